@@ -1,0 +1,18 @@
+"""Print every ratio in one run. The exit status is 1 if an answer differs or a target is missed."""
+
+import os
+import platform
+import sys
+from importlib.metadata import version
+
+import pandas as pd
+
+from benchmarks import fits
+
+packages = ("survfit", "numpy", "survival", "surpyval")
+print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
+print(", ".join(f"{name} {version(name)}" for name in packages), end="\n\n")
+
+races = list(fits.races())
+print(pd.DataFrame([race.row() for race in races]).to_string(index=False))
+sys.exit(any(race.verdict != "met" for race in races))

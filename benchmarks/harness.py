@@ -1,0 +1,67 @@
+"""The benchmark's cohort, its clock and its report."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+COVARIATES = [*(f"x{k}" for k in range(5)), *(f"b{k}" for k in range(5))]
+RIGHT_SIDE = " + ".join(COVARIATES)
+
+
+def simulate_cohort(rows: int, seed: int = 0) -> pd.DataFrame:
+    """Five normal and five binary covariates, entry at 50 to 80, Gompertz deaths, half censored."""
+    rng = np.random.default_rng(seed)
+    covariates = np.hstack([rng.normal(size=(rows, 5)), rng.integers(2, size=(rows, 5))])
+    slope, entry = 0.1, rng.uniform(50, 80, rows)
+    hazard = np.exp(-11 + covariates @ np.linspace(-0.3, 0.3, 10) + slope * entry)
+    death = np.log1p(slope * rng.exponential(size=rows) / hazard) / slope
+    censoring = rng.uniform(0, 34, rows)
+    time = np.minimum(death, censoring)
+    return pd.DataFrame(covariates, columns=COVARIATES).assign(
+        entry=entry, time=time, exit=entry + time, event=(death <= censoring).astype(int)
+    )
+
+
+def timed(work: Callable[[], Any], repeats: int = 5) -> tuple[float, Any]:
+    """The best of a few runs after one that warms up, and the result."""
+    result, best = work(), np.inf
+    for _ in range(repeats):
+        began = time.perf_counter()
+        work()
+        best = min(best, time.perf_counter() - began)
+    return best, result
+
+
+@dataclass
+class Race:
+    """survfit against one peer. `gap` is how far the answers differ, and `allowed` its limit."""
+
+    work: str
+    peer: str
+    ours: float
+    theirs: float
+    target: float
+    gap: float
+    allowed: float
+
+    @property
+    def verdict(self) -> str:
+        if not self.gap <= self.allowed:
+            return "ANSWERS DIFFER"
+        return "met" if self.theirs / self.ours >= self.target else "MISSED"
+
+    def row(self) -> dict[str, str]:
+        return {
+            "work": self.work,
+            "peer": self.peer,
+            "survfit (s)": f"{self.ours:.3g}",
+            "peer (s)": f"{self.theirs:.3g}",
+            "ratio": f"{self.theirs / self.ours:.1f}",
+            "target": f"{self.target:g}",
+            "gap": f"{self.gap:.0e}",
+            "verdict": self.verdict,
+        }

@@ -1,0 +1,100 @@
+"""The array types of the library, and the checks that turn users' numbers into them."""
+
+import functools
+import numbers
+from collections.abc import Callable
+from typing import Any, ParamSpec, TypeAlias, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from survfit.errors import InputError, listing, show
+
+Array: TypeAlias = NDArray[Any]
+# A float when numbers went in, and an array when arrays did.
+Numbers: TypeAlias = Any
+
+_Arguments = ParamSpec("_Arguments")
+_Result = TypeVar("_Result")
+
+_RANGES: dict[str, Callable[[Array], Array]] = {
+    "finite": np.isfinite,
+    "positive": lambda values: (values > 0) & (values < np.inf),
+    "zero or more": lambda values: values >= 0,
+    "finite and zero or more": lambda values: (values >= 0) & (values < np.inf),
+    "between 0 and 1": lambda values: (values >= 0) & (values <= 1),
+}
+
+
+def quietly(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
+    """Silence numpy inside an entry point: infinities are part of the arithmetic here."""
+
+    @functools.wraps(function)
+    def silenced(*args: _Arguments.args, **keywords: _Arguments.kwargs) -> _Result:
+        with np.errstate(all="ignore"):
+            return function(*args, **keywords)
+
+    return silenced
+
+
+def as_floats(name: str, values: Any, must_be: str | None = None, *, gaps: bool = False) -> Array:
+    """Check users' numbers. `must_be` names a range, and `gaps` lets NaN through."""
+    try:
+        if hasattr(values, "to_numpy") and getattr(values, "dtype", np.dtype("O")).kind in "biuf":
+            values = values.to_numpy(dtype=float, na_value=np.nan)
+        given = np.asarray(values)
+        if given.dtype.kind not in "biufO" or values is None:
+            raise TypeError
+        array = given.astype(float)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be numbers, but got {show(str(values))}.") from None
+    missing = np.isnan(array)
+    allowed = ~missing if must_be is None else _RANGES[must_be](array)
+    wrong = ~(allowed | missing) if gaps else ~allowed
+    if wrong.any():
+        raise InputError(f"{name} must be {must_be or 'numbers'}, but got {listing(array[wrong])}.")
+    return array
+
+
+def as_number(name: str, value: Any, must_be: str | None = "finite") -> float:
+    """Check a single number."""
+    array = as_floats(name, value, must_be)
+    if array.ndim:
+        raise InputError(f"{name} must be a single number, but got {array.size}.")
+    return float(array)
+
+
+def as_count(name: str, value: Any, least: int, most: int | None = None) -> int:
+    """Check a whole number."""
+    whole = isinstance(value, numbers.Integral) or (isinstance(value, float) and value.is_integer())
+    if isinstance(value, bool) or not whole or value < least:
+        raise InputError(f"{name} must be a whole number from {least} up, but got {show(value)}.")
+    if most is not None and value > most:
+        raise InputError(f"{name} is {int(value):,}, but the limit is {most:,}.")
+    return int(value)
+
+
+def as_level(level: Any, name: str = "level") -> float:
+    """Check a confidence level, or its complement."""
+    value = as_number(name, level)
+    if not 0 < value < 1:
+        hint = f" Did you mean {value / 100:g}?" if 1 < value < 100 else ""
+        raise InputError(f"{name} must lie between 0 and 1, but got {value:g}.{hint}")
+    return value
+
+
+def common_shape(**shapes: tuple[int, ...]) -> tuple[int, ...]:
+    """The shape that the named arguments broadcast to."""
+    try:
+        return np.broadcast_shapes(*shapes.values())
+    except ValueError:
+        described = ", ".join(f"{name} {shape}" for name, shape in shapes.items() if shape)
+        raise InputError(
+            f"These shapes do not broadcast together: {described}. "
+            "To cross two arrays, make one a column, as in values[:, None]."
+        ) from None
+
+
+def plain(values: Array) -> Numbers:
+    """A float for a single value, so that numbers in give numbers out."""
+    return float(values) if np.ndim(values) == 0 else values

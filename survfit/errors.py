@@ -1,0 +1,97 @@
+"""The exceptions and warnings, and the wording that their messages share."""
+
+import difflib
+import inspect
+import itertools
+import os
+import warnings
+from collections.abc import Collection, Iterable
+
+_PACKAGE = os.path.dirname(__file__) + os.sep
+
+
+class InputError(ValueError):
+    """Input that cannot be used. The message names the cause and the fix.
+
+    Examples
+    --------
+    >>> sf.Exponential(-1)
+    Traceback (most recent call last):
+    survfit.errors.InputError: rate must be positive, but got -1.
+    """
+
+
+class UnavailableError(InputError, AttributeError):
+    """An attribute that has no meaning for this fit, so that `hasattr` is false."""
+
+
+class ConvergenceError(RuntimeError):
+    """The likelihood has no finite maximum, or it was not reached.
+
+    Examples
+    --------
+    >>> same_day = pd.DataFrame({"t": [5, 5, 5], "e": [1, 1, 1]})
+    >>> sf.AFTWeibull("Surv(t, e) ~ 1").fit(same_day)
+    Traceback (most recent call last):
+    survfit.errors.ConvergenceError: The fit did not converge...
+    """
+
+
+class SurvfitWarning(UserWarning):
+    """A doubt about the input or a result. Summaries repeat it.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> with warnings.catch_warnings(action="ignore", category=sf.SurvfitWarning):
+    ...     sf.LogLogistic(mu=2, sigma=1.5).life_expectancy()
+    inf
+    """
+
+
+def warn(*messages: str) -> None:
+    """Issue each message as a `SurvfitWarning` that points at the user's own line."""
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+        frame, level = frame.f_back, level + 1
+    for message in messages:
+        warnings.warn(message, SurvfitWarning, stacklevel=level)
+
+
+def show(value: object) -> str:
+    """One value as a message quotes it."""
+    if isinstance(value, str):
+        return repr(str(value) if len(value) <= 80 else value[:77] + "...")
+    return f"{value:.10g}" if isinstance(value, float) else str(value)
+
+
+def listing(values: Collection[object], most: int = 5) -> str:
+    """The leading values, and how many more there are."""
+    shown = ", ".join(show(value) for value in itertools.islice(values, most))
+    return shown if len(values) <= most else f"{shown} and {len(values) - most:,} more"
+
+
+def counted(number: int, noun: str) -> str:
+    """A number with its noun, as in "1 row" and "2 rows"."""
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def in_rows(labels: Collection[object]) -> str:
+    """Where a fault lies, as in "row 3" and "rows 3, 8"."""
+    return f"{'row' if len(labels) == 1 else 'rows'} {listing(labels)}"
+
+
+def suggestion(name: object, known: Iterable[object]) -> str:
+    """A sentence that offers the nearest known name, or nothing."""
+    by_spelling = {str(option).casefold(): option for option in known}
+    nearest = difflib.get_close_matches(str(name).casefold()[:200], by_spelling, n=1)
+    return f" Did you mean {show(by_spelling[nearest[0]])}?" if nearest else ""
+
+
+def check_choice(name: str, value: object, choices: Collection[str]) -> None:
+    """Refuse an option that is not one of the choices."""
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(
+            f"{name} must be one of {listing(choices, 20)}, but got {show(value)}."
+            + suggestion(value, choices)
+        )

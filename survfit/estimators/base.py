@@ -1,0 +1,154 @@
+"""The estimator that every parametric cohort model is."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from sklearn.base import BaseEstimator
+from sklearn.exceptions import NotFittedError
+
+from survfit._numbers import Array, quietly
+from survfit.errors import InputError, UnavailableError, warn
+from survfit.estimators.coefficients import Coefficients
+from survfit.estimators.concordance import concordance
+from survfit.estimators.fitted import Fitted
+from survfit.estimators.fitting import fit_family
+from survfit.estimators.prediction import Predictions
+from survfit.inputs.cohort import read_cohort_rows
+from survfit.likelihood.family import Family
+
+
+class ParametricModel(Coefficients, Predictions, BaseEstimator):
+    """A regression of the time to death, by maximum likelihood.
+
+    Parameters
+    ----------
+    formula : str, optional
+        ``Surv(time, event)``, ``Surv(entry, exit, event)`` or ``Interval(lower, upper)``, then
+        ``~`` and the covariates. Without one, every column of `X` is a covariate.
+    weights : str, optional
+        The column of weights.
+    weight_type : {"frequency", "sampling"}
+        Frequencies count identical rows. Sampling weights give sandwich errors.
+    cluster : str, optional
+        The column of clusters, for robust errors. The bootstrap then resamples clusters.
+    missing : {"drop", "raise"}
+        What to do with incomplete rows. Those dropped are counted in the summary.
+    penalty : float
+        A ridge penalty on the standardised coefficients.
+    """
+
+    _family: ClassVar[type[Family]]
+
+    def __init__(
+        self,
+        formula: str | None = None,
+        *,
+        weights: str | None = None,
+        weight_type: str = "frequency",
+        cluster: str | None = None,
+        missing: str = "drop",
+        penalty: float = 0.0,
+    ) -> None:
+        self.formula = formula
+        self.weights = weights
+        self.weight_type = weight_type
+        self.cluster = cluster
+        self.missing = missing
+        self.penalty = penalty
+
+    def __init_subclass__(cls, **keywords: Any) -> None:
+        """Give each model's docstring the shared parameters, so that they are written once."""
+        super().__init_subclass__(**keywords)
+        shared, own = ParametricModel.__doc__ or "", cls.__doc__ or ""
+        if "Parameters\n" in shared and "Parameters\n" not in own:
+            section = shared[shared.index("Parameters\n") :]
+            indent = section[len(section.rstrip(" ")) :]
+            cls.__doc__ = own.replace("Examples\n", f"{section.rstrip()}\n\n{indent}Examples\n", 1)
+
+    @classmethod
+    def from_formula(cls, formula: str, data: Any, **keywords: Any) -> Self:
+        """A model that holds its data, so that `fit()` needs no argument, as in statsmodels."""
+        model = cls(formula, **keywords)
+        model._data = data
+        return model
+
+    @quietly
+    def fit(self, X: Any = None, y: Any = None, sample_weight: Any = None) -> Self:
+        """Fit the model, and return it.
+
+        Parameters
+        ----------
+        X : frame or matrix
+            The cohort.
+        y : structured array, optional
+            From `Surv`, `Interval` or scikit-survival. A formula's left side takes its place.
+        sample_weight : array, optional
+            Weights of the kind that `weight_type` names.
+        """
+        X = getattr(self, "_data", None) if X is None else X
+        if X is None:
+            raise InputError("fit needs the data, as in model.fit(cohort).")
+        settings = self.get_params(deep=False)
+        fitted = fit_family(type(self).__name__, self._family, settings, X, y, sample_weight)
+        warn(*fitted.doubts)
+        self._fitted = fitted
+        return self
+
+    @property
+    def _fit(self) -> Fitted:
+        if not self.__sklearn_is_fitted__():
+            raise NotFittedError(f"This {type(self).__name__} is not fitted yet. Call fit first.")
+        return self._fitted
+
+    @quietly
+    def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
+        """Harrell's concordance of the risk, over pairs who were at risk together.
+
+        A pair counts with the product of its weights. Incomplete rows are treated as in `fit`.
+        """
+        fitted = self._fit
+        table, column = fitted.table(X), fitted.settings["weights"]
+        rows = read_cohort_rows(
+            fitted.formula,
+            table,
+            y,
+            sample_weight=sample_weight,
+            weights=column if column in table and sample_weight is None else None,
+            missing=fitted.settings["missing"],
+            death_code=fitted.death_code,
+        )
+        warn(*rows.doubts)
+        return concordance(rows.spells, self._risk(rows.table), rows.weights)
+
+    def remove_data(self) -> None:
+        """Forget the cohort. Averages over it and the bootstrap are then refused."""
+        fitted = self._fit
+        uncertain = replace(fitted.uncertain, resampler=None)
+        self._fitted = replace(fitted, cohort=None, uncertain=uncertain)
+        self._data = None
+
+    @property
+    def feature_names_in_(self) -> Array:
+        """The columns of `X` that a prediction needs."""
+        if not self._fit.named:
+            raise UnavailableError("The model was fitted to a matrix, whose columns have no names.")
+        return np.array(self._fit.design.columns, dtype=object)
+
+    @property
+    def n_features_in_(self) -> int:
+        """The number of those columns."""
+        return len(self._fit.design.columns)
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return "_fitted" in vars(self)
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.required = self.formula is None
+        tags.target_tags.positive_only = True
+        tags.input_tags.allow_nan = True
+        tags.input_tags.sparse = True
+        return tags

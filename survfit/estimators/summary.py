@@ -1,0 +1,62 @@
+"""The printed summary of a fitted model."""
+
+from __future__ import annotations
+
+import pandas as pd
+
+from survfit.estimators.fitted import Fitted
+from survfit.report import numbers
+from survfit.report.table import Summary, Table
+from survfit.uncertainty.intervals import Inference
+
+
+def summarise(
+    fitted: Fitted, frame: pd.DataFrame, found: Inference, criteria: dict[str, float]
+) -> Summary:
+    """The cohort's facts, then the coefficients of `summary_frame`."""
+    family, facts = fitted.regression.family, fitted.facts
+    sizes = {"Observations": facts.nobs, "Events": facts.events, "Time at risk": facts.time_at_risk}
+    if facts.clusters:
+        sizes["Clusters"] = facts.clusters
+    cells = {name: numbers.count(size) for name, size in sizes.items()}
+    cells |= {
+        name: f"{value:.2f}" for name, value in {"Log-likelihood": fitted.llf, **criteria}.items()
+    }
+    caption = f"{family.title}: {family.equation}"
+    if fitted.settings["formula"] is not None:
+        caption += "\n" + " ".join(fitted.settings["formula"].split())
+    overview = Table(list(cells), [list(cells.values())], 0, caption)
+
+    level = numbers.percent(found.level)
+    ratio = "Time ratio" if family.accelerated else "Hazard ratio"
+    rows = [
+        [
+            str(name),
+            *(numbers.number(value, 4) for value in (coef, se, lower, upper)),
+            numbers.p_value(p),
+            numbers.with_interval(*ratios) if name in fitted.design.names else "",
+        ]
+        for name, coef, se, _, p, lower, upper, *ratios in frame.itertuples(name=None)
+    ]
+    header = ["", "coef", "se", "lower", "upper", "p", f"{ratio} ({level} CI)"]
+    notes = [
+        *_methods(fitted, found),
+        *fitted.notes,
+        *(f"Warning: {doubt}" for doubt in (*fitted.doubts, *found.doubts)),
+    ]
+    return Summary([overview, Table(header, rows, notes=notes)])
+
+
+def _methods(fitted: Fitted, found: Inference) -> list[str]:
+    settings, notes = fitted.settings, []
+    if found.method:
+        notes.append(f"{numbers.percent(found.level)} intervals: {found.method}.")
+    if settings["cluster"] is not None:
+        notes.append(f"Errors are robust to clustering by {settings['cluster']}.")
+    if fitted.sampling_weights:
+        notes.append("Sampling weights: the errors are robust, and the counts are unweighted.")
+    elif fitted.facts.nobs != fitted.facts.rows:
+        notes.append(f"Frequency weights, on {fitted.facts.rows:,} rows.")
+    if settings["penalty"]:
+        notes.append(f"Ridge penalty of {settings['penalty']:g} on the standardised coefficients.")
+    return notes

@@ -1,0 +1,1 @@
+"""Formulas, outcomes and design matrices. Cohorts are checked here."""

@@ -1,0 +1,245 @@
+"""Users' tables as named columns of three kinds: numbers, labels and dates."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from sklearn.utils import check_array
+
+from survfit._numbers import Array
+from survfit.errors import InputError, in_rows, listing, show, suggestion
+
+MOST_COLUMNS = 2000
+
+_NUMBER = re.compile(r"\s*[-+]?(\d[\d,.]*|\.\d+)([eE][-+]?\d+)?\s*%?\s*")
+_DATE = re.compile(r"\s*\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}.*")
+
+
+@dataclass(frozen=True)
+class Column:
+    """Floats with NaN for gaps, a `Categorical`, or dates. `kind` says what they were.
+
+    The kinds are "number", "integer", "boolean", "days", "text", "category" and "date".
+    """
+
+    name: str
+    values: Any
+    kind: str
+
+    @property
+    def labelled(self) -> bool:
+        return self.kind in ("text", "category")
+
+    def missing(self) -> Array:
+        return self.values.codes < 0 if self.labelled else np.isnan(self.values)
+
+    def numbers(self, index: pd.Index) -> Array:
+        """The values as floats, or an error that names the cells that are not."""
+        if self.kind == "date":
+            raise InputError(
+                f"{self.name!r} holds dates. Subtract the date that the clock starts from, "
+                f"as in ({self.name} - start_date), which gives days."
+            )
+        if not self.labelled:
+            return self.values
+        levels = self.values.categories
+        if levels.dtype.kind in "biuf" or levels.empty:
+            return np.append(levels.to_numpy(float), np.nan)[self.values.codes]
+        raise InputError(self._not_numbers(index))
+
+    def check_is_factor(self, index: pd.Index) -> None:
+        """Refuse text that is really numbers, which would make a factor of hundreds of levels."""
+        if self.kind != "text":
+            return
+        numeric, codes = self._numeric_levels(), self.values.codes
+        if numeric.all():
+            measured = len(numeric) > 20 or any("." in level for level in self.values.categories)
+        else:
+            measured = numeric.sum() > 20 or numeric[codes[codes >= 0]].mean() >= 0.5
+        if measured and numeric.sum() > 1:
+            raise InputError(
+                f"{self._not_numbers(index)} If they are labels, write C({self.name})."
+            )
+
+    def _numeric_levels(self) -> Array:
+        return np.array([bool(_NUMBER.fullmatch(str(each))) for each in self.values.categories])
+
+    def _not_numbers(self, index: pd.Index) -> str:
+        levels, numeric = self.values.categories, self._numeric_levels()
+        if numeric.all():
+            return (
+                f"{self.name!r} holds numbers stored as text, such as {listing(levels, 3)}. "
+                "Convert them with pd.to_numeric, or read the file with its decimal mark."
+            )
+        rows = np.append(~numeric, False)[self.values.codes]
+        fix = "Replace those cells with numbers or leave them empty, then use pd.to_numeric."
+        if all(_DATE.fullmatch(str(level)) for level in levels[~numeric][:20]):
+            fix = "Convert dates with pd.to_datetime, then subtract, as in (end_date - start_date)."
+        return (
+            f"{self.name!r} should hold numbers, but has {listing(levels[~numeric])} "
+            f"in {in_rows(index[rows])}. {fix}"
+        )
+
+
+def read_column(name: str, values: Any) -> Column:
+    """Any one-dimensional collection as a `Column`."""
+    if isinstance(getattr(values, "dtype", None), np.dtype) and values.dtype.kind in "biuf":
+        kind = {"b": "boolean", "f": "number"}.get(values.dtype.kind, "integer")
+        return Column(name, np.asarray(values, dtype=float), kind)
+    series = pd.Series(values)
+    if isinstance(series.dtype, pd.CategoricalDtype):
+        return Column(name, series.array, "category")
+    held = pd.api.types.infer_dtype(series, skipna=True)
+    if series.dtype.kind == "m" or held.startswith("timedelta"):
+        days = pd.to_timedelta(series) / np.timedelta64(1, "D")
+        return Column(name, days.to_numpy(float, na_value=np.nan), "days")
+    if series.dtype.kind == "M" or held.startswith("date"):
+        moments = pd.to_datetime(series, utc=True).dt.tz_localize(None)
+        return Column(name, moments.to_numpy("datetime64[us]"), "date")
+    if held in ("boolean", "integer", "floating", "mixed-integer-float", "decimal", "empty"):
+        floats = series.to_numpy(float, na_value=np.nan)
+        return Column(name, floats, held if held in ("boolean", "integer") else "number")
+    if held == "complex":
+        raise InputError(f"Complex data not supported, but {name!r} holds complex numbers.")
+    if held != "string":
+        gaps = series.isna()
+        if gaps.any() and not gaps.all() and not series[~gaps].map(type).eq(str).any():
+            known = read_column(name, series[~gaps])  # pd.NA or NaT hid the kind of the rest.
+            if known.kind in ("boolean", "integer", "number"):
+                return replace(known, values=series.mask(gaps, np.nan).to_numpy(float))
+        series = series.astype(str).mask(gaps)
+    codes, levels = pd.factorize(series, sort=True)
+    labels = pd.Categorical.from_codes(codes, pd.Index(list(levels), dtype=object))
+    return Column(name, labels.remove_categories([x for x in levels if not x.strip()]), "text")
+
+
+class Columns:
+    """A table whose columns are read as they are needed. It never writes to the user's data."""
+
+    def __init__(self, source: Any, index: pd.Index, keys: Iterable[Any], named: bool) -> None:
+        self._source, self.index, self.named = source, index, named
+        listed = list(keys)
+        self._keys = {str(key): key for key in listed}
+        names = pd.Index([str(key) for key in listed]) if len(self._keys) < len(listed) else None
+        self._repeated = set() if names is None else set(names[names.duplicated()])
+        self._read: dict[str, Column] = {}
+
+    @classmethod
+    def of(cls, columns: Iterable[Column], index: pd.Index) -> Columns:
+        """A table of columns that are already read."""
+        read = {column.name: column for column in columns}
+        table = cls(None, index, read, named=True)
+        table._read = read
+        return table
+
+    @property
+    def names(self) -> list[str]:
+        return list(self._keys)
+
+    def __len__(self) -> int:
+        return len(self.index)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._keys
+
+    def __getitem__(self, name: str) -> Column:
+        if name not in self._read:
+            self._read[name] = read_column(name, self.raw(name))
+        return self._read[name]
+
+    def raw(self, name: str) -> Any:
+        """A column as the user gave it."""
+        if name not in self._keys:
+            hint = suggestion(name, self._keys) or f" The columns are {listing(self._keys, 12)}."
+            if any(not key.isidentifier() and name in key for key in self._keys):
+                hint += " In a formula, put a name with spaces or symbols in backticks: `like so`."
+            raise InputError(f"There is no column {show(name)}.{hint}")
+        if name in self._repeated:
+            raise InputError(f"Several columns are named {name!r}. Rename or drop all but one.")
+        return self._read[name].values if self._source is None else self._source[self._keys[name]]
+
+    def missing(self, names: Iterable[str]) -> Array:
+        """The rows that have a gap in any of these columns."""
+        gaps = np.zeros(len(self), bool)
+        for name in names:
+            gaps |= self[name].missing()
+        return gaps
+
+    def take(self, names: Iterable[str], rows: Array | None) -> Columns:
+        """A copy of some columns and rows, which later changes to the user's data cannot reach."""
+        chosen = (self[name] for name in names)
+        return Columns.of(
+            (
+                replace(
+                    column, values=column.values.copy() if rows is None else column.values[rows]
+                )
+                for column in chosen
+            ),
+            self.index if rows is None else self.index[rows],
+        )
+
+    def renamed(self, names: list[str]) -> Columns:
+        """The same columns under other names, by position."""
+        source = {new: self.raw(old) for old, new in zip(self.names, names, strict=True)}
+        return Columns(source, self.index, names, named=True)
+
+
+def read_table(data: Any) -> Columns:
+    """A frame, a mapping of columns, one profile or a matrix, as `Columns`."""
+    if isinstance(data, Columns):
+        return data
+    if isinstance(data, str) or hasattr(data, "__fspath__"):
+        raise InputError(
+            f"The data must be a table, but got {show(str(data))}. Read the file first."
+        )
+    frame = _as_frame(data)
+    if frame is not None:
+        if frame.columns.dtype.kind in "iu":  # A frame made from a matrix has no real names.
+            frame = frame.set_axis([f"x{place}" for place in range(frame.shape[1])], axis=1)
+            return Columns(frame, frame.index, frame.columns, named=False)
+        return Columns(frame, frame.index, frame.columns, named=True)
+    if sparse.issparse(data):
+        check_width(data.shape[-1])
+        data = data.toarray()
+    try:
+        matrix = check_array(data, dtype=float, ensure_all_finite=False, input_name="X")
+    except ValueError as error:
+        raise InputError(f"X must be a frame, or a matrix of numbers. {error}") from None
+    source = {f"x{place}": column for place, column in enumerate(matrix.T)}
+    return Columns(source, pd.RangeIndex(len(matrix)), source, named=False)
+
+
+def check_width(width: float) -> None:
+    """Refuse a design matrix that is past the limit."""
+    if width > MOST_COLUMNS:
+        raise InputError(
+            f"The design matrix would have more than {MOST_COLUMNS:,} columns, which is the limit. "
+            "Use fewer terms, interactions or levels."
+        )
+
+
+def _as_frame(data: Any) -> pd.DataFrame | None:
+    if isinstance(data, pd.DataFrame):
+        return data
+    if isinstance(data, pd.Series):
+        if pd.api.types.infer_dtype(data.index) == "string" and not isinstance(data.name, str):
+            return data.to_frame().T.infer_objects()  # One row of a frame.
+        return data.to_frame()
+    if hasattr(data, "to_pandas"):
+        return data.to_pandas()
+    try:
+        if isinstance(data, Mapping):
+            single = all(np.ndim(values) == 0 for values in data.values())
+            return pd.DataFrame(dict(data), index=[0] if single else None)
+        records = isinstance(data, list) and data and isinstance(data[0], Mapping)
+        if records or getattr(getattr(data, "dtype", None), "names", None):
+            return pd.DataFrame(data)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"The data cannot be read as a table: {error}.") from None
+    return None

@@ -1,0 +1,214 @@
+"""From terms to a matrix: what is learnt from the cohort, and applied alike to any later rows."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from survfit._numbers import Array
+from survfit.errors import InputError, in_rows, listing, suggestion
+from survfit.inputs import formulaic_bridge as bridge
+from survfit.inputs.columns import Column, Columns, check_width
+from survfit.inputs.evaluation import State, blamed_on, evaluate
+from survfit.inputs.formula import Expression, Term
+
+MOST_LEVELS = 1000
+
+
+@dataclass
+class Variable:
+    """A number, a factor (which has `levels`) or a basis (which has `fields`)."""
+
+    label: str
+    expression: Expression
+    state: State = field(default_factory=dict)
+    levels: list[Any] | None = None
+    fields: list[str] | None = None
+    spans_intercept: bool = False
+
+    def learn(self, table: Columns) -> Array:
+        """Fix the levels or the knots from the cohort, and give the cohort's `values`."""
+        operation = self.expression.operation
+        if operation.name in bridge.BASES:
+            return self.values(table)
+        column = self._column(table)
+        if operation.name != "C":
+            column.check_is_factor(table.index)
+        if operation.name == "C" or column.labelled:
+            seen = levels_of(column)
+            if len(seen) > MOST_LEVELS:
+                raise InputError(
+                    f"{column.name!r} has {len(seen):,} levels, but the limit is {MOST_LEVELS:,}. "
+                    "Merge levels, or leave it out if it is an identifier."
+                )
+            present = set(seen)
+            ordered = dict.fromkeys(operation.keywords.get("levels", seen))
+            self.levels = [level for level in ordered if level in present]
+            self.spans_intercept = True
+        return self._encode(column, table.index)
+
+    def values(self, table: Columns) -> Array:
+        """Level numbers for a factor. Otherwise a matrix, with a column for each patient."""
+        column, operation = self._column(table), self.expression.operation
+        if operation.name not in bridge.BASES:
+            return self._encode(column, table.index)
+        numbers = self._finite(column.numbers(table.index)[None], table.index)[0]
+        learnt = self.state.setdefault("basis", {})
+        with blamed_on(self.label):
+            basis, self.spans_intercept = bridge.apply_basis(
+                operation.name, numbers, list(operation.options), operation.keywords, learnt
+            )
+            self.fields = list(basis)
+            return self._finite(np.stack(list(basis.values())), table.index)
+
+    def width(self, reduced: bool) -> int:
+        return len(self.levels or self.fields or [self.label]) - reduced
+
+    def coding(self, reduced: bool) -> tuple[list[str], Array | None]:
+        """The names of its columns and, for a factor, their values at each level."""
+        if self.levels is None:
+            names = [f"{self.label}[{each}]" for each in self.fields or ()] or [self.label]
+            return names[reduced:], None
+        name, arguments, keywords = self.expression.operation.keywords.get(
+            "contrast", ("Treatment", [], {})
+        )
+        with blamed_on(f"{self.label}, with levels {listing(self.levels, 10)},"):
+            contrast = bridge.CONTRASTS[name](*arguments, **keywords)
+            return bridge.coding(contrast, self.label, self.levels, reduced)
+
+    def _column(self, table: Columns) -> Column:
+        operation = self.expression.operation
+        wraps = operation.name == "C" or operation.name in bridge.BASES
+        return evaluate(operation.inputs[0] if wraps else operation, table, self.label, self.state)
+
+    def _encode(self, column: Column, index: pd.Index) -> Array:
+        if self.levels is not None:
+            return level_numbers(column, self.levels, index)
+        return self._finite(column.numbers(index)[None], index)
+
+    def _finite(self, values: Array, index: pd.Index) -> Array:
+        if not np.isfinite(values).all():
+            rows = ~np.isfinite(values).all(axis=0)
+            raise InputError(
+                f"{self.label!r} is infinite or undefined in {in_rows(index[rows])}. "
+                "Correct those values, or leave their cells empty."
+            )
+        return values
+
+
+def levels_of(column: Column) -> list[Any]:
+    """The values that occur: in a `Categorical`'s own order, and otherwise sorted."""
+    if column.labelled:
+        codes, levels = column.values.codes, column.values.categories
+        return levels[np.bincount(codes[codes >= 0], minlength=len(levels)) > 0].tolist()
+    present = np.unique(column.values[~column.missing()])
+    if column.kind == "date":
+        column.numbers(pd.Index([]))
+    exact = np.all(np.abs(present) < 2**53)
+    kind = {"integer": int, "boolean": bool}.get(column.kind, float) if exact else float
+    return present.astype(kind).tolist()
+
+
+def level_numbers(column: Column, levels: list[Any], index: pd.Index) -> Array:
+    """The place of each value among the levels. One that is not among them is an error."""
+    if column.labelled:
+        codes, seen = column.values.codes, column.values.categories.tolist()
+    else:
+        codes, uniques = pd.factorize(column.values)
+        seen = uniques.tolist()
+    places = {level: place for place, level in enumerate(levels)}
+    numbers = np.array([*(places.get(value, -1) for value in seen), -1])[codes]
+    unknown = numbers < 0
+    if unknown.any():
+        strangers = [[*seen, np.nan][code] for code in np.unique(codes[unknown])]
+        raise InputError(
+            f"{column.name!r} has {listing(strangers)} in {in_rows(index[unknown])}, which the "
+            f"model does not know. Its levels are {listing(levels, 20)}."
+            + suggestion(strangers[0], levels)
+        )
+    return numbers
+
+
+class Design:
+    """The columns of a model after its intercept. Matrices have a column for each patient."""
+
+    def __init__(self, terms: list[Term], reserved: tuple[str, ...]) -> None:
+        """`reserved` holds the names of the model's other parameters."""
+        check_width(sum(math.prod(each.operation.least_width() for each in term) for term in terms))
+        expressions = {each.label: each for term in terms for each in term}
+        self.variables = [
+            Variable(f"Q({label!r})" if label in reserved else label, expression)
+            for label, expression in expressions.items()
+        ]
+        places = {label: place for place, label in enumerate(expressions)}
+        self.terms = [tuple(places[each.label] for each in term) for term in terms]
+        needed = (name for each in expressions.values() for name in each.operation.columns())
+        self.columns = list(dict.fromkeys(needed))
+        # The levels of each column of labels, however the formula uses it.
+        self.labels: dict[str, list[Any]] = {}
+
+    def learn(self, table: Columns) -> list[Array]:
+        """Fix the design from the complete rows of a cohort, and give each variable's values."""
+        values = [variable.learn(table) for variable in self.variables]
+        self.labels = {
+            name: levels_of(table[name]) for name in self.columns if table[name].labelled
+        }
+        self.arrange()
+        return values
+
+    def arrange(self) -> None:
+        """Lay out and name the columns, once the variables know their levels."""
+        variables = self.variables
+        for term in self.terms:
+            check_width(math.prod(variables[each].width(False) for each in term) - 1)
+        self._products = bridge.full_rank_products(
+            self.terms, [variable.spans_intercept for variable in variables]
+        )
+        widths = (math.prod(variables[v].width(cut) for v, cut in each) for each in self._products)
+        check_width(sum(widths))
+        used = {part for product in self._products for part in product}
+        self._codings = {(v, cut): variables[v].coding(cut) for v, cut in sorted(used)}
+        self.names: list[str] = []
+        for product in self._products:
+            names = self._codings[product[0]][0]
+            for part in product[1:]:
+                names = [f"{left}:{right}" for right in self._codings[part][0] for left in names]
+            self.names += names
+        if len(set(self.names)) < len(self.names):
+            repeated = [name for name in dict.fromkeys(self.names) if self.names.count(name) > 1]
+            raise InputError(f"Two terms would both be named {listing(repeated)}. Rename one.")
+
+    def assemble(self, values: list[Array], rows: int) -> Array:
+        """The matrix, from each variable's values."""
+        matrix, start = np.empty((len(self.names), rows)), 0
+        for product in self._products:
+            block = self._block(product[0], values)
+            for part in product[1:]:
+                block = (self._block(part, values)[:, None] * block).reshape(-1, rows)
+            matrix[start : start + len(block)] = block
+            start += len(block)
+        return matrix
+
+    def _block(self, part: tuple[int, bool], values: list[Array]) -> Array:
+        (variable, reduced), coding = part, self._codings[part][1]
+        return values[variable][reduced:] if coding is None else coding[:, values[variable]]
+
+    def matrix(self, table: Columns) -> Array:
+        """The matrix of any rows. A row with a gap is NaN."""
+        gaps = table.missing(self.columns)
+        if gaps.all():
+            return np.full((len(self.names), len(table)), np.nan)
+        complete = table.take(self.columns, ~gaps) if gaps.any() else table
+        for name, levels in self.labels.items():
+            if all(isinstance(level, str) for level in levels):
+                level_numbers(complete[name], levels, complete.index)
+        known = self.assemble([each.values(complete) for each in self.variables], len(complete))
+        if not gaps.any():
+            return known
+        matrix = np.full((len(self.names), len(table)), np.nan)
+        matrix[:, ~gaps] = known
+        return matrix

@@ -1,0 +1,243 @@
+"""Outcomes, from a formula's left side or from `y`, checked and put in one form."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from sklearn.utils import column_or_1d
+
+from survfit._numbers import Array, quietly
+from survfit.errors import InputError, in_rows, listing, show, warn
+from survfit.inputs.columns import Column, Columns, read_column
+from survfit.inputs.design import levels_of
+from survfit.inputs.evaluation import evaluate
+from survfit.inputs.formula import Expression
+from survfit.likelihood.censored import Spells
+
+_DAYS = {"unit": "days"}
+
+
+@dataclass
+class Outcome:
+    """Checked spells, which are NaN in incomplete rows.
+
+    `death_code` is the value that marked a death, and `in_days` is true if durations were read.
+    """
+
+    spells: Spells
+    death_code: int = 1
+    in_days: bool = False
+    doubts: list[str] = field(default_factory=list)
+
+    def missing(self) -> Array:
+        return np.isnan(self.spells.entry + self.spells.lower + self.spells.upper)
+
+
+@quietly
+def Surv(*columns: ArrayLike, **named: ArrayLike) -> Array:
+    """Build `y` from ``Surv(time, event)`` or ``Surv(entry, exit, event)``.
+
+    Events may be booleans, 0 and 1, or 1 and 2 as in R. Durations are read as days. The result is a
+    structured array, so scikit-learn can slice it. Without entry times it is scikit-survival's `y`.
+
+    Examples
+    --------
+    >>> sf.Surv([3, 5, 8], [1, 0, 1])
+    array([( True, 3.), (False, 5.), ( True, 8.)], dtype=[('event', '?'), ('time', '<f8')])
+    """
+    roles = ("entry", "time", "event")[-(len(columns) + len(named)) :]
+    given = dict(zip(roles, columns, strict=False))
+    given |= {"time" if name == "exit" else name: values for name, values in named.items()}
+    if len(roles) < 2 or len(columns) + len(named) > 3 or set(given) != set(roles):
+        raise InputError("Write Surv(time, event) or Surv(entry, exit, event).")
+    outcome = _from_arguments(given)
+    entry, lower, upper = outcome.spells
+    fields = {"event": upper == lower, "time": np.where(outcome.missing(), np.nan, lower)}
+    return _pack(fields | ({"entry": entry} if "entry" in given else {}), outcome)
+
+
+@quietly
+def Interval(lower: ArrayLike, upper: ArrayLike, entry: ArrayLike | None = None) -> Array:
+    """Build `y` for deaths that are known only to lie in (lower, upper].
+
+    A `lower` of 0 is left-censored, equal limits are exact, and an empty or infinite `upper` is
+    right-censored. `entry` is the time from which each row was at risk.
+
+    Examples
+    --------
+    >>> sf.Interval([0, 2, 7], [3, 2, None])
+    array([(0.,  3.), (2.,  2.), (7., inf)], dtype=[('lower', '<f8'), ('upper', '<f8')])
+    """
+    given = {"lower": lower, "upper": upper} | ({} if entry is None else {"entry": entry})
+    outcome = _from_arguments(given)
+    return _pack({role: getattr(outcome.spells, role) for role in given}, outcome)
+
+
+def _from_arguments(given: dict[str, Any]) -> Outcome:
+    if any(np.ndim(values) != 1 for values in given.values()):
+        raise InputError("Give each part of the outcome as one column of values.")
+    if len({len(values) for values in given.values()}) > 1:
+        lengths = ", ".join(f"{role} has {len(values)}" for role, values in given.items())
+        raise InputError(f"The parts of the outcome differ in length: {lengths}.")
+    indexes = [values.index for values in given.values() if isinstance(values, pd.Series)]
+    if any(not index.equals(indexes[0]) for index in indexes):
+        raise InputError("The parts of the outcome have different indexes. Align them first.")
+    parts = {
+        role: read_column(str(getattr(values, "name", None) or role), values)
+        for role, values in given.items()
+    }
+    rows = len(next(iter(given.values())))
+    outcome = _checked(parts, indexes[0] if indexes else pd.RangeIndex(rows), None)
+    warn(*outcome.doubts)
+    return outcome
+
+
+def _pack(fields: dict[str, Array], outcome: Outcome) -> Array:
+    layout = np.dtype([(name, values.dtype) for name, values in fields.items()])
+    y = np.empty(
+        len(outcome.spells.lower), np.dtype(layout, metadata=_DAYS) if outcome.in_days else layout
+    )
+    for name, values in fields.items():
+        y[name] = values
+    return y
+
+
+def outcome_of_formula(
+    left_side: dict[str, Expression], table: Columns, death_code: int | None = None
+) -> Outcome:
+    """Evaluate a left side. `death_code` is given once a fit has decided it."""
+    parts = {
+        role: evaluate(each.operation, table, each.label, {}) for role, each in left_side.items()
+    }
+    if "event" in parts and death_code is None and not np.any(parts["event"].values == 1):
+        tested = left_side["event"].operation.columns()
+        if (
+            parts["event"].kind == "boolean"
+            and len(tested) == 1
+            and left_side["event"].label != tested[0]
+        ):
+            raise InputError(
+                f"Nobody has the event {left_side['event'].label}: "
+                f"{tested[0]!r} holds {listing(levels_of(table[tested[0]]), 10)}."
+            )
+    return _checked(parts, table.index, death_code)
+
+
+def outcome_of_y(y: Any, index: pd.Index) -> Outcome:
+    """Read `Surv`, `Interval`, scikit-survival's `y`, or a plain vector of times."""
+    y = y if isinstance(y, pd.Series | pd.DataFrame) else np.asarray(y)
+    if y.ndim == 0 or len(y) != len(index):
+        rows = len(y) if y.ndim else 1
+        raise InputError(f"X and y have inconsistent numbers of samples: {len(index)} and {rows}.")
+    names = getattr(getattr(y, "dtype", None), "names", None)
+    if names:
+        flags = [name for name in names if y.dtype[name].kind == "b"]
+        roles = dict(zip(names, names, strict=True))
+        if len(names) == 2 and len(flags) == 1:
+            roles = {"event" if name in flags else "time": name for name in names}
+        if set(roles) - {"entry"} not in ({"event", "time"}, {"lower", "upper"}):
+            raise InputError(f"y has the fields {listing(names)}. Build it with sf.Surv.")
+        outcome = _checked(
+            {role: read_column(name, y[name]) for role, name in roles.items()}, index, 1
+        )
+        outcome.in_days |= y.dtype.metadata == _DAYS
+        return outcome
+    if y.ndim > 1 and y.shape[1:] != (1,):
+        raise InputError("y has several columns. Say which is which with sf.Surv(time, event).")
+    times = read_column("y", column_or_1d(y, warn=True) if y.ndim > 1 else y)
+    outcome = _checked({"lower": times, "upper": times}, index, 1)
+    outcome.doubts.append(
+        "y is a plain vector of times, so everyone is taken to have died. "
+        "If some were censored, pass sf.Surv(time, event)."
+    )
+    return outcome
+
+
+def _checked(parts: dict[str, Column], index: pd.Index, death_code: int | None) -> Outcome:
+    times = {role: _times(each, index, role) for role, each in parts.items() if role != "event"}
+    entry = times.get("entry", np.zeros(len(index)))
+    doubts: list[str] = []
+    if "event" in parts:
+        died, death_code = _deaths(parts["event"], index, death_code, doubts)
+        lower = times["time"]
+        upper = np.where(died == 1, lower, np.where(died == 0, np.inf, np.nan))
+        if np.any(lower < entry):
+            raise InputError(
+                f"The exit {parts['time'].name!r} is before the entry {parts['entry'].name!r} in "
+                f"{in_rows(index[lower < entry])}. Was the follow-up given in place of the exit "
+                "age? Write Surv(entry, entry + follow_up, event)."
+            )
+    else:
+        lower, upper = _limits(parts, times, entry, index, doubts)
+    in_days = any(each.kind == "days" for each in parts.values())
+    return Outcome(Spells(entry, lower, upper), death_code or 1, in_days, doubts)
+
+
+def _times(column: Column, index: pd.Index, role: str) -> Array:
+    if column.kind == "boolean":
+        raise InputError(f"The time {column.name!r} holds booleans. Write Surv(time, event).")
+    times = column.numbers(index)
+    wrong = (times < 0) | ((times == np.inf) & (role != "upper"))
+    if wrong.any():
+        raise InputError(
+            f"Times must be finite and not negative, but {column.name!r} has "
+            f"{listing(times[wrong])} in {in_rows(index[wrong])}. Correct or drop those rows."
+        )
+    return np.array(times)
+
+
+def _deaths(
+    column: Column, index: pd.Index, death_code: int | None, doubts: list[str]
+) -> tuple[Array, int]:
+    """1 for a death, 0 for censoring and NaN for a gap, and the value that marked a death."""
+    text = column.labelled and column.values.categories.dtype.kind not in "biuf"
+    codes = np.full(len(index), -1.0) if text else column.numbers(index)
+    zero, one, two = (np.any(codes == value) for value in (0, 1, 2))
+    code = death_code or (2 if two and not zero else 1)
+    died = codes - (code - 1)
+    decided = death_code is not None or one or column.missing().all()
+    if not decided or np.any((died != 0) & (died != 1) & ~column.missing()):
+        seen = levels_of(column)
+        example = next((each for each in seen if str(each).lower()[:2] in ("de", "di")), seen[-1])
+        fix = f"Say which value is the event, as in Surv(t, {column.name} == {show(example)})."
+        if seen == [0]:
+            fix = f"Nobody has the event. If 0 is the event, write Surv(t, {column.name} == 0)."
+        raise InputError(
+            f"The event {column.name!r} must be True/False, 0/1 or 1/2, with some events, "
+            f"but it holds {listing(seen, 10)}. {fix}"
+        )
+    if code == 2 and death_code is None:
+        doubts.append(
+            f"{column.name!r} is coded 1/2. As in R, 2 is taken to mean died and 1 censored. "
+            f"To say so yourself, write {column.name} == 2."
+        )
+    return died, code
+
+
+def _limits(
+    parts: dict[str, Column],
+    times: dict[str, Array],
+    entry: Array,
+    index: pd.Index,
+    doubts: list[str],
+) -> tuple[Array, Array]:
+    lower, upper = times["lower"], times["upper"]
+    open_below = np.isnan(lower) & np.isfinite(upper)
+    if open_below.any():
+        doubts.append(
+            f"{parts['lower'].name!r} is empty in {in_rows(index[open_below])}. As in R, "
+            "that is taken as left-censored. To say so yourself, write 0."
+        )
+    lower = np.where(open_below | (lower == 0), entry, lower)
+    upper = np.where(np.isnan(upper), np.inf, upper)
+    wrong = (upper < lower) | (lower < entry)
+    if wrong.any():
+        order = " <= ".join(
+            parts[role].name for role in ("entry", "lower", "upper") if role in parts
+        )
+        raise InputError(f"The times must run {order}, but do not in {in_rows(index[wrong])}.")
+    return lower, upper

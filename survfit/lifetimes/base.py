@@ -1,0 +1,184 @@
+"""`Lifetime`: everything that follows from a hazard, written once."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from survfit._numbers import Array, Numbers, as_count, as_floats, common_shape, plain, quietly
+from survfit.errors import InputError, listing, warn
+from survfit.lifetimes import numerics
+
+Index = tuple[Array, ...]
+
+INFINITE_EXPECTANCY = (
+    "The life expectancy is infinite: survival levels off, or falls too slowly to have a mean. "
+    "Give `until` for a restricted mean."
+)
+
+
+class Lifetime(ABC):
+    """A distribution of the time to death.
+
+    A lifetime may hold arrays of parameters. It is then many lifetimes, and the arguments of its
+    methods broadcast against them as numpy arrays do. Numbers in give numbers out.
+
+    Examples
+    --------
+    >>> women_and_men = sf.Gompertz(a=[-11.3, -10.8], b=0.1)
+    >>> women_and_men.life_expectancy(age=70).round(2)
+    array([17.77, 14.15])
+    >>> round(women_and_men[1].survival(80), 3)
+    0.545
+    """
+
+    # A subclass gives the three abstract methods, and overrides `_remaining` and `_wait` where it
+    # has a closed form. They take checked arrays and run with numpy's warnings off.
+
+    _start: float = 0.0  # Everyone is alive here.
+    _end: Any = np.inf  # Nobody is alive past this.
+    _batch: tuple[int, ...] = ()  # The shape of the parameters.
+    _breaks: Array = np.empty(0)  # Times at which the hazard is not smooth.
+    _cost: int = 1  # The number of plain lifetimes behind one value.
+
+    @abstractmethod
+    def _log_hazard(self, time: Array) -> Array: ...
+
+    @abstractmethod
+    def _accrued(self, age: Array, wait: Array) -> Array:
+        """H(age + wait) - H(age)."""
+
+    @abstractmethod
+    def _select(self, shape: tuple[int, ...], index: Index) -> Lifetime:
+        """The lifetimes at `index`, once the parameters are broadcast to `shape`."""
+
+    def _remaining(self, age: Array, horizon: Array) -> Array:
+        """The mean time lived within `horizon` of `age`."""
+        return numerics.integrate(self, age, horizon)
+
+    def _wait(self, age: Array, accrued: Array) -> Array:
+        """The time after `age` in which the hazard adds up to `accrued`."""
+        return numerics.invert(self, age, accrued, np.zeros(()), self._end - age)
+
+    def _since_start(self, time: Array) -> Array:
+        return self._accrued(np.asarray(self._start), time - self._start)
+
+    def _time(self, name: str, values: ArrayLike) -> Array:
+        times = as_floats(name, values, gaps=True)
+        common_shape(**{"the lifetime": self._batch, name: times.shape})
+        if np.any(times < self._start):
+            raise InputError(
+                f"This lifetime starts at {self._start:g}, so {name} cannot be "
+                f"{listing(times[times < self._start])}."
+            )
+        return times
+
+    def _age(self, age: ArrayLike | None) -> Array:
+        ages = self._time("age", self._start if age is None else age)
+        unreached = ages >= self._end
+        if np.any(unreached):
+            shown = listing(np.broadcast_to(ages, unreached.shape)[unreached])
+            raise InputError(f"Nobody lives past {np.min(self._end):g}, so age cannot be {shown}.")
+        return ages
+
+    def _duration(self, name: str, values: ArrayLike, age: Array) -> Array:
+        durations = as_floats(name, values, "zero or more", gaps=True)
+        common_shape(**{"the lifetime": self._batch, "age": age.shape, name: durations.shape})
+        return durations
+
+    @quietly
+    def survival(self, t: ArrayLike) -> Numbers:
+        """The probability of being alive at time `t`."""
+        return plain(np.exp(-self._since_start(self._time("t", t))))
+
+    @quietly
+    def cumulative_hazard(self, t: ArrayLike) -> Numbers:
+        """The integral of the hazard up to time `t`."""
+        return plain(self._since_start(self._time("t", t)))
+
+    @quietly
+    def hazard(self, t: ArrayLike) -> Numbers:
+        """The rate of death at time `t` among those still alive."""
+        return plain(np.exp(self._log_hazard(self._time("t", t))))
+
+    @quietly
+    def density(self, t: ArrayLike) -> Numbers:
+        """The density of deaths at time `t`."""
+        time = self._time("t", t)
+        accrued = self._since_start(time)
+        return plain(np.where(accrued == np.inf, 0, np.exp(self._log_hazard(time) - accrued)))
+
+    @quietly
+    def quantile(self, p: ArrayLike) -> Numbers:
+        """The time by which the share `p` has died. It is `inf` if so many never die."""
+        share = as_floats("p", p, "between 0 and 1", gaps=True)
+        common_shape(**{"the lifetime": self._batch, "p": share.shape})
+        return plain(self._start + self._wait(self._age(None), -np.log1p(-share)))
+
+    @quietly
+    def life_expectancy(
+        self, age: ArrayLike | None = None, until: ArrayLike | None = None
+    ) -> Numbers:
+        """The mean time that remains to those alive at `age`: ∫ S(t) / S(age) dt.
+
+        Parameters
+        ----------
+        age : float or array, optional
+            The time survived so far. By default, the start of the lifetime.
+        until : float or array, optional
+            Where the integral stops, on the same clock as `age`.
+        """
+        ages = self._age(age)
+        limit = self._time("until", np.inf if until is None else until)
+        common_shape(**{"the lifetime": self._batch, "age": ages.shape, "until": limit.shape})
+        years = self._remaining(ages, horizon_between(ages, limit))
+        if np.isinf(years).any():
+            warn(INFINITE_EXPECTANCY)
+        return plain(years)
+
+    @quietly
+    def sample(self, n: int, seed: int | np.random.Generator | None = None) -> Array:
+        """Draw `n` times of death. Many lifetimes give a column each."""
+        draws = np.random.default_rng(seed).exponential(size=(as_count("n", n, 0), *self._batch))
+        return self._start + self._wait(self._age(None), draws)
+
+    def __len__(self) -> int:
+        if not self._batch:
+            raise TypeError("A single lifetime has no length.")
+        return self._batch[0]
+
+    def __bool__(self) -> bool:
+        return True
+
+    def __iter__(self) -> Iterator[Lifetime]:
+        return (self[position] for position in range(len(self)))
+
+    def __getitem__(self, key: Any) -> Lifetime:
+        """Some of many lifetimes, indexed as their parameters would be."""
+        if not self._batch:
+            raise TypeError("A single lifetime cannot be indexed.")
+        axes = np.indices(self._batch, sparse=True)
+        index = tuple(np.broadcast_to(axis, self._batch)[key] for axis in axes)
+        return self._select(self._batch, index)
+
+
+def select(values: Array, shape: tuple[int, ...], index: Index) -> Array:
+    """One parameter's share of `Lifetime._select`."""
+    return np.broadcast_to(values, shape)[index] if np.ndim(values) else values
+
+
+def horizon_between(age: Array, until: Array) -> Array:
+    """The time from `age` to `until`, which must not come before it."""
+    horizon = until - age
+    early = horizon < 0
+    if np.any(early):
+        start, end = (np.broadcast_to(values, early.shape)[early][0] for values in (age, until))
+        raise InputError(
+            f"until ({end:g}) comes before age ({start:g}). Both are on the same clock: "
+            f"for {end:g} more, give until={start + end:g}."
+        )
+    return horizon

@@ -1,0 +1,166 @@
+"""Populations made of several lifetimes."""
+
+from __future__ import annotations
+
+import copy
+import functools
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from survfit._numbers import Array, as_floats, common_shape
+from survfit.errors import InputError
+from survfit.lifetimes import numerics
+from survfit.lifetimes.base import Index, Lifetime, select
+from survfit.lifetimes.special import log_sum_exp
+
+
+class Mixture(Lifetime):
+    """A population in which each part follows its own lifetime.
+
+    Parameters
+    ----------
+    lifetimes : list of Lifetime, or Lifetime
+        The parts. One lifetime with arrays of parameters is mixed along their last axis.
+    weights : array
+        The size of each part at the start, on any scale. Later, the frail parts have thinned out.
+
+    Examples
+    --------
+    >>> sf.Mixture([sf.Exponential(0.1), sf.Exponential(0.05)], [1, 3]).life_expectancy()
+    17.5
+    """
+
+    def __init__(self, lifetimes: Sequence[Lifetime] | Lifetime, weights: ArrayLike) -> None:
+        parts = lifetimes if isinstance(lifetimes, Lifetime) else _SideBySide(lifetimes)
+        sizes = as_floats("weights", weights, "finite and zero or more")
+        if not parts._batch:
+            raise InputError("A mixture needs a list of lifetimes, but got a single one.")
+        if sizes.shape[-1:] != parts._batch[-1:]:
+            raise InputError(
+                f"A mixture of {parts._batch[-1]} lifetimes needs as many weights, "
+                f"but got shape {sizes.shape}."
+            )
+        if np.any(sizes.sum(axis=-1) == 0):
+            raise InputError("The weights of a mixture cannot all be 0.")
+        common_shape(lifetimes=parts._batch, weights=sizes.shape)
+        self._assemble(parts, sizes, parts._start)
+
+    @classmethod
+    def _of(cls, parts: Lifetime, sizes: Array, start: float) -> Mixture:
+        """Mix the last axis, with the given sizes among those alive at `start`. Unchecked."""
+        mixture = cls.__new__(cls)
+        mixture._assemble(parts, sizes, start)
+        return mixture
+
+    def _assemble(self, parts: Lifetime, sizes: Array, start: float) -> None:
+        self._parts, self._start, self._breaks = parts, start, parts._breaks
+        self._shares = sizes / sizes.sum(axis=-1, keepdims=True)
+        *batch, count = np.broadcast_shapes(parts._batch, sizes.shape)
+        self._batch, self._cost = tuple(batch), count * parts._cost
+        if np.any(np.isfinite(parts._end)):
+            self._end = np.max(np.where(sizes > 0, parts._end, 0), axis=-1)
+
+    def _shares_at(self, age: Array) -> Array:
+        """Each part's share of those alive at `age`."""
+        if np.all(age == self._start):
+            return self._shares + np.zeros((*np.shape(age), 1))
+        logs = np.log(self._shares) - self._parts._accrued(
+            np.asarray(self._start), _across(age) - self._start
+        )
+        return np.exp(logs - _across(log_sum_exp(logs)))
+
+    def _log_hazard(self, time: Array) -> Array:
+        return np.log(
+            average(np.exp(self._parts._log_hazard(_across(time))), self._shares_at(time))
+        )
+
+    def _accrued(self, age: Array, wait: Array) -> Array:
+        return pooled_hazard(
+            self._parts._accrued(_across(age), _across(wait)), self._shares_at(age)
+        )
+
+    def _remaining(self, age: Array, horizon: Array) -> Array:
+        return average(self._parts._remaining(_across(age), _across(horizon)), self._shares_at(age))
+
+    def _wait(self, age: Array, accrued: Array) -> Array:
+        waits = self._parts._wait(_across(age), _across(accrued))
+        low, high = np.fmin.reduce(waits, axis=-1), np.fmax.reduce(waits, axis=-1)
+        return numerics.invert(self, age, accrued, low, high)
+
+    def _select(self, shape: tuple[int, ...], index: Index) -> Lifetime:
+        if not self._batch:
+            return self
+        full = (*shape, self._shares.shape[-1])
+        shares = self._shares if self._shares.ndim == 1 else select(self._shares, full, index)
+        return self._of(self._parts._select(full, index), shares, self._start)
+
+    def __repr__(self) -> str:
+        shares = np.array2string(self._shares, precision=4, threshold=6, separator=", ")
+        return f"Mixture({self._parts!r}, weights={shares})"
+
+
+def average(values: Array, shares: Array) -> Array:
+    """Σ share · value over the last axis. A part with no members adds nothing, even if infinite."""
+    total = np.einsum("...k,...k->...", values, shares)
+    if np.isnan(total).any():
+        total = np.where(shares == 0, 0, values * shares).sum(axis=-1)
+    return total
+
+
+def pooled_hazard(accrued: Array, shares: Array) -> Array:
+    """-log Σ share · exp(-accrued) over the last axis, exact at both extremes."""
+    dead = average(-np.expm1(-accrued), shares)
+    if np.all(dead < 0.999):
+        return -np.log1p(-dead)
+    logs = np.where(shares == 0, -np.inf, np.log(shares) - accrued)
+    return np.where(dead < 0.999, -np.log1p(-dead), -log_sum_exp(logs))
+
+
+def _across(values: Array) -> Array:
+    return np.asarray(values)[..., None]
+
+
+class _SideBySide(Lifetime):
+    """Lifetimes of any kinds as one, along a new last axis. Only a mixture uses it."""
+
+    def __init__(self, lifetimes: Sequence[Lifetime]) -> None:
+        self._members = list(lifetimes)
+        if not self._members or not all(isinstance(each, Lifetime) for each in self._members):
+            raise InputError("A mixture needs a list of lifetimes, such as laws or life tables.")
+        self._start = max(each._start for each in self._members)
+        self._breaks = functools.reduce(np.union1d, (each._breaks for each in self._members))
+        self._cost = max(each._cost for each in self._members)
+        self._measure()
+
+    def _measure(self) -> None:
+        shapes = {f"lifetime {place}": each._batch for place, each in enumerate(self._members)}
+        self._batch = (*common_shape(**shapes), len(self._members))
+        self._end = np.stack(np.broadcast_arrays(*(each._end for each in self._members)), axis=-1)
+
+    def _each(self, method: str, *arguments: Array) -> Array:
+        shared = [values[..., 0] if np.ndim(values) else values for values in arguments]
+        results = [getattr(each, method)(*shared) for each in self._members]
+        return np.stack(np.broadcast_arrays(*results), axis=-1)
+
+    def _log_hazard(self, time: Array) -> Array:
+        return self._each("_log_hazard", time)
+
+    def _accrued(self, age: Array, wait: Array) -> Array:
+        return self._each("_accrued", age, wait)
+
+    def _remaining(self, age: Array, horizon: Array) -> Array:
+        return self._each("_remaining", age, horizon)
+
+    def _wait(self, age: Array, accrued: Array) -> Array:
+        return self._each("_wait", age, accrued)
+
+    def _select(self, shape: tuple[int, ...], index: Index) -> Lifetime:
+        chosen = copy.copy(self)
+        chosen._members = [each._select(shape[:-1], index) for each in self._members]
+        chosen._measure()
+        return chosen
+
+    def __repr__(self) -> str:
+        return repr(self._members)

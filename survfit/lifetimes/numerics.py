@@ -1,0 +1,156 @@
+"""The quadrature and the root finder behind every lifetime that has no closed form."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.polynomial import legendre
+from scipy.optimize import elementwise
+
+from survfit._numbers import Array
+
+if TYPE_CHECKING:
+    from survfit.lifetimes.base import Lifetime
+
+# Multiplies the survival curve, given the hazard accrued since the age and the time on the clock.
+Weight = Callable[[Array, Array], Array]
+
+SHORTEST, LONGEST = 1e-150, 1e150
+_TOLERANCE = 1e-11
+_PANELS_AT_ONCE = 4096
+_DOUBLINGS = np.concatenate([[0.0], 2.0 ** np.arange(-1, 11)])
+
+# Chebyshev points reach the ends of a panel, so no drop can hide there. They stop a hair short,
+# because a step at a break point belongs to one side only.
+_NODES = (1 - 1e-9) * np.cos(np.linspace(np.pi, 0, 17))
+_TO_LEGENDRE = np.linalg.inv(legendre.legvander(_NODES, len(_NODES) - 1))[[0, -2, -1]]
+
+
+def elementwise_over(
+    function: Callable[..., Array], lifetime: Lifetime, *arguments: Array, at_once: int
+) -> Array:
+    """Call `function(lifetime, *arguments)` on flat runs of the broadcast, to bound the memory."""
+    shape = np.broadcast_shapes(lifetime._batch, *(np.shape(values) for values in arguments))
+    padded = shape or (1,)
+    flat = [np.broadcast_to(values, padded).reshape(-1) for values in arguments]
+    result = np.empty(flat[0].size)
+    for start in range(0, result.size, at_once):
+        run = slice(start, min(start + at_once, result.size))
+        index = np.unravel_index(np.arange(run.start, run.stop), padded)
+        result[run] = function(lifetime._select(padded, index), *(values[run] for values in flat))
+    return result.reshape(shape)
+
+
+def integrate(
+    lifetime: Lifetime, age: Array, horizon: Array, weight: Weight | None = None
+) -> Array:
+    """∫ S(age + t) / S(age) dt from 0 to the horizon, by adaptive quadrature.
+
+    The variable is x = log(1 + t / unit), where the unit is the lifetime's own time scale. It is
+    linear near the age and logarithmic far from it, so heavy tails cost only a few panels.
+    """
+    at_once = max(1, 16 * _PANELS_AT_ONCE // (len(_DOUBLINGS) + len(lifetime._breaks)))
+
+    def total(run: Lifetime, ages: Array, horizons: Array) -> Array:
+        return _Integral(run, ages, horizons, weight).total()
+
+    return elementwise_over(total, lifetime, age, horizon, at_once=at_once)
+
+
+class _Integral:
+    """The integrals of a flat run of lifetimes. A panel's `owner` is its place in the run."""
+
+    def __init__(self, lifetime: Lifetime, age: Array, horizon: Array, weight: Weight | None):
+        self.lifetime, self.age, self.horizon, self.weight = lifetime, age, horizon, weight
+        self.reach = np.minimum(horizon, LONGEST)
+        self.unit = self._time_scale()
+        self.end = np.log1p(self.reach / self.unit)
+
+    def _time_scale(self) -> Array:
+        """Roughly the time in which the hazard starts to tell."""
+        target = 0.5 * np.minimum(1, self.lifetime._accrued(self.age, self.reach))
+        high = np.log(np.maximum(self.reach, SHORTEST))
+        low = np.full_like(high, np.log(SHORTEST))
+        for _ in range(11):
+            middle = (low + high) / 2
+            passed = self.lifetime._accrued(self.age, np.exp(middle)) > target
+            low, high = np.where(passed, low, middle), np.where(passed, middle, high)
+        return np.exp(high)
+
+    def _integrand(self, owner: Array, x: Array) -> Array:
+        wait = self.unit[owner] * np.expm1(x)
+        accrued = self.lifetime._select(self.age.shape, (owner,))._accrued(self.age[owner], wait)
+        values = np.exp(x - accrued) * self.unit[owner]
+        if self.weight is None:
+            return values
+        return np.where(values == 0, 0, values * self.weight(accrued, self.age[owner] + wait))
+
+    def total(self) -> Array:
+        breaks = np.log1p(np.maximum(self.lifetime._breaks[:, None] - self.age, 0) / self.unit)
+        doublings = np.broadcast_to(_DOUBLINGS[:, None], (len(_DOUBLINGS), self.age.size))
+        edges = np.minimum(np.sort(np.vstack([doublings, breaks]), axis=0), self.end)
+        waits = self.unit * np.expm1(edges)
+        alive = np.exp(-self.lifetime._accrued(self.age, waits))
+        # Survival never rises, which bounds the whole from below and each panel from above.
+        at_least = np.max(alive * waits, axis=0)
+        row, owner = np.nonzero(alive[:-1] * np.diff(waits, axis=0) > 1e-17 * at_least)
+        body = self._refine(owner, edges[row, owner], edges[row + 1, owner], at_least)
+        return np.where(np.isnan(at_least), np.nan, body + self._power_tail())
+
+    def _refine(self, owner: Array, low: Array, high: Array, size: Array) -> Array:
+        """Halve each panel until the last terms of its Legendre series are negligible."""
+        total = np.zeros(self.age.size)
+        crowded = 50 * owner.size + 10_000  # Past this it is rounding noise that is being chased.
+        while owner.size:
+            middle, half = (low + high) / 2, (high - low) / 2
+            series = np.empty((3, owner.size))
+            for start in range(0, owner.size, _PANELS_AT_ONCE):
+                run = slice(start, start + _PANELS_AT_ONCE)
+                nodes = middle[run] + half[run] * _NODES[:, None]
+                series[:, run] = _TO_LEGENDRE @ self._integrand(owner[run], nodes)
+            area, error = 2 * half * series[0], half * np.abs(series[1:]).sum(axis=0)
+            rough = error > _TOLERANCE * np.maximum(size[owner], np.abs(area))
+            rough &= (half > 1e-15 * high) & (owner.size < crowded)
+            total += np.bincount(owner[~rough], area[~rough], total.size)
+            owner = np.tile(owner[rough], 2)
+            low = np.concatenate([low[rough], middle[rough]])
+            high = np.concatenate([middle[rough], high[rough]])
+        return total
+
+    def _power_tail(self) -> Array:
+        """What lies past the longest time: a power of t by then, or nothing."""
+        before, last = self._integrand(np.arange(self.age.size), self.end - np.array([[1], [0]]))
+        decay = np.log(before / last)
+        tail = np.where(decay > 1e-9, last / decay, np.inf)
+        return np.where((self.horizon > LONGEST) & (last > 0), tail, 0)
+
+
+def invert(lifetime: Lifetime, age: Array, accrued: Array, low: Array, high: Array) -> Array:
+    """The wait after `age`, between `low` and `high`, in which the hazard adds up to `accrued`."""
+
+    def solve(run: Lifetime, age: Array, accrued: Array, low: Array, high: Array) -> Array:
+        def gap(log_wait: Array, owner: Array) -> Array:
+            reached = run._select(age.shape, (owner,))._accrued(age[owner], np.exp(log_wait))
+            return np.clip(np.log(reached / accrued[owner]), -50, 50)
+
+        ends = np.log(np.clip([low * (1 - 1e-9), high * (1 + 1e-9)], SHORTEST, LONGEST))
+        wait = np.exp(find_root(gap, ends[0], ends[1]))
+        return np.where(accrued == 0, 0, np.where(accrued == np.inf, run._end - age, wait))
+
+    at_once = max(1, 2**18 // lifetime._cost)
+    return elementwise_over(solve, lifetime, age, accrued, low, high, at_once=at_once)
+
+
+def find_root(rising: Callable[[Array, Array], Array], low: Array, high: Array) -> Array:
+    """Solve `rising(x, positions) = 0` at every position of two flat brackets at once.
+
+    The answer is -inf or inf where the root lies below or above its bracket.
+    """
+    found = elementwise.find_root(
+        rising, (low, high), args=(np.arange(low.size),), tolerances={"xatol": 1e-14}
+    )
+    at_low, at_high = found.f_bracket
+    outside = np.where(at_high < 0, np.inf, np.where(at_low > 0, -np.inf, np.nan))
+    return np.where(found.success, found.x, outside)

@@ -1,0 +1,1 @@
+"""Families, the censored likelihood and its solver. Arrays only."""

@@ -1,0 +1,102 @@
+"""`Family`: what one regression model adds to the shared likelihood."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from survfit._numbers import Array
+from survfit.lifetimes.base import Lifetime
+from survfit.likelihood.jet import Jet
+
+# The linear predictor, then one value for each shape parameter. They broadcast over rows.
+Predictors = Sequence[Array]
+
+
+@dataclass(frozen=True)
+class Family(ABC):
+    """A model of the hazard, in terms of a linear predictor and shape parameters.
+
+    A family works on an inner clock, centred on the cohort's own times. That makes the fit the same
+    in any unit of time, and keeps the likelihood close to quadratic. `natural` leads back.
+    """
+
+    centre: float = 0.0
+    spread: float = 1.0
+
+    title: ClassVar[str]
+    equation: ClassVar[str]
+    # Its law, and the other laws that are special cases of it.
+    law: ClassVar[str]
+    nests: ClassVar[tuple[str, ...]] = ()
+    shape_names: ClassVar[tuple[str, ...]] = ()
+    log_time: ClassVar[bool]
+    # The coefficients are log time ratios if true, and log hazard ratios if not.
+    accelerated: ClassVar[bool] = False
+
+    @classmethod
+    def around(cls, times: Array, weights: Array | None) -> Family:
+        """The family on a clock that suits these times."""
+        readings = np.log(times) if cls.log_time else times
+        centre = float(np.average(readings, weights=weights))
+        spread = float(np.sqrt(np.average((readings - centre) ** 2, weights=weights)))
+        if spread <= 1e-9 * abs(centre):
+            spread = 1.0 if cls.log_time else centre or 1.0
+        return cls(centre, spread)
+
+    def clock(self, times: Array) -> Array:
+        """Times on the inner clock."""
+        if self.log_time:
+            return np.log(times) - self.centre
+        return (times - self.centre) / self.spread
+
+    def log_pace(self, readings: Array) -> Array:
+        """The log of inner time per unit of the user's time, which densities must carry."""
+        if self.log_time:
+            return -(readings + self.centre)
+        return np.full_like(readings, -np.log(self.spread))
+
+    @abstractmethod
+    def start(self, events: float, exposure: Exposure) -> list[float]:
+        """Start values of the intercept and the shape parameters."""
+
+    @abstractmethod
+    def cumulative_hazard(self, predictors: Predictors, begin: Array | None, end: Array) -> Jet:
+        """The hazard accrued between two readings of the inner clock. `None` is time 0."""
+
+    @abstractmethod
+    def death(self, predictors: Predictors, begin: Array | None, end: Array) -> Jet:
+        """Minus the log density of death at `end`, for someone alive at `begin`."""
+
+    @abstractmethod
+    def natural(self, predictors: Predictors) -> Predictors:
+        """The predictors on the user's clock. It must accept complex numbers."""
+
+    @abstractmethod
+    def lifetime(self, natural: Predictors) -> Lifetime:
+        """The law that the natural predictors stand for."""
+
+
+@dataclass(frozen=True)
+class Exposure:
+    """The cohort's time at risk on the inner clock, for start values."""
+
+    begin: Array
+    end: Array
+    weights: Array | None
+
+    def total(self) -> float:
+        return self._sum(self.end - self.begin)
+
+    def log_total_power(self, power: float) -> float:
+        """log Σ (exp(power · end) - exp(power · begin))."""
+        top = power * self.end.max()
+        spans = np.exp(power * self.end - top) - np.exp(power * self.begin - top)
+        return float(top + np.log(self._sum(spans)))
+
+    def _sum(self, values: Array) -> float:
+        return float(values.sum() if self.weights is None else values @ self.weights)

@@ -1,0 +1,47 @@
+"""Row-wise values that carry their first and second derivatives."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+from survfit._numbers import Array
+
+
+def pairs(count: int) -> Iterator[tuple[int, int]]:
+    """The order of second derivatives: (0, 0), (0, 1), ..., (1, 1), ..."""
+    return ((first, second) for first in range(count) for second in range(first, count))
+
+
+class Jet(NamedTuple):
+    """A value and its derivatives in a family's predictors. Entries broadcast, so 0.0 serves."""
+
+    value: Any
+    gradient: tuple[Any, ...]
+    curvature: tuple[Any, ...]
+
+    def plus(self, other: Jet) -> Jet:
+        return Jet(
+            self.value + other.value,
+            tuple(a + b for a, b in zip(self.gradient, other.gradient, strict=True)),
+            tuple(a + b for a, b in zip(self.curvature, other.curvature, strict=True)),
+        )
+
+    def minus(self, other: Jet) -> Jet:
+        return Jet(
+            self.value - other.value,
+            tuple(a - b for a, b in zip(self.gradient, other.gradient, strict=True)),
+            tuple(a - b for a, b in zip(self.curvature, other.curvature, strict=True)),
+        )
+
+    def through(self, value: Array, slope: Array, bend: Array) -> Jet:
+        """The chain rule: f of this jet, given f, f' and f'' at its value."""
+        places = pairs(len(self.gradient))
+        return Jet(
+            value,
+            tuple(slope * first for first in self.gradient),
+            tuple(
+                slope * second + bend * self.gradient[j] * self.gradient[k]
+                for second, (j, k) in zip(self.curvature, places, strict=True)
+            ),
+        )

@@ -1,0 +1,141 @@
+"""The proportional hazards families."""
+
+from __future__ import annotations
+
+import math
+from abc import abstractmethod
+
+import numpy as np
+
+from survfit._numbers import Array
+from survfit.lifetimes.base import Lifetime
+from survfit.lifetimes.laws import Exponential, Gompertz, Weibull
+from survfit.likelihood.family import Exposure, Family, Predictors
+from survfit.likelihood.jet import Jet
+
+
+class _HazardFamily(Family):
+    """A family that is stated through its hazard."""
+
+    @abstractmethod
+    def log_hazard(self, predictors: Predictors, time: Array) -> Jet:
+        """The log hazard on the inner clock."""
+
+    def death(self, predictors: Predictors, begin: Array | None, end: Array) -> Jet:
+        accrued = self.cumulative_hazard(predictors, begin, end)
+        return accrued.minus(self.log_hazard(predictors, end))
+
+
+class ExponentialFamily(_HazardFamily):
+    title = "Exponential proportional hazards"
+    equation = "log h(t) = Xb"
+    law = "exponential"
+    log_time = False
+
+    def start(self, events: float, exposure: Exposure) -> list[float]:
+        return [np.log(events) - np.log(exposure.total())]
+
+    def log_hazard(self, predictors: Predictors, time: Array) -> Jet:
+        return Jet(predictors[0], (1.0,), (0.0,))
+
+    def cumulative_hazard(self, predictors: Predictors, begin: Array | None, end: Array) -> Jet:
+        begin = self.clock(np.zeros(())) if begin is None else begin
+        accrued = np.exp(predictors[0]) * (end - begin)
+        return Jet(accrued, (accrued,), (accrued,))
+
+    def natural(self, predictors: Predictors) -> Predictors:
+        return [predictors[0] - np.log(self.spread)]
+
+    def lifetime(self, natural: Predictors) -> Lifetime:
+        return Exponential._of(np.exp(natural[0]))
+
+
+class GompertzFamily(_HazardFamily):
+    title = "Gompertz proportional hazards"
+    equation = "log h(t) = Xb + slope * t"
+    law = "gompertz"
+    nests = ("exponential",)
+    shape_names = ("slope",)
+    log_time = False
+
+    def start(self, events: float, exposure: Exposure) -> list[float]:
+        return [np.log(events) - np.log(exposure.total()), 0.0]
+
+    def log_hazard(self, predictors: Predictors, time: Array) -> Jet:
+        level, slope = predictors
+        return Jet(level + slope * time, (1.0, time), (0.0, 0.0, 0.0))
+
+    def cumulative_hazard(self, predictors: Predictors, begin: Array | None, end: Array) -> Jet:
+        level, slope = predictors
+        begin = self.clock(np.zeros(())) if begin is None else begin
+        width = end - begin
+        area, mean, square = _exponential_moments(slope, width)
+        height = np.exp(level + slope * begin)
+        accrued, mean = height * area, height * mean
+        first = begin * accrued + mean
+        second = begin * (first + mean) + height * square
+        return Jet(accrued, (accrued, first), (accrued, first, second))
+
+    def natural(self, predictors: Predictors) -> Predictors:
+        level, slope = predictors[0], predictors[1] / self.spread
+        return [level - (slope * self.centre + np.log(self.spread)), slope]
+
+    def lifetime(self, natural: Predictors) -> Lifetime:
+        return Gompertz._of(*natural)
+
+
+_SERIES = [1 / ((k + 3) * math.factorial(k)) for k in range(5, -1, -1)]
+
+
+def _exponential_moments(slope: Array, width: Array) -> tuple[Array, Array, Array]:
+    """∫ s^k exp(slope · s) ds from 0 to `width`, for k = 0, 1 and 2."""
+    rise = slope * width
+    growth, reciprocal = np.expm1(rise), 1 / slope
+    area = growth * reciprocal
+    edge = (growth + 1) * width
+    mean = (edge - area) * reciprocal
+    square = (edge * width - 2 * mean) * reciprocal
+    # Those steps cancel as the slope nears 0. There, start from a series and step downwards.
+    level = np.abs(slope) < 1e-2
+    if level.any():
+        near = level & (np.abs(rise) < 1e-2)
+        small, span = rise[near], np.broadcast_to(width, rise.shape)[near]
+        second = np.polyval(_SERIES, small)
+        first = (np.exp(small) - small * second) / 2
+        area[near] = span * (np.exp(small) - small * first)
+        mean[near], square[near] = span**2 * first, span**3 * second
+    return area, mean, square
+
+
+class WeibullFamily(_HazardFamily):
+    title = "Weibull proportional hazards"
+    equation = "H(t) = exp(Xb) * t^exp(log_shape)"
+    law = "weibull"
+    nests = ("exponential",)
+    shape_names = ("log_shape",)
+    log_time = True
+
+    def start(self, events: float, exposure: Exposure) -> list[float]:
+        return [np.log(events) - exposure.log_total_power(1 / self.spread), -np.log(self.spread)]
+
+    def log_hazard(self, predictors: Predictors, time: Array) -> Jet:
+        level, log_shape = predictors
+        power = np.exp(log_shape) * time
+        return Jet(level + log_shape + power, (1.0, 1 + power), (0.0, 0.0, power))
+
+    def cumulative_hazard(self, predictors: Predictors, begin: Array | None, end: Array) -> Jet:
+        level, log_shape = predictors
+        power = np.exp(log_shape) * end
+        accrued = np.exp(level + power)
+        first = accrued * power
+        total = Jet(accrued, (accrued, first), (accrued, first, first * (1 + power)))
+        if begin is None:
+            return total
+        return total.minus(self.cumulative_hazard(predictors, None, begin))
+
+    def natural(self, predictors: Predictors) -> Predictors:
+        level, log_shape = predictors
+        return [level - np.exp(log_shape) * self.centre, log_shape]
+
+    def lifetime(self, natural: Predictors) -> Lifetime:
+        return Weibull._of(natural[0], np.exp(natural[1]))

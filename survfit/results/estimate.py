@@ -1,0 +1,143 @@
+"""`Estimate`: labelled values with their intervals."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from survfit._numbers import Array, as_count
+from survfit.report import numbers, plots
+from survfit.report.table import Summary, Table
+from survfit.uncertainty.intervals import Inference
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_VALUES = ("estimate", "se", "lower", "upper")
+_ROWS_IN_REPR = 20
+_AXES = {"time": "Time", "at_age": "Age", "until": "Until", "q": "Share who have died"}
+
+
+def safe_label(name: str, taken: Sequence[str] = ()) -> str:
+    """A user's column name, quoted as Q('name') where it is also a name of the result's."""
+    return f"Q({name!r})" if name in (*_VALUES, *taken) else name
+
+
+class Estimate:
+    """Quantities with their standard errors and confidence limits, a row for each.
+
+    Attributes
+    ----------
+    estimate, se, lower, upper : ndarray
+        The limits and errors are NaN if no interval was asked for.
+    draws : ndarray or None
+        The replicates behind a simulation or bootstrap, by rows. They are not kept past 33 million.
+    level : float
+        The confidence level.
+    n_failed : int
+        The number of bootstrap refits that failed and were left out.
+
+    Examples
+    --------
+    >>> model = sf.CoxWeibullFit("Surv(months, death) ~ drug").fit(sf.datasets.load("aids"))
+    >>> model.survival({"drug": "ddC"}, times=[6, 12]).to_frame().round(3)
+      drug  at_age  time  estimate     se  lower  upper
+    0  ddC     0.0   6.0     0.864  0.017  0.827  0.893
+    0  ddC     0.0  12.0     0.686  0.027  0.629  0.736
+    """
+
+    def __init__(
+        self,
+        title: str,
+        labels: pd.DataFrame,
+        inference: Inference,
+        notes: Sequence[str] = (),
+        doubts: Sequence[str] = (),
+    ) -> None:
+        self.estimate, self.se = inference.estimate, inference.se
+        self.lower, self.upper = inference.lower, inference.upper
+        self.draws, self.level, self.n_failed = inference.draws, inference.level, inference.failed
+        self._title, self._labels, self._method = title, labels, inference.method
+        self._notes, self._doubts = list(notes), [*doubts, *inference.doubts]
+
+    def _extra_columns(self) -> dict[str, Array]:
+        return {}
+
+    def _extra_cells(self, row: int) -> list[str]:
+        return []
+
+    def to_frame(self) -> pd.DataFrame:
+        """The label columns, then `estimate`, `se`, `lower` and `upper`."""
+        values = {name: getattr(self, name) for name in _VALUES}
+        return self._labels.assign(**values, **self._extra_columns())
+
+    def summary(self, digits: int = 3) -> Summary:
+        """Every row, with the method and any warnings."""
+        return Summary([self._table(range(len(self)), as_count("digits", digits, 0, 15))])
+
+    def _table(self, rows: Sequence[int], digits: int = 3) -> Table:
+        labels = self._labels.iloc[list(rows)]
+        indexed = not self._labels.index.equals(pd.RangeIndex(len(self)))
+        if indexed and self._labels.index.nunique() > 1:
+            labels = labels.reset_index(names=[""] * labels.index.nlevels, allow_duplicates=True)
+        shown = _VALUES if self._method else _VALUES[:1]
+        body = [
+            [
+                *map(numbers.label, names),
+                *(numbers.number(getattr(self, name)[row], digits) for name in shown),
+                *self._extra_cells(row),
+            ]
+            for row, names in zip(rows, labels.astype(object).to_numpy(), strict=True)
+        ]
+        header = [*map(str, labels.columns), *shown, *self._extra_columns()]
+        return Table(header, body, labels.shape[1], self._title, self._footnotes())
+
+    def _footnotes(self) -> list[str]:
+        method = [f"{numbers.percent(self.level)} intervals: {self._method}."] * bool(self._method)
+        return [*method, *self._notes, *(f"Warning: {doubt}" for doubt in self._doubts)]
+
+    def _preview(self) -> Table:
+        if len(self) <= _ROWS_IN_REPR:
+            return self.summary().tables[0]
+        table = self._table([*range(5), *range(len(self) - 5, len(self))])
+        table.rows.insert(5, ["..."] * len(table.header))
+        table.notes.insert(0, f"{len(self):,} rows. to_frame() has them all.")
+        return table
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Curves with bands where a time or age varies, and otherwise a forest plot."""
+        labels = self._labels.reset_index(drop=True)
+        varying = [name for name in labels if labels[name].nunique(dropna=False) > 1]
+        along = next((name for name in _AXES if name in varying), None)
+        frame = pd.DataFrame({name: getattr(self, name) for name in _VALUES})
+        if along is not None:
+            names = _row_names(labels[[name for name in varying if name != along]])
+            if len(set(names)) < len(names) / 2:
+                frame = frame.assign(x=labels[along], name=names)
+                return plots.curves(frame, _AXES[along], self._title, ax)
+        names = _row_names(labels[varying or list(labels)])
+        return plots.forest(frame.assign(name=names), self._title, ax)
+
+    def __len__(self) -> int:
+        return len(self.estimate)
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        return np.array(self.estimate, dtype=dtype, copy=copy)
+
+    def __repr__(self) -> str:
+        return self._preview().to_text()
+
+    def _repr_html_(self) -> str:
+        return self._preview().to_html()
+
+
+def _row_names(labels: pd.DataFrame) -> list[str]:
+    return [
+        ", ".join(
+            f"{name} = {numbers.label(value)}" for name, value in zip(labels, row, strict=True)
+        )
+        for row in labels.astype(object).to_numpy()
+    ]

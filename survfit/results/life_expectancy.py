@@ -1,0 +1,50 @@
+"""`LifeExpectancyResult`."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from survfit._numbers import Array
+from survfit.results.estimate import Estimate
+from survfit.uncertainty.intervals import Inference
+
+
+class LifeExpectancyResult(Estimate):
+    """Remaining life expectancies or restricted means, with their intervals.
+
+    Attributes
+    ----------
+    extrapolated : ndarray
+        The share of each estimate that lies past the last observed time, and so rests on the model.
+
+    Examples
+    --------
+    >>> model = sf.CoxWeibullFit("Surv(months, death) ~ drug").fit(sf.datasets.load("aids"))
+    >>> result = model.life_expectancy({"drug": ["ddC", "ddI"]})
+    >>> result.estimate.round(1), result.extrapolated.round(2)
+    (array([22.4, 19.2]), array([0.31, 0.24]))
+    """
+
+    def __init__(
+        self,
+        title: str,
+        labels: pd.DataFrame,
+        inference: Inference,
+        observed: Array,
+        notes: Sequence[str] = (),
+        doubts: Sequence[str] = (),
+    ) -> None:
+        """`observed` is the part of each estimate that lies within the data."""
+        super().__init__(title, labels, inference, notes, doubts)
+        within = np.divide(observed, self.estimate, np.ones(len(self)), where=self.estimate != 0)
+        self.extrapolated = np.where(within > 1 - 1e-12, 0, 1 - within)
+
+    def _extra_columns(self) -> dict[str, Array]:
+        return {"extrapolated": self.extrapolated}
+
+    def _extra_cells(self, row: int) -> list[str]:
+        share = self.extrapolated[row]
+        return ["NaN" if np.isnan(share) else f"{share:.1%}"]

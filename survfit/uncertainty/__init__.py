@@ -1,0 +1,1 @@
+"""Delta, simulation and bootstrap intervals for any function of the parameters."""

@@ -1,0 +1,254 @@
+"""The one routine that gives any quantity its interval."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from survfit._numbers import Array, as_level, quietly
+from survfit.errors import ConvergenceError, InputError
+from survfit.uncertainty.options import Bootstrap, Simulation, resolve
+from survfit.uncertainty.progress import progress
+from survfit.uncertainty.quantity import Quantity
+from survfit.uncertainty.resampling import Resampler
+
+_STEP = 1e-5  # Working parameters are of order 1.
+_VALUES_AT_ONCE = 2**21
+_MOST_KEPT_DRAWS = 2**25
+
+
+@dataclass
+class Uncertain:
+    """Parameters with their covariance, and a way to refit them if there is one."""
+
+    params: Array
+    covariance: Array
+    resampler: Resampler | None = None
+    why_no_bootstrap: str = "A bootstrap needs the cohort, which this model does not hold."
+
+    def simulate(self, simulation: Simulation) -> Array:
+        """Draws from the normal approximation."""
+        variances, axes = np.linalg.eigh(self.covariance)
+        root = (axes * np.sqrt(np.maximum(variances, 0))) @ axes.T
+        noise = np.random.default_rng(simulation.seed).standard_normal((simulation.n, len(root)))
+        return self.params + noise @ root
+
+
+@dataclass
+class Inference:
+    """A quantity's values with their uncertainty. `method` says in words how it was found."""
+
+    estimate: Array
+    se: Array
+    lower: Array
+    upper: Array
+    level: float
+    method: str | None = None
+    draws: Array | None = None
+    failed: int = 0
+    doubts: list[str] = field(default_factory=list)
+
+
+@quietly
+def infer(quantity: Quantity, source: Uncertain, ci: object, level: float) -> Inference:
+    """Evaluate a quantity, with a delta, simulation or bootstrap interval."""
+    method, level = resolve(ci), as_level(level)
+    computed = quantity.evaluate(source.params[None])[0]
+    se, lower, upper = np.full((3, computed.size), np.nan)
+    result = Inference(quantity.scale.report(computed), se, lower, upper, level)
+    if method == "delta":
+        _delta(result, quantity, source, computed)
+    elif method is not None:
+        _from_draws(result, quantity, source, computed, method)
+    return result
+
+
+def _gradient(quantity: Quantity, params: Array, parts: slice) -> Array:
+    """The derivative of the linked values, a row for each parameter, by central differences."""
+    steps = _STEP * np.eye(params.size)
+    shifted = quantity.evaluate(np.vstack([params + steps, params - steps]), parts)
+    above, below = np.split(quantity.scale.link(shifted), 2)
+    # A value that is certain, such as the survival at time 0, may be infinite once linked.
+    return np.where(above == below, 0, (above - below) / (2 * _STEP))
+
+
+def _symmetric(quantity: Quantity, computed: Array, spread: Array, level: float) -> Array:
+    margin = special.ndtri((1 + level) / 2) * spread
+    return _unlinked(quantity, quantity.scale.link(computed) + np.array([-margin, margin]))
+
+
+def _unlinked(quantity: Quantity, limits: Array) -> Array:
+    first, second = quantity.scale.report(quantity.scale.unlink(limits))
+    return np.array([np.minimum(first, second), np.maximum(first, second)])
+
+
+def _delta(result: Inference, quantity: Quantity, source: Uncertain, computed: Array) -> None:
+    spread = np.zeros(computed.size)
+    for parts in quantity.slices(_VALUES_AT_ONCE // (2 * source.params.size + 1)):
+        gradient = _gradient(quantity, source.params, parts)
+        variance = np.einsum("ij,ij->j", gradient, source.covariance @ gradient)
+        spread[quantity.columns(parts)] = np.sqrt(np.maximum(variance, 0))
+    known = np.isfinite(result.estimate)
+    if np.any(known & ~np.isfinite(spread)):
+        result.doubts.append(
+            "An estimate lies at the very edge of where it is finite, so the delta method gives "
+            "no interval. Use ci='bootstrap'."
+        )
+    spread[~known | ~np.isfinite(spread)] = np.nan
+    result.method = "delta method"
+    result.se = np.where(spread == 0, 0, spread * np.abs(quantity.scale.slope(computed)))
+    result.lower, result.upper = _symmetric(quantity, computed, spread, result.level)
+
+
+def _from_draws(
+    result: Inference,
+    quantity: Quantity,
+    source: Uncertain,
+    computed: Array,
+    method: Bootstrap | Simulation,
+) -> None:
+    params = _replicates(source, method)
+    fitted = ~np.isnan(params).any(axis=1)
+    result.method, result.failed = str(method), int((~fitted).sum())
+    if fitted.sum() < 2:
+        raise ConvergenceError(
+            f"{result.failed:,} of {method.n:,} bootstrap refits failed. There are too few events "
+            "for this model: simplify it, set penalty > 0, or use ci='delta'."
+        )
+    if result.failed:
+        result.doubts.append(
+            f"{result.failed:,} of {method.n:,} bootstrap refits failed and are left out, which "
+            "can narrow the interval. The usual cause is a resample with no events in some group."
+        )
+    if fitted.sum() * quantity.size <= _MOST_KEPT_DRAWS:
+        result.draws = np.empty((fitted.sum(), quantity.size))
+
+    kind = method.method if isinstance(method, Bootstrap) else "percentile"
+    tails = np.array([[1 - result.level], [1 + result.level]]) / 2
+    influence = source.resampler.influence() if kind == "bca" and source.resampler else None
+    unbounded = undefined = 0
+    with progress(method.n * quantity.parts, "Intervals") as advance:
+        for parts in quantity.slices(_VALUES_AT_ONCE // method.n):
+            columns = quantity.columns(parts)
+            draws = _draws(quantity, source, method, params, parts, advance)
+            reported, estimate = quantity.scale.report(draws), result.estimate[columns]
+            if kind == "percentile":
+                limits = percentiles(reported, tails)
+            elif kind == "bca":
+                skew = _acceleration(quantity, source, influence, parts, computed[columns])
+                limits = percentiles(reported, _corrected(tails, reported, estimate, skew))
+            elif kind == "basic":
+                limits = _reflected(quantity, computed[columns], draws, tails)
+            else:
+                spread = _deviation(quantity.scale.link(draws))
+                limits = _symmetric(quantity, computed[columns], spread, result.level)
+            result.lower[columns], result.upper[columns] = limits
+            result.se[columns] = np.where(np.isinf(reported).any(0), np.inf, _deviation(reported))
+            if result.draws is not None:
+                result.draws[:, columns] = reported
+            finite = np.isfinite(estimate)
+            unbounded = max(unbounded, np.isinf(reported[:, finite]).sum(axis=0).max(initial=0))
+            undefined = max(undefined, np.isnan(reported[:, finite]).sum(axis=0).max(initial=0))
+    if unbounded:
+        result.doubts.append(
+            f"Up to {unbounded:,} of {fitted.sum():,} replicates are infinite. They stay in the "
+            "percentiles, and make the standard error infinite. A restricted mean, with `until`, "
+            "is always finite."
+        )
+    if undefined:
+        result.doubts.append(
+            f"Up to {undefined:,} of {fitted.sum():,} replicates are undefined and are left out, "
+            "which can narrow the interval."
+        )
+
+
+def _replicates(source: Uncertain, method: Bootstrap | Simulation) -> Array:
+    if isinstance(method, Simulation):
+        return source.simulate(method)
+    if source.resampler is None:
+        raise InputError(f"{source.why_no_bootstrap} Use ci='delta' or ci='simulation'.")
+    return source.resampler.replicates(method)
+
+
+def _draws(
+    quantity: Quantity,
+    source: Uncertain,
+    method: Bootstrap | Simulation,
+    params: Array,
+    parts: slice,
+    advance: Callable[[int], None],
+) -> Array:
+    """The values under every replicate that was fitted. A bootstrap resamples averages too."""
+    batches: Iterable[tuple[slice, Array | None]]
+    if quantity.by_row and isinstance(method, Bootstrap) and source.resampler:
+        batches = source.resampler.weights(method)
+    else:
+        step = max(1, _VALUES_AT_ONCE // max(1, quantity.cost * quantity.width))
+        batches = ((slice(at, at + step), None) for at in range(0, len(params), step))
+    draws = []
+    for batch, weights in batches:
+        fitted = ~np.isnan(params[batch]).any(axis=1)
+        chosen = None if weights is None else weights[fitted]
+        draws.append(quantity.evaluate(params[batch][fitted], parts, chosen))
+        advance(fitted.size * (parts.stop - parts.start))
+    return np.concatenate(draws)
+
+
+def percentiles(draws: Array, shares: Array) -> Array:
+    """Quantiles of each column, as numpy's default but right where draws are infinite or NaN."""
+    ordered = np.sort(draws, axis=0)
+    place = shares * np.maximum((~np.isnan(draws)).sum(axis=0) - 1, 0)
+    known = np.nan_to_num(place)
+    below = np.take_along_axis(ordered, np.floor(known).astype(int), axis=0)
+    above = np.take_along_axis(ordered, np.ceil(known).astype(int), axis=0)
+    between = below + (place - np.floor(place)) * (above - below)
+    return np.where(np.isinf(below), below, between)
+
+
+def _deviation(draws: Array) -> Array:
+    """The standard deviation of each column, over the draws that are defined."""
+    known = ~np.isnan(draws)
+    count = known.sum(axis=0)
+    centred = draws - np.sum(draws, axis=0, where=known) / count
+    spread = np.sqrt(np.sum(centred**2, axis=0, where=known) / (count - 1))
+    spread = np.where(np.isinf(draws).any(axis=0), np.inf, spread)
+    return np.where(count < 2, np.nan, np.where((draws == draws[0]).all(axis=0), 0, spread))
+
+
+def _reflected(quantity: Quantity, computed: Array, draws: Array, tails: Array) -> Array:
+    """The basic interval: the percentiles, mirrored about the estimate."""
+    centre, ends = quantity.scale.link(computed), percentiles(quantity.scale.link(draws), tails)
+    return _unlinked(quantity, np.where(ends == centre, centre, 2 * centre - ends))
+
+
+def _corrected(tails: Array, draws: Array, estimate: Array, acceleration: Array) -> Array:
+    """The percentiles of the BCa interval (Efron 1987)."""
+    count = (~np.isnan(draws)).sum(axis=0)
+    below = (draws < estimate).sum(axis=0) + (draws == estimate).sum(axis=0) / 2
+    bias = special.ndtri(np.clip(below, 0.5, count - 0.5) / count)
+    shifted = bias + special.ndtri(tails)
+    return special.ndtr(bias + shifted / np.maximum(1 - acceleration * shifted, 1e-12))
+
+
+def _acceleration(
+    quantity: Quantity, source: Uncertain, influence: Any, parts: slice, computed: Array
+) -> Array:
+    """A sixth of the skewness of the units' influence: the jackknife's limit, with no refits."""
+    assert source.resampler is not None
+    plan = source.resampler.plan
+    gradient = _gradient(quantity, source.params, parts) * quantity.scale.slope(computed)
+    skew = []
+    for run in quantity.slices(_VALUES_AT_ONCE // plan.rows, parts):
+        per_row = influence @ gradient[:, quantity.columns(run, parts.start)]
+        if quantity.by_row:  # A row also moves an average by being part of it.
+            own = quantity.scale.report(quantity.by_row(source.params, run))
+            total = plan.rows if plan.weights is None else plan.weights.sum()
+            per_row += (own - np.average(own, axis=0, weights=plan.weights)) / total
+        units, occurrences = plan.by_unit(per_row)
+        squares = units**2
+        skew.append(occurrences @ (squares * units) / (6 * (occurrences @ squares) ** 1.5))
+    return np.nan_to_num(np.concatenate(skew), posinf=0, neginf=0)

@@ -1,0 +1,108 @@
+"""How a user asks for an interval."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Literal, TypeAlias
+
+from survfit._numbers import as_count
+from survfit.errors import InputError, check_choice, show, suggestion
+
+MOST_REPLICATES = 1_000_000
+_METHODS = {"percentile": "percentile", "basic": "basic", "normal": "normal", "bca": "BCa"}
+
+
+@dataclass(frozen=True)
+class Bootstrap:
+    """Intervals from refitting resamples of the cohort.
+
+    Rows are resampled, or whole clusters, or people where frequency weights count them. A model
+    keeps its refits, so all its quantities share them.
+
+    Parameters
+    ----------
+    n : int
+        The number of resamples.
+    method : {"percentile", "basic", "normal", "bca"}
+        "basic" and "normal" work on the same scale as the delta method, such as the log of a time.
+    seed : int
+        The same seed gives the same numbers, for any `n_jobs`.
+    n_jobs : int
+        The number of workers, as in joblib: -1 uses every core.
+
+    Examples
+    --------
+    >>> model = sf.CoxWeibullFit("Surv(months, death) ~ drug").fit(sf.datasets.load("aids"))
+    >>> model.conf_int(ci=sf.Bootstrap(n=200, method="bca", seed=1)).shape
+    (3, 2)
+    """
+
+    n: int = 1000
+    method: str = "percentile"
+    seed: int = 0
+    n_jobs: int | None = 1
+
+    def __post_init__(self) -> None:
+        _check_draws(self)
+        object.__setattr__(self, "method", str(self.method).lower())
+        check_choice("method", self.method, _METHODS)
+        if self.n_jobs is not None and (self.n_jobs == 0 or not hasattr(self.n_jobs, "__index__")):
+            raise InputError(
+                f"n_jobs must be a whole number other than 0, not {show(self.n_jobs)}."
+            )
+
+    def __str__(self) -> str:
+        return f"{_METHODS[self.method]} bootstrap, {self.n:,} resamples, seed {self.seed}"
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """Percentile intervals from `n` draws of the parameters from their normal approximation.
+
+    Examples
+    --------
+    >>> model = sf.CoxWeibullFit("Surv(months, death) ~ 1").fit(sf.datasets.load("aids"))
+    >>> model.life_expectancy(ci=sf.Simulation(n=500, seed=1)).draws.shape
+    (500, 1)
+    """
+
+    n: int = 2000
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        _check_draws(self)
+
+    def __str__(self) -> str:
+        return f"simulation, {self.n:,} draws, seed {self.seed}"
+
+
+def _check_draws(option: Bootstrap | Simulation) -> None:
+    replicates = as_count("The number of replicates", option.n, 2, MOST_REPLICATES)
+    object.__setattr__(option, "n", replicates)
+    object.__setattr__(option, "seed", as_count("seed", option.seed, 0))
+
+
+CI: TypeAlias = str | Bootstrap | Simulation | None
+Method: TypeAlias = Literal["delta"] | Bootstrap | Simulation | None
+
+
+def resolve(ci: object) -> Method:
+    """The method that a `ci` argument stands for."""
+    if ci is None or isinstance(ci, Bootstrap | Simulation):
+        return ci
+    named: dict[str, Method] = {
+        "delta": "delta",
+        "simulation": Simulation(),
+        "bootstrap": Bootstrap(),
+    }
+    if isinstance(ci, str) and ci in named:
+        return named[ci]
+    hint = suggestion(ci, named)
+    if isinstance(ci, str) and ci.lower() in _METHODS:
+        hint = f" Write ci=sf.Bootstrap(method={ci.lower()!r})."
+    elif isinstance(ci, int | float):
+        hint = " The confidence level is set by level."
+    raise InputError(
+        "ci must be 'delta', 'simulation', 'bootstrap', None, sf.Bootstrap(...) or "
+        f"sf.Simulation(...), but got {show(ci)}.{hint}"
+    )

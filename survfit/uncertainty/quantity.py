@@ -1,0 +1,87 @@
+"""`Quantity`: any function of the parameters, in a form that can be evaluated piece by piece."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from survfit._numbers import Array
+
+_CELLS_AT_ONCE = 2**17
+
+
+def _same(values: Array) -> Array:
+    return values
+
+
+@dataclass(frozen=True)
+class Scale:
+    """How computed values are reported, and the scale on which their intervals are symmetric."""
+
+    link: Callable[[Array], Array] = _same
+    unlink: Callable[[Array], Array] = _same
+    report: Callable[[Array], Array] = _same
+    # The reported value's derivative in the link, at a computed value.
+    slope: Callable[[Array], Array] = np.ones_like
+
+
+LINEAR = Scale()
+POSITIVE = Scale(np.log, np.exp, slope=_same)
+# Survival is computed as a cumulative hazard, which keeps its digits near both 0 and 1.
+SURVIVAL = Scale(np.log, np.exp, lambda hazard: np.exp(-hazard), lambda h: -h * np.exp(-h))
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """A vector of values that depend on the parameters.
+
+    The vector has `parts` runs of `width` values. `function(params, parts, weights)` gives the
+    values of a slice of the parts, with a row for each row of `params`.
+
+    An average over the cohort also depends on the rows' `weights`, which are `None` for the cohort
+    as it is. It has `by_row(params, parts)`, the values of each row on its own. `cost` is the
+    number of lifetimes behind one value.
+    """
+
+    function: Callable[[Array, slice, Array | None], Array]
+    parts: int
+    width: int = 1
+    scale: Scale = LINEAR
+    cost: int = 1
+    by_row: Callable[[Array, slice], Array] | None = None
+
+    @classmethod
+    def of(cls, function: Callable[[Array], Array], size: int, scale: Scale = LINEAR) -> Quantity:
+        """A few values that are computed together, from rows of parameters."""
+        return cls(lambda params, parts, weights: function(params), 1, size, scale)
+
+    @property
+    def size(self) -> int:
+        return self.parts * self.width
+
+    def columns(self, parts: slice, origin: int = 0) -> slice:
+        """Where the values of some parts lie, counting from the part `origin`."""
+        return slice((parts.start - origin) * self.width, (parts.stop - origin) * self.width)
+
+    def slices(self, values_at_once: int, within: slice | None = None) -> Iterator[slice]:
+        """The parts, in runs of about so many values."""
+        start, stop = (0, self.parts) if within is None else (within.start, within.stop)
+        step = max(1, values_at_once // max(1, self.width))
+        return (slice(first, min(first + step, stop)) for first in range(start, stop, step))
+
+    def evaluate(
+        self, params: Array, parts: slice | None = None, weights: Array | None = None
+    ) -> Array:
+        """Computed values, in tiles that are small enough to stay in cache."""
+        parts = slice(0, self.parts) if parts is None else parts
+        values = np.empty((len(params), (parts.stop - parts.start) * self.width))
+        for run in self.slices(_CELLS_AT_ONCE // self.cost, parts):
+            columns = self.columns(run, parts.start)
+            step = max(1, _CELLS_AT_ONCE // max(1, (columns.stop - columns.start) * self.cost))
+            for start in range(0, len(params), step):
+                rows = slice(start, start + step)
+                chosen = None if weights is None else weights[rows]
+                values[rows, columns] = self.function(params[rows], run, chosen)
+        return values

@@ -1,0 +1,111 @@
+"""Resamples of a cohort as rows of weights, and the refits that they give."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+from joblib import Parallel, delayed
+
+from survfit._numbers import Array, quietly
+from survfit.uncertainty.options import Bootstrap
+from survfit.uncertainty.progress import progress
+
+_WEIGHTS_AT_ONCE = 2**22
+_MOST_IN_BATCH = 125
+_KEPT_RUNS = 4
+
+
+@dataclass(frozen=True)
+class SamplingPlan:
+    """What was sampled independently: clusters, rows, or the people that frequencies count."""
+
+    rows: int
+    weights: Array | None = None
+    frequency: bool = True
+    clusters: Array | None = None
+
+    @property
+    def counts_people(self) -> bool:
+        return self.frequency and self.weights is not None and self.clusters is None
+
+    def draw(self, generator: np.random.Generator, count: int) -> Array:
+        """The rows' weights in `count` resamples."""
+        if self.counts_people and self.weights is not None:
+            total = self.weights.sum()
+            people = max(1, round(total))
+            return generator.multinomial(people, self.weights / total, count) * (total / people)
+        units = self.rows if self.clusters is None else int(self.clusters.max()) + 1
+        picks = generator.integers(units, size=(count, units))
+        picks += units * np.arange(count)[:, None]
+        counts = np.bincount(picks.ravel(), minlength=picks.size).reshape(picks.shape).astype(float)
+        counts = counts if self.clusters is None else counts[:, self.clusters]
+        return counts if self.weights is None else counts * self.weights
+
+    def by_unit(self, per_row: Array) -> tuple[Array, Array]:
+        """Weighted sums of the rows of a matrix by sampled unit, and how often each unit occurs."""
+        if self.counts_people and self.weights is not None:
+            return per_row, self.weights
+        weighted = per_row if self.weights is None else per_row * self.weights[:, None]
+        if self.clusters is not None:
+            weighted = np.column_stack([np.bincount(self.clusters, each) for each in weighted.T])
+        return weighted, np.ones(len(weighted))
+
+    def sandwich(self, influence: Array) -> Array:
+        """The robust covariance, from each row's influence on the parameters."""
+        units, occurrences = self.by_unit(influence)
+        return (units.T * occurrences) @ units
+
+
+@dataclass
+class Resampler:
+    """Refits a cohort under resampled weights, and keeps the results.
+
+    `refit` maps rows of weights to rows of parameters, which are NaN where the fit failed.
+    `influence` gives the change in the parameters per unit of each row's weight.
+    """
+
+    plan: SamplingPlan
+    refit: Callable[[Array], Array]
+    influence: Callable[[], Array]
+    size: int
+    _kept: dict[tuple[int, int], Array] = field(default_factory=dict)
+
+    def _batches(self, bootstrap: Bootstrap) -> list[slice]:
+        # The batches depend on the cohort alone, so any number of jobs draws the same resamples.
+        step = max(1, min(_MOST_IN_BATCH, _WEIGHTS_AT_ONCE // max(self.plan.rows, self.size**2)))
+        return [slice(at, min(at + step, bootstrap.n)) for at in range(0, bootstrap.n, step)]
+
+    def weights(self, bootstrap: Bootstrap) -> Iterator[tuple[slice, Array]]:
+        """The resamples again, batch by batch. They are redrawn so as not to be stored."""
+        for batch in self._batches(bootstrap):
+            yield batch, _draw(self.plan, bootstrap.seed, batch)
+
+    def replicates(self, bootstrap: Bootstrap) -> Array:
+        """The parameters of every resample."""
+        key = (bootstrap.n, bootstrap.seed)
+        if key not in self._kept:
+            tasks = (
+                delayed(_refit)(self.refit, self.plan, bootstrap.seed, batch)
+                for batch in self._batches(bootstrap)
+            )
+            fits = []
+            with progress(bootstrap.n, "Bootstrap") as advance:
+                workers = Parallel(bootstrap.n_jobs, prefer="threads", return_as="generator")
+                for fitted in workers(tasks):
+                    fits.append(fitted)
+                    advance(len(fitted))
+            if len(self._kept) == _KEPT_RUNS:
+                del self._kept[next(iter(self._kept))]
+            self._kept[key] = np.concatenate(fits)
+        return self._kept[key]
+
+
+def _draw(plan: SamplingPlan, seed: int, batch: slice) -> Array:
+    return plan.draw(np.random.default_rng([seed, batch.start]), batch.stop - batch.start)
+
+
+@quietly
+def _refit(refit: Callable[[Array], Array], plan: SamplingPlan, seed: int, batch: slice) -> Array:
+    return refit(_draw(plan, seed, batch))
