@@ -41,7 +41,7 @@ def gompertz(cohort: pd.DataFrame) -> Race:
         ),
         repeats=2,
     )
-    level, slope, *coefficients = fit.params
+    slope, level, *coefficients = fit.params
     params = np.array([np.log(level), *coefficients, slope])
     work = f"CoxGompertzFit, delayed entry, {len(cohort):,} rows"
     return Race(work, "surpyval", ours, theirs, 20, _gap(model, params), 0.01)

@@ -1,11 +1,13 @@
 """The exceptions and warnings, and the wording that their messages share."""
 
 import difflib
+import importlib
 import inspect
 import itertools
 import os
 import warnings
 from collections.abc import Collection, Iterable
+from typing import Any
 
 _PACKAGE = os.path.dirname(__file__) + os.sep
 
@@ -95,3 +97,14 @@ def check_choice(name: str, value: object, choices: Collection[str]) -> None:
             f"{name} must be one of {listing(choices, 20)}, but got {show(value)}."
             + suggestion(value, choices)
         )
+
+
+def import_extra(module: str, extra: str, purpose: str) -> Any:
+    """Import an optional dependency, or say how to install it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise ImportError(
+            f"{purpose} needs the package {module.partition('.')[0]}. Install survfit's `{extra}` "
+            f'extra: pip install "survfit[{extra}]", or pip install ".[{extra}]" in a checkout.'
+        ) from error

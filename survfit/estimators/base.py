@@ -150,5 +150,4 @@ class ParametricModel(Coefficients, Predictions, BaseEstimator):
         tags.target_tags.required = self.formula is None
         tags.target_tags.positive_only = True
         tags.input_tags.allow_nan = True
-        tags.input_tags.sparse = True
         return tags

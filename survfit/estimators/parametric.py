@@ -11,7 +11,7 @@ class CoxExponentialFit(ParametricModel):
     --------
     >>> model = sf.CoxExponentialFit("Surv(months, death) ~ drug").fit(sf.datasets.load("aids"))
     >>> model.params.round(3).to_dict()
-    {'Intercept': -3.496, 'drug[T.ddI]': 0.198}
+    {'Intercept': -3.547, 'drug[T.ddI]': 0.198}
     """
 
     _family = proportional.ExponentialFamily

@@ -198,15 +198,17 @@ def read_table(data: Any) -> Columns:
         raise InputError(
             f"The data must be a table, but got {show(str(data))}. Read the file first."
         )
+    if sparse.issparse(data):
+        raise InputError(
+            "X is sparse, which is not supported. Use X.toarray(), or in a pipeline "
+            "OneHotEncoder(drop='first', sparse_output=False)."
+        )
     frame = _as_frame(data)
     if frame is not None:
         if frame.columns.dtype.kind in "iu":  # A frame made from a matrix has no real names.
             frame = frame.set_axis([f"x{place}" for place in range(frame.shape[1])], axis=1)
             return Columns(frame, frame.index, frame.columns, named=False)
         return Columns(frame, frame.index, frame.columns, named=True)
-    if sparse.issparse(data):
-        check_width(data.shape[-1])
-        data = data.toarray()
     try:
         matrix = check_array(data, dtype=float, ensure_all_finite=False, input_name="X")
     except ValueError as error:

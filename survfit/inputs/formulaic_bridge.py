@@ -46,7 +46,10 @@ class Part(NamedTuple):
 def parse_terms(right_side: str, others: Sequence[str]) -> list[tuple[Part, ...]]:
     """The terms after the intercept, in formulaic's order. A dot stands for `others`."""
     parser = DefaultFormulaParser(feature_flags=DefaultFormulaParser.FeatureFlags.NONE)
-    context: dict[str, Any] = {"__formulaic_variables_available__": others}
+    context: dict[str, Any] = {
+        "__formulaic_variables_available__": others,
+        "__formulaic_variables_used_lhs__": [],
+    }
     try:
         tree = parser.get_ast(right_side, context=context)
         _check_expansion(tree, len(others))

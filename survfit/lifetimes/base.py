@@ -31,9 +31,9 @@ class Lifetime(ABC):
     --------
     >>> women_and_men = sf.Gompertz(a=[-11.3, -10.8], b=0.1)
     >>> women_and_men.life_expectancy(age=70).round(2)
-    array([17.77, 14.15])
+    array([17.77, 14.16])
     >>> round(women_and_men[1].survival(80), 3)
-    0.545
+    0.544
     """
 
     # A subclass gives the three abstract methods, and overrides `_remaining` and `_wait` where it

@@ -16,7 +16,7 @@ from survfit.likelihood.jet import Jet, pairs
 from survfit.likelihood.newton import Sums
 
 _BLOCK_ROWS = 8192
-_BLOCK_CELLS = 16_000  # Rows by replicates. The temporaries of one block stay in cache.
+_BLOCK_CELLS = 64_000  # Rows by replicates. The temporaries of one block stay in cache.
 _MOST_PAIRED_COLUMNS = 48
 
 _EMPTY, _CENSORED, _DEATH, _LEFT, _INTERVAL = range(5)

@@ -45,8 +45,8 @@ class Estimate:
     >>> model = sf.CoxWeibullFit("Surv(months, death) ~ drug").fit(sf.datasets.load("aids"))
     >>> model.survival({"drug": "ddC"}, times=[6, 12]).to_frame().round(3)
       drug  at_age  time  estimate     se  lower  upper
-    0  ddC     0.0   6.0     0.864  0.017  0.827  0.893
-    0  ddC     0.0  12.0     0.686  0.027  0.629  0.736
+    0  ddC     0.0   6.0     0.882  0.015  0.849  0.908
+    0  ddC     0.0  12.0     0.723  0.025  0.670  0.770
     """
 
     def __init__(

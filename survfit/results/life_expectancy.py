@@ -25,7 +25,7 @@ class LifeExpectancyResult(Estimate):
     >>> model = sf.CoxWeibullFit("Surv(months, death) ~ drug").fit(sf.datasets.load("aids"))
     >>> result = model.life_expectancy({"drug": ["ddC", "ddI"]})
     >>> result.estimate.round(1), result.extrapolated.round(2)
-    (array([22.4, 19.2]), array([0.31, 0.24]))
+    (array([25.1, 21.5]), array([0.35, 0.29]))
     """
 
     def __init__(

@@ -1,0 +1,64 @@
+import warnings
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+from sklearn.utils.estimator_checks import parametrize_with_checks
+
+import survfit as sf
+from survfit.estimators.concordance import concordance
+from survfit.likelihood.censored import Spells
+from tests.support import PARAMETRIC, simulated
+
+NO_FINITE_FIT = dict.fromkeys(
+    [
+        "check_sample_weight_equivalence_on_dense_data",
+        "check_sample_weights_shape",
+        "check_sample_weights_not_overwritten",
+    ],
+    "The check's data have no finite fit.",
+)
+
+
+@parametrize_with_checks(
+    [model() for model in PARAMETRIC], expected_failed_checks=lambda _: NO_FINITE_FIT
+)
+def test_estimator_contract(estimator, check):
+    with warnings.catch_warnings(action="ignore", category=sf.SurvfitWarning):
+        check(estimator)
+
+
+@given(st.integers(0, 10**6))
+def test_concordance_equals_a_count_of_all_pairs(seed):
+    rng = np.random.default_rng(seed)
+    entry = rng.integers(0, 4, 40).astype(float)
+    lower = entry + rng.integers(0, 5, 40)
+    upper = lower + rng.choice([0, 0, 2, np.inf], 40)
+    risk, weights = rng.integers(0, 6, 40).astype(float), rng.uniform(0.5, 2, 40)
+    death = upper[:, None]
+    outlives = (lower > death) | ((lower == death) & (upper > lower))
+    pairs = (outlives & ((entry < death) | (entry == 0))) * np.outer(weights, weights)
+    agreement = (np.sign(risk[:, None] - risk) + 1) / 2
+    found = concordance(Spells(entry, lower, upper), risk, weights)
+    assert_allclose(found, (pairs * agreement).sum() / pairs.sum())
+
+
+def test_score_reads_the_outcome_from_the_formula_or_from_y():
+    cohort = simulated()
+    model = sf.AFTWeibull("Surv(entry, t, e) ~ x").fit(cohort)
+    assert model.score(cohort) == model.score(
+        cohort[["x"]], sf.Surv(cohort["entry"], cohort["t"], cohort["e"])
+    )
+    assert model.score(cohort) != model.score(cohort[["x"]], sf.Surv(cohort["t"], cohort["e"]))
+
+
+def test_columns_go_by_name_or_else_by_position():
+    cohort = simulated()
+    model = sf.AFTWeibull().fit(cohort[["x", "w"]], sf.Surv(cohort["t"], cohort["e"]))
+    expected = model.predict(cohort[["x", "w"]])
+    assert_allclose(model.predict(cohort[["w", "g", "x"]]), expected)
+    assert_allclose(model.predict(cohort[["x", "w"]].to_numpy()), expected)
+    with pytest.raises(sf.InputError, match="X has 1 features"):
+        model.predict(cohort[["x"]].to_numpy())

@@ -1,0 +1,97 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+
+from survfit._numbers import quietly
+from survfit.likelihood.censored import Likelihood, Spells
+from survfit.likelihood.regression import Regression
+from survfit.likelihood.scaling import Scaling
+from tests.support import PARAMETRIC, simulated, without_doubts
+
+ROWS = 7
+KINDS = ["death", "right", "left", "interval"]
+
+
+def build(estimator, kind, delayed, seed):
+    rng = np.random.default_rng(seed)
+    entry = rng.uniform(0.2, 1, ROWS) * delayed
+    lower = entry + rng.uniform(0.2, 3, ROWS) * (kind != "left")
+    upper = lower + {"death": 0, "right": np.inf}.get(kind, rng.uniform(0.3, 2, ROWS))
+    spells, columns = Spells(entry, lower, upper), rng.normal(size=(2, ROWS))
+    family = estimator._family.around(spells.typical_times(), None)
+    regression = Regression(family, Scaling.of(columns, None))
+    designs = [regression.scaling.design(columns), *[None] * len(family.shape_names)]
+    return quietly(Likelihood)(family, spells, designs), regression, spells, columns
+
+
+@pytest.mark.parametrize("delayed", [False, True])
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("estimator", PARAMETRIC)
+@settings(max_examples=8)
+@given(seed=st.integers(0, 10**6), shape=st.sampled_from([0, 1e-9, 0.009, 0.011, -0.4, 0.5]))
+def test_derivatives_match_finite_differences(estimator, kind, delayed, seed, shape):
+    likelihood, *_ = build(estimator, kind, delayed, seed)
+    rng = np.random.default_rng(seed)
+    params = np.append(rng.normal(0, 0.3, 3), np.full(likelihood.size - 3, shape))
+    weights, steps = rng.uniform(0.5, 2, (1, ROWS)), 1e-5 * np.eye(likelihood.size)
+    sums = quietly(likelihood.sums)
+    repeated = np.repeat(weights, likelihood.size, axis=0)
+    at, above, below = (
+        sums(params[None], weights),
+        *(sums(params + s, repeated) for s in (steps, -steps)),
+    )
+    assert_allclose(at.gradient[0], (above.loss - below.loss) / 2e-5, rtol=1e-6, atol=1e-7)
+    assert_allclose(at.hessian[0], (above.gradient - below.gradient) / 2e-5, rtol=1e-6, atol=1e-6)
+
+
+@pytest.mark.parametrize("delayed", [False, True])
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("estimator", PARAMETRIC)
+def test_each_row_adds_the_probability_that_its_law_gives(estimator, kind, delayed):
+    likelihood, regression, (entry, lower, upper), columns = build(estimator, kind, delayed, 3)
+    params = np.linspace(-0.3, 0.4, likelihood.size)
+    law = regression.lifetimes(params[None], columns)[0, 0]
+    chance = law.density(lower) if kind == "death" else law.survival(lower) - law.survival(upper)
+    values, scores = quietly(likelihood.row_terms)(params)
+    assert_allclose(values, np.log(chance / law.survival(entry)), atol=1e-14)
+    assert_allclose(scores.sum(axis=0), -quietly(likelihood.sums)(params[None], None).gradient[0])
+
+
+@pytest.mark.parametrize("penalty", [0, 3])
+@pytest.mark.parametrize("estimator", PARAMETRIC)
+def test_a_replicate_in_a_batch_equals_a_plain_refit(estimator, penalty):
+    cohort, formula = simulated(), "Interval(lower, upper, entry) ~ x + g"
+    fitted = estimator(formula, penalty=penalty).fit(cohort)._fit
+    resampler = fitted.uncertain.resampler
+    counts = resampler.plan.draw(np.random.default_rng(0), 30)
+    batch = fitted.regression.natural(quietly(resampler.refit)(counts))
+    for replicate in (0, 13, 29):
+        resample = cohort.loc[cohort.index.repeat(counts[replicate].astype(int))]
+        plain = estimator(formula, penalty=penalty).fit(resample)
+        assert_allclose((batch[replicate] - plain.params) / plain.bse, 0, atol=1e-6)
+
+
+@pytest.mark.parametrize("estimator", PARAMETRIC)
+def test_a_cohort_of_many_blocks_equals_its_frequency_table(estimator):
+    cohort, formula = simulated(), "Interval(lower, upper, entry) ~ x + g"
+    cohort["w"] *= 100
+    counted = estimator(formula, weights="w").fit(cohort)
+    repeated = estimator(formula).fit(cohort.loc[cohort.index.repeat(cohort["w"])])
+    assert_allclose(repeated.params, counted.params, rtol=1e-8)
+    assert_allclose(repeated.bse, counted.bse, rtol=1e-7)
+    assert_allclose([repeated.llf, repeated.bic], [counted.llf, counted.bic], rtol=1e-12)
+
+
+@pytest.mark.parametrize("estimator", PARAMETRIC)
+@pytest.mark.parametrize("shape", [0.15, 1, 40])
+def test_start_values_serve_any_shape_and_strong_effects(estimator, shape):
+    rng = np.random.default_rng(1)
+    x = rng.normal(size=400)
+    death = (rng.exponential(size=400) * np.exp(-3 * x)) ** (1 / shape)
+    end = np.quantile(death, 0.4)
+    cohort = {"t": np.minimum(death, end), "e": death < end, "x": x}
+    with without_doubts():
+        model = estimator("Surv(t, e) ~ x").fit(cohort)
+    assert model.score(cohort) > 0.8

@@ -1,0 +1,71 @@
+"""Cohorts and reference values that several tests use."""
+
+import json
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import survfit as sf
+
+ROOT = Path(__file__).parents[1]
+MAIN = "Surv(age, age + days / 365.25, death) ~ sex + mgus + flc_group"
+PARAMETRIC = [
+    sf.CoxExponentialFit,
+    sf.CoxGompertzFit,
+    sf.CoxWeibullFit,
+    sf.AFTWeibull,
+    sf.AFTLogLogistic,
+    sf.AFTLogNormal,
+]
+
+
+def reference(name):
+    return json.loads((ROOT / "tests" / "reference" / f"{name}.json").read_text())
+
+
+def tiny(**changes):
+    """Six patients."""
+    columns = {"t": [3, 5, 8, 11, 14, 20], "e": [1, 0, 1, 1, 0, 1], "x": [0, 1, 0, 1, 0, 1]}
+    return pd.DataFrame(columns | changes)
+
+
+def simulated(rows=200, seed=0):
+    """Weibull deaths with late entry, a number, a factor, weights and clusters."""
+    rng = np.random.default_rng(seed)
+    x, g = rng.normal(size=rows), rng.choice(["north", "south", "west"], rows)
+    entry = rng.uniform(0, 3, rows) * (rng.random(rows) < 0.6)
+    rate = 0.01 * np.exp(0.5 * x + 0.4 * (g == "south"))
+    death = np.sqrt(entry**2 + rng.exponential(size=rows) / rate)
+    censoring = entry + rng.uniform(1, 20, rows)
+    t, e = np.minimum(death, censoring), death <= censoring
+    coarse = e & (rng.random(rows) < 0.5)
+    return pd.DataFrame(
+        {
+            "entry": entry,
+            "t": t,
+            "e": e.astype(int),
+            "lower": np.where(coarse, np.maximum(entry, 4 * np.floor(t / 4)), t),
+            "upper": np.where(coarse, 4 * np.ceil(t / 4), np.where(e, t, np.inf)),
+            "x": x,
+            "g": g,
+            "w": rng.integers(1, 4, rows),
+            "site": rng.integers(25, size=rows),
+        }
+    )
+
+
+def without_doubts():
+    """For a test that is about something other than the warnings it would meet."""
+    return warnings.catch_warnings(action="ignore", category=sf.SurvfitWarning)
+
+
+def fit_case(case):
+    """Fit one case of the reference files."""
+    cohort = sf.datasets.load(case["data"].removesuffix(".csv"))
+    cohort = cohort.query(case["rows"]) if "rows" in case else cohort
+    with without_doubts():
+        return getattr(sf, case["estimator"])(case["formula"], **case.get("options", {})).fit(
+            cohort
+        )
