@@ -17,6 +17,9 @@ from .lifetimes.laws import LogLogistic as LogLogistic
 from .lifetimes.laws import LogNormal as LogNormal
 from .lifetimes.laws import Weibull as Weibull
 from .lifetimes.mixture import Mixture as Mixture
+from .lifetimes.old_age import Kannisto as Kannisto
+from .lifetimes.old_age import Makeham as Makeham
+from .lifetimes.table import LifeTable as LifeTable
 from .results.estimate import Estimate as Estimate
 from .results.life_expectancy import LifeExpectancyResult as LifeExpectancyResult
 from .uncertainty.options import Bootstrap as Bootstrap

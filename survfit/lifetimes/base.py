@@ -4,14 +4,19 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from survfit._numbers import Array, Numbers, as_count, as_floats, common_shape, plain, quietly
-from survfit.errors import InputError, listing, warn
-from survfit.lifetimes import numerics
+from survfit.errors import InputError, check_choice, listing, warn
+from survfit.lifetimes import numerics, summaries
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from survfit.lifetimes.table import LifeTable
 
 Index = tuple[Array, ...]
 
@@ -44,6 +49,7 @@ class Lifetime(ABC):
     _batch: tuple[int, ...] = ()  # The shape of the parameters.
     _breaks: Array = np.empty(0)  # Times at which the hazard is not smooth.
     _cost: int = 1  # The number of plain lifetimes behind one value.
+    _tail_doubt: tuple[float, str] | None = None  # An age past which it is a guess, and why.
 
     @abstractmethod
     def _log_hazard(self, time: Array) -> Array: ...
@@ -63,6 +69,18 @@ class Lifetime(ABC):
     def _wait(self, age: Array, accrued: Array) -> Array:
         """The time after `age` in which the hazard adds up to `accrued`."""
         return numerics.invert(self, age, accrued, np.zeros(()), self._end - age)
+
+    def _scaled(self, ratio: Array) -> Lifetime:
+        """The lifetime with its hazard times `ratio` at all ages."""
+        from survfit.lifetimes.changed import Scaled
+
+        return Scaled(self, ratio)
+
+    def _doubts(self, years: Array, until: Array | float = np.inf) -> list[str]:
+        """What a user should know about these expectancies."""
+        guessed = self._tail_doubt is not None and np.any(until > self._tail_doubt[0])
+        doubts = [self._tail_doubt[1]] if self._tail_doubt and guessed else []
+        return doubts + [INFINITE_EXPECTANCY] * bool(np.isinf(years).any())
 
     def _since_start(self, time: Array) -> Array:
         return self._accrued(np.asarray(self._start), time - self._start)
@@ -136,9 +154,107 @@ class Lifetime(ABC):
         limit = self._time("until", np.inf if until is None else until)
         common_shape(**{"the lifetime": self._batch, "age": ages.shape, "until": limit.shape})
         years = self._remaining(ages, horizon_between(ages, limit))
-        if np.isinf(years).any():
-            warn(INFINITE_EXPECTANCY)
+        warn(*self._doubts(years, limit))
         return plain(years)
+
+    @quietly
+    def curtate_expectancy(self, age: ArrayLike | None = None) -> Numbers:
+        """The mean number of whole years that remain: the sum of tpx over t = 1, 2, ..."""
+        years = summaries.curtate(self, self._age(age))
+        warn(*self._doubts(years))
+        return plain(years)
+
+    @quietly
+    def tpx(self, t: ArrayLike, age: ArrayLike | None = None) -> Numbers:
+        """The probability that someone alive at `age` lives `t` more years."""
+        ages = self._age(age)
+        return plain(np.exp(-self._accrued(ages, self._duration("t", t, ages))))
+
+    @quietly
+    def tqx(self, t: ArrayLike, age: ArrayLike | None = None, deferred: ArrayLike = 0) -> Numbers:
+        """The probability at `age` of living `deferred` years, then dying within `t`."""
+        ages = self._age(age)
+        delay = self._duration("deferred", deferred, ages)
+        alive = np.exp(-self._accrued(ages, delay))
+        dying = -np.expm1(-self._accrued(ages + delay, self._duration("t", t, ages + delay)))
+        return plain(np.where(alive == 0, 0, alive * dying))
+
+    @quietly
+    def entropy(self, age: ArrayLike | None = None) -> Numbers:
+        """Keyfitz's entropy, ∫ s (-log s) / ∫ s with s = S / S(age).
+
+        A hazard that is 1% higher takes about this many percent off the life expectancy.
+        """
+        ages, forever = self._age(age), np.array(np.inf)
+        years = self._remaining(ages, forever)
+        warn(*self._doubts(years))
+        return plain(numerics.integrate(self, ages, forever, lambda accrued, _: accrued) / years)
+
+    @quietly
+    def cce(self, grid: ArrayLike = 10, scale: str = "mean", age: ArrayLike | None = None) -> Array:
+        """The life expectancy by fraction of the population, in the order in which they die.
+
+        Parameters
+        ----------
+        grid : int or array
+            The number of equal fractions, or the cut points between 0 and 1.
+        scale : {"mean", "contribution"}
+            Each fraction's own life expectancy, or its part of the whole. Contributions add up.
+        age : float or array, optional
+            The time survived so far. Components are the time that remains after it.
+
+        Returns
+        -------
+        ndarray
+            The fractions run along the last axis.
+        """
+        check_choice("scale", scale, summaries.SCALES)
+        parts = summaries.components(self, self._age(age), summaries.cut_points(grid), scale)
+        warn(*self._doubts(parts))
+        return parts
+
+    @quietly
+    def scale_hazard(self, ratio: ArrayLike, from_age: ArrayLike | None = None) -> Lifetime:
+        """The lifetime whose hazard is `ratio` times this one's, from `from_age` on."""
+        ratios = as_floats("The hazard ratio", ratio, "positive")
+        common_shape(**{"the lifetime": self._batch, "ratio": ratios.shape})
+        return self._switching_to(self._scaled(ratios), from_age)
+
+    @quietly
+    def add_hazard(self, rate: ArrayLike, from_age: ArrayLike | None = None) -> Lifetime:
+        """The lifetime whose hazard is this one's plus `rate`, from `from_age` on.
+
+        A negative rate is allowed while the hazard stays at or above 0.
+        """
+        from survfit.lifetimes.changed import Added, check_not_negative
+
+        rates = as_floats("The added rate", rate, "finite")
+        common_shape(**{"the lifetime": self._batch, "rate": rates.shape})
+        changed = self._switching_to(Added(self, rates), from_age)
+        if np.any(rates < 0):
+            check_not_negative(changed)
+        return changed
+
+    def _switching_to(self, changed: Lifetime, from_age: ArrayLike | None) -> Lifetime:
+        from survfit.lifetimes.changed import Spliced
+
+        if from_age is None:
+            return changed
+        ages = as_floats("from_age", from_age, "finite and zero or more")
+        common_shape(**{"the lifetime": changed._batch, "from_age": ages.shape})
+        return Spliced(self, changed, np.maximum(ages, self._start))
+
+    @quietly
+    def life_table(self, ages: ArrayLike) -> LifeTable:
+        """A `LifeTable` that has this survival and life expectancy at each of the ages."""
+        from survfit.lifetimes.table import tabulate
+
+        return tabulate(self, ages)
+
+    @quietly
+    def plot(self, which: str = "survival", ax: Axes | None = None) -> Axes:
+        """Draw "survival", "hazard", "cumulative_hazard", "density" or "life_expectancy"."""
+        return summaries.plot(self, which, ax)
 
     @quietly
     def sample(self, n: int, seed: int | np.random.Generator | None = None) -> Array:

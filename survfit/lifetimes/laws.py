@@ -57,15 +57,15 @@ def parameter(position: int, meaning: str) -> Numbers:
     return property(lambda law: plain(law._parameters[position]), doc=meaning)
 
 
-class _ClosedForm(Law):
+class ClosedForm(Law):
     """A law whose survival curve has a known integral."""
 
     @staticmethod
     @abstractmethod
-    def _tail(age: Array, first: Array, second: Array) -> Array:
-        """The life expectancy, for flat arrays of ages and of the two parameters.
+    def _tail(age: Array, *parameters: Array) -> Array:
+        """The life expectancy, for flat arrays of ages and of the parameters.
 
-        Where that is infinite, any e with (S e)' = -S serves, or NaN if none is known.
+        Where that is infinite, any e with (S e)' = -S serves. NaN leaves it to the quadrature.
         """
 
     def _endless(self) -> Array:
@@ -76,7 +76,7 @@ class _ClosedForm(Law):
         with np.nditer(
             [age, *self._parameters, None],
             flags=["external_loop", "buffered", "zerosize_ok"],
-            op_dtypes=[float] * 4,
+            op_dtypes=[float] * (len(self._parameters) + 2),
             buffersize=_VALUES_IN_CACHE,
         ) as runs:
             for *inputs, tail in runs:
@@ -85,17 +85,16 @@ class _ClosedForm(Law):
 
     def _remaining(self, age: Array, horizon: Array) -> Array:
         whole = self._tail_at(age)
-        complete = np.where(self._endless() & ~np.isnan(age + self._parameters[0]), np.inf, whole)
-        unlimited = horizon == np.inf
-        if np.all(unlimited):
-            return complete + np.zeros_like(horizon)
-        accrued = self._accrued(age, horizon)
-        alive = np.exp(-accrued)
-        beyond = np.where(alive == 0, 0, alive * self._tail_at(age + horizon))
-        years = np.where(unlimited, complete, whole - beyond)
-        # A short stretch of a long life is a small difference of large numbers.
-        cancelled = ~(years > 1e-3 * np.abs(whole)) | np.isinf(years)
-        cancelled &= ~unlimited & ~np.isnan(accrued)
+        known = ~np.isnan(age + self._parameters[0] + horizon)
+        years = np.where(known, np.where(self._endless(), np.inf, whole), np.nan)
+        cancelled = known & np.isnan(years)
+        limited = horizon < np.inf
+        if np.any(limited):
+            alive = np.exp(-self._accrued(age, horizon))
+            part = whole - np.where(alive == 0, 0, alive * self._tail_at(age + horizon))
+            years = np.where(limited, part, years)
+            # A short stretch of a long life is a small difference of large numbers.
+            cancelled |= known & limited & ~((part > 1e-3 * np.abs(whole)) & (part < np.inf))
         if cancelled.any():
             shape = cancelled.shape or (1,)
             index = np.nonzero(cancelled.reshape(shape))
@@ -132,8 +131,11 @@ class Exponential(Law):
     def _wait(self, age: Array, accrued: Array) -> Array:
         return accrued / self.rate + _zero_like(age)
 
+    def _scaled(self, ratio: Array) -> Lifetime:
+        return self._of(self.rate * ratio)
 
-class Gompertz(_ClosedForm):
+
+class Gompertz(ClosedForm):
     """A hazard that changes exponentially with age, h = exp(a + bt).
 
     The life expectancy at z is exp(x) E1(x) / b, with x = exp(a + bz) / b. With b < 0 some never
@@ -171,18 +173,22 @@ class Gompertz(_ClosedForm):
         rise = np.where(b > 0, softplus(log_size), np.log1p(-np.minimum(np.exp(log_size), 1)))
         return np.where(b == 0, np.exp(log_flat), rise / b)
 
+    def _scaled(self, ratio: Array) -> Lifetime:
+        return self._of(self._parameters[0] + np.log(ratio), self._parameters[1])
+
     def _endless(self) -> Array:
         return self._parameters[1] < 0
 
     @staticmethod
-    def _tail(age: Array, a: Array, b: Array) -> Array:
+    def _tail(age: Array, *parameters: Array) -> Array:
+        a, b = parameters
         log_hazard = a + b * age
         log_size = log_hazard - np.log(np.abs(b))
         tail = scaled_exp1(np.copysign(np.exp(log_size), b), log_size) / b
         return np.where(log_size > 50, np.exp(-log_hazard), tail)
 
 
-class Weibull(_ClosedForm):
+class Weibull(ClosedForm):
     """A hazard that changes as a power of time, H = rate · t^shape.
 
     Examples
@@ -219,8 +225,12 @@ class Weibull(_ClosedForm):
         growth = np.expm1(softplus(log_power - shape * np.log(age)) / shape)
         return np.where(age == 0, np.exp(log_power / shape), age * growth)
 
+    def _scaled(self, ratio: Array) -> Lifetime:
+        return self._of(self._parameters[0] + np.log(ratio), self._parameters[1])
+
     @staticmethod
-    def _tail(age: Array, log_rate: Array, shape: Array) -> Array:
+    def _tail(age: Array, *parameters: Array) -> Array:
+        log_rate, shape = parameters
         order = 1 / shape
         log_mean = special.gammaln(1 + order) - order * log_rate
         spent = np.exp(log_rate + shape * np.log(age))
@@ -233,7 +243,7 @@ class Weibull(_ClosedForm):
         return tail
 
 
-class _LogLocationScale(_ClosedForm):
+class _LogLocationScale(ClosedForm):
     """log T = mu + sigma · W, for a standard variable W."""
 
     _ranges: ClassVar = {"mu": "finite", "sigma": "positive"}
@@ -290,7 +300,8 @@ class LogLogistic(_LogLocationScale):
         return self._parameters[1] >= 1
 
     @staticmethod
-    def _tail(age: Array, mu: Array, sigma: Array) -> Array:
+    def _tail(age: Array, *parameters: Array) -> Array:
+        mu, sigma = parameters
         score = (np.log(age) - mu) / sigma
         mean = np.where(sigma < 1, np.exp(mu) / np.sinc(sigma), np.nan)
         # The incomplete beta function is exact on whichever of S and 1 - S is the smaller.
@@ -324,7 +335,8 @@ class LogNormal(_LogLocationScale):
         return np.where(np.isinf(score), -np.inf, log_density + self._spent(score))
 
     @staticmethod
-    def _tail(age: Array, mu: Array, sigma: Array) -> Array:
+    def _tail(age: Array, *parameters: Array) -> Array:
+        mu, sigma = parameters
         score = (np.log(age) - mu) / sigma
         mills = special.erfcx((score - sigma) / np.sqrt(2)) / special.erfcx(score / np.sqrt(2))
         early = score - sigma < -10  # The normal tail is 1 to machine precision.

@@ -56,6 +56,7 @@ class Mixture(Lifetime):
 
     def _assemble(self, parts: Lifetime, sizes: Array, start: float) -> None:
         self._parts, self._start, self._breaks = parts, start, parts._breaks
+        self._tail_doubt = parts._tail_doubt
         self._shares = sizes / sizes.sum(axis=-1, keepdims=True)
         *batch, count = np.broadcast_shapes(parts._batch, sizes.shape)
         self._batch, self._cost = tuple(batch), count * parts._cost
@@ -132,6 +133,7 @@ class _SideBySide(Lifetime):
         self._start = max(each._start for each in self._members)
         self._breaks = functools.reduce(np.union1d, (each._breaks for each in self._members))
         self._cost = max(each._cost for each in self._members)
+        self._tail_doubt = min(filter(None, (x._tail_doubt for x in self._members)), default=None)
         self._measure()
 
     def _measure(self) -> None:

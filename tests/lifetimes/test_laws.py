@@ -13,7 +13,7 @@ from survfit.lifetimes.special import scaled_exp1
 from tests.support import reference
 
 LAWS = reference("laws")
-CASES = [case for case in LAWS["cases"] if hasattr(sf, case["law"])]
+CASES = LAWS["cases"]
 # The file has 96.266214 here, which is wrong in the fifth decimal. With x = exp(a) / b
 # near 1e-17, exp(x) E1(x) / b is (-log x - Euler's constant) / b to machine precision: 96.266234.
 STEEP = next(case for case in CASES if case["args"] == [-40, 0.4])
@@ -77,6 +77,7 @@ def test_a_falling_gompertz_hazard_leaves_survivors():
 
 laws = st.one_of(
     st.builds(sf.Gompertz, st.floats(-14, 0), st.floats(-0.2, 0.3)),
+    st.builds(sf.Makeham, st.floats(-14, 0), st.floats(-0.1, 0.3), st.floats(0, 0.5)),
     st.builds(sf.Weibull, st.floats(1e-8, 2), st.floats(0.2, 9)),
     st.builds(sf.LogLogistic, st.floats(-2, 5), st.floats(0.05, 2)),
     st.builds(sf.LogNormal, st.floats(-2, 5), st.floats(0.05, 3)),

@@ -1,0 +1,97 @@
+"""Summaries that hold for any lifetime: curtate expectancy, components by fraction, a plot."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from survfit._numbers import Array, as_count, as_floats
+from survfit.errors import InputError, check_choice
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from survfit.lifetimes.base import Lifetime
+
+SCALES = ("mean", "contribution")
+_MOST_FRACTIONS = 10_000
+_SUMMED_YEARS = 2048
+_MOST_CURVES = 50
+_CURVES = ("survival", "hazard", "cumulative_hazard", "density", "life_expectancy")
+
+
+def _leading(values: Array, shape: tuple[int, ...]) -> Array:
+    """A vector along a new first axis, which broadcasts against `shape`."""
+    return values.reshape(-1, *[1] * len(shape))
+
+
+def curtate(lifetime: Lifetime, age: Array) -> Array:
+    """Σ tpx. A tail that is too long to sum is smooth by then, and Euler-Maclaurin finishes it."""
+    shape = np.broadcast_shapes(lifetime._batch, age.shape)
+    total, summed = np.zeros(shape), 0
+    step = int(np.clip(2**18 // max(1, total.size), 1, 128))
+    while summed < _SUMMED_YEARS + lifetime._breaks.max(initial=0):
+        alive = np.exp(-lifetime._accrued(age, _leading(summed + 1.0 + np.arange(step), shape)))
+        total, summed = total + alive.sum(axis=0), summed + step
+        if not np.any(alive[-1] > 1e-18):
+            break
+    end = np.where(alive[-1] > 0, age + summed, np.nan)
+    rest = lifetime._remaining(end, np.array(np.inf)) - 0.5 + np.exp(lifetime._log_hazard(end)) / 12
+    return total + np.where((alive[-1] > 1e-18) | (rest == np.inf), alive[-1] * rest, 0)
+
+
+def cut_points(grid: Any) -> Array:
+    """The ends of the fractions, from a count or from cut points."""
+    if np.ndim(grid) == 0:
+        return np.linspace(0, 1, as_count("grid", grid, 1, _MOST_FRACTIONS) + 1)
+    cuts = as_floats("The cut points of grid", grid, "between 0 and 1")
+    if cuts.ndim != 1 or not 0 < cuts.size <= _MOST_FRACTIONS or np.any(np.diff(cuts) <= 0):
+        raise InputError("grid must be a number of fractions, or rising cut points from 0 to 1.")
+    # A list that starts at 0 states its own range. Any other gives the inner cuts.
+    return cuts if cuts[0] == 0 and cuts.size > 1 else np.union1d(cuts, [0, 1])
+
+
+def area_under_quantiles(lifetime: Lifetime, age: Array, share: Array) -> Array:
+    """∫ Q(p) dp from 0 to `share`, for the time after `age`, without touching a singular Q."""
+    wait = np.where(share == 1, np.inf, lifetime._wait(age, -np.log1p(-share)))
+    lived = lifetime._remaining(age, wait)
+    return np.where(wait == np.inf, lived, lived - wait * (1 - share))
+
+
+def between_cuts(areas: Array, cuts: Array, scale: str) -> Array:
+    """Components from the areas up to each cut, along the last axis."""
+    parts = np.where(areas[..., 1:] == np.inf, np.inf, np.diff(areas, axis=-1))
+    return parts / np.diff(cuts) if scale == "mean" else parts
+
+
+def components(lifetime: Lifetime, age: Array, cuts: Array, scale: str) -> Array:
+    """The conditional compound expectation, with the fractions on a new last axis."""
+    shares = _leading(cuts, np.broadcast_shapes(lifetime._batch, age.shape))
+    return between_cuts(
+        np.moveaxis(area_under_quantiles(lifetime, age, shares), 0, -1), cuts, scale
+    )
+
+
+def plot(lifetime: Lifetime, which: str, ax: Axes | None) -> Axes:
+    """One curve for each lifetime, up to the time when nearly all who will die have died."""
+    import pandas as pd
+
+    from survfit.report import plots
+
+    check_choice("which", which, _CURVES)
+    count = int(np.prod(lifetime._batch))
+    if count > _MOST_CURVES:
+        raise InputError(
+            f"{count:,} curves are too many to draw. Choose some, as in lifetimes[:5]."
+        )
+    start = np.array(lifetime._start)
+    dying = -np.expm1(-np.fmin(lifetime._accrued(start, np.array(1e150)), 700))
+    median, late = (lifetime._wait(start, -np.log1p(-share * dying)) for share in (0.5, 0.999))
+    times = start + np.linspace(0, np.nanmax(np.fmin(late, 10 * median)), 400, endpoint=False)
+    values = getattr(lifetime, which)(_leading(times, lifetime._batch)).reshape(times.size, count)
+    frame = pd.DataFrame(values).assign(x=times).melt("x", var_name="name", value_name="estimate")
+    ax = plots.curves(frame, "Age", which.replace("_", " ").capitalize(), ax)
+    if which == "hazard":
+        ax.set_yscale("log")
+    return ax
