@@ -7,12 +7,12 @@ from importlib.metadata import version
 
 import pandas as pd
 
-from benchmarks import fits
+from benchmarks import fits, lifetimes
 
 packages = ("survfit", "numpy", "survival", "surpyval")
 print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
 print(", ".join(f"{name} {version(name)}" for name in packages), end="\n\n")
 
-races = list(fits.races())
+races = [*fits.races(), *lifetimes.races()]
 print(pd.DataFrame([race.row() for race in races]).to_string(index=False))
 sys.exit(any(race.verdict != "met" for race in races))

@@ -2,12 +2,15 @@ from . import datasets as datasets
 from .errors import ConvergenceError as ConvergenceError
 from .errors import InputError as InputError
 from .errors import SurvfitWarning as SurvfitWarning
+from .estimators.law_fit import LawFit as LawFit
 from .estimators.parametric import AFTLogLogistic as AFTLogLogistic
 from .estimators.parametric import AFTLogNormal as AFTLogNormal
 from .estimators.parametric import AFTWeibull as AFTWeibull
 from .estimators.parametric import CoxExponentialFit as CoxExponentialFit
 from .estimators.parametric import CoxGompertzFit as CoxGompertzFit
 from .estimators.parametric import CoxWeibullFit as CoxWeibullFit
+from .estimators.robust_gompertz import RobustGompertz as RobustGompertz
+from .estimators.table_expectancy import life_table_expectancy as life_table_expectancy
 from .inputs.outcome import Interval as Interval
 from .inputs.outcome import Surv as Surv
 from .lifetimes.base import Lifetime as Lifetime

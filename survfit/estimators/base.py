@@ -6,21 +6,18 @@ from dataclasses import replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
-from sklearn.base import BaseEstimator
-from sklearn.exceptions import NotFittedError
 
 from survfit._numbers import Array, quietly
 from survfit.errors import InputError, UnavailableError, warn
 from survfit.estimators.coefficients import Coefficients
 from survfit.estimators.concordance import concordance
-from survfit.estimators.fitted import Fitted
 from survfit.estimators.fitting import fit_family
 from survfit.estimators.prediction import Predictions
 from survfit.inputs.cohort import read_cohort_rows
 from survfit.likelihood.family import Family
 
 
-class ParametricModel(Coefficients, Predictions, BaseEstimator):
+class ParametricModel(Coefficients, Predictions):
     """A regression of the time to death, by maximum likelihood.
 
     Parameters
@@ -92,16 +89,8 @@ class ParametricModel(Coefficients, Predictions, BaseEstimator):
         if X is None:
             raise InputError("fit needs the data, as in model.fit(cohort).")
         settings = self.get_params(deep=False)
-        fitted = fit_family(type(self).__name__, self._family, settings, X, y, sample_weight)
-        warn(*fitted.doubts)
-        self._fitted = fitted
-        return self
-
-    @property
-    def _fit(self) -> Fitted:
-        if not self.__sklearn_is_fitted__():
-            raise NotFittedError(f"This {type(self).__name__} is not fitted yet. Call fit first.")
-        return self._fitted
+        name = type(self).__name__
+        return self._keep(fit_family(name, self._family, settings, X, y, sample_weight))
 
     @quietly
     def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
@@ -141,9 +130,6 @@ class ParametricModel(Coefficients, Predictions, BaseEstimator):
     def n_features_in_(self) -> int:
         """The number of those columns."""
         return len(self._fit.design.columns)
-
-    def __sklearn_is_fitted__(self) -> bool:
-        return "_fitted" in vars(self)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

@@ -11,13 +11,13 @@ from numpy.typing import ArrayLike
 from survfit._numbers import Array, Numbers, as_floats, plain, quietly
 from survfit.errors import InputError, check_choice, warn
 from survfit.estimators import measures
-from survfit.estimators.fitted import Fitted
+from survfit.estimators.estimator import Estimator
 from survfit.estimators.measures import Measure
 from survfit.estimators.query import Query
 from survfit.lifetimes.base import INFINITE_EXPECTANCY, Lifetime
 from survfit.lifetimes.mixture import Mixture
 from survfit.results.estimate import Estimate
-from survfit.results.life_expectancy import LifeExpectancyResult
+from survfit.results.life_expectancy import LifeExpectancyResult, expectancy_title
 from survfit.uncertainty.intervals import infer
 from survfit.uncertainty.options import CI
 
@@ -32,17 +32,13 @@ _KINDS: dict[str, tuple[Measure, str, float | None]] = {
 }
 
 
-class Predictions:
+class Predictions(Estimator):
     """What every fitted cohort model can say about its rows, or about new ones.
 
     `age`, `until` and `times` are on the model's own clock. Everything is conditional on being
     alive at `age`, which defaults to the earliest entry. A Series or a column's name gives each row
     its own value, while a list crosses with the rows. `X=None` averages over the fitted cohort.
     """
-
-    @property
-    def _fit(self) -> Fitted:
-        raise NotImplementedError
 
     @quietly
     def predict(
@@ -158,7 +154,7 @@ class Predictions:
         most = query.flat(query.argument - query.age)
         found.upper = np.minimum(found.upper, most)
         observed = query.values(measure, np.minimum(query.argument, fitted.facts.last_time))
-        title = measure.title if until is None else "Restricted mean of the remaining time"
+        title = expectancy_title(until)
         doubts = [*query.doubts(), *_unbounded(measure, found.estimate)]
         warn(*doubts, *found.doubts)
         return LifeExpectancyResult(title, query.labels(), found, observed, query.notes(), doubts)

@@ -200,13 +200,18 @@ class Query:
                 f"the time since entry, and not a person's age. {span}. To make age the clock, "
                 "fit Surv(age, age + follow_up, event), with the follow-up in years."
             ]
-        early = ages.min() < facts.first_age - 0.1 * (facts.last_time - facts.first_age)
-        if late or early:
-            return [
-                f"age={ages.max() if late else ages.min():g} lies outside the data. {span} on the "
-                "model's clock, and beyond that the answer rests on the model's shape alone."
-            ]
+        return ages_outside(ages, facts.first_age, facts.last_time)
+
+
+def ages_outside(ages: Array, first: float, last: float) -> list[str]:
+    """The doubt about ages that are past the data, or well before them."""
+    outside = ages[(ages > last) | (ages < first - 0.1 * (last - first))]
+    if not outside.size:
         return []
+    return [
+        f"age={outside[0]:g} lies outside the data, which run from {first:g} to {last:g} on the "
+        "model's clock. Beyond that, the answer rests on the model's shape alone."
+    ]
 
 
 def _per_row(*arguments: Any) -> bool:

@@ -78,6 +78,12 @@ class Piecewise(Lifetime):
         )
         return chosen
 
+    def _fractions(self) -> Array:
+        """The share of each interval that is lived by those who die in it."""
+        return np.where(
+            self._harmonic, harmonic_fraction(self._spent[0]), mean_fraction(self._tilt)
+        )
+
     def _locate(self, time: Array) -> tuple[Array, Array]:
         """The interval of each time, and the fraction of it that has passed."""
         place = np.searchsorted(self._edges[1:-1], time, side="right")

@@ -158,9 +158,6 @@ class LifeTable(Piecewise):
         rows = self._rows
         closed = rows - 1 if self._tail else rows
         ex, spent = self._expectancy[0, :rows], self._spent[0, :closed]
-        share = np.where(
-            self._harmonic, harmonic_fraction(self._spent[0]), mean_fraction(self._tilt)
-        )
 
         def column(closed_values: Array, open_value: float) -> Array:
             return np.append(closed_values[:closed], open_value)[:rows]
@@ -172,7 +169,7 @@ class LifeTable(Piecewise):
             "width": column(self._widths, np.inf),
             "mx": qx / lived,
             "qx": qx,
-            "ax": column(self._widths * share, ex[-1]),
+            "ax": column(self._widths * self._fractions(), ex[-1]),
             "lx": lx,
             "dx": lx * qx,
             "Lx": lx * lived,

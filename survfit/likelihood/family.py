@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -18,10 +18,10 @@ Predictors = Sequence[Array]
 
 
 @dataclass(frozen=True)
-class Family(ABC):
-    """A model of the hazard, in terms of a linear predictor and shape parameters.
+class Parametrisation(ABC):
+    """A law, in terms of a linear predictor and shape parameters.
 
-    A family works on an inner clock, centred on the cohort's own times. That makes the fit the same
+    It works on an inner clock, centred on the cohort's own times. That makes the fit the same
     in any unit of time, and keeps the likelihood close to quadratic. `natural` leads back.
     """
 
@@ -34,13 +34,15 @@ class Family(ABC):
     law: ClassVar[str]
     nests: ClassVar[tuple[str, ...]] = ()
     shape_names: ClassVar[tuple[str, ...]] = ()
+    # Shape parameters that are logs of something that may truly be 0.
+    may_vanish: ClassVar[tuple[str, ...]] = ()
     log_time: ClassVar[bool]
     # The coefficients are log time ratios if true, and log hazard ratios if not.
     accelerated: ClassVar[bool] = False
 
     @classmethod
-    def around(cls, times: Array, weights: Array | None) -> Family:
-        """The family on a clock that suits these times."""
+    def around(cls, times: Array, weights: Array | None) -> Self:
+        """The law on a clock that suits these times."""
         readings = np.log(times) if cls.log_time else times
         centre = float(np.average(readings, weights=weights))
         spread = float(np.sqrt(np.average((readings - centre) ** 2, weights=weights)))
@@ -61,6 +63,26 @@ class Family(ABC):
         return np.full_like(readings, -np.log(self.spread))
 
     @abstractmethod
+    def natural(self, predictors: Predictors) -> Predictors:
+        """The predictors on the user's clock. It must accept complex numbers."""
+
+    @abstractmethod
+    def lifetime(self, natural: Predictors) -> Lifetime:
+        """The law that the natural predictors stand for."""
+
+
+class HazardCurve(Parametrisation):
+    """A law that is stated through its hazard, which is all that a fit to rates needs."""
+
+    @abstractmethod
+    def log_hazard(self, predictors: Predictors, time: Array) -> Jet:
+        """The log hazard on the inner clock."""
+
+
+class Family(Parametrisation):
+    """A law with the terms that a cohort's likelihood needs."""
+
+    @abstractmethod
     def start(self, events: float, exposure: Exposure) -> list[float]:
         """Start values of the intercept and the shape parameters."""
 
@@ -72,13 +94,13 @@ class Family(ABC):
     def death(self, predictors: Predictors, begin: Array | None, end: Array) -> Jet:
         """Minus the log density of death at `end`, for someone alive at `begin`."""
 
-    @abstractmethod
-    def natural(self, predictors: Predictors) -> Predictors:
-        """The predictors on the user's clock. It must accept complex numbers."""
 
-    @abstractmethod
-    def lifetime(self, natural: Predictors) -> Lifetime:
-        """The law that the natural predictors stand for."""
+class HazardFamily(Family, HazardCurve):
+    """A family that is stated through its hazard."""
+
+    def death(self, predictors: Predictors, begin: Array | None, end: Array) -> Jet:
+        accrued = self.cumulative_hazard(predictors, begin, end)
+        return accrued.minus(self.log_hazard(predictors, end))
 
 
 @dataclass(frozen=True)

@@ -15,6 +15,7 @@ _SINGULAR = 1e-13
 # Gains below this are too small to show. Where the parameters still move after a few of them,
 # they are on their way to infinity.
 _FLAT, _MOST_FLAT_STEPS, _AT_REST = 1e-10, 4, 1e-3
+VANISHED = -200.0  # Stands for the log of 0.
 
 
 class Sums(NamedTuple):
@@ -33,6 +34,13 @@ class Solution(NamedTuple):
     sums: Sums
     step: Array
 
+    def inverse_hessian(self) -> Array:
+        """For the first problem. A parameter that vanished is held fixed."""
+        free = np.ix_(*[self.params[0] != VANISHED] * 2)
+        inverse = np.zeros_like(self.sums.hessian[0])
+        inverse[free] = np.linalg.inv(self.sums.hessian[0][free])
+        return (inverse + inverse.T) / 2
+
 
 def minimise(
     objective: Callable[[Array, Array], Sums],
@@ -40,6 +48,7 @@ def minimise(
     count: int = 1,
     *,
     reach: Array,
+    may_vanish: Array,
     tolerance: float = 1e-15,
 ) -> Solution:
     """Minimise `count` losses from one start, halving any step that does not help.
@@ -47,6 +56,7 @@ def minimise(
     `objective(params, problems)` gives the sums of the numbered problems; a single row of `params`
     is shared by all. `reach` is the most that a unit of each parameter moves any row's predictor.
     A problem ends when the square of its step, in standard errors, is below `tolerance`.
+    The parameters marked `may_vanish` are logs, and end as `VANISHED` if they sink for ever.
     """
     params = np.tile(start, (count, 1))
     sums = objective(start[None], np.arange(count))
@@ -61,7 +71,8 @@ def minimise(
         fraction[moved] = np.minimum(1, _LONGEST_STEP / np.abs(step[moved]).max(axis=1))
         flat_steps[moved] = np.where(gain < _FLAT, flat_steps[moved] + 1, 0)
         stalled = flat_steps[moved] >= _MOST_FLAT_STEPS
-        at_rest = regular[moved] & (np.abs(step[moved]) @ reach < _AT_REST)
+        sinking = may_vanish & (step[moved] < -0.5) & (gain < _FLAT)[:, None]
+        at_rest = regular[moved] & (np.abs(step[moved] * ~sinking) @ reach < _AT_REST)
         converged[moved] = at_rest & ((gain < tolerance) | stalled)
         running[moved] &= ~(converged[moved] | stalled)
 
@@ -79,6 +90,7 @@ def minimise(
         fraction[active[~better]] /= 2
 
     params[converged] += step[converged]
+    params[converged[:, None] & may_vanish & (step < -0.5)] = VANISHED
     return Solution(params, converged, sums, step)
 
 
@@ -101,3 +113,8 @@ def _newton_step(gradient: Array, hessian: Array) -> tuple[Array, Array]:
     bends, axes = np.linalg.eigh(hessian * scale[:, :, None] * scale[:, None, :])
     along = np.einsum("ijk,ij->ik", axes, gradient * scale) / np.maximum(np.abs(bends), _SINGULAR)
     return -scale * np.einsum("ijk,ik->ij", axes, along), bends[:, 0] > _SINGULAR
+
+
+def restart(fitted: Array, fallback: Array) -> Array:
+    """A start for refits. A parameter that vanished must be free to come back."""
+    return np.where(fitted == VANISHED, fallback, fitted)

@@ -3,30 +3,18 @@
 from __future__ import annotations
 
 import math
-from abc import abstractmethod
+from typing import ClassVar
 
 import numpy as np
 
 from survfit._numbers import Array
 from survfit.lifetimes.base import Lifetime
 from survfit.lifetimes.laws import Exponential, Gompertz, Weibull
-from survfit.likelihood.family import Exposure, Family, Predictors
+from survfit.likelihood.family import Exposure, HazardFamily, Predictors
 from survfit.likelihood.jet import Jet
 
 
-class _HazardFamily(Family):
-    """A family that is stated through its hazard."""
-
-    @abstractmethod
-    def log_hazard(self, predictors: Predictors, time: Array) -> Jet:
-        """The log hazard on the inner clock."""
-
-    def death(self, predictors: Predictors, begin: Array | None, end: Array) -> Jet:
-        accrued = self.cumulative_hazard(predictors, begin, end)
-        return accrued.minus(self.log_hazard(predictors, end))
-
-
-class ExponentialFamily(_HazardFamily):
+class ExponentialFamily(HazardFamily):
     title = "Exponential proportional hazards"
     equation = "log h(t) = Xb"
     law = "exponential"
@@ -50,12 +38,12 @@ class ExponentialFamily(_HazardFamily):
         return Exponential._of(np.exp(natural[0]))
 
 
-class GompertzFamily(_HazardFamily):
+class GompertzFamily(HazardFamily):
     title = "Gompertz proportional hazards"
     equation = "log h(t) = Xb + slope * t"
     law = "gompertz"
-    nests = ("exponential",)
-    shape_names = ("slope",)
+    nests: ClassVar[tuple[str, ...]] = ("exponential",)
+    shape_names: ClassVar[tuple[str, ...]] = ("slope",)
     log_time = False
 
     def start(self, events: float, exposure: Exposure) -> list[float]:
@@ -107,7 +95,7 @@ def _exponential_moments(slope: Array, width: Array) -> tuple[Array, Array, Arra
     return area, mean, square
 
 
-class WeibullFamily(_HazardFamily):
+class WeibullFamily(HazardFamily):
     title = "Weibull proportional hazards"
     equation = "H(t) = exp(Xb) * t^exp(log_shape)"
     law = "weibull"

@@ -9,8 +9,8 @@ import numpy as np
 from survfit._numbers import Array
 from survfit.lifetimes.base import Lifetime
 from survfit.likelihood.censored import Likelihood, Spells, exposure_of
-from survfit.likelihood.family import Family
-from survfit.likelihood.newton import Solution, Sums, minimise
+from survfit.likelihood.family import Family, Parametrisation
+from survfit.likelihood.newton import VANISHED, Solution, Sums, minimise
 from survfit.likelihood.scaling import Scaling
 
 _PILOT_ROWS = 8000
@@ -20,8 +20,13 @@ _PILOT_ROWS = 8000
 class Regression:
     """What rows of working parameters mean. It holds nothing of any patient."""
 
-    family: Family
+    family: Parametrisation
     scaling: Scaling
+
+    @classmethod
+    def plain(cls, family: Parametrisation) -> Regression:
+        """A law without covariates."""
+        return cls(family, Scaling(np.empty(0), np.empty(0)))
 
     def _split(self, params: Array) -> tuple[Array, Array]:
         width = len(self.scaling.mean) + 1
@@ -32,7 +37,15 @@ class Regression:
         linear, shapes = self._split(params)
         intercept, coefficients = self.scaling.undo(linear)
         intercept, *natural_shapes = self.family.natural([intercept, *shapes.T])
-        return np.column_stack([intercept, coefficients, *natural_shapes])
+        natural = np.column_stack([intercept, coefficients, *natural_shapes])
+        natural[self.may_vanish & (params.real < VANISHED + 1)] = -np.inf
+        return natural
+
+    @property
+    def may_vanish(self) -> Array:
+        """Which parameters may be the log of 0."""
+        shapes = [name in self.family.may_vanish for name in self.family.shape_names]
+        return np.array([False] * (len(self.scaling.mean) + 1) + shapes)
 
     def jacobian(self, params: Array) -> Array:
         """The derivative of `natural`, exact to rounding by a complex step."""
@@ -60,6 +73,7 @@ class Problem:
         times = spells.typical_times()
         timed = times > 0 if family_type.log_time else slice(None)
         family = family_type.around(times[timed], None if weights is None else weights[timed])
+        self.family = family
         self.regression = Regression(family, Scaling.of(columns, weights))
         self.spells, self.weights, self.penalty = spells, weights, penalty
         # Dividing by the mean weight lets one tolerance serve weights of any size.
@@ -68,8 +82,7 @@ class Problem:
         self._reach = self.likelihood.reach()
 
     def _likelihood(self, spells: Spells, design: Array) -> Likelihood:
-        family = self.regression.family
-        return Likelihood(family, spells, [design, *[None] * len(family.shape_names)])
+        return Likelihood(self.family, spells, [design, *[None] * len(self.family.shape_names)])
 
     @property
     def design(self) -> Array:
@@ -107,15 +120,14 @@ class Problem:
 
     def covariance(self, solution: Solution) -> Array:
         """The inverse of the observed information, penalty included."""
-        inverse = np.linalg.inv(solution.sums.hessian[0]) / self.unit
-        return (inverse + inverse.T) / 2
+        return solution.inverse_hessian() / self.unit
 
     def influence(self, solution: Solution) -> Array:
         """How far a unit of each row's weight moves the parameters."""
         return self.likelihood.row_terms(solution.params[0])[1] @ self.covariance(solution)
 
     def _crude_start(self) -> Array:
-        family, died = self.regression.family, self.spells.upper < np.inf
+        family, died = self.family, self.spells.upper < np.inf
         events = float(died.sum() if self.weights is None else self.weights @ died)
         intercept, *shapes = family.start(events, exposure_of(family, self.spells, self.weights))
         return np.array([intercept, *np.zeros(len(self.design) - 1), *shapes])
@@ -145,7 +157,14 @@ class Problem:
                 hessian[:, diagonal, diagonal] += ridge[chosen]
             return Sums(loss / self.unit, gradient / self.unit, hessian / self.unit)
 
-        return minimise(objective, start, count, reach=self._reach, tolerance=tolerance)
+        return minimise(
+            objective,
+            start,
+            count,
+            reach=self._reach,
+            may_vanish=self.regression.may_vanish,
+            tolerance=tolerance,
+        )
 
     def _ridge(self, likelihood: Likelihood, weights: Array | None) -> Array:
         """The penalty on each parameter. A resample has standard deviations of its own."""

@@ -48,3 +48,7 @@ class LifeExpectancyResult(Estimate):
     def _extra_cells(self, row: int) -> list[str]:
         share = self.extrapolated[row]
         return ["NaN" if np.isnan(share) else f"{share:.1%}"]
+
+
+def expectancy_title(until: object) -> str:
+    return "Remaining life expectancy" if until is None else "Restricted mean of the remaining time"

@@ -156,8 +156,7 @@ def _from_draws(
     if unbounded:
         result.doubts.append(
             f"Up to {unbounded:,} of {fitted.sum():,} replicates are infinite. They stay in the "
-            "percentiles, and make the standard error infinite. A restricted mean, with `until`, "
-            "is always finite."
+            "percentiles, and make the standard error infinite."
         )
     if undefined:
         result.doubts.append(

@@ -25,6 +25,8 @@ class SamplingPlan:
     weights: Array | None = None
     frequency: bool = True
     clusters: Array | None = None
+    # Frequencies that are counts of events, whose total is random too.
+    poisson: bool = False
 
     @property
     def counts_people(self) -> bool:
@@ -32,6 +34,8 @@ class SamplingPlan:
 
     def draw(self, generator: np.random.Generator, count: int) -> Array:
         """The rows' weights in `count` resamples."""
+        if self.poisson and self.weights is not None:
+            return generator.poisson(self.weights, (count, self.rows)).astype(float)
         if self.counts_people and self.weights is not None:
             total = self.weights.sum()
             people = max(1, round(total))

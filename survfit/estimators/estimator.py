@@ -1,0 +1,28 @@
+"""The scikit-learn contract that every estimator shares."""
+
+from __future__ import annotations
+
+from typing import Any, Self
+
+from sklearn.base import BaseEstimator
+from sklearn.exceptions import NotFittedError
+
+from survfit.errors import warn
+
+
+class Estimator(BaseEstimator):
+    """All that a fit leaves is one object, so a failed fit cannot leave half of it."""
+
+    @property
+    def _fit(self) -> Any:
+        if not self.__sklearn_is_fitted__():
+            raise NotFittedError(f"This {type(self).__name__} is not fitted yet. Call fit first.")
+        return self._fitted
+
+    def _keep(self, fitted: Any) -> Self:
+        warn(*fitted.doubts)
+        self._fitted = fitted
+        return self
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return "_fitted" in vars(self)

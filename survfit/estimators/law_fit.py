@@ -1,0 +1,156 @@
+"""`LawFit`: a law of mortality, by Poisson likelihood on deaths and exposure."""
+
+from __future__ import annotations
+
+import functools
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from survfit._numbers import Array, as_floats, quietly
+from survfit.errors import ConvergenceError, InputError, check_choice, listing
+from survfit.estimators.age_rates import read_rates
+from survfit.estimators.law_model import FittedLaw, LawModel, table_years
+from survfit.likelihood.family import HazardCurve
+from survfit.likelihood.newton import VANISHED, restart
+from survfit.likelihood.old_age import KannistoCurve, MakehamFamily
+from survfit.likelihood.proportional import GompertzFamily, WeibullFamily
+from survfit.likelihood.rates import RateProblem
+from survfit.uncertainty.intervals import Uncertain
+from survfit.uncertainty.resampling import Resampler, SamplingPlan
+
+_CURVES: dict[str, type[HazardCurve]] = {
+    "gompertz": GompertzFamily,
+    "makeham": MakehamFamily,
+    "kannisto": KannistoCurve,
+    "weibull": WeibullFamily,
+}
+
+
+class LawFit(LawModel):
+    """A law of mortality, fitted to deaths and exposure by Poisson likelihood.
+
+    The deaths of an interval have as their mean its exposure times the hazard at its middle.
+
+    Parameters
+    ----------
+    law : {"gompertz", "makeham", "kannisto", "weibull"}
+        The parameters are `Intercept` and `slope`, with `log_makeham` for Makeham's constant.
+        The Weibull has `Intercept` and `log_shape`.
+    ages : (float, float)
+        The ages to fit, both ends included. An open interval is left out.
+
+    Examples
+    --------
+    >>> counts = {"deaths": [120, 190, 300, 420, 500], "exposure": [9e3, 8e3, 7e3, 6e3, 3e3]}
+    >>> table = sf.LifeTable([60, 65, 70, 75, 80], **counts)
+    >>> round(sf.LawFit("gompertz").fit(table).doubling_time, 1)
+    6.3
+    """
+
+    def __init__(self, law: str = "gompertz", ages: tuple[float, float] | None = (60, 90)) -> None:
+        self.law = law
+        self.ages = ages
+
+    @quietly
+    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
+        """Fit a `LifeTable`, or a frame with `age`, `deaths` and `exposure`.
+
+        As in a Poisson regression in scikit-learn, `X` may instead be the ages, `y` their death
+        rates and `sample_weight` their exposure.
+        """
+        check_choice("law", self.law, _CURVES)
+        rates = read_rates(X, _counts(y, sample_weight), ("deaths", "exposure")).between(self.ages)
+        unexposed = rates.columns["exposure"] == 0
+        if np.any(rates.columns["deaths"][unexposed]):
+            raise InputError(
+                f"There are deaths without exposure at age {listing(rates.age[unexposed])}."
+            )
+        rates, curve = rates.take(~unexposed), _CURVES[self.law]
+        rates.check_enough(1 + len(curve.shape_names))
+        deaths, exposure = rates.columns["deaths"], rates.columns["exposure"]
+        if not deaths.any():
+            raise InputError("There are no deaths at the fitted ages. Widen `ages`.")
+
+        problem = RateProblem(curve, rates.age + rates.width / 2, exposure)
+        start = problem.start(deaths)
+        solution = problem.solve(start, deaths[None])
+        if not solution.converged[0]:
+            raise ConvergenceError(
+                f"The {self.law} law has no finite fit here. Widen `ages`, or try another law."
+            )
+        params, covariance = solution.params[0], solution.inverse_hessian()
+        resampler = Resampler(
+            SamplingPlan(deaths.size, deaths, poisson=True),
+            functools.partial(problem.refit, restart(params, start)),
+            (problem.slopes(params) @ covariance).copy,
+            params.size,
+        )
+
+        expected = problem.expected(params)
+        statistics = {
+            "llf": np.sum(special.xlogy(deaths, expected) - expected - special.gammaln(deaths + 1)),
+            "deviance": 2 * special.kl_div(deaths, expected).sum(),
+        }
+        rows = pd.DataFrame({"age": rates.age, "width": rates.width, **rates.columns})
+        equation = curve.equation.replace("Xb", "Intercept")
+        fitted = FittedLaw(
+            f"{self.law.capitalize()} law: {equation}\n"
+            f"Poisson likelihood of {deaths.sum():,.0f} deaths, "
+            f"ages {rates.age[0]:g} to {rates.age[-1]:g}",
+            problem.regression,
+            Uncertain(params, covariance, resampler),
+            rows.assign(observed=deaths / exposure, fitted=expected / exposure),
+            table_years(rates.table, rates.age),
+            statistics,
+            _notes(statistics["deviance"], deaths.size - params.size),
+            [ON_BOUNDARY] * bool(np.any(params == VANISHED)),
+        )
+        return self._keep(fitted)
+
+    @property
+    def llf(self) -> float:
+        """The Poisson log-likelihood."""
+        return float(self._fit.statistics["llf"])
+
+    @property
+    def deviance(self) -> float:
+        """Twice the log-likelihood that is lost against the table's own rates."""
+        return float(self._fit.statistics["deviance"])
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion."""
+        return 2 * len(self._fit.names) - 2 * self.llf
+
+    def _response(self, ages: Array, widths: Array) -> Array:
+        return self.lifetime().hazard(ages + widths / 2)
+
+
+ON_BOUNDARY = (
+    "log_makeham is on the boundary: the constant hazard is 0, so the fit is Gompertz's. "
+    "Delta and simulation intervals hold it there."
+)
+
+
+def _counts(rates: Any, exposure: Any) -> dict[str, Array] | None:
+    if rates is None and exposure is None:
+        return None
+    if rates is None or exposure is None or np.size(rates) != np.size(exposure):
+        raise InputError(
+            "With ages as X, give their death rates as y and exposure as sample_weight."
+        )
+    years = as_floats("sample_weight", exposure).reshape(-1)
+    return {"deaths": as_floats("y", rates, gaps=True).reshape(-1) * years, "exposure": years}
+
+
+def _notes(deviance: float, freedom: int) -> list[str]:
+    notes = [f"Deviance {deviance:,.1f} on {freedom} degrees of freedom."]
+    if special.chdtrc(freedom, deviance) < 0.001:
+        notes.append(
+            "The rates stray from the law by more than chance. The errors count chance alone, and "
+            f"would be {np.sqrt(deviance / freedom):.1f} times as large if they counted that too."
+        )
+    return notes

@@ -1,0 +1,79 @@
+"""Makeham's and Kannisto's refinements of the Gompertz family."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from survfit._numbers import Array
+from survfit.lifetimes.base import Lifetime
+from survfit.lifetimes.old_age import Kannisto, Makeham
+from survfit.lifetimes.special import softplus
+from survfit.likelihood.family import Exposure, HazardCurve, Predictors
+from survfit.likelihood.jet import Jet
+from survfit.likelihood.proportional import GompertzFamily
+
+
+class MakehamFamily(GompertzFamily):
+    title = "Gompertz-Makeham"
+    equation = "h(t) = exp(log_makeham) + exp(Xb + slope * t)"
+    law = "makeham"
+    nests = ("exponential", "gompertz")
+    shape_names = ("slope", "log_makeham")
+    may_vanish = ("log_makeham",)
+
+    def start(self, events: float, exposure: Exposure) -> list[float]:
+        level = super().start(events, exposure)[0]
+        return [level, 0.5, level - 3]
+
+    def log_hazard(self, predictors: Predictors, time: Array) -> Jet:
+        level, slope, log_constant = predictors
+        gap = level + slope * time - log_constant
+        log_constant_share = -softplus(gap)
+        ageing, constant = np.exp(gap + log_constant_share), np.exp(log_constant_share)
+        bend = ageing * constant
+        timed = bend * time
+        return Jet(
+            log_constant - log_constant_share,
+            (ageing, ageing * time, constant),
+            (bend, timed, -bend, timed * time, -timed, bend),
+        )
+
+    def cumulative_hazard(self, predictors: Predictors, begin: Array | None, end: Array) -> Jet:
+        value, gradient, (both_level, mixed, both_slope) = super().cumulative_hazard(
+            predictors[:2], begin, end
+        )
+        constant = np.exp(predictors[2]) * (
+            end - (self.clock(np.zeros(())) if begin is None else begin)
+        )
+        return Jet(
+            value + constant,
+            (*gradient, constant),
+            (both_level, mixed, 0.0, both_slope, 0.0, constant),
+        )
+
+    def natural(self, predictors: Predictors) -> Predictors:
+        return [*super().natural(predictors[:2]), predictors[2] - np.log(self.spread)]
+
+    def lifetime(self, natural: Predictors) -> Lifetime:
+        return Makeham._of(natural[0], natural[1], np.exp(natural[2]))
+
+
+class KannistoCurve(HazardCurve):
+    title = "Kannisto"
+    equation = "logit h(t) = Xb + slope * t"
+    law = "kannisto"
+    shape_names = ("slope",)
+    log_time = False
+
+    def log_hazard(self, predictors: Predictors, time: Array) -> Jet:
+        level, slope = predictors
+        log_odds = Jet(level - np.log(self.spread) + slope * time, (1.0, time), (0.0, 0.0, 0.0))
+        log_hazard = -softplus(-log_odds.value)
+        rest = -np.expm1(log_hazard)
+        return log_odds.through(log_hazard + np.log(self.spread), rest, -rest * np.exp(log_hazard))
+
+    def natural(self, predictors: Predictors) -> Predictors:
+        return GompertzFamily(self.centre, self.spread).natural(predictors)
+
+    def lifetime(self, natural: Predictors) -> Lifetime:
+        return Kannisto._of(*natural)
