@@ -1,3 +1,4 @@
+from . import approximations as approximations
 from . import datasets as datasets
 from .errors import ConvergenceError as ConvergenceError
 from .errors import InputError as InputError
@@ -11,6 +12,15 @@ from .estimators.parametric import CoxGompertzFit as CoxGompertzFit
 from .estimators.parametric import CoxWeibullFit as CoxWeibullFit
 from .estimators.robust_gompertz import RobustGompertz as RobustGompertz
 from .estimators.table_expectancy import life_table_expectancy as life_table_expectancy
+from .impact.chronic import compare_excess_mortality as compare_excess_mortality
+from .impact.chronic import excess_mortality as excess_mortality
+from .impact.components import component_life_expectancy as component_life_expectancy
+from .impact.hazard_ratio import HazardRatio as HazardRatio
+from .impact.markov import MarkovCohort as MarkovCohort
+from .impact.ratio_effects import effective_age as effective_age
+from .impact.ratio_effects import life_years_gained as life_years_gained
+from .impact.years_lost import life_years_lost as life_years_lost
+from .impact.years_lost import lifetime_risk as lifetime_risk
 from .inputs.outcome import Interval as Interval
 from .inputs.outcome import Surv as Surv
 from .lifetimes.base import Lifetime as Lifetime
@@ -23,6 +33,8 @@ from .lifetimes.mixture import Mixture as Mixture
 from .lifetimes.old_age import Kannisto as Kannisto
 from .lifetimes.old_age import Makeham as Makeham
 from .lifetimes.table import LifeTable as LifeTable
+from .results.components import ComponentLEResult as ComponentLEResult
+from .results.effect_size import EffectSizeResult as EffectSizeResult
 from .results.estimate import Estimate as Estimate
 from .results.life_expectancy import LifeExpectancyResult as LifeExpectancyResult
 from .uncertainty.options import Bootstrap as Bootstrap

@@ -40,3 +40,8 @@ def test_page(page, capsys):
         exec(code, names)
         printed, flags = capsys.readouterr().out, doctest.NORMALIZE_WHITESPACE | doctest.ELLIPSIS
         assert doctest.OutputChecker().check_output(expected, printed, flags), printed
+
+
+def test_the_manual_quotes_the_measured_errors_of_the_pocket_formulas(capsys):
+    runpy.run_path(str(ROOT / "examples" / "approximation_errors.py"))
+    assert capsys.readouterr().out in (ROOT / "docs" / "years-lost.md").read_text("utf-8")

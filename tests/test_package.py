@@ -9,7 +9,8 @@ from tests.support import ROOT
 
 LAYERS = [
     "errors", "_numbers", "report", "lifetimes", "likelihood", "inputs", "datasets",
-    "uncertainty", "results", "estimators", "adapters", "impact", "loading", "cli",
+    "uncertainty", "results", "estimators", "adapters", "scorers", "impact", "approximations",
+    "loading", "cli",
 ]  # fmt: skip
 SOURCES = sorted(path for path in (ROOT / "survfit").rglob("*.py") if path.name != "__init__.py")
 

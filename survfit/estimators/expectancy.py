@@ -12,9 +12,10 @@ from survfit._numbers import Array, as_floats
 from survfit.errors import warn
 from survfit.lifetimes.base import Lifetime, horizon_between
 from survfit.results.life_expectancy import LifeExpectancyResult, expectancy_title
-from survfit.uncertainty.intervals import Uncertain, infer
+from survfit.uncertainty.intervals import infer
 from survfit.uncertainty.options import CI
 from survfit.uncertainty.quantity import POSITIVE, Quantity
+from survfit.uncertainty.sources import Uncertain
 
 
 def expectancy_of(

@@ -15,7 +15,7 @@ from survfit.inputs.design import Design
 from survfit.inputs.formula import Formula
 from survfit.lifetimes.base import Lifetime
 from survfit.likelihood.regression import Regression
-from survfit.uncertainty.intervals import Uncertain
+from survfit.uncertainty.sources import Uncertain
 
 
 @dataclass(frozen=True)

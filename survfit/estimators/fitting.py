@@ -18,8 +18,8 @@ from survfit.inputs.formula import Formula
 from survfit.likelihood.family import Family
 from survfit.likelihood.newton import Solution
 from survfit.likelihood.regression import Problem
-from survfit.uncertainty.intervals import Uncertain
 from survfit.uncertainty.resampling import Resampler, SamplingPlan
+from survfit.uncertainty.sources import Uncertain
 
 
 def fit_family(

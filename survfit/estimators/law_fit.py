@@ -18,8 +18,8 @@ from survfit.likelihood.newton import VANISHED, restart
 from survfit.likelihood.old_age import KannistoCurve, MakehamFamily
 from survfit.likelihood.proportional import GompertzFamily, WeibullFamily
 from survfit.likelihood.rates import RateProblem
-from survfit.uncertainty.intervals import Uncertain
 from survfit.uncertainty.resampling import Resampler, SamplingPlan
+from survfit.uncertainty.sources import Uncertain
 
 _CURVES: dict[str, type[HazardCurve]] = {
     "gompertz": GompertzFamily,

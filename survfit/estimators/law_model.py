@@ -22,8 +22,8 @@ from survfit.likelihood.regression import Regression
 from survfit.report import numbers
 from survfit.report.table import Summary, Table
 from survfit.results.life_expectancy import LifeExpectancyResult
-from survfit.uncertainty.intervals import Uncertain
 from survfit.uncertainty.options import CI
+from survfit.uncertainty.sources import Uncertain
 
 
 @dataclass

@@ -18,8 +18,8 @@ from survfit.lifetimes.laws import Gompertz
 from survfit.likelihood.proportional import GompertzFamily
 from survfit.likelihood.regression import Regression
 from survfit.report import numbers
-from survfit.uncertainty.intervals import Uncertain
 from survfit.uncertainty.resampling import Resampler, SamplingPlan
+from survfit.uncertainty.sources import Uncertain
 
 _HUBER = 1.345
 _MOST_STEPS = 2000

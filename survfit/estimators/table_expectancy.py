@@ -15,9 +15,9 @@ from survfit.lifetimes.base import Lifetime
 from survfit.lifetimes.piecewise import Piecewise
 from survfit.lifetimes.table import LifeTable
 from survfit.results.life_expectancy import LifeExpectancyResult
-from survfit.uncertainty.intervals import Uncertain
 from survfit.uncertainty.options import CI, Bootstrap, Simulation, resolve
 from survfit.uncertainty.resampling import Resampler, SamplingPlan
+from survfit.uncertainty.sources import Uncertain
 
 
 @quietly

@@ -82,6 +82,15 @@ class Lifetime(ABC):
         doubts = [self._tail_doubt[1]] if self._tail_doubt and guessed else []
         return doubts + [INFINITE_EXPECTANCY] * bool(np.isinf(years).any())
 
+    def _single(self, purpose: str) -> Lifetime:
+        """The one lifetime that this holds."""
+        if np.prod(self._batch) != 1:
+            raise InputError(
+                f"{purpose} must be one lifetime, but these are {np.prod(self._batch):,}. "
+                "Choose one by index, as in lifetimes[0]."
+            )
+        return self[(0,) * len(self._batch)] if self._batch else self
+
     def _since_start(self, time: Array) -> Array:
         return self._accrued(np.asarray(self._start), time - self._start)
 
@@ -185,10 +194,10 @@ class Lifetime(ABC):
 
         A hazard that is 1% higher takes about this many percent off the life expectancy.
         """
-        ages, forever = self._age(age), np.array(np.inf)
-        years = self._remaining(ages, forever)
+        ages = self._age(age)
+        years = self._remaining(ages, np.array(np.inf))
         warn(*self._doubts(years))
-        return plain(numerics.integrate(self, ages, forever, lambda accrued, _: accrued) / years)
+        return plain(summaries.entropy(self, ages, years))
 
     @quietly
     def cce(self, grid: ArrayLike = 10, scale: str = "mean", age: ArrayLike | None = None) -> Array:

@@ -5,10 +5,15 @@ from __future__ import annotations
 import copy
 
 import numpy as np
+from numpy.polynomial import chebyshev
 
 from survfit._numbers import Array
 from survfit.errors import InputError
+from survfit.lifetimes import numerics
 from survfit.lifetimes.base import Index, Lifetime, select
+
+_CHEBYSHEV = chebyshev.chebpts1(28)
+_TO_CHEBYSHEV = np.linalg.inv(chebyshev.chebvander(_CHEBYSHEV, _CHEBYSHEV.size - 1))
 
 
 class Changed(Lifetime):
@@ -42,6 +47,19 @@ class Scaled(Changed):
 
     def _wait(self, age: Array, accrued: Array) -> Array:
         return self._base._wait(age, accrued / self._amount)
+
+    def _remaining(self, age: Array, horizon: Array) -> Array:
+        """Many ratios on one base trace a smooth curve, which a few integrals pin down."""
+        spans = np.broadcast(age, horizon)
+        shape, logs = np.broadcast_shapes(self._batch, spans.shape), np.log(self._amount)
+        if not self._base._batch and np.prod(shape) > 4 * _CHEBYSHEV.size * spans.size:
+            middle, half = (logs.max() + logs.min()) / 2, max(np.ptp(logs) / 2, 1e-3)
+            ratios = np.exp(middle + half * _CHEBYSHEV).reshape(-1, *[1] * spans.ndim)
+            years = numerics.integrate(Scaled(self._base, ratios), age, horizon)
+            series = np.tensordot(_TO_CHEBYSHEV, np.log(years), 1)
+            if np.all(np.abs(series[-2:]) < 1e-11):
+                return np.exp(chebyshev.chebval((logs - middle) / half, series, tensor=False))
+        return super()._remaining(age, horizon)
 
     def _scaled(self, ratio: Array) -> Lifetime:
         return Scaled(self._base, self._amount * ratio)
@@ -80,8 +98,9 @@ def check_not_negative(lifetime: Lifetime) -> None:
     times = np.sort(np.concatenate([grid, breaks, breaks[breaks > lifetime._start] * (1 - 1e-12)]))
     times = times[times < np.max(lifetime._end)]
     for run in np.array_split(times, 1 + times.size * int(np.prod(lifetime._batch)) // 2**20):
-        logs = lifetime._log_hazard(run.reshape(-1, *[1] * len(lifetime._batch)))
-        negative = np.isnan(logs).reshape(run.size, -1).any(axis=1) if run.size else run
+        ages = run.reshape(-1, *[1] * len(lifetime._batch))
+        wrong = np.isnan(lifetime._log_hazard(ages)) & (lifetime._since_start(ages) < 700)
+        negative = wrong.any(axis=tuple(range(1, wrong.ndim)))
         if negative.any():
             raise InputError(
                 f"The hazard would go negative at age {run[negative][0]:.4g}. Take off less, "

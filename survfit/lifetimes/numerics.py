@@ -14,8 +14,8 @@ from survfit._numbers import Array
 if TYPE_CHECKING:
     from survfit.lifetimes.base import Lifetime
 
-# Multiplies the survival curve, given the hazard accrued since the age and the time on the clock.
-Weight = Callable[[Array, Array], Array]
+# Multiplies the survival curve, given the hazard accrued since the age.
+Weight = Callable[[Array], Array]
 
 SHORTEST, LONGEST = 1e-150, 1e150
 _TOLERANCE = 1e-11
@@ -85,7 +85,7 @@ class _Integral:
         values = np.exp(x - accrued) * self.unit[owner]
         if self.weight is None:
             return values
-        return np.where(values == 0, 0, values * self.weight(accrued, self.age[owner] + wait))
+        return np.where(values == 0, 0, values * self.weight(accrued))
 
     def total(self) -> Array:
         breaks = np.log1p(np.maximum(self.lifetime._breaks[:, None] - self.age, 0) / self.unit)

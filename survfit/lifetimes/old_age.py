@@ -11,6 +11,7 @@ from scipy import special
 
 from survfit._numbers import Array
 from survfit.lifetimes import numerics
+from survfit.lifetimes.base import Lifetime
 from survfit.lifetimes.laws import ClosedForm, Gompertz, Law, parameter
 from survfit.lifetimes.special import gamma_fraction, softplus
 
@@ -50,6 +51,9 @@ class Makeham(ClosedForm):
 
         # One of the two parts gives at least half of the hazard.
         return numerics.invert(self, age, accrued, sooner(accrued / 2), sooner(accrued))
+
+    def _scaled(self, ratio: Array) -> Lifetime:
+        return self._of(self.a + np.log(ratio), self._parameters[1], self.c * ratio)
 
     def _endless(self) -> Array:
         _, b, c = self._parameters

@@ -8,6 +8,7 @@ import numpy as np
 
 from survfit._numbers import Array, as_count, as_floats
 from survfit.errors import InputError, check_choice
+from survfit.lifetimes import numerics
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -39,6 +40,11 @@ def curtate(lifetime: Lifetime, age: Array) -> Array:
     end = np.where(alive[-1] > 0, age + summed, np.nan)
     rest = lifetime._remaining(end, np.array(np.inf)) - 0.5 + np.exp(lifetime._log_hazard(end)) / 12
     return total + np.where((alive[-1] > 1e-18) | (rest == np.inf), alive[-1] * rest, 0)
+
+
+def entropy(lifetime: Lifetime, age: Array, expectancy: Array) -> Array:
+    """∫ s (-log s) / ∫ s, given the latter."""
+    return numerics.integrate(lifetime, age, np.array(np.inf), lambda spent: spent) / expectancy
 
 
 def cut_points(grid: Any) -> Array:

@@ -286,11 +286,7 @@ def _checked_ax(ax: ArrayLike | None, ages: Array, count: int) -> Array:
 
 def tabulate(lifetime: Lifetime, age: ArrayLike) -> LifeTable:
     """The table that has a lifetime's survival and life expectancy at each of the ages."""
-    if np.prod(lifetime._batch) != 1:
-        raise InputError(
-            "A life table is of one lifetime. Choose one by index, as in lifetimes[0]."
-        )
-    single = lifetime[(0,) * len(lifetime._batch)] if lifetime._batch else lifetime
+    single = lifetime._single("A life table")
     ages = single._age(_checked_ages(age))
     widths, last = np.diff(ages), float(single._remaining(ages[-1:], np.array(np.inf))[0])
     if not np.isfinite(last):

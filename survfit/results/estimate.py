@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _VALUES = ("estimate", "se", "lower", "upper")
+_SHARES = ("extrapolated", "relative_error")
 _ROWS_IN_REPR = 20
 _AXES = {"time": "Time", "at_age": "Age", "until": "Until", "q": "Share who have died"}
 
@@ -62,17 +63,12 @@ class Estimate:
         self.draws, self.level, self.n_failed = inference.draws, inference.level, inference.failed
         self._title, self._labels, self._method = title, labels, inference.method
         self._notes, self._doubts = list(notes), [*doubts, *inference.doubts]
-
-    def _extra_columns(self) -> dict[str, Array]:
-        return {}
-
-    def _extra_cells(self, row: int) -> list[str]:
-        return []
+        self._extra: dict[str, Array] = {}  # Columns that follow the limits.
 
     def to_frame(self) -> pd.DataFrame:
         """The label columns, then `estimate`, `se`, `lower` and `upper`."""
         values = {name: getattr(self, name) for name in _VALUES}
-        return self._labels.assign(**values, **self._extra_columns())
+        return self._labels.assign(**values, **self._extra)
 
     def summary(self, digits: int = 3) -> Summary:
         """Every row, with the method and any warnings."""
@@ -88,11 +84,11 @@ class Estimate:
             [
                 *map(numbers.label, names),
                 *(numbers.number(getattr(self, name)[row], digits) for name in shown),
-                *self._extra_cells(row),
+                *(_cell(name, values[row], digits) for name, values in self._extra.items()),
             ]
             for row, names in zip(rows, labels.astype(object).to_numpy(), strict=True)
         ]
-        header = [*map(str, labels.columns), *shown, *self._extra_columns()]
+        header = [*map(str, labels.columns), *shown, *self._extra]
         return Table(header, body, labels.shape[1], self._title, self._footnotes())
 
     def _footnotes(self) -> list[str]:
@@ -124,6 +120,11 @@ class Estimate:
     def __len__(self) -> int:
         return len(self.estimate)
 
+    def __float__(self) -> float:
+        if len(self) != 1:
+            raise TypeError(f"This result has {len(self)} rows. Choose one from its `estimate`.")
+        return float(self.estimate[0])
+
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
         return np.array(self.estimate, dtype=dtype, copy=copy)
 
@@ -132,6 +133,14 @@ class Estimate:
 
     def _repr_html_(self) -> str:
         return self._preview().to_html()
+
+
+def _cell(name: str, value: Any, digits: int) -> str:
+    if isinstance(value, str):
+        return value
+    if np.isnan(value):
+        return "NaN"
+    return f"{value:.1%}" if name in _SHARES else f"{value:z.{digits}f}"
 
 
 def _row_names(labels: pd.DataFrame) -> list[str]:

@@ -33,21 +33,19 @@ class LifeExpectancyResult(Estimate):
         title: str,
         labels: pd.DataFrame,
         inference: Inference,
-        observed: Array,
+        observed: Array | None,
         notes: Sequence[str] = (),
         doubts: Sequence[str] = (),
     ) -> None:
-        """`observed` is the part of each estimate that lies within the data."""
+        """`observed` is the part of each estimate that lies within the data, if there are data."""
         super().__init__(title, labels, inference, notes, doubts)
-        within = np.divide(observed, self.estimate, np.ones(len(self)), where=self.estimate != 0)
-        self.extrapolated = np.where(within > 1 - 1e-12, 0, 1 - within)
-
-    def _extra_columns(self) -> dict[str, Array]:
-        return {"extrapolated": self.extrapolated}
-
-    def _extra_cells(self, row: int) -> list[str]:
-        share = self.extrapolated[row]
-        return ["NaN" if np.isnan(share) else f"{share:.1%}"]
+        self.extrapolated = np.full(len(self), np.nan)
+        if observed is not None:
+            within = np.divide(
+                observed, self.estimate, np.ones(len(self)), where=self.estimate != 0
+            )
+            self.extrapolated = np.where(within > 1 - 1e-12, 0, 1 - within)
+            self._extra["extrapolated"] = self.extrapolated
 
 
 def expectancy_title(until: object) -> str:

@@ -10,32 +10,15 @@ import numpy as np
 from scipy import special
 
 from survfit._numbers import Array, as_level, quietly
-from survfit.errors import ConvergenceError, InputError
+from survfit.errors import ConvergenceError
 from survfit.uncertainty.options import Bootstrap, Simulation, resolve
 from survfit.uncertainty.progress import progress
 from survfit.uncertainty.quantity import Quantity
-from survfit.uncertainty.resampling import Resampler
+from survfit.uncertainty.sources import Uncertain
 
 _STEP = 1e-5  # Working parameters are of order 1.
 _VALUES_AT_ONCE = 2**21
 _MOST_KEPT_DRAWS = 2**25
-
-
-@dataclass
-class Uncertain:
-    """Parameters with their covariance, and a way to refit them if there is one."""
-
-    params: Array
-    covariance: Array
-    resampler: Resampler | None = None
-    why_no_bootstrap: str = "A bootstrap needs the cohort, which this model does not hold."
-
-    def simulate(self, simulation: Simulation) -> Array:
-        """Draws from the normal approximation."""
-        variances, axes = np.linalg.eigh(self.covariance)
-        root = (axes * np.sqrt(np.maximum(variances, 0))) @ axes.T
-        noise = np.random.default_rng(simulation.seed).standard_normal((simulation.n, len(root)))
-        return self.params + noise @ root
 
 
 @dataclass
@@ -102,6 +85,33 @@ def _delta(result: Inference, quantity: Quantity, source: Uncertain, computed: A
     result.method = "delta method"
     result.se = np.where(spread == 0, 0, spread * np.abs(quantity.scale.slope(computed)))
     result.lower, result.upper = _symmetric(quantity, computed, spread, result.level)
+    if source.stated:
+        _add_stated_limits(result, quantity, source, computed, spread)
+
+
+def _add_stated_limits(
+    result: Inference, quantity: Quantity, source: Uncertain, computed: Array, spread: Array
+) -> None:
+    """Move each published estimate to its own limits, and add the distances in squares.
+
+    With a single one, this is the exact image of its interval (Zou and Donner's MOVER).
+    """
+    z, centre = special.ndtri((1 + result.level) / 2), quantity.scale.link(computed)
+    below, above = np.array([z * spread, z * spread]) ** 2
+    for place, sides in source.stated.items():
+        moved = np.tile(source.params, (2, 1))
+        moved[:, place] += z * np.array(sides) * [-1, 1]
+        shifts = quantity.scale.link(quantity.evaluate(moved)) - centre
+        below += np.minimum(shifts.min(axis=0), 0) ** 2
+        above += np.maximum(shifts.max(axis=0), 0) ** 2
+    below, above = np.sqrt(below), np.sqrt(above)
+    result.lower, result.upper = _unlinked(quantity, np.array([centre - below, centre + above]))
+    result.se = (below + above) / (2 * z) * np.abs(quantity.scale.slope(computed))
+    if np.any(np.isfinite(result.estimate) & np.isinf(below + above)):
+        result.doubts.append("At a limit of the ratio there is no finite answer.")
+    result.method = "the published limits, carried through"
+    if np.any(spread > 0):
+        result.method += ", with the delta method for the baseline"
 
 
 def _from_draws(
@@ -111,7 +121,7 @@ def _from_draws(
     computed: Array,
     method: Bootstrap | Simulation,
 ) -> None:
-    params = _replicates(source, method)
+    params = source.replicates(method)
     fitted = ~np.isnan(params).any(axis=1)
     result.method, result.failed = str(method), int((~fitted).sum())
     if fitted.sum() < 2:
@@ -163,14 +173,6 @@ def _from_draws(
             f"Up to {undefined:,} of {fitted.sum():,} replicates are undefined and are left out, "
             "which can narrow the interval."
         )
-
-
-def _replicates(source: Uncertain, method: Bootstrap | Simulation) -> Array:
-    if isinstance(method, Simulation):
-        return source.simulate(method)
-    if source.resampler is None:
-        raise InputError(f"{source.why_no_bootstrap} Use ci='delta' or ci='simulation'.")
-    return source.resampler.replicates(method)
 
 
 def _draws(

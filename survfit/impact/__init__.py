@@ -1,0 +1,1 @@
+"""From a model or a ratio to years of life."""

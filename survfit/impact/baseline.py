@@ -1,0 +1,100 @@
+"""A baseline and some hazard ratios, as one set of uncertain parameters."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from survfit._numbers import Array, as_floats
+from survfit.errors import InputError
+from survfit.estimators.law_model import LawModel
+from survfit.estimators.query import ages_outside
+from survfit.impact.hazard_ratio import HazardRatio
+from survfit.lifetimes.base import Lifetime
+from survfit.uncertainty.intervals import Inference, infer
+from survfit.uncertainty.options import CI, resolve
+from survfit.uncertainty.quantity import LINEAR, Quantity, Scale
+from survfit.uncertainty.sources import Uncertain, WithPublished
+
+# From a column of baselines, and ratios with a row for each, to rows of values.
+Calculation = Callable[[Lifetime, Array], Array]
+
+
+class Baseline:
+    """A lifetime, or a fitted law with its uncertainty."""
+
+    def __init__(self, given: Any) -> None:
+        self._fitted = given._fit if isinstance(given, LawModel) else None
+        self.lifetime: Lifetime = given.lifetime() if self._fitted else given
+        if not isinstance(self.lifetime, Lifetime):
+            hint = " For a cohort model, pass model.lifetime(one_row)." * hasattr(given, "lifetime")
+            raise InputError(
+                "The baseline must be a law, a LifeTable, or a fitted RobustGompertz or LawFit, "
+                f"not {type(given).__name__}.{hint}"
+            )
+        self.lifetime = self.lifetime._single("The baseline")
+        self.last_fitted_age: float | None = self._fitted.span[1] if self._fitted else None
+
+    def ages(self, age: Any) -> Array:
+        """One age or several, as a vector."""
+        if age is None:
+            raise InputError("This calculation needs `age`.")
+        ages = self.lifetime._age(as_floats("age", age, "finite"))
+        if ages.ndim > 1 or not ages.size:
+            raise InputError("age must be a number or a flat list of them.")
+        return np.atleast_1d(ages)
+
+    def doubts(self, ages: Array, until: Array | float = np.inf) -> list[str]:
+        """Why the baseline may not hold at these ages. An infinite life expectancy is an error."""
+        years = self.lifetime._remaining(ages, np.maximum(until - ages, 0))
+        if not np.isfinite(years).all():
+            raise InputError(
+                "The baseline's life expectancy is infinite, so years cannot be counted from it. "
+                "Use a baseline whose hazard rises, or `until` where it is offered."
+            )
+        return self.range_doubts(ages) + self.lifetime._doubts(years, until)
+
+    def range_doubts(self, ages: Array) -> list[str]:
+        return ages_outside(ages, *self._fitted.span) if self._fitted else []
+
+    def infer(
+        self,
+        calculation: Calculation,
+        size: int,
+        ratios: Sequence[HazardRatio],
+        ci: CI,
+        level: float,
+        scale: Scale = LINEAR,
+    ) -> Inference:
+        """A calculation with its interval. Ratios with limits are independent of each other."""
+        nothing = Uncertain(np.empty(0), np.empty((0, 0)))
+        nothing.why_no_bootstrap = (
+            "A bootstrap needs a fitted baseline, whose data can be resampled."
+        )
+        source = self._fitted.uncertain if self._fitted else nothing
+        own, estimates = source.params.size, np.array([each.estimate for each in ratios])
+        loose = [place for place, each in enumerate(ratios) if each.log_se]
+        if loose:
+            source = WithPublished(
+                source, np.zeros(len(loose)), [ratios[k]._errors() for k in loose]
+            )
+
+        def function(params: Array) -> Array:
+            drawn = np.tile(estimates, (len(params), 1))
+            drawn[:, loose] *= np.exp(params[:, own:])
+            lifetimes = self._fitted.lifetimes(params[:, :own]) if self._fitted else self.lifetime
+            return calculation(lifetimes, drawn)
+
+        quantity = Quantity.of(function, size, scale)
+        if source is not nothing or ci is None:
+            return infer(quantity, source, ci, level)
+        resolve(ci)
+        exact = infer(quantity, source, None, level)
+        exact.se, exact.lower, exact.upper = (
+            np.zeros(size),
+            exact.estimate.copy(),
+            exact.estimate.copy(),
+        )
+        return exact

@@ -1,0 +1,260 @@
+"""Mortality with a chronic condition, from what is known of it at one age."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from survfit._numbers import Array, as_floats, as_number, common_shape, quietly
+from survfit.errors import InputError, check_choice, listing, warn
+from survfit.impact.baseline import Baseline
+from survfit.impact.hazard_ratio import HazardRatio, as_ratio
+from survfit.lifetimes.base import Lifetime
+from survfit.lifetimes.changed import Added, Residual, Spliced, check_not_negative
+from survfit.lifetimes.excess import DecliningRisk, ProportionalExpectancy
+from survfit.lifetimes.trend import Trend, anchor_rate
+from survfit.results.life_expectancy import LifeExpectancyResult
+from survfit.uncertainty.options import CI
+from survfit.uncertainty.quantity import POSITIVE
+
+# How each method's life expectancy leans, for a condition that adds to mortality.
+_LEANINGS = {
+    "constant_edr": "too high",
+    "constant_rr": "too low",
+    "rating_up": "too low",
+    "ple": "a little high",
+    "ldr": "least biased",
+}
+_OPPOSITES = {"too high": "too low", "too low": "too high", "a little high": "a little low"}
+_FOREVER = np.array(np.inf)
+
+
+@quietly
+def excess_mortality(
+    reference: Any,
+    method: str,
+    age: ArrayLike,
+    *,
+    rate: ArrayLike | None = None,
+    rr: ArrayLike | HazardRatio | None = None,
+    edr: ArrayLike | None = None,
+    years: ArrayLike | None = None,
+    parity_age: float = 100,
+    from_age: ArrayLike | None = None,
+) -> Lifetime:
+    """The lifetime of people with a stable chronic condition (Strauss et al. 2005).
+
+    Parameters
+    ----------
+    reference : Lifetime, RobustGompertz or LawFit
+        The general population.
+    method : {"constant_edr", "constant_rr", "rating_up", "ple", "ldr"}
+        What stays as it is at `age`: the excess death rate, the relative risk, the years rated up,
+        or the share of normal life expectancy. Under "ldr" the log of the relative risk declines
+        in a straight line, to 0 at `parity_age`.
+    age : float or array
+        The age at which the condition's mortality is known.
+    rate, rr, edr, years : float or array
+        One of: its death rate, its relative risk, its excess death rate, or the years rated up.
+    parity_age : float
+        For "ldr". Infinity gives a constant relative risk.
+    from_age : float or array, optional
+        The age from which the condition acts. By default, `age`.
+
+    Examples
+    --------
+    >>> women = sf.datasets.us_life_table(1990, "female")
+    >>> ill = sf.excess_mortality(women, "ldr", age=30, rr=3)
+    >>> round(women.life_expectancy(30), 1), round(ill.life_expectancy(30), 1)
+    (50.2, 44.3)
+    """
+    check_choice("method", method, _LEANINGS)
+    if method != "ldr" and parity_age != 100:
+        raise InputError(f"parity_age belongs to method='ldr', not {method!r}.")
+    base = Baseline(reference)
+    ages = base.ages(age).reshape(np.shape(age))
+    start = ages if from_age is None else base.ages(from_age).reshape(np.shape(from_age))
+    condition = _Condition.read(ages, parity_age, rate=rate, rr=rr, edr=edr, years=years)
+    common_shape(age=ages.shape, from_age=start.shape, **{condition.kind: condition.value.shape})
+    changed = condition.checked(base.lifetime, method, start)
+    warn(*base.range_doubts(np.atleast_1d(ages)))
+    return changed
+
+
+@quietly
+def compare_excess_mortality(
+    reference: Any,
+    age: ArrayLike,
+    *,
+    rate: ArrayLike | None = None,
+    rr: ArrayLike | HazardRatio | None = None,
+    edr: ArrayLike | None = None,
+    years: ArrayLike | None = None,
+    parity_age: float = 100,
+    from_age: ArrayLike | None = None,
+    ci: CI = "delta",
+    level: float = 0.95,
+) -> LifeExpectancyResult:
+    """The life expectancy by each method of `excess_mortality`, and which way it leans.
+
+    It is given at `from_age`, which is `age` by default. A `HazardRatio` as `rr`, or a fitted
+    reference, gives it an interval. A method that cannot apply is NaN, with a warning.
+
+    Examples
+    --------
+    >>> sf.compare_excess_mortality(sf.datasets.us_life_table(1990, "female"), age=30, rr=3)
+    Remaining life expectancy with the condition
+    method        at_age  estimate          leans
+    ---------------------------------------------
+    constant_edr  30        48.228       too high
+    constant_rr   30        38.680        too low
+    rating_up     30        35.965        too low
+    ple           30        46.679  a little high
+    ldr           30        44.341   least biased
+    Without the condition: 50.19. No method suits a progressive disease, such as cancer.
+    """
+    base = Baseline(reference)
+    ages = base.ages(age)
+    start = ages if from_age is None else base.ages(from_age)
+    condition = _Condition.read(ages, parity_age, rate=rate, rr=rr, edr=edr, years=years)
+    shape = common_shape(
+        age=ages.shape, from_age=start.shape, **{condition.kind: condition.value.shape}
+    )
+    if len(shape) > 1:
+        raise InputError(f"{condition.kind} must be a number, or a list with one for each age.")
+    start, doubts, usable = np.broadcast_to(start, shape), base.doubts(start), []
+    lower_risk = np.broadcast_to(condition.relative_risk(base.lifetime) < 1, shape)
+    for method in _LEANINGS:
+        try:
+            condition.checked(base.lifetime, method, start)
+            usable.append(method)
+        except InputError as error:
+            doubts.append(f"{method}: {error}")
+    stated = [as_ratio("rr", rr)] if isinstance(rr, HazardRatio) else []
+
+    def expectancies(lifetime: Lifetime, ratios: Array, horizon: Array = _FOREVER) -> Array:
+        drawn = replace(condition, value=ratios) if stated else condition
+        values = np.full((len(ratios), len(_LEANINGS), start.size), np.nan)
+        for place, method in enumerate(_LEANINGS):
+            if method in usable:
+                values[:, place] = drawn.applied(lifetime, method)._remaining(start, horizon)
+        return values.reshape(len(ratios), -1)
+
+    found = base.infer(expectancies, len(_LEANINGS) * start.size, stated, ci, level, POSITIVE)
+    observed = None
+    if base.last_fitted_age is not None:
+        ratios = np.array([[each.estimate for each in stated]])
+        observed = expectancies(base.lifetime, ratios, np.maximum(base.last_fitted_age - start, 0))[
+            0
+        ]
+    warn(*doubts, *found.doubts)
+    labels = pd.DataFrame(
+        {"method": np.repeat(list(_LEANINGS), start.size), "at_age": np.tile(start, len(_LEANINGS))}
+    )
+    normal = ", ".join(f"{each:.2f}" for each in base.lifetime._remaining(start, _FOREVER))
+    notes = [
+        f"Without the condition: {normal}. No method suits a progressive disease, such as cancer."
+    ]
+    result = LifeExpectancyResult(
+        "Remaining life expectancy with the condition", labels, found, observed, notes, doubts
+    )
+    leanings = [
+        _OPPOSITES.get(way, way) if flip else way
+        for way in _LEANINGS.values()
+        for flip in lower_risk
+    ]
+    result._extra["leans"] = np.array(leanings)
+    return result
+
+
+@dataclass(frozen=True)
+class _Condition:
+    """What is known at the anchor age: a `value` of one `kind`."""
+
+    age: Array
+    kind: str
+    value: Array
+    parity_age: float
+
+    @classmethod
+    def read(cls, age: Array, parity_age: float, **offered: Any) -> _Condition:
+        given = {name: value for name, value in offered.items() if value is not None}
+        if len(given) != 1:
+            raise InputError(
+                f"Give exactly one of rate, rr, edr and years, but got {listing(given) or 'none'}."
+            )
+        ((kind, value),) = given.items()
+        value = value.estimate if kind == "rr" and isinstance(value, HazardRatio) else value
+        checked = as_floats(kind, value, "positive" if kind in ("rate", "rr") else "finite")
+        return cls(age, kind, checked, as_number("parity_age", parity_age, "zero or more"))
+
+    def _ratio(self, reference: Lifetime) -> Array:
+        rate_at = anchor_rate(reference)
+        if self.kind == "rr":
+            return self.value
+        if self.kind == "years":
+            return rate_at(self.age + self.value) / rate_at(self.age)
+        return self.value / rate_at(self.age) + (self.kind == "edr")
+
+    def relative_risk(self, reference: Lifetime) -> Array:
+        """The relative risk at the anchor age, checked."""
+        if self.kind == "years":
+            reference._age(self.age + self.value)
+        ratio, normal = self._ratio(reference), anchor_rate(reference)(self.age)
+        if not np.all((normal > 0) & (normal < np.inf)):
+            raise InputError("The reference has no usable death rate at `age`, to anchor on.")
+        if np.any(ratio <= 0):
+            raise InputError(
+                f"The hazard would go negative: the rate at `age` is only {np.min(normal):.3g}."
+            )
+        return ratio
+
+    def _years_rated_up(self, reference: Lifetime) -> Array:
+        """The whole years that bring the reference's rate nearest to the condition's."""
+        if self.kind == "years":
+            return self.value
+        trend, ratio = Trend(reference), self._ratio(reference)
+        age = self.age + 0.5 * trend.tabular  # A table's rate is that of the year ahead.
+        fewer = np.floor(trend.years_to(age, np.log(ratio)))
+        midway = (np.exp(trend(age + fewer)) + np.exp(trend(age + fewer + 1))) / 2
+        return fewer + (ratio * np.exp(trend(age)) > midway)
+
+    def applied(self, reference: Lifetime, method: str) -> Lifetime:
+        """The condition's hazard at all ages."""
+        ratio = self._ratio(reference)
+        excess = (ratio - 1) * anchor_rate(reference)(self.age)
+        if method == "constant_edr":
+            return Added(reference, excess)
+        if method == "ple":
+            return ProportionalExpectancy(
+                reference, excess * reference._remaining(self.age, _FOREVER)
+            )
+        if method == "rating_up":
+            return Residual(reference, self._years_rated_up(reference))
+        if method == "constant_rr" or self.parity_age == np.inf:
+            return reference._scaled(ratio)
+        return DecliningRisk(
+            reference, np.log(ratio) / (self.parity_age - self.age), self.parity_age
+        )
+
+    def checked(self, reference: Lifetime, method: str, start: Array) -> Lifetime:
+        """The lifetime that has the condition from `start`, or the reason why there is none."""
+        ratio = self.relative_risk(reference)
+        if method == "ldr" and np.any(self.age >= self.parity_age):
+            raise InputError(f"parity_age ({self.parity_age:g}) must come after `age`.")
+        if method == "ple" and np.isinf(reference._remaining(self.age, _FOREVER)).any():
+            raise InputError("method='ple' needs a reference with a finite life expectancy.")
+        if method == "rating_up":
+            rated = start + self._years_rated_up(reference)
+            if not np.all((rated >= reference._start) & (rated < reference._end)):
+                raise InputError(
+                    "The reference has that rate at none of its ages, so it cannot be rated to it."
+                )
+        changed = Spliced(reference, self.applied(reference, method), start)
+        if method in ("constant_edr", "ple") and np.any(ratio < 1):
+            check_not_negative(changed)
+        return changed

@@ -1,0 +1,203 @@
+"""A population's life expectancy, split into risk groups with and without a treatment."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy import special
+
+from survfit._numbers import Array, quietly
+from survfit.errors import InputError, check_choice, warn
+from survfit.impact.baseline import Baseline
+from survfit.impact.risk_groups import POPULATION, RiskGroups
+from survfit.lifetimes import numerics
+from survfit.lifetimes.base import Lifetime
+from survfit.lifetimes.laws import Gompertz
+from survfit.lifetimes.mixture import Mixture, average, pooled_hazard
+from survfit.results.components import ComponentLEResult
+from survfit.uncertainty.intervals import Inference
+from survfit.uncertainty.options import CI
+
+_SCENARIOS = ("untreated", "treated", "gain")
+_FOREVER = np.array(np.inf)
+
+
+@quietly
+def component_life_expectancy(
+    baseline: Any,
+    groups: Any,
+    age: ArrayLike,
+    calibrate: str = "survival",
+    ci: CI = "simulation",
+    level: float = 0.95,
+) -> ComponentLEResult:
+    """The life expectancy of each risk group, with and without treatment (Kulinskaya et al. 2020).
+
+    The baseline describes everyone together, treated or not. Each part of the population has the
+    hazard θ · ratio · h, and θ is solved so that the parts together give back the baseline.
+
+    Parameters
+    ----------
+    baseline : Lifetime, RobustGompertz or LawFit
+    groups : frame
+        A row for each group: `share`, `uptake`, `risk_hr` and `treatment_hr`, and optionally
+        `risk_lower`, `risk_upper`, `treatment_lower` and `treatment_upper`, at 95%.
+    age : float or list
+        The age of intervention, then any later ages.
+    calibrate : {"survival", "life_expectancy"}
+        "survival" is the paper's: it matches survival to the age of intervention, and so takes the
+        shares as shares at birth. "life_expectancy" takes them as shares among those alive at that
+        age, and makes the parts add up to the baseline's life expectancy.
+    ci : {"simulation", "limits", "delta", "bootstrap"}, Simulation, Bootstrap or None
+        "limits" is the paper's: every treatment ratio at its lower limit, then at its upper.
+    level : float
+        The confidence level.
+
+    Examples
+    --------
+    >>> groups = pd.DataFrame(
+    ...     {"share": [3, 1], "uptake": [0.2, 0.6], "risk_hr": [1, 2], "treatment_hr": 0.8},
+    ...     index=["low", "high"],
+    ... )
+    >>> sf.component_life_expectancy(sf.Gompertz(-11, 0.1), groups, age=70)
+    Remaining life expectancy by risk group
+    age  group       untreated  treated  gain  current
+    --------------------------------------------------
+    70   low             16.57    18.25  1.68
+    70   high            11.85    13.28  1.43
+    70   population      15.52    17.12  1.60    15.96
+    Calibrated on survival at 70, with the shares taken at age 0.
+    The shares added up to 4, and were rescaled.
+    """
+    check_choice("calibrate", calibrate, ("survival", "life_expectancy"))
+    base, table = Baseline(baseline), RiskGroups.read(groups)
+    ages = base.ages(age)
+    if np.any(ages < ages[0]):
+        raise InputError(
+            f"The first age, {ages[0]:g}, is that of intervention. None can be earlier."
+        )
+    doubts = base.doubts(ages)
+    origin = base.lifetime._start if calibrate == "survival" else ages[0]
+    model = _Components(table, ages, calibrate, origin)
+
+    rows = [(name, scenario) for name in [*table.names, POPULATION] for scenario in _SCENARIOS]
+    rows.append((POPULATION, "current"))
+    plug_in = isinstance(ci, str) and ci == "limits"
+    found = base.infer(
+        model.values, len(rows) * ages.size, table.ratios, None if plug_in else ci, level
+    )
+    if plug_in:
+        _plug_in_limits(found, model, base.lifetime)
+    if not np.isfinite(found.estimate).all():
+        raise InputError("A group's life expectancy is infinite: the baseline's tail is too heavy.")
+    warn(*doubts, *found.doubts)
+
+    labels = pd.DataFrame(
+        [(*row, at) for row in rows for at in ages], columns=["group", "scenario", "at_age"]
+    )
+    notes = [
+        f"Calibrated on {calibrate.replace('_', ' ')} at {ages[0]:g}, "
+        f"with the shares taken at age {origin:g}."
+    ]
+    if abs(table.given_total - 1) > 1e-9:
+        notes.append(f"The shares added up to {table.given_total:g}, and were rescaled.")
+    result = ComponentLEResult(
+        "Remaining life expectancy by risk group", labels, found, notes, doubts
+    )
+    result.theta, result._lifetimes = model.lifetimes(base.lifetime)
+    if isinstance(base.lifetime, Gompertz):
+        result.a0 = base.lifetime.a + float(np.log(result.theta))
+    return result
+
+
+@dataclass(frozen=True)
+class _Components:
+    """The calculation, for a column of baselines and rows of ratios. Shares hold at `origin`."""
+
+    groups: RiskGroups
+    ages: Array
+    calibrate: str
+    origin: float
+
+    def theta(self, baseline: Lifetime, ratios: Array) -> Array:
+        weights, age = self.groups.weights(self.groups.uptake), self.ages[:1]
+        shape = (len(ratios), 1)
+        by_survival = self.calibrate == "survival"
+        # At the baseline's own start no one has died, and θ is the limit as the age falls to it.
+        goal = (
+            np.maximum(baseline._since_start(age), 1e-100)
+            if by_survival
+            else baseline._remaining(age, _FOREVER)
+        )
+        goals = np.broadcast_to(goal, shape)
+
+        def gap(log_theta: Array, draws: Array) -> Array:
+            scaled = np.exp(log_theta)[:, None] * ratios[draws]
+            if by_survival:
+                return np.log(pooled_hazard(scaled * goals[draws], weights) / goals[draws, 0])
+            parts = baseline._select(shape, (draws,))._scaled(scaled)
+            return np.maximum(
+                np.log(goals[draws, 0] / average(parts._remaining(age, _FOREVER), weights)), -50
+            )
+
+        logs = np.log(ratios)
+        return np.exp(numerics.find_root(gap, -logs.max(axis=1) - 1e-3, -logs.min(axis=1) + 1e-3))
+
+    def values(self, baseline: Lifetime, drawn: Array) -> Array:
+        """For each draw: the groups, then the population, by scenario and then by age."""
+        ratios = self.groups.part_ratios(drawn)
+        parts = baseline._scaled(self.theta(baseline, ratios)[:, None] * ratios)
+        ages = self.ages[:, None, None]
+        years = parts._remaining(ages, _FOREVER)  # Ages by draws by parts.
+
+        def population(uptake: Array | float) -> Array:
+            mixture = Mixture._of(parts, self.groups.weights(uptake), self.origin)
+            return average(years, mixture._shares_at(ages[..., 0]))[..., None]
+
+        untreated, treated = (
+            np.concatenate([by_group, population(uptake)], axis=-1)
+            for uptake, by_group in enumerate(np.split(years, 2, axis=-1))
+        )
+        scenarios = np.stack([untreated, treated, treated - untreated], axis=-1)
+        table = np.concatenate(
+            [scenarios.reshape(*years.shape[:2], -1), population(self.groups.uptake)], axis=-1
+        )
+        return np.moveaxis(table, 0, -1).reshape(len(drawn), -1)
+
+    def lifetimes(self, baseline: Lifetime) -> tuple[float, dict[tuple[Hashable, str], Lifetime]]:
+        """θ at the estimates, and the lifetime behind each row."""
+        ratios = self.groups.part_ratios(np.array([[each.estimate for each in self.groups.ratios]]))
+        theta = float(self.theta(baseline, ratios)[0])
+        parts = baseline._scaled(theta * ratios[0])
+        keys = [(name, scenario) for scenario in _SCENARIOS[:2] for name in self.groups.names]
+        known = dict(zip(keys, parts, strict=True))
+        uptakes: dict[str, Array | float] = {
+            "untreated": 0,
+            "treated": 1,
+            "current": self.groups.uptake,
+        }
+        for scenario, uptake in uptakes.items():
+            known[POPULATION, scenario] = Mixture._of(
+                parts, self.groups.weights(uptake), self.origin
+            )
+        return theta, known
+
+
+def _plug_in_limits(found: Inference, model: _Components, baseline: Lifetime) -> None:
+    groups = model.groups
+    errors = np.array([each._errors() for each in groups.ratios]).T * [[-1], [1]]
+    errors[:, groups.risk] = 0
+    if not errors.any():
+        raise InputError("ci='limits' needs the columns treatment_lower and treatment_upper.")
+    moved = np.exp(special.ndtri((1 + found.level) / 2) * errors)
+    found.lower, found.upper = np.sort(
+        model.values(baseline, moved * [each.estimate for each in groups.ratios]), axis=0
+    )
+    found.method = (
+        "every treatment ratio at its limits, with the risk ratios and the baseline fixed"
+    )

@@ -1,0 +1,73 @@
+"""`HazardRatio`: a published estimate with its limits."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from scipy import special
+
+from survfit._numbers import as_level, as_number
+from survfit.errors import InputError, warn
+
+
+@dataclass(frozen=True)
+class HazardRatio:
+    """A hazard ratio, and optionally its confidence limits at `level`.
+
+    Examples
+    --------
+    >>> round(sf.HazardRatio(0.84, 0.80, 0.88).log_se, 4)
+    0.0243
+    """
+
+    estimate: float
+    lower: float | None = None
+    upper: float | None = None
+    level: float = 0.95
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "level", as_level(self.level))
+        object.__setattr__(self, "estimate", as_number("A hazard ratio", self.estimate, "positive"))
+        if self.lower is None and self.upper is None:
+            return
+        if self.lower is None or self.upper is None:
+            raise InputError("Give both limits of the hazard ratio, or neither.")
+        for name in ("lower", "upper"):
+            limit = as_number(
+                f"The {name} limit of a hazard ratio", getattr(self, name), "positive"
+            )
+            object.__setattr__(self, name, limit)
+        stated = f"{self.estimate:g} ({self.lower:g}, {self.upper:g})"
+        if not self.lower <= self.estimate <= self.upper:
+            raise InputError(f"The limits must bracket the hazard ratio, but it is {stated}.")
+        narrow, wide = sorted(self._errors())
+        if wide > 2 * narrow + 0.02:
+            warn(
+                f"The limits of {stated} are far from symmetric on the log scale. Is one mistyped?"
+            )
+
+    def _errors(self) -> tuple[float, float]:
+        """The standard errors of its log that the lower and the upper limit imply."""
+        if self.lower is None or self.upper is None:
+            return 0.0, 0.0
+        z = float(special.ndtri((1 + self.level) / 2))
+        return math.log(self.estimate / self.lower) / z, math.log(self.upper / self.estimate) / z
+
+    @property
+    def log_se(self) -> float:
+        """The standard error of its log. It is 0 without limits."""
+        return sum(self._errors()) / 2
+
+    def __float__(self) -> float:
+        return self.estimate
+
+
+def as_ratio(name: str, value: Any) -> HazardRatio:
+    """A number or a `HazardRatio`, as the latter."""
+    if isinstance(value, HazardRatio):
+        return value
+    if isinstance(value, list | tuple) or getattr(value, "ndim", 0) > 0:
+        raise InputError(f"{name} must be one number, or sf.HazardRatio(estimate, lower, upper).")
+    return HazardRatio(as_number(f"The hazard ratio {name}", value, "positive"))

@@ -1,0 +1,261 @@
+"""`MarkovCohort`: years of life as a cohort passes through states."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from survfit._numbers import Array, as_count, as_floats, as_level, as_number, quietly
+from survfit.errors import InputError, listing, show, warn
+from survfit.impact.baseline import Baseline
+from survfit.impact.transitions import Transitions
+from survfit.results.markov import MarkovResult
+from survfit.uncertainty.intervals import Inference
+from survfit.uncertainty.options import MOST_REPLICATES
+
+MOST_CYCLES = 200_000
+_EXTINCT = 1e-14
+
+
+class MarkovCohort:
+    """A cohort that moves between states once in every cycle, until all have died.
+
+    A state that is never left is death, unless it has a utility.
+
+    Parameters
+    ----------
+    transitions : matrix, list of matrices, or function of age
+        Row i holds the probabilities of moving from state i within a cycle. A matrix may be an
+        array, a frame or a dict of dicts. The last of a list goes on for ever.
+    utilities : list or dict, optional
+        The worth of a year in each state. By default it is 1 for the living.
+    cycle : float
+        The length of a cycle, in years.
+    discount : float
+        The yearly discount rate, such as 0.03.
+    states : list, optional
+        Names for the rows of an array.
+    start : state, list or dict, optional
+        The state in which everyone starts, or the share in each. By default, the first.
+    age : float
+        The age at the start.
+    until : float, optional
+        The age at which to stop counting.
+    half_cycle : bool
+        Moves fall at mid-cycle. If false, a cycle counts in full for the state that it starts in.
+
+    Examples
+    --------
+    >>> moves = {"well": {"well": 0.9, "ill": 0.06, "dead": 0.04}, "ill": {"ill": 0.8, "dead": 0.2}}
+    >>> result = sf.MarkovCohort(moves, utilities={"well": 1, "ill": 0.5}).run()
+    >>> round(result.life_expectancy, 2), result.estimate.round(2)
+    (12.5, array([11.]))
+    """
+
+    def __init__(
+        self,
+        transitions: Any,
+        utilities: Any = None,
+        cycle: float = 1,
+        discount: float = 0,
+        *,
+        states: Sequence[Hashable] | None = None,
+        start: Any = None,
+        age: float = 0,
+        until: float | None = None,
+        half_cycle: bool = True,
+    ) -> None:
+        self._cycle = as_number("cycle", cycle, "positive")
+        self._discount = as_number("discount", discount, "finite and zero or more")
+        if self._discount >= 1:
+            raise InputError(f"discount is a yearly rate. Did you mean {self._discount / 100:g}?")
+        self._age, self._half_cycle = as_number("age", age, "finite and zero or more"), half_cycle
+        self._transitions = Transitions(transitions, states, self._age, self._cycle)
+        self.states = self._transitions.states
+        self._utilities = None if utilities is None else self._by_state("utilities", utilities)
+        self._start = self._read_start(start)
+        self._cycles = None
+        if until is not None:
+            cycles = (as_number("until", until) - self._age) / self._cycle
+            if cycles < 0.5 or abs(cycles - round(cycles)) > 1e-6:
+                raise InputError(
+                    f"until must lie a whole number of cycles after age {self._age:g}."
+                )
+            self._cycles = as_count("The number of cycles", round(cycles), 1, MOST_CYCLES)
+        if self._transitions.listed is not None:
+            _ = self._course  # A chain that never ends is refused at once.
+
+    @classmethod
+    @quietly
+    def from_life_table(
+        cls,
+        table: Any,
+        age: float,
+        utilities: Any = None,
+        cycle: float = 1,
+        discount: float = 0,
+        **keywords: Any,
+    ) -> Self:
+        """The states "alive" and "dead", with the probabilities of any baseline from `age` on."""
+        base, step = Baseline(table), as_number("cycle", cycle, "positive")
+        ages = base.ages(as_number("age", age))
+        warn(*base.doubts(ages, keywords.get("until") or np.inf))
+        span = np.fmin(
+            base.lifetime._wait(ages, np.array(40.0))[0], keywords.get("until") or np.inf
+        )
+        starts = ages + step * np.arange(min(span / step, MOST_CYCLES) + 1)
+        alive = np.exp(-base.lifetime._accrued(starts, np.array(step)))
+        matrices = np.zeros((starts.size, 2, 2))
+        matrices[:, 0, 0], matrices[:, 0, 1], matrices[:, 1, 1] = alive, 1 - alive, 1
+        if utilities is not None and np.ndim(utilities) == 0 and not isinstance(utilities, Mapping):
+            utilities = [utilities, 0]
+        return cls(
+            matrices, utilities, cycle, discount, states=["alive", "dead"], age=age, **keywords
+        )
+
+    def _by_state(self, name: str, given: Any) -> Array:
+        """A value for each state. NaN marks one that a mapping leaves out."""
+        if isinstance(given, Mapping | pd.Series):
+            unknown = [state for state in dict(given) if state not in self.states]
+            if unknown:
+                raise InputError(
+                    f"{name} has {listing(unknown)}, but the states are {listing(self.states, 20)}."
+                )
+            as_floats(name, list(dict(given).values()), "finite")
+            return np.array([given.get(state, np.nan) for state in self.states], float)
+        values = as_floats(name, given, "finite")
+        if values.shape != (len(self.states),):
+            raise InputError(
+                f"{name} needs a value for each of the states {listing(self.states, 20)}."
+            )
+        return values
+
+    def _read_start(self, start: Any) -> Array:
+        if start is None or np.isscalar(start):
+            start = {self.states[0] if start is None else start: 1}
+        sizes = as_floats("start", np.nan_to_num(self._by_state("start", start)), "zero or more")
+        if not sizes.any():
+            raise InputError("start must put somebody in some state.")
+        return sizes / sizes.sum()
+
+    @cached_property
+    def _course(self) -> _Course:
+        listed, count = self._transitions.listed, len(self.states)
+        valued = (
+            np.zeros(count, bool)
+            if self._utilities is None
+            else np.nan_to_num(self._utilities) != 0
+        )
+        # With a function, a state is death for as long as it has never been left.
+        dead = ~valued & (
+            self._start < 1 if listed is None else (listed.diagonal(0, 1, 2) == 1).all(axis=0)
+        )
+        shares = [self._start]
+        matrices: list[Array] = []
+        while len(matrices) != self._cycles:
+            matrices.append(self._transitions.at(len(matrices)))
+            dead &= matrices[-1].diagonal() == 1
+            shares.append(shares[-1] @ matrices[-1])
+            if self._cycles is None:
+                if shares[-1][~dead].sum() < _EXTINCT:
+                    break
+                if listed is not None and len(matrices) == len(listed):
+                    self._refuse_if(
+                        _trapped(listed[-1], shares[-1] > _EXTINCT, dead), "cannot reach death"
+                    )
+                if len(matrices) == MOST_CYCLES:
+                    late = f"still hold people after {MOST_CYCLES:,} cycles"
+                    self._refuse_if(~dead & (shares[-1] > _EXTINCT / count), late)
+        if dead[self._start > 0].all():
+            self._refuse_if(self._start > 0, "are never left")
+        utilities = np.where(dead, 0, 1.0 if self._utilities is None else self._utilities)
+        if np.isnan(utilities).any():
+            raise InputError(
+                f"utilities lacks the state {show(self.states[np.isnan(utilities).argmax()])}."
+            )
+        return _Course(np.array(shares), matrices, ~dead, utilities)
+
+    def _refuse_if(self, stuck: Array, fault: str) -> None:
+        if stuck.any():
+            names = [self.states[place] for place in np.flatnonzero(stuck)]
+            raise InputError(
+                f"The chain never ends: the states {listing(names)} {fault}. Add a way to an "
+                "absorbing state of utility 0, or stop it with `until`."
+            )
+
+    def _clock(self) -> tuple[Array, Array]:
+        """The years that each point of the trace stands for: plain, and discounted."""
+        years = np.full(len(self._course.shares), self._cycle)
+        years[[0, -1]] *= 0.5 if self._half_cycle else np.array([1, 0])
+        return years, years * (1 + self._discount) ** -(self._cycle * np.arange(years.size))
+
+    @quietly
+    def run(self) -> MarkovResult:
+        """Follow the whole cohort. The result has no Monte Carlo error."""
+        course = self._course
+        total = np.array([self._clock()[1] @ course.shares @ course.utilities])
+        return self._result(
+            course.shares, Inference(total, np.zeros(1), total.copy(), total.copy(), 0.95)
+        )
+
+    @quietly
+    def simulate(self, n: int = 10_000, seed: int = 0, level: float = 0.95) -> MarkovResult:
+        """Follow `n` individuals. `se` is the Monte Carlo error, and `draws` their totals."""
+        n, level = as_count("n", n, 2, MOST_REPLICATES), as_level(level)
+        course, count = self._course, len(self.states)
+        generator = np.random.default_rng(as_count("seed", seed, 0))
+        who, state = np.arange(n), generator.choice(count, n, p=self._start)
+        totals, shares, gone = np.zeros(n), np.zeros_like(course.shares), np.zeros(count)
+        for cycle, worth in enumerate(self._clock()[1]):
+            living = course.living[state]
+            gone += np.bincount(state[~living], minlength=count)
+            who, state = who[living], state[living]
+            if not who.size:
+                shares[cycle:] = gone / n
+                break
+            shares[cycle] = (gone + np.bincount(state, minlength=count)) / n
+            totals[who] += worth * course.utilities[state]
+            if cycle < len(course.matrices):
+                steps = np.cumsum(course.matrices[cycle], axis=1)[:, :-1]
+                state = (generator.random(who.size)[:, None] >= steps[state]).sum(axis=1)
+        mean, se = totals.mean(keepdims=True), totals.std(ddof=1, keepdims=True) / np.sqrt(n)
+        margin = special.ndtri((1 + level) / 2) * se
+        method = f"Monte Carlo error of {n:,} individuals, seed {seed}"
+        return self._result(
+            shares,
+            Inference(mean, se, mean - margin, mean + margin, level, method, totals[:, None]),
+        )
+
+    def _result(self, shares: Array, found: Inference) -> MarkovResult:
+        ages = pd.Index(self._age + self._cycle * np.arange(len(shares)), name="age")
+        living = self._course.living
+        years = pd.Series(self._clock()[0] @ shares, self.states)[living]
+        title = "Expected years" if self._utilities is None else "Expected quality-adjusted years"
+        title += f", discounted at {100 * self._discount:g}% a year" * bool(self._discount)
+        dead = [state for state, alive in zip(self.states, living, strict=True) if not alive]
+        notes = [f"Taken as death: {listing(dead, 20)}."] * bool(dead)
+        return MarkovResult(title, found, pd.DataFrame(shares, ages, self.states), years, notes)
+
+
+@dataclass(frozen=True)
+class _Course:
+    """The share in each state at the start of each cycle, and the matrices that led there."""
+
+    shares: Array
+    matrices: list[Array]
+    living: Array
+    utilities: Array
+
+
+def _trapped(matrix: Array, occupied: Array, dead: Array) -> Array:
+    """The states that the cohort can reach, and from which no path leads to death."""
+    paths: Any = (matrix > 0) | np.eye(len(matrix), dtype=bool)
+    for _ in range(len(matrix).bit_length()):
+        paths = paths @ paths
+    return np.any(paths[occupied], axis=0) & ~np.any(paths[:, dead], axis=1)

@@ -1,0 +1,93 @@
+"""The table of risk groups that `component_life_expectancy` takes, checked."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from survfit._numbers import Array, as_floats
+from survfit.errors import InputError, listing, show, suggestion
+from survfit.impact.hazard_ratio import HazardRatio
+from survfit.inputs.columns import Columns, read_table
+
+POPULATION = "population"
+_KINDS = ("risk", "treatment")
+_COLUMNS = [
+    "share",
+    "uptake",
+    *(f"{kind}_{part}" for kind in _KINDS for part in ("hr", "lower", "upper")),
+]
+
+
+@dataclass(frozen=True)
+class RiskGroups:
+    """`risk` and `treatment` give each group's place in `ratios`, which lists an estimate once."""
+
+    names: list[Hashable]
+    share: Array
+    uptake: Array
+    ratios: list[HazardRatio]
+    risk: Array
+    treatment: Array
+    given_total: float
+
+    @classmethod
+    def read(cls, groups: Any) -> RiskGroups:
+        if not isinstance(groups, pd.DataFrame | dict):
+            raise InputError(f"groups must be a frame with the columns {listing(_COLUMNS, 8)}.")
+        table = read_table(groups)
+        names = table.index.tolist()
+        if not names or len(set(names)) < len(names) or POPULATION in names:
+            raise InputError(f"groups needs rows with distinct names, other than {POPULATION!r}.")
+        absent = [name for name in _COLUMNS if name not in table]
+        for name in table.names:
+            # A misspelt pair of limits would silently narrow the intervals.
+            limit_like = re.match(r"(risk|treatment).*(lo|up|hi)", name, re.I)
+            if limit_like and absent and name not in _COLUMNS:
+                hint = suggestion(name, absent)
+                raise InputError(f"groups has a column {name!r}, which would be ignored.{hint}")
+        share = as_floats("share", _numbers(table, "share"), "finite and zero or more")
+        if not share.any():
+            raise InputError("The shares of the groups cannot all be 0.")
+        uptake = as_floats("uptake, a proportion,", _numbers(table, "uptake"), "between 0 and 1")
+
+        quoted = [(kind, ratio) for kind in _KINDS for ratio in _ratios(table, kind)]
+        distinct = {key: place for place, key in enumerate(dict.fromkeys(quoted))}
+        risk, treatment = np.split(np.array([distinct[key] for key in quoted]), 2)
+        ratios = [ratio for _, ratio in distinct]
+        return cls(names, share / share.sum(), uptake, ratios, risk, treatment, share.sum())
+
+    def weights(self, uptake: Array | float) -> Array:
+        """The sizes of the untreated parts, then of the treated parts."""
+        return np.concatenate([self.share * (1 - uptake), self.share * uptake])
+
+    def part_ratios(self, drawn: Array) -> Array:
+        """The hazard ratios of those parts, from rows of values for `ratios`."""
+        risk = drawn[:, self.risk]
+        return np.hstack([risk, risk * drawn[:, self.treatment]])
+
+
+def _numbers(table: Columns, name: str) -> Array:
+    return table[name].numbers(table.index)
+
+
+def _ratios(table: Columns, kind: str) -> list[HazardRatio]:
+    limits = [f"{kind}_lower", f"{kind}_upper"]
+    cells = list(table.raw(f"{kind}_hr"))
+    if any(name in table for name in limits):
+        columns = [_numbers(table, name) for name in (f"{kind}_hr", *limits)]
+        cells = list(zip(*columns, strict=True))
+    ratios = []
+    for name, cell in zip(table.index, cells, strict=True):
+        estimate, *bounds = cell if isinstance(cell, tuple) else (cell,)
+        try:
+            known: list[Any] = [None if np.isnan(each) else each for each in bounds]
+            ratios.append(cell if isinstance(cell, HazardRatio) else HazardRatio(estimate, *known))
+        except InputError as error:
+            raise InputError(f"{kind}_hr of group {show(name)}: {error}") from None
+    return ratios

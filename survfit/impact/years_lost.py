@@ -1,0 +1,243 @@
+"""The years of life lost to an excess hazard, exactly and by the pocket formulas."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from survfit._numbers import Array, Numbers, as_number, plain, quietly
+from survfit.errors import InputError, check_choice, warn
+from survfit.impact import pocket
+from survfit.impact.baseline import Baseline
+from survfit.impact.causes import Cause, Steps
+from survfit.impact.hazard_ratio import HazardRatio
+from survfit.lifetimes import summaries
+from survfit.lifetimes.base import Lifetime
+from survfit.lifetimes.changed import Added
+from survfit.results.effect_size import EffectSizeResult
+from survfit.uncertainty.options import CI
+
+METHODS = ("life_table", "markov", *pocket.FORMULAS)
+_FROM_BIRTH = "extended_keyfitz_from_birth"
+_FOREVER = np.array(np.inf)
+
+
+@quietly
+def life_years_lost(
+    baseline: Any,
+    age: ArrayLike,
+    err: float | None = None,
+    excess_rate: float | None = None,
+    cause_fraction: Any = None,
+    method: str = "life_table",
+    ci: CI = "delta",
+    level: float = 0.95,
+) -> EffectSizeResult:
+    """The life expectancy that is lost to an excess hazard from `age` on (Gu 2006).
+
+    Parameters
+    ----------
+    baseline : Lifetime, RobustGompertz or LawFit
+        A fitted one gives the result an interval.
+    age : float or list
+    err : float, optional
+        The excess rate ratio: the cause's death rate is multiplied by 1 + err. -1 removes it.
+    excess_rate : float, optional
+        A hazard that is added at every age, in place of `err`.
+    cause_fraction : float, list or Series, optional
+        The cause's share of deaths: one number, one for each interval of a table, or a Series
+        indexed by the ages at which its intervals start. By default it is 1.
+    method : str
+        "life_table" is exact. The others are "markov" and the names of `sf.approximations`.
+        "all" gives a row for each, with its `error` and `relative_error` against the exact value.
+
+    Examples
+    --------
+    >>> men = sf.datasets.us_life_table(2000, "male")
+    >>> sf.life_years_lost(men, age=[30, 60], err=1).estimate.round(2)
+    array([7.51, 5.4 ])
+    """
+    check_choice("method", method, (*METHODS, "all"))
+    base = Baseline(baseline)
+    ages = base.ages(age)
+    doubts = base.doubts(ages)
+    excess = _Excess.read(base.lifetime, ages, err, excess_rate, cause_fraction)
+    methods = METHODS if method == "all" else (method,)
+
+    def losses(lifetime: Lifetime, ratios: Array) -> Array:
+        loss = _Loss(lifetime, ages, excess)
+        shape = (len(ratios), ages.size)
+        return np.hstack([np.broadcast_to(loss.by(name), shape) for name in methods])
+
+    found = base.infer(losses, len(methods) * ages.size, [], ci, level)
+    point, lost = _Loss(base.lifetime, ages, excess), found.estimate.reshape(len(methods), -1)
+    for name, years in zip(methods, lost, strict=True):
+        if not np.isfinite(years).all():
+            reason = _why_undefined(name, base.lifetime)
+            if method != "all" or name == "life_table":
+                raise InputError(reason)
+            doubts.append(reason)
+        elif name in pocket.FORMULAS:
+            doubts += pocket.doubts_about(name, point.values(name), years, point.le)
+    warn(*doubts, *found.doubts)
+
+    labels = pd.DataFrame(
+        {"method": np.repeat(methods, ages.size), "at_age": np.tile(ages, len(methods))}
+    )
+    result = EffectSizeResult("Years of life lost", labels, found, (), doubts)
+    if method == "all":
+        errors = lost - lost[0]
+        relative = np.where(np.abs(errors) < 1e-12, 0, errors / lost[0])
+        result._extra |= {"error": errors.ravel(), "relative_error": relative.ravel()}
+    return result
+
+
+@quietly
+def lifetime_risk(table: Any, cause_fraction: Any, age: Any = None) -> Numbers:
+    """The probability that someone alive at `age` will die of a cause: Σ S q ψ.
+
+    `table` is any baseline, and `cause_fraction` is as in `life_years_lost`.
+
+    Examples
+    --------
+    >>> table = sf.LifeTable([60, 80], qx=[0.4, 1], tail=8)
+    >>> round(sf.lifetime_risk(table, cause_fraction=[0.5, 0.1], age=60), 2)
+    0.26
+    """
+    base = Baseline(table)
+    ages, cause = (
+        base.ages(base.lifetime._start if age is None else age),
+        Cause.read(cause_fraction, base.lifetime),
+    )
+    cause.check_covers(ages)
+    warn(*base.range_doubts(ages))
+    return plain(
+        Steps(base.lifetime, cause, np.empty(0), ages).lifetime_risk().reshape(np.shape(age))
+    )
+
+
+def _why_undefined(method: str, baseline: Lifetime) -> str:
+    if method == _FROM_BIRTH and baseline._start > 0:
+        return f"{method} needs a baseline that starts at birth."
+    if method in pocket.FORMULAS:
+        return pocket.why_undefined(method)
+    return "With so much of the hazard taken off, the life expectancy is infinite."
+
+
+@dataclass(frozen=True)
+class _Excess:
+    """An added `rate`, or else a cause whose rate is raised by `err`. IPH sums over `edges`."""
+
+    cause: Cause
+    err: float
+    rate: float | None
+    edges: Array
+
+    @classmethod
+    def read(cls, baseline: Lifetime, ages: Array, err: Any, rate: Any, fraction: Any) -> _Excess:
+        if (err is None) == (rate is None):
+            raise InputError("Give exactly one of err and excess_rate.")
+        if isinstance(err, HazardRatio):
+            raise InputError(
+                "err is the hazard ratio less 1. For a HazardRatio, use life_years_gained."
+            )
+        cause, edges = Cause.read(fraction, baseline), baseline._breaks
+        cause.check_covers(ages)
+        if edges.size < 3:  # A law has no intervals of its own, so it takes single years.
+            span = min(float(baseline._wait(ages.max(), np.array(30.0))) + np.ptp(ages), 1e9)
+            edges = np.floor(ages.min()) + np.arange(0, span + 1, np.ceil(span / 500))
+        if rate is not None:
+            if fraction is not None:
+                raise InputError(
+                    "cause_fraction goes with err. An excess_rate is added to all causes."
+                )
+            rate = as_number("excess_rate", rate)
+            baseline.add_hazard(rate, from_age=ages.min())  # Refuses a hazard that goes negative.
+            return cls(cause, np.nan, rate, edges)
+        ratio = as_number("err", err)
+        if ratio < -1:
+            raise InputError(f"err is {ratio:g}, but below -1 the hazard would go negative.")
+        if ratio * cause.at(np.minimum(np.nextafter(baseline._end, 0), 1e300)) == -1:
+            raise InputError(
+                "err=-1 would remove every death at the last ages. Give cause_fraction."
+            )
+        return cls(cause, ratio, None, edges)
+
+
+@dataclass
+class _Loss:
+    """The years lost by each method, for a column of baselines at a vector of ages."""
+
+    baseline: Lifetime
+    ages: Array
+    excess: _Excess
+
+    @cached_property
+    def le(self) -> Array:
+        return self.baseline._remaining(self.ages, _FOREVER)
+
+    @cached_property
+    def changed(self) -> Lifetime:
+        if self.excess.rate is None:
+            return self.excess.cause.raised(self.baseline, self.excess.err)
+        return Added(self.baseline, np.array(self.excess.rate))
+
+    def _steps(self, edges: Array) -> Steps:
+        return Steps(self.baseline, self.excess.cause, edges, self.ages)
+
+    @cached_property
+    def _risk(self) -> Array:
+        return self._steps(np.empty(0)).lifetime_risk()
+
+    @cached_property
+    def _overall_err(self) -> Array:
+        """The excess as a ratio of the hazard from all causes."""
+        rate = self.excess.rate
+        return self._risk * self.excess.err if rate is None else rate * self.le
+
+    def values(self, method: str) -> pocket.Values:
+        """The numbers that a formula takes."""
+        values = {
+            "le": self.le,
+            "err": self._overall_err,
+            "excess_rate": self._overall_err / self.le,
+        }
+        if method in ("iph", "keyfitz"):
+            # The cause's own sums, as multiples of the overall excess: L Λ_c ε_c = L (Λ_c / LR) ε.
+            by_odds = method == "iph"
+            steps = self._steps(self.excess.edges if by_odds else np.empty(0))
+            total = steps.years_times_odds() if by_odds else steps.years_times_entropy()
+            values["iph_lambda" if by_odds else "entropy"] = np.where(
+                self._risk > 0, total / (self.le * self._risk), 0
+            )
+        elif "entropy" in pocket.FORMULAS[method].needs:
+            at = (
+                self.ages
+                if method != _FROM_BIRTH
+                else np.array([np.nan if self.baseline._start else 0.0])
+            )
+            le = self.baseline._remaining(at, _FOREVER)
+            values |= {
+                "le": le,
+                "entropy": summaries.entropy(self.baseline, at, le),
+                "age": self.ages,
+            }
+        return values
+
+    def by(self, method: str) -> Array:
+        if method in pocket.FORMULAS:
+            formula, values = pocket.FORMULAS[method], self.values(method)
+            return formula.years_lost(*(values[name] for name in formula.needs))
+        if self.excess.err == 0 or self.excess.rate == 0:
+            return np.zeros_like(self.le)
+        if method == "markov":
+            # In yearly cycles, with deaths at mid-cycle, a cohort lives its curtate years + 1/2.
+            return summaries.curtate(self.baseline, self.ages) - summaries.curtate(
+                self.changed, self.ages
+            )
+        return self.le - self.changed._remaining(self.ages, _FOREVER)

@@ -1,0 +1,73 @@
+"""`ComponentLEResult`."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+
+import numpy as np
+
+from survfit._numbers import as_count
+from survfit.errors import InputError, listing, show
+from survfit.lifetimes.base import Lifetime
+from survfit.report import numbers
+from survfit.report.table import Summary, Table
+from survfit.results.estimate import Estimate
+
+
+class ComponentLEResult(Estimate):
+    """A life expectancy in parts, with their intervals.
+
+    Attributes
+    ----------
+    theta : float
+        For risk groups: the reference group's hazard as a multiple of the baseline's.
+    a0 : float
+        For risk groups on a Gompertz baseline: the reference group's log hazard at age 0.
+
+    Examples
+    --------
+    >>> groups = pd.DataFrame(
+    ...     {"share": [3, 1], "uptake": [0.2, 0.6], "risk_hr": [1, 2], "treatment_hr": 0.8},
+    ...     index=["low", "high"],
+    ... )
+    >>> result = sf.component_life_expectancy(sf.Gompertz(-11, 0.1), groups, age=70)
+    >>> round(result.a0, 2), round(result.lifetime("high", "treated").life_expectancy(70), 1)
+    (-11.14, 13.3)
+    """
+
+    theta: float = np.nan
+    a0: float = np.nan
+    _lifetimes: dict[tuple[Hashable, str], Lifetime] | None = None
+
+    def lifetime(self, group: Hashable, scenario: str) -> Lifetime:
+        """The `Lifetime` of one risk group, or of "population", under one scenario."""
+        known = self._lifetimes or {}
+        if (group, scenario) not in known:
+            groups, scenarios = (dict.fromkeys(key[side] for key in known) for side in (0, 1))
+            raise InputError(
+                f"There is no lifetime of {show(group)} under {show(scenario)}. The groups are "
+                f"{listing(groups, 20) or 'none'}, and the scenarios {listing(scenarios)}."
+            )
+        return known[group, scenario]
+
+    def summary(self, digits: int = 2) -> Summary:
+        """For risk groups, a paper's table: the groups down, and the scenarios across."""
+        if self._lifetimes is None:
+            return super().summary(digits)
+        digits = as_count("digits", digits, 0, 15)
+        scenarios = list(dict.fromkeys(self._labels["scenario"]))
+        cells: dict[tuple[float, Hashable], dict[str, str]] = {}
+        for row in self.to_frame().itertuples():
+            lower, upper = (row.lower, row.upper) if self._method else (np.nan, np.nan)
+            cell = numbers.with_interval(row.estimate, lower, upper, digits)
+            cells.setdefault((row.at_age, row.group), {})[row.scenario] = cell
+        rows = [
+            [*map(numbers.label, key), *(cells[key].get(name, "") for name in scenarios)]
+            for key in sorted(cells, key=lambda key: key[0])
+        ]
+        return Summary(
+            [Table(["age", "group", *scenarios], rows, 2, self._title, self._footnotes())]
+        )
+
+    def _preview(self) -> Table:
+        return self.summary().tables[0] if self._lifetimes else super()._preview()
