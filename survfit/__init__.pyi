@@ -1,9 +1,13 @@
 from . import approximations as approximations
 from . import datasets as datasets
+from . import scorers as scorers
+from .adapters.wrapped import wrap as wrap
 from .errors import ConvergenceError as ConvergenceError
 from .errors import InputError as InputError
 from .errors import SurvfitWarning as SurvfitWarning
 from .estimators.law_fit import LawFit as LawFit
+from .estimators.nonparametric import CoxPHFit as CoxPHFit
+from .estimators.nonparametric import KaplanMeier as KaplanMeier
 from .estimators.parametric import AFTLogLogistic as AFTLogLogistic
 from .estimators.parametric import AFTLogNormal as AFTLogNormal
 from .estimators.parametric import AFTWeibull as AFTWeibull
@@ -12,6 +16,7 @@ from .estimators.parametric import CoxGompertzFit as CoxGompertzFit
 from .estimators.parametric import CoxWeibullFit as CoxWeibullFit
 from .estimators.robust_gompertz import RobustGompertz as RobustGompertz
 from .estimators.table_expectancy import life_table_expectancy as life_table_expectancy
+from .impact.cce import CCE as CCE
 from .impact.chronic import compare_excess_mortality as compare_excess_mortality
 from .impact.chronic import excess_mortality as excess_mortality
 from .impact.components import component_life_expectancy as component_life_expectancy

@@ -1,6 +1,7 @@
 """The array types of the library, and the checks that turn users' numbers into them."""
 
 import functools
+import itertools
 import numbers
 from collections.abc import Callable
 from typing import Any, ParamSpec, TypeAlias, TypeVar
@@ -8,7 +9,7 @@ from typing import Any, ParamSpec, TypeAlias, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from survfit.errors import InputError, listing, show
+from survfit.errors import InputError, listing, show, warn
 
 Array: TypeAlias = NDArray[Any]
 # A float when numbers went in, and an array when arrays did.
@@ -60,7 +61,7 @@ def as_number(name: str, value: Any, must_be: str | None = "finite") -> float:
     """Check a single number."""
     array = as_floats(name, value, must_be)
     if array.ndim:
-        raise InputError(f"{name} must be a single number, but got {array.size}.")
+        raise InputError(f"{name} must be a single number, but got a list of {array.size}.")
     return float(array)
 
 
@@ -80,6 +81,11 @@ def as_level(level: Any, name: str = "level") -> float:
     if not 0 < value < 1:
         hint = f" Did you mean {value / 100:g}?" if 1 < value < 100 else ""
         raise InputError(f"{name} must lie between 0 and 1, but got {value:g}.{hint}")
+    if (value if name == "level" else 1 - value) < 0.5:
+        warn(
+            f"{name}={value:g} asks for an interval that misses more often than not. Did "
+            f"you mean {1 - value:g}?"
+        )
     return value
 
 
@@ -93,6 +99,21 @@ def common_shape(**shapes: tuple[int, ...]) -> tuple[int, ...]:
             f"These shapes do not broadcast together: {described}. "
             "To cross two arrays, make one a column, as in values[:, None]."
         ) from None
+
+
+def check_same_order(**given: Any) -> None:
+    """Refuse pandas objects that are matched by position, but hold their rows in other orders."""
+    indexes = {
+        name: each.index
+        for name, each in given.items()
+        if hasattr(getattr(each, "index", 0), "equals")
+    }
+    for (first, one), (second, other) in itertools.combinations(indexes.items(), 2):
+        if len(one) == len(other) and not one.equals(other) and one.isin(other).all():
+            raise InputError(
+                f"{first} and {second} have the same index in different orders. Align them, or "
+                "pass .to_numpy() to match them by position."
+            )
 
 
 def plain(values: Array) -> Numbers:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survfit._numbers import Array, as_floats
+from survfit._numbers import Array, as_floats, check_same_order
 from survfit.errors import InputError, listing
 from survfit.inputs.columns import read_table
 from survfit.lifetimes.table import LifeTable
@@ -69,6 +69,7 @@ def read_rates(X: Any, given: dict[str, Any] | None, needed: tuple[str, ...]) ->
             raise InputError("A LifeTable holds its own rates, so y is not needed.")
         return _from_table(X, needed)
     whole_table = given is None
+    check_same_order(X=X, **(given or {}))
     if given is None:
         if not isinstance(X, pd.DataFrame | dict):
             raise InputError(

@@ -1,4 +1,4 @@
-"""The estimator that every parametric cohort model is."""
+"""The estimators that the cohort models are."""
 
 from __future__ import annotations
 
@@ -11,59 +11,21 @@ from survfit._numbers import Array, quietly
 from survfit.errors import InputError, UnavailableError, warn
 from survfit.estimators.coefficients import Coefficients
 from survfit.estimators.concordance import concordance
-from survfit.estimators.fitting import fit_family
+from survfit.estimators.effects import Effects
+from survfit.estimators.fitted import Fitted
+from survfit.estimators.fitting import Reading, fit_family
 from survfit.estimators.prediction import Predictions
 from survfit.inputs.cohort import read_cohort_rows
 from survfit.likelihood.family import Family
 
 
-class ParametricModel(Coefficients, Predictions):
-    """A regression of the time to death, by maximum likelihood.
+class CohortModel(Predictions, Effects):
+    """A model that is fitted to a cohort."""
 
-    Parameters
-    ----------
-    formula : str, optional
-        ``Surv(time, event)``, ``Surv(entry, exit, event)`` or ``Interval(lower, upper)``, then
-        ``~`` and the covariates. Without one, every column of `X` is a covariate.
-    weights : str, optional
-        The column of weights.
-    weight_type : {"frequency", "sampling"}
-        Frequencies count identical rows. Sampling weights give sandwich errors.
-    cluster : str, optional
-        The column of clusters, for robust errors. The bootstrap then resamples clusters.
-    missing : {"drop", "raise"}
-        What to do with incomplete rows. Those dropped are counted in the summary.
-    penalty : float
-        A ridge penalty on the standardised coefficients.
-    """
+    formula: str | None
 
-    _family: ClassVar[type[Family]]
-
-    def __init__(
-        self,
-        formula: str | None = None,
-        *,
-        weights: str | None = None,
-        weight_type: str = "frequency",
-        cluster: str | None = None,
-        missing: str = "drop",
-        penalty: float = 0.0,
-    ) -> None:
-        self.formula = formula
-        self.weights = weights
-        self.weight_type = weight_type
-        self.cluster = cluster
-        self.missing = missing
-        self.penalty = penalty
-
-    def __init_subclass__(cls, **keywords: Any) -> None:
-        """Give each model's docstring the shared parameters, so that they are written once."""
-        super().__init_subclass__(**keywords)
-        shared, own = ParametricModel.__doc__ or "", cls.__doc__ or ""
-        if "Parameters\n" in shared and "Parameters\n" not in own:
-            section = shared[shared.index("Parameters\n") :]
-            indent = section[len(section.rstrip(" ")) :]
-            cls.__doc__ = own.replace("Examples\n", f"{section.rstrip()}\n\n{indent}Examples\n", 1)
+    def _fit_reading(self, reading: Reading) -> Fitted:
+        raise NotImplementedError
 
     @classmethod
     def from_formula(cls, formula: str, data: Any, **keywords: Any) -> Self:
@@ -89,8 +51,9 @@ class ParametricModel(Coefficients, Predictions):
         if X is None:
             raise InputError("fit needs the data, as in model.fit(cohort).")
         settings = self.get_params(deep=False)
-        name = type(self).__name__
-        return self._keep(fit_family(name, self._family, settings, X, y, sample_weight))
+        return self._keep(
+            self._fit_reading(Reading(type(self).__name__, settings, X, y, sample_weight))
+        )
 
     @quietly
     def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
@@ -110,14 +73,22 @@ class ParametricModel(Coefficients, Predictions):
             death_code=fitted.death_code,
         )
         warn(*rows.doubts)
-        return concordance(rows.spells, self._risk(rows.table), rows.weights)
+        return concordance(rows.spells, fitted.risk(rows.table), rows.weights)
 
     def remove_data(self) -> None:
         """Forget the cohort. Averages over it and the bootstrap are then refused."""
         fitted = self._fit
         uncertain = replace(fitted.uncertain, resampler=None)
-        self._fitted = replace(fitted, cohort=None, uncertain=uncertain)
+        regression = (
+            replace(fitted.regression, exposure=None) if fitted.stepped else fitted.regression
+        )
+        self._fitted = replace(fitted, cohort=None, uncertain=uncertain, regression=regression)
         self._data = None
+
+    @property
+    def nobs(self) -> float:
+        """The number of rows, or the sum of the frequency weights."""
+        return self._fit.facts.nobs
 
     @property
     def feature_names_in_(self) -> Array:
@@ -137,3 +108,59 @@ class ParametricModel(Coefficients, Predictions):
         tags.target_tags.positive_only = True
         tags.input_tags.allow_nan = True
         return tags
+
+
+class RegressionModel(CohortModel, Coefficients):
+    """A regression of the time to death.
+
+    Parameters
+    ----------
+    formula : str, optional
+        ``Surv(time, event)``, ``Surv(entry, exit, event)`` or ``Interval(lower, upper)``, then
+        ``~`` and the covariates. Without one, every column of `X` is a covariate.
+    weights : str, optional
+        The column of weights.
+    weight_type : {"frequency", "sampling"}
+        Frequencies count identical rows. Sampling weights give sandwich errors.
+    cluster : str, optional
+        The column of clusters, for robust errors. The bootstrap then resamples clusters.
+    missing : {"drop", "raise"}
+        What to do with incomplete rows. Those dropped are counted in the summary.
+    penalty : float
+        A ridge penalty on the standardised coefficients.
+    """
+
+    def __init__(
+        self,
+        formula: str | None = None,
+        *,
+        weights: str | None = None,
+        weight_type: str = "frequency",
+        cluster: str | None = None,
+        missing: str = "drop",
+        penalty: float = 0.0,
+    ) -> None:
+        self.formula = formula
+        self.weights = weights
+        self.weight_type = weight_type
+        self.cluster = cluster
+        self.missing = missing
+        self.penalty = penalty
+
+    def __init_subclass__(cls, **keywords: Any) -> None:
+        """Give each model's docstring the shared parameters, so that they are written once."""
+        super().__init_subclass__(**keywords)
+        shared, own = RegressionModel.__doc__ or "", cls.__doc__ or ""
+        if "Parameters\n" in shared and "Parameters\n" not in own:
+            section = shared[shared.index("Parameters\n") :]
+            indent = section[len(section.rstrip(" ")) :]
+            cls.__doc__ = own.replace("Examples\n", f"{section.rstrip()}\n\n{indent}Examples\n", 1)
+
+
+class ParametricModel(RegressionModel):
+    """A regression by maximum likelihood. A subclass names its family."""
+
+    _family: ClassVar[type[Family]]
+
+    def _fit_reading(self, reading: Reading) -> Fitted:
+        return fit_family(self._family, reading)

@@ -27,11 +27,6 @@ class Coefficients(Parameters):
         return self._fit.llf
 
     @property
-    def nobs(self) -> float:
-        """The number of rows, or the sum of the frequency weights."""
-        return self._fit.facts.nobs
-
-    @property
     def df_model(self) -> int:
         """The number of coefficients, leaving out the intercept and the shape."""
         return len(self._fit.design.names)
@@ -39,7 +34,7 @@ class Coefficients(Parameters):
     @property
     def df_resid(self) -> float:
         """`nobs` less the number of parameters."""
-        return self.nobs - len(self._fit.names)
+        return self._fit.facts.nobs - len(self._fit.names)
 
     @property
     def aic(self) -> float:
@@ -49,7 +44,7 @@ class Coefficients(Parameters):
     @property
     def bic(self) -> float:
         """Schwarz's criterion, with `nobs` as the sample size."""
-        return self._criterion("BIC", math.log(self.nobs))
+        return self._criterion("BIC", math.log(self._fit.facts.nobs))
 
     def _criterion(self, name: str, price: float) -> float:
         if self._fit.sampling_weights:
@@ -109,9 +104,9 @@ class Coefficients(Parameters):
     @property
     def coef_(self) -> Array:
         """The coefficients, without the intercept and the shape."""
-        return self.params.to_numpy()[1 : 1 + self.df_model]
+        return self.params[self._fit.design.names].to_numpy()
 
     @property
     def intercept_(self) -> float:
-        """The intercept."""
-        return float(self.params.iloc[0])
+        """The intercept. Cox's model has none, and gives 0."""
+        return 0.0 if self._fit.stepped else float(self.params.iloc[0])

@@ -9,17 +9,18 @@ import numpy as np
 
 from survfit._numbers import Array
 from survfit.errors import InputError
+from survfit.estimators.predictor import Clock, Predictor, View
 from survfit.inputs.cohort import Cohort
 from survfit.inputs.columns import Columns, read_table
 from survfit.inputs.design import Design
 from survfit.inputs.formula import Formula
-from survfit.lifetimes.base import Lifetime
 from survfit.likelihood.regression import Regression
+from survfit.uncertainty.options import Method
 from survfit.uncertainty.sources import Uncertain
 
 
 @dataclass(frozen=True)
-class Facts:
+class Facts(Clock):
     """The cohort in a few numbers. `fingerprint` tells whether two fits used the same rows."""
 
     nobs: float
@@ -27,9 +28,6 @@ class Facts:
     events: float
     time_at_risk: float
     clusters: int | None
-    first_age: float
-    last_time: float
-    delayed: bool
     fingerprint: float
 
     @classmethod
@@ -56,14 +54,14 @@ class Facts:
 
 
 @dataclass
-class Fitted:
+class Fitted(Predictor):
     """`settings` are the constructor's arguments as they were at the time of the fit."""
 
     name: str
     settings: dict[str, Any]
     formula: Formula
     design: Design
-    regression: Regression
+    regression: Any  # A `Regression`, or a `StepModel`.
     uncertain: Uncertain
     llf: float
     facts: Facts
@@ -77,7 +75,26 @@ class Fitted:
 
     @property
     def names(self) -> list[str]:
-        return ["Intercept", *self.design.names, *self.regression.family.shape_names]
+        return self.regression.names(self.design.names)
+
+    def __post_init__(self) -> None:
+        family = self.regression.family
+        self.proportional, self.stretches_time = family.proportional, family.stretches_time
+        self.stepped = not isinstance(self.regression, Regression)
+
+    @property
+    def is_uniform(self) -> bool:
+        return not self.design.columns
+
+    @property
+    def events_per_curve(self) -> float:
+        return self.facts.events / len(self.regression.last)
+
+    def covariates(self, table: Columns | None = None) -> list[str]:
+        return self.design.columns
+
+    def levels(self, column: str) -> list[Any] | None:
+        return self.design.compared.get(column)
 
     @property
     def sampling_weights(self) -> bool:
@@ -95,13 +112,13 @@ class Fitted:
             )
         return table.renamed(self.inputs)
 
-    def require_cohort(self, purpose: str) -> Cohort:
-        if self.cohort is None:
-            raise InputError(
-                f"{purpose} needs the fitted cohort, which this model no longer holds. "
-                "Pass the rows as X, or fit the model again."
-            )
-        return self.cohort
+    def risk(self, table: Columns) -> Array:
+        return self.regression.risk(self.uncertain.params, self.design.matrix(table))
 
-    def lifetimes(self, params: Array, matrix: Array) -> Lifetime:
-        return self.regression.lifetimes(params, matrix)
+    def view(self, table: Columns, times: Array, method: Method) -> View:
+        regression, matrix = self.regression, self.design.matrix(table)
+        if self.stepped:
+            return regression.view(self.uncertain, matrix, times, method)
+        return View(
+            self.uncertain, lambda params, rows, _: regression.lifetimes(params, matrix[:, rows])
+        )

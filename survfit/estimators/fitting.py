@@ -1,9 +1,9 @@
-"""From a user's data to a fitted parametric model."""
+"""From a user's data to a fitted model: the steps that all share, then the parametric fit."""
 
 from __future__ import annotations
 
 import functools
-from typing import Any, NoReturn
+from typing import Any
 
 import numpy as np
 
@@ -11,8 +11,8 @@ from survfit._numbers import Array, as_number
 from survfit.errors import ConvergenceError, InputError, check_choice, listing, show
 from survfit.estimators.fitted import Facts, Fitted
 from survfit.inputs import identifiability
-from survfit.inputs.cohort import Cohort, read_cohort_rows, without_deaths_at_zero
-from survfit.inputs.columns import Columns, check_width, read_table
+from survfit.inputs.cohort import read_cohort_rows, without_deaths_at_zero
+from survfit.inputs.columns import check_width, read_table
 from survfit.inputs.design import Design
 from survfit.inputs.formula import Formula
 from survfit.likelihood.family import Family
@@ -22,87 +22,104 @@ from survfit.uncertainty.resampling import Resampler, SamplingPlan
 from survfit.uncertainty.sources import Uncertain
 
 
-def fit_family(
-    name: str, family: type[Family], settings: dict[str, Any], X: Any, y: Any, sample_weight: Any
-) -> Fitted:
-    """Check the input, maximise the likelihood, and measure the uncertainty."""
-    penalty = as_number("penalty", settings["penalty"], "finite and zero or more")
-    table = read_table(X)
-    formula, cohort = _read(settings, table, y, sample_weight)
-    design = Design(formula.terms, reserved=("Intercept", *family.shape_names))
+class Reading:
+    """An estimator's settings and its data, checked."""
+
+    def __init__(
+        self, name: str, settings: dict[str, Any], X: Any, y: Any, sample_weight: Any
+    ) -> None:
+        self.name, self.settings = name, settings
+        self.penalty = as_number("penalty", settings.get("penalty", 0), "finite and zero or more")
+        check_choice("weight_type", settings["weight_type"], ("frequency", "sampling"))
+        check_choice("missing", settings["missing"], ("drop", "raise"))
+        roles = {role: settings[role] for role in ("weights", "cluster")}
+        for role, column in roles.items():
+            if column is not None and not isinstance(column, str):
+                hint = " Pass an array to fit as sample_weight." if role == "weights" else ""
+                raise InputError(f"{role} must name a column, but got {show(str(column))}.{hint}")
+        if (
+            settings["weight_type"] == "sampling"
+            and roles["weights"] is None
+            and sample_weight is None
+        ):
+            raise InputError(
+                "weight_type='sampling' needs weights. Name their column in `weights`."
+            )
+
+        self.table = read_table(X)
+        available = [name for name in self.table.names if name not in roles.values()]
+        if settings["formula"] is None:
+            check_width(len(available))
+            self.formula = Formula.of_columns(available)
+        else:
+            self.formula = Formula.parse(settings["formula"], available)
+        self.cohort = read_cohort_rows(
+            self.formula,
+            self.table,
+            y,
+            sample_weight=sample_weight,
+            missing=settings["missing"],
+            **roles,
+        )
+        identifiability.check_follow_up(self.cohort)
+        if self.cohort.clusters is not None and not self.cohort.clusters.any():
+            raise InputError(f"{roles['cluster']!r} has one cluster. Robust errors need many.")
+
+    @property
+    def plan(self) -> SamplingPlan:
+        cohort, frequency = self.cohort, self.settings["weight_type"] == "frequency"
+        return SamplingPlan(len(cohort), cohort.weights, frequency, cohort.clusters)
+
+    def fitted(self, design: Design, regression: Any, uncertain: Uncertain, llf: float) -> Fitted:
+        plan, cohort = self.plan, self.cohort
+        facts = Facts.of(cohort, plan.frequency)
+        return Fitted(
+            name=self.name,
+            settings=self.settings,
+            formula=self.formula,
+            design=design,
+            regression=regression,
+            uncertain=uncertain,
+            llf=llf,
+            facts=facts,
+            cohort=cohort,
+            inputs=self.table.names,
+            named=self.table.named,
+            death_code=cohort.death_code,
+            notes=cohort.notes,
+            doubts=cohort.doubts + _sampling_doubts(plan, facts, uncertain.params.size),
+        )
+
+
+def fit_family(family: type[Family], reading: Reading) -> Fitted:
+    """Maximise the likelihood, and measure the uncertainty."""
+    cohort = reading.cohort
+    design = Design(reading.formula.terms, reserved=("Intercept", *family.shape_names))
     values = design.learn(cohort.table)
     matrix = design.assemble(values, len(cohort))
-    spells, doubts = cohort.spells, list(cohort.doubts)
+    spells = cohort.spells
     if family.log_time:
         spells, same_day = without_deaths_at_zero(spells)
-        doubts += same_day
+        cohort.doubts += same_day
 
-    problem = Problem(family, spells, matrix, cohort.weights, penalty)
-    if not penalty:
+    problem = Problem(family, spells, matrix, cohort.weights, reading.penalty)
+    if not reading.penalty:
         identifiability.check_levels(design, values, cohort.died)
         identifiability.check_rank(problem.design, design.names)
     solution = problem.solve()
-    if not solution.converged[0]:
-        if not penalty:
-            identifiability.check_separation(matrix, design.names, cohort.died)
-        _refuse(solution, ["Intercept", *design.names, *family.shape_names], len(design.names))
-
-    frequency = settings["weight_type"] == "frequency"
-    plan = SamplingPlan(len(cohort), cohort.weights, frequency, cohort.clusters)
-    facts = Facts.of(cohort, frequency)
-    return Fitted(
-        name=name,
-        settings=settings,
-        formula=formula,
-        design=design,
-        regression=problem.regression,
-        uncertain=_uncertainty(problem, solution, plan),
-        llf=problem.log_likelihood(solution),
-        facts=facts,
-        cohort=cohort,
-        inputs=table.names,
-        named=table.named,
-        death_code=cohort.death_code,
-        notes=cohort.notes,
-        doubts=doubts + _sampling_doubts(plan, facts, solution.params.size),
-    )
+    check_converged(solution, reading, design, matrix, problem.regression.names(design.names))
+    uncertain = uncertainty_of(problem, solution, reading.plan, solution.params[0])
+    return reading.fitted(design, problem.regression, uncertain, problem.log_likelihood(solution))
 
 
-def _read(
-    settings: dict[str, Any], table: Columns, y: Any, sample_weight: Any
-) -> tuple[Formula, Cohort]:
-    check_choice("weight_type", settings["weight_type"], ("frequency", "sampling"))
-    check_choice("missing", settings["missing"], ("drop", "raise"))
-    roles = {role: settings[role] for role in ("weights", "cluster")}
-    for role, column in roles.items():
-        if column is not None and not isinstance(column, str):
-            hint = " Pass an array to fit as sample_weight." if role == "weights" else ""
-            raise InputError(f"{role} must name a column, but got {show(str(column))}.{hint}")
-    if settings["weight_type"] == "sampling" and roles["weights"] is None and sample_weight is None:
-        raise InputError("weight_type='sampling' needs weights. Name their column in `weights`.")
-
-    available = [name for name in table.names if name not in roles.values()]
-    if settings["formula"] is None:
-        check_width(len(available))
-        formula = Formula.of_columns(available)
-    else:
-        formula = Formula.parse(settings["formula"], available)
-    cohort = read_cohort_rows(
-        formula, table, y, sample_weight=sample_weight, missing=settings["missing"], **roles
-    )
-    identifiability.check_follow_up(cohort)
-    if cohort.clusters is not None and not cohort.clusters.any():
-        raise InputError(f"{roles['cluster']!r} has one cluster. Robust errors need many.")
-    return formula, cohort
-
-
-def _uncertainty(problem: Problem, solution: Solution, plan: SamplingPlan) -> Uncertain:
-    params = solution.params[0]
+def uncertainty_of(
+    problem: Any, solution: Solution, plan: SamplingPlan, restart: Array
+) -> Uncertain:
+    """The covariance that the plan calls for, and refits that start from `restart`."""
     influence = functools.partial(problem.influence, solution)
-    robust = plan.clusters is not None or not plan.frequency
-    covariance = plan.sandwich(influence()) if robust else problem.covariance(solution)
-    resampler = Resampler(plan, functools.partial(problem.refit, params), influence, params.size)
-    return Uncertain(params, covariance, resampler)
+    covariance = plan.sandwich(influence()) if plan.robust else problem.covariance(solution)
+    resampler = Resampler(plan, functools.partial(problem.refit, restart), influence, restart.size)
+    return Uncertain(solution.params[0], covariance, resampler)
 
 
 def _sampling_doubts(plan: SamplingPlan, facts: Facts, parameters: int) -> list[str]:
@@ -120,14 +137,20 @@ def _sampling_doubts(plan: SamplingPlan, facts: Facts, parameters: int) -> list[
     return doubts
 
 
-def _refuse(solution: Solution, names: list[str], covariates: int) -> NoReturn:
-    """Say which parameters were still on the move."""
-    pace: Array = np.nan_to_num(np.abs(solution.step[0]))
-    moving = np.flatnonzero(pace > 0.05 * pace.max())
-    culprits = [names[place] for place in moving if place or len(moving) == 1]
+def check_converged(
+    solution: Solution, reading: Reading, design: Design, matrix: Array, names: list[str]
+) -> None:
+    """Refuse a fit that did not converge, and say which parameters were still on the move."""
+    if solution.converged[0]:
+        return
+    if not reading.penalty:
+        identifiability.check_separation(matrix, design.names, reading.cohort.died)
+    pace = np.nan_to_num(np.abs(solution.step[0]))
+    moving = [names[place] for place in np.flatnonzero(pace > 0.05 * pace.max())]
+    culprits = [name for name in moving if name != "Intercept"] or moving
     if not culprits:
         cause = "the likelihood cannot be computed. Look for extreme times or covariates."
-    elif any(0 < place <= covariates for place in moving):
+    elif set(culprits) & set(design.names):
         cause = (
             f"the data set no bound on {listing(culprits)}. Some group may have no events, or none "
             "but events. Merge levels, drop terms, or set penalty > 0."

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from survfit._numbers import Array, as_floats, quietly
+from survfit._numbers import Array, as_floats, check_same_order, quietly
 from survfit.errors import ConvergenceError, InputError, check_choice, listing
 from survfit.estimators.age_rates import read_rates
 from survfit.estimators.law_model import FittedLaw, LawModel, table_years
@@ -61,6 +61,7 @@ class LawFit(LawModel):
         As in a Poisson regression in scikit-learn, `X` may instead be the ages, `y` their death
         rates and `sample_weight` their exposure.
         """
+        check_same_order(X=X, y=y, sample_weight=sample_weight)
         check_choice("law", self.law, _CURVES)
         rates = read_rates(X, _counts(y, sample_weight), ("deaths", "exposure")).between(self.ages)
         unexposed = rates.columns["exposure"] == 0
@@ -71,6 +72,12 @@ class LawFit(LawModel):
         rates, curve = rates.take(~unexposed), _CURVES[self.law]
         rates.check_enough(1 + len(curve.shape_names))
         deaths, exposure = rates.columns["deaths"], rates.columns["exposure"]
+        absurd = (deaths > 3 * exposure) & (rates.age < 90) & (rates.width >= 1)
+        if absurd.any():
+            raise InputError(
+                f"There are over 3 deaths per person-year at age {listing(rates.age[absurd])}. "
+                "y must be death rates, and not counts or rates per 1,000."
+            )
         if not deaths.any():
             raise InputError("There are no deaths at the fitted ages. Widen `ages`.")
 

@@ -13,9 +13,9 @@ from sklearn.utils import RegressorTags
 from survfit._numbers import Array, Numbers, plain, quietly
 from survfit.errors import check_choice
 from survfit.estimators.age_rates import read_ages
+from survfit.estimators.arguments import ages_outside
 from survfit.estimators.expectancy import expectancy_of
 from survfit.estimators.parameters import Parameters, p_values
-from survfit.estimators.query import ages_outside
 from survfit.lifetimes.base import Lifetime
 from survfit.lifetimes.table import LifeTable
 from survfit.likelihood.regression import Regression
@@ -153,7 +153,10 @@ class LawModel(Parameters):
         ages, own = fitted.table_years.index.to_numpy(), fitted.table_years.to_numpy()
         by_law = self.lifetime()._remaining(ages, np.array(np.inf))
         rows = [
-            [numbers.label(age), *(f"{each:.2f}" for each in (law, table, law - table))]
+            [
+                numbers.label(age),
+                *("" if np.isnan(each) else f"{each:.2f}" for each in (law, table, law - table)),
+            ]
             for age, law, table in zip(ages, by_law, own, strict=True)
         ]
         doubts = [f"Warning: {doubt}" for doubt in (*fitted.doubts, *found.doubts)]

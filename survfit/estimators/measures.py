@@ -3,36 +3,59 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from survfit._numbers import Array
-from survfit.lifetimes.base import Lifetime
+from survfit.lifetimes import summaries
+from survfit.lifetimes.base import INFINITE_EXPECTANCY, Lifetime
 from survfit.lifetimes.changed import Residual
 from survfit.lifetimes.mixture import Mixture, average, pooled_hazard
-from survfit.uncertainty.quantity import POSITIVE, SURVIVAL, Scale
+from survfit.uncertainty.quantity import MORTALITY_SCALE, POSITIVE, SURVIVAL, Scale
+
+if TYPE_CHECKING:
+    from survfit.estimators.query import Query
+
+Each = Callable[[Lifetime, Array, Array], Array]
+Pooled = Callable[[Lifetime, Array, Array, Array], Array]
 
 
 @dataclass(frozen=True)
 class Measure:
-    """Both functions take lifetimes, ages and one more argument, with patients on the last axis.
+    """`each` and `pooled` take lifetimes, ages and an argument, with patients on the last axis.
 
-    `pooled` also takes the patients' shares among those alive at their ages.
+    `pooled` also takes the patients' shares among those alive at their ages. `reach` gives the
+    latest time that an output depends on. On a step curve, a measure that jumps is differentiated
+    as the `smoothed` one of a given bandwidth.
     """
 
     title: str
     scale: Scale
-    each: Callable[[Lifetime, Array, Array], Array]
-    pooled: Callable[[Lifetime, Array, Array, Array], Array]
+    each: Each
+    pooled: Pooled
+    reach: Callable[[Query], Array] | None = lambda query: query.argument
+    if_infinite: str = ""
+    smoothed: Callable[[float], Measure] | None = None
+
+
+def mean_of(each: Each) -> Pooled:
+    """The mean of the rows' own values."""
+    return lambda lifetime, age, argument, shares: average(each(lifetime, age, argument), shares)
+
+
+def of_mixture(each: Each) -> Pooled:
+    """The value for the mixture of the rows' remaining times."""
+
+    def pooled(lifetime: Lifetime, age: Array, argument: Array, shares: Array) -> Array:
+        return each(Mixture._of(Residual(lifetime, age), shares, 0), np.zeros(()), argument[..., 0])
+
+    return pooled
 
 
 def _remaining(lifetime: Lifetime, age: Array, until: Array) -> Array:
     return lifetime._remaining(age, np.maximum(until - age, 0))
-
-
-def _pooled_remaining(lifetime: Lifetime, age: Array, until: Array, shares: Array) -> Array:
-    return average(_remaining(lifetime, age, until), shares)
 
 
 def _accrued(lifetime: Lifetime, age: Array, time: Array) -> Array:
@@ -54,16 +77,72 @@ def _pooled_hazard(lifetime: Lifetime, age: Array, time: Array, shares: Array) -
     return average(_hazard(lifetime, age, time), np.where(shares == 0, 0, alive))
 
 
+def _hazard_at_age(lifetime: Lifetime, age: Array, _: Array) -> Array:
+    return _hazard(lifetime, age, age)
+
+
 def _quantile(lifetime: Lifetime, age: Array, share: Array) -> Array:
     return lifetime._wait(age, -np.log1p(-share))
 
 
-def _pooled_quantile(lifetime: Lifetime, age: Array, share: Array, shares: Array) -> Array:
-    return _quantile(Mixture._of(Residual(lifetime, age), shares, 0), np.zeros(()), share[..., 0])
+def _known_until(lifetime: Lifetime, age: Array, _: Array) -> Array:
+    return lifetime._known + np.zeros((*lifetime._batch[:-2], 1, 1)) + 0 * age
 
 
-LIFE_EXPECTANCY = Measure("Remaining life expectancy", POSITIVE, _remaining, _pooled_remaining)
+def _quantile_measure(pool: Callable[[Each], Pooled]) -> Measure:
+    def smoothed(bandwidth: float) -> Measure:
+        def mean_nearby(lifetime: Lifetime, age: Array, share: Array) -> Array:
+            # Stay within the part of the curve that was observed.
+            seen = -np.expm1(-lifetime._accrued(age, np.array(np.inf)))
+            half = np.minimum(
+                bandwidth * np.sqrt(share * (1 - share)) * 2, np.minimum(share, 1 - share) / 2
+            )
+            top = np.minimum(share + half, np.floor(seen * 1e3 - 0.5) / 1e3)
+            low, high = (
+                summaries.area_under_quantiles(lifetime, age, each) for each in (share - half, top)
+            )
+            return (high - low) / (top - share + half)
+
+        return Measure("", POSITIVE, mean_nearby, pool(mean_nearby))
+
+    def reach(query: Query) -> Array:
+        return query.latest_death(query.argument, measure)
+
+    never = "A quantile is infinite: under this model, that share never dies."
+    measure = Measure(
+        "Quantile of the remaining time",
+        POSITIVE,
+        _quantile,
+        pool(_quantile),
+        reach,
+        never,
+        smoothed,
+    )
+    return measure
+
+
+def relative_hazard(time: float) -> Measure:
+    """Under proportional hazards, any cumulative hazard stands for the hazard."""
+
+    def accrued(lifetime: Lifetime, age: Array, _: Array) -> Array:
+        return lifetime._accrued(np.zeros(()), np.array(time)) + 0 * age
+
+    return Measure("Hazard", POSITIVE, accrued, mean_of(accrued), reach=None)
+
+
+LIFE_EXPECTANCY = Measure(
+    "Remaining life expectancy",
+    POSITIVE,
+    _remaining,
+    mean_of(_remaining),
+    if_infinite=INFINITE_EXPECTANCY,
+)
 SURVIVAL_PROBABILITY = Measure("Survival", SURVIVAL, _accrued, _pooled_accrued)
+MORTALITY = replace(SURVIVAL_PROBABILITY, title="Probability of death", scale=MORTALITY_SCALE)
 CUMULATIVE_HAZARD = Measure("Cumulative hazard", POSITIVE, _accrued, _pooled_accrued)
 HAZARD = Measure("Hazard", POSITIVE, _hazard, _pooled_hazard)
-QUANTILE = Measure("Quantile of the remaining time", POSITIVE, _quantile, _pooled_quantile)
+HAZARD_AT_AGE = Measure("Hazard", POSITIVE, _hazard_at_age, mean_of(_hazard_at_age))
+QUANTILE, MEAN_QUANTILE = _quantile_measure(of_mixture), _quantile_measure(mean_of)
+KNOWN_UNTIL = Measure(
+    "", POSITIVE, _known_until, lambda *given: _known_until(*given[:3]).min(axis=-1), reach=None
+)

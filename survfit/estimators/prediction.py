@@ -14,12 +14,12 @@ from survfit.estimators import measures
 from survfit.estimators.estimator import Estimator
 from survfit.estimators.measures import Measure
 from survfit.estimators.query import Query
-from survfit.lifetimes.base import INFINITE_EXPECTANCY, Lifetime
+from survfit.lifetimes.base import Lifetime
 from survfit.lifetimes.mixture import Mixture
 from survfit.results.estimate import Estimate
 from survfit.results.life_expectancy import LifeExpectancyResult, expectancy_title
-from survfit.uncertainty.intervals import infer
-from survfit.uncertainty.options import CI
+from survfit.uncertainty.intervals import Inference
+from survfit.uncertainty.options import CI, DEFAULT
 
 # Each kind of prediction: its measure, the name of its argument, and that argument's default.
 _KINDS: dict[str, tuple[Measure, str, float | None]] = {
@@ -76,26 +76,15 @@ class Predictions(Estimator):
                     f"which={which!r} has no use for `{name}`. Choose another `which`."
                 )
         if which == "risk":
-            return self._risk(X)
+            if X is None:
+                raise InputError("which='risk' needs the rows X.")
+            return fitted.risk(fitted.table(X))
         measure, name, default = _KINDS[which]
         query = Query(fitted, X, age, name, default if given[name] is None else given[name])
         values = query.values(measure)
-        warn(*query.doubts(), *_unbounded(measure, values))
-        return values.reshape(query.shape)
-
-    def _risk(self, X: Any) -> Array:
-        fitted = self._fit
-        if X is None:
-            raise InputError("which='risk' needs the rows X.")
-        regression, design = fitted.regression, fitted.design
-        coefficients = regression.natural(fitted.uncertain.params[None])[
-            0, 1 : len(design.names) + 1
-        ]
-        table = fitted.table(X)
-        linear = np.where(
-            table.missing(design.columns), np.nan, coefficients @ design.matrix(table)
-        )
-        return -linear if regression.family.accelerated else linear
+        unknown = query.unknown(measure, values)
+        warn(*query.doubts(), *unknown.doubts)
+        return np.where(unknown.rows, np.nan, values).reshape(query.shape)
 
     @quietly
     def lifetime(self, X: Any = None) -> Lifetime:
@@ -105,9 +94,9 @@ class Predictions(Estimator):
         """
         fitted = self._fit
         query = Query(fitted, X, None, "until", np.inf)
-        laws = fitted.lifetimes(fitted.uncertain.params[None], query.matrix)[0, 0]
+        laws = query.lifetimes[0, 0]
         if query.pooled:
-            return Mixture._of(laws, query.weights, fitted.facts.first_age)
+            return Mixture._of(laws, query.sizes()[0], fitted.facts.first_age)
         return laws[0] if X is None else laws
 
     def predict_survival_function(self, X: Any) -> Array:
@@ -130,7 +119,7 @@ class Predictions(Estimator):
         X: Any = None,
         age: Any = None,
         until: Any = None,
-        ci: CI = "delta",
+        ci: CI = DEFAULT,
         level: float = 0.95,
     ) -> LifeExpectancyResult:
         """The mean time that remains after `age`, with its interval.
@@ -148,23 +137,22 @@ class Predictions(Estimator):
         level : float
             Its confidence level.
         """
-        fitted, measure = self._fit, measures.LIFE_EXPECTANCY
-        query = Query(fitted, X, age, "until", np.inf if until is None else until)
-        found = infer(query.quantity(measure), fitted.uncertain, ci, level)
-        most = query.flat(query.argument - query.age)
-        found.upper = np.minimum(found.upper, most)
-        observed = query.values(measure, np.minimum(query.argument, fitted.facts.last_time))
-        title = expectancy_title(until)
-        doubts = [*query.doubts(), *_unbounded(measure, found.estimate)]
-        warn(*doubts, *found.doubts)
-        return LifeExpectancyResult(title, query.labels(), found, observed, query.notes(), doubts)
+        limit = np.inf if until is None else until
+        query, found = self._infer("life_expectancy", X, limit, age, ci, level)
+        found.upper = np.minimum(found.upper, query.flat(query.argument - query.age))
+        last = self._fit.facts.last_time
+        observed = query.values(measures.LIFE_EXPECTANCY, np.minimum(query.argument, last))
+        warn(*found.doubts)
+        return LifeExpectancyResult(
+            expectancy_title(until), query.labels(), found, observed, query.notes()
+        )
 
     def rmst(
         self,
         X: Any = None,
         until: Any = None,
         age: Any = None,
-        ci: CI = "delta",
+        ci: CI = DEFAULT,
         level: float = 0.95,
     ) -> LifeExpectancyResult:
         """The restricted mean survival time: `life_expectancy` up to `until`."""
@@ -177,7 +165,7 @@ class Predictions(Estimator):
         X: Any = None,
         times: Any = None,
         age: Any = None,
-        ci: CI = "delta",
+        ci: CI = DEFAULT,
         level: float = 0.95,
     ) -> Estimate:
         """The probability of being alive at `times`, for those alive at `age`."""
@@ -188,7 +176,7 @@ class Predictions(Estimator):
         X: Any = None,
         q: ArrayLike = 0.5,
         age: Any = None,
-        ci: CI = "delta",
+        ci: CI = DEFAULT,
         level: float = 0.95,
     ) -> Estimate:
         """The time after `age` within which the share `q` dies."""
@@ -199,7 +187,7 @@ class Predictions(Estimator):
         X: Any = None,
         times: Any = None,
         age: Any = None,
-        ci: CI = "delta",
+        ci: CI = DEFAULT,
         level: float = 0.95,
     ) -> Estimate:
         """The hazard at `times`. For the cohort, it is the hazard of the average survival curve."""
@@ -209,20 +197,16 @@ class Predictions(Estimator):
     def _estimate(
         self, which: str, X: Any, argument: Any, age: Any, ci: CI, level: float
     ) -> Estimate:
+        query, found = self._infer(which, X, argument, age, ci, level)
+        warn(*found.doubts)
+        return Estimate(_KINDS[which][0].title, query.labels(), found, query.notes())
+
+    def _infer(
+        self, which: str, X: Any, argument: Any, age: Any, ci: CI, level: float
+    ) -> tuple[Query, Inference]:
         measure, name, _ = _KINDS[which]
-        query = Query(self._fit, X, age, name, argument)
-        found = infer(query.quantity(measure), self._fit.uncertain, ci, level)
-        doubts = [*query.doubts(), *_unbounded(measure, found.estimate)]
-        warn(*doubts, *found.doubts)
-        return Estimate(measure.title, query.labels(), found, query.notes(), doubts)
-
-
-def _unbounded(measure: Measure, values: Array) -> list[str]:
-    reasons = {
-        measures.LIFE_EXPECTANCY: INFINITE_EXPECTANCY,
-        measures.QUANTILE: "A quantile is infinite: under this model, that share never dies.",
-    }
-    return [reasons[measure]] if measure in reasons and np.isinf(values).any() else []
+        query = Query(self._fit, X, age, name, argument, ci)
+        return query, query.infer(measure, level)
 
 
 @dataclass(frozen=True)

@@ -2,184 +2,291 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
-from survfit._numbers import Array, as_floats
-from survfit.errors import InputError, show
-from survfit.estimators.fitted import Fitted
+from survfit._numbers import Array
+from survfit.errors import InputError
+from survfit.estimators import measures
+from survfit.estimators.arguments import LABELS, Axis, ages_outside, is_per_row
 from survfit.estimators.measures import Measure
-from survfit.inputs.cohort import Cohort
+from survfit.estimators.predictor import Predictor
 from survfit.inputs.columns import Columns
-from survfit.lifetimes.base import horizon_between
+from survfit.lifetimes import base
+from survfit.lifetimes.base import Lifetime, horizon_between
+from survfit.lifetimes.mixture import average
 from survfit.results.estimate import safe_label
-from survfit.uncertainty.quantity import Quantity
+from survfit.uncertainty.intervals import Inference, infer
+from survfit.uncertainty.options import resolve
+from survfit.uncertainty.quantity import LINEAR, Quantity, Scale
 
-# Each argument's label in a result, and its range.
-_ARGUMENTS = {
-    "age": ("at_age", "finite and zero or more"),
-    "until": ("until", "zero or more"),
-    "times": ("time", "zero or more"),
-    "q": ("q", "between 0 and 1"),
-}
+# An age of 0 that the user did not ask for, and is not warned about.
+FROM_ZERO = np.zeros(())
+
+# From parameters, a slice of the rows and a resample's weights, and the age and the argument.
+_Evaluator = Callable[[tuple[Array, slice, Array | None], Array, Array], Array]
 
 
-@dataclass(frozen=True)
-class _Axis:
-    """An argument's values: one, one for each row (`own`), or a list that crosses with the rows."""
+class Unknown(NamedTuple):
+    """The outputs that the data cannot give, and what the user should know about the rest."""
 
-    name: str
-    values: Array
-    own: bool = False
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return () if self.own else self.values.shape
-
-    @property
-    def count(self) -> int:
-        return 1 if self.own else self.values.size
-
-    def spread(self, picks: Array) -> Array:
-        """The values as a matrix of crossings by rows, with a single line where they agree."""
-        return self.values[None] if self.own else self.values.reshape(-1)[picks, None]
+    rows: Array
+    doubts: list[str]
 
 
 class Query:
-    """Outputs run over the rows, then the argument's values, then the ages."""
+    """Outputs run over the rows, then the argument's values, then the ages.
 
-    def __init__(self, fitted: Fitted, X: Any, age: Any, name: str, argument: Any) -> None:
-        self.fitted = fitted
+    `change` sets one column to a value, after the ages have been read.
+    """
+
+    def __init__(
+        self,
+        fitted: Predictor,
+        X: Any,
+        age: Any,
+        name: str,
+        argument: Any,
+        ci: Any = None,
+        change: tuple[str, Any] | None = None,
+    ) -> None:
+        self.fitted, self.method = fitted, resolve(fitted.interval(ci))
         # With no covariates every row is alike, so there is nothing to average.
-        alike = X is None and not fitted.design.columns and not _per_row(age, argument)
+        alike = X is None and fitted.is_uniform and not is_per_row(age, argument)
         self.pooled = X is None and not alike
-        self._cohort: Cohort | None = None
-        if self.pooled:
-            self._cohort = fitted.require_cohort("An average over the cohort")
+        self._cohort = fitted.require_cohort("An average over the cohort") if self.pooled else None
+        if self._cohort is not None:
             self.table = self._cohort.table
         else:
             self.table = Columns.of([], pd.RangeIndex(1)) if alike else fitted.table(X)
-        self.matrix = fitted.design.matrix(self.table)
 
-        self._age_given = age is not None
-        self._age = self._axis("age", fitted.facts.first_age if age is None else age)
-        self._other = self._axis(name, argument)
+        self._age_given = age is not None and age is not FROM_ZERO
+        self._age = Axis.read(
+            "age", fitted.facts.first_age if age is None else age, self.table, self._cohort
+        )
+        self._other = Axis.read(name, argument, self.table, self._cohort)
         self.crossings = self._other.count * self._age.count
         others, ages = np.divmod(np.arange(self.crossings), max(1, self._age.count))
+        self.age: Array
+        self.argument: Array
         self.age, self.argument = self._age.spread(ages), self._other.spread(others)
         if name == "until":
             horizon_between(self.age, self.argument)
+
+        self._merge: sparse.csr_array | None = None
+        if self._cohort is not None and not (self._age.own or self._other.own):
+            self.table, change = self._merge_alike(change)
+        if change is not None:
+            self.table = self.table.assign(*change)
+        times = [self.age, self.argument if name in ("until", "times") else np.array(np.inf)]
+        named = np.unique(np.concatenate([each.ravel() for each in times]))
+        self.view = fitted.view(self.table, named[~np.isnan(named)], self.method)
+
+    def _merge_alike(
+        self, change: tuple[str, Any] | None
+    ) -> tuple[Columns, tuple[str, Any] | None]:
+        """Patients with the same covariates need one lifetime between them."""
+        covariates = self.fitted.covariates(self.table)
+        found = self.table.distinct(covariates)
+        if found is None:
+            return self.table, change
+        first, self._profile = found
+        rows = len(self.table)
+        self._merge = sparse.csr_array((np.ones(rows), (np.arange(rows), self._profile)))
+        if change is not None and np.ndim(change[1]):
+            change = (change[0], change[1][first])
+        return self.table.rows(first), change
 
     @property
     def shape(self) -> tuple[int, ...]:
         return (1 if self.pooled else len(self.table), *self._other.shape, *self._age.shape)
 
-    def _axis(self, name: str, given: Any) -> _Axis:
-        allowed = _ARGUMENTS[name][1]
-        if given is None:
-            raise InputError(f"This prediction needs `{name}`.")
-        if name == "q" or not _per_row(given):
-            values = as_floats(
-                name, _as_days(given), allowed, gaps=name == "age" and not self.pooled
-            )
-            if values.ndim > 1:
-                raise InputError(f"{name} must be a number or a flat list, not {values.shape}.")
-            return _Axis(name, values)
-        if isinstance(given, str):
-            if self.pooled and given not in self.table:
-                raise InputError(
-                    f"The model keeps only the columns of its formula, and {show(given)} is not "
-                    f"one. Pass the column itself, as in {name}=cohort[{given!r}]."
-                )
-            own = self.table[given].numbers(self.table.index)
-        else:
-            own = _as_days(self._aligned(name, given))
-        return _Axis(name, as_floats(name, own, allowed, gaps=not self.pooled), own=True)
+    def sizes(self, weights: Array | None = None) -> Array:
+        """The weight behind each row of the table, in the cohort or in its resamples."""
+        if weights is None:
+            weights = (
+                np.ones(len(self.table)) if self._cohort is None else self._cohort.row_weights()
+            )[None]
+        return weights if self._merge is None else weights @ self._merge
 
-    def _aligned(self, name: str, series: pd.Series) -> pd.Series:
-        index = self.table.index
-        if self._cohort is not None and series.index.equals(self._cohort.index):
-            return series[self._cohort.kept]
-        if series.index.equals(index) or (not self.table.named and len(series) == len(index)):
-            return series
-        # A longer Series of times is more likely meant as a grid than as one time for each row.
-        covers = series.index.is_unique and index.isin(series.index).all()
-        if covers and (name != "times" or len(series) == len(index)):
-            return series.reindex(index)
-        raise InputError(
-            f"A Series gives each row its own {name}, so it needs the index of the rows. "
-            "To cross its values with the rows, pass them as a list."
-        )
+    @cached_property
+    def lifetimes(self) -> Lifetime:
+        """Every row's lifetime, at the fitted parameters."""
+        return self.view.lifetimes(self.view.uncertain.params[None], slice(None), None)
+
+    def _build(
+        self, each: _Evaluator, pooled: Callable[..., Array], other: Array, scale: Scale
+    ) -> Quantity:
+        age, view = self.age, self.view
+
+        def for_rows(params: Array, rows: slice, weights: Array | None) -> Array:
+            values = each((params, rows, weights), _cut(age, rows, 1), _cut(other, rows, 1))
+            shape = (len(params), self.crossings, rows.stop - rows.start)
+            return np.broadcast_to(values, shape).swapaxes(1, 2).reshape(len(params), -1)
+
+        def for_cohort(params: Array, crossings: slice, weights: Array | None) -> Array:
+            sizes = self.sizes(weights)
+            shares = (sizes / sizes.sum(axis=1, keepdims=True))[:, None]
+            return pooled(
+                (params, slice(None), weights), _cut(age, crossings), _cut(other, crossings), shares
+            )
+
+        def by_row(params: Array, crossings: slice) -> Array:
+            values = each(
+                (params[None], slice(None), None), _cut(age, crossings), _cut(other, crossings)
+            )
+            values = np.broadcast_to(
+                values, (1, crossings.stop - crossings.start, len(self.table))
+            )[0].T
+            return values if self._merge is None else values[self._profile]
+
+        shared: dict[str, Any] = {
+            "reweighted": view.reweighted or self.pooled,
+            "overhead": view.cost,
+            "serial": view.serial,
+        }
+        if self.pooled:
+            return Quantity(for_cohort, self.crossings, 1, scale, len(self.table), by_row, **shared)
+        return Quantity(for_rows, len(self.table), self.crossings, scale, view.row_cost, **shared)
 
     def quantity(self, measure: Measure, argument: Array | None = None) -> Quantity:
         """The measure as a function of the parameters. `argument` replaces the query's own."""
-        fitted, age = self.fitted, self.age
-        other = self.argument if argument is None else argument
+        lifetimes, other = self.view.lifetimes, self.argument if argument is None else argument
+        quantity = self._build(
+            lambda at, age, value: measure.each(lifetimes(*at), age, value),
+            lambda at, age, value, shares: measure.pooled(lifetimes(*at), age, value, shares),
+            other,
+            measure.scale,
+        )
+        if measure.smoothed and self.fitted.stepped:
+            smooth = measure.smoothed(1 / np.sqrt(self.fitted.events_per_curve))
+            return replace(quantity, smooth=self.quantity(smooth, argument).function)
+        return quantity
 
-        def for_rows(params: Array, rows: slice, weights: Array | None) -> Array:
-            lifetimes = fitted.lifetimes(params, self.matrix[:, rows])
-            values = measure.each(lifetimes, _cut(age, rows, 1), _cut(other, rows, 1))
-            return values.swapaxes(1, 2).reshape(len(params), -1)
+    def paired_with(
+        self, other: Query, function: Callable[[Lifetime, Lifetime, Array], Array]
+    ) -> Quantity:
+        """A function of each row's lifetimes under two queries, which the cohort averages."""
 
-        def for_cohort(params: Array, crossings: slice, weights: Array | None) -> Array:
-            sizes = self.weights[None] if weights is None else weights
-            shares = (sizes / sizes.sum(axis=1, keepdims=True))[:, None]
-            lifetimes = fitted.lifetimes(params, self.matrix)
-            return measure.pooled(lifetimes, _cut(age, crossings), _cut(other, crossings), shares)
+        def each(at: tuple[Array, slice, Array | None], age: Array, _: Array) -> Array:
+            return function(self.view.lifetimes(*at), other.view.lifetimes(*at), age)
 
-        def by_row(params: Array, crossings: slice) -> Array:
-            lifetimes = fitted.lifetimes(params[None], self.matrix)
-            return measure.each(lifetimes, _cut(age, crossings), _cut(other, crossings))[0].T
-
-        if self.pooled:
-            return Quantity(for_cohort, self.crossings, 1, measure.scale, len(self.table), by_row)
-        return Quantity(for_rows, len(self.table), self.crossings, measure.scale)
-
-    @property
-    def weights(self) -> Array:
-        given = None if self._cohort is None else self._cohort.weights
-        return np.ones(len(self.table)) if given is None else given
+        return self._build(
+            each,
+            lambda at, age, value, shares: average(each(at, age, value), shares),
+            self.argument,
+            LINEAR,
+        )
 
     def values(self, measure: Measure, argument: Array | None = None) -> Array:
         """The measure at the fitted parameters, flat."""
-        computed = self.quantity(measure, argument).evaluate(self.fitted.uncertain.params[None])
+        computed = self.quantity(measure, argument).evaluate(self.view.uncertain.params[None])
         return measure.scale.report(computed[0])
 
     def flat(self, values: Array) -> Array:
         """A matrix of crossings by rows in the order of the outputs. The cohort takes the mean."""
         values = np.broadcast_to(values, (self.crossings, len(self.table)))
-        return np.average(values, 1, self.weights) if self.pooled else values.T.reshape(-1)
+        return np.average(values, 1, self.sizes()[0]) if self.pooled else values.T.reshape(-1)
 
-    def labels(self) -> pd.DataFrame:
+    def unknown(self, measure: Measure, values: Array | None = None) -> Unknown:
+        """What lies past the end of a step curve, or is infinite. A mean that does is an error."""
+        none = np.zeros(int(np.prod(self.shape)), bool)
+        if measure.reach is None:
+            return Unknown(none, [])
+        if not self.fitted.stepped:
+            values = self.values(measure) if values is None else values
+            return Unknown(
+                none,
+                [measure.if_infinite] if measure.if_infinite and np.isinf(values).any() else [],
+            )
+        if measure in (measures.HAZARD, measures.HAZARD_AT_AGE):
+            raise InputError(base.NO_HAZARD)
+        known = self.values(measures.KNOWN_UNTIL)
+        if measure is measures.LIFE_EXPECTANCY:
+            base.check_known(self._most(self.argument), known)
+        beyond = self._most(measure.reach(self)) > known
+        if not beyond.any():
+            return Unknown(beyond, [])
+        return Unknown(beyond, [base.past_the_curve(known[beyond].min())])
+
+    def infer(self, measure: Measure, level: float) -> Inference:
+        """The measure with its interval, and every doubt about it."""
+        early = self.unknown(measure) if self.fitted.stepped else None
+        found = infer(self.quantity(measure), self.view.uncertain, self.method, level)
+        if measure is measures.QUANTILE and self.fitted.stepped and self.method == "delta":
+            self._read_limits_off_the_curve(found)
+        unknown = early or self.unknown(measure, found.estimate)
+        found.blank(unknown.rows)
+        found.doubts = [*self.doubts(), *unknown.doubts, *found.doubts]
+        return found
+
+    def _read_limits_off_the_curve(self, found: Inference) -> None:
+        """Woodruff's limits of a quantile: those of the share who have died, mapped to times."""
+
+        def by_crossing(values: Array) -> Array:
+            return values[:, None] if self.pooled else values.reshape(-1, self.crossings).T
+
+        reached = self.quantity(measures.CUMULATIVE_HAZARD, self.age + by_crossing(found.estimate))
+        spent = infer(reached, self.view.uncertain, "delta", found.level)
+        factor = by_crossing(np.where(spent.se > 0, spent.upper / spent.estimate, np.nan))
+        lower, upper = (
+            self.values(measures.QUANTILE, 1 - (1 - self.argument) ** each)
+            for each in (1 / factor, factor)
+        )
+        beyond = self._most(self.age) + upper > self.values(measures.KNOWN_UNTIL)
+        found.lower, found.upper = lower, np.where(beyond, np.inf, upper)
+
+    def gaps(self) -> Array:
+        """The outputs whose row lacks a covariate or its age."""
+        return np.isnan(
+            self.values(measures.CUMULATIVE_HAZARD, np.full((1, 1), self.fitted.facts.last_time))
+        )
+
+    def latest_death(self, shares: Array, measure: Measure = measures.QUANTILE) -> Array:
+        """The time on the model's clock by which these shares have died, for each output."""
+        return self._most(self.age) + self.values(measure, shares)
+
+    def _most(self, values: Array) -> Array:
+        """A value for each output. For the cohort, the largest of its rows'."""
+        if values.ndim == 1:
+            return values
+        values = np.broadcast_to(values, (self.crossings, len(self.table)))
+        return values.max(axis=1) if self.pooled else values.T.reshape(-1)
+
+    def labels(self, leave_out: str | None = None, taken: Sequence[str] = ()) -> pd.DataFrame:
         """The covariates, age and argument behind each output."""
         unlimited = self._other.name == "until" and np.all(self.argument == np.inf)
         axes = [(self._age, self.age), *([] if unlimited else [(self._other, self.argument)])]
-        given: dict[str, Any] = {}
-        for axis, values in axes:
-            if not self.pooled:
-                given[_ARGUMENTS[axis.name][0]] = self.flat(values)
-            else:
-                given[_ARGUMENTS[axis.name][0]] = (
-                    ["own"] * self.crossings if axis.own else values[:, 0]
-                )
-        if self.pooled:
-            return pd.DataFrame(given)
-        rows = np.repeat(np.arange(len(self.table)), self.crossings)
-        taken = [*(label for label, _ in _ARGUMENTS.values()), "extrapolated"]
-        covariates = {
-            safe_label(name, taken): pd.Series(self.table.raw(name)).array.take(rows)
-            for name in self.fitted.design.columns
+        given: dict[str, Any] = {
+            LABELS[axis.name]: "own" if self.pooled and axis.own else self._most(values)
+            for axis, values in axes
         }
-        index = self.table.index[rows] if len(self.table) > 1 or covariates else None
-        return pd.DataFrame(covariates | given, index=index)
+        if self.pooled:
+            return pd.DataFrame(given, pd.RangeIndex(self.crossings))
+        rows = np.repeat(np.arange(len(self.table)), self.crossings)
+        covariates = {
+            safe_label(name, [*LABELS.values(), "extrapolated", *taken]): pd.Series(
+                self.table.raw(name)
+            ).array.take(rows)
+            for name in self.fitted.covariates(self.table)
+            if name != leave_out
+        }
+        index = self.table.index[rows] if self.table.names else pd.RangeIndex(rows.size)
+        return pd.DataFrame(covariates | given, index)
 
     def notes(self) -> list[str]:
-        if not self.pooled:
-            return []
-        return [f"Averaged over the {len(self.table):,} rows of the fitted cohort."]
+        averaged = (
+            []
+            if self._cohort is None
+            else [f"Averaged over the {len(self._cohort):,} rows of the fitted cohort."]
+        )
+        return [*averaged, *self.view.notes]
 
     def doubts(self) -> list[str]:
         """Ages and times that suggest the model's clock was misread."""
@@ -191,44 +298,16 @@ class Query:
             ]
         if not (self._age_given and ages.size):
             return []
-        late = ages.max() > facts.last_time
-        span = f"Follow-up runs from {facts.first_age:g} to {facts.last_time:g}"
-        by_age = any(name.casefold() == "age" for name in self.fitted.design.columns)
-        if not facts.delayed and (late or (by_age and ages.max() > 0)):
+        by_age = any(name.casefold() == "age" for name in self.fitted.covariates(self.table))
+        if not facts.delayed and (ages.max() > facts.last_time or (by_age and ages.max() > 0)):
             return [
                 f"age={ages.max():g} means the time already survived on the model's clock, here "
-                f"the time since entry, and not a person's age. {span}. To make age the clock, "
-                "fit Surv(age, age + follow_up, event), with the follow-up in years."
+                "the time since entry, and not a person's age. Follow-up ends at "
+                f"{facts.last_time:g}. "
+                "To make age the clock, fit Surv(age, age + follow_up, event), with the "
+                "follow-up in years."
             ]
         return ages_outside(ages, facts.first_age, facts.last_time)
-
-
-def ages_outside(ages: Array, first: float, last: float) -> list[str]:
-    """The doubt about ages that are past the data, or well before them."""
-    outside = ages[(ages > last) | (ages < first - 0.1 * (last - first))]
-    if not outside.size:
-        return []
-    return [
-        f"age={outside[0]:g} lies outside the data, which run from {first:g} to {last:g} on the "
-        "model's clock. Beyond that, the answer rests on the model's shape alone."
-    ]
-
-
-def _per_row(*arguments: Any) -> bool:
-    return any(isinstance(each, str | pd.Series) for each in arguments)
-
-
-def _as_days(values: Any) -> Any:
-    """Durations as days, which is how a fit reads them."""
-    if isinstance(values, str) or values is None:
-        return values
-    try:
-        series = pd.Series(values)
-    except (TypeError, ValueError):
-        return values
-    if series.dtype.kind != "m":
-        return values
-    return (series / np.timedelta64(1, "D")).to_numpy().reshape(np.shape(values))
 
 
 def _cut(values: Array, run: slice, axis: int = 0) -> Array:

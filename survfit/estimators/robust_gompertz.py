@@ -101,6 +101,10 @@ class RobustGompertz(LawModel):
         form = (
             "the log hazard" if self.response == "hazard" else f"log qx on age + {correction:.3g}"
         )
+        if rates.width.max() != 1:
+            notes.append(
+                f"Each qx is taken to span its interval, of up to {rates.width.max():g} years."
+            )
         caption = (
             "Robust Gompertz law: log h(t) = Intercept + slope * t\n"
             f"Huber regression of {form}, ages {rates.age[0]:g} to {rates.age[-1]:g}, "
@@ -132,7 +136,9 @@ class RobustGompertz(LawModel):
         if self.response == "qx" and not np.allclose(rates.width, 1):
             raise InputError(
                 "log qx follows the hazard only in single years, and this table is abridged. "
-                "Use response='hazard'."
+                f"If each qx is for {rates.width.max():g} years, use response='hazard'. "
+                "If it is for "
+                "one year, give the frame a column `width` of 1."
             )
         logs = np.log(qx if self.response == "qx" else -np.log1p(-qx) / rates.width)
         doubt = f"qx is 0 at age {listing(rates.age[qx == 0])}. That has no log, and is left out."

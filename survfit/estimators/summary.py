@@ -10,23 +10,25 @@ from survfit.report.table import Summary, Table
 from survfit.uncertainty.intervals import Inference
 
 
-def summarise(
-    fitted: Fitted, frame: pd.DataFrame, found: Inference, criteria: dict[str, float]
-) -> Summary:
-    """The cohort's facts, then the coefficients of `summary_frame`."""
+def overview(fitted: Fitted, statistics: dict[str, float]) -> Table:
+    """The model in a line, and the cohort in a few numbers."""
     family, facts = fitted.regression.family, fitted.facts
     sizes = {"Observations": facts.nobs, "Events": facts.events, "Time at risk": facts.time_at_risk}
     if facts.clusters:
         sizes["Clusters"] = facts.clusters
     cells = {name: numbers.count(size) for name, size in sizes.items()}
-    cells |= {
-        name: f"{value:.2f}" for name, value in {"Log-likelihood": fitted.llf, **criteria}.items()
-    }
+    cells |= {name: f"{value:.2f}" for name, value in statistics.items()}
     caption = f"{family.title}: {family.equation}"
     if fitted.settings["formula"] is not None:
         caption += "\n" + " ".join(fitted.settings["formula"].split())
-    overview = Table(list(cells), [list(cells.values())], 0, caption)
+    return Table(list(cells), [list(cells.values())], 0, caption)
 
+
+def summarise(
+    fitted: Fitted, frame: pd.DataFrame, found: Inference, criteria: dict[str, float]
+) -> Summary:
+    """The cohort's facts, then the coefficients of `summary_frame`."""
+    family = fitted.regression.family
     level = numbers.percent(found.level)
     ratio = "Time ratio" if family.accelerated else "Hazard ratio"
     rows = [
@@ -39,15 +41,14 @@ def summarise(
         for name, coef, se, _, p, lower, upper, *ratios in frame.itertuples(name=None)
     ]
     header = ["", "coef", "se", "lower", "upper", "p", f"{ratio} ({level} CI)"]
-    notes = [
-        *_methods(fitted, found),
-        *fitted.notes,
-        *(f"Warning: {doubt}" for doubt in (*fitted.doubts, *found.doubts)),
-    ]
-    return Summary([overview, Table(header, rows, notes=notes)])
+    statistics = {"Log-likelihood": fitted.llf, **criteria}
+    return Summary(
+        [overview(fitted, statistics), Table(header, rows, notes=closing_notes(fitted, found))]
+    )
 
 
-def _methods(fitted: Fitted, found: Inference) -> list[str]:
+def closing_notes(fitted: Fitted, found: Inference) -> list[str]:
+    """How the numbers were made, and the doubts about them."""
     settings, notes = fitted.settings, []
     if found.method:
         notes.append(f"{numbers.percent(found.level)} intervals: {found.method}.")
@@ -57,6 +58,10 @@ def _methods(fitted: Fitted, found: Inference) -> list[str]:
         notes.append("Sampling weights: the errors are robust, and the counts are unweighted.")
     elif fitted.facts.nobs != fitted.facts.rows:
         notes.append(f"Frequency weights, on {fitted.facts.rows:,} rows.")
-    if settings["penalty"]:
+    if settings.get("penalty"):
         notes.append(f"Ridge penalty of {settings['penalty']:g} on the standardised coefficients.")
-    return notes
+    return [
+        *notes,
+        *fitted.notes,
+        *(f"Warning: {doubt}" for doubt in (*fitted.doubts, *found.doubts)),
+    ]

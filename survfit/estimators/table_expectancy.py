@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from survfit._numbers import Array, quietly
-from survfit.errors import InputError
+from survfit.errors import InputError, warn
 from survfit.estimators.expectancy import expectancy_of
 from survfit.lifetimes import rates
 from survfit.lifetimes.base import Lifetime
@@ -70,6 +70,13 @@ def life_table_expectancy(
     result = expectancy_of(
         tables, _uncertainty(table), ages, until, asked, level, last, notes=notes
     )
+    in_tail = result._labels["at_age"].to_numpy() >= last
+    if method is not None and in_tail.any():
+        result.se, result.lower, result.upper = (
+            np.where(in_tail, np.nan, each) for each in (result.se, result.lower, result.upper)
+        )
+        result._doubts.append(f"From age {last:g} the tail is a fixed law, which has no interval.")
+        warn(result._doubts[-1])
     if method is not None:
         result._method = "Chiang's method" if method == "delta" else f"{method}, of Poisson deaths"
     return result

@@ -9,10 +9,10 @@ import numpy as np
 
 from survfit._numbers import Array, as_floats
 from survfit.errors import InputError
+from survfit.estimators.arguments import ages_outside
 from survfit.estimators.law_model import LawModel
-from survfit.estimators.query import ages_outside
 from survfit.impact.hazard_ratio import HazardRatio
-from survfit.lifetimes.base import Lifetime
+from survfit.lifetimes.base import Lifetime, check_known
 from survfit.uncertainty.intervals import Inference, infer
 from survfit.uncertainty.options import CI, resolve
 from survfit.uncertainty.quantity import LINEAR, Quantity, Scale
@@ -48,6 +48,7 @@ class Baseline:
 
     def doubts(self, ages: Array, until: Array | float = np.inf) -> list[str]:
         """Why the baseline may not hold at these ages. An infinite life expectancy is an error."""
+        check_known(until, self.lifetime._known)
         years = self.lifetime._remaining(ages, np.maximum(until - ages, 0))
         if not np.isfinite(years).all():
             raise InputError(
@@ -93,7 +94,7 @@ class Baseline:
         resolve(ci)
         exact = infer(quantity, source, None, level)
         exact.se, exact.lower, exact.upper = (
-            np.zeros(size),
+            np.where(np.isfinite(exact.estimate), 0.0, np.nan),
             exact.estimate.copy(),
             exact.estimate.copy(),
         )

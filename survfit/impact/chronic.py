@@ -81,7 +81,8 @@ def excess_mortality(
     condition = _Condition.read(ages, parity_age, rate=rate, rr=rr, edr=edr, years=years)
     common_shape(age=ages.shape, from_age=start.shape, **{condition.kind: condition.value.shape})
     changed = condition.checked(base.lifetime, method, start)
-    warn(*base.range_doubts(np.atleast_1d(ages)))
+    rating = condition.rating_doubts(base.lifetime) if method == "rating_up" else []
+    warn(*base.range_doubts(np.atleast_1d(ages)), *rating)
     return changed
 
 
@@ -115,7 +116,8 @@ def compare_excess_mortality(
     rating_up     30        35.965        too low
     ple           30        46.679  a little high
     ldr           30        44.341   least biased
-    Without the condition: 50.19. No method suits a progressive disease, such as cancer.
+    Without the condition: 50.19. The leanings are those found at adult ages. No method
+    suits a progressive disease, such as cancer.
     """
     base = Baseline(reference)
     ages = base.ages(age)
@@ -134,6 +136,7 @@ def compare_excess_mortality(
             usable.append(method)
         except InputError as error:
             doubts.append(f"{method}: {error}")
+    doubts += condition.rating_doubts(base.lifetime)
     stated = [as_ratio("rr", rr)] if isinstance(rr, HazardRatio) else []
 
     def expectancies(lifetime: Lifetime, ratios: Array, horizon: Array = _FOREVER) -> Array:
@@ -157,7 +160,8 @@ def compare_excess_mortality(
     )
     normal = ", ".join(f"{each:.2f}" for each in base.lifetime._remaining(start, _FOREVER))
     notes = [
-        f"Without the condition: {normal}. No method suits a progressive disease, such as cancer."
+        f"Without the condition: {normal}. The leanings are those found at adult ages. No method "
+        "suits a progressive disease, such as cancer."
     ]
     result = LifeExpectancyResult(
         "Remaining life expectancy with the condition", labels, found, observed, notes, doubts
@@ -193,12 +197,25 @@ class _Condition:
         return cls(age, kind, checked, as_number("parity_age", parity_age, "zero or more"))
 
     def _ratio(self, reference: Lifetime) -> Array:
-        rate_at = anchor_rate(reference)
         if self.kind == "rr":
             return self.value
         if self.kind == "years":
-            return rate_at(self.age + self.value) / rate_at(self.age)
-        return self.value / rate_at(self.age) + (self.kind == "edr")
+            trend, age = self._on_trend(reference)
+            return np.exp(trend(age + self.value) - trend(age))
+        return self.value / anchor_rate(reference)(self.age) + (self.kind == "edr")
+
+    def _on_trend(self, reference: Lifetime) -> tuple[Trend, Array]:
+        """The smooth hazard, and where to read it. A table's rate is that of the year ahead."""
+        trend = Trend(reference)
+        return trend, self.age + min(0.5, np.diff(trend.knots).min(initial=1) / 2) * trend.tabular
+
+    def rating_doubts(self, reference: Lifetime) -> list[str]:
+        trend, age = self._on_trend(reference)
+        if self.kind == "years" or np.all(trend.rises_at(age) | (self._ratio(reference) == 1)):
+            return []
+        return [
+            "The reference's mortality does not rise at `age`, so rating up is unreliable there."
+        ]
 
     def relative_risk(self, reference: Lifetime) -> Array:
         """The relative risk at the anchor age, checked."""
@@ -217,11 +234,14 @@ class _Condition:
         """The whole years that bring the reference's rate nearest to the condition's."""
         if self.kind == "years":
             return self.value
-        trend, ratio = Trend(reference), self._ratio(reference)
-        age = self.age + 0.5 * trend.tabular  # A table's rate is that of the year ahead.
+        (trend, age), ratio = self._on_trend(reference), self._ratio(reference)
         fewer = np.floor(trend.years_to(age, np.log(ratio)))
-        midway = (np.exp(trend(age + fewer)) + np.exp(trend(age + fewer + 1))) / 2
-        return fewer + (ratio * np.exp(trend(age)) > midway)
+        options = np.array([np.zeros_like(fewer), fewer, fewer + 1])
+        misses = np.abs(np.exp(trend(age + options) - trend(age)) - ratio)
+        nearest = np.take_along_axis(
+            options, np.nan_to_num(misses, nan=np.inf).argmin(axis=0)[None], 0
+        )[0]
+        return np.where(np.isinf(fewer), fewer, nearest)
 
     def applied(self, reference: Lifetime, method: str) -> Lifetime:
         """The condition's hazard at all ages."""
@@ -252,7 +272,7 @@ class _Condition:
             rated = start + self._years_rated_up(reference)
             if not np.all((rated >= reference._start) & (rated < reference._end)):
                 raise InputError(
-                    "The reference has that rate at none of its ages, so it cannot be rated to it."
+                    "The reference has that rate at none of its ages on that side of `age`."
                 )
         changed = Spliced(reference, self.applied(reference, method), start)
         if method in ("constant_edr", "ple") and np.any(ratio < 1):

@@ -81,7 +81,7 @@ def component_life_expectancy(
         raise InputError(
             f"The first age, {ages[0]:g}, is that of intervention. None can be earlier."
         )
-    doubts = base.doubts(ages)
+    doubts = base.doubts(ages) + (table.doubts() if ci is not None else [])
     origin = base.lifetime._start if calibrate == "survival" else ages[0]
     model = _Components(table, ages, calibrate, origin)
 
@@ -195,9 +195,9 @@ def _plug_in_limits(found: Inference, model: _Components, baseline: Lifetime) ->
     if not errors.any():
         raise InputError("ci='limits' needs the columns treatment_lower and treatment_upper.")
     moved = np.exp(special.ndtri((1 + found.level) / 2) * errors)
-    found.lower, found.upper = np.sort(
-        model.values(baseline, moved * [each.estimate for each in groups.ratios]), axis=0
-    )
+    ends = model.values(baseline, moved * [each.estimate for each in groups.ratios])
+    # The pooled value under current uptake barely moves, and not always in one direction.
+    found.lower, _, found.upper = np.sort([*ends, found.estimate], axis=0)
     found.method = (
         "every treatment ratio at its limits, with the risk ratios and the baseline fixed"
     )

@@ -9,6 +9,7 @@ from typing import Any
 from scipy import special
 
 from survfit._numbers import as_level, as_number
+from survfit.adapters.ratios import log_hazard_ratio
 from survfit.errors import InputError, warn
 
 
@@ -47,6 +48,26 @@ class HazardRatio:
             warn(
                 f"The limits of {stated} are far from symmetric on the log scale. Is one mistyped?"
             )
+
+    @classmethod
+    def from_model(cls, model: Any, term: str | int, level: float = 0.95) -> HazardRatio:
+        """One term's ratio, from survfit, lifelines, scikit-survival or statsmodels.
+
+        A Weibull AFT model's time ratio is converted. scikit-survival reports no errors, so its
+        ratio has no limits, and a warning says so.
+
+        Examples
+        --------
+        >>> model = sf.CoxPHFit("Surv(months, death) ~ drug").fit(sf.datasets.load("aids"))
+        >>> round(sf.HazardRatio.from_model(model, "drug[T.ddI]").estimate, 2)
+        1.23
+        """
+        log, error = log_hazard_ratio(model, term)
+        if error is None:
+            warn("scikit-survival reports no standard errors, so this hazard ratio has no limits.")
+            return cls(math.exp(log), level=level)
+        margin = special.ndtri((1 + as_level(level)) / 2) * error
+        return cls(math.exp(log), math.exp(log - margin), math.exp(log + margin), level)
 
     def _errors(self) -> tuple[float, float]:
         """The standard errors of its log that the lower and the upper limit imply."""

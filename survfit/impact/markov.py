@@ -42,7 +42,8 @@ class MarkovCohort:
     states : list, optional
         Names for the rows of an array.
     start : state, list or dict, optional
-        The state in which everyone starts, or the share in each. By default, the first.
+        The state in which everyone starts, or the share in each. By default, the first that can
+        be left.
     age : float
         The age at the start.
     until : float, optional
@@ -79,7 +80,7 @@ class MarkovCohort:
         self._transitions = Transitions(transitions, states, self._age, self._cycle)
         self.states = self._transitions.states
         self._utilities = None if utilities is None else self._by_state("utilities", utilities)
-        self._start = self._read_start(start)
+        self._start, self._start_given = self._read_start(start), start is not None
         self._cycles = None
         if until is not None:
             cycles = (as_number("until", until) - self._age) / self._cycle
@@ -137,8 +138,14 @@ class MarkovCohort:
         return values
 
     def _read_start(self, start: Any) -> Array:
-        if start is None or np.isscalar(start):
-            start = {self.states[0] if start is None else start: 1}
+        if start is None:
+            listed = self._transitions.listed
+            left: Any = (
+                [] if listed is None else np.flatnonzero((listed.diagonal(0, 1, 2) < 1).any(axis=0))
+            )
+            start = self.states[left[0] if len(left) else 0]
+        if np.isscalar(start):
+            start = {start: 1}
         sizes = as_floats("start", np.nan_to_num(self._by_state("start", start)), "zero or more")
         if not sizes.any():
             raise InputError("start must put somebody in some state.")
@@ -174,6 +181,13 @@ class MarkovCohort:
                     self._refuse_if(~dead & (shares[-1] > _EXTINCT / count), late)
         if dead[self._start > 0].all():
             self._refuse_if(self._start > 0, "are never left")
+        unused = [
+            state
+            for state, seen in zip(self.states, np.any(shares, axis=0) | dead, strict=True)
+            if not seen
+        ]
+        if unused and not self._start_given and self._cycles is None:
+            warn(f"Nobody ever reaches {listing(unused)}. Is a state misspelt, or `start` missing?")
         utilities = np.where(dead, 0, 1.0 if self._utilities is None else self._utilities)
         if np.isnan(utilities).any():
             raise InputError(

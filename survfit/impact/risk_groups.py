@@ -62,6 +62,23 @@ class RiskGroups:
         ratios = [ratio for _, ratio in distinct]
         return cls(names, share / share.sum(), uptake, ratios, risk, treatment, share.sum())
 
+    def doubts(self) -> list[str]:
+        """Ratios that lack the limits which the rest of their column has."""
+        doubts = []
+        for kind, places in zip(_KINDS, (self.risk, self.treatment), strict=True):
+            ratios = [self.ratios[place] for place in places]
+            bare = [
+                name
+                for name, each in zip(self.names, ratios, strict=True)
+                if each.lower is None and each.estimate != 1
+            ]
+            if bare and any(each.log_se for each in ratios):
+                doubts.append(
+                    f"{kind}_hr has no limits in group {listing(bare)}, and is taken as "
+                    "exact there."
+                )
+        return doubts
+
     def weights(self, uptake: Array | float) -> Array:
         """The sizes of the untreated parts, then of the treated parts."""
         return np.concatenate([self.share * (1 - uptake), self.share * uptake])

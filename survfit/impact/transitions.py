@@ -68,7 +68,7 @@ class Transitions:
         totals = matrices.sum(axis=2)
         for wrong, fault in (
             ((matrices < -1e-12).any(axis=2), "include a negative one"),
-            (~(np.abs(totals - 1) < 1e-8), "sum to {total:.10g}, not 1"),
+            (~(np.abs(totals - 1) < 1e-6), "sum to {total:.10g}, not 1"),
         ):
             if wrong.any():
                 cycle, state = np.argwhere(wrong)[0]

@@ -19,11 +19,17 @@ from survfit.impact.hazard_ratio import HazardRatio
 from survfit.lifetimes import summaries
 from survfit.lifetimes.base import Lifetime
 from survfit.lifetimes.changed import Added
+from survfit.lifetimes.table import LifeTable
 from survfit.results.effect_size import EffectSizeResult
 from survfit.uncertainty.options import CI
 
 METHODS = ("life_table", "markov", *pocket.FORMULAS)
 _FROM_BIRTH = "extended_keyfitz_from_birth"
+_WIDE_INTERVALS = (
+    "Deaths that were uniform in an interval stay so. In an abridged table with a large "
+    "ratio, that "
+    "understates the loss; life_years_gained moves them earlier."
+)
 _FOREVER = np.array(np.inf)
 
 
@@ -89,7 +95,9 @@ def life_years_lost(
     labels = pd.DataFrame(
         {"method": np.repeat(methods, ages.size), "at_age": np.tile(ages, len(methods))}
     )
-    result = EffectSizeResult("Years of life lost", labels, found, (), doubts)
+    wide = err is not None and np.diff(base.lifetime._breaks).max(initial=0) > 1
+    notes = [_WIDE_INTERVALS] if wide and isinstance(base.lifetime, LifeTable) else []
+    result = EffectSizeResult("Years of life lost", labels, found, notes, doubts)
     if method == "all":
         errors = lost - lost[0]
         relative = np.where(np.abs(errors) < 1e-12, 0, errors / lost[0])

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from survfit._numbers import Array
+from survfit._numbers import Array, check_same_order
 from survfit.errors import InputError, counted, in_rows, listing
 from survfit.inputs.columns import Columns, read_column
 from survfit.inputs.formula import Formula
@@ -17,26 +17,47 @@ from survfit.likelihood.censored import Spells
 
 
 @dataclass
-class Cohort:
-    """The rows that a fit uses. `kept` marks them among the rows of the user's `index`."""
+class Rows:
+    """The rows that a fit used. `kept` marks them among the rows of the user's `index`."""
 
     table: Columns
-    spells: Spells
     weights: Array | None
-    clusters: Array | None
     index: pd.Index
     kept: Array
-    incomplete: int
-    death_code: int
-    notes: list[str]
-    doubts: list[str]
 
     def __len__(self) -> int:
         return len(self.table)
 
+    def row_weights(self) -> Array:
+        return np.ones(len(self)) if self.weights is None else self.weights
+
+
+@dataclass
+class Cohort(Rows):
+    """Those rows with their outcome."""
+
+    spells: Spells
+    clusters: Array | None
+    death_code: int
+    notes: list[str]
+    doubts: list[str]
+
     @property
     def died(self) -> Array:
         return self.spells.upper < np.inf
+
+    def without(self, rows: Array) -> Cohort:
+        """The cohort less some of its rows."""
+        kept = self.kept.copy()
+        kept[kept] = ~rows
+        return replace(
+            self,
+            table=self.table.rows(np.flatnonzero(~rows)),
+            spells=self.spells.take(~rows),
+            weights=None if self.weights is None else self.weights[~rows],
+            clusters=None if self.clusters is None else pd.factorize(self.clusters[~rows])[0],
+            kept=kept,
+        )
 
 
 def read_cohort_rows(
@@ -53,6 +74,7 @@ def read_cohort_rows(
     """Check a cohort, and keep a copy of its complete rows."""
     if not len(table):
         raise InputError("The data have no rows.")
+    check_same_order(X=table if table.named else None, y=y, sample_weight=sample_weight)
     outcome = _outcome(formula, table, y, death_code)
     row_weights = _weights(table, weights, sample_weight)
     covariates = formula.covariate_columns()
@@ -97,7 +119,6 @@ def read_cohort_rows(
         clusters=None if cluster is None else pd.factorize(pd.Series(table.raw(cluster))[kept])[0],
         index=table.index,
         kept=kept,
-        incomplete=int(incomplete.sum()),
         death_code=outcome.death_code,
         notes=notes,
         doubts=doubts,

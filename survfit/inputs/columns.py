@@ -25,7 +25,8 @@ _DATE = re.compile(r"\s*\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}.*")
 class Column:
     """Floats with NaN for gaps, a `Categorical`, or dates. `kind` says what they were.
 
-    The kinds are "number", "integer", "boolean", "days", "text", "category" and "date".
+    The kinds are "number", "integer", "boolean", "days", "text", "category" and "date". What is
+    computed from a duration is "from days".
     """
 
     name: str
@@ -183,6 +184,49 @@ class Columns:
             ),
             self.index if rows is None else self.index[rows],
         )
+
+    def rows(self, places: Array | slice) -> Columns:
+        """Some rows of every column."""
+        if self._source is None:
+            return self.take(self.names, np.arange(len(self))[places])
+        frame = self.to_frame().iloc[places]
+        return Columns(frame, frame.index, frame.columns, self.named)
+
+    def assign(self, name: str, values: Any) -> Columns:
+        """The table with one column set to a value, or to an array of them."""
+        column = pd.Series(values, self.index)
+        kind = getattr(self.raw(name), "dtype", None) if name in self else None
+        if isinstance(kind, pd.CategoricalDtype) and column.isin(kind.categories).all():
+            column = column.astype(kind)
+        source = {other: self.raw(other) for other in self.names if other not in self._repeated}
+        changed = Columns(source | {name: column}, self.index, source | {name: column}, self.named)
+        changed._read = {other: read for other, read in self._read.items() if other != name}
+        return changed
+
+    def distinct(self, names: list[str]) -> tuple[Array, Array] | None:
+        """A row for each combination of values, and each row's combination, if many repeat."""
+        codes = np.zeros(len(self), int)
+        for name in names:
+            values, seen = pd.factorize(pd.Series(self.raw(name)), use_na_sentinel=False)
+            codes, combinations = pd.factorize(codes * len(seen) + values)
+            if len(combinations) > len(self) / 2:
+                return None
+        return np.unique(codes, return_index=True)[1], codes
+
+    def to_frame(self) -> pd.DataFrame:
+        """The columns as the user gave them."""
+        if isinstance(self._source, pd.DataFrame):
+            return self._source
+        columns = {name: pd.Series(self.raw(name)).array for name in self.names}
+        if self._source is None:  # Whole numbers were read as floats.
+            kinds = {"integer": "int64", "boolean": "bool"}
+            complete = (name for name in columns if not self[name].missing().any())
+            columns |= {
+                name: columns[name].astype(kinds[self[name].kind])
+                for name in complete
+                if self[name].kind in kinds
+            }
+        return pd.DataFrame(columns, self.index)
 
     def renamed(self, names: list[str]) -> Columns:
         """The same columns under other names, by position."""

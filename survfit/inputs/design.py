@@ -80,6 +80,18 @@ class Variable:
             contrast = bridge.CONTRASTS[name](*arguments, **keywords)
             return bridge.coding(contrast, self.label, self.levels, reduced)
 
+    def bare_column(self) -> str | None:
+        """The column that it is, if it does nothing to one but make it a factor."""
+        operation = self.expression.operation
+        inner = operation.inputs[0] if operation.name == "C" else operation
+        return inner.options[0] if inner.name == "column" else None
+
+    def reference_first(self) -> list[Any]:
+        """A factor's levels, starting with the one that its contrasts leave out."""
+        levels, coding = list(self.levels or ()), self.coding(True)[1]
+        assert coding is not None
+        return [levels.pop(int(np.argmax(~coding.any(axis=0)))), *levels]
+
     def _column(self, table: Columns) -> Column:
         operation = self.expression.operation
         wraps = operation.name == "C" or operation.name in bridge.BASES
@@ -111,6 +123,18 @@ def levels_of(column: Column) -> list[Any]:
     exact = np.all(np.abs(present) < 2**53)
     kind = {"integer": int, "boolean": bool}.get(column.kind, float) if exact else float
     return present.astype(kind).tolist()
+
+
+def few_values(column: Column) -> list[Any] | None:
+    """The levels of a column of labels, or the two values of a binary one."""
+    if column.labelled:
+        return levels_of(column)
+    if column.kind == "date" or len(set(column.values[:20][~np.isnan(column.values[:20])])) > 2:
+        return None
+    low, high = np.nanmin(column.values), np.nanmax(column.values)
+    if low == high or np.any((column.values > low) & (column.values < high)):
+        return None
+    return levels_of(Column(column.name, np.array([low, high]), column.kind))
 
 
 def level_numbers(column: Column, levels: list[Any], index: pd.Index) -> Array:
@@ -150,6 +174,8 @@ class Design:
         self.columns = list(dict.fromkeys(needed))
         # The levels of each column of labels, however the formula uses it.
         self.labels: dict[str, list[Any]] = {}
+        # The values that an effect compares, for columns of labels, factors and binary numbers.
+        self.compared: dict[str, list[Any]] = {}
 
     def learn(self, table: Columns) -> list[Array]:
         """Fix the design from the complete rows of a cohort, and give each variable's values."""
@@ -158,7 +184,19 @@ class Design:
             name: levels_of(table[name]) for name in self.columns if table[name].labelled
         }
         self.arrange()
+        self.compared = {
+            name: levels for name in self.columns if (levels := few_values(table[name]))
+        }
+        for variable in self.variables:
+            column = variable.bare_column()
+            if column is not None and variable.levels is not None:
+                self.compared[column] = variable.reference_first()
         return values
+
+    @property
+    def height(self) -> int:
+        """The number of rows in its matrices."""
+        return len(self.names)
 
     def arrange(self) -> None:
         """Lay out and name the columns, once the variables know their levels."""
@@ -201,7 +239,7 @@ class Design:
         """The matrix of any rows. A row with a gap is NaN."""
         gaps = table.missing(self.columns)
         if gaps.all():
-            return np.full((len(self.names), len(table)), np.nan)
+            return np.full((self.height, len(table)), np.nan)
         complete = table.take(self.columns, ~gaps) if gaps.any() else table
         for name, levels in self.labels.items():
             if all(isinstance(level, str) for level in levels):
@@ -209,6 +247,6 @@ class Design:
         known = self.assemble([each.values(complete) for each in self.variables], len(complete))
         if not gaps.any():
             return known
-        matrix = np.full((len(self.names), len(table)), np.nan)
+        matrix = np.full((self.height, len(table)), np.nan)
         matrix[:, ~gaps] = known
         return matrix

@@ -65,6 +65,7 @@ class _Evaluation:
             days = (inputs[0].values - inputs[1].values) / np.timedelta64(1, "D")
             return Column(self.label, days, "days")
 
+        self._check_kinds(operation, inputs)
         numbers = [each.numbers(self.table.index) for each in inputs]
         with blamed_on(self.label):
             if name in RESCALINGS:
@@ -81,8 +82,29 @@ class _Evaluation:
             return Column(self.label, np.where(gaps, np.nan, values), kind)
         kinds = {each.kind for each in inputs}
         whole = name in _KEEP_WHOLE and kinds <= {"integer", "boolean"}
-        kind = "days" if "days" in kinds else "integer" if whole else "number"
+        kind = "integer" if whole else "number"
+        if kinds & {"days", "from days"}:
+            kind = "days" if name in ("add", "subtract") and "days" in kinds else "from days"
         return Column(self.label, values.astype(float), kind)
+
+    def _check_kinds(self, operation: Operation, inputs: list[Column]) -> None:
+        varying = {
+            each.kind for each, node in zip(inputs, operation.inputs, strict=True) if node.columns()
+        }
+        if (
+            operation.name in ("add", "subtract")
+            and "days" in varying
+            and varying & {"number", "integer"}
+        ):
+            raise InputError(
+                f"{self.label} adds a duration, which is read as days, to a plain number. "
+                "For years, "
+                "divide the duration by 365.25. For days, write its .dt.days."
+            )
+        if operation.name.startswith(("less", "greater")) and any(
+            each.kind == "text" for each in inputs
+        ):
+            raise InputError(f"{self.label} orders labels. Compare them with ==, or with in [...].")
 
     def _constant(self, value: float | str) -> Column:
         rows = len(self.table)

@@ -165,6 +165,13 @@ def _checked(parts: dict[str, Column], index: pd.Index, death_code: int | None) 
         died, death_code = _deaths(parts["event"], index, death_code, doubts)
         lower = times["time"]
         upper = np.where(died == 1, lower, np.where(died == 0, np.inf, np.nan))
+        untimed = died[np.isnan(lower) & ~np.isnan(died)]
+        if untimed.size >= max(3, 0.05 * died.size) and untimed.mean() < 0.05:
+            doubts.append(
+                f"{parts['time'].name!r} is empty for {int(np.sum(untimed == 0)):,} rows "
+                "without the "
+                "event. Dropping survivors overstates mortality: give them their end of follow-up."
+            )
         if np.any(lower < entry):
             raise InputError(
                 f"The exit {parts['time'].name!r} is before the entry {parts['entry'].name!r} in "
@@ -173,7 +180,7 @@ def _checked(parts: dict[str, Column], index: pd.Index, death_code: int | None) 
             )
     else:
         lower, upper = _limits(parts, times, entry, index, doubts)
-    in_days = any(each.kind == "days" for each in parts.values())
+    in_days = any(each.kind in ("days", "from days") for each in parts.values())
     return Outcome(Spells(entry, lower, upper), death_code or 1, in_days, doubts)
 
 

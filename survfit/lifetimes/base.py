@@ -24,6 +24,9 @@ INFINITE_EXPECTANCY = (
     "The life expectancy is infinite: survival levels off, or falls too slowly to have a mean. "
     "Give `until` for a restricted mean."
 )
+NO_HAZARD = (
+    "A curve that falls in steps has no hazard. Use cumulative_hazard, or a parametric model."
+)
 
 
 class Lifetime(ABC):
@@ -46,6 +49,8 @@ class Lifetime(ABC):
 
     _start: float = 0.0  # Everyone is alive here.
     _end: Any = np.inf  # Nobody is alive past this.
+    _known: Any = np.inf  # A curve from data stops here, perhaps above zero.
+    _stepped: bool = False  # It falls in steps, and so has no hazard.
     _batch: tuple[int, ...] = ()  # The shape of the parameters.
     _breaks: Array = np.empty(0)  # Times at which the hazard is not smooth.
     _cost: int = 1  # The number of plain lifetimes behind one value.
@@ -81,6 +86,19 @@ class Lifetime(ABC):
         guessed = self._tail_doubt is not None and np.any(until > self._tail_doubt[0])
         doubts = [self._tail_doubt[1]] if self._tail_doubt and guessed else []
         return doubts + [INFINITE_EXPECTANCY] * bool(np.isinf(years).any())
+
+    def _where_known(self, values: Array, latest: Array) -> Numbers:
+        """The values, but NaN where they depend on times past the end of the curve."""
+        beyond = latest > self._known
+        if np.any(beyond):
+            warn(past_the_curve(np.min(self._known)))
+            values = np.where(beyond, np.nan, values)
+        return plain(values)
+
+    def _smooth_time(self, t: ArrayLike) -> Array:
+        if self._stepped:
+            raise InputError(NO_HAZARD)
+        return self._time("t", t)
 
     def _single(self, purpose: str) -> Lifetime:
         """The one lifetime that this holds."""
@@ -120,22 +138,23 @@ class Lifetime(ABC):
     @quietly
     def survival(self, t: ArrayLike) -> Numbers:
         """The probability of being alive at time `t`."""
-        return plain(np.exp(-self._since_start(self._time("t", t))))
+        return plain(np.exp(-self.cumulative_hazard(t)))
 
     @quietly
     def cumulative_hazard(self, t: ArrayLike) -> Numbers:
         """The integral of the hazard up to time `t`."""
-        return plain(self._since_start(self._time("t", t)))
+        time = self._time("t", t)
+        return self._where_known(self._since_start(time), time)
 
     @quietly
     def hazard(self, t: ArrayLike) -> Numbers:
         """The rate of death at time `t` among those still alive."""
-        return plain(np.exp(self._log_hazard(self._time("t", t))))
+        return plain(np.exp(self._log_hazard(self._smooth_time(t))))
 
     @quietly
     def density(self, t: ArrayLike) -> Numbers:
         """The density of deaths at time `t`."""
-        time = self._time("t", t)
+        time = self._smooth_time(t)
         accrued = self._since_start(time)
         return plain(np.where(accrued == np.inf, 0, np.exp(self._log_hazard(time) - accrued)))
 
@@ -144,7 +163,8 @@ class Lifetime(ABC):
         """The time by which the share `p` has died. It is `inf` if so many never die."""
         share = as_floats("p", p, "between 0 and 1", gaps=True)
         common_shape(**{"the lifetime": self._batch, "p": share.shape})
-        return plain(self._start + self._wait(self._age(None), -np.log1p(-share)))
+        times = self._start + self._wait(self._age(None), -np.log1p(-share))
+        return self._where_known(times, times)
 
     @quietly
     def life_expectancy(
@@ -162,6 +182,7 @@ class Lifetime(ABC):
         ages = self._age(age)
         limit = self._time("until", np.inf if until is None else until)
         common_shape(**{"the lifetime": self._batch, "age": ages.shape, "until": limit.shape})
+        check_known(limit, self._known)
         years = self._remaining(ages, horizon_between(ages, limit))
         warn(*self._doubts(years, limit))
         return plain(years)
@@ -169,6 +190,7 @@ class Lifetime(ABC):
     @quietly
     def curtate_expectancy(self, age: ArrayLike | None = None) -> Numbers:
         """The mean number of whole years that remain: the sum of tpx over t = 1, 2, ..."""
+        check_known(np.inf, self._known)
         years = summaries.curtate(self, self._age(age))
         warn(*self._doubts(years))
         return plain(years)
@@ -177,7 +199,8 @@ class Lifetime(ABC):
     def tpx(self, t: ArrayLike, age: ArrayLike | None = None) -> Numbers:
         """The probability that someone alive at `age` lives `t` more years."""
         ages = self._age(age)
-        return plain(np.exp(-self._accrued(ages, self._duration("t", t, ages))))
+        wait = self._duration("t", t, ages)
+        return self._where_known(np.exp(-self._accrued(ages, wait)), ages + wait)
 
     @quietly
     def tqx(self, t: ArrayLike, age: ArrayLike | None = None, deferred: ArrayLike = 0) -> Numbers:
@@ -185,8 +208,9 @@ class Lifetime(ABC):
         ages = self._age(age)
         delay = self._duration("deferred", deferred, ages)
         alive = np.exp(-self._accrued(ages, delay))
-        dying = -np.expm1(-self._accrued(ages + delay, self._duration("t", t, ages + delay)))
-        return plain(np.where(alive == 0, 0, alive * dying))
+        wait = self._duration("t", t, ages + delay)
+        dying = -np.expm1(-self._accrued(ages + delay, wait))
+        return self._where_known(np.where(alive == 0, 0, alive * dying), ages + delay + wait)
 
     @quietly
     def entropy(self, age: ArrayLike | None = None) -> Numbers:
@@ -195,6 +219,7 @@ class Lifetime(ABC):
         A hazard that is 1% higher takes about this many percent off the life expectancy.
         """
         ages = self._age(age)
+        check_known(np.inf, self._known)
         years = self._remaining(ages, np.array(np.inf))
         warn(*self._doubts(years))
         return plain(summaries.entropy(self, ages, years))
@@ -218,7 +243,8 @@ class Lifetime(ABC):
             The fractions run along the last axis.
         """
         check_choice("scale", scale, summaries.SCALES)
-        parts = summaries.components(self, self._age(age), summaries.cut_points(grid), scale)
+        parts, ends = summaries.components(self, self._age(age), summaries.cut_points(grid), scale)
+        parts = np.moveaxis(self._where_known(parts, ends), 0, -1)
         warn(*self._doubts(parts))
         return parts
 
@@ -268,6 +294,7 @@ class Lifetime(ABC):
     @quietly
     def sample(self, n: int, seed: int | np.random.Generator | None = None) -> Array:
         """Draw `n` times of death. Many lifetimes give a column each."""
+        check_known(np.inf, self._known)
         draws = np.random.default_rng(seed).exponential(size=(as_count("n", n, 0), *self._batch))
         return self._start + self._wait(self._age(None), draws)
 
@@ -307,3 +334,21 @@ def horizon_between(age: Array, until: Array) -> Array:
             f"for {end:g} more, give until={start + end:g}."
         )
     return horizon
+
+
+def check_known(until: Any, known: Any) -> None:
+    """Refuse a mean that reaches past the end of a curve that has not fallen to zero."""
+    beyond = until > known
+    if np.any(beyond):
+        end = np.min(np.broadcast_to(known, np.shape(beyond))[beyond])
+        raise InputError(
+            f"The survival curve stops above zero at {end:.10g}, so the data say nothing of later "
+            f"deaths. For a restricted mean give until={end:.10g} or less, or use a "
+            "parametric model."
+        )
+
+
+def past_the_curve(end: float) -> str:
+    return (
+        f"The survival curve stops above zero at {end:g}. What lies past that is unknown, and NaN."
+    )

@@ -5,15 +5,11 @@ from __future__ import annotations
 import copy
 
 import numpy as np
-from numpy.polynomial import chebyshev
 
 from survfit._numbers import Array
 from survfit.errors import InputError
 from survfit.lifetimes import numerics
 from survfit.lifetimes.base import Index, Lifetime, select
-
-_CHEBYSHEV = chebyshev.chebpts1(28)
-_TO_CHEBYSHEV = np.linalg.inv(chebyshev.chebvander(_CHEBYSHEV, _CHEBYSHEV.size - 1))
 
 
 class Changed(Lifetime):
@@ -24,6 +20,7 @@ class Changed(Lifetime):
         self._batch = np.broadcast_shapes(base._batch, np.shape(amount))
         self._start, self._end, self._breaks = base._start, base._end, base._breaks
         self._cost, self._tail_doubt = base._cost, base._tail_doubt
+        self._known, self._stepped = base._known, base._stepped
 
     def _select(self, shape: tuple[int, ...], index: Index) -> Lifetime:
         chosen = copy.copy(self)
@@ -32,7 +29,9 @@ class Changed(Lifetime):
             select(self._amount, shape, index),
         )
         chosen._batch = np.broadcast_shapes(chosen._base._batch, np.shape(chosen._amount))
-        chosen._end = select(self._end, shape, index)
+        chosen._end, chosen._known = (
+            select(each, shape, index) for each in (self._end, self._known)
+        )
         return chosen
 
 
@@ -49,17 +48,13 @@ class Scaled(Changed):
         return self._base._wait(age, accrued / self._amount)
 
     def _remaining(self, age: Array, horizon: Array) -> Array:
-        """Many ratios on one base trace a smooth curve, which a few integrals pin down."""
-        spans = np.broadcast(age, horizon)
-        shape, logs = np.broadcast_shapes(self._batch, spans.shape), np.log(self._amount)
-        if not self._base._batch and np.prod(shape) > 4 * _CHEBYSHEV.size * spans.size:
-            middle, half = (logs.max() + logs.min()) / 2, max(np.ptp(logs) / 2, 1e-3)
-            ratios = np.exp(middle + half * _CHEBYSHEV).reshape(-1, *[1] * spans.ndim)
-            years = numerics.integrate(Scaled(self._base, ratios), age, horizon)
-            series = np.tensordot(_TO_CHEBYSHEV, np.log(years), 1)
-            if np.all(np.abs(series[-2:]) < 1e-11):
-                return np.exp(chebyshev.chebval((logs - middle) / half, series, tensor=False))
-        return super()._remaining(age, horizon)
+        if self._base._batch:
+            return super()._remaining(age, horizon)
+
+        def integral(ratios: Array) -> Array:
+            return numerics.integrate(Scaled(self._base, ratios), age, horizon)
+
+        return numerics.across_ratios(integral, self._amount, np.broadcast(age, horizon).shape)
 
     def _scaled(self, ratio: Array) -> Lifetime:
         return Scaled(self._base, self._amount * ratio)
@@ -161,6 +156,7 @@ class Residual(Changed):
     def __init__(self, base: Lifetime, age: Array) -> None:
         super().__init__(base, age)
         self._start, self._tail_doubt = 0.0, None
+        self._known = base._known - age if base._stepped else np.inf
         self._end = base._end - age if np.any(np.isfinite(base._end)) else np.inf
         self._breaks = base._breaks - np.ravel(age) if np.size(age) == 1 else np.empty(0)
 

@@ -56,7 +56,9 @@ class Mixture(Lifetime):
 
     def _assemble(self, parts: Lifetime, sizes: Array, start: float) -> None:
         self._parts, self._start, self._breaks = parts, start, parts._breaks
-        self._tail_doubt = parts._tail_doubt
+        self._tail_doubt, self._stepped = parts._tail_doubt, parts._stepped
+        if parts._stepped:
+            self._known = np.min(np.where(sizes > 0, parts._known, np.inf), axis=-1)
         self._shares = sizes / sizes.sum(axis=-1, keepdims=True)
         *batch, count = np.broadcast_shapes(parts._batch, sizes.shape)
         self._batch, self._cost = tuple(batch), count * parts._cost
@@ -134,12 +136,16 @@ class _SideBySide(Lifetime):
         self._breaks = functools.reduce(np.union1d, (each._breaks for each in self._members))
         self._cost = max(each._cost for each in self._members)
         self._tail_doubt = min(filter(None, (x._tail_doubt for x in self._members)), default=None)
+        self._stepped = any(each._stepped for each in self._members)
         self._measure()
 
     def _measure(self) -> None:
         shapes = {f"lifetime {place}": each._batch for place, each in enumerate(self._members)}
         self._batch = (*common_shape(**shapes), len(self._members))
-        self._end = np.stack(np.broadcast_arrays(*(each._end for each in self._members)), axis=-1)
+        self._end, self._known = (
+            np.stack(np.broadcast_arrays(*(getattr(each, name) for each in self._members)), axis=-1)
+            for name in ("_end", "_known")
+        )
 
     def _each(self, method: str, *arguments: Array) -> Array:
         shared = [values[..., 0] if np.ndim(values) else values for values in arguments]

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.polynomial import legendre
+from numpy.polynomial import chebyshev, legendre
 from scipy.optimize import elementwise
 
 from survfit._numbers import Array
@@ -127,13 +127,38 @@ class _Integral:
         return np.where((self.horizon > LONGEST) & (last > 0), tail, 0)
 
 
+def across_ratios(
+    function: Callable[[Array], Array], ratios: Array, shape: tuple[int, ...]
+) -> Array:
+    """A costly, positive function of hazard ratios, which broadcast against its own `shape`.
+
+    It is smooth in the log ratio. So where there are many, a few values pin it down to rounding.
+    """
+    logs, full = np.log(ratios), np.broadcast_shapes(np.shape(ratios), shape)
+    low, high = np.nanmin(logs, initial=np.inf), np.nanmax(logs, initial=-np.inf)
+    half = max((high - low) / 2, 1e-3)
+    if half < 30 and np.prod(full) > 2 * (count := int(12 + 18 * half)) * np.prod(shape):
+        nodes, middle = chebyshev.chebpts1(count), (high + low) / 2
+        values = function(np.exp(middle + half * nodes).reshape(-1, *[1] * len(shape)))
+        basis = (
+            chebyshev.chebvander(nodes, count - 1).T * np.append(1, np.full(count - 1, 2))[:, None]
+        )
+        series = np.tensordot(basis / count, np.log(np.maximum(values, 1e-300)), 1)
+        if np.all(np.abs(series[-2:]) < 1e-10):
+            found = np.exp(chebyshev.chebval((logs - middle) / half, series, tensor=False))
+            return found * (values[0] > 0)
+    return function(ratios)
+
+
 def invert(lifetime: Lifetime, age: Array, accrued: Array, low: Array, high: Array) -> Array:
     """The wait after `age`, between `low` and `high`, in which the hazard adds up to `accrued`."""
 
     def solve(run: Lifetime, age: Array, accrued: Array, low: Array, high: Array) -> Array:
         def gap(log_wait: Array, owner: Array) -> Array:
             reached = run._select(age.shape, (owner,))._accrued(age[owner], np.exp(log_wait))
-            return np.clip(np.log(reached / accrued[owner]), -50, 50)
+            # Where a step curve lies level at the very goal, the answer is the start of that
+            # stretch.
+            return np.clip(np.log(reached / accrued[owner]) + 1e-10 * run._stepped, -50, 50)
 
         ends = np.log(np.clip([low * (1 - 1e-9), high * (1 + 1e-9)], SHORTEST, LONGEST))
         wait = np.exp(find_root(gap, ends[0], ends[1]))

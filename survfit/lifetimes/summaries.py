@@ -58,25 +58,32 @@ def cut_points(grid: Any) -> Array:
     return cuts if cuts[0] == 0 and cuts.size > 1 else np.union1d(cuts, [0, 1])
 
 
-def area_under_quantiles(lifetime: Lifetime, age: Array, share: Array) -> Array:
-    """∫ Q(p) dp from 0 to `share`, for the time after `age`, without touching a singular Q."""
-    wait = np.where(share == 1, np.inf, lifetime._wait(age, -np.log1p(-share)))
+def _lived_by(lifetime: Lifetime, age: Array, share: Array, wait: Array) -> Array:
+    """The mean time lived within `wait` by the `share` who die first, all of whom die within it."""
     lived = lifetime._remaining(age, wait)
     return np.where(wait == np.inf, lived, lived - wait * (1 - share))
 
 
-def between_cuts(areas: Array, cuts: Array, scale: str) -> Array:
-    """Components from the areas up to each cut, along the last axis."""
-    parts = np.where(areas[..., 1:] == np.inf, np.inf, np.diff(areas, axis=-1))
-    return parts / np.diff(cuts) if scale == "mean" else parts
+def area_under_quantiles(
+    lifetime: Lifetime, age: Array, share: Array, horizon: Array | float = np.inf
+) -> Array:
+    """∫ min(Q(p), horizon) dp from 0 to `share`, for the time after `age`. Q may be singular."""
+    wait = np.where(share == 1, np.inf, lifetime._wait(age, -np.log1p(-share * (share < 1))))
+    return _lived_by(lifetime, age, share, np.minimum(wait, horizon))
 
 
-def components(lifetime: Lifetime, age: Array, cuts: Array, scale: str) -> Array:
-    """The conditional compound expectation, with the fractions on a new last axis."""
+def between(low: Array, high: Array, widths: Array, scale: str) -> Array:
+    """A component, from the areas up to its two cut points."""
+    part = np.where(high == np.inf, np.inf, high - low)
+    return part / widths if scale == "mean" else part
+
+
+def components(lifetime: Lifetime, age: Array, cuts: Array, scale: str) -> tuple[Array, Array]:
+    """The components along a new first axis, and each fraction's last death."""
     shares = _leading(cuts, np.broadcast_shapes(lifetime._batch, age.shape))
-    return between_cuts(
-        np.moveaxis(area_under_quantiles(lifetime, age, shares), 0, -1), cuts, scale
-    )
+    waits = lifetime._wait(age, -np.log1p(-shares))
+    areas = _lived_by(lifetime, age, shares, waits)
+    return between(areas[:-1], areas[1:], np.diff(shares, axis=0), scale), age + waits[1:]
 
 
 def plot(lifetime: Lifetime, which: str, ax: Axes | None) -> Axes:
@@ -94,7 +101,12 @@ def plot(lifetime: Lifetime, which: str, ax: Axes | None) -> Axes:
     start = np.array(lifetime._start)
     dying = -np.expm1(-np.fmin(lifetime._accrued(start, np.array(1e150)), 700))
     median, late = (lifetime._wait(start, -np.log1p(-share * dying)) for share in (0.5, 0.999))
-    times = start + np.linspace(0, np.nanmax(np.fmin(late, 10 * median)), 400, endpoint=False)
+    times = start + np.linspace(
+        0,
+        np.fmin(np.nanmax(np.fmin(late, 10 * median)), np.min(lifetime._known) - start),
+        400,
+        endpoint=False,
+    )
     values = getattr(lifetime, which)(_leading(times, lifetime._batch)).reshape(times.size, count)
     frame = pd.DataFrame(values).assign(x=times).melt("x", var_name="name", value_name="estimate")
     ax = plots.curves(frame, "Age", which.replace("_", " ").capitalize(), ax)

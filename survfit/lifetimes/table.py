@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from survfit._numbers import Array, as_floats, as_number, quietly
+from survfit._numbers import Array, as_floats, as_number, check_same_order, quietly
 from survfit.errors import InputError, check_choice, listing, warn
 from survfit.lifetimes import rates, tails
-from survfit.lifetimes.base import Lifetime
-from survfit.lifetimes.laws import Exponential
+from survfit.lifetimes.base import Lifetime, check_known
+from survfit.lifetimes.laws import Exponential, Gompertz
 from survfit.lifetimes.piecewise import Piecewise, harmonic_fraction, mean_fraction
 
 _RADIX = 100_000.0
@@ -65,6 +65,7 @@ class LifeTable(Piecewise):
             check_choice("tail", tail, tails.TAILS)
         else:
             tail = as_number("tail, the life expectancy at the last age,", tail, "positive")
+        check_same_order(age=age, qx=qx, mx=mx, lx=lx, deaths=deaths, exposure=exposure, ax=ax)
         ages = _checked_ages(age)
         given = _checked_columns(ages, qx=qx, mx=mx, lx=lx, deaths=deaths, exposure=exposure)
         self._assumption, self._radix = assumption, given["lx"][0] if "lx" in given else _RADIX
@@ -89,6 +90,11 @@ class LifeTable(Piecewise):
         self._open_mx = given["mx"][-1] if "mx" in given and count > closed else None
         self._open_qx = given["qx"][-1] if "qx" in given and count > closed else None
         self._build(ages, spent, fraction, tail)
+        if self._open_mx is not None and abs(years[-1] * self._open_mx - 1) > 0.05:
+            warn(
+                f"The open interval's ax is {years[-1]:g}, but its rate gives 1 / mx = "
+                f"{1 / self._open_mx:.3g}, which is used. To use the other, pass it as `tail`."
+            )
 
     def _build(self, ages: Array, spent: Array, fraction: Array, tail: str | float) -> None:
         edges, law, self._rows, self._tail_note = ages, None, len(ages), ""
@@ -120,13 +126,27 @@ class LifeTable(Piecewise):
             intervals = rates.Intervals(spent, -spent, np.zeros(1, bool))
         super().__init__(edges, *intervals, law)
 
-        alive = np.exp(-self._cumulative[0, -1])
-        if self._tail_note and tail == "auto" and alive > 0.2 and edges[-1] < 85:
-            self._tail_doubt = (
-                edges[-1],
-                f"The table ends at {edges[-1]:g} with {alive:.0%} alive. Past that it follows "
-                f"{self._tail_note}. Give `until`, or the last life expectancy as `tail`.",
-            )
+        if tail == "auto":
+            self._tail_doubt = self._doubt_about_tail()
+
+    def _doubt_about_tail(self) -> tuple[float, str] | None:
+        last, alive = self._edges[-1], np.exp(-self._cumulative[0, -1])
+        remedy = "Give `until`, or the last life expectancy as `tail`."
+        if self._tail_note and alive > 0.2 and last < 85:
+            ends = f"The table ends at {last:g} with {alive:.0%} alive."
+            return last, f"{ends} Past that it follows {self._tail_note}. {remedy}"
+        before = self._spent[0, -1] / self._widths[-1]
+        if self._open_mx is None or alive < 0.1 or last < 30 or self._open_mx <= 1.01 * before:
+            return None
+        # A true open interval holds all the later ages, and its rate is far above the one before.
+        ageing = Gompertz._of(np.log(before) + 0.05 * self._widths[-1], np.array(0.1))
+        if not 1 / self._open_mx > 1.35 * ageing._remaining(np.zeros(()), np.array(np.inf)):
+            return None
+        return last, (
+            f"The last rate is taken to hold for everyone from {last:g} on, which gives them "
+            f"{1 / self._open_mx:.1f} years. If the table was only cut short there, set "
+            f"tail='gompertz'. If the rate is right, set tail='constant'."
+        )
 
     def _tail_law(
         self, edges: Array, intervals: rates.Intervals, tail: str | float, extended: bool
@@ -232,15 +252,15 @@ def _checked_columns(ages: Array, **offered: Any) -> dict[str, Array]:
                 f"{name} has {values.size} values for {len(ages)} ages. It needs one for each age, "
                 "or one fewer if the last age closes the table."
             )
-        _check_values(name, values, ages[: values.size])
+        check_values(name, values, ages[: values.size])
     if len({values.size for values in given.values()}) > 1:
         raise InputError("deaths and exposure differ in length.")
     if "deaths" in given:
-        _check_values("deaths / exposure", given["deaths"] / given["exposure"], ages)
+        check_values("deaths / exposure", given["deaths"] / given["exposure"], ages)
     return given
 
 
-def _check_values(name: str, values: Array, ages: Array) -> None:
+def check_values(name: str, values: Array, ages: Array) -> None:
     def refuse(wrong: Array, fault: str, fix: str) -> None:
         if wrong.any():
             raise InputError(f"{name} {fault} at age {listing(ages[: wrong.size][wrong])}. {fix}")
@@ -276,6 +296,11 @@ def _checked_ax(ax: ArrayLike | None, ages: Array, count: int) -> Array:
     if given.ndim != 1 or given.size not in (count, len(ages) - 1):
         raise InputError(f"ax has {given.size} values, but the table has {count} intervals.")
     years[: given.size] = given
+    wide = years[:-1][np.diff(ages) >= 5]
+    if wide.size > 2 and np.all((wide > 0.2) & (wide < 0.8)):
+        warn(
+            "ax is in years, but looks like a fraction of each interval. Multiply it by the widths."
+        )
     long = years[:-1] > np.diff(ages) * (1 + 1e-9)
     if long.any():
         raise InputError(
@@ -287,6 +312,7 @@ def _checked_ax(ax: ArrayLike | None, ages: Array, count: int) -> Array:
 def tabulate(lifetime: Lifetime, age: ArrayLike) -> LifeTable:
     """The table that has a lifetime's survival and life expectancy at each of the ages."""
     single = lifetime._single("A life table")
+    check_known(np.inf, single._known)
     ages = single._age(_checked_ages(age))
     widths, last = np.diff(ages), float(single._remaining(ages[-1:], np.array(np.inf))[0])
     if not np.isfinite(last):

@@ -26,7 +26,7 @@ class _AcceleratedFamily(Family):
 
     shape_names = ("log_scale",)
     log_time = True
-    accelerated = True
+    accelerated = stretches_time = True
 
     @staticmethod
     @abstractmethod
@@ -75,6 +75,7 @@ class AFTWeibullFamily(_AcceleratedFamily):
     title = "Weibull accelerated failure time"
     equation = "log T = Xb + exp(log_scale) * W, W extreme value"
     law = "weibull"
+    proportional = True
     nests = ("exponential",)
 
     @staticmethod

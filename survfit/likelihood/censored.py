@@ -63,7 +63,9 @@ class Likelihood:
         self.family = family
         codes = 2 * _kinds(spells) + (spells.entry > 0)
         self.order = np.argsort(codes, kind="stable")
-        self.designs = [None if each is None else each.take(self.order, 1) for each in designs]
+        self.designs: list[Any] = [
+            None if each is None else each.take(self.order, 1) for each in designs
+        ]
         edges = np.cumsum([0, *(1 if each is None else len(each) for each in designs)])
         self.slots = [slice(*ends) for ends in itertools.pairwise(edges)]
         self.size = int(edges[-1])
@@ -163,7 +165,7 @@ class Likelihood:
         def summed(values: Any, first: Array | None, second: Array | None = None) -> Array:
             if np.shape(values) != shape:
                 values = np.broadcast_to(values, shape)
-            return _weighted_products(values, weights, first, second)
+            return weighted_products(values, weights, first, second)
 
         total.loss[:] += summed(loss.value, None)[:, 0, 0]
         for slot, design, slope in zip(self.slots, designs, loss.gradient, strict=True):
@@ -191,7 +193,7 @@ def _dies_within(accrued: Jet) -> Jet:
     return accrued.through(np.log1p(odds), -odds, odds * (1 + odds))
 
 
-def _weighted_products(
+def weighted_products(
     values: Array, weights: Array | None, first: Array | None, second: Array | None
 ) -> Array:
     """Σ weight · value · first · second' over patients, as one matrix for each replicate."""

@@ -39,6 +39,9 @@ class Parametrisation(ABC):
     log_time: ClassVar[bool]
     # The coefficients are log time ratios if true, and log hazard ratios if not.
     accelerated: ClassVar[bool] = False
+    # Whether covariates multiply the hazard, and whether they stretch time, by a constant.
+    proportional: ClassVar[bool] = False
+    stretches_time: ClassVar[bool] = False
 
     @classmethod
     def around(cls, times: Array, weights: Array | None) -> Self:

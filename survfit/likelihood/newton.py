@@ -34,6 +34,10 @@ class Solution(NamedTuple):
     sums: Sums
     step: Array
 
+    def fitted(self) -> Array:
+        """The parameters, which are NaN where a problem did not converge."""
+        return np.where(self.converged[:, None], self.params, np.nan)
+
     def inverse_hessian(self) -> Array:
         """For the first problem. A parameter that vanished is held fixed."""
         free = np.ix_(*[self.params[0] != VANISHED] * 2)
@@ -68,7 +72,7 @@ def minimise(
     for _ in range(_MOST_STEPS):
         step[moved], regular[moved] = _newton_step(sums.gradient[moved], sums.hessian[moved])
         gain = -np.einsum("ij,ij->i", sums.gradient[moved], step[moved])
-        fraction[moved] = np.minimum(1, _LONGEST_STEP / np.abs(step[moved]).max(axis=1))
+        fraction[moved] = np.minimum(1, _LONGEST_STEP / np.abs(step[moved]).max(axis=1, initial=0))
         flat_steps[moved] = np.where(gain < _FLAT, flat_steps[moved] + 1, 0)
         stalled = flat_steps[moved] >= _MOST_FLAT_STEPS
         sinking = may_vanish & (step[moved] < -0.5) & (gain < _FLAT)[:, None]

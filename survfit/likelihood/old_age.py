@@ -17,6 +17,7 @@ class MakehamFamily(GompertzFamily):
     title = "Gompertz-Makeham"
     equation = "h(t) = exp(log_makeham) + exp(Xb + slope * t)"
     law = "makeham"
+    proportional = False
     nests = ("exponential", "gompertz")
     shape_names = ("slope", "log_makeham")
     may_vanish = ("log_makeham",)

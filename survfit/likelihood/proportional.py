@@ -18,6 +18,7 @@ class ExponentialFamily(HazardFamily):
     title = "Exponential proportional hazards"
     equation = "log h(t) = Xb"
     law = "exponential"
+    proportional = stretches_time = True
     log_time = False
 
     def start(self, events: float, exposure: Exposure) -> list[float]:
@@ -42,6 +43,7 @@ class GompertzFamily(HazardFamily):
     title = "Gompertz proportional hazards"
     equation = "log h(t) = Xb + slope * t"
     law = "gompertz"
+    proportional = True
     nests: ClassVar[tuple[str, ...]] = ("exponential",)
     shape_names: ClassVar[tuple[str, ...]] = ("slope",)
     log_time = False
@@ -99,6 +101,7 @@ class WeibullFamily(HazardFamily):
     title = "Weibull proportional hazards"
     equation = "H(t) = exp(Xb) * t^exp(log_shape)"
     law = "weibull"
+    proportional = stretches_time = True
     nests = ("exponential",)
     shape_names = ("log_shape",)
     log_time = True

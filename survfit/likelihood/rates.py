@@ -63,5 +63,4 @@ class RateProblem:
 
     def refit(self, start: Array, deaths: Array) -> Array:
         """The parameters of each row of deaths. A fit that fails is NaN."""
-        solution = self.solve(start, deaths)
-        return np.where(solution.converged[:, None], solution.params, np.nan)
+        return self.solve(start, deaths).fitted()

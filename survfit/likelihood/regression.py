@@ -11,6 +11,7 @@ from survfit.lifetimes.base import Lifetime
 from survfit.likelihood.censored import Likelihood, Spells, exposure_of
 from survfit.likelihood.family import Family, Parametrisation
 from survfit.likelihood.newton import VANISHED, Solution, Sums, minimise
+from survfit.likelihood.penalty import penalised, ridge_for
 from survfit.likelihood.scaling import Scaling
 
 _PILOT_ROWS = 8000
@@ -47,6 +48,14 @@ class Regression:
         shapes = [name in self.family.may_vanish for name in self.family.shape_names]
         return np.array([False] * (len(self.scaling.mean) + 1) + shapes)
 
+    def names(self, coefficients: list[str]) -> list[str]:
+        return ["Intercept", *coefficients, *self.family.shape_names]
+
+    def risk(self, params: Array, columns: Array) -> Array:
+        """Xb without the intercept, signed so that higher is earlier death."""
+        linear = self.natural(params[None])[0, 1 : len(columns) + 1] @ columns
+        return -linear if self.family.accelerated else linear
+
     def jacobian(self, params: Array) -> Array:
         """The derivative of `natural`, exact to rounding by a complex step."""
         return self.natural(params + 1e-30j * np.eye(params.size)).imag.T * 1e30
@@ -76,7 +85,6 @@ class Problem:
         self.family = family
         self.regression = Regression(family, Scaling.of(columns, weights))
         self.spells, self.weights, self.penalty = spells, weights, penalty
-        # Dividing by the mean weight lets one tolerance serve weights of any size.
         self.unit = 1.0 if weights is None else float(weights.mean())
         self.likelihood = self._likelihood(spells, self.regression.scaling.design(columns))
         self._reach = self.likelihood.reach()
@@ -87,9 +95,7 @@ class Problem:
     @property
     def design(self) -> Array:
         """The standardised design, in the likelihood's order of rows."""
-        design = self.likelihood.designs[0]
-        assert design is not None
-        return design
+        return self.likelihood.designs[0]
 
     def solve(self) -> Solution:
         """Fit the cohort itself."""
@@ -106,8 +112,7 @@ class Problem:
     def refit(self, start: Array, weights: Array) -> Array:
         """Fit every row of weights together. A fit that fails is NaN."""
         # The last step is taken but not checked, and it squares the error that is left.
-        solution = self._minimise(self.likelihood, start, weights, tolerance=1e-8)
-        return np.where(solution.converged[:, None], solution.params, np.nan)
+        return self._minimise(self.likelihood, start, weights, tolerance=1e-8).fitted()
 
     def log_likelihood(self, solution: Solution) -> float:
         """The log-likelihood at the solution, on the user's clock and without the penalty."""
@@ -145,35 +150,18 @@ class Problem:
     ) -> Solution:
         count = 1 if weights is None else len(weights)
         weights = None if weights is None else likelihood.sort(weights)
-        ridge = self._ridge(likelihood, weights) if self.penalty else None
-        diagonal = np.arange(start.size)
+        ridge = None
+        if self.penalty:
+            columns = likelihood.designs[0][1:]
+            ridge = ridge_for(columns, weights, self.penalty)
+            ridge = np.pad(ridge, ((0, 0), (1, start.size - 1 - len(columns))))
 
-        def objective(params: Array, problems: Array) -> Sums:
-            chosen = slice(None) if problems.size == count else problems
-            loss, gradient, hessian = likelihood.sums(params, weights, chosen)
-            if ridge is not None:
-                loss += (ridge[chosen] * params**2).sum(axis=1) / 2
-                gradient += ridge[chosen] * params
-                hessian[:, diagonal, diagonal] += ridge[chosen]
-            return Sums(loss / self.unit, gradient / self.unit, hessian / self.unit)
+        def sums(params: Array, problems: Array) -> Sums:
+            return likelihood.sums(
+                params, weights, slice(None) if problems.size == count else problems
+            )
 
+        objective, vanishing = penalised(sums, ridge, self.unit), self.regression.may_vanish
         return minimise(
-            objective,
-            start,
-            count,
-            reach=self._reach,
-            may_vanish=self.regression.may_vanish,
-            tolerance=tolerance,
+            objective, start, count, reach=self._reach, may_vanish=vanishing, tolerance=tolerance
         )
-
-    def _ridge(self, likelihood: Likelihood, weights: Array | None) -> Array:
-        """The penalty on each parameter. A resample has standard deviations of its own."""
-        design = likelihood.designs[0]
-        assert design is not None
-        weights = np.ones((1, design.shape[1])) if weights is None else weights
-        shares = weights / weights.sum(axis=1, keepdims=True)
-        ridge = np.zeros((len(weights), likelihood.size))
-        for place, column in enumerate(design[1:], start=1):
-            variance = shares @ column**2 - (shares @ column) ** 2
-            ridge[:, place] = self.penalty * np.where(variance > 1e-12, variance, 1)
-        return ridge

@@ -50,6 +50,8 @@ class Estimate:
     0  ddC     0.0  12.0     0.723  0.025  0.670  0.770
     """
 
+    extrapolated: Array
+
     def __init__(
         self,
         title: str,

@@ -41,11 +41,14 @@ class LifeExpectancyResult(Estimate):
         super().__init__(title, labels, inference, notes, doubts)
         self.extrapolated = np.full(len(self), np.nan)
         if observed is not None:
-            within = np.divide(
-                observed, self.estimate, np.ones(len(self)), where=self.estimate != 0
-            )
-            self.extrapolated = np.where(within > 1 - 1e-12, 0, 1 - within)
+            self.extrapolated = share_beyond(observed, self.estimate)
             self._extra["extrapolated"] = self.extrapolated
+
+
+def share_beyond(observed: Array, whole: Array) -> Array:
+    """The share of each expectancy that is not `observed`."""
+    within = np.divide(observed, whole, np.ones(whole.size), where=whole != 0)
+    return np.where(within > 1 - 1e-10, 0, 1 - within)
 
 
 def expectancy_title(until: object) -> str:

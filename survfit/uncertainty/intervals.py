@@ -3,19 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 from scipy import special
 
 from survfit._numbers import Array, as_level, quietly
-from survfit.errors import ConvergenceError
+from survfit.errors import ConvergenceError, InputError
 from survfit.uncertainty.options import Bootstrap, Simulation, resolve
 from survfit.uncertainty.progress import progress
 from survfit.uncertainty.quantity import Quantity
 from survfit.uncertainty.sources import Uncertain
 
+_VALUES = ("estimate", "se", "lower", "upper")
 _STEP = 1e-5  # Working parameters are of order 1.
 _VALUES_AT_ONCE = 2**21
 _MOST_KEPT_DRAWS = 2**25
@@ -35,6 +36,24 @@ class Inference:
     failed: int = 0
     doubts: list[str] = field(default_factory=list)
 
+    def blank(self, rows: Array) -> None:
+        """Make some values unknown."""
+        for name in _VALUES:
+            setattr(self, name, np.where(rows, np.nan, getattr(self, name)))
+        if self.draws is not None:
+            self.draws[:, rows] = np.nan
+
+
+def stacked(parts: list[Inference], order: Array) -> Inference:
+    """Several quantities of one model as one, with its values in the given order."""
+    values = {
+        name: np.concatenate([getattr(each, name) for each in parts])[order] for name in _VALUES
+    }
+    kept = [each.draws for each in parts if each.draws is not None]
+    draws = np.hstack(kept)[:, order] if len(kept) == len(parts) else None
+    doubts = list(dict.fromkeys(doubt for each in parts for doubt in each.doubts))
+    return replace(parts[0], **values, draws=draws, doubts=doubts)  # type: ignore[arg-type]
+
 
 @quietly
 def infer(quantity: Quantity, source: Uncertain, ci: object, level: float) -> Inference:
@@ -52,6 +71,7 @@ def infer(quantity: Quantity, source: Uncertain, ci: object, level: float) -> In
 
 def _gradient(quantity: Quantity, params: Array, parts: slice) -> Array:
     """The derivative of the linked values, a row for each parameter, by central differences."""
+    quantity = replace(quantity, function=quantity.smooth or quantity.function)
     steps = _STEP * np.eye(params.size)
     shifted = quantity.evaluate(np.vstack([params + steps, params - steps]), parts)
     above, below = np.split(quantity.scale.link(shifted), 2)
@@ -78,8 +98,8 @@ def _delta(result: Inference, quantity: Quantity, source: Uncertain, computed: A
     known = np.isfinite(result.estimate)
     if np.any(known & ~np.isfinite(spread)):
         result.doubts.append(
-            "An estimate lies at the very edge of where it is finite, so the delta method gives "
-            "no interval. Use ci='bootstrap'."
+            "An estimate lies at the very edge of what the model can give, so the delta method has "
+            "no interval for it. Use ci='bootstrap'."
         )
     spread[~known | ~np.isfinite(spread)] = np.nan
     result.method = "delta method"
@@ -109,7 +129,7 @@ def _add_stated_limits(
     result.se = (below + above) / (2 * z) * np.abs(quantity.scale.slope(computed))
     if np.any(np.isfinite(result.estimate) & np.isinf(below + above)):
         result.doubts.append("At a limit of the ratio there is no finite answer.")
-    result.method = "the published limits, carried through"
+    result.method = "the ratio's limits at this level, carried through"
     if np.any(spread > 0):
         result.method += ", with the delta method for the baseline"
 
@@ -121,9 +141,17 @@ def _from_draws(
     computed: Array,
     method: Bootstrap | Simulation,
 ) -> None:
-    params = source.replicates(method)
+    kind = method.method if isinstance(method, Bootstrap) else "percentile"
+    influence = source.resampler.influence() if kind == "bca" and source.resampler else None
+    params = source.replicates(method) if kind != "bca" or influence is not None else None
+    if params is None:
+        raise InputError(
+            "BCa needs each patient's influence, which is not known here. Use 'percentile'."
+        )
     fitted = ~np.isnan(params).any(axis=1)
     result.method, result.failed = str(method), int((~fitted).sum())
+    if method.n * (1 - result.level) < 2:
+        result.method += ", which is too few for such limits"
     if fitted.sum() < 2:
         raise ConvergenceError(
             f"{result.failed:,} of {method.n:,} bootstrap refits failed. There are too few events "
@@ -132,14 +160,12 @@ def _from_draws(
     if result.failed:
         result.doubts.append(
             f"{result.failed:,} of {method.n:,} bootstrap refits failed and are left out, which "
-            "can narrow the interval. The usual cause is a resample with no events in some group."
+            "can narrow the interval. The usual cause is a resample with no deaths in some group."
         )
     if fitted.sum() * quantity.size <= _MOST_KEPT_DRAWS:
         result.draws = np.empty((fitted.sum(), quantity.size))
 
-    kind = method.method if isinstance(method, Bootstrap) else "percentile"
     tails = np.array([[1 - result.level], [1 + result.level]]) / 2
-    influence = source.resampler.influence() if kind == "bca" and source.resampler else None
     unbounded = undefined = 0
     with progress(method.n * quantity.parts, "Intervals") as advance:
         for parts in quantity.slices(_VALUES_AT_ONCE // method.n):
@@ -185,7 +211,7 @@ def _draws(
 ) -> Array:
     """The values under every replicate that was fitted. A bootstrap resamples averages too."""
     batches: Iterable[tuple[slice, Array | None]]
-    if quantity.by_row and isinstance(method, Bootstrap) and source.resampler:
+    if quantity.reweighted and isinstance(method, Bootstrap) and source.resampler:
         batches = source.resampler.weights(method)
     else:
         step = max(1, _VALUES_AT_ONCE // max(1, quantity.cost * quantity.width))

@@ -82,6 +82,11 @@ def _check_draws(option: Bootstrap | Simulation) -> None:
     object.__setattr__(option, "seed", as_count("seed", option.seed, 0))
 
 
+class _Default(str):
+    """The delta method, when it was not asked for. A model without errors gives no interval."""
+
+
+DEFAULT = _Default("delta")
 CI: TypeAlias = str | Bootstrap | Simulation | None
 Method: TypeAlias = Literal["delta"] | Bootstrap | Simulation | None
 

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -31,6 +32,9 @@ LINEAR = Scale()
 POSITIVE = Scale(np.log, np.exp, slope=_same)
 # Survival is computed as a cumulative hazard, which keeps its digits near both 0 and 1.
 SURVIVAL = Scale(np.log, np.exp, lambda hazard: np.exp(-hazard), lambda h: -h * np.exp(-h))
+MORTALITY_SCALE = Scale(np.log, np.exp, lambda hazard: -np.expm1(-hazard), lambda h: h * np.exp(-h))
+
+Function = Callable[[Array, slice, Array | None], Array]
 
 
 @dataclass(frozen=True)
@@ -40,17 +44,24 @@ class Quantity:
     The vector has `parts` runs of `width` values. `function(params, parts, weights)` gives the
     values of a slice of the parts, with a row for each row of `params`.
 
-    An average over the cohort also depends on the rows' `weights`, which are `None` for the cohort
-    as it is. It has `by_row(params, parts)`, the values of each row on its own. `cost` is the
-    number of lifetimes behind one value.
+    One that is `reweighted` also depends on the `weights` of the bootstrap's resamples, which are
+    `None` for the cohort as it is. An average has `by_row(params, parts)`, the values of each row
+    on its own. A function that jumps is differentiated as its `smooth` twin.
+
+    `cost` is the number of lifetimes behind one value, and `overhead` the memory that a row of
+    parameters takes besides. A `serial` function takes one such row at a time.
     """
 
-    function: Callable[[Array, slice, Array | None], Array]
+    function: Function
     parts: int
     width: int = 1
     scale: Scale = LINEAR
     cost: int = 1
     by_row: Callable[[Array, slice], Array] | None = None
+    reweighted: bool = False
+    smooth: Function | None = None
+    overhead: int = 1
+    serial: bool = False
 
     @classmethod
     def of(cls, function: Callable[[Array], Array], size: int, scale: Scale = LINEAR) -> Quantity:
@@ -79,9 +90,26 @@ class Quantity:
         values = np.empty((len(params), (parts.stop - parts.start) * self.width))
         for run in self.slices(_CELLS_AT_ONCE // self.cost, parts):
             columns = self.columns(run, parts.start)
-            step = max(1, _CELLS_AT_ONCE // max(1, (columns.stop - columns.start) * self.cost))
+            cells = (columns.stop - columns.start) * self.cost + self.overhead
+            step = 1 if self.serial else max(1, _CELLS_AT_ONCE // cells)
             for start in range(0, len(params), step):
                 rows = slice(start, start + step)
                 chosen = None if weights is None else weights[rows]
                 values[rows, columns] = self.function(params[rows], run, chosen)
         return values
+
+
+def contrasted(reference: Quantity, other: Quantity, ratio: bool) -> Quantity:
+    """The other quantity less the reference, or divided by it."""
+    report, compare = reference.scale.report, np.divide if ratio else np.subtract
+
+    def both(first: Any, second: Any) -> Any:
+        return first and (lambda *given: compare(report(second(*given)), report(first(*given))))
+
+    return replace(
+        reference,
+        function=both(reference.function, other.function),
+        by_row=both(reference.by_row, other.by_row),
+        smooth=both(reference.smooth, other.smooth),
+        scale=POSITIVE if ratio else LINEAR,
+    )

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from joblib import Parallel, delayed
+from scipy import sparse
 
 from survfit._numbers import Array, quietly
 from survfit.uncertainty.options import Bootstrap
@@ -32,6 +34,11 @@ class SamplingPlan:
     def counts_people(self) -> bool:
         return self.frequency and self.weights is not None and self.clusters is None
 
+    @property
+    def robust(self) -> bool:
+        """Whether the errors must come from the sandwich."""
+        return self.clusters is not None or not self.frequency
+
     def draw(self, generator: np.random.Generator, count: int) -> Array:
         """The rows' weights in `count` resamples."""
         if self.poisson and self.weights is not None:
@@ -53,7 +60,8 @@ class SamplingPlan:
             return per_row, self.weights
         weighted = per_row if self.weights is None else per_row * self.weights[:, None]
         if self.clusters is not None:
-            weighted = np.column_stack([np.bincount(self.clusters, each) for each in weighted.T])
+            members = (np.ones(self.rows), (self.clusters, np.arange(self.rows)))
+            weighted = sparse.csr_array(members) @ weighted
         return weighted, np.ones(len(weighted))
 
     def sandwich(self, influence: Array) -> Array:
@@ -72,7 +80,7 @@ class Resampler:
 
     plan: SamplingPlan
     refit: Callable[[Array], Array]
-    influence: Callable[[], Array]
+    influence: Callable[[], Any]
     size: int
     _kept: dict[tuple[int, int], Array] = field(default_factory=dict)
 

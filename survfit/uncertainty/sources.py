@@ -49,10 +49,6 @@ class WithPublished(Uncertain):
 
     def replicates(self, method: Bootstrap | Simulation) -> Array:
         fitted = self._fit.replicates(method)
-        if isinstance(method, Bootstrap) and method.method == "bca":
-            raise InputError(
-                "BCa needs the data behind a published ratio. Use the percentile method."
-            )
         errors = np.mean(list(self.stated.values()), axis=1)
         noise = np.random.default_rng([method.seed, 1, 1]).standard_normal((method.n, errors.size))
         return np.hstack([fitted, self.params[-errors.size :] + errors * noise])

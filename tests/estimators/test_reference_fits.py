@@ -24,6 +24,11 @@ def test_fit_matches_r(case):
             )
         assert_allclose(found.estimate, expected["estimate"], rtol=1e-5)
         assert_allclose(found.se, expected["se"], rtol=5e-3)
+    if "standardised_effect" in case:
+        expected = case["standardised_effect"]
+        found = model.effect(expected["variable"], expected["measure"], until=expected["until"])
+        assert_allclose(found.estimate, expected["estimate"], rtol=1e-5)
+        assert_allclose(found.se, expected["se"], rtol=5e-3)
 
 
 def test_the_main_example():

@@ -22,8 +22,16 @@ NO_FINITE_FIT = dict.fromkeys(
 )
 
 
+UNSEEN_GROUPS = dict.fromkeys(
+    ["check_sample_weight_equivalence_on_dense_data", "check_fit_idempotent"],
+    "The check predicts for rows that are in no fitted group.",
+)
+EXCEPTIONS = {sf.KaplanMeier: UNSEEN_GROUPS, sf.CCE: {}}
+
+
 @parametrize_with_checks(
-    [model() for model in PARAMETRIC], expected_failed_checks=lambda _: NO_FINITE_FIT
+    [*(model() for model in [*PARAMETRIC, sf.CoxPHFit, sf.KaplanMeier]), sf.CCE(sf.AFTWeibull())],
+    expected_failed_checks=lambda estimator: EXCEPTIONS.get(type(estimator), NO_FINITE_FIT),
 )
 def test_estimator_contract(estimator, check):
     with warnings.catch_warnings(action="ignore", category=sf.SurvfitWarning):

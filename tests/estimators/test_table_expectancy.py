@@ -6,8 +6,11 @@ import survfit as sf
 from tests.support import reference
 
 CANADA = reference("papers")["canada_females_2000"]
-DEATHS, EXPOSURE = np.array(CANADA["deaths"]) / 200, np.array(CANADA["population"]) / 200
-TOWN = sf.LifeTable(CANADA["age"][:-2], deaths=DEATHS[:-2], exposure=EXPOSURE[:-2])
+# A two-hundredth of Canada, with the ages from 90 pooled.
+DEATHS, EXPOSURE = (
+    np.add.reduceat(CANADA[name], range(20)) / 200 for name in ("deaths", "population")
+)
+TOWN = sf.LifeTable(CANADA["age"][:-2], deaths=DEATHS, exposure=EXPOSURE)
 
 
 def test_the_delta_method_is_chiangs():
@@ -43,3 +46,11 @@ def test_a_table_of_rates_alone_has_no_interval():
     )
     with pytest.raises(sf.InputError, match="deaths and exposure"):
         sf.life_table_expectancy(table, 65)
+
+
+def test_a_fitted_tail_has_no_interval_of_its_own():
+    table = sf.LifeTable(
+        [65, 75, 85], deaths=[40, 70, 60], exposure=[2500, 1400, 380], tail="gompertz"
+    )
+    with pytest.warns(sf.SurvfitWarning, match="From age 85"):
+        assert np.isnan(sf.life_table_expectancy(table, [65, 85]).se).tolist() == [False, True]

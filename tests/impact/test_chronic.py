@@ -189,3 +189,20 @@ def test_a_method_that_cannot_express_the_condition_is_nan_in_the_comparison():
 def test_bad_conditions_are_explained(method, arguments, message):
     with pytest.raises(sf.InputError, match=message):
         sf.excess_mortality(WOMEN, method, 60, **arguments)
+
+
+def test_years_rated_up_mean_the_same_on_an_abridged_table():
+    abridged = LAW.life_table([0, 1, *range(5, 111, 5)])
+    by_table, by_law = (
+        sf.compare_excess_mortality(each, [50, 54], years=3) for each in (abridged, LAW)
+    )
+    assert_allclose(by_table.estimate, by_law.estimate, atol=0.4)
+
+
+def test_rating_up_where_mortality_falls():
+    assert_allclose(
+        sf.excess_mortality(WOMEN, "rating_up", [0, 5], rr=1).life_expectancy([0, 5]),
+        WOMEN.life_expectancy([0, 5]),
+    )
+    with pytest.warns(sf.SurvfitWarning, match="does not rise"):
+        sf.excess_mortality(WOMEN, "rating_up", 2, rr=1.5)

@@ -210,3 +210,10 @@ def test_bad_groups_are_explained(groups, message):
 def test_no_age_comes_before_the_intervention():
     with pytest.raises(sf.InputError, match="intervention"):
         sf.component_life_expectancy(LAW, GROUPS, [70, 60])
+
+
+def test_plug_in_limits_hold_the_estimate_and_missing_ones_are_a_doubt():
+    groups = GROUPS.assign(treatment_lower=[np.nan, 0.8, 0.7], treatment_upper=[np.nan, 0.88, 0.78])
+    with pytest.warns(sf.SurvfitWarning, match="no limits in group 0"):
+        result = sf.component_life_expectancy(US, groups, 70, ci="limits")
+    assert np.all((result.lower <= result.estimate) & (result.estimate <= result.upper))

@@ -117,3 +117,10 @@ def test_individuals_agree_with_the_cohort_within_their_error():
 def test_bad_chains_are_explained(arguments, message):
     with pytest.raises(sf.InputError, match=message):
         sf.MarkovCohort(**arguments).run()
+
+
+def test_death_may_be_listed_first_and_a_misspelt_state_is_a_doubt():
+    reversed_order = FRAME.iloc[[2, 0, 1]].astype("float32")
+    assert_allclose(sf.MarkovCohort(reversed_order).run().estimate, closed_form([1, 1]), rtol=1e-6)
+    with pytest.warns(sf.SurvfitWarning, match="Nobody ever reaches 'Ill'"):
+        sf.MarkovCohort({"well": {"well": 0.8, "ill": 0.2}, "Ill": {"Ill": 0.8, "dead": 0.2}})

@@ -332,3 +332,22 @@ def test_a_failed_fit_leaves_the_estimator_as_it_was():
 def test_bad_keywords_are_refused(keywords, message):
     with pytest.raises(sf.InputError, match=message):
         sf.AFTWeibull(FORMULA, **keywords).fit(tiny(one=1))
+
+
+def test_a_series_in_another_order_is_not_matched_by_position():
+    with pytest.raises(sf.InputError, match="X and sample_weight have the same index"):
+        sf.AFTWeibull(FORMULA).fit(tiny()[::-1], sample_weight=tiny()["t"])
+
+
+def test_survivors_without_a_time_are_a_doubt():
+    cohort = simulated().assign(t=lambda frame: frame["t"].where(frame["e"] == 1))
+    with pytest.warns(sf.SurvfitWarning, match="Dropping survivors"):
+        sf.AFTWeibull(FORMULA).fit(cohort)
+
+
+def test_a_duration_is_not_added_to_years_unnoticed():
+    cohort = tiny(age=60, span=pd.to_timedelta(100 * tiny()["t"], unit="D"))
+    with pytest.raises(sf.InputError, match="365.25"):
+        sf.CoxExponentialFit("Surv(age, age + span, e) ~ 1").fit(cohort)
+    model = sf.CoxExponentialFit("Surv(age, age + span / 365.25, e) ~ 1").fit(cohort)
+    assert_allclose(np.exp(model.params), 4 / (6100 / 365.25))

@@ -183,3 +183,20 @@ def test_the_bundled_tables():
     assert_allclose(found, [81.0, 76.2], atol=0.05)
     with pytest.raises(sf.InputError, match="1960 to 2014"):
         sf.datasets.us_life_table(2020, "male")
+
+
+@pytest.mark.parametrize("last", [60, 75, 85])
+def test_a_table_of_rates_that_was_cut_short_is_a_doubt(last):
+    whole = sf.datasets.us_life_table(2010, "male")
+    rows = whole.to_frame()[: last + 1]
+    with pytest.warns(sf.SurvfitWarning, match="cut short"):
+        sf.LifeTable(rows["age"], mx=rows["mx"]).life_expectancy()
+    pooled = whole.life_table(range(0, last + 1, 5)).to_frame()
+    assert_allclose(sf.LifeTable(pooled["age"], mx=pooled["mx"]).life_expectancy(), 76.2, atol=0.2)
+
+
+def test_slips_in_ax_are_doubts():
+    with pytest.warns(sf.SurvfitWarning, match="looks like a fraction"):
+        sf.LifeTable([60, 65, 70, 75], qx=[0.1, 0.2, 0.3, 1], ax=[0.5, 0.5, 0.5, 9])
+    with pytest.warns(sf.SurvfitWarning, match="1 / mx = 10"):
+        sf.LifeTable([60, 65], mx=[0.02, 0.1], ax=[2.5, 6])

@@ -1,0 +1,106 @@
+"""One term's log hazard ratio and its standard error, from a fitted model of any library."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from survfit.adapters.lifelines_models import is_fitted
+from survfit.adapters.readers import library_of
+from survfit.adapters.refitting import unwrap
+from survfit.errors import InputError, listing, show, suggestion
+
+
+def log_hazard_ratio(model: Any, term: str | int) -> tuple[float, float | None]:
+    """The error is `None` where the library reports none."""
+    steps, model = unwrap(model)
+    if steps:
+        raise InputError(
+            "A pipeline's coefficients are in the units of its transformed columns. Use "
+            "sf.wrap(pipeline, X, y).effect(column, measure='hazard_ratio'), or pass its last step."
+        )
+    readers = {
+        "survfit": _ours,
+        "lifelines": _lifelines,
+        "sksurv": _sksurv,
+        "statsmodels": _statsmodels,
+    }
+    library = library_of(model)
+    found = readers[library](model) if library in readers else None
+    if found is None:
+        raise InputError(
+            f"{type(model).__name__} has no hazard ratios as its coefficients. That needs a fitted "
+            "proportional hazards model of survfit, lifelines, scikit-survival or statsmodels."
+        )
+    logs, errors = found
+    place = _find(list(map(str, logs.index)), term)
+    return float(logs.iloc[place]), None if errors is None else float(np.asarray(errors)[place])
+
+
+def _find(names: list[str], term: str | int) -> int:
+    if isinstance(term, int) and 0 <= term < len(names):
+        return term
+    # A factor with two levels may go by its own name.
+    matches = [name for name in names if name == term] or [
+        name for name in names if name.startswith((f"{term}[", f"C({term})[")) and ":" not in name
+    ]
+    if len(matches) != 1:
+        hint = "" if matches else suggestion(term, names)
+        raise InputError(
+            f"The term {show(term)} must be one of {listing(matches or names, 20)}.{hint}"
+        )
+    return names.index(matches[0])
+
+
+def _weibull(params: pd.Series, covariance: Any, terms: list[Any], shape: Any, sign: int) -> Any:
+    """-b · exp(sign · shape), by the delta method."""
+    places, last = params.index.get_indexer(terms), params.index.get_loc(shape)
+    power, matrix = np.exp(sign * params.iloc[last]), np.asarray(covariance)
+    logs = -params.iloc[places] * power
+    by_shape = sign * logs.to_numpy()
+    variances = power**2 * np.diag(matrix)[places] + by_shape**2 * matrix[last, last]
+    return logs, np.sqrt(variances - 2 * power * by_shape * matrix[places, last])
+
+
+def _ours(model: Any) -> Any:
+    fitted: Any = getattr(model, "_fit", None)
+    if not hasattr(model, "coef_") or not fitted.proportional:
+        return None
+    terms = fitted.design.names
+    if fitted.regression.family.accelerated:
+        return _weibull(model.params, model.cov_params(), terms, "log_scale", -1)
+    return model.params[terms], model.bse[terms]
+
+
+def _lifelines(model: Any) -> Any:
+    if not is_fitted(model):
+        return None
+    params, errors, kind = model.params_, model.standard_errors_, type(model).__name__
+    if kind == "WeibullAFTFitter" and len(params["rho_"]) == 1 and not model.robust:
+        terms = [key for key in params.index if key[0] == "lambda_" and key[1] != "Intercept"]
+        logs, errors = _weibull(params, model.variance_matrix_, terms, params.index[-1], 1)
+        return logs.droplevel(0), errors
+    if not kind.startswith("Cox"):
+        return None
+    return (params["beta_"], errors["beta_"]) if params.index.nlevels > 1 else (params, errors)
+
+
+def _sksurv(model: Any) -> Any:
+    if not type(model).__name__.startswith("Cox") or not hasattr(model, "coef_"):
+        return None
+    # The elastic net keeps a path, and predicts with the last of its penalties.
+    logs = np.reshape(model.coef_, (len(model.coef_), -1))[:, -1]
+    return pd.Series(
+        logs, getattr(model, "feature_names_in_", [f"x{k}" for k in range(logs.size)])
+    ), None
+
+
+def _statsmodels(results: Any) -> Any:
+    model = getattr(results, "model", None)
+    family = getattr(model, "family", None)
+    rates = type(family).__name__ == "Poisson" and type(family.link).__name__.lower() == "log"  # type: ignore[union-attr]
+    if model is None or not (rates or type(model).__name__ in ("PHReg", "Poisson")):
+        return None
+    return pd.Series(np.asarray(results.params), model.exog_names), results.bse

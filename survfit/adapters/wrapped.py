@@ -1,0 +1,250 @@
+"""`wrap`: years of life from a pipeline, a search, or another library's model."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from sklearn.exceptions import NotFittedError
+from sklearn.utils.validation import check_is_fitted
+
+from survfit._numbers import Array, quietly
+from survfit.adapters.lifelines_models import read_lifelines
+from survfit.adapters.readers import OwnReader, Reader, SurvivalFunctionReader, library_of
+from survfit.adapters.refitting import Refits, as_given, unwrap
+from survfit.errors import InputError, warn
+from survfit.estimators.base import CohortModel
+from survfit.estimators.effects import Effects
+from survfit.estimators.prediction import Predictions
+from survfit.estimators.predictor import Predictor, View
+from survfit.inputs.cohort import Rows
+from survfit.inputs.columns import Columns, read_table
+from survfit.inputs.design import few_values
+from survfit.lifetimes.base import Lifetime
+from survfit.uncertainty.options import DEFAULT, Bootstrap, Method, resolve
+from survfit.uncertainty.resampling import SamplingPlan
+from survfit.uncertainty.sources import Uncertain
+
+
+def wrap(fitted: Any, X: Any = None, y: Any = None) -> Any:
+    """Give `lifetime`, `life_expectancy`, `effect` and their kin to a model that is already fitted.
+
+    Nothing is patched, and the model is not changed.
+
+    Parameters
+    ----------
+    fitted : Pipeline, search, or a lifelines or scikit-survival model
+    X, y : optional
+        What it was fitted to. Averages over the cohort need `X`. With the outcome too, the
+        bootstrap fits the whole object again to each resample.
+
+    Examples
+    --------
+    >>> from sklearn.pipeline import make_pipeline
+    >>> from sklearn.preprocessing import StandardScaler
+    >>> cohort = sf.datasets.load("gbsg")
+    >>> X, y = cohort[["hormone", "nodes"]], sf.Surv(cohort["days"], cohort["event"])
+    >>> pipeline = make_pipeline(StandardScaler(), sf.AFTWeibull()).fit(X, y)
+    >>> sf.wrap(pipeline, X, y).effect("hormone", until=1825).estimate.round()
+    array([138.])
+    """
+    return fitted if isinstance(fitted, CohortModel | Wrapped) else Wrapped(fitted, X, y)
+
+
+class Wrapped(Predictions, Effects):
+    """Another object's predictions, as years of life."""
+
+    def __init__(self, fitted: Any, X: Any = None, y: Any = None) -> None:
+        self._fitted = Foreign(fitted, X, y)
+
+    @classmethod
+    def _get_param_names(cls) -> list[str]:
+        return []
+
+    def __repr__(self, N_CHAR_MAX: int = 700) -> str:
+        return f"wrap({self._fit.model!r})"
+
+
+def _reader(model: Any) -> Reader:
+    library = library_of(model)
+    if library == "lifelines":
+        return read_lifelines(model)
+    if isinstance(model, CohortModel) or library == "sksurv" or hasattr(model, "cv"):
+        try:
+            check_is_fitted(model)
+        except NotFittedError:
+            raise InputError(
+                f"This {type(model).__name__} is not fitted yet. Call fit first."
+            ) from None
+        if not hasattr(model, "cv"):
+            return OwnReader(model._fit) if library == "survfit" else SurvivalFunctionReader(model)
+    raise InputError(
+        f"{type(model).__name__} gives no survival curves. wrap takes a model of survfit, "
+        "lifelines "
+        "or scikit-survival, or a pipeline or a refitted search that ends in one."
+    )
+
+
+class Foreign(Predictor):
+    """Transformers, then a model that a `Reader` understands."""
+
+    why_no_cohort = "was not given. Use sf.wrap(model, X, y), or pass the rows themselves"
+
+    @quietly
+    def __init__(self, model: Any, X: Any = None, y: Any = None) -> None:
+        self.model, (self.steps, last) = model, unwrap(model)
+        self.reader = reader = _reader(last)
+        self.facts, self.stepped = reader.facts, reader.stepped
+        self.proportional, self.stretches_time = reader.proportional, reader.stretches_time
+        self.cohort = None
+        self.refits: Refits | None = None
+        if X is not None:
+            self._hold(read_table(X), y)
+
+    def _hold(self, table: Columns, y: Any) -> None:
+        frame = table.to_frame().copy()
+        table = Columns(frame, frame.index, frame.columns, table.named)
+        ours: Any = self.reader.fitted if isinstance(self.reader, OwnReader) else None
+        own = ours and ours.cohort
+        if own is not None and own.kept.size == len(table):
+            kept, weights, clusters = own.kept, own.weights, own.clusters
+            frequency = not ours.sampling_weights
+        else:
+            view = self.view(table, np.array([np.inf]), None)
+            point = view.uncertain.params[None]
+            runs = (slice(at, at + 1000) for at in range(0, len(table), 1000))
+            accrued = [
+                view.lifetimes(point, run, None)._since_start(np.array(self.facts.last_time))
+                for run in runs
+            ]
+            kept, clusters, frequency = (
+                ~np.isnan(np.concatenate(accrued, axis=-1)[0, 0]),
+                None,
+                False,
+            )
+            column = getattr(self.model, "weights_col", None)
+            weights = table[column].numbers(table.index)[kept] if column else None
+        rows = np.flatnonzero(kept)
+        self.cohort = Rows(table.rows(rows), weights, table.index, kept)
+        has_outcome = library_of(self.model) == "lifelines" or (ours and ours.formula.outcome)
+        if y is not None or has_outcome:
+            plan = SamplingPlan(rows.size, weights, frequency, clusters)
+            self.refits = Refits(
+                self.model, self.cohort.table, None if y is None else np.asarray(y)[rows], plan
+            )
+
+    @property
+    def events_per_curve(self) -> float:
+        return self.reader.events_per_curve
+
+    def table(self, X: Any) -> Columns:
+        return read_table(X)
+
+    def covariates(self, table: Columns | None = None) -> list[str]:
+        known = (
+            getattr(self.steps[0], "feature_names_in_", None)
+            if self.steps
+            else self.reader.columns()
+        )
+        if table is None:
+            return [] if known is None else list(known)
+        return (
+            table.names
+            if known is None or not table.named
+            else [name for name in known if name in table]
+        )
+
+    def levels(self, column: str) -> list[Any] | None:
+        found = None if self.steps else self.reader.levels(column)
+        if found is None and self.cohort is not None:
+            found = few_values(self.cohort.table[column])
+        return found or _encoded_levels(self.steps, column)
+
+    def risk(self, table: Columns) -> Array:
+        if library_of(self.model) == "lifelines":
+            raise InputError("which='risk' is not offered for lifelines' models. Choose another.")
+        return self.model.predict(as_given(table))
+
+    def interval(self, ci: Any) -> Any:
+        method, reason = resolve(ci), self.reader.why_no_errors
+        remedy = "For a bootstrap, give the data: sf.wrap(model, X, y), and then ci='bootstrap'."
+        if isinstance(method, Bootstrap):
+            if self.refits is None and not isinstance(self.reader, OwnReader):
+                raise InputError(f"A bootstrap has to fit the model again. {remedy}")
+        elif method is not None and reason:
+            said = f"There is no interval: {reason}. " + (
+                "Use ci='bootstrap'." if self.refits else remedy
+            )
+            if ci is not DEFAULT:
+                raise InputError(said)
+            warn(f"{said} Or say ci=None.")
+            return None
+        return ci
+
+    def _rows(self, table: Columns) -> Any:
+        """The table as the last step sees it."""
+        if not self.steps:
+            return table
+        rows = as_given(table)
+        names = self.covariates(table)
+        rows = (
+            rows[names]
+            if table.named and len(names) == getattr(self.steps[0], "n_features_in_", 0)
+            else rows
+        )
+        try:
+            for step in self.steps:
+                rows = step.transform(rows)
+        except (ValueError, KeyError) as error:
+            raise InputError(f"The pipeline cannot transform these rows: {error}") from None
+        return rows.toarray() if sparse.issparse(rows) else rows
+
+    def view(self, table: Columns, times: Array, method: Method) -> View:
+        if isinstance(method, Bootstrap) and self.refits is not None:
+            return self._refitted_view(table, times, self.refits)
+        view = self.reader.view(self._rows(table), times, method)
+        notes = []
+        if method is None and self.reader.why_no_errors:
+            notes.append(f"No delta or simulation interval: {self.reader.why_no_errors}.")
+        elif method is not None and self.model is not unwrap(self.model)[1]:
+            notes.append(
+                "The interval is the last step's. Earlier steps and tuning are held fixed."
+            )
+        return replace(view, notes=notes)
+
+    def _refitted_view(self, table: Columns, times: Array, refits: Refits) -> View:
+        own = self.view(table, times, None)
+
+        def lifetimes(params: Array, rows: slice, weights: Array | None) -> Lifetime:
+            number, view = int(params[0, 0]), own
+            try:
+                view = Foreign(refits.models[number]).view(table, times, None) if number else own
+            except InputError:  # The resample lacked a level of these rows.
+                lifetime = own.lifetimes(own.uncertain.params[None], rows, None)
+                return lifetime._scaled(np.array(np.nan))
+            return view.lifetimes(view.uncertain.params[None], rows, None)
+
+        source = Uncertain(np.zeros(1), np.zeros((1, 1)), refits)
+        notes = ["Each resample fits the whole model again."]
+        return View(source, lifetimes, serial=True, row_cost=own.row_cost, notes=notes)
+
+
+def _encoded_levels(steps: list[Any], column: str) -> list[Any] | None:
+    """The categories that an encoder among the first steps learnt for a column."""
+    if not steps:
+        return None
+    first = steps[0]
+    names = list(getattr(first, "feature_names_in_", ()))
+    if hasattr(first, "categories_") and column in names and isinstance(first.categories_, list):
+        return [each for each in first.categories_[names.index(column)].tolist() if each == each]
+    for _, inner, _ in getattr(first, "transformers_", ()):
+        parts = [step for _, step in getattr(inner, "steps", [("", inner)])]
+        chosen = list(getattr(parts[0], "feature_names_in_", ()))
+        encoder = next((step for step in parts if hasattr(step, "categories_")), None)
+        if encoder is not None and column in chosen and len(encoder.categories_) == len(chosen):
+            return [
+                each for each in encoder.categories_[chosen.index(column)].tolist() if each == each
+            ]
+    return None

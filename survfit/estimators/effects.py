@@ -1,0 +1,266 @@
+"""The effect of one column: the same question asked with the column set to two values."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from survfit._numbers import Array, quietly
+from survfit.errors import InputError, check_choice, listing, show, suggestion, warn
+from survfit.estimators import measures
+from survfit.estimators.estimator import Estimator
+from survfit.estimators.measures import Measure
+from survfit.estimators.predictor import Predictor
+from survfit.estimators.query import FROM_ZERO, Query
+from survfit.lifetimes.base import Lifetime
+from survfit.lifetimes.trend import Trend
+from survfit.results.effect_size import EffectSizeResult
+from survfit.uncertainty.intervals import Inference, infer, stacked
+from survfit.uncertainty.options import CI, DEFAULT
+from survfit.uncertainty.quantity import Quantity, contrasted
+
+_TITLES = {
+    "life_expectancy": "remaining life expectancy",
+    "median": "median remaining time",
+    "mortality": "probability of death",
+    "nnt": "Number needed to treat",
+    "hazard_ratio": "hazard",
+    "time_ratio": "median time",
+    "effective_age": "Years added to the age",
+}
+_RATIOS = ("hazard_ratio", "time_ratio")
+
+# Builds a contrast from the queries at the reference and at the other value.
+Contrast = Callable[[Query, Query], Quantity]
+
+
+class Effects(Estimator):
+    """Effect sizes, in years or as ratios."""
+
+    @quietly
+    def effect(
+        self,
+        variable: str,
+        measure: str = "life_expectancy",
+        values: Any = None,
+        at: Any = None,
+        age: Any = None,
+        until: Any = None,
+        contrast: str | None = None,
+        ci: CI = DEFAULT,
+        level: float = 0.95,
+    ) -> EffectSizeResult:
+        """What changes when one column is set to another value.
+
+        Parameters
+        ----------
+        variable : str
+            A column of the data, before any transform. Its interactions follow it.
+        measure : str
+            "life_expectancy", "median", "mortality" (the probability of death by `until`), "nnt",
+            "hazard_ratio", "time_ratio" or "effective_age".
+        values : (reference, other), optional
+            By default each level is compared with the reference, a binary column goes from its
+            lower value to its higher, and any other number goes up by one from each row's own.
+        at : frame, optional
+            Covariate profiles. By default, the average over the fitted cohort.
+        age, until : float, list, Series or str, optional
+            As in `life_expectancy`.
+        contrast : {"difference", "ratio"}, optional
+            By default a ratio for the two ratio measures, and otherwise a difference.
+        ci, level
+            The interval. A bootstrap of an average resamples the covariates too.
+        """
+        fitted = self._fit
+        check_choice("measure", measure, _TITLES)
+        contrast = (
+            ("ratio" if measure in _RATIOS else "difference") if contrast is None else contrast
+        )
+        check_choice(
+            "contrast",
+            contrast,
+            ("difference",) if measure in ("nnt", "effective_age") else ("difference", "ratio"),
+        )
+        if until is not None and measure not in ("life_expectancy", "mortality", "nnt"):
+            raise InputError(f"measure={measure!r} has no use for `until`.")
+        if until is None and measure in ("mortality", "nnt"):
+            raise InputError(f"measure={measure!r} needs `until`: the time by which deaths count.")
+
+        quantity, age, name, argument = _question(fitted, measure, contrast, age, until)
+        build = _effective_age if measure == "effective_age" else contrast_of(quantity, contrast)
+        comparison = Comparison(fitted, variable, values, at, age, name, argument, ci)
+        found = comparison.infer(quantity, build, level)
+        labels = comparison.labels.drop(columns="q", errors="ignore")
+        if measure in _RATIOS and comparison.timeless(measure, contrast):
+            labels = labels.drop(columns="at_age")
+        title = _TITLES[measure]
+        if title.islower():
+            restricted = (
+                "restricted mean time"
+                if measure == "life_expectancy" and until is not None
+                else title
+            )
+            title = f"{'Ratio of' if contrast == 'ratio' else 'Difference in'} {restricted}"
+            title = (
+                measure.replace("_", " ").capitalize()
+                if measure in _RATIOS and contrast == "ratio"
+                else title
+            )
+        result = EffectSizeResult(title, labels, found, comparison.notes, comparison.doubts)
+        result._no_effect = float(contrast == "ratio")
+        if measure == "nnt":
+            result._invert_to_nnt()
+        warn(*result._doubts)
+        return result
+
+
+def _question(
+    fitted: Predictor, measure: str, contrast: str, age: Any, until: Any
+) -> tuple[Measure, Any, str, Any]:
+    """The quantity to contrast, its age, and the name and value of its other argument."""
+    if measure == "median":
+        return measures.QUANTILE, age, "q", 0.5
+    if measure == "time_ratio":
+        # Where covariates stretch time, the ratio of medians from 0 is the ratio of any quantiles.
+        return (
+            measures.MEAN_QUANTILE,
+            FROM_ZERO if age is None and fitted.stretches_time else age,
+            "q",
+            0.5,
+        )
+    if measure in ("mortality", "nnt"):
+        return measures.MORTALITY, age, "until", until
+    if measure == "life_expectancy":
+        return measures.LIFE_EXPECTANCY, age, "until", np.inf if until is None else until
+    if measure == "hazard_ratio" and contrast == "ratio" and fitted.proportional:
+        return measures.relative_hazard(fitted.facts.last_time), age, "until", np.inf
+    if fitted.stepped:
+        raise InputError(
+            f"measure={measure!r} needs a hazard here, and this model's curves fall in steps. "
+            "Use a parametric model, or a measure such as 'mortality'."
+        )
+    if age is None and measure == "hazard_ratio":
+        raise InputError("In this model that contrast of hazards changes with time. Give `age`.")
+    return measures.HAZARD_AT_AGE, age, "until", np.inf
+
+
+def contrast_of(measure: Measure, contrast: str) -> Contrast:
+    """The difference or the ratio of a measure."""
+    return lambda first, second: contrasted(
+        first.quantity(measure), second.quantity(measure), contrast == "ratio"
+    )
+
+
+def _effective_age(first: Query, second: Query) -> Quantity:
+    def years(reference: Lifetime, other: Lifetime, age: Array) -> Array:
+        trend = Trend(reference)
+        shift = trend.years_to(age, other._log_hazard(age) - reference._log_hazard(age))
+        return np.where(trend.rises_at(age), shift, np.nan)
+
+    return first.paired_with(second, years)
+
+
+class Comparison:
+    """The queries behind an effect. Its rows run over the profiles, the values, then the ages."""
+
+    def __init__(
+        self,
+        fitted: Predictor,
+        variable: str,
+        values: Any,
+        at: Any,
+        age: Any,
+        name: str,
+        argument: Any,
+        ci: CI,
+    ) -> None:
+        self.fitted, self._age = fitted, age
+        table = fitted.require_cohort("An average effect").table if at is None else fitted.table(at)
+        known = fitted.covariates()
+        known = known or ([] if fitted.is_uniform else table.names)
+        if not isinstance(variable, str) or variable not in known:
+            hint = (
+                suggestion(variable, known) or f" Its columns are {listing(known, 20) or 'none'}."
+            )
+            raise InputError(f"The model does not use a column {show(variable)}.{hint}")
+        levels = _checked_values(values) or fitted.levels(variable)
+        if levels is None:
+            if variable in table and table[variable].labelled:
+                raise InputError(f"Say which levels of {variable!r} to compare, as values=(a, b).")
+            if variable not in table:
+                raise InputError(
+                    f"{variable!r} goes up by one from each row's own value. Put it in "
+                    "`at`, or give values=(a, b)."
+                )
+            own = table[variable].numbers(table.index)
+            settings, self._names = [own, own + 1], ["own", "own + 1"]
+        else:
+            settings, self._names = levels, levels
+        if len(settings) < 2:
+            raise InputError(f"{variable!r} has a single level, so there is nothing to compare.")
+        self.queries = [
+            Query(fitted, at, age, name, argument, ci, change=(variable, each)) for each in settings
+        ]
+
+        first, count = self.queries[0], len(settings) - 1
+        labels = first.labels(
+            leave_out=None if levels is None else variable, taken=("variable", "reference", "value")
+        )
+        place = np.arange(count * len(labels)).reshape(
+            count, len(labels) // max(1, first.crossings), -1
+        )
+        self._order = place.swapaxes(0, 1).ravel()
+        compared, rows = np.divmod(self._order, max(1, len(labels)))
+        self.labels = labels.iloc[rows]
+        self.labels = self.labels.reset_index(drop=True) if first.pooled else self.labels.copy()
+        self.labels.insert(0, "value", pd.Series(self._names[1:]).to_numpy()[compared])
+        self.labels.insert(0, "reference", self._names[0])
+        self.labels.insert(0, "variable", variable)
+        self.notes, self.doubts = first.notes(), first.doubts()
+
+    def in_order(self, by_value: list[Array]) -> Array:
+        """The outputs for each of the compared values, in the order of the result's rows."""
+        return np.concatenate(by_value)[self._order]
+
+    def timeless(self, measure: str, contrast: str) -> bool:
+        """Whether a ratio is the same at every age, and none was asked for."""
+        constant = self.fitted.proportional and self._age is None
+        return contrast == "ratio" and (
+            constant if measure == "hazard_ratio" else self._age is FROM_ZERO
+        )
+
+    def infer(self, measure: Measure, build: Contrast, level: float) -> Inference:
+        first, *others = self.queries
+        gaps = [query.unknown(measure) for query in self.queries]
+        found = [
+            infer(build(first, query), first.view.uncertain, first.method, level)
+            for query in others
+        ]
+        for each, gap in zip(found, gaps[1:], strict=True):
+            each.blank(gap.rows | gaps[0].rows)
+        result = stacked(found, self._order)
+        self.doubts += list(dict.fromkeys(doubt for gap in gaps for doubt in gap.doubts))
+        usable = self.in_order([~first.gaps()] * len(others))
+        explained = any(gap.doubts for gap in gaps)
+        if not explained and not np.isfinite(result.estimate[usable]).all():
+            raise InputError(
+                "The effect is undefined here: a ratio's parts are 0 or infinite or, for an "
+                "effective age, the hazard does not rise as far as it must. Try another `age`."
+            )
+        return result
+
+
+def _checked_values(values: Any) -> list[Any] | None:
+    if values is None:
+        return None
+    if (
+        isinstance(values, str)
+        or np.ndim(values) != 1
+        or len(values) < 2
+        or pd.isna(list(values)).any()
+    ):
+        raise InputError("values must be a pair, (reference, other), as in values=(60, 70).")
+    return list(values)

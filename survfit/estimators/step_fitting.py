@@ -1,0 +1,105 @@
+"""From a user's data to a fitted Cox or Kaplan-Meier model."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from survfit._numbers import Array
+from survfit.errors import InputError, counted, in_rows, listing
+from survfit.estimators.fitted import Fitted
+from survfit.estimators.fitting import Reading, check_converged, uncertainty_of
+from survfit.estimators.step_model import Exposure, StepModel
+from survfit.inputs import identifiability
+from survfit.inputs.design import Design
+from survfit.inputs.groups import Groups
+from survfit.lifetimes.steps import WIPE_OUT
+from survfit.likelihood.partial import PartialProblem
+from survfit.likelihood.risk_sets import RiskSets, ranked_times
+from survfit.likelihood.scaling import Scaling
+from survfit.uncertainty.resampling import Resampler
+from survfit.uncertainty.sources import Uncertain
+
+
+def _keep_those_at_risk(reading: Reading) -> None:
+    """Refuse intervals, and leave out the rows that are in no risk set by their definition."""
+    cohort = reading.cohort
+    vague = cohort.died & (cohort.spells.upper > cohort.spells.lower)
+    if vague.any():
+        raise InputError(
+            f"{reading.name} needs exact or right-censored times, but a death lies in an "
+            "interval in "
+            f"{in_rows(cohort.table.index[vague])}. Use a parametric model, such as AFTWeibull."
+        )
+    entered, left = ranked_times(cohort.spells)[1]
+    instant = (entered == left) & (cohort.spells.entry > 0)
+    if instant.any():
+        deaths = int(cohort.died[instant].sum())
+        said = f"Left out {counted(instant.sum(), 'row')} with exit equal to entry"
+        reading.cohort = cohort.without(instant)
+        (cohort.doubts if deaths else cohort.notes).append(
+            f"{said}, with {counted(deaths, 'death')}."
+        )
+        identifiability.check_follow_up(reading.cohort)
+
+
+def partial_problem(reading: Reading) -> tuple[PartialProblem, Design, Array, Scaling]:
+    """The checked partial likelihood, with its design, matrix and scaling."""
+    _keep_those_at_risk(reading)
+    cohort, design = reading.cohort, Design(reading.formula.terms, reserved=())
+    values = design.learn(cohort.table)
+    matrix = design.assemble(values, len(cohort))
+    scaling = Scaling.of(matrix, cohort.weights)
+    standardised = scaling.design(matrix)
+    if not reading.penalty:
+        identifiability.check_levels(design, values, cohort.died)
+        identifiability.check_rank(standardised, design.names)
+    weights = cohort.row_weights()
+    # A whole frequency is so many tied patients. Any other weight belongs to one.
+    unit = np.ones(len(cohort)) if reading.plan.frequency and not np.any(weights % 1) else weights
+    return (
+        PartialProblem(RiskSets(cohort.spells), standardised[1:], weights, unit, reading.penalty),
+        design,
+        matrix,
+        scaling,
+    )
+
+
+def fit_cox(reading: Reading) -> Fitted:
+    problem, design, matrix, scaling = partial_problem(reading)
+    solution = problem.solve()
+    check_converged(solution, reading, design, matrix, design.names)
+    exposure = Exposure(problem.sets, problem.design, problem.weights, product_limit=False)
+    last = reading.cohort.spells.lower.max(keepdims=True)
+    model = StepModel.of(exposure, solution.params[0], last, scaling, reading.plan.robust)
+    uncertain = uncertainty_of(problem, solution, reading.plan, solution.params[0])
+    return reading.fitted(design, model, uncertain, problem.log_likelihood(solution))
+
+
+def fit_kaplan_meier(reading: Reading) -> Fitted:
+    _keep_those_at_risk(reading)
+    cohort, design = reading.cohort, Groups(reading.formula.terms)
+    group = design.assemble(design.learn(cohort.table), len(cohort))[0].astype(int)
+    last, nothing = np.zeros(len(design.cells)), np.empty((len(cohort), 0))
+    np.maximum.at(last, group, cohort.spells.lower)
+    exposure = Exposure(
+        RiskSets(cohort.spells, group), nothing.T, cohort.row_weights(), product_limit=True
+    )
+    model = StepModel.of(exposure, np.empty(0), last, None, reading.plan.robust)
+    resampler = Resampler(reading.plan, _no_parameters, nothing.copy, 0)
+
+    early = (model.jumps >= WIPE_OUT) & (model.times < last[model.group])
+    if early.any():
+        cohort.doubts.append(
+            f"Everyone at risk died at {listing(model.times[early])}, so a curve falls to 0 before "
+            "others have entered. Start from a later `age`."
+        )
+    fitted = reading.fitted(
+        design, model, Uncertain(np.empty(0), np.empty((0, 0)), resampler), np.nan
+    )
+    counts = exposure.weights if reading.plan.frequency else np.ones(len(cohort))
+    design.sizes = np.array([np.bincount(group, counts), np.bincount(group, counts * cohort.died)])
+    return fitted
+
+
+def _no_parameters(weights: Array) -> Array:
+    return np.empty((len(weights), 0))

@@ -1,0 +1,147 @@
+"""Survival curves that fall in steps, as Kaplan-Meier's and Cox's do."""
+
+from __future__ import annotations
+
+import copy
+from functools import cached_property
+
+import numpy as np
+
+from survfit._numbers import Array
+from survfit.lifetimes import numerics
+from survfit.lifetimes.base import Index, Lifetime, select
+
+# The jump that takes a curve to zero. It is finite so that later entrants can start afresh.
+WIPE_OUT = 1000.0
+_CELLS_AT_ONCE = 2**18
+
+
+def steps_by(steps: Array, time: Array) -> Array:
+    """How many steps have come by each time. A death at 0 comes just after everyone was alive."""
+    # Subtracting an age and adding it back must not lose a step that lies exactly at the end.
+    return np.searchsorted(steps, np.where(time == 0, -1, time * (1 + 4e-16)), side="right")
+
+
+class StepCurve(Lifetime):
+    """Curves on shared `times`, whose cumulative hazards rise by the rows of `jumps`.
+
+    Each lifetime is the curve numbered by `row`, with its hazard times `ratio`. A curve stays level
+    after its last step, but is known only up to its entry in `last`, unless it has reached zero.
+    """
+
+    _stepped = True
+
+    def __init__(
+        self, times: Array, jumps: Array, last: Array, row: Array, ratio: Array | None = None
+    ) -> None:
+        self._breaks = self._times = np.maximum(times, 1e-300)
+        self._levels = np.pad(np.cumsum(jumps, axis=1), ((0, 0), (1, 0)))
+        places = np.where(jumps > 0, np.arange(1, times.size + 1), 0).max(axis=1, initial=0)
+        ends = np.pad(jumps, ((0, 0), (1, 0)))[np.arange(len(jumps)), places] >= WIPE_OUT
+        self._curve_ends = np.where(ends, np.append(0, times)[places], np.inf)
+        self._curves_known = np.where(ends, np.inf, last)
+        self._choose(row, ratio)
+
+    def _choose(self, row: Array, ratio: Array | None) -> None:
+        self._row, self._ratio = row, ratio
+        self._batch = np.broadcast_shapes(np.shape(row), () if ratio is None else np.shape(ratio))
+        self._end, self._known = self._curve_ends[row], self._curves_known[row]
+
+    def _select(self, shape: tuple[int, ...], index: Index) -> Lifetime:
+        chosen = copy.copy(self)
+        ratio = None if self._ratio is None else select(self._ratio, shape, index)
+        chosen._choose(select(self._row, shape, index), ratio)
+        return chosen
+
+    def _scaled(self, ratio: Array) -> Lifetime:
+        scaled = copy.copy(self)
+        scaled._choose(self._row, ratio * self._factor)
+        return scaled
+
+    @property
+    def _factor(self) -> Array:
+        return np.ones(()) if self._ratio is None else self._ratio
+
+    def _passed(self, time: Array) -> Array:
+        return steps_by(self._times, time)
+
+    def _log_hazard(self, time: Array) -> Array:
+        return np.full(np.broadcast_shapes(self._batch, time.shape), -np.inf)
+
+    def _accrued(self, age: Array, wait: Array) -> Array:
+        until = age + wait
+        rise = (
+            self._levels[self._row, self._passed(until)]
+            - self._levels[self._row, self._passed(age)]
+        )
+        rise = np.where(rise > 0.99 * WIPE_OUT, np.inf, rise)
+        return np.where(np.isnan(until), np.nan, rise) * self._factor
+
+    def _wait(self, age: Array, accrued: Array) -> Array:
+        """The first step that reaches the level, by bisection in every curve at once."""
+        start = self._passed(age)
+        goal = np.minimum(accrued / self._factor * (1 - 1e-10), 0.99 * WIPE_OUT)
+        goal = self._levels[self._row, start] + goal
+        low = np.broadcast_to(start, goal.shape)
+        high = np.full(goal.shape, self._times.size + 1)
+        for _ in range((self._times.size + 1).bit_length()):
+            middle = (low + high) // 2
+            reached = self._levels[self._row, middle] >= goal
+            low, high = np.where(reached, low, middle), np.where(reached, middle, high)
+        wait = np.append(self._times, np.inf)[np.maximum(high - 1, 0)] - age
+        return np.where(np.isnan(goal + age), np.nan, np.where(accrued == 0, 0, wait))
+
+    def _remaining(self, age: Array, horizon: Array) -> Array:
+        top = self._times[-1]
+        within = np.clip(top - age, 0, horizon)
+        if self._ratio is None:
+            years = self._from_sums(age, within)
+        else:
+            spans = np.broadcast_shapes(np.shape(self._row), age.shape, within.shape)
+            years = numerics.across_ratios(
+                lambda r: self._summed(age, within, r), self._ratio, spans
+            )
+        alive = np.exp(-self._accrued(age, within))
+        return years + np.where(alive == 0, 0, alive * (horizon - within))
+
+    @cached_property
+    def _years_after_step(self) -> Array:
+        """The time lived up to the last step by those alive just after each one."""
+        logs = np.log(np.diff(self._times)) - self._levels[:, 1:-1]
+        sums = np.logaddexp.accumulate(logs[:, ::-1], axis=1)[:, ::-1]
+        return np.pad(np.exp(sums + self._levels[:, 1:-1]), ((0, 0), (0, 1)))
+
+    def _from_sums(self, age: Array, within: Array) -> Array:
+        def to_last_step(time: Array) -> Array:
+            step = np.minimum(self._passed(time), self._times.size - 1)
+            jump = self._levels[self._row, step + 1] - self._levels[self._row, step]
+            return (
+                self._times[step] - time + np.exp(-jump) * self._years_after_step[self._row, step]
+            )
+
+        beyond = np.exp(-self._accrued(age, within)) * to_last_step(age + within)
+        return np.clip(to_last_step(age) - beyond, 0, within)
+
+    def _summed(self, age: Array, within: Array, ratio: Array) -> Array:
+        """Σ width · survival over the steps in reach."""
+        row, age, within, ratio = np.broadcast_arrays(self._row, age, within, ratio)
+        first = int(self._passed(np.nanmin(age, initial=np.inf)))
+        last = int(self._passed(np.nanmax(age + within, initial=0)))
+        edges = np.concatenate([[-np.inf], self._times, [np.inf]])[first : last + 2]
+        flat = [np.ravel(each) for each in (row, age, age + within, ratio)]
+        years, step = np.empty(row.size), max(1, _CELLS_AT_ONCE // max(1, edges.size))
+        for at in range(0, years.size, step):
+            rows, start, end, factor = (each[at : at + step] for each in flat)
+            rise = (
+                self._levels[rows, first : last + 1]
+                - self._levels[rows, self._passed(start)][:, None]
+            )
+            widths = np.diff(np.clip(edges, start[:, None], end[:, None]), axis=1)
+            years[at : at + step] = np.vecdot(
+                np.exp(np.maximum(rise, 0) * -factor[:, None]), widths
+            )
+        return years.reshape(row.shape) + 0 * within
+
+    def __repr__(self) -> str:
+        count = f"{np.prod(self._batch):,} step curves" if self._batch else "A step curve"
+        return f"<{count}, with the last step at {self._times[-1]:g}>"

@@ -1,0 +1,39 @@
+"""The ridge penalty."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from survfit._numbers import Array
+from survfit.likelihood.newton import Sums
+
+Objective = Callable[[Array, Array], Sums]
+
+
+def ridge_for(columns: Array, weights: Array | None, penalty: float) -> Array:
+    """The penalty on each standardised column, for each row of weights.
+
+    A resample has standard deviations of its own. A column that is constant in it still needs some
+    penalty, to hold its coefficient at 0.
+    """
+    weights = np.ones((1, columns.shape[1])) if weights is None else weights
+    shares = weights / weights.sum(axis=1, keepdims=True)
+    variances = np.array([shares @ each**2 - (shares @ each) ** 2 for each in columns])
+    return penalty * np.where(variances > 1e-12, variances, 1).reshape(-1, len(weights)).T
+
+
+def penalised(sums: Objective, ridge: Array | None, mean_weight: float) -> Objective:
+    """Add the ridge. Dividing by the mean weight lets one tolerance serve weights of any size."""
+
+    def objective(params: Array, problems: Array) -> Sums:
+        loss, gradient, hessian = sums(params, problems)
+        if ridge is not None:
+            diagonal = np.arange(params.shape[1])
+            loss += (ridge[problems] * params**2).sum(axis=1) / 2
+            gradient += ridge[problems] * params
+            hessian[:, diagonal, diagonal] += ridge[problems]
+        return Sums(loss / mean_weight, gradient / mean_weight, hessian / mean_weight)
+
+    return objective

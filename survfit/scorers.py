@@ -1,0 +1,136 @@
+"""Scorers for scikit-learn's `scoring=`. Higher is always better.
+
+Each takes a survfit or scikit-survival model, or a pipeline or search that ends in one. With a
+formula that states the outcome, `y` may be left out.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from survfit._numbers import Array, as_floats, as_number, quietly
+from survfit.adapters.refitting import unwrap
+from survfit.adapters.wrapped import wrap
+from survfit.errors import InputError, import_extra
+from survfit.estimators.base import CohortModel
+from survfit.inputs.cohort import without_deaths_at_zero
+from survfit.inputs.columns import read_table
+from survfit.inputs.outcome import outcome_of_formula, outcome_of_y
+from survfit.likelihood.censored import Spells
+
+__all__ = ["brier", "log_likelihood", "uno"]
+
+
+def _spells(estimator: Any, X: Any, y: Any) -> Spells:
+    table, last = read_table(X), unwrap(estimator)[1]
+    if y is not None:
+        return outcome_of_y(y, table.index).spells
+    if not (isinstance(last, CohortModel) and last._fit.formula.outcome):
+        raise InputError("The scorer needs y, such as sf.Surv(time, event).")
+    return outcome_of_formula(last._fit.formula.outcome, table, last._fit.death_code).spells
+
+
+@quietly
+def log_likelihood(estimator: Any, X: Any, y: Any = None, sample_weight: Any = None) -> float:
+    """The mean log-likelihood of the rows, under any censoring and with delayed entry.
+
+    It rewards a model that is right about the times, and not only about their order.
+
+    Examples
+    --------
+    >>> from sklearn.model_selection import cross_val_score
+    >>> model, cohort = sf.AFTLogNormal("Surv(days, event) ~ nodes"), sf.datasets.load("gbsg")
+    >>> cross_val_score(model, cohort, scoring=sf.scorers.log_likelihood, cv=3).round(2)
+    array([-4.58, -4.01, -2.87])
+    """
+    lifetimes, spells = wrap(estimator).lifetime(X), _spells(estimator, X, y)
+    if lifetimes._stepped:
+        raise InputError("A step curve has no density, so no likelihood. Use sf.scorers.brier.")
+    if not np.isfinite(lifetimes._log_hazard(np.zeros(()))[spells.upper == 0]).all():
+        spells = without_deaths_at_zero(spells)[0]
+    entry, lower, upper = spells
+    dying = np.where(
+        upper == lower,
+        lifetimes._log_hazard(lower),
+        np.log(-np.expm1(-lifetimes._accrued(lower, upper - lower))),
+    )
+    rows = np.where(upper == np.inf, 0, dying) - lifetimes._accrued(entry, lower - entry)
+    column: Any = getattr(unwrap(estimator)[1], "weights", None)
+    if sample_weight is None and column in (table := read_table(X)):
+        sample_weight = table[column].numbers(table.index)
+    weights = (
+        np.ones(rows.size)
+        if sample_weight is None
+        else as_floats("sample_weight", sample_weight, gaps=True)
+    )
+    complete = ~np.isnan(rows + weights)
+    if not complete.any():
+        raise InputError("No row is complete, so there is nothing to score.")
+    return float(np.average(rows[complete], weights=weights[complete]))
+
+
+def _right_censored(spells: Spells, predictions: Array) -> tuple[Array, Array]:
+    """scikit-survival's y and the predictions, for the complete rows."""
+    entry, lower, upper = spells
+    if np.any(entry > 0) or np.any((upper > lower) & (upper < np.inf)):
+        raise InputError(
+            "Weighting by the chance of censoring holds for right-censored data without delayed "
+            "entry. Use sf.scorers.log_likelihood, or the model's own score."
+        )
+    complete = ~np.isnan(lower + upper + predictions.reshape(lower.size, -1).sum(axis=1))
+    y = np.empty(lower.size, [("event", bool), ("time", float)])
+    y["event"], y["time"] = upper < np.inf, lower
+    return y[complete], predictions[complete]
+
+
+@dataclass(frozen=True)
+class _Uno:
+    tau: float | None
+
+    def __call__(self, estimator: Any, X: Any, y: Any = None) -> float:
+        metrics = import_extra("sksurv.metrics", "sksurv", "Uno's concordance")
+        outcome, risk = _right_censored(_spells(estimator, X, y), estimator.predict(X))
+        return float(metrics.concordance_index_ipcw(outcome, outcome, risk, self.tau)[0])
+
+
+@dataclass(frozen=True)
+class _Brier:
+    times: tuple[float, ...]
+
+    def __call__(self, estimator: Any, X: Any, y: Any = None) -> float:
+        metrics = import_extra("sksurv.metrics", "sksurv", "The Brier score")
+        alive = wrap(estimator).predict(X, "survival", times=list(self.times))
+        outcome, alive = _right_censored(_spells(estimator, X, y), alive)
+        if len(self.times) == 1:
+            return -float(metrics.brier_score(outcome, outcome, alive, self.times)[1][0])
+        return -float(metrics.integrated_brier_score(outcome, outcome, alive, self.times))
+
+
+def uno(tau: float | None = None) -> Any:
+    """A scorer of Uno's concordance up to the time `tau`. It needs the extra `sksurv`.
+
+    The distribution of censoring is estimated from the rows that are scored.
+
+    Examples
+    --------
+    >>> sf.scorers.uno(tau=1825).tau
+    1825.0
+    """
+    return _Uno(None if tau is None else as_number("tau", tau, "positive"))
+
+
+def brier(times: ArrayLike) -> Any:
+    """A scorer of minus the Brier score, integrated over several times.
+
+    It needs the extra `sksurv`. Censoring is estimated from the rows that are scored.
+
+    Examples
+    --------
+    >>> sf.scorers.brier([365, 730]).times
+    (365.0, 730.0)
+    """
+    return _Brier(tuple(np.unique(as_floats("times", times, "positive")).tolist()))
