@@ -1,0 +1,1 @@
+"""Readers of users' cohort files and of publishers' life tables."""

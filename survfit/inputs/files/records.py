@@ -1,0 +1,28 @@
+"""The form to which every layout is brought: one row for each number, with all its labels."""
+
+from typing import Any
+
+import pandas as pd
+
+# Each column, and what it holds where the file does not say.
+_DEFAULTS: dict[str, Any] = {
+    "sheet": "",
+    "region": "",
+    "others": "",  # The remaining labels, joined by SEPARATOR.
+    "sex": "",
+    "period": "",
+    "by_birth": False,  # The period is one of birth, not of death.
+    "quantity": "",
+    "age": float("nan"),
+    "last_age": float("nan"),
+    "value": float("nan"),
+    "unreadable": "",  # The cell, if it is neither a number nor missing.
+    "scale": 1.0,
+    "title_scale": 1.0,
+}
+SEPARATOR = "\x1f"
+
+
+def make_records(**columns: Any) -> pd.DataFrame:
+    """Records from arrays of one length and single values."""
+    return pd.DataFrame(_DEFAULTS | columns)
