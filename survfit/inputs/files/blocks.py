@@ -44,11 +44,16 @@ def find_ages(grid: Grid) -> tuple[int, int] | None:
         ages = [age for each in below if (age := parse_age(each[column]))]
         return ages if 2 * len(ages) >= len(below) else []
 
-    for row, cells in enumerate(top):
-        named = [at for at, cell in enumerate(cells) if cell and parse_key(cell) == "age"]
-        found = [column for column in named if ages_below(row + 1, column)]
-        if found and (sum(map(bool, cells)) > 1 or _is_last_heading(grid, row, found[0])):
-            return row + 1, found[0]
+    headed = [
+        (row + 1, column)
+        for row, cells in enumerate(top)
+        for column, cell in enumerate(cells[:100])
+        if cell and parse_key(cell) == "age"
+        if sum(map(bool, cells)) > 1 or _is_last_heading(grid, row, column)
+        if ages_below(row + 1, column)
+    ]
+    if headed:  # A wrapped header further right may have a line such as "ages x to x+1".
+        return min((each for each in headed if each[0] < headed[0][0] + 4), key=lambda x: x[1])
     # Some publishers leave the column of ages without a header.
     for row, cells in enumerate(top):
         for column, cell in enumerate(cells[:6]):
@@ -86,7 +91,8 @@ def split_blocks(grid: Grid, first_row: int, age_column: int) -> Iterator[Block]
             previous, started = age[0], True
         elif any(row) and not (numeric[place] and _NO_AGE.fullmatch(words(label))):
             figures = [cell for cell in others if is_numeral(cell) and not parse_period(cell)]
-            is_note = len(label) > 25 or any(len(cell) > 25 for cell in others) > len(figures) - 1
+            has_prose = len(figures) < 2 and any(len(cell) > 25 for cell in others)
+            is_note = has_prose or len(label) > 25 or bool(re.match(r"\D+: ", row[0]))
             if figures and (started or label) and not is_note and parse_key(label) != "age":
                 raise InputError(
                     f"Row {place + 1} has numbers, but {show(label)} is not an age. Correct it: a "

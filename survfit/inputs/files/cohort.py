@@ -15,6 +15,7 @@ from survfit.inputs.files.cohort_rows import (
     filled,
     find_header,
     name_columns,
+    starts_with_units,
 )
 from survfit.inputs.files.cohort_text import read_delimited
 from survfit.inputs.files.numerals import check_decimal
@@ -125,8 +126,12 @@ def _only_table(source: Source, sheet: str | int | None) -> Rows:
 def _from_rows(rows: Rows, header: int | None, conventions: Conventions, name: str) -> pd.DataFrame:
     place = find_header(rows[: SAMPLE_ROWS + (header or 0)], header, name)
     names, rows = rows[place], rows[place + 1 :]
+    if starts_with_units(rows[:SAMPLE_ROWS], name):
+        rows = rows[1:]
     notes = count_notes(rows[-SAMPLE_ROWS:], len(filled(names)))
-    body = pd.DataFrame(rows[: len(rows) - notes], dtype=object)
+    body = pd.DataFrame(
+        [row for row in rows[: len(rows) - notes] if row.count("") < len(row)], dtype=object
+    )
     body = body.reindex(columns=range(max(len(names), body.shape[1])))
     named = name_columns(body.where(body != ""), names, name)
     return type_columns(named, conventions, None, set())

@@ -55,6 +55,8 @@ def type_columns(
     untyped = {name: _Cells(column) for name, column in frame.items() if column.dtype.kind == "O"}
     marks = marks.union(*(cells.marks for cells in untyped.values()))
     orders = set().union(*(orders_shown(cells.texts) for cells in untyped.values()))
+    if delimiter == "," and "," in marks:
+        marks.add(".")  # A quoted "1,2" may be a list of codes, so it vouches for no other column.
     columns = dict(frame.items())
     for name, cells in untyped.items():
         if name in conventions.text:

@@ -9,9 +9,10 @@ import pandas as pd
 
 from survfit.errors import InputError, listing, show, warn
 from survfit.inputs.files.cohort_columns import cell_text
-from survfit.inputs.files.numerals import is_numeral
+from survfit.inputs.files.numerals import MISSING, is_numeral
 
 SAMPLE_ROWS = 200
+_MOST_COLUMNS = 50_000
 
 _NOTE = re.compile(
     r"(?i)(sources?|(foot)?notes?|n\.?b\.?|quellen?|fuente|fonte|bron|notas?|legend)\s*\d*\s*(:|$)"
@@ -35,6 +36,8 @@ def find_header(rows: list[list[Any]], header: int | None, name: str) -> int:
     used = {place: cells for place, row in enumerate(rows) if (cells := filled(row))}
     if not used:
         raise InputError(f"{name} is empty.")
+    if (width := max(map(len, rows))) > _MOST_COLUMNS:
+        raise InputError(f"{name} has {width:,} columns, and the limit is {_MOST_COLUMNS:,}.")
     if header is not None:
         if header - 1 not in used:
             raise InputError(f"header is {header}, but that row of {name} is empty.")
@@ -68,6 +71,24 @@ def find_header(rows: list[list[Any]], header: int | None, name: str) -> int:
     return chosen
 
 
+def starts_with_units(rows: list[list[Any]], name: str) -> bool:
+    """Whether the first row under the header is text over every column of numbers."""
+    below = [row for row in rows[1:] if filled(row)]
+    if not below or any(map(_is_value, filled(rows[0]))):
+        return False
+    over_numbers = [
+        cell
+        for cell, *column in zip(rows[0], *below, strict=False)
+        if cell not in MISSING and filled(column) and all(map(_is_value, filled(column)))
+    ]
+    if len(over_numbers) > 1:
+        warn(
+            f"The row under the header of {name} is skipped as units: {listing(filled(rows[0]))}. "
+            "If it is the header, give its number as header=."
+        )
+    return len(over_numbers) > 1
+
+
 def count_notes(last_rows: list[list[Any]], width: int) -> int:
     """How many of the last rows are footnotes or empty. A row that may be data is kept."""
     notes = 0
@@ -82,34 +103,29 @@ def count_notes(last_rows: list[list[Any]], width: int) -> int:
         is_prose = " " in first and not has_values and len(cells) < width
         under_values = bool(above) and _is_value(filled(above[0])[0])
         is_marked = _NOTE.match(first) and (len(cells) < width or not has_values or under_values)
-        is_sentence = len(first.split()) > 3 and len(cells) == 1
-        if is_marked or (is_prose and (set_apart or under_values or is_sentence)):
+        is_sentence = len(first.split()) > (2 if first.endswith(".") else 6) and len(cells) == 1
+        cannot_be_data = last_rows[place][0] != "" and (under_values or is_sentence)
+        if is_marked or (is_prose and (set_apart or cannot_be_data)):
             notes = len(last_rows) - place
         elif len(cells) > 2 or " " not in str(cells[-1]) or len(str(cells[-1])) < 25:
             break  # Anything but a numbered footnote, which a heading above may yet claim.
     return notes if width > 1 or notes < len(last_rows) else 0
 
 
-def _whole_again(column: pd.Series) -> pd.Series:
-    """An empty row has made floats of the whole numbers."""
-    is_whole = column.dtype.kind == "f" and ((column % 1 == 0) & (column.abs() < 2**53)).all()
-    return column.astype("int64") if is_whole else column
-
-
 def name_columns(body: pd.DataFrame, header: list[Any], name: str) -> pd.DataFrame:
-    """Give the columns their names, and drop the rows and nameless columns that are empty."""
+    """Give the columns their names, and drop those that are nameless and empty."""
     names = [" ".join(cell_text(cell).split()) for cell in header]
     names += [""] * (body.shape[1] - len(names))
-    present = body.notna().to_numpy()
-    kept = [place for place, label in enumerate(names) if label or present[:, place].any()]
+    has_values = body.notna().to_numpy().any(axis=0)
+    kept = [place for place, label in enumerate(names) if label or has_values[place]]
     labels = [names[place] or f"column_{place + 1}" for place in kept]
     if repeated := [label for label, count in Counter(labels).items() if count > 1]:
         raise InputError(f"Several columns of {name} are named {listing(repeated)}. Rename them.")
-    if len(kept) < body.shape[1] or not present.any(axis=1).all():
-        body = body.iloc[present.any(axis=1), kept].apply(_whole_again)
+    if len(kept) < body.shape[1]:
+        body = body.iloc[:, kept]
     if body.empty:
         raise InputError(f"{name} has a header, {listing(labels)}, but no rows of data.")
-    body = body.set_axis(labels, axis=1).reset_index(drop=True)
+    body = body.set_axis(labels, axis=1)
     if len(labels) > 1 and all(body[x].dtype.kind == "O" and x in body[x].values for x in labels):
         raise InputError(f"The header of {name} is repeated among its rows. Keep one table in it.")
     last = body.iloc[-1, 0]

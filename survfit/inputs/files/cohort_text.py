@@ -16,12 +16,16 @@ from survfit.inputs.files.cohort_rows import (
     filled,
     find_header,
     name_columns,
+    starts_with_units,
 )
 from survfit.inputs.files.numerals import MISSING, marks_shown
 from survfit.inputs.files.text import Text
 
 # As the decimal mark, it leaves every number but a whole one to be settled afterwards.
 _NO_MARK = "\x01"
+# The default parser can miss the last bit, until pandas 3.1, which deprecates the option.
+_PANDAS = tuple(map(int, pd.__version__.split(".")[:2]))
+_EXACT_FLOATS = {"float_precision": "round_trip"} if _PANDAS < (3, 1) else {}
 
 
 def read_delimited(text: Text, header: int | None, conventions: Conventions) -> pd.DataFrame:
@@ -29,15 +33,19 @@ def read_delimited(text: Text, header: int | None, conventions: Conventions) -> 
     leading = list(itertools.islice(text.records(), SAMPLE_ROWS + (header or 0)))
     place = find_header([row for _, row in leading], header, text.name)
     header_line, names = leading[place]
+    if starts_with_units([row for _, row in leading[place + 1 :]], text.name):
+        header_line = leading[place + 1][0]
     body = _without_notes(_after_line(text, header_line), len(filled(names)))
     sample = [row for _, row in itertools.islice(body.records(), SAMPLE_ROWS)]
-    width = max(map(len, [names, *sample]))
+    width = min(max(map(len, [names, *sample])), len(names) + 1000)
     marks = marks_shown(cell for row in sample for cell in row)
     mark = conventions.decimal or (next(iter(marks)) if len(marks) == 1 else _NO_MARK)
+    # Rows of nothing but delimiters are empty. A row of NA is a person.
+    rows = re.sub(rf'\n(?:""|[ {text.delimiter}])++(?=\n)', "", "\n" + body.content)[1:]
     try:
         with warnings.catch_warnings(action="error", category=pd.errors.ParserWarning):
             frame = pd.read_csv(
-                io.BytesIO(body.content.encode(errors="replace")),
+                io.BytesIO(rows.encode(errors="replace")),
                 sep=text.delimiter,
                 names=range(width),
                 index_col=False,
@@ -46,8 +54,8 @@ def read_delimited(text: Text, header: int | None, conventions: Conventions) -> 
                 na_values=MISSING,
                 keep_default_na=False,
                 skipinitialspace=True,
-                float_precision="round_trip",
                 low_memory=False,
+                **_EXACT_FLOATS,
             )
     except (ValueError, OverflowError, pd.errors.ParserWarning) as error:
         if "EOF inside string" not in str(error):
@@ -57,7 +65,7 @@ def read_delimited(text: Text, header: int | None, conventions: Conventions) -> 
         ) from None
     if frame.iloc[:, len(names) :].notna().any(axis=None) or _may_be_ragged(body, frame, names):
         _check_widths(body, len(names), header_line)
-    if '"' in body.content and len(frame) < body.content.count("\n"):
+    if '"' in rows and len(frame) < rows.count("\n"):
         _check_quotes(body, len(names), header_line)
     named = name_columns(frame, names, text.name)
     return type_columns(named, conventions, text.delimiter, marks & {mark})

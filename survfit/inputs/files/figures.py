@@ -10,6 +10,7 @@ from survfit.errors import InputError, listing
 from survfit.inputs.files.selection import explain_repeats
 
 _LONGEST_LIFE = 150
+_RATES = ("qx", "mx", "px", "rate")
 
 
 @dataclass(frozen=True)
@@ -60,9 +61,12 @@ def arrange(records: pd.DataFrame, name: str) -> Figures:
         places = np.searchsorted(ages, age[rows])
         if (uses := np.bincount(places)).max() > 1:
             raise explain_repeats(records.iloc[rows[places == np.argmax(uses > 1)]], name)
-        printed = np.full(len(ages), np.nan)
+        printed, scale = np.full(len(ages), np.nan), np.ones(len(ages))
         printed[places] = value[rows]
-        scale = _scale(each, printed, ages, table["scale"][rows[0]], table["title_scale"][rows[0]])
+        if each in _RATES:
+            scale[places] = table["scale"][rows]
+            if (scale == 1).all() and _fits_unit_in_title(printed, ages):
+                scale[places] = table["title_scale"][rows]
         columns[each], units[each] = printed / scale, _last_digit(printed) / scale
         if (bad := rows[table["unreadable"][rows] != ""]).size:
             unreadable[each] = f"{listing(table['unreadable'][bad])} at age {listing(age[bad])}"
@@ -91,7 +95,7 @@ def _with_survivors_named(table: dict[str, Array], kept: Array) -> Array:
         turn = ages.groupby(ages).cumcount().to_numpy()
         firsts = table["value"][rows[ages == ages.min()]]
         is_radix = [_is_radix(first) for first in firsts]
-        has_rates = np.isin(quantity, ["qx", "mx", "px", "rate", "Sx"]).any()
+        has_rates = np.isin(quantity, [*_RATES, "Sx"]).any()
         if len(firsts) == 2 and sum(is_radix) == 1 and len(set(table["sheet"][rows])) == 1:
             if (np.bincount(ages.factorize()[0]) == 2).all() and _once_each(table, kept):
                 quantity[rows] = np.where(turn == is_radix.index(True), "lx", "Lx")
@@ -126,12 +130,9 @@ def _true_names(columns: dict[str, Array]) -> dict[str, str]:
     return names
 
 
-def _scale(quantity: str, values: Array, ages: Array, header: float, title: float) -> float:
-    if quantity not in ("qx", "mx", "px", "rate"):
-        return 1.0
-    # "Per 100,000" in a title may be about the survivors, if the rates are too small for it.
-    fits_title = (values[ages < 90] > 1).any() or ages[-1] < 60
-    return header if header != 1 or not fits_title else title
+def _fits_unit_in_title(rates: Array, ages: Array) -> bool:
+    """A title's "per 100,000" may be about the survivors, if the rates are too small for it."""
+    return bool((rates[ages < 90] > 1).any() or ages[-1] < 60)
 
 
 def _last_digit(values: Array) -> Array:

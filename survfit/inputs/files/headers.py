@@ -104,6 +104,7 @@ def separate_titles(above: Grid, numeric: list[bool]) -> tuple[list[str], Grid]:
             is_indented_title
             or not any(cell and flag for cell, flag in zip(row, numeric, strict=True))
             or (len(cells) == 2 and cells[0].endswith(":"))
+            or (len(cells) == 2 and not header and depth < len(above) - 1 and _is_setting(row))
             or (not header and _is_split_sentence(row))
         )
         if is_title and not (header and any(map(parse_key, cells))):
@@ -111,6 +112,12 @@ def separate_titles(above: Grid, numeric: list[bool]) -> tuple[list[str], Grid]:
         else:
             header.append(row)
     return lines, header
+
+
+def _is_setting(row: list[str]) -> bool:
+    """Whether a row of two cells is a name and its value, such as "Sex" and "Males"."""
+    name = row[0]
+    return bool(name) and not is_qualifier(name) and parse_key(name) != "age"
 
 
 def _is_split_sentence(row: list[str]) -> bool:
@@ -149,10 +156,13 @@ def read_headings(header: Grid, rows: Grid, numeric: list[bool], age_column: int
         headings.append(Heading(own, "age" if place == age_column else key, quantity))
     valued = [at for at, each in enumerate(headings) if numeric[at] and each.key in ("", "value")]
     for depth, row in enumerate(header):
-        for place, label in _spanned(row, header[depth + 1 :], headings, valued).items():
-            is_wrapped_text = headings[place].quantity == "Tx" and words(label) == "total"
-            if not is_wrapped_text:
-                headings[place].labels.append(label)
+        # The first line of "Total number of person-years" is no sex.
+        cells = [
+            "" if heading.quantity == "Tx" and words(cell) == "total" else cell
+            for heading, cell in zip(headings, row, strict=True)
+        ]
+        for place, label in _spanned(cells, header[depth + 1 :], headings, valued).items():
+            headings[place].labels.append(label)
     for place in valued:
         heading = headings[place]
         if heading.own and not heading.quantity:

@@ -35,8 +35,8 @@ _STAMP = re.compile(
 
 _NUMBER = r"(\d{1,3}(?:[.,]\d{1,2})?)"
 _AGE_WORDS = re.compile(
-    r"(?<![a-z])(years?( old| of age)?|yrs?|y|ages?|aged|jahren?|jahr|ans?|anos?|ann[io]|jaar|ar|de|"
-    r"from|exact)(?![a-z])"
+    r"(?<![a-z])(years?( old| of age)?|yrs?|y|ages?|aged|jahren?|jahr|ans?|anos?|ann[io]|jaar|ar|"
+    r"de|from|exact)(?![a-z])"
 )
 _ONWARDS = (
     r"\+|plus|(and|or|&) (over|older|above|more|up)|(et|ou) plus|(und|oder) (alter|mehr)|"

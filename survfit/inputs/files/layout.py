@@ -31,6 +31,7 @@ from survfit.inputs.files.vocabulary import (
 
 _MOST_CELLS = 30_000_000
 _MOST_COLUMNS = 5000
+_SIGNS = {"%": 100.0, "‰": 1000.0}
 
 
 class Stored(str):
@@ -57,7 +58,8 @@ def read_page(page: Page) -> Iterator[pd.DataFrame]:
         grid, found = turned, find_ages(turned)
     if found is None:
         return
-    age_column, titles, headings = found[1], Titles(), []
+    age_column, titles = found[1], Titles()
+    headings: list[Heading] = []
     for block in split_blocks(grid, *found):
         numeric = numeric_columns(block.rows, age_column)
         lines, header = separate_titles(block.above, numeric)
@@ -135,7 +137,7 @@ def _read_block(
             sheet=page.sheet,
             region=by_row.get("region", titles.region),
             others=by_row["others"] + SEPARATOR.join([*_other_labels(heading), titles.section]),
-            sex=sex or by_row.get("sex", parse_sex(page.sheet, title=True) or titles.sex),
+            sex=sex or by_row.get("sex", _sex_of_page(page, titles)),
             period=period or by_row.get("period", parse_period(page.sheet) or titles.period),
             by_birth=by_birth,
             quantity=quantities,
@@ -143,20 +145,28 @@ def _read_block(
             last_age=spans[:, 1],
             value=values,
             unreadable=unreadable,
-            scale=np.maximum(by_row.get("scale", 1.0), _column_scale(heading, titles)),
+            scale=np.maximum(by_row.get("scale", 1.0), _scales(cells[:, place], heading, titles)),
             title_scale=_mapped(titles.scale, quantities, float),
         )
         yield records[~records["quantity"].isin(["", IGNORED, "Tx"]) & records["age"].notna()]
+
+
+def _sex_of_page(page: Page, titles: Titles) -> str:
+    """A title may speak of males and females, and a sheet be named "All", above one sex."""
+    stated = [sex for sex in (titles.sex, parse_sex(page.sheet, title=True)) if sex]
+    return min(stated, key="total".__eq__, default="")
 
 
 def _other_labels(heading: Heading) -> list[str]:
     return [label for label in heading.labels if not is_qualifier(label) or len(label) > 20]
 
 
-def _column_scale(heading: Heading, titles: Titles) -> float:
-    if heading.quantity or heading.scale != 1:
-        return heading.scale
-    return parse_scale(titles.quantity()[1], title=True)
+def _scales(column: Array, heading: Heading, titles: Titles) -> Array:
+    """The unit of each cell: its own sign of percent, or the unit that stands above it."""
+    above = heading.scale
+    if above == 1 and not heading.quantity:
+        above = parse_scale(titles.quantity()[1], title=True)
+    return np.array([_SIGNS.get(cell[-1:], above) for cell in column])
 
 
 def _indicator_column(cells: Array, headings: list[Heading], numeric: list[bool]) -> int | None:

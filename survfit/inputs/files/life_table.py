@@ -23,6 +23,7 @@ from survfit.lifetimes.table import LifeTable
 FilePath: TypeAlias = str | os.PathLike[str]
 
 _MOST_MEGABYTES = 50
+_MOST_LINES = 3_000_000
 
 
 @quietly
@@ -168,6 +169,8 @@ def _pages(
         yield Page(grid, source.name, "", ",", decimal, quantity)
     else:
         text = read_text(source, encoding, exact_letters=False)
+        if text.content.count("\n") > _MOST_LINES:
+            raise InputError(f"{source.name} is past the limit of {_MOST_LINES:,} lines.")
         grid = [row for _, row in text.records()]
         yield Page(grid, source.name, "", text.delimiter, decimal, quantity)
 

@@ -3,6 +3,7 @@
 import contextlib
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -106,9 +107,8 @@ def most_precise(figures: Figures, name: str) -> str:
         apart = np.abs(1 - lx[1:] / lx[:-1] - figures["qx"][:-1])
         wrong = young & (apart > errors["qx"] + errors["lx"] + 1e-4)
         if wrong.any():
-            warn(
-                f"In {name}, qx and lx disagree at age {listing(figures.ages[:-1][wrong])}. qx is used."
-            )
+            ages = listing(figures.ages[:-1][wrong])
+            warn(f"In {name}, qx and lx disagree at age {ages}. The table follows qx.")
             return "qx"
     return best
 
@@ -147,10 +147,11 @@ def _from_rates(figures: Figures, quantity: str, name: str) -> LifeTable:
     if closed:
         ages = np.append(ages, end)
         values = np.append(values, values[-1] * (1 - last_qx)) if quantity == "lx" else values
+    rates: dict[str, Any] = {quantity: values}
     with _blamed_on(name):
         return LifeTable(
             ages,
-            **{quantity: values},
+            **rates,
             ax=ax[: len(ages) - 1] if len(ages) > 1 else None,
             tail="auto" if np.isnan(tail) else float(tail),
         )

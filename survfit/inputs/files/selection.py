@@ -35,7 +35,7 @@ def choose_table(
     records: pd.DataFrame, sex: str | None, year: int | str | None, name: str
 ) -> pd.DataFrame:
     """The records of one sex and period. A file that states neither contradicts neither."""
-    undecided = []
+    undecided, everything = [], records
     periods = sorted(records["period"].unique())
     if year is not None:
         period = _period_for(year, periods, name)
@@ -53,7 +53,20 @@ def choose_table(
         undecided.append(f"several sexes: {listing(stated)}. Choose one with sex=.")
     if undecided:
         raise InputError(f"{name} holds " + " It also holds ".join(undecided))
+    _check_none_astray(everything, records, name)
     return records
+
+
+def _check_none_astray(everything: pd.DataFrame, chosen: pd.DataFrame, name: str) -> None:
+    """A misspelt sex or year must not take the first or the last row out of its table."""
+    absent = everything[~everything["age"].isin(chosen["age"].unique())]
+    for label, other, is_known in (
+        ("sex", "period", SEXES.__contains__),
+        ("period", "sex", years_of),
+    ):
+        nearby = absent.loc[absent[other] == chosen[other].iloc[0], label].unique()
+        if unknown := [each for each in nearby if not is_known(each)]:
+            raise InputError(f"{name} has rows whose {label} is {listing(unknown)}. Correct them.")
 
 
 def as_sex(sex: object) -> str | None:

@@ -10,15 +10,19 @@ IGNORED = "ignored"
 # Tried before the symbols, whose letter case a file may have lost.
 _DECISIVE_WORDS = {
     IGNORED: (
-        r"margin of error|marge d'erreur|m\.e\.\(|standard error|variance|confidence|\b(se|sd|ci)\b|"
-        r"\b(lower|upper|lcl|ucl)\b|survival ratio|prospettiv|population size|healthy|improvement"
+        r"margin of error|marge d'erreur|m\.e\.\(|standard error|variance|confidence|"
+        r"\b(se|sd|ci|lower|upper|lcl|ucl)\b|survival ratio|prospettiv|"
+        r"population size|healthy|improvement"
     ),
     "Tx": (
         r"(lived|years) (above|beyond|after)|(total|cumulative) (number of )?(person|life).years|"
         r"noch zu durchleb|tiempo por vivir|totpylived"
     ),
     "ax": r"average number of years lived|promedio de anos vividos",
-    "Lx": r"years lived|durchlebte|anni vissuti|poblacion estacionaria|annees vecues|pylived",
+    "Lx": (
+        r"years lived|alive in the (age )?interval|stationary pop|durchlebte|anni vissuti|"
+        r"poblacion estacionaria|annees vecues|pylived"
+    ),
 }
 _WORDS = {
     "ex": (
@@ -48,7 +52,7 @@ _WORDS = {
     "exposure": r"exposures?|exposed|person.years|^pyrs$|^(mid.year )?pop(ulation)?$|at risk",
 }
 _SYMBOL = re.compile(
-    r"(?<![^\W\d_])(?<!12)[nN]?([qmlepadtsn])[ _]?(?:x|\( ?x ?(?:[,;][^)]{1,8})?\))(?![^\W\d_])",
+    r"(?<![^\W\d_])(?<!12)[nN]?([qmlepadtsn])[ _°]?(?:x|\( ?x ?(?:[,;][^)]{1,8})?\))(?![^\W\d_])",
     re.I,
 )
 _SYMBOLS = {"t": "Tx", "s": "Sx", "n": "Nx"}
@@ -88,11 +92,13 @@ def parse_quantity(text: str) -> str:
         if re.search(pattern, label):
             return quantity
     worded = next((name for name, pattern in _WORDS.items() if re.search(pattern, label)), "")
+    if worded == "deaths" and parse_scale(text, title=True) > 1:
+        worded = "rate"
     symbols = [match for match in _SYMBOL.finditer(plain(text)) if match[0].lower() != "a x"]
     letter = symbols[0][1] if symbols else label if label in ("q", "l", "e", "p") else ""
-    if not letter or (worded == "lx" and letter in "SsLl") or worded == "exposure":
+    if not letter or (worded == "exposure" and letter not in "Ll"):
         return worded
-    if letter == "L":
+    if letter == "L" and worded != "lx":
         return "Lx"
     return _SYMBOLS.get(letter.lower(), f"{letter.lower()}x")
 

@@ -18,7 +18,7 @@ _NOT_MORTALITY = re.compile(
 
 
 def read_xtbml(source: Source, sheet: str | int | None) -> list[pd.DataFrame]:
-    """The records of each table by age, or by age and year. Tables are sheets, named "Table 1" on."""
+    """The records of each table by age, or by age and year. "Table 1" and so on are the sheets."""
     root = _parse(source)
     content = root.findtext(".//ContentType") or ""
     title = root.findtext(".//TableName") or ""
@@ -44,7 +44,10 @@ def read_xtbml(source: Source, sheet: str | int | None) -> list[pd.DataFrame]:
             f"Pass sheet={usable[0]!r} to say that you mean them."
         )
     with source.decoding("XTbML"):
-        return [_records(tables[name], name, axes[name], title) for name in usable]
+        parts = [_records(tables[name], name, axes[name], title) for name in usable]
+    if content.strip().lower() == "life table" and any((x["value"] > 1).any() for x in parts):
+        return [part.assign(quantity="lx", last_age=float("nan")) for part in parts]
+    return parts
 
 
 def _parse(source: Source) -> Any:

@@ -124,6 +124,7 @@ def test_value_labels_are_categories_in_the_order_of_their_codes(tmp_path, exten
         ("x,y\n2020-13-01,1", "do not exist", {"text": "x"}, "2020-13-01"),
         ("x,y\nКиїв,1".encode("cp1251"), "encoding=", {"encoding": "cp1251"}, "Київ"),  # noqa: RUF001
         ("x,y\nBiałystok,1".encode("cp1250"), "encoding=", {"encoding": "cp1250"}, "Białystok"),
+        ('x,y\n1.234,"1,2"', "'1.234'.*decimal=", {"decimal": ".", "text": "y"}, 1.234),
         ("x,1\n5,6", "no header", {"header": 1}, 5),
     ],
 )
@@ -139,6 +140,9 @@ def test_a_keyword_settles_what_is_ambiguous(tmp_path, content, message, options
         ("x\n1\n2.5\n", [1, 2.5]),
         ("x,y\na,1\nb,\n", ["a", "b"]),
         ("x,y,z\nAnn Lee,1,2\nBo Li,,\n", ["Ann Lee", "Bo Li"]),
+        ("x,y,z\nAnn,1,2\nvan der Berg Jr,,\n", ["Ann", "van der Berg Jr"]),
+        ("x,y\nTRUE,1\nNA,NA\n,\nFALSE,2\n", [True, pd.NA, False]),
+        ("x,y,z\nTRUE,1,a\n,,no reply\n", [True, pd.NA]),
         ("x,y\n#1,1\n#2,2\n", ["#1", "#2"]),
         (",y,z\na,b,c\nd,e,f\n", ["a", "d"]),
         (",y\na,b\nd,e\n", ["a", "d"]),
@@ -178,6 +182,7 @@ def test_faults_are_named(tmp_path, content, message):
     ("content", "message"),
     [
         ("x,y,z\n1,2,3\n4,5", "fewer cells .* in row 3"),
+        ("x,y\n(days),(kg)\n1,2\n3,4", "skipped as units"),
         ("x,y\na,2\nTotal,2", "starts with 'Total'"),
         ("x,y\n01/02/65,1\n13/02/65,1", "century"),
         ('x,y\n"a,1\nb,2\nc",3\nd,4', "seems to hold other rows"),
@@ -192,6 +197,12 @@ def test_doubts_are_warnings(tmp_path, content, message):
 def test_the_bundled_files_read_as_pandas_reads_them(name):
     path = ROOT / "datasets" / f"{name}.csv"
     pd.testing.assert_frame_equal(sf.read_cohort(path), pd.read_csv(path))
+
+
+def test_floats_are_read_to_the_last_bit(tmp_path):
+    times = np.random.default_rng(0).exponential(size=1000).tolist()
+    path = write(tmp_path, [["t", "e"], *([time, 1] for time in times)])
+    assert sf.read_cohort(path)["t"].tolist() == times
 
 
 def test_text_needs_no_extra_and_a_workbook_names_it(tmp_path):

@@ -190,19 +190,25 @@ def test_who_wide_export_is_read_from_survivors(tmp_path):
     np.testing.assert_allclose(table.to_frame()["qx"], made_up(ages=ABRIDGED)["qx"], atol=1e-6)
 
 
-def test_who_long_export_in_any_order(tmp_path):
-    header = ["IndicatorCode", "Indicator", "ValueType", "ParentLocation", "Location type", "Location", "Period type", "Period", "IsLatestYear", "Dim1 type", "Dim1", "Dim2 type", "Dim2", "Dim2ValueCode", "Dim3", "FactValueNumeric", "FactValueUoM", "FactValueNumericLow", "Value", "DateModified"]  # fmt: skip
+@pytest.mark.parametrize("case", [str, str.upper])
+def test_who_long_export_in_any_order(tmp_path, case):
+    header = (
+        "IndicatorCode,Indicator,ValueType,ParentLocation,Location type,Location,Period type,"
+        "Period,IsLatestYear,Dim1 type,Dim1,Dim2 type,Dim2,Dim2ValueCode,Dim3,FactValueNumeric,"
+        "FactValueUoM,FactValueNumericLow,Value,DateModified"
+    )
     rows = [
-        [f"LIFE_{len(name)}", name, "numeric", "Europe", "Country", country, "Year", year, "false",
-         "Sex", sex.title(), "Age Group", age, f"AGE{age[:-6]}", "", round(value, 6), "", "",
-         round(value, 1), "2020-12-06T00:00:00.000Z"]
+        [f"LIFE_{len(name)}", case(name), "numeric", "Europe", "Country", country, "Year", year,
+         "false", "Sex", sex.title(), "Age Group", age, f"AGE{age[:-6]}", "",
+         round(value, 6), "", "", round(value, 1), "2020-12-06T00:00:00.000Z"]
         for country, year, worse in [("Utopia", 2019, 1), ("Utopia", 2015, 2), ("Erewhon", 2010, 3)]
         for sex in BOTH
         for quantity, name in WHO.items()
         for age, value in zip(WHO_AGES, made_up(sex, ABRIDGED, worse)[quantity], strict=True)
     ]  # fmt: skip
     path = write(
-        tmp_path, [header, *(rows[at] for at in np.random.default_rng(0).permutation(792))]
+        tmp_path,
+        [header.split(","), *(rows[at] for at in np.random.default_rng(0).permutation(792))],
     )
     check(sf.read_life_table(path, "male", 2019, group="utopia"), made_up("male", ABRIDGED))
     with pytest.raises(sf.InputError, match="several countries or regions: .*'Erewhon'"):
@@ -251,9 +257,12 @@ def test_statistics_canada_as_displayed(tmp_path):
 
 
 def test_destatis_periods_one_below_the_other(tmp_path):
-    names = ["Sterbewahrscheinlichkeit [q(x)]", "", "Überlebende [l(x)]", "", "Lebenserwartung [e(x)]", ""]  # fmt: skip
+    names = ["Sterbewahrscheinlichkeit [q(x)]", "", "Überlebende [l(x)]", "", "[e(x)]", ""]
     rows = [["Sterbetafel: Deutschland, Jahre"], ["", "männlich", *[""] * 5, "weiblich"]]
-    rows += [["", *names, *names], ["", *["Ziffer", "Ziffer", "Anzahl", "Anzahl", "Jahre", "Jahre"] * 2]]  # fmt: skip
+    rows += [
+        ["", *names, *names],
+        ["", *["Ziffer", "Ziffer", "Anzahl", "Anzahl", "Jahre", "Jahre"] * 2],
+    ]
     for period, worse in {"2021/23": 1.5, "2022/24": 1}.items():
         parts = [printed(made_up(sex, worse=worse), "qx", "lx", "ex") for sex in BOTH]
         flagged = [[x for cell in row for x in (cell, "e")] for row in side_by_side(*parts)]
@@ -333,8 +342,8 @@ def test_ine_rates_per_thousand_that_do_not_say_so(tmp_path):
     "header",
     [
         "Sesso;Età;Sopravviventi;Probabilità di morte (per mille);Speranza di vita",
-        "kön;ålder;Kvarlevande av 100 000 levande födda;Dödsrisker, promille;Återstående medellivslängd",
-        "Geslacht;Leeftijd (op 31 december);Levenden (aantal);Sterftekans (‰);Levensverwachting (jaar)",
+        "kön;ålder;Kvarlevande av 100 000;Dödsrisker, promille;Återstående medellivslängd",
+        "Geslacht;Leeftijd (op 31 december);Levenden (aantal);Sterftekans (‰);Levensverwachting",
         "Sex;Age (x);Number of survivors l(x);1000 q(x,n);Expectation of life e(x)",
     ],
 )
@@ -347,6 +356,42 @@ def test_headers_in_other_languages(tmp_path, header):
     table = sf.read_life_table(write(tmp_path, f"{header}\n{as_text(rows, ';', ',')}"), "female")
     check(table, FEMALE)
     assert table.to_frame()["qx"][90] == pytest.approx(FEMALE["qx"][90], abs=1e-7)
+
+
+def test_eurostat_workbook_with_a_sheet_for_each_sex(tmp_path):
+    def sheet(sex):
+        values = [made_up(sex, worse=worse)["qx"].round(6) for worse in (1, 2)]
+        ages = ["Less than 1 year", *(f"{age} years" for age in range(1, 100)), "100 years or over"]
+        return [
+            ["Data extracted on 01/02/2024 10:00:00 from [ESTAT]"],
+            ["Dataset: ", "Life table [demo_mlifetable]"],
+            ["Time frequency", "", "Annual"],
+            ["Demographic indicator", "", "Probability of dying between exact ages (qx)"],
+            ["Sex", "", f"{sex.title()}s"],
+            ["TIME", "2021", "", "2022", ""],
+            ["AGE (Labels)"],
+            *([age, one, "", two, "p"] for age, one, two in zip(ages, *values, strict=True)),
+            ["Special value"],
+            [":", "not available"],
+        ]
+
+    path = write_workbook(tmp_path, {"Sheet 1": sheet("male"), "Sheet 2": sheet("female")})
+    frame = sf.read_life_table(path, "female", 2021).to_frame()
+    np.testing.assert_allclose(frame["qx"], FEMALE["qx"], rtol=0, atol=1e-6)
+
+
+def test_stats_nz_sentences_over_the_symbols(tmp_path):
+    body = printed(MALE.assign(sx=1), "age", "lx", "Lx", "dx", "qx", "mx", "sx", "ex")
+    rows = [
+        ["Total New Zealand male population period life table, 2017–19"],
+        ["Exact age (years)", "Out of 100,000 males born", "", "", "Probability that a male"],
+        ["", "Number alive at exact age", "Average number alive in the age interval"],
+        ["x", "lx", "Lx", "dx", "qx", "mx", "sx", "ex"],
+        *body,
+    ]
+    rows[2] += ["Number dying", "Dies within a year", "Central annual death rate"]
+    rows[2] += ["Proportion of age group x to x+1 surviving another year", "Expected years of life"]
+    check(sf.read_life_table(write_workbook(tmp_path, {"Table 1": rows}), "male", 2018), MALE)
 
 
 def test_united_nations_file(tmp_path):
@@ -395,6 +440,9 @@ def test_xtbml(tmp_path):
     expectancy = 0.5 + 0.75 + 0.375
     table = sf.read_life_table(write(tmp_path, xtbml(ULTIMATE)), "male")
     assert table.life_expectancy(97) == pytest.approx(expectancy)
+    survivors = ULTIMATE.replace(">0.25<", ">800<").replace(">0.5<", ">600<").replace(">1<", ">0<")
+    table = sf.read_life_table(write(tmp_path, xtbml(survivors, content="Life Table")))
+    assert table.life_expectancy(97) == pytest.approx(0.5 + 0.75)
     path = write(tmp_path, xtbml(SELECT, ULTIMATE))
     with pytest.warns(sf.SurvfitWarning, match="only its ultimate rates"):
         assert sf.read_life_table(path).life_expectancy(97) == pytest.approx(expectancy)

@@ -26,7 +26,7 @@ CLEAN = as_text(ROWS)
         as_text(ROWS, "\t"),
         as_text(ROWS, " "),
         "sep=|\n" + as_text(ROWS, "|"),
-        f"A table, made up, for tests\n\n{CLEAN}\nSource: nowhere, 2020\n1,A footnote that is long enough\n",
+        f"A table, made up\n\n{CLEAN}\nSource: nowhere, 2020\n1,A footnote\n",
         CLEAN.replace("\n", "\n\n"),
         CLEAN.replace("\n", "\r"),
         CLEAN.replace("\n", ",,\r\n"),
@@ -50,6 +50,7 @@ def test_however_it_is_saved(tmp_path, content):
     [
         "age,mx\n80,0.05\n85,0.2",
         "Age group,Death rate per 100 000\n80-84,5000\n85 and over,20000",
+        "age,mx\n80,5%\n85,20%\nSource: us, 2020, 3",
         "age,deaths,exposure\n80,5,100\n85+,10,50",
         "age,deaths,person-years\n80,5,100\n85+,10,50",
         "Age,Dx,Ex\n80,50,1000\n85+,100,500",
@@ -136,6 +137,12 @@ def test_doubts_are_warnings(tmp_path, text, message):
 def test_wrong_options(tmp_path, options, message):
     with pytest.raises(sf.InputError, match=message):
         sf.read_life_table(write(tmp_path, CLEAN), **options)
+
+
+def test_a_misspelt_label_does_not_shorten_the_table(tmp_path):
+    path = write(tmp_path, "sex,age,mx\nfemal,75,0.02\nfemale,80,0.05\nfemale,85,0.2")
+    with pytest.raises(sf.InputError, match="rows whose sex is 'femal'"):
+        sf.read_life_table(path, "female")
 
 
 def test_every_year_of_a_long_table():
