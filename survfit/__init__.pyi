@@ -26,6 +26,8 @@ from .impact.ratio_effects import effective_age as effective_age
 from .impact.ratio_effects import life_years_gained as life_years_gained
 from .impact.years_lost import life_years_lost as life_years_lost
 from .impact.years_lost import lifetime_risk as lifetime_risk
+from .inputs.files.cohort import read_cohort as read_cohort
+from .inputs.files.life_table import read_life_table as read_life_table
 from .inputs.outcome import Interval as Interval
 from .inputs.outcome import Surv as Surv
 from .lifetimes.base import Lifetime as Lifetime
