@@ -5,6 +5,12 @@ from .adapters.wrapped import wrap as wrap
 from .errors import ConvergenceError as ConvergenceError
 from .errors import InputError as InputError
 from .errors import SurvfitWarning as SurvfitWarning
+from .estimators.comparison import compare as compare
+from .estimators.diagnostics import check_gompertz as check_gompertz
+from .estimators.diagnostics import check_proportional_hazards as check_proportional_hazards
+from .estimators.flexible import AFTGeneralizedGamma as AFTGeneralizedGamma
+from .estimators.flexible import CoxMakehamFit as CoxMakehamFit
+from .estimators.flexible import CoxSplineFit as CoxSplineFit
 from .estimators.law_fit import LawFit as LawFit
 from .estimators.nonparametric import CoxPHFit as CoxPHFit
 from .estimators.nonparametric import KaplanMeier as KaplanMeier
@@ -30,6 +36,7 @@ from .inputs.files.cohort import read_cohort as read_cohort
 from .inputs.files.life_table import read_life_table as read_life_table
 from .inputs.outcome import Interval as Interval
 from .inputs.outcome import Surv as Surv
+from .inputs.population import Population as Population
 from .lifetimes.base import Lifetime as Lifetime
 from .lifetimes.laws import Exponential as Exponential
 from .lifetimes.laws import Gompertz as Gompertz

@@ -2,6 +2,7 @@
 
 import json
 import warnings
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +20,7 @@ PARAMETRIC = [
     sf.AFTLogLogistic,
     sf.AFTLogNormal,
 ]
+FLEXIBLE = [sf.CoxMakehamFit, sf.AFTGeneralizedGamma, sf.CoxSplineFit]
 
 
 def reference(name):
@@ -69,3 +71,38 @@ def fit_case(case):
         return getattr(sf, case["estimator"])(case["formula"], **case.get("options", {})).fit(
             cohort
         )
+
+
+def _patients():
+    """A cohort that suits every model: it ages, has a constant risk, and varies by site."""
+    rng = np.random.default_rng(3)
+    site, g = rng.integers(60, size=900), rng.choice(["north", "south"], 900)
+    rate = 0.01 * rng.gamma(2, 0.5, 60)[site] * np.exp(0.4 * (g == "south"))
+    death = np.minimum(
+        np.log1p(0.45 * rng.exponential(size=900) / rate) / 0.45, rng.exponential(25, 900)
+    )
+    end, person = (
+        rng.uniform(5, 25, 900),
+        {"sex": "F", "age": rng.choice([50, 61.5], 900), "year": 1990},
+    )
+    return pd.DataFrame(
+        {"t": np.minimum(death, end), "e": death < end, "g": g, "site": site, **person}
+    )
+
+
+PATIENTS, _BY_REGION = _patients(), "Surv(t, e) ~ g"
+EVERY_MODEL = {
+    **{
+        kind.__name__: partial(kind, _BY_REGION)
+        for kind in [*PARAMETRIC, *FLEXIBLE, sf.CoxPHFit, sf.KaplanMeier]
+    },
+    "ancillary": partial(sf.CoxGompertzFit, _BY_REGION, ancillary="g"),
+    "frailty": partial(sf.CoxWeibullFit, _BY_REGION, frailty="site"),
+    "expected": partial(
+        sf.CoxWeibullFit,
+        _BY_REGION,
+        expected=sf.Population(
+            sf.datasets.load("us_mortality").query("1990 <= year < 1993 and age >= 50")
+        ),
+    ),
+}

@@ -64,7 +64,7 @@ class OwnReader(Reader):
         self.events_per_curve = fitted.events_per_curve if fitted.stepped else np.inf
 
     def columns(self) -> list[str] | None:
-        return self.fitted.design.columns if self.fitted.named else None
+        return self.fitted.covariates() if self.fitted.named else None
 
     def levels(self, column: str) -> list[Any] | None:
         return self.fitted.levels(column)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import inspect
+import textwrap
 from dataclasses import replace
 from typing import Any, ClassVar, Self
 
@@ -12,10 +14,14 @@ from survfit.errors import InputError, UnavailableError, warn
 from survfit.estimators.coefficients import Coefficients
 from survfit.estimators.concordance import concordance
 from survfit.estimators.effects import Effects
+from survfit.estimators.excess import ExcessHazard
+from survfit.estimators.family_fitting import fit_family
 from survfit.estimators.fitted import Fitted
-from survfit.estimators.fitting import Reading, fit_family
+from survfit.estimators.fitting import Reading
 from survfit.estimators.prediction import Predictions
+from survfit.estimators.residuals import Residuals
 from survfit.inputs.cohort import read_cohort_rows
+from survfit.inputs.population import Population
 from survfit.likelihood.family import Family
 
 
@@ -95,12 +101,12 @@ class CohortModel(Predictions, Effects):
         """The columns of `X` that a prediction needs."""
         if not self._fit.named:
             raise UnavailableError("The model was fitted to a matrix, whose columns have no names.")
-        return np.array(self._fit.design.columns, dtype=object)
+        return np.array(self._fit.covariates(), dtype=object)
 
     @property
     def n_features_in_(self) -> int:
         """The number of those columns."""
-        return len(self._fit.design.columns)
+        return len(self._fit.covariates())
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -110,7 +116,7 @@ class CohortModel(Predictions, Effects):
         return tags
 
 
-class RegressionModel(CohortModel, Coefficients):
+class RegressionModel(CohortModel, Coefficients, Residuals):
     """A regression of the time to death.
 
     Parameters
@@ -152,15 +158,48 @@ class RegressionModel(CohortModel, Coefficients):
         super().__init_subclass__(**keywords)
         shared, own = RegressionModel.__doc__ or "", cls.__doc__ or ""
         if "Parameters\n" in shared and "Parameters\n" not in own:
-            section = shared[shared.index("Parameters\n") :]
-            indent = section[len(section.rstrip(" ")) :]
-            cls.__doc__ = own.replace("Examples\n", f"{section.rstrip()}\n\n{indent}Examples\n", 1)
+            parts = inspect.cleandoc(shared).partition("Parameters\n")[1:]
+            section = "".join(parts) + "\n" + textwrap.dedent(getattr(cls, "_more_parameters", ""))
+            cls.__doc__ = inspect.cleandoc(own).replace("Examples\n", f"{section}\nExamples\n", 1)
 
 
-class ParametricModel(RegressionModel):
+class ParametricModel(RegressionModel, ExcessHazard):
     """A regression by maximum likelihood. A subclass names its family."""
 
     _family: ClassVar[type[Family]]
+    _more_parameters = """\
+    ancillary : str, optional
+        A right side for the first shape parameter, so that hazards need not be proportional.
+    frailty : str, optional
+        The column of clusters that share a gamma frailty. It is for the models of the hazard.
+    expected : Population, optional
+        The population's mortality. The model is then of the excess hazard.
+"""
+
+    def __init__(
+        self,
+        formula: str | None = None,
+        *,
+        weights: str | None = None,
+        weight_type: str = "frequency",
+        cluster: str | None = None,
+        missing: str = "drop",
+        penalty: float = 0.0,
+        ancillary: str | None = None,
+        frailty: str | None = None,
+        expected: Population | None = None,
+    ) -> None:
+        super().__init__(
+            formula,
+            weights=weights,
+            weight_type=weight_type,
+            cluster=cluster,
+            missing=missing,
+            penalty=penalty,
+        )
+        self.ancillary = ancillary
+        self.frailty = frailty
+        self.expected = expected
 
     def _fit_reading(self, reading: Reading) -> Fitted:
         return fit_family(self._family, reading)

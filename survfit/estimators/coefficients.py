@@ -72,7 +72,7 @@ class Coefficients(Parameters):
     def _frame(self, found: Inference) -> pd.DataFrame:
         fitted = self._fit
         z = found.estimate / found.se
-        is_ratio = np.isin(fitted.names, fitted.design.names)
+        is_ratio = np.isin(fitted.names, fitted.ratios)
         ratios = np.where(is_ratio, np.exp([found.estimate, found.lower, found.upper]), np.nan)
         columns = {
             "coef": found.estimate,

@@ -12,10 +12,13 @@ from survfit.errors import InputError
 from survfit.estimators.predictor import Clock, Predictor, View
 from survfit.inputs.cohort import Cohort
 from survfit.inputs.columns import Columns, read_table
-from survfit.inputs.design import Design
+from survfit.inputs.design import Design, few_values
 from survfit.inputs.formula import Formula
+from survfit.inputs.population import Matching
+from survfit.lifetimes.base import Lifetime
+from survfit.lifetimes.expected import WithExcess
 from survfit.likelihood.regression import Regression
-from survfit.uncertainty.options import Method
+from survfit.uncertainty.options import Method, Simulation
 from survfit.uncertainty.sources import Uncertain
 
 
@@ -29,6 +32,7 @@ class Facts(Clock):
     time_at_risk: float
     clusters: int | None
     fingerprint: float
+    deaths_at_zero: bool
 
     @classmethod
     def of(cls, cohort: Cohort, frequency: bool) -> Facts:
@@ -49,6 +53,7 @@ class Facts(Clock):
             first_age=float(entry.min()),
             last_time=float(last_seen.max()),
             delayed=bool(entry.any()),
+            deaths_at_zero=bool(np.any(upper == 0)),
             fingerprint=total(last_seen * (1 + cohort.died) + entry / 3, weighted=True),
         )
 
@@ -72,29 +77,48 @@ class Fitted(Predictor):
     death_code: int
     notes: list[str]
     doubts: list[str]
-
-    @property
-    def names(self) -> list[str]:
-        return self.regression.names(self.design.names)
+    ancillary: Design | None = None
+    matching: Matching | None = None
 
     def __post_init__(self) -> None:
         family = self.regression.family
-        self.proportional, self.stretches_time = family.proportional, family.stretches_time
         self.stepped = not isinstance(self.regression, Regression)
+        plain = not (self.ancillary or self.matching or self.settings.get("frailty"))
+        self.proportional = plain and family.proportional
+        self.stretches_time = plain and family.stretches_time
+
+    @property
+    def names(self) -> list[str]:
+        if self.stepped:
+            return self.design.names
+        return self.regression.names(self.design.names, self.ancillary and self.ancillary.names)
+
+    @property
+    def ratios(self) -> list[str]:
+        """The coefficients that are log ratios. One whose column also shapes the curve is not."""
+        shaping = self.ancillary.columns if self.ancillary else []
+        return [
+            name for name, used in self.design.sources().items() if not set(used) & set(shaping)
+        ]
 
     @property
     def is_uniform(self) -> bool:
-        return not self.design.columns
+        return not self.covariates()
 
     @property
     def events_per_curve(self) -> float:
         return self.facts.events / len(self.regression.last)
 
     def covariates(self, table: Columns | None = None) -> list[str]:
-        return self.design.columns
+        shaping = self.ancillary.columns if self.ancillary else []
+        matched = self.matching.population._columns if self.matching else []
+        return list(dict.fromkeys([*self.design.columns, *shaping, *matched]))
 
     def levels(self, column: str) -> list[Any] | None:
-        return self.design.compared.get(column)
+        known = (self.ancillary.compared if self.ancillary else {}) | self.design.compared
+        if column not in known and self.matching and self.cohort:
+            return few_values(self.cohort.table[column])
+        return known.get(column)
 
     @property
     def sampling_weights(self) -> bool:
@@ -115,10 +139,26 @@ class Fitted(Predictor):
     def risk(self, table: Columns) -> Array:
         return self.regression.risk(self.uncertain.params, self.design.matrix(table))
 
+    def matrix(self, table: Columns) -> Array:
+        """The columns of the design, then the ancillary ones."""
+        matrix = self.design.matrix(table)
+        return np.vstack([matrix, self.ancillary.matrix(table)]) if self.ancillary else matrix
+
     def view(self, table: Columns, times: Array, method: Method) -> View:
-        regression, matrix = self.regression, self.design.matrix(table)
+        regression, matrix, matching = self.regression, self.matrix(table), self.matching
         if self.stepped:
             return regression.view(self.uncertain, matrix, times, method)
-        return View(
-            self.uncertain, lambda params, rows, _: regression.lifetimes(params, matrix[:, rows])
-        )
+        places = matching.matrix(table) if matching else matrix
+
+        def lifetimes(params: Array, rows: slice, weights: Array | None) -> Lifetime:
+            laws = regression.lifetimes(params, matrix[:, rows])
+            return WithExcess(matching.lifetimes(places[:, rows]), laws) if matching else laws
+
+        notes = matching.doubts(table) if matching else []
+        loose = regression.may_vanish & (np.diag(self.uncertain.covariance) > 1)
+        if isinstance(method, Simulation) and loose.any():
+            name = self.names[loose.argmax()]
+            notes.append(
+                f"{name} is near its boundary, where simulation exaggerates. Prefer the bootstrap."
+            )
+        return View(self.uncertain, lifetimes, notes=notes)

@@ -11,13 +11,12 @@ from survfit._numbers import Array, as_number
 from survfit.errors import ConvergenceError, InputError, check_choice, listing, show
 from survfit.estimators.fitted import Facts, Fitted
 from survfit.inputs import identifiability
-from survfit.inputs.cohort import read_cohort_rows, without_deaths_at_zero
+from survfit.inputs.cohort import read_cohort_rows
 from survfit.inputs.columns import check_width, read_table
 from survfit.inputs.design import Design
 from survfit.inputs.formula import Formula
-from survfit.likelihood.family import Family
+from survfit.inputs.population import Population
 from survfit.likelihood.newton import Solution
-from survfit.likelihood.regression import Problem
 from survfit.uncertainty.resampling import Resampler, SamplingPlan
 from survfit.uncertainty.sources import Uncertain
 
@@ -32,7 +31,7 @@ class Reading:
         self.penalty = as_number("penalty", settings.get("penalty", 0), "finite and zero or more")
         check_choice("weight_type", settings["weight_type"], ("frequency", "sampling"))
         check_choice("missing", settings["missing"], ("drop", "raise"))
-        roles = {role: settings[role] for role in ("weights", "cluster")}
+        roles = {role: settings.get(role) for role in ("weights", "cluster", "frailty")}
         for role, column in roles.items():
             if column is not None and not isinstance(column, str):
                 hint = " Pass an array to fit as sample_weight." if role == "weights" else ""
@@ -53,22 +52,50 @@ class Reading:
             self.formula = Formula.of_columns(available)
         else:
             self.formula = Formula.parse(settings["formula"], available)
+        self.ancillary, self.population = self._ancillary(available), self._population()
+        if roles["frailty"] is not None and roles["cluster"] not in (None, roles["frailty"]):
+            raise InputError("With `frailty`, `cluster` can only name the same column.")
+        grouping = roles["frailty"] or roles["cluster"]
         self.cohort = read_cohort_rows(
             self.formula,
             self.table,
             y,
             sample_weight=sample_weight,
+            weights=roles["weights"],
+            cluster=grouping,
             missing=settings["missing"],
-            **roles,
+            also=[
+                *(self.ancillary.covariate_columns() if self.ancillary else ()),
+                *(self.population._columns if self.population else ()),
+            ],
         )
         identifiability.check_follow_up(self.cohort)
         if self.cohort.clusters is not None and not self.cohort.clusters.any():
-            raise InputError(f"{roles['cluster']!r} has one cluster. Robust errors need many.")
+            raise InputError(f"{grouping!r} has one cluster, but many are needed.")
+
+    def _ancillary(self, available: list[str]) -> Formula | None:
+        text = self.settings.get("ancillary")
+        if text is None:
+            return None
+        others = [name for name in available if name not in self.formula.outcome_columns()]
+        formula = Formula.parse(text, others) if isinstance(text, str) else None
+        if formula is None or formula.outcome:
+            raise InputError("ancillary must be the right side of a formula, such as 'sex'.")
+        return formula if formula.terms else None
+
+    def _population(self) -> Population | None:
+        population = self.settings.get("expected")
+        if population is not None and not isinstance(population, Population):
+            raise InputError("expected must be a Population, as in sf.Population(table).")
+        return population
 
     @property
     def plan(self) -> SamplingPlan:
         cohort, frequency = self.cohort, self.settings["weight_type"] == "frequency"
-        return SamplingPlan(len(cohort), cohort.weights, frequency, cohort.clusters)
+        modelled = cohort.clusters is not None and self.settings["cluster"] is None
+        return SamplingPlan(
+            len(cohort), cohort.weights, frequency, cohort.clusters, modelled=modelled
+        )
 
     def fitted(self, design: Design, regression: Any, uncertain: Uncertain, llf: float) -> Fitted:
         plan, cohort = self.plan, self.cohort
@@ -91,27 +118,6 @@ class Reading:
         )
 
 
-def fit_family(family: type[Family], reading: Reading) -> Fitted:
-    """Maximise the likelihood, and measure the uncertainty."""
-    cohort = reading.cohort
-    design = Design(reading.formula.terms, reserved=("Intercept", *family.shape_names))
-    values = design.learn(cohort.table)
-    matrix = design.assemble(values, len(cohort))
-    spells = cohort.spells
-    if family.log_time:
-        spells, same_day = without_deaths_at_zero(spells)
-        cohort.doubts += same_day
-
-    problem = Problem(family, spells, matrix, cohort.weights, reading.penalty)
-    if not reading.penalty:
-        identifiability.check_levels(design, values, cohort.died)
-        identifiability.check_rank(problem.design, design.names)
-    solution = problem.solve()
-    check_converged(solution, reading, design, matrix, problem.regression.names(design.names))
-    uncertain = uncertainty_of(problem, solution, reading.plan, solution.params[0])
-    return reading.fitted(design, problem.regression, uncertain, problem.log_likelihood(solution))
-
-
 def uncertainty_of(
     problem: Any, solution: Solution, plan: SamplingPlan, restart: Array
 ) -> Uncertain:
@@ -129,7 +135,7 @@ def _sampling_doubts(plan: SamplingPlan, facts: Facts, parameters: int) -> list[
             "The weights are not whole numbers, yet are taken as frequencies, so the errors depend "
             "on their scale. For survey or inverse-probability weights, set weight_type='sampling'."
         )
-    if facts.clusters is not None and facts.clusters <= parameters:
+    if plan.robust and facts.clusters is not None and facts.clusters <= parameters:
         doubts.append(
             f"There are only {facts.clusters} clusters for {parameters} parameters, "
             "so the cluster-robust errors are too small to be trusted."
@@ -158,6 +164,6 @@ def check_converged(
     else:
         cause = (
             f"the data set no bound on {listing(culprits)}. There may be too few distinct times "
-            "of death for this distribution. Try another model, such as CoxExponentialFit."
+            "of death for this distribution, or it may tend to a simpler one. Try another model."
         )
     raise ConvergenceError(f"The fit did not converge: {cause}")

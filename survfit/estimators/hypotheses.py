@@ -22,6 +22,13 @@ def wald_test(params: pd.Series, covariance: Array, restrictions: Any, scalar: b
     from statsmodels.stats.contrast import ContrastResults
 
     matrix, values = _restrictions(restrictions, list(params.index))
+    # A parameter on the boundary spoils only the restrictions that name it.
+    usable = np.isfinite(params.to_numpy()) | matrix.any(axis=0)
+    matrix, covariance, params = (
+        matrix[:, usable],
+        covariance[np.ix_(usable, usable)],
+        params[usable],
+    )
     spread = matrix @ covariance @ matrix.T
     errors = np.sqrt(np.diag(spread))
     correlation = spread / np.outer(errors, errors)
@@ -109,6 +116,13 @@ def check_same_rows(first: Fitted, second: Fitted) -> None:
             "Likelihood ratio tests and AIC are not offered with sampling weights, because they "
             "would depend on the weights' scale. Use wald_test."
         )
+    rates: list[Any] = [
+        each.matching and each.matching.population._grid.hazards for each in (first, second)
+    ]
+    if not np.array_equal(*rates):
+        raise InputError(
+            "The models have different `expected` mortality, so their likelihoods differ in kind."
+        )
     same = math.isclose(first.facts.fingerprint, second.facts.fingerprint, rel_tol=1e-11)
     if not same or first.facts.nobs != second.facts.nobs:
         raise InputError(
@@ -129,9 +143,15 @@ def likelihood_ratio_test(full: Fitted, restricted: Fitted) -> tuple[float, floa
             "The restricted model must be nested in this one, with fewer parameters. "
             "Call compare_lr_test on the larger model, or compare their AIC."
         )
-    if not set(restricted.design.columns) <= set(full.design.columns):
+    if not set(restricted.covariates()) <= set(full.covariates()):
         warn("The restricted model uses columns that the larger lacks, so it may not be nested.")
-    if full.facts.clusters or restricted.facts.clusters:
+    if not set(getattr(smaller, "knots", ())[1:-1]) <= set(getattr(larger, "knots", ())):
+        warn("The two splines have different knots, so they are not nested. Compare their AIC.")
+    if {"log_makeham", "log_frailty_variance"} & (set(full.names) - set(restricted.names)):
+        warn(
+            "The restricted model lies on the larger one's boundary, so this p-value is too large."
+        )
+    if full.settings["cluster"] or restricted.settings["cluster"]:
         warn("A likelihood ratio test takes the rows as independent. With clusters, use wald_test.")
     statistic = max(statistic, 0)
     return statistic, float(special.chdtrc(freedom, statistic)), freedom

@@ -12,6 +12,7 @@ from scipy import special
 from survfit._numbers import Array, as_floats, check_same_order, quietly
 from survfit.errors import ConvergenceError, InputError, check_choice, listing
 from survfit.estimators.age_rates import read_rates
+from survfit.estimators.family_fitting import ON_BOUNDARY
 from survfit.estimators.law_model import FittedLaw, LawModel, table_years
 from survfit.likelihood.family import HazardCurve
 from survfit.likelihood.newton import VANISHED, restart
@@ -113,7 +114,7 @@ class LawFit(LawModel):
             table_years(rates.table, rates.age),
             statistics,
             _notes(statistics["deviance"], deaths.size - params.size),
-            [ON_BOUNDARY] * bool(np.any(params == VANISHED)),
+            [ON_BOUNDARY["log_makeham"]] * bool(np.any(params == VANISHED)),
         )
         return self._keep(fitted)
 
@@ -134,12 +135,6 @@ class LawFit(LawModel):
 
     def _response(self, ages: Array, widths: Array) -> Array:
         return self.lifetime().hazard(ages + widths / 2)
-
-
-ON_BOUNDARY = (
-    "log_makeham is on the boundary: the constant hazard is 0, so the fit is Gompertz's. "
-    "Delta and simulation intervals hold it there."
-)
 
 
 def _counts(rates: Any, exposure: Any) -> dict[str, Array] | None:

@@ -116,9 +116,6 @@ class StepModel:
     def family(self) -> type[CoxTraits]:
         return CoxTraits if self.scaling else KaplanMeierTraits
 
-    def names(self, coefficients: list[str]) -> list[str]:
-        return coefficients
-
     def natural(self, params: Array) -> Array:
         return params * self.scaling.inverse_sd if self.scaling else params
 

@@ -30,13 +30,20 @@ def summarise(
     """The cohort's facts, then the coefficients of `summary_frame`."""
     family = fitted.regression.family
     level = numbers.percent(found.level)
-    ratio = "Time ratio" if family.accelerated else "Hazard ratio"
+    ratio = (
+        "Time ratio"
+        if family.accelerated
+        else "Excess hazard ratio"
+        if fitted.matching
+        else "Hazard ratio"
+    )
+    with_ratio = set(fitted.ratios)
     rows = [
         [
             str(name),
             *(numbers.number(value, 4) for value in (coef, se, lower, upper)),
             numbers.p_value(p),
-            numbers.with_interval(*ratios) if name in fitted.design.names else "",
+            numbers.with_interval(*ratios) if name in with_ratio else "",
         ]
         for name, coef, se, _, p, lower, upper, *ratios in frame.itertuples(name=None)
     ]
@@ -58,6 +65,23 @@ def closing_notes(fitted: Fitted, found: Inference) -> list[str]:
         notes.append("Sampling weights: the errors are robust, and the counts are unweighted.")
     elif fitted.facts.nobs != fitted.facts.rows:
         notes.append(f"Frequency weights, on {fitted.facts.rows:,} rows.")
+    if fitted.ancillary:
+        notes.append(
+            f"The effect of {', '.join(fitted.ancillary.columns)} changes with time. For "
+            "its hazard "
+            "ratio at given ages, use effect(column, 'hazard_ratio', age=[...])."
+        )
+    if settings.get("frailty"):
+        notes.append(
+            f"Gamma frailty shared by {settings['frailty']}. The ratios hold within a cluster, and "
+            "predictions are averages over clusters."
+        )
+    if fitted.matching:
+        notes.append(
+            "The model is of the hazard in excess of the population's. Predictions count both."
+        )
+    if fitted.regression.family.law == "makeham":
+        notes.append("The ratios are those of the ageing part of the hazard.")
     if settings.get("penalty"):
         notes.append(f"Ridge penalty of {settings['penalty']:g} on the standardised coefficients.")
     return [

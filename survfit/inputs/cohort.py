@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -70,14 +71,15 @@ def read_cohort_rows(
     cluster: str | None = None,
     missing: str = "drop",
     death_code: int | None = None,
+    also: Sequence[str] = (),
 ) -> Cohort:
-    """Check a cohort, and keep a copy of its complete rows."""
+    """Check a cohort, and keep a copy of its complete rows. `also` names more columns to need."""
     if not len(table):
         raise InputError("The data have no rows.")
     check_same_order(X=table if table.named else None, y=y, sample_weight=sample_weight)
     outcome = _outcome(formula, table, y, death_code)
     row_weights = _weights(table, weights, sample_weight)
-    covariates = formula.covariate_columns()
+    covariates = [*formula.covariate_columns(), *also]
 
     gaps = {f"{name!r}": table[name].missing() for name in covariates}
     gaps[f"the outcome {formula.outcome_label}".strip()] = outcome.missing()

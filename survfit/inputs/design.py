@@ -220,6 +220,18 @@ class Design:
             repeated = [name for name in dict.fromkeys(self.names) if self.names.count(name) > 1]
             raise InputError(f"Two terms would both be named {listing(repeated)}. Rename one.")
 
+    def sources(self) -> dict[str, list[str]]:
+        """The columns of the data behind each of its own."""
+        used = []
+        for product in self._products if self.names else ():
+            columns = [
+                name
+                for v, _ in product
+                for name in self.variables[v].expression.operation.columns()
+            ]
+            used += [columns] * math.prod(len(self._codings[part][0]) for part in product)
+        return dict(zip(self.names, used, strict=True))
+
     def assemble(self, values: list[Array], rows: int) -> Array:
         """The matrix, from each variable's values."""
         matrix, start = np.empty((len(self.names), rows)), 0

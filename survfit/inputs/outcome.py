@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from sklearn.utils import column_or_1d
 
 from survfit._numbers import Array, quietly
-from survfit.errors import InputError, in_rows, listing, show, warn
+from survfit.errors import InputError, counted, in_rows, listing, show, warn
 from survfit.inputs.columns import Column, Columns, read_column
 from survfit.inputs.design import levels_of
 from survfit.inputs.evaluation import evaluate
@@ -236,7 +236,7 @@ def _limits(
     open_below = np.isnan(lower) & np.isfinite(upper)
     if open_below.any():
         doubts.append(
-            f"{parts['lower'].name!r} is empty in {in_rows(index[open_below])}. As in R, "
+            f"{parts['lower'].name!r} is empty in {counted(open_below.sum(), 'row')}. As in R, "
             "that is taken as left-censored. To say so yourself, write 0."
         )
     lower = np.where(open_below | (lower == 0), entry, lower)

@@ -75,6 +75,10 @@ class Lifetime(ABC):
         """The time after `age` in which the hazard adds up to `accrued`."""
         return numerics.invert(self, age, accrued, np.zeros(()), self._end - age)
 
+    def _own_breaks(self) -> Array:
+        """The breaks that the quadrature needs, with a column for each of a flat run of lifetimes."""
+        return self._breaks[:, None]
+
     def _scaled(self, ratio: Array) -> Lifetime:
         """The lifetime with its hazard times `ratio` at all ages."""
         from survfit.lifetimes.changed import Scaled

@@ -34,6 +34,9 @@ class Changed(Lifetime):
         )
         return chosen
 
+    def _own_breaks(self) -> Array:
+        return self._breaks[:, None] if self._breaks.size else self._base._own_breaks()
+
 
 class Scaled(Changed):
     """The hazard times a ratio."""
@@ -159,6 +162,9 @@ class Residual(Changed):
         self._known = base._known - age if base._stepped else np.inf
         self._end = base._end - age if np.any(np.isfinite(base._end)) else np.inf
         self._breaks = base._breaks - np.ravel(age) if np.size(age) == 1 else np.empty(0)
+
+    def _own_breaks(self) -> Array:
+        return self._base._own_breaks() - self._amount
 
     def _log_hazard(self, time: Array) -> Array:
         return self._base._log_hazard(self._amount + time)

@@ -51,7 +51,11 @@ def integrate(
     The variable is x = log(1 + t / unit), where the unit is the lifetime's own time scale. It is
     linear near the age and logarithmic far from it, so heavy tails cost only a few panels.
     """
-    at_once = max(1, 16 * _PANELS_AT_ONCE // (len(_DOUBLINGS) + len(lifetime._breaks)))
+    corner = (
+        np.nonzero(np.ones(np.minimum(lifetime._batch, 1).astype(int))) if lifetime._batch else ()
+    )
+    flat = lifetime._select(lifetime._batch, corner) if corner else lifetime
+    at_once = max(1, 16 * _PANELS_AT_ONCE // (len(_DOUBLINGS) + len(flat._own_breaks())))
 
     def total(run: Lifetime, ages: Array, horizons: Array) -> Array:
         return _Integral(run, ages, horizons, weight).total()
@@ -88,7 +92,7 @@ class _Integral:
         return np.where(values == 0, 0, values * self.weight(accrued))
 
     def total(self) -> Array:
-        breaks = np.log1p(np.maximum(self.lifetime._breaks[:, None] - self.age, 0) / self.unit)
+        breaks = np.log1p(np.maximum(self.lifetime._own_breaks() - self.age, 0) / self.unit)
         doublings = np.broadcast_to(_DOUBLINGS[:, None], (len(_DOUBLINGS), self.age.size))
         edges = np.minimum(np.sort(np.vstack([doublings, breaks]), axis=0), self.end)
         waits = self.unit * np.expm1(edges)

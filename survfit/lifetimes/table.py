@@ -136,7 +136,12 @@ class LifeTable(Piecewise):
             ends = f"The table ends at {last:g} with {alive:.0%} alive."
             return last, f"{ends} Past that it follows {self._tail_note}. {remedy}"
         before = self._spent[0, -1] / self._widths[-1]
-        if self._open_mx is None or alive < 0.1 or last < 30 or self._open_mx <= 1.01 * before:
+        if (
+            self._open_mx is None
+            or alive < 0.1
+            or not 30 <= last <= 85
+            or self._open_mx <= 1.01 * before
+        ):
             return None
         # A true open interval holds all the later ages, and its rate is far above the one before.
         ageing = Gompertz._of(np.log(before) + 0.05 * self._widths[-1], np.array(0.1))

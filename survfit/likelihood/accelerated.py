@@ -41,23 +41,27 @@ class _AcceleratedFamily(Family):
         return [self.spread * (log_exposure - np.log(events)), np.log(self.spread)]
 
     def cumulative_hazard(self, predictors: Predictors, begin: Array | None, end: Array) -> Jet:
-        return self._since(predictors, begin, _at(self.minus_log_survival, predictors, end))
+        return self._since(
+            predictors, begin, located_and_scaled(self.minus_log_survival, predictors, end)
+        )
 
     def death(self, predictors: Predictors, begin: Array | None, end: Array) -> Jet:
-        value, (by_location, by_scale), curvature = _at(self.minus_log_density, predictors, end)
+        value, (by_location, by_scale), curvature = located_and_scaled(
+            self.minus_log_density, predictors, end
+        )
         total = Jet(value + predictors[1], (by_location, by_scale + 1), curvature)
         return self._since(predictors, begin, total)
 
     def _since(self, predictors: Predictors, begin: Array | None, total: Jet) -> Jet:
         if begin is None:
             return total
-        return total.minus(_at(self.minus_log_survival, predictors, begin))
+        return total.minus(located_and_scaled(self.minus_log_survival, predictors, begin))
 
     def natural(self, predictors: Predictors) -> Predictors:
         return [predictors[0] + self.centre, predictors[1]]
 
 
-def _at(curve: Callable[[Array], Curve], predictors: Predictors, time: Array) -> Jet:
+def located_and_scaled(curve: Callable[[Array], Curve], predictors: Predictors, time: Array) -> Jet:
     """A curve of (time - location) / scale, differentiated in location and log scale."""
     location, log_scale = predictors
     precision = np.exp(-log_scale)

@@ -51,35 +51,21 @@ class _Block:
     upper: Array | None
 
 
-class Likelihood:
-    """Minus the log-likelihood of a cohort, as a function of the working parameters.
+class Layout:
+    """Where the parameters of each predictor lie, and how the rows' derivatives add up in them.
 
     `designs` has a matrix for each predictor of the family, with a row per parameter and a column
-    per patient, or `None` where the predictor is one constant. Patients are sorted by their kind
-    of censoring inside, so that each block takes a single formula and no masks.
+    per patient, or `None` where the predictor is one constant. The patients are kept in `order`.
     """
 
-    def __init__(self, family: Family, spells: Spells, designs: Sequence[Array | None]) -> None:
-        self.family = family
-        codes = 2 * _kinds(spells) + (spells.entry > 0)
-        self.order = np.argsort(codes, kind="stable")
+    def __init__(self, order: Array, designs: Sequence[Array | None]) -> None:
+        self.order = order
         self.designs: list[Any] = [
-            None if each is None else each.take(self.order, 1) for each in designs
+            None if each is None else each.take(order, 1) for each in designs
         ]
         edges = np.cumsum([0, *(1 if each is None else len(each) for each in designs)])
         self.slots = [slice(*ends) for ends in itertools.pairwise(edges)]
         self.size = int(edges[-1])
-
-        self._runs: list[_Block] = []
-        ends = np.cumsum([0, *np.bincount(codes)])
-        for code, (start, stop) in enumerate(itertools.pairwise(ends)):
-            kind, delayed = divmod(code, 2)
-            if stop > start and kind != _EMPTY:
-                rows = self.order[start:stop]
-                entry = family.clock(spells.entry[rows]) if delayed else None
-                upper = family.clock(spells.upper[rows]) if kind >= _LEFT else None
-                lower = family.clock(spells.lower[rows])
-                self._runs.append(_Block(kind, slice(start, stop), entry, lower, upper))
 
     def sort(self, weights: Array) -> Array:
         """Weights in the inner order of the rows, as `sums` takes them."""
@@ -94,6 +80,69 @@ class Likelihood:
             ]
         )
 
+    def predictors(self, params: Array, rows: slice) -> list[Array]:
+        return [
+            params[:, slot] if design is None else params[:, slot] @ design[:, rows]
+            for slot, design in zip(self.slots, self.designs, strict=True)
+        ]
+
+    def zeros(self, count: int) -> Sums:
+        shapes = [(count,), (count, self.size), (count, self.size, self.size)]
+        return Sums(*map(np.zeros, shapes))
+
+    def accumulate(self, total: Sums, loss: Jet, rows: slice, weights: Array | None) -> None:
+        """Add some rows to the loss, its gradient, and the upper blocks of its Hessian."""
+        designs = [None if each is None else each[:, rows] for each in self.designs]
+        shape = loss.value.shape
+
+        def summed(values: Any, first: Array | None, second: Array | None = None) -> Array:
+            if np.shape(values) != shape:
+                values = np.broadcast_to(values, shape)
+            return weighted_products(values, weights, first, second)
+
+        total.loss[:] += summed(loss.value, None)[:, 0, 0]
+        for slot, design, slope in zip(self.slots, designs, loss.gradient, strict=True):
+            total.gradient[:, slot] += summed(slope, design)[:, :, 0]
+        for (j, k), bend in zip(pairs(len(designs)), loss.curvature, strict=True):
+            total.hessian[:, self.slots[j], self.slots[k]] += summed(bend, designs[j], designs[k])
+
+    def mirrored(self, total: Sums) -> Sums:
+        """The sums, with the Hessian's lower triangle filled in from its upper."""
+        left, right, _ = _upper_triangle(self.size)
+        total.hessian[:, right, left] = total.hessian[:, left, right]
+        return total
+
+
+class Likelihood(Layout):
+    """Minus the log-likelihood of a cohort, as a function of the working parameters.
+
+    Patients are sorted by their kind of censoring, so that each block takes a single formula and no
+    masks. With the `expected` hazard at each exit, the family is that of the excess hazard.
+    """
+
+    def __init__(
+        self,
+        family: Family,
+        spells: Spells,
+        designs: Sequence[Array | None],
+        expected: Array | None = None,
+    ) -> None:
+        self.family = family
+        codes = 2 * _kinds(spells) + (spells.entry > 0)
+        super().__init__(np.argsort(codes, kind="stable"), designs)
+        self._expected = None if expected is None else expected[self.order]
+
+        self._runs: list[_Block] = []
+        ends = np.cumsum([0, *np.bincount(codes)])
+        for code, (start, stop) in enumerate(itertools.pairwise(ends)):
+            kind, delayed = divmod(code, 2)
+            if stop > start and kind != _EMPTY:
+                rows = self.order[start:stop]
+                entry = family.clock(spells.entry[rows]) if delayed else None
+                upper = family.clock(spells.upper[rows]) if kind >= _LEFT else None
+                lower = family.clock(spells.lower[rows])
+                self._runs.append(_Block(kind, slice(start, stop), entry, lower, upper))
+
     def clock_term(self, weights: Array | None) -> float:
         """What the densities of exact deaths gain on the way back to the user's clock."""
         total = 0.0
@@ -106,17 +155,11 @@ class Likelihood:
     def sums(self, params: Array, weights: Array | None, chosen: Any = slice(None)) -> Sums:
         """The loss and its derivatives for the `chosen` rows of sorted `weights`."""
         count = len(params) if weights is None else len(weights[chosen, :0])
-        total = Sums(
-            np.zeros(count), np.zeros((count, self.size)), np.zeros((count, self.size, self.size))
-        )
+        total = self.zeros(count)
         for block in self._blocks(count):
             block_weights = None if weights is None else weights[chosen, block.rows]
-            self._add(total, self._loss(params, block), block, block_weights)
-        for j, k in pairs(len(self.slots)):
-            if j != k:
-                upper = total.hessian[:, self.slots[j], self.slots[k]]
-                total.hessian[:, self.slots[k], self.slots[j]] = upper.swapaxes(1, 2)
-        return total
+            self.accumulate(total, self._loss(params, block), block.rows, block_weights)
+        return self.mirrored(total)
 
     def row_terms(self, params: Array) -> tuple[Array, Array]:
         """Each row's unweighted log-likelihood and score, in the cohort's own order."""
@@ -144,34 +187,23 @@ class Likelihood:
                 )
 
     def _loss(self, params: Array, block: _Block) -> Jet:
-        family = self.family
-        predictors = [
-            params[:, slot] if design is None else params[:, slot] @ design[:, block.rows]
-            for slot, design in zip(self.slots, self.designs, strict=True)
-        ]
+        family, predictors = self.family, self.predictors(params, block.rows)
+        expected = None if self._expected is None else self._expected[block.rows]
+        if block.kind == _DEATH and expected is not None:
+            return _dies_of_either(family, predictors, block, expected)
         if block.kind == _DEATH:
             return family.death(predictors, block.entry, block.lower)
         if block.upper is None:
             return family.cumulative_hazard(predictors, block.entry, block.lower)
         if block.kind == _LEFT:
-            return _dies_within(family.cumulative_hazard(predictors, block.entry, block.upper))
+            accrued = family.cumulative_hazard(predictors, block.entry, block.upper)
+            if expected is not None:  # A death at time 0, on a clock of log time.
+                accrued = accrued._replace(
+                    value=accrued.value + expected * np.exp(-family.log_pace(block.upper))
+                )
+            return _dies_within(accrued)
         within = _dies_within(family.cumulative_hazard(predictors, block.lower, block.upper))
         return within.plus(family.cumulative_hazard(predictors, block.entry, block.lower))
-
-    def _add(self, total: Sums, loss: Jet, block: _Block, weights: Array | None) -> None:
-        designs = [None if each is None else each[:, block.rows] for each in self.designs]
-        shape = loss.value.shape
-
-        def summed(values: Any, first: Array | None, second: Array | None = None) -> Array:
-            if np.shape(values) != shape:
-                values = np.broadcast_to(values, shape)
-            return weighted_products(values, weights, first, second)
-
-        total.loss[:] += summed(loss.value, None)[:, 0, 0]
-        for slot, design, slope in zip(self.slots, designs, loss.gradient, strict=True):
-            total.gradient[:, slot] += summed(slope, design)[:, :, 0]
-        for (j, k), bend in zip(pairs(len(designs)), loss.curvature, strict=True):
-            total.hessian[:, self.slots[j], self.slots[k]] += summed(bend, designs[j], designs[k])
 
 
 def exposure_of(family: Family, spells: Spells, weights: Array | None) -> Exposure:
@@ -185,6 +217,15 @@ def _kinds(spells: Spells) -> Array:
     kinds = np.where(upper == np.inf, seen_alive * _CENSORED, _LEFT + seen_alive)
     kinds[lower == upper] = _DEATH
     return kinds
+
+
+def _dies_of_either(family: Family, predictors: list[Array], block: _Block, expected: Array) -> Jet:
+    """H - log(h* + h), for an exact death under the expected hazard h* and the excess h."""
+    accrued = family.cumulative_hazard(predictors, block.entry, block.lower)
+    log_excess = accrued.minus(family.death(predictors, block.entry, block.lower))
+    log_total = np.logaddexp(log_excess.value, np.log(expected) - family.log_pace(block.lower))
+    share = np.exp(log_excess.value - log_total)
+    return accrued.minus(log_excess.through(log_total, share, share * (1 - share)))
 
 
 def _dies_within(accrued: Jet) -> Jet:
@@ -213,7 +254,7 @@ def weighted_products(
     return np.stack([(first * row) @ second.T for row in values])
 
 
-@functools.cache
+@functools.lru_cache(maxsize=8)
 def _upper_triangle(size: int) -> tuple[Array, Array, Array]:
     left, right = np.triu_indices(size)
     place = np.empty((size, size), int)

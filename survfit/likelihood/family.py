@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import ClassVar, Self
 
@@ -85,6 +85,10 @@ class HazardCurve(Parametrisation):
 class Family(Parametrisation):
     """A law with the terms that a cohort's likelihood needs."""
 
+    def simpler(self) -> Iterator[Simpler]:
+        """Special cases of it, whose fits make good start values."""
+        return iter(())
+
     @abstractmethod
     def start(self, events: float, exposure: Exposure) -> list[float]:
         """Start values of the intercept and the shape parameters."""
@@ -96,6 +100,10 @@ class Family(Parametrisation):
     @abstractmethod
     def death(self, predictors: Predictors, begin: Array | None, end: Array) -> Jet:
         """Minus the log density of death at `end`, for someone alive at `begin`."""
+
+
+# A family, and the map from its intercept and shapes to those of a larger one.
+Simpler = tuple[Family, Callable[[float, list[float]], list[float]]]
 
 
 class HazardFamily(Family, HazardCurve):

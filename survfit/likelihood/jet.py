@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from survfit._numbers import Array
 
 
@@ -32,6 +34,20 @@ class Jet(NamedTuple):
             self.value - other.value,
             tuple(a - b for a, b in zip(self.gradient, other.gradient, strict=True)),
             tuple(a - b for a, b in zip(self.curvature, other.curvature, strict=True)),
+        )
+
+    def times(self, factor: Array, only: Array | None = None) -> Jet:
+        """Multiplied by a constant. Outside the rows `only`, it is 0 whatever it was."""
+
+        def scaled(each: Any) -> Any:
+            if isinstance(each, float) and each == 0:
+                return each
+            return each * factor if only is None else np.where(only, each * factor, 0)
+
+        return Jet(
+            scaled(self.value),
+            tuple(map(scaled, self.gradient)),
+            tuple(map(scaled, self.curvature)),
         )
 
     def through(self, value: Array, slope: Array, bend: Array) -> Jet:

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from survfit._numbers import Array
 from survfit.lifetimes.base import Lifetime
 from survfit.lifetimes.old_age import Kannisto, Makeham
 from survfit.lifetimes.special import softplus
-from survfit.likelihood.family import Exposure, HazardCurve, Predictors
+from survfit.likelihood.family import Exposure, HazardCurve, Predictors, Simpler
 from survfit.likelihood.jet import Jet
 from survfit.likelihood.proportional import GompertzFamily
 
@@ -25,6 +27,12 @@ class MakehamFamily(GompertzFamily):
     def start(self, events: float, exposure: Exposure) -> list[float]:
         level = super().start(events, exposure)[0]
         return [level, 0.5, level - 3]
+
+    def simpler(self) -> Iterator[Simpler]:
+        yield (
+            GompertzFamily(self.centre, self.spread),
+            lambda level, shapes: [level, *shapes, level - 3],
+        )
 
     def log_hazard(self, predictors: Predictors, time: Array) -> Jet:
         level, slope, log_constant = predictors

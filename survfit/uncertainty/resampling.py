@@ -29,6 +29,8 @@ class SamplingPlan:
     clusters: Array | None = None
     # Frequencies that are counts of events, whose total is random too.
     poisson: bool = False
+    # Clusters that the model accounts for, by a frailty.
+    modelled: bool = False
 
     @property
     def counts_people(self) -> bool:
@@ -37,7 +39,7 @@ class SamplingPlan:
     @property
     def robust(self) -> bool:
         """Whether the errors must come from the sandwich."""
-        return self.clusters is not None or not self.frequency
+        return (self.clusters is not None and not self.modelled) or not self.frequency
 
     def draw(self, generator: np.random.Generator, count: int) -> Array:
         """The rows' weights in `count` resamples."""

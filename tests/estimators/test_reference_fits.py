@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 import survfit as sf
 from tests.support import MAIN, fit_case, reference, without_doubts
 
-CASES = [case for case in reference("fits") if case["topic"] == "core"]
+CASES = reference("fits")
 
 
 @pytest.mark.parametrize("case", CASES, ids=lambda case: case["id"])

@@ -1,0 +1,172 @@
+"""The fit of a parametric family, with its ancillary, frailty and expected terms."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from survfit._numbers import Array
+from survfit.errors import ConvergenceError, InputError, counted, in_rows, show
+from survfit.estimators.fitted import Fitted
+from survfit.estimators.fitting import Reading, check_converged, uncertainty_of
+from survfit.inputs import identifiability
+from survfit.inputs.cohort import without_deaths_at_zero
+from survfit.inputs.design import Design
+from survfit.inputs.population import Matching
+from survfit.likelihood.censored import Spells
+from survfit.likelihood.family import Family, HazardFamily
+from survfit.likelihood.flexible import SplineFamily
+from survfit.likelihood.newton import VANISHED, Solution
+from survfit.likelihood.problem import Problem, Sample
+from survfit.likelihood.regression import FRAILTY
+
+ON_BOUNDARY = {
+    "log_makeham": "log_makeham is on the boundary: the constant hazard is 0, so the fit is Gompertz's.",
+    FRAILTY: f"{FRAILTY} is on the boundary: the variance is 0, so the fit is that without a frailty.",
+}
+
+# Completes a family that depends on the cohort's spells and weights.
+Placement = Callable[[Family, Spells, Array | None], Family]
+
+
+def fit_family(kind: type[Family], reading: Reading, place: Placement | None = None) -> Fitted:
+    """Maximise the likelihood, and measure the uncertainty."""
+    cohort, spells = reading.cohort, reading.cohort.spells
+    if kind.log_time:
+        spells, same_day = without_deaths_at_zero(spells)
+        cohort.doubts += same_day
+    times = spells.typical_times()
+    timed = times > 0 if kind.log_time else slice(None)
+    family = kind.around(times[timed], None if cohort.weights is None else cohort.weights[timed])
+    family = place(family, spells, cohort.weights) if place else family
+
+    reserved = ("Intercept", *family.shape_names, FRAILTY)
+    design, matrix = _learn(reading, Design(reading.formula.terms, reserved))
+    sample, ancillary, matching = Sample(spells, matrix, cohort.weights), None, None
+    if reading.ancillary is not None:
+        if not family.shape_names:
+            raise InputError(
+                f"{reading.name} has no shape parameter, so it has no use for `ancillary`."
+            )
+        ancillary, columns = _learn(reading, Design(reading.ancillary.terms, ()))
+        sample = replace(sample, ancillary=columns)
+    if reading.population is not None:
+        _refuse_intervals(reading, cohort.spells, "`expected`")
+        matching = Matching.of(reading.population, cohort.table, spells)
+        places = matching.matrix(cohort.table)
+        cohort.doubts += matching.doubts(cohort.table)
+        sample = replace(
+            sample, expected=matching.hazard_at_exit(places, spells, cohort.table.index)
+        )
+    if reading.settings.get("frailty") is not None:
+        sample = replace(sample, frailty=_frailty_clusters(reading, family, spells))
+
+    problem = Problem(family, sample, reading.penalty)
+    if not reading.penalty:
+        for each, standardised in zip(
+            (design, ancillary), problem.likelihood.designs, strict=False
+        ):
+            if each is not None:
+                identifiability.check_rank(standardised, each.names)
+    solution = problem.solve()
+    names = problem.regression.names(design.names, ancillary.names if ancillary else None)
+    _check_solution(problem, solution, reading, design, names)
+    uncertain = uncertainty_of(problem, solution, reading.plan, problem.restart_from(solution))
+    fitted = reading.fitted(design, problem.regression, uncertain, problem.log_likelihood(solution))
+    return replace(fitted, ancillary=ancillary, matching=matching)
+
+
+def _learn(reading: Reading, design: Design) -> tuple[Design, Array]:
+    cohort = reading.cohort
+    values = design.learn(cohort.table)
+    if not reading.penalty:
+        identifiability.check_levels(design, values, cohort.died)
+    return design, design.assemble(values, len(cohort))
+
+
+def _refuse_intervals(reading: Reading, spells: Spells, term: str) -> None:
+    vague = (spells.upper > spells.lower) & (spells.upper < np.inf)
+    if vague.any():
+        raise InputError(
+            f"{term} needs exact or right-censored times, but a death lies in an interval, or at "
+            f"time 0 in a model of log time, in {in_rows(reading.cohort.table.index[vague])}."
+        )
+
+
+def _frailty_clusters(reading: Reading, family: Family, spells: Spells) -> Array:
+    settings, cohort = reading.settings, reading.cohort
+    if not isinstance(family, HazardFamily):
+        raise InputError(
+            f"`frailty` multiplies the hazard, so {reading.name} cannot take it. Use "
+            "CoxWeibullFit, or `cluster`."
+        )
+    if settings["weight_type"] == "sampling" or np.any(cohort.row_weights() % 1):
+        raise InputError(
+            "`frailty` takes whole frequency weights only. Use `cluster` with other weights."
+        )
+    if reading.population is not None:
+        raise InputError("`frailty` cannot be combined with `expected`. Use `cluster`.")
+    _refuse_intervals(reading, spells, "`frailty`")
+    assert cohort.clusters is not None
+    ends = (
+        pd.MultiIndex.from_arrays([cohort.clusters[~cohort.died], spells.lower[~cohort.died]])
+        if spells.entry.any()
+        else None
+    )
+    if ends is not None:
+        late = spells.entry > 0
+        follows = pd.MultiIndex.from_arrays([cohort.clusters[late], spells.entry[late]]).isin(ends)
+        if follows.any():
+            cohort.doubts.append(
+                f"In {counted(follows.sum(), 'case')}, a row starts just as another of its "
+                f"{show(settings['frailty'])} ends censored. A frailty takes each row as "
+                "a separate "
+                "person, which is wrong for start-stop rows: join them, or use `cluster`."
+            )
+    return cohort.clusters
+
+
+def _check_solution(
+    problem: Problem, solution: Solution, reading: Reading, design: Design, names: list[str]
+) -> None:
+    """Refuse a fit that failed, and note what is doubtful about one that did not."""
+    params, sample = solution.params[0], problem.sample
+    negative = None
+    if isinstance(problem.family, SplineFamily):
+        rows = np.vstack(
+            [sample.columns, *([] if sample.ancillary is None else [sample.ancillary])]
+        )
+        shapes = problem.regression.predictors(params[None], rows)[1:]
+        span = problem.family.negative_span([np.min(each) for each in shapes])
+        negative = (
+            span
+            and f"The spline's hazard is negative between times {span[0]:.4g} and {span[1]:.4g}"
+        )
+    if not solution.converged[0]:
+        if negative:
+            raise ConvergenceError(
+                f"The fit did not converge. {negative}, where few died. Use fewer knots."
+            )
+        if sample.expected is not None and params[0] * (-1) ** problem.family.accelerated < -12:
+            raise ConvergenceError(
+                "The fit did not converge: the excess hazard tends to 0. The cohort, or a group of "
+                "it, dies no faster than the population."
+            )
+        if problem.family.law == "makeham" and np.any(np.abs(params[: len(design.names) + 1]) > 8):
+            raise ConvergenceError(
+                "The fit did not converge: the ageing part of the hazard tends to 0, for "
+                "some or all "
+                "of the cohort, and leaves the constant alone. Use CoxGompertzFit."
+            )
+        check_converged(solution, reading, design, sample.columns, names)
+    if negative:
+        reading.cohort.doubts.append(
+            f"{negative}. Predictions that reach there are not to be trusted. Use fewer knots."
+        )
+    for name in np.array(names)[params == VANISHED]:
+        reading.cohort.doubts.append(
+            f"{ON_BOUNDARY[name]} Delta and simulation intervals hold it there."
+        )

@@ -1,0 +1,52 @@
+"""The residuals of a fitted regression."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from survfit._numbers import quietly
+from survfit.errors import check_choice
+from survfit.estimators.estimator import Estimator
+
+KINDS = ("cox_snell", "martingale", "deviance")
+
+
+class Residuals(Estimator):
+    @quietly
+    def residuals(self, kind: str = "martingale") -> pd.Series:
+        """A residual for each fitted row, with the row's index.
+
+        Parameters
+        ----------
+        kind : {"martingale", "cox_snell", "deviance"}
+            The Cox-Snell residual is the hazard that accrued from entry to exit. If the model
+            holds, those are a censored sample of the unit exponential. The martingale residual is
+            the event less that, and the deviance residual is its more symmetric form.
+        """
+        kind = (
+            kind.lower().replace("-", "_").replace("coxsnell", "cox_snell")
+            if isinstance(kind, str)
+            else kind
+        )
+        check_choice("kind", kind, KINDS)
+        fitted = self._fit
+        cohort = fitted.require_cohort("A residual")
+        view = fitted.view(cohort.table, np.array([np.inf]), None)
+        lifetimes = view.lifetimes(view.uncertain.params[None], slice(None), None)
+        entry, lower, upper = cohort.spells
+        # A step at time 0 comes just after it.
+        spent = lifetimes._accrued(entry, np.maximum(lower - entry, 1e-299 * fitted.stepped))[0, 0]
+        vague = cohort.died & (upper > lower)
+        if (
+            vague.any()
+        ):  # Take the mean of the unit exponential, given that it fell in the interval.
+            within = lifetimes._accrued(lower, np.where(vague, upper - lower, 0))[0, 0]
+            spent = spent + 1 - 1 / special.exprel(within)
+        martingale = cohort.died - spent
+        deviance = np.sign(martingale) * np.sqrt(
+            np.maximum(-2 * (martingale + special.xlogy(cohort.died, spent)), 0)
+        )
+        values = {"cox_snell": spent, "martingale": martingale, "deviance": deviance}[kind]
+        return pd.Series(values, cohort.table.index, name=kind)

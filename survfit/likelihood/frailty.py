@@ -1,0 +1,190 @@
+"""Shared gamma frailty: the likelihood of clusters whose members share a factor on the hazard."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from survfit._numbers import Array
+from survfit.likelihood.censored import Layout, Spells
+from survfit.likelihood.family import HazardFamily
+from survfit.likelihood.jet import Jet
+from survfit.likelihood.newton import Sums
+
+_CELLS_AT_ONCE = 2**16
+
+
+class FrailtyLikelihood(Layout):
+    """As `Likelihood`, with the log of the frailty's variance as one more parameter.
+
+    A cluster with D deaths, and cumulative hazards that add up to H at exit and E at entry, adds
+    Σ log h + Σ log(1 + jv) over j < D, - (1/v + D) log(1 + vH) + (1/v) log(1 + vE). A row's weight
+    is its own frequency times the number of times that its cluster was drawn.
+    """
+
+    def __init__(
+        self,
+        family: HazardFamily,
+        spells: Spells,
+        designs: Sequence[Array | None],
+        clusters: Array,
+        frequencies: Array | None,
+    ) -> None:
+        super().__init__(np.argsort(clusters, kind="stable"), designs)
+        self.family, self.size = family, self.size + 1
+        entry, lower, upper = spells.take(self.order)
+        self._cluster = clusters[self.order]
+        self._starts = np.flatnonzero(np.diff(self._cluster, prepend=-1))
+        self._frequency = np.ones(lower.size) if frequencies is None else frequencies[self.order]
+        self._died = upper < np.inf
+        self._deaths = (
+            np.add.reduceat(self._frequency * self._died, self._starts).round().astype(int)
+        )
+        # A time of 0 has no reading on a clock of log time. It counts for nothing, so any will do.
+        self._ends = [
+            (
+                sign,
+                family.clock(np.where(times > 0, times, lower.max())),
+                self._frequency * (times > 0),
+            )
+            for sign, times in ((1, lower), (-1, entry))
+            if times.any()
+        ]
+        self._exits = np.where(self._died, family.clock(lower), self._ends[0][1])
+
+    def reach(self) -> Array:
+        return np.append(super().reach(), 1)
+
+    def clock_term(self, weights: Array | None) -> float:
+        return float(self.family.log_pace(self._exits) @ (self._frequency * self._died))
+
+    def sums(self, params: Array, weights: Array | None, chosen: Any = slice(None)) -> Sums:
+        starts = self._starts
+        copies = (
+            np.ones((1, starts.size))
+            if weights is None
+            else weights[:, starts][chosen] / self._frequency[starts]
+        )
+        params = np.broadcast_to(params, (len(copies), self.size))
+        total = self.zeros(len(copies))
+        step = max(1, _CELLS_AT_ONCE // self.order.size)
+        for at in range(0, len(copies), step):
+            run = slice(at, at + step)
+            for clusters in self._runs_of_clusters():
+                self._add_clusters(
+                    Sums(*(each[run] for each in total)),
+                    params[run],
+                    copies[run, clusters],
+                    clusters,
+                )
+        return self.mirrored(total)
+
+    def _runs_of_clusters(self) -> list[slice]:
+        """Whole clusters, in runs of about one block of rows."""
+        cuts = np.unique(np.searchsorted(self._starts, np.arange(0, self.order.size, 8192)))
+        return [
+            slice(a, b) for a, b in zip(cuts, [*cuts[1:], self._starts.size], strict=True) if a < b
+        ]
+
+    def _add_clusters(self, total: Sums, params: Array, copies: Array, clusters: slice) -> Array:
+        """Add some clusters' terms to the total, and give each one's gradient."""
+        starts = self._starts[clusters]
+        rows = slice(
+            starts[0],
+            self._starts[clusters.stop] if clusters.stop < self._starts.size else self.order.size,
+        )
+        starts, member = starts - starts[0], self._cluster[rows] - clusters.start
+        predictors, variance = self.predictors(params, rows), np.exp(params[:, -1:])
+        deaths, drawn = self._deaths[clusters], copies[:, member]
+
+        log_hazard = self.family.log_hazard(predictors, self._exits[rows])
+        terms = log_hazard.times(-(self._frequency * self._died)[rows] * drawn, self._died[rows])
+        scores = np.zeros((*copies.shape, self.size))
+        loss, by_variance, twice = (-each for each in _rising_product(deaths, variance))
+        for sign, times, counts in self._ends:
+            spent = self.family.cumulative_hazard(predictors, None, times[rows])
+            value, slope, bend, in_variance, mixed, in_variance_twice = (
+                sign * each
+                for each in _log_transform(
+                    np.add.reduceat(spent.value * counts[rows], starts, axis=1),
+                    deaths * (sign > 0),
+                    variance,
+                )
+            )
+            gradients = self._by_cluster(spent, counts[rows], rows, starts)
+            total.hessian[:, :-1, :-1] += (gradients * (copies * bend)[..., None]).swapaxes(
+                1, 2
+            ) @ gradients
+            total.hessian[:, :-1, -1] += np.einsum("rc,rcp->rp", copies * mixed, gradients)
+            scores[..., :-1] += slope[..., None] * gradients
+            loss, by_variance, twice = (
+                loss + value,
+                by_variance + in_variance,
+                twice + in_variance_twice,
+            )
+            terms = terms.plus(
+                spent._replace(value=0.0).times(slope[:, member] * drawn * counts[rows])
+            )
+        self.accumulate(total, terms, rows, None)
+        total.loss[:] += np.vecdot(copies, loss)
+        total.gradient[:, -1] += np.vecdot(copies, by_variance)
+        total.hessian[:, -1, -1] += np.vecdot(copies, twice)
+        scores[..., -1] = by_variance
+        return scores
+
+    def _by_cluster(self, jet: Jet, counts: Array, rows: slice, starts: Array) -> Array:
+        """The gradients of the clusters' sums: replicates by clusters by parameters."""
+        parts = []
+        for design, slope in zip(self.designs, jet.gradient, strict=True):
+            weighted = np.broadcast_to(slope * counts, jet.value.shape)[:, None]
+            parts.append(
+                np.add.reduceat(
+                    weighted if design is None else weighted * design[:, rows], starts, axis=2
+                )
+            )
+        return np.concatenate(parts, axis=1).swapaxes(1, 2)
+
+    def row_terms(self, params: Array) -> tuple[Array, Array]:
+        """The score of each cluster, given to its first row."""
+        everything, rows, given = (
+            slice(0, self._starts.size),
+            slice(0, self.order.size),
+            params[None],
+        )
+        scores = -self._add_clusters(
+            self.zeros(1), given, np.ones((1, self._starts.size)), everything
+        )[0]
+        log_hazard = self.family.log_hazard(self.predictors(given, rows), self._exits)
+        deaths = log_hazard.times(np.ones((1, 1)), self._died)
+        scores[:, :-1] += self._by_cluster(deaths, self._frequency, rows, self._starts)[0]
+        by_row = np.zeros((self.order.size, self.size))
+        by_row[self.order[self._starts]] = scores / self._frequency[self._starts, None]
+        return np.full(self.order.size, np.nan), by_row
+
+
+def _rising_product(deaths: Array, variance: Array) -> list[Array]:
+    """Σ log(1 + jv) over j < D, and its two derivatives in log v."""
+    steps = variance * np.arange(-1, deaths.max()).clip(0)
+    share = steps / (1 + steps)
+    return [
+        np.cumsum(each, axis=1)[:, deaths] for each in (np.log1p(steps), share, share / (1 + steps))
+    ]
+
+
+def _log_transform(spent: Array, deaths: Array, variance: Array) -> tuple[Array, ...]:
+    """(1/v + D) log(1 + vH), and its derivatives in H, HH, log v, H and log v, and log v twice."""
+    x = variance * spent
+    left, per_x = 1 / (1 + x), np.where(x > 0, np.log1p(x) / x, 1)
+    gap = spent * np.where(x < 1e-4, x * (-1 / 2 + x * (2 / 3 - x * 3 / 4)), left - per_x)
+    slope, mixed = (1 + variance * deaths) * left, variance * (deaths - spent) * left**2
+    value = spent * per_x + deaths * np.log1p(x)
+    return (
+        value,
+        slope,
+        -variance * slope * left,
+        gap + deaths * x * left,
+        mixed,
+        spent * mixed - gap,
+    )
