@@ -9,7 +9,7 @@ import pandas as pd
 
 from benchmarks import fits, lifetimes
 
-packages = ("survfit", "numpy", "survival", "surpyval")
+packages = ("survfit", "numpy", "survival", "surpyval", "lifelines")
 print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
 print(", ".join(f"{name} {version(name)}" for name in packages), end="\n\n")
 

@@ -1,7 +1,10 @@
 """Fits and bootstraps against the fastest peers. Gaps are in standard errors."""
 
+import warnings
 from collections.abc import Iterator
+from functools import partial
 
+import lifelines
 import numpy as np
 import pandas as pd
 import surpyval
@@ -47,8 +50,44 @@ def gompertz(cohort: pd.DataFrame) -> Race:
     return Race(work, "surpyval", ours, theirs, 20, _gap(model, params), 0.01)
 
 
+def flexible(cohort: pd.DataFrame) -> Iterator[Race]:
+    """Against lifelines. The gap is how far our log-likelihood falls short of theirs."""
+    frame = cohort[[*COVARIATES, "time", "event"]]
+    knots = list(sf.CoxSplineFit(FORMULA).fit(cohort).knots_)
+    regressors = {"mu_": RIGHT_SIDE, "sigma_": "1", "lambda_": "1"}
+    for estimator, peer, options in [
+        (
+            sf.CoxSplineFit,
+            lifelines.CoxPHFitter(baseline_estimation_method="spline", knots=knots),
+            {},
+        ),
+        (
+            sf.AFTGeneralizedGamma,
+            lifelines.GeneralizedGammaRegressionFitter(),
+            {"regressors": regressors},
+        ),
+    ]:
+        ours, model = timed(partial(estimator(FORMULA).fit, cohort))
+        with warnings.catch_warnings(action="ignore"):
+            theirs, fit = timed(partial(peer.fit, frame, "time", "event", **options), repeats=1)
+        work = f"{estimator.__name__}, {len(cohort):,} rows"
+        yield Race(work, "lifelines", ours, theirs, 5, fit.log_likelihood_ - model.llf, 1e-3)
+
+
+def frailty(rows: int, formula: str, estimator: type) -> Race:
+    """It may cost 5 times the plain fit, and must not fall below that in likelihood."""
+    cohort = simulate_cohort(rows, frailty_variance=0.3)
+    ours, model = timed(lambda: estimator(formula, frailty="practice").fit(cohort))
+    theirs, plain = timed(lambda: estimator(formula).fit(cohort))
+    work = f"{estimator.__name__}, frailty of 1,000 clusters"
+    return Race(work, "its plain fit", ours, theirs, 0.2, plain.llf - model.llf, 0)
+
+
 def races() -> Iterator[Race]:
     cohort = simulate_cohort(100_000)
     yield accelerated(cohort, sf.AFTWeibull, "weibull")
     yield accelerated(cohort, sf.AFTLogLogistic, "loglogistic")
     yield gompertz(cohort)
+    yield from flexible(cohort)
+    yield frailty(len(cohort), FORMULA, sf.CoxWeibullFit)
+    yield frailty(len(cohort), f"Surv(entry, exit, event) ~ {RIGHT_SIDE}", sf.CoxGompertzFit)

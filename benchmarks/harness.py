@@ -12,17 +12,24 @@ COVARIATES = [*(f"x{k}" for k in range(5)), *(f"b{k}" for k in range(5))]
 RIGHT_SIDE = " + ".join(COVARIATES)
 
 
-def simulate_cohort(rows: int, seed: int = 0) -> pd.DataFrame:
+def simulate_cohort(rows: int, seed: int = 0, frailty_variance: float = 0) -> pd.DataFrame:
     """Five normal and five binary covariates, entry at 50 to 80, Gompertz deaths, half censored."""
     rng = np.random.default_rng(seed)
     covariates = np.hstack([rng.normal(size=(rows, 5)), rng.integers(2, size=(rows, 5))])
     slope, entry = 0.1, rng.uniform(50, 80, rows)
     hazard = np.exp(-11 + covariates @ np.linspace(-0.3, 0.3, 10) + slope * entry)
+    practice = np.arange(rows) % 1000
+    if frailty_variance:
+        hazard *= rng.gamma(1 / frailty_variance, frailty_variance, 1000)[practice]
     death = np.log1p(slope * rng.exponential(size=rows) / hazard) / slope
     censoring = rng.uniform(0, 34, rows)
     time = np.minimum(death, censoring)
     return pd.DataFrame(covariates, columns=COVARIATES).assign(
-        entry=entry, time=time, exit=entry + time, event=(death <= censoring).astype(int)
+        practice=practice,
+        entry=entry,
+        time=time,
+        exit=entry + time,
+        event=(death <= censoring).astype(int),
     )
 
 
@@ -60,8 +67,8 @@ class Race:
             "peer": self.peer,
             "survfit (s)": f"{self.ours:.3g}",
             "peer (s)": f"{self.theirs:.3g}",
-            "ratio": f"{self.theirs / self.ours:.1f}",
+            "ratio": f"{self.theirs / self.ours:.3g}",
             "target": f"{self.target:g}",
-            "gap": f"{self.gap:.0e}",
+            "gap": f"{max(self.gap, 0):.0e}",
             "verdict": self.verdict,
         }

@@ -47,6 +47,7 @@ from .lifetimes.mixture import Mixture as Mixture
 from .lifetimes.old_age import Kannisto as Kannisto
 from .lifetimes.old_age import Makeham as Makeham
 from .lifetimes.table import LifeTable as LifeTable
+from .loading import load as load
 from .results.components import ComponentLEResult as ComponentLEResult
 from .results.effect_size import EffectSizeResult as EffectSizeResult
 from .results.estimate import Estimate as Estimate

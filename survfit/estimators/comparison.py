@@ -23,7 +23,7 @@ def compare(
     ci: CI = "delta",
     level: float = 0.95,
 ) -> pd.DataFrame:
-    """Rank parametric fits of the same rows by AIC, and show how much the answer depends on the choice.
+    """Rank parametric fits of the same rows by AIC, beside the life expectancy that each gives.
 
     Parameters
     ----------
@@ -47,7 +47,7 @@ def compare(
     >>> fits = [model(formula).fit(trial) for model in (sf.CoxGompertzFit, sf.AFTWeibull)]
     >>> sf.compare(*fits)[["delta_aic", "life_expectancy", "extrapolated"]].round(2)
                     delta_aic  life_expectancy  extrapolated
-    model                                                   
+    model
     AFTWeibull           0.00            23.32          0.33
     CoxGompertzFit       6.05            19.85          0.21
     """

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
+from scipy import special, stats
 
 from survfit._numbers import Array, quietly
 from survfit.errors import InputError, warn
@@ -23,7 +23,7 @@ _MOST_SMOOTHED, _MOST_NEIGHBOURS = 1000, 4000
 
 @dataclass(frozen=True)
 class Schoenfeld:
-    """A row for each death: its time, weight, centred 1 - KM(t-), and residuals in the user's units."""
+    """A row for each death: its time, weight, centred 1 - KM(t-), and residuals."""
 
     names: list[str]
     times: Array
@@ -99,14 +99,16 @@ class GompertzCheck:
     Attributes
     ----------
     intercept, slope : float
-        The line, for covariates at their means.
+        The Theil-Sen line, for covariates at their means.
     r_squared : float
-        The share of the log hazard's variation that the line accounts for. It is a description,
+        The squared correlation of the log hazard with time. It is a description,
         and no test: neighbouring points share their data.
     """
 
     def __init__(self, times: Array, log_hazard: Array, skipped: int) -> None:
-        self.slope, self.intercept = map(float, np.polyfit(times, log_hazard, 1))
+        # Least squares would follow the two ends of the smooth, where its log is least reliable.
+        fit = stats.theilslopes(log_hazard, times, method="joint")
+        self.slope, self.intercept = float(fit.slope), float(fit.intercept)
         self.r_squared = float(np.corrcoef(times, log_hazard)[0, 1] ** 2)
         line = self.intercept + self.slope * times
         self._frame = pd.DataFrame({"time": times, "log_hazard": log_hazard, "line": line})
@@ -152,7 +154,7 @@ def check_gompertz(
     --------
     >>> check = sf.check_gompertz("Surv(age_in, age_out, death) ~ sex", sf.datasets.load("oldmort"))
     >>> round(check.slope, 3), round(check.r_squared, 2)
-    (0.099, 0.99)
+    (0.102, 0.99)
     """
     curve = CoxPHFit(formula, weights=weights, missing=missing).fit(data)._fit.regression
     if curve.times.size < 10:

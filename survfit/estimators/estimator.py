@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from typing import Any, Self
 
 from sklearn.base import BaseEstimator
@@ -23,6 +24,17 @@ class Estimator(BaseEstimator):
         warn(*fitted.doubts)
         self._fitted = fitted
         return self
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the fitted model as JSON, without any patient's row. `sf.load` reads it back."""
+        from survfit.estimators.saving import write_model
+
+        write_model(self._saved(), path)
+
+    def _saved(self) -> dict[str, Any]:
+        from survfit.estimators.saving import describe
+
+        return describe(self)
 
     def __sklearn_is_fitted__(self) -> bool:
         return "_fitted" in vars(self)

@@ -59,7 +59,7 @@ class ExcessHazard(Estimator):
         age: Any = None,
         until: Any = None,
     ) -> EffectSizeResult:
-        """The population's life expectancy less the patients': ∫ S* - ∫ S* S (Andersson et al. 2013).
+        """The population's life expectancy less the patients': ∫ S* - ∫ S* S.
 
         It is in the unit of the model's clock. The result also has both of those, as
         `expected_life` and `life_expectancy`. The arguments are those of `life_expectancy`.
@@ -82,7 +82,7 @@ class ExcessHazard(Estimator):
 
     @quietly
     def excess_lifetime(self, X: Any) -> Lifetime:
-        """Each row's lifetime under the excess hazard alone. Its survival is the relative survival."""
+        """Each row's lifetime under the excess hazard alone: its relative survival."""
         fitted = self._require_population("excess_lifetime")
         return fitted.regression.lifetimes(
             fitted.uncertain.params[None], fitted.matrix(fitted.table(X))

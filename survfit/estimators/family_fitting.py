@@ -24,8 +24,8 @@ from survfit.likelihood.problem import Problem, Sample
 from survfit.likelihood.regression import FRAILTY
 
 ON_BOUNDARY = {
-    "log_makeham": "log_makeham is on the boundary: the constant hazard is 0, so the fit is Gompertz's.",
-    FRAILTY: f"{FRAILTY} is on the boundary: the variance is 0, so the fit is that without a frailty.",
+    "log_makeham": "log_makeham is on the boundary: the constant is 0, so the fit is Gompertz's.",
+    FRAILTY: f"{FRAILTY} is on the boundary: the variance is 0, as if there were no frailty.",
 }
 
 # Completes a family that depends on the cohort's spells and weights.
@@ -75,6 +75,7 @@ def fit_family(kind: type[Family], reading: Reading, place: Placement | None = N
     names = problem.regression.names(design.names, ancillary.names if ancillary else None)
     _check_solution(problem, solution, reading, design, names)
     uncertain = uncertainty_of(problem, solution, reading.plan, problem.restart_from(solution))
+    uncertain.may_vanish = problem.regression.may_vanish
     fitted = reading.fitted(design, problem.regression, uncertain, problem.log_likelihood(solution))
     return replace(fitted, ancillary=ancillary, matching=matching)
 

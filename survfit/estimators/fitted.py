@@ -18,7 +18,7 @@ from survfit.inputs.population import Matching
 from survfit.lifetimes.base import Lifetime
 from survfit.lifetimes.expected import WithExcess
 from survfit.likelihood.regression import Regression
-from survfit.uncertainty.options import Method, Simulation
+from survfit.uncertainty.options import Method
 from survfit.uncertainty.sources import Uncertain
 
 
@@ -155,10 +155,4 @@ class Fitted(Predictor):
             return WithExcess(matching.lifetimes(places[:, rows]), laws) if matching else laws
 
         notes = matching.doubts(table) if matching else []
-        loose = regression.may_vanish & (np.diag(self.uncertain.covariance) > 1)
-        if isinstance(method, Simulation) and loose.any():
-            name = self.names[loose.argmax()]
-            notes.append(
-                f"{name} is near its boundary, where simulation exaggerates. Prefer the bootstrap."
-            )
         return View(self.uncertain, lifetimes, notes=notes)

@@ -20,6 +20,8 @@ from survfit.likelihood.newton import Solution
 from survfit.uncertainty.resampling import Resampler, SamplingPlan
 from survfit.uncertainty.sources import Uncertain
 
+_ROLES = ("weights", "cluster", "frailty")
+
 
 class Reading:
     """An estimator's settings and its data, checked."""
@@ -31,7 +33,7 @@ class Reading:
         self.penalty = as_number("penalty", settings.get("penalty", 0), "finite and zero or more")
         check_choice("weight_type", settings["weight_type"], ("frequency", "sampling"))
         check_choice("missing", settings["missing"], ("drop", "raise"))
-        roles = {role: settings.get(role) for role in ("weights", "cluster", "frailty")}
+        roles = {role: settings.get(role) for role in _ROLES}
         for role, column in roles.items():
             if column is not None and not isinstance(column, str):
                 hint = " Pass an array to fit as sample_weight." if role == "weights" else ""
@@ -46,13 +48,8 @@ class Reading:
             )
 
         self.table = read_table(X)
-        available = [name for name in self.table.names if name not in roles.values()]
-        if settings["formula"] is None:
-            check_width(len(available))
-            self.formula = Formula.of_columns(available)
-        else:
-            self.formula = Formula.parse(settings["formula"], available)
-        self.ancillary, self.population = self._ancillary(available), self._population()
+        self.formula, self.ancillary = formulas_of(settings, self.table.names)
+        self.population = self._population()
         if roles["frailty"] is not None and roles["cluster"] not in (None, roles["frailty"]):
             raise InputError("With `frailty`, `cluster` can only name the same column.")
         grouping = roles["frailty"] or roles["cluster"]
@@ -72,16 +69,6 @@ class Reading:
         identifiability.check_follow_up(self.cohort)
         if self.cohort.clusters is not None and not self.cohort.clusters.any():
             raise InputError(f"{grouping!r} has one cluster, but many are needed.")
-
-    def _ancillary(self, available: list[str]) -> Formula | None:
-        text = self.settings.get("ancillary")
-        if text is None:
-            return None
-        others = [name for name in available if name not in self.formula.outcome_columns()]
-        formula = Formula.parse(text, others) if isinstance(text, str) else None
-        if formula is None or formula.outcome:
-            raise InputError("ancillary must be the right side of a formula, such as 'sex'.")
-        return formula if formula.terms else None
 
     def _population(self) -> Population | None:
         population = self.settings.get("expected")
@@ -116,6 +103,24 @@ class Reading:
             notes=cohort.notes,
             doubts=cohort.doubts + _sampling_doubts(plan, facts, uncertain.params.size),
         )
+
+
+def formulas_of(settings: dict[str, Any], columns: list[str]) -> tuple[Formula, Formula | None]:
+    """The model's formula, and that of its shape if it has one."""
+    roles = [settings.get(role) for role in _ROLES]
+    available, text = [name for name in columns if name not in roles], settings.get("ancillary")
+    if settings["formula"] is None:
+        check_width(len(available))
+        formula = Formula.of_columns(available)
+    else:
+        formula = Formula.parse(settings["formula"], available)
+    if text is None:
+        return formula, None
+    others = [name for name in available if name not in formula.outcome_columns()]
+    shaping = Formula.parse(text, others) if isinstance(text, str) else None
+    if shaping is None or shaping.outcome:
+        raise InputError("ancillary must be the right side of a formula, such as 'sex'.")
+    return formula, shaping if shaping.terms else None
 
 
 def uncertainty_of(

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from survfit._numbers import Array, as_count, as_floats
 from survfit.errors import InputError, listing
@@ -103,18 +105,32 @@ class CoxSplineFit(ParametricModel):
         return np.exp(self._fit.regression.family.knots)
 
     def _fit_reading(self, reading: Reading) -> Fitted:
-        return fit_family(self._family, reading, self._place_knots)
+        return fit_family(self._family, reading, partial(self._place_knots, reading.cohort.doubts))
 
-    def _place_knots(self, family: Family, spells: Spells, weights: Array | None) -> Family:
+    def _place_knots(
+        self, doubts: list[str], family: Family, spells: Spells, weights: Array | None
+    ) -> Family:
         died = spells.upper < np.inf
         logs = np.log(spells.typical_times()[died])
         if np.ndim(self.knots):
             inner = np.log(as_floats("knots", self.knots, "positive")).ravel()
             as_count("The number of knots", inner.size, 0, _MOST_KNOTS)
         else:
-            shares = np.linspace(0, 1, as_count("knots", self.knots, 0, _MOST_KNOTS) + 2)[1:-1]
+            asked = as_count("knots", self.knots, 0, _MOST_KNOTS)
+            # With a knot for every few times of death, the density could spike at each of them.
+            distinct = len(pd.unique(logs))
+            shares = np.linspace(0, 1, min(asked, distinct // 4) + 2)[1:-1]
             counts = None if weights is None or self.weight_type == "sampling" else weights[died]
-            inner = _quantiles(logs, shares, counts)
+            inner = np.setdiff1d(_quantiles(logs, shares, counts), [logs.min(), logs.max()])
+            if inner.size < asked:
+                doubts.append(
+                    f"The times of death are few or tied, and allow {inner.size} of the "
+                    f"{asked} knots."
+                )
+        if logs.min() == logs.max():
+            raise InputError(
+                f"A spline needs several times of death, but the {logs.size} sample(s) share one."
+            )
         knots = np.concatenate([[logs.min()], inner, [logs.max()]])
         if np.any(np.diff(knots) < 1e-9):
             raise InputError(

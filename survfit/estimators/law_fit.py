@@ -22,7 +22,7 @@ from survfit.likelihood.rates import RateProblem
 from survfit.uncertainty.resampling import Resampler, SamplingPlan
 from survfit.uncertainty.sources import Uncertain
 
-_CURVES: dict[str, type[HazardCurve]] = {
+CURVES: dict[str, type[HazardCurve]] = {
     "gompertz": GompertzFamily,
     "makeham": MakehamFamily,
     "kannisto": KannistoCurve,
@@ -63,14 +63,14 @@ class LawFit(LawModel):
         rates and `sample_weight` their exposure.
         """
         check_same_order(X=X, y=y, sample_weight=sample_weight)
-        check_choice("law", self.law, _CURVES)
+        check_choice("law", self.law, CURVES)
         rates = read_rates(X, _counts(y, sample_weight), ("deaths", "exposure")).between(self.ages)
         unexposed = rates.columns["exposure"] == 0
         if np.any(rates.columns["deaths"][unexposed]):
             raise InputError(
                 f"There are deaths without exposure at age {listing(rates.age[unexposed])}."
             )
-        rates, curve = rates.take(~unexposed), _CURVES[self.law]
+        rates, curve = rates.take(~unexposed), CURVES[self.law]
         rates.check_enough(1 + len(curve.shape_names))
         deaths, exposure = rates.columns["deaths"], rates.columns["exposure"]
         absurd = (deaths > 3 * exposure) & (rates.age < 90) & (rates.width >= 1)
@@ -109,12 +109,13 @@ class LawFit(LawModel):
             f"Poisson likelihood of {deaths.sum():,.0f} deaths, "
             f"ages {rates.age[0]:g} to {rates.age[-1]:g}",
             problem.regression,
-            Uncertain(params, covariance, resampler),
+            Uncertain(params, covariance, resampler, may_vanish=problem.regression.may_vanish),
             rows.assign(observed=deaths / exposure, fitted=expected / exposure),
             table_years(rates.table, rates.age),
             statistics,
             _notes(statistics["deviance"], deaths.size - params.size),
             [ON_BOUNDARY["log_makeham"]] * bool(np.any(params == VANISHED)),
+            self.get_params(),
         )
         return self._keep(fitted)
 

@@ -38,6 +38,7 @@ class FittedLaw:
     statistics: dict[str, float]
     notes: list[str]
     doubts: list[str]
+    settings: dict[str, Any]
 
     @property
     def names(self) -> list[str]:

@@ -118,7 +118,15 @@ class RobustGompertz(LawModel):
         years = table_years(rates.table, rates.age)
         return self._keep(
             FittedLaw(
-                caption, Regression.plain(family), uncertain, rows, years, statistics, notes, doubts
+                caption,
+                Regression.plain(family),
+                uncertain,
+                rows,
+                years,
+                statistics,
+                notes,
+                doubts,
+                self.get_params(),
             )
         )
 

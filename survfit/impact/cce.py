@@ -24,6 +24,7 @@ from survfit.estimators.effects import Comparison, contrast_of
 from survfit.estimators.estimator import Estimator
 from survfit.estimators.measures import Measure
 from survfit.estimators.query import Query
+from survfit.estimators.saving import describe
 from survfit.inputs.columns import read_table
 from survfit.lifetimes import summaries
 from survfit.lifetimes.base import INFINITE_EXPECTANCY, Lifetime
@@ -189,6 +190,11 @@ class CCE(MetaEstimatorMixin, Estimator):
         model = getattr(self, "estimator_", self.estimator)
         own = model.summary().tables if isinstance(model, CohortModel) else []
         return Summary([*own, *self.components(ci=ci, level=level).summary().tables])
+
+    def _saved(self) -> dict[str, Any]:
+        _ = self._fit  # An unfitted CCE says so.
+        inner = describe(getattr(self, "estimator_", self.estimator))
+        return {"estimator": "CCE", "grid": np.asarray(self.grid), "of": inner}
 
     def score(self, X: Any, y: Any = None) -> float:
         """The estimator's own score."""

@@ -135,6 +135,10 @@ def _read_grid(table: Columns, by_sex: bool, by_year: bool) -> tuple[list[Any], 
             f"The population needs one row for each sex, year and age, but repeats {twice}."
         )
     sexes, sex = np.unique(keys["sex"].astype(str), return_index=True, return_inverse=True)[1:]
+    if sexes.size > 10:
+        raise InputError(
+            f"The population's sex has {sexes.size} values. Choose one country or region."
+        )
     year, age = (keys[name].to_numpy() - keys[name].min() for name in ("year", "age"))
     hazards = np.full((sexes.size, year.max() + 1, age.max() + 1), np.nan)
     # A closing qx of 1 is no yearly rate. Like a year's missing last ages, it takes the rate

@@ -76,7 +76,7 @@ class Lifetime(ABC):
         return numerics.invert(self, age, accrued, np.zeros(()), self._end - age)
 
     def _own_breaks(self) -> Array:
-        """The breaks that the quadrature needs, with a column for each of a flat run of lifetimes."""
+        """The quadrature's breaks, with a column for each of a flat run of lifetimes."""
         return self._breaks[:, None]
 
     def _scaled(self, ratio: Array) -> Lifetime:

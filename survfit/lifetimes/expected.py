@@ -13,7 +13,7 @@ _OLDEST = 200  # Past this age the hazard no longer changes.
 
 
 class RateGrid:
-    """Yearly hazards by sex, calendar year and age, held at the edges, arranged by year of birth."""
+    """Yearly hazards by sex, calendar year and age, held at the edges, by year of birth."""
 
     def __init__(self, hazards: Array, first_year: int, first_age: int) -> None:
         self.hazards, self.first_year, self.first_age = hazards, first_year, first_age
@@ -35,7 +35,7 @@ class RateGrid:
 
 
 class Expected(Lifetime):
-    """Patients of a `sex`, `born` in a year, who are of `age` at time 0. A year is `unit` of time."""
+    """Patients of a `sex`, `born` in a year, of `age` at time 0. A year is `unit` of time."""
 
     def __init__(self, grid: RateGrid, unit: float, sex: Array, born: Array, age: Array) -> None:
         self._grid, self._unit = grid, unit

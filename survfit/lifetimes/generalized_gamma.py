@@ -12,7 +12,12 @@ from survfit._numbers import Array
 from survfit.lifetimes.laws import ClosedForm, parameter
 from survfit.lifetimes.special import gamma_fraction, upper_gamma
 
-_NEARLY_NORMAL = 3e-3
+# The first three coefficients of Temme's expansion, as series in its eta.
+_TEMME = [
+    [1 / 25515, -139 / 777600, 1 / 2835, 1 / 864, -2 / 135, 1 / 12, -1 / 3],
+    [1 / 4860, -77 / 77760, 1 / 378, -1 / 288, -1 / 540],
+    [1 / 1296, -139 / 51840, 25 / 6048],
+]
 _LOG_ROOT_TWO_PI = 0.5 * np.log(2 * np.pi)
 _REMAINDER_SERIES = [1 / math.factorial(k + 2) for k in range(9, -1, -1)]
 
@@ -44,7 +49,8 @@ def minus_log_survival(score: Array, shape: Array) -> Array:
     score, shape = np.broadcast_arrays(score, shape)
     w, q = np.ravel(score), np.ravel(shape)
     accrued = np.where(w == -np.inf, 0, np.where(np.isnan(q), np.nan, w * np.inf))
-    near = np.abs(q) < _NEARLY_NORMAL
+    # Near the normal, the gamma function's argument is so large that it loses digits.
+    near = (np.abs(q) < 3e-3) | ((np.abs(q) < 0.03) & (np.abs(q * w) < 0.2))
     for rows, method in (
         (near, _by_temme),
         (~near & (q > 0), _by_upper_tail),
@@ -60,7 +66,7 @@ def _by_temme(w: Array, q: Array) -> Array:
     """The normal tail, with the first corrections of Temme's uniform expansion."""
     z = w * np.sqrt(2 * _remainder(q * w))
     eta, log_tail = np.clip(q * z, -1, 1), special.log_ndtr(-z)
-    correction = np.polyval([1 / 2835, 1 / 864, -2 / 135, 1 / 12, -1 / 3], eta) - q**2 / 540
+    correction = sum(np.polyval(series, eta) * q ** (2 * k) for k, series in enumerate(_TEMME))
     hazard = np.sqrt(2 / np.pi) / special.erfcx(z / np.sqrt(2))
     return -log_tail - np.log1p(np.clip(q * correction * hazard, -0.9, 9))
 

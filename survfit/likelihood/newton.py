@@ -83,9 +83,7 @@ def minimise(
         active = np.flatnonzero(running & (fraction > 1e-14))
         if not active.size:
             break
-        # Towards a boundary, Newton's step is always -1. Longer ones get there sooner.
-        stride = np.where(may_vanish & (np.abs(step[active] + 1) < 0.05), 4, 1)
-        trial = params[active] + fraction[active, None] * step[active] * stride
+        trial = params[active] + fraction[active, None] * step[active]
         tried = objective(trial, active)
         rounding = 1e-11 * (1 + np.abs(sums.loss[active]))
         better = _finite(tried) & (tried.loss <= sums.loss[active] + rounding)

@@ -8,6 +8,7 @@ import numpy as np
 
 from survfit._numbers import Array
 from survfit.errors import InputError
+from survfit.likelihood.newton import VANISHED
 from survfit.uncertainty.options import Bootstrap, Simulation
 from survfit.uncertainty.resampling import Resampler
 
@@ -16,7 +17,8 @@ from survfit.uncertainty.resampling import Resampler
 class Uncertain:
     """Parameters with their covariance, and a way to refit them if there is one.
 
-    `stated` maps a published parameter's place to its standard errors below and above.
+    `stated` maps a published parameter's place to its standard errors below and above. Those
+    marked `may_vanish` are logs of something that may be 0.
     """
 
     params: Array
@@ -24,6 +26,7 @@ class Uncertain:
     resampler: Resampler | None = None
     why_no_bootstrap: str = "A bootstrap needs the cohort, which this model does not hold."
     stated: dict[int, tuple[float, float]] = field(default_factory=dict)
+    may_vanish: Array | bool = False
 
     def replicates(self, method: Bootstrap | Simulation) -> Array:
         """Rows of parameters. One whose refit failed is NaN."""
@@ -31,7 +34,10 @@ class Uncertain:
             variances, axes = np.linalg.eigh(self.covariance)
             root = (axes * np.sqrt(np.maximum(variances, 0))) @ axes.T
             noise = np.random.default_rng(method.seed).standard_normal((method.n, len(root)))
-            return self.params + noise @ root
+            shifts = noise @ root
+            # Near 0 the likelihood is nearly quadratic in the thing itself, and not in its log.
+            linear = np.maximum(np.log1p(np.maximum(shifts, -1)), VANISHED - self.params)
+            return self.params + np.where(self.may_vanish, linear, shifts)
         if self.resampler is None:
             raise InputError(f"{self.why_no_bootstrap} Use ci='delta' or ci='simulation'.")
         return self.resampler.replicates(method)

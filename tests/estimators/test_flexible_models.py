@@ -28,7 +28,7 @@ BUNDLED = [
 ]
 
 
-@pytest.mark.parametrize("shape", [-3, -0.5, -0.004, -0.002, 1e-4, 0.002, 0.004, 0.5, 3])
+@pytest.mark.parametrize("shape", [-3, -0.5, -0.031, -0.029, -0.002, 1e-4, 0.029, 0.031, 0.5, 3])
 def test_the_gammas_tail_matches_mpmath_through_shape_zero(shape):
     def exact(w):
         k, q = 1 / mpmath.mpf(shape) ** 2, mpmath.mpf(shape)

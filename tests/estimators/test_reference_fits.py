@@ -1,3 +1,4 @@
+import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
@@ -11,10 +12,14 @@ CASES = reference("fits")
 @pytest.mark.parametrize("case", CASES, ids=lambda case: case["id"])
 def test_fit_matches_r(case):
     model, params, errors = fit_case(case), pd.Series(case["params"]), pd.Series(case["bse"])
-    assert list(model.params.index) == list(params.index)
+    listed = model.params.index
+    if "log_time_knots" in case:  # The file has only the covariates of a spline fit.
+        listed = listed[1:3]
+        assert_allclose(np.log(model.knots_), case["log_time_knots"])
+    assert list(listed) == list(params.index)
     assert_allclose(model.llf, case["llf"], atol=1e-5, rtol=0)
-    assert_allclose((model.params - params) / errors, 0, atol=1e-3)
-    assert_allclose(model.bse, errors, rtol=1e-3)
+    assert_allclose((model.params[listed] - params) / errors, 0, atol=1e-3)
+    assert_allclose(model.bse[listed], errors, rtol=1e-3)
     if "nobs" in case:
         assert model.nobs == case["nobs"]
     for expected in case.get("life_expectancy", []):
@@ -23,7 +28,8 @@ def test_fit_matches_r(case):
                 expected["profile"], expected["age"], expected.get("until")
             )
         assert_allclose(found.estimate, expected["estimate"], rtol=1e-5)
-        assert_allclose(found.se, expected["se"], rtol=5e-3)
+        if "se" in expected:
+            assert_allclose(found.se, expected["se"], rtol=5e-3)
     if "standardised_effect" in case:
         expected = case["standardised_effect"]
         found = model.effect(expected["variable"], expected["measure"], until=expected["until"])

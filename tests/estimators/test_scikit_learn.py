@@ -10,7 +10,7 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 import survfit as sf
 from survfit.estimators.concordance import concordance
 from survfit.likelihood.censored import Spells
-from tests.support import PARAMETRIC, simulated
+from tests.support import FLEXIBLE, PARAMETRIC, simulated
 
 NO_FINITE_FIT = dict.fromkeys(
     [
@@ -26,11 +26,26 @@ UNSEEN_GROUPS = dict.fromkeys(
     ["check_sample_weight_equivalence_on_dense_data", "check_fit_idempotent"],
     "The check predicts for rows that are in no fitted group.",
 )
-EXCEPTIONS = {sf.KaplanMeier: UNSEEN_GROUPS, sf.CCE: {}}
+NO_AGEING = dict.fromkeys(
+    [
+        "check_sample_weights_pandas_series",
+        "check_sample_weights_not_an_array",
+        "check_dtype_object",
+    ],
+    "In the check's data the ageing part of the hazard tends to 0, so there is no finite fit.",
+)
+EXCEPTIONS = {
+    sf.CoxMakehamFit: NO_FINITE_FIT | NO_AGEING,
+    sf.KaplanMeier: UNSEEN_GROUPS,
+    sf.CCE: {},
+}
 
 
 @parametrize_with_checks(
-    [*(model() for model in [*PARAMETRIC, sf.CoxPHFit, sf.KaplanMeier]), sf.CCE(sf.AFTWeibull())],
+    [
+        *(model() for model in [*PARAMETRIC, *FLEXIBLE, sf.CoxPHFit, sf.KaplanMeier]),
+        sf.CCE(sf.AFTWeibull()),
+    ],
     expected_failed_checks=lambda estimator: EXCEPTIONS.get(type(estimator), NO_FINITE_FIT),
 )
 def test_estimator_contract(estimator, check):

@@ -14,6 +14,9 @@ from scipy import integrate
 import survfit as sf
 from survfit._numbers import quietly
 from survfit.lifetimes import numerics
+from survfit.lifetimes.frailty import GammaFrailty
+from survfit.lifetimes.generalized_gamma import GeneralizedGamma
+from survfit.lifetimes.spline import SplineLaw
 from tests.support import reference
 
 US = sf.datasets.us_life_table(2000, "male")
@@ -29,6 +32,10 @@ LIFETIMES = {
     "weibull": sf.Weibull(0.05, 0.8),
     "log-logistic": sf.LogLogistic(4, 0.3),
     "log-normal": sf.LogNormal(4, 0.5),
+    "generalized gamma": GeneralizedGamma(4, 0.4, 0.5),
+    "heavy gamma": GeneralizedGamma(4, 0.3, -0.4),
+    "spline": SplineLaw(np.log([20, 60, 100]), np.array(-13.0), [np.array(3.0), np.array(-0.5)]),
+    "frail": GammaFrailty(GOMPERTZ, np.array(0.7)),
     "complete table": US,
     "closed table": sf.LifeTable([40, 70, 90, 105], qx=[0.2, 0.6, 1], ax=[20, 12, 4]),
     **{

@@ -1,14 +1,18 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
+import survfit as sf
 from survfit._numbers import quietly
 from survfit.likelihood.censored import Likelihood, Spells
+from survfit.likelihood.problem import Problem, Sample
 from survfit.likelihood.regression import Regression
 from survfit.likelihood.scaling import Scaling
-from tests.support import PARAMETRIC, simulated, without_doubts
+from tests.support import FLEXIBLE, PARAMETRIC, simulated, without_doubts
 
 ROWS = 7
 KINDS = ["death", "right", "left", "interval"]
@@ -21,6 +25,8 @@ def build(estimator, kind, delayed, seed):
     upper = lower + {"death": 0, "right": np.inf}.get(kind, rng.uniform(0.3, 2, ROWS))
     spells, columns = Spells(entry, lower, upper), rng.normal(size=(2, ROWS))
     family = estimator._family.around(spells.typical_times(), None)
+    if estimator is sf.CoxSplineFit:
+        family = replace(family, knots=(-1.0, 0.3, 0.9, 2.0))
     regression = Regression(family, Scaling.of(columns, None))
     designs = [regression.scaling.design(columns), *[None] * len(family.shape_names)]
     return quietly(Likelihood)(family, spells, designs), regression, spells, columns
@@ -28,13 +34,15 @@ def build(estimator, kind, delayed, seed):
 
 @pytest.mark.parametrize("delayed", [False, True])
 @pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.parametrize("estimator", PARAMETRIC)
+@pytest.mark.parametrize("estimator", [*PARAMETRIC, *FLEXIBLE])
 @settings(max_examples=8)
 @given(seed=st.integers(0, 10**6), shape=st.sampled_from([0, 1e-9, 0.009, 0.011, -0.4, 0.5]))
 def test_derivatives_match_finite_differences(estimator, kind, delayed, seed, shape):
     likelihood, *_ = build(estimator, kind, delayed, seed)
     rng = np.random.default_rng(seed)
     params = np.append(rng.normal(0, 0.3, 3), np.full(likelihood.size - 3, shape))
+    if estimator is sf.CoxSplineFit:
+        params[3] += 2  # The hazard must be positive.
     weights, steps = rng.uniform(0.5, 2, (1, ROWS)), 1e-5 * np.eye(likelihood.size)
     sums = quietly(likelihood.sums)
     repeated = np.repeat(weights, likelihood.size, axis=0)
@@ -48,10 +56,10 @@ def test_derivatives_match_finite_differences(estimator, kind, delayed, seed, sh
 
 @pytest.mark.parametrize("delayed", [False, True])
 @pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.parametrize("estimator", PARAMETRIC)
+@pytest.mark.parametrize("estimator", [*PARAMETRIC, *FLEXIBLE])
 def test_each_row_adds_the_probability_that_its_law_gives(estimator, kind, delayed):
     likelihood, regression, (entry, lower, upper), columns = build(estimator, kind, delayed, 3)
-    params = np.linspace(-0.3, 0.4, likelihood.size)
+    params = np.array([-0.3, 0.1, 0.2, 0.6, 0.1, -0.2])[: likelihood.size]
     law = regression.lifetimes(params[None], columns)[0, 0]
     chance = law.density(lower) if kind == "death" else law.survival(lower) - law.survival(upper)
     values, scores = quietly(likelihood.row_terms)(params)
@@ -95,3 +103,40 @@ def test_start_values_serve_any_shape_and_strong_effects(estimator, shape):
     with without_doubts():
         model = estimator("Surv(t, e) ~ x").fit(cohort)
     assert model.score(cohort) > 0.8
+
+
+@pytest.mark.parametrize("delayed", [False, True])
+@pytest.mark.parametrize(
+    ("estimator", "terms"),
+    [
+        *((model, "frailty") for model in [*PARAMETRIC[:3], sf.CoxMakehamFit]),
+        *(
+            (model, terms)
+            for model in [*PARAMETRIC[1:], *FLEXIBLE[:2]]
+            for terms in ("ancillary", "expected")
+        ),
+        (sf.CoxWeibullFit, "ancillary frailty"),
+    ],
+)
+def test_the_derivatives_of_each_term(estimator, terms, delayed):
+    _, regression, spells, columns = build(estimator, "death", delayed, 1)
+    spells = spells._replace(upper=np.where(np.arange(ROWS) % 3, spells.upper, np.inf))
+    extras = {
+        "ancillary": columns[:1] ** 2,
+        "expected": np.linspace(0, 1, ROWS),
+        "frailty": np.arange(ROWS) % 4,
+    }
+    sample = Sample(
+        spells, columns, np.arange(1.0, ROWS + 1), **{name: extras[name] for name in terms.split()}
+    )
+    likelihood = quietly(Problem)(regression.family, sample, 0).likelihood
+    params, steps = np.linspace(-0.3, 0.2, likelihood.size), 1e-5 * np.eye(likelihood.size)
+    weights = np.tile(likelihood.sort(sample.weights), (likelihood.size, 1))
+    at, above, below = (
+        quietly(likelihood.sums)(params + each, weights) for each in (0 * steps, steps, -steps)
+    )
+    assert_allclose(at.gradient[0], (above.loss - below.loss) / 2e-5, rtol=1e-6, atol=1e-6)
+    assert_allclose(at.hessian[0], (above.gradient - below.gradient) / 2e-5, rtol=1e-5, atol=1e-5)
+    assert_allclose(
+        sample.weights @ quietly(likelihood.row_terms)(params)[1], -at.gradient[0], atol=1e-9
+    )
