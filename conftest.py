@@ -1,5 +1,7 @@
 """What the tests and the docstring examples share."""
 
+import sys
+
 import matplotlib
 import numpy as np
 import pandas as pd
@@ -16,3 +18,10 @@ settings.load_profile("seeded")
 @pytest.fixture(autouse=True)
 def _docstring_names(doctest_namespace):
     doctest_namespace.update(sf=sf, np=np, pd=pd)
+
+
+@pytest.fixture(autouse=True)
+def _close_figures():
+    yield
+    if pyplot := sys.modules.get("matplotlib.pyplot"):
+        pyplot.close("all")

@@ -51,6 +51,7 @@ from .loading import load as load
 from .results.components import ComponentLEResult as ComponentLEResult
 from .results.effect_size import EffectSizeResult as EffectSizeResult
 from .results.estimate import Estimate as Estimate
+from .results.figures import plot_effects as plot_effects
 from .results.life_expectancy import LifeExpectancyResult as LifeExpectancyResult
 from .uncertainty.options import Bootstrap as Bootstrap
 from .uncertainty.options import Simulation as Simulation

@@ -16,6 +16,7 @@ from survfit.estimators.concordance import concordance
 from survfit.estimators.effects import Effects
 from survfit.estimators.excess import ExcessHazard
 from survfit.estimators.family_fitting import fit_family
+from survfit.estimators.fit_figure import FitFigure
 from survfit.estimators.fitted import Fitted
 from survfit.estimators.fitting import Reading
 from survfit.estimators.prediction import Predictions
@@ -25,7 +26,7 @@ from survfit.inputs.population import Population
 from survfit.likelihood.family import Family
 
 
-class CohortModel(Predictions, Effects):
+class CohortModel(Predictions, Effects, FitFigure):
     """A model that is fitted to a cohort."""
 
     formula: str | None

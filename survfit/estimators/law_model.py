@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -19,11 +19,14 @@ from survfit.estimators.parameters import Parameters, p_values
 from survfit.lifetimes.base import Lifetime
 from survfit.lifetimes.table import LifeTable
 from survfit.likelihood.regression import Regression
-from survfit.report import numbers
+from survfit.report import numbers, plots
 from survfit.report.table import Summary, Table
 from survfit.results.life_expectancy import LifeExpectancyResult
 from survfit.uncertainty.options import CI
 from survfit.uncertainty.sources import Uncertain
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 @dataclass
@@ -82,6 +85,19 @@ class LawModel(Parameters):
     def fitted_frame(self) -> pd.DataFrame:
         """Each fitted interval, with what was observed and what the law gives."""
         return self._fit.rows.copy()
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw the fitted ages' mortality on a log scale, with the law's line through it.
+
+        Ages that a robust fit weighted down are hollow. A rate is drawn at its interval's middle,
+        and a probability of death at its start.
+        """
+        fitted = self._fit
+        rows = fitted.rows.assign(weight=fitted.rows.get("weight", 1.0))
+        of_qx = not fitted.statistics.get("by_hazard", True)
+        rows["x"] = rows["age"] + (0 if of_qx else rows["width"] / 2)
+        law = f"{fitted.regression.family.law.capitalize()} law"
+        return plots.mortality(rows, law, "Probability of death" if of_qx else "Death rate", ax)
 
     def _response(self, ages: Array, widths: Array) -> Array:
         raise NotImplementedError

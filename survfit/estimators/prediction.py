@@ -12,6 +12,7 @@ from survfit._numbers import Array, Numbers, as_floats, plain, quietly
 from survfit.errors import InputError, check_choice, warn
 from survfit.estimators import measures
 from survfit.estimators.estimator import Estimator
+from survfit.estimators.fit_figure import clock_label
 from survfit.estimators.measures import Measure
 from survfit.estimators.query import Query
 from survfit.lifetimes.base import Lifetime
@@ -199,7 +200,9 @@ class Predictions(Estimator):
     ) -> Estimate:
         query, found = self._infer(which, X, argument, age, ci, level)
         warn(*found.doubts)
-        return Estimate(_KINDS[which][0].title, query.labels(), found, query.notes())
+        result = Estimate(_KINDS[which][0].title, query.labels(), found, query.notes())
+        result._stepped, result._clock = self._fit.stepped, clock_label(self._fit)
+        return result
 
     def _infer(
         self, which: str, X: Any, argument: Any, age: Any, ci: CI, level: float

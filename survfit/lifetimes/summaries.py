@@ -90,7 +90,7 @@ def plot(lifetime: Lifetime, which: str, ax: Axes | None) -> Axes:
     """One curve for each lifetime, up to the time when nearly all who will die have died."""
     import pandas as pd
 
-    from survfit.report import plots
+    from survfit.report import canvas, plots
 
     check_choice("which", which, _CURVES)
     count = int(np.prod(lifetime._batch))
@@ -107,9 +107,18 @@ def plot(lifetime: Lifetime, which: str, ax: Axes | None) -> Axes:
         400,
         endpoint=False,
     )
+    steps = lifetime._stepped and which != "life_expectancy"
+    if steps:  # Every step is drawn where it falls, up to the end of the shortest curve.
+        falls, known = lifetime._breaks, np.min(lifetime._known)
+        ends = np.fmin(known, np.max(lifetime._end))
+        times = np.union1d([start, ends if ends < np.inf else falls.max()], falls[falls > start])
+        times = times[times <= ends]
     values = getattr(lifetime, which)(_leading(times, lifetime._batch)).reshape(times.size, count)
     frame = pd.DataFrame(values).assign(x=times).melt("x", var_name="name", value_name="estimate")
-    ax = plots.curves(frame, "Age", which.replace("_", " ").capitalize(), ax)
+    frame["name"] = [f"Lifetime {place}" if count > 1 else "" for place in frame["name"]]
+    draw = plots.curves if count <= canvas.MOST_SERIES else plots.spread
+    clock = "Time" if lifetime._stepped else "Age"
+    ax = draw(frame, clock, which.replace("_", " ").capitalize(), ax, steps)
     if which == "hazard":
-        ax.set_yscale("log")
+        canvas.log_axis(ax, "y")
     return ax

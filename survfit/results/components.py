@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,7 +12,11 @@ from survfit.errors import InputError, listing, show
 from survfit.lifetimes.base import Lifetime
 from survfit.report import numbers
 from survfit.report.table import Summary, Table
+from survfit.results import figures
 from survfit.results.estimate import Estimate
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 class ComponentLEResult(Estimate):
@@ -68,6 +73,10 @@ class ComponentLEResult(Estimate):
         return Summary(
             [Table(["age", "group", *scenarios], rows, 2, self._title, self._footnotes())]
         )
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw each risk group's scenarios side by side, or else the fractions in order."""
+        return super().plot(ax) if self._lifetimes is None else figures.risk_groups(self, ax)
 
     def _preview(self) -> Table:
         return self.summary().tables[0] if self._lifetimes else super()._preview()

@@ -18,7 +18,7 @@ class EffectSizeResult(Estimate):
     0    70.0      1.27  0.18   0.93   1.63
     """
 
-    _no_effect = 0.0
+    _no_effect, _compares = 0.0, True
 
     def _invert_to_nnt(self) -> None:
         """Turn differences in the probability of death into numbers needed to treat.
@@ -27,6 +27,7 @@ class EffectSizeResult(Estimate):
         as a number needed to harm (Altman 1998). The limits then hold the part with the estimate in
         it.
         """
+        self._no_effect = np.nan  # It lies at infinity.
         benefit, least, most = -self.estimate, -self.upper, -self.lower
         near, far, spans = 1 / most, 1 / least, (least <= 0) & (most >= 0)
         self.estimate, self.se = np.where(benefit == 0, np.inf, 1 / benefit), self.se / benefit**2

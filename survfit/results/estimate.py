@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 
 from survfit._numbers import Array, as_count
-from survfit.report import numbers, plots
+from survfit.report import numbers
 from survfit.report.table import Summary, Table
+from survfit.results import figures
 from survfit.uncertainty.intervals import Inference
 
 if TYPE_CHECKING:
@@ -19,7 +20,6 @@ if TYPE_CHECKING:
 _VALUES = ("estimate", "se", "lower", "upper")
 _SHARES = ("extrapolated", "relative_error")
 _ROWS_IN_REPR = 20
-_AXES = {"time": "Time", "at_age": "Age", "until": "Until", "q": "Share who have died"}
 
 
 def safe_label(name: str, taken: Sequence[str] = ()) -> str:
@@ -51,6 +51,11 @@ class Estimate:
     """
 
     extrapolated: Array
+    # What its figure needs to know.
+    _compares = False  # Whether its rows are contrasts.
+    _no_effect = np.nan  # Where the line of no effect lies, if anywhere.
+    _clock = "Time"
+    _stepped = False  # Whether it comes from a curve that falls in steps.
 
     def __init__(
         self,
@@ -106,18 +111,13 @@ class Estimate:
         return table
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """Curves with bands where a time or age varies, and otherwise a forest plot."""
-        labels = self._labels.reset_index(drop=True)
-        varying = [name for name in labels if labels[name].nunique(dropna=False) > 1]
-        along = next((name for name in _AXES if name in varying), None)
-        frame = pd.DataFrame({name: getattr(self, name) for name in _VALUES})
-        if along is not None:
-            names = _row_names(labels[[name for name in varying if name != along]])
-            if len(set(names)) < len(names) / 2:
-                frame = frame.assign(x=labels[along], name=names)
-                return plots.curves(frame, _AXES[along], self._title, ax)
-        names = _row_names(labels[varying or list(labels)])
-        return plots.forest(frame.assign(name=names), self._title, ax)
+        """Draw the estimates with their intervals, and return the Axes.
+
+        Where a time, an age or a numeric covariate varies they are curves with bands, and otherwise
+        a forest plot. More than 8 curves are drawn as their centiles, and more than 40 other rows
+        in the order of their estimates.
+        """
+        return figures.plot(self, ax)
 
     def __len__(self) -> int:
         return len(self.estimate)
@@ -143,12 +143,3 @@ def _cell(name: str, value: Any, digits: int) -> str:
     if np.isnan(value):
         return "NaN"
     return f"{value:.1%}" if name in _SHARES else f"{value:z.{digits}f}"
-
-
-def _row_names(labels: pd.DataFrame) -> list[str]:
-    return [
-        ", ".join(
-            f"{name} = {numbers.label(value)}" for name, value in zip(labels, row, strict=True)
-        )
-        for row in labels.astype(object).to_numpy()
-    ]

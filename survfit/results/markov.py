@@ -3,11 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from survfit.report import plots
 from survfit.results.estimate import Estimate
 from survfit.uncertainty.intervals import Inference
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 class MarkovResult(Estimate):
@@ -35,3 +40,15 @@ class MarkovResult(Estimate):
         parts = ", ".join(f"{state} {time:.3f}" for state, time in years.items())
         notes = [f"Plain years in each state: {parts}.", *notes]
         super().__init__(title, pd.DataFrame({"at_age": trace.index[:1]}), inference, notes)
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw the share in each state, until fewer than 1 in 1,000 are alive."""
+        alive = self.trace[self.time_in_state.index].sum(axis=1)
+        shown = self.trace.iloc[: int((alive >= 1e-3).sum()) + 1]
+        frame = pd.concat(
+            pd.DataFrame({"name": str(state), "x": shown.index, "estimate": shares.to_numpy()})
+            for state, shares in shown.items()
+        )
+        ax = plots.curves(frame, "Age" if shown.index[0] else "Time", "Share of the cohort", ax)
+        ax.set_ylim(0, 1.02)
+        return ax

@@ -1,0 +1,213 @@
+"""`plot_fit`: what a model predicts for its own cohort, beside what the cohort did."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from survfit._numbers import Array, as_number, quietly
+from survfit.errors import InputError, in_rows, listing, show, suggestion, warn
+from survfit.estimators.estimator import Estimator
+from survfit.estimators.fitted import Fitted
+from survfit.estimators.predictor import Predictor
+from survfit.inputs.cohort import Cohort
+from survfit.lifetimes.base import Lifetime
+from survfit.likelihood.censored import Spells
+from survfit.likelihood.risk_sets import RiskSets, ranked_times
+from survfit.report import canvas, fit_plot, numbers
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_SMOOTH_POINTS, _MOST_STEPS = 201, 2000
+_UNITS = ("hours", "days", "weeks", "months", "years")
+
+
+class FitFigure(Estimator):
+    """The figure that shows whether a model fits."""
+
+    @quietly
+    def plot_fit(self, by: Any = None, ax: Axes | None = None, *, age: float | None = None) -> Axes:
+        """Draw the fitted survival over the Kaplan-Meier curve, with the numbers at risk.
+
+        A group's fitted curve is the mean of its own rows' curves. Where rows enter late, it
+        follows the mean hazard of those at risk at each time, as Kaplan-Meier's does. The band is
+        the pointwise 95% interval of Kaplan-Meier's curve. It is left out past three groups, and
+        with sampling weights or clusters. `KaplanMeier` draws its curves alone.
+
+        Parameters
+        ----------
+        by : str or Series, optional
+            A column of the formula, or any Series with the cohort's index, of up to 8 values.
+        ax : Axes, optional
+            Where to draw. The numbers at risk go below it, so give its figure a constrained layout.
+        age : float, optional
+            Start the curves among those alive at this time. By default each group starts at its
+            earliest entry.
+
+        Examples
+        --------
+        >>> model = sf.CoxWeibullFit("Surv(months, death) ~ drug").fit(sf.datasets.load("aids"))
+        >>> model.plot_fit(by="drug").get_xlabel()
+        'Time (months)'
+        """
+        fitted = self._fit
+        cohort = fitted.require_cohort("plot_fit")
+        _refuse_intervals(cohort)
+        start = 0.0 if age is None else as_number("age", age, "finite and zero or more")
+        alone = fitted.regression.family.law == "kaplan-meier"
+        title, names, codes = (
+            _own_groups(fitted, cohort) if alone and by is None else _groups(by, cohort)
+        )
+        if len(names) > canvas.MOST_SERIES:
+            raise InputError(
+                f"{title or 'by'} makes {len(names):,} groups, but a figure can show "
+                f"{canvas.MOST_SERIES}. Give `by` fewer, as in by=pd.qcut(cohort['x'], 4)."
+            )
+        followed = _followed_after(cohort.spells, start)
+        members = [np.flatnonzero(followed & (codes == code)) for code in range(len(names))]
+        empty = [name for name, rows in zip(names, members, strict=True) if not rows.size]
+        if empty:
+            raise InputError(
+                f"Nobody in {listing(empty)} is followed past {start:g}. "
+                "`age` is on the model's own clock: give an earlier one."
+            )
+
+        view = fitted.view(cohort.table, np.empty(0), None)
+        laws = view.lifetimes(view.uncertain.params[None], slice(None), None)[0, 0]
+        seen = cohort.spells.take(followed)
+        ticks = fit_plot.round_times(max(start, seen.entry.min()), seen.lower.max())
+        weights = cohort.row_weights()
+        counts = np.ones(len(cohort)) if fitted.sampling_weights else weights
+        independent = not fitted.sampling_weights and cohort.clusters is None
+        steps = np.unique(seen.upper[seen.upper < np.inf]) if fitted.stepped else None
+        groups = []
+        for name, rows in zip(names, members, strict=True):
+            spells = cohort.spells.take(rows)
+            spells = spells._replace(entry=np.maximum(spells.entry, start))
+            observed = kaplan_meier(spells, weights[rows])
+            _warn_of_an_early_end(name, observed)
+            groups.append(
+                fit_plot.Group(
+                    name,
+                    observed if independent else observed[["x", "estimate"]],
+                    None if alone else _expected(laws[rows], spells, weights[rows], steps),
+                    _at_risk(spells, counts[rows], ticks),
+                )
+            )
+        return fit_plot.draw(groups, ticks, clock_label(fitted), title, fitted.stepped, ax)
+
+
+def clock_label(fitted: Predictor) -> str:
+    """What to call the time axis, from the outcome's column names."""
+    outcome = fitted.formula.outcome if isinstance(fitted, Fitted) else None
+    parts = {role: each.label for role, each in (outcome or {}).items()}
+    if "age" in parts.get("entry", "").casefold().replace("_", " ").split():
+        return "Age"
+    name = parts.get("time", "")
+    return f"Time ({name})" if name.casefold() in _UNITS else "Time"
+
+
+def _refuse_intervals(cohort: Cohort) -> None:
+    vague = cohort.died & (cohort.spells.upper > cohort.spells.lower)
+    if vague.any():
+        raise InputError(
+            "plot_fit draws Kaplan-Meier's curve, which needs exact or right-censored times, but a "
+            f"death lies in an interval in {in_rows(cohort.table.index[vague])}. "
+            "For the fitted curve alone, use model.survival(times=...).plot()."
+        )
+
+
+def _own_groups(fitted: Any, cohort: Cohort) -> tuple[str, list[str], Array]:
+    design = fitted.design
+    names = [", ".join(map(numbers.label, design.levels_at(cell))) for cell in design.cells]
+    title = ", ".join(each.label for each in design.variables)
+    return title, [name or "All" for name in names], design.matrix(cohort.table)[0]
+
+
+def _groups(by: Any, cohort: Cohort) -> tuple[str, list[str], Array]:
+    """The grouping's title, its groups' names, and each row's group."""
+    if by is None:
+        return "", ["All"], np.zeros(len(cohort), int)
+    if isinstance(by, str):
+        if by not in cohort.table:
+            raise InputError(
+                f"The model keeps only the columns of its formula, and {show(by)} is not one."
+                f"{suggestion(by, cohort.table.names)} For any other, pass the column itself, as "
+                f"in by=cohort[{by!r}]."
+            )
+        title, values = by, cohort.table.take([by], None).to_frame()[by]
+    elif isinstance(by, pd.Series) and by.index.equals(cohort.index):
+        title, values = "Group" if by.name is None else str(by.name), by[cohort.kept]
+    else:
+        raise InputError("by must name a column, or be a Series with the fitted cohort's index.")
+    codes, levels = pd.factorize(values, sort=True)
+    names = [numbers.label(level) for level in levels] + ["Missing"] * bool(np.any(codes < 0))
+    return title, names, np.where(codes < 0, len(levels), codes)
+
+
+def _followed_after(spells: Spells, start: float) -> Array:
+    """The rows that are ever at risk. Those there from time 0 are at risk at 0 itself."""
+    entry = np.maximum(spells.entry, start)
+    entered, left = ranked_times(spells._replace(entry=entry))[1]
+    return (left > entered) | (entry == 0)
+
+
+def kaplan_meier(spells: Spells, weights: Array) -> pd.DataFrame:
+    """The curve from the first entry to the last exit, with Greenwood's 95% log-log limits."""
+    sets = RiskSets(spells)
+    deaths, at_risk = sets.dying(weights), sets.at_risk(weights)
+    left = np.where(deaths > at_risk * (1 - 1e-10), 0, at_risk - deaths)
+    spent = np.cumsum(np.log(at_risk / left))
+    factor = np.exp(special.ndtri(0.975) * np.sqrt(np.cumsum(deaths / at_risk / left)) / spent)
+    levels = np.exp(-np.column_stack([spent, spent * factor, spent / factor]))
+    levels = np.vstack([np.ones(3), levels])
+    frame = pd.DataFrame(np.vstack([levels, levels[-1]]), columns=["estimate", "lower", "upper"])
+    return frame.assign(x=[spells.entry.min(), *sets.times, spells.lower.max()])
+
+
+def _warn_of_an_early_end(name: str, curve: pd.DataFrame) -> None:
+    ended = curve["x"][curve["estimate"] == 0]
+    if len(ended) and ended.iloc[0] < ended.iloc[-1] * (1 - 1e-12):
+        warn(
+            f"Everyone at risk in {show(name)} died at {ended.iloc[0]:g}, so its Kaplan-Meier "
+            "curve falls to 0 before others have entered. Start from a later `age`."
+        )
+
+
+def _is_at_risk(spells: Spells, time: float) -> Array:
+    """On (entry, exit], and at the very start those who enter there."""
+    entered = (spells.entry < time * (1 - 1e-13)) | (spells.entry == spells.entry.min())
+    return entered & (spells.entry <= time) & (spells.lower >= time * (1 - 1e-13))
+
+
+def _at_risk(spells: Spells, counts: Array, ticks: Array) -> Array:
+    return np.array([counts[_is_at_risk(spells, tick)].sum() for tick in ticks])
+
+
+def _expected(laws: Lifetime, spells: Spells, weights: Array, steps: Array | None) -> pd.DataFrame:
+    """The curve that Kaplan-Meier's estimates if the model is right."""
+    start, end = spells.entry.min(), spells.lower.max()
+    times = np.linspace(start, end, _SMOOTH_POINTS)
+    if steps is not None:
+        inner = steps[(steps > start) & (steps < end)]
+        times = np.concatenate([[start], inner[:: 1 + inner.size // _MOST_STEPS], [end]])
+    if np.all(spells.entry == start):
+        alive = (np.exp(-laws._accrued(times[0], time - start)) for time in times)
+        curve = np.array([np.average(each, weights=weights) for each in alive])
+        return pd.DataFrame({"x": times, "estimate": curve})
+
+    # Late entrants change the mix of covariates, so a fixed mix would stray from a perfect fit.
+    rises = np.zeros(times.size)
+    for place in range(1, times.size):
+        before, time = times[place - 1 : place + 1]
+        overlap = np.minimum(spells.lower, time) - np.maximum(spells.entry, before)
+        shares = weights * (overlap if steps is None else _is_at_risk(spells, time))
+        rows = np.flatnonzero(shares > 0)
+        if rows.size:
+            accrued = laws[rows]._accrued(before, time - before)
+            rises[place] = np.average(accrued, weights=shares[rows])
+    return pd.DataFrame({"x": times, "estimate": np.exp(-np.cumsum(rises))})
