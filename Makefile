@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: example test wheel-check bench
+.PHONY: example test wheel-check bench docs
 
 example: .venv/.with-core
 	@$(BIN)/python examples/life_expectancy.py
@@ -23,6 +23,10 @@ wheel-check: .venv/.with-test
 
 bench: .venv/.with-bench
 	@$(BIN)/python -m benchmarks
+
+docs: .venv/.with-docs
+	$(BIN)/sphinx-build -q -E -W --keep-going docs build/docs
+	@echo "The manual is at build/docs/index.html"
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "survfit needs Python 3.11 or later: try make PYTHON=python3.11")'

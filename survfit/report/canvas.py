@@ -95,7 +95,7 @@ def log_axis(ax: Axes, which: str) -> None:
         axis.set_major_locator(ticker.MaxNLocator(6, steps=[1, 2, 5, 10]))
         axis.set_minor_locator(ticker.NullLocator())
     elif decades < 3:
-        subs = (1, 1.5, 2, 3, 5, 7) if decades < 1 else (1, 2, 5)
+        subs = (1, 1.5, 2, 3, 5, 7) if decades < 1.2 else (1, 2, 5)
         axis.set_major_locator(ticker.LogLocator(subs=subs, numticks=20))
     axis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
     axis.set_minor_formatter(ticker.NullFormatter())
