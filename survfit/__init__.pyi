@@ -8,6 +8,7 @@ from .errors import SurvfitWarning as SurvfitWarning
 from .estimators.comparison import compare as compare
 from .estimators.diagnostics import check_gompertz as check_gompertz
 from .estimators.diagnostics import check_proportional_hazards as check_proportional_hazards
+from .estimators.diagnostics import plot_proportional_hazards as plot_proportional_hazards
 from .estimators.flexible import AFTGeneralizedGamma as AFTGeneralizedGamma
 from .estimators.flexible import CoxMakehamFit as CoxMakehamFit
 from .estimators.flexible import CoxSplineFit as CoxSplineFit

@@ -3,19 +3,24 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from scipy import special, stats
 
 from survfit._numbers import Array, quietly
-from survfit.errors import InputError, warn
+from survfit.errors import InputError, check_choice, listing, warn
+from survfit.estimators.clock import clock_label
 from survfit.estimators.fitting import Reading, check_converged
 from survfit.estimators.nonparametric import CoxPHFit
+from survfit.estimators.smoothing import spline_trend
 from survfit.estimators.step_fitting import partial_problem
-from survfit.report import numbers
+from survfit.report import diagnostic_plots, numbers
 from survfit.report.table import Summary, Table
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _SPAN = 0.65
 _MOST_SMOOTHED, _MOST_NEIGHBOURS = 1000, 4000
@@ -32,6 +37,7 @@ class Schoenfeld:
     residuals: Array
     coefficients: Array
     covariance: Array
+    clock: str
 
     @classmethod
     def of(cls, formula: str, data: Any, weights: str | None, missing: str) -> Schoenfeld:
@@ -57,6 +63,7 @@ class Schoenfeld:
             problem.schoenfeld(params)[sets.died] / per_sd,
             params * per_sd,
             problem.covariance(solution) * np.outer(per_sd, per_sd),
+            clock_label(reading),
         )
 
 
@@ -93,6 +100,60 @@ def check_proportional_hazards(
     return pd.DataFrame({"chi2": chi2, "p": special.chdtrc(freedom, chi2)}, [*names, "global"])
 
 
+@quietly
+def plot_proportional_hazards(
+    formula: str,
+    data: Any,
+    term: str | None = None,
+    ax: Axes | None = None,
+    *,
+    weights: str | None = None,
+    missing: str = "drop",
+) -> Axes:
+    """Draw one coefficient's scaled Schoenfeld residuals against time, with their smoothed mean.
+
+    The smooth estimates the log hazard ratio at each time. It is level if hazards are
+    proportional, and is a natural cubic spline in 1 - KM(t-), with a pointwise 95% band.
+
+    Parameters
+    ----------
+    formula, data, weights, missing
+        As in `check_proportional_hazards`.
+    term : str, optional
+        A row of that test. It can be left out if there is one coefficient.
+    ax : Axes, optional
+        Where to draw.
+
+    Examples
+    --------
+    >>> trial = sf.datasets.load("gbsg")
+    >>> sf.plot_proportional_hazards("Surv(days, event) ~ hormone + age", trial, "age").get_ylabel()
+    'Log hazard ratio of age'
+    """
+    found = Schoenfeld.of(formula, data, weights, missing)
+    if term is None and len(found.names) > 1:
+        raise InputError(f"Say which `term` to draw: {listing(found.names, 20)}.")
+    term = found.names[0] if term is None else term
+    check_choice("term", term, found.names)
+    times, first = np.unique(found.times, return_index=True)
+    if times.size < 2:
+        raise InputError("A trend in time needs deaths at more than one time.")
+    place = found.names.index(term)
+    per_death = found.weights.sum() * found.covariance[place]
+    scaled = found.coefficients[place] + found.residuals @ per_death
+    smooth, leverage = spline_trend(found.transform, scaled, found.weights, found.transform[first])
+    margin = special.ndtri(0.975) * np.sqrt(leverage * per_death[place])
+    trend = pd.DataFrame({"x": times, "estimate": smooth, "name": "Smoothed mean"})
+    ax = diagnostic_plots.residuals(
+        pd.DataFrame({"x": found.times, "y": scaled, "name": "Scaled residual"}),
+        trend.assign(lower=smooth - margin, upper=smooth + margin),
+        found.clock,
+        f"Log hazard ratio of {term}",
+        ax,
+    )
+    return diagnostic_plots.expected_level(ax, found.coefficients[place], "Cox estimate")
+
+
 class GompertzCheck:
     """The Cox model's smoothed log hazard, and the straight line through it.
 
@@ -105,18 +166,24 @@ class GompertzCheck:
         and no test: neighbouring points share their data.
     """
 
-    def __init__(self, times: Array, log_hazard: Array, skipped: int) -> None:
+    def __init__(self, times: Array, log_hazard: Array, skipped: int, clock: str) -> None:
         # Least squares would follow the two ends of the smooth, where its log is least reliable.
         fit = stats.theilslopes(log_hazard, times, method="joint")
         self.slope, self.intercept = float(fit.slope), float(fit.intercept)
         self.r_squared = float(np.corrcoef(times, log_hazard)[0, 1] ** 2)
         line = self.intercept + self.slope * times
         self._frame = pd.DataFrame({"time": times, "log_hazard": log_hazard, "line": line})
-        self._skipped = skipped
+        self._skipped, self._clock = skipped, clock
 
     def to_frame(self) -> pd.DataFrame:
         """The columns `time`, `log_hazard` and `line`."""
         return self._frame.copy()
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw the smoothed log hazard over its straight line, and return the Axes."""
+        frame = self._frame.rename(columns={"time": "x", "log_hazard": "estimate"})
+        names = ("Cox baseline, smoothed", f"Straight line, slope {numbers.number(self.slope, 4)}")
+        return diagnostic_plots.against_line(frame, names, (self._clock, "Log hazard"), ax)
 
     def summary(self) -> Summary:
         """The line, and how well it fits."""
@@ -156,7 +223,8 @@ def check_gompertz(
     >>> round(check.slope, 3), round(check.r_squared, 2)
     (0.102, 0.99)
     """
-    curve = CoxPHFit(formula, weights=weights, missing=missing).fit(data)._fit.regression
+    fitted = CoxPHFit(formula, weights=weights, missing=missing).fit(data)._fit
+    curve = fitted.regression
     if curve.times.size < 10:
         raise InputError("Smoothing the hazard needs deaths at 10 or more distinct times.")
     near, at = (
@@ -166,7 +234,8 @@ def check_gompertz(
     times = curve.times[at]
     smooth = _local_quadratic(curve.times[near], np.cumsum(curve.jumps)[near], times)
     hazard, middles = np.diff(smooth) / np.diff(times), (times[1:] + times[:-1]) / 2
-    return GompertzCheck(middles[hazard > 0], np.log(hazard[hazard > 0]), int(np.sum(hazard <= 0)))
+    kept, clock = hazard > 0, clock_label(fitted)
+    return GompertzCheck(middles[kept], np.log(hazard[kept]), int(np.sum(~kept)), clock)
 
 
 def _local_quadratic(x: Array, y: Array, at: Array) -> Array:

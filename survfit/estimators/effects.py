@@ -11,6 +11,7 @@ import pandas as pd
 from survfit._numbers import Array, quietly
 from survfit.errors import InputError, check_choice, listing, show, suggestion, warn
 from survfit.estimators import measures
+from survfit.estimators.clock import clock_label
 from survfit.estimators.estimator import Estimator
 from survfit.estimators.measures import Measure
 from survfit.estimators.predictor import Predictor
@@ -110,7 +111,7 @@ class Effects(Estimator):
                 else title
             )
         result = EffectSizeResult(title, labels, found, comparison.notes, comparison.doubts)
-        result._no_effect = float(contrast == "ratio")
+        result._no_effect, result._clock = float(contrast == "ratio"), clock_label(fitted)
         if measure == "nnt":
             result._invert_to_nnt()
         warn(*result._doubts)

@@ -10,9 +10,8 @@ from scipy import special
 
 from survfit._numbers import Array, as_number, quietly
 from survfit.errors import InputError, in_rows, listing, show, suggestion, warn
+from survfit.estimators.clock import clock_label
 from survfit.estimators.estimator import Estimator
-from survfit.estimators.fitted import Fitted
-from survfit.estimators.predictor import Predictor
 from survfit.inputs.cohort import Cohort
 from survfit.lifetimes.base import Lifetime
 from survfit.likelihood.censored import Spells
@@ -23,7 +22,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _SMOOTH_POINTS, _MOST_STEPS = 201, 2000
-_UNITS = ("hours", "days", "weeks", "months", "years")
 
 
 class FitFigure(Estimator):
@@ -56,7 +54,7 @@ class FitFigure(Estimator):
         """
         fitted = self._fit
         cohort = fitted.require_cohort("plot_fit")
-        _refuse_intervals(cohort)
+        refuse_intervals(cohort, "plot_fit", "For the fit alone, use survival(times=...).plot().")
         start = 0.0 if age is None else as_number("age", age, "finite and zero or more")
         alone = fitted.regression.family.law == "kaplan-meier"
         title, names, codes = (
@@ -101,23 +99,12 @@ class FitFigure(Estimator):
         return fit_plot.draw(groups, ticks, clock_label(fitted), title, fitted.stepped, ax)
 
 
-def clock_label(fitted: Predictor) -> str:
-    """What to call the time axis, from the outcome's column names."""
-    outcome = fitted.formula.outcome if isinstance(fitted, Fitted) else None
-    parts = {role: each.label for role, each in (outcome or {}).items()}
-    if "age" in parts.get("entry", "").casefold().replace("_", " ").split():
-        return "Age"
-    name = parts.get("time", "")
-    return f"Time ({name})" if name.casefold() in _UNITS else "Time"
-
-
-def _refuse_intervals(cohort: Cohort) -> None:
+def refuse_intervals(cohort: Cohort, figure: str, advice: str) -> None:
     vague = cohort.died & (cohort.spells.upper > cohort.spells.lower)
     if vague.any():
         raise InputError(
-            "plot_fit draws Kaplan-Meier's curve, which needs exact or right-censored times, but a "
-            f"death lies in an interval in {in_rows(cohort.table.index[vague])}. "
-            "For the fitted curve alone, use model.survival(times=...).plot()."
+            f"{figure} needs exact or right-censored times, but a death lies in an interval in "
+            f"{in_rows(cohort.table.index[vague])}. {advice}"
         )
 
 
@@ -132,21 +119,32 @@ def _groups(by: Any, cohort: Cohort) -> tuple[str, list[str], Array]:
     """The grouping's title, its groups' names, and each row's group."""
     if by is None:
         return "", ["All"], np.zeros(len(cohort), int)
-    if isinstance(by, str):
-        if by not in cohort.table:
-            raise InputError(
-                f"The model keeps only the columns of its formula, and {show(by)} is not one."
-                f"{suggestion(by, cohort.table.names)} For any other, pass the column itself, as "
-                f"in by=cohort[{by!r}]."
-            )
-        title, values = by, cohort.table.take([by], None).to_frame()[by]
-    elif isinstance(by, pd.Series) and by.index.equals(cohort.index):
-        title, values = "Group" if by.name is None else str(by.name), by[cohort.kept]
-    else:
-        raise InputError("by must name a column, or be a Series with the fitted cohort's index.")
+    title, values = column_of("by", by, cohort)
+    return title, *named_levels(values)
+
+
+def column_of(argument: str, given: Any, cohort: Cohort) -> tuple[str, pd.Series]:
+    """The name of a column or Series, and its values in the fitted rows."""
+    if isinstance(given, pd.Series) and given.index.equals(cohort.index):
+        return "Group" if given.name is None else str(given.name), given[cohort.kept]
+    if not isinstance(given, str):
+        raise InputError(
+            f"{argument} must name a column, or be a Series with the fitted cohort's index."
+        )
+    if given not in cohort.table:
+        raise InputError(
+            f"The model keeps only the columns of its formula, and {show(given)} is not one."
+            f"{suggestion(given, cohort.table.names)} For any other, pass the column itself, as "
+            f"in {argument}=cohort[{given!r}]."
+        )
+    return given, cohort.table.take([given], None).to_frame()[given]
+
+
+def named_levels(values: pd.Series) -> tuple[list[str], Array]:
+    """The names of the distinct values, and each row's place among them. Gaps come last."""
     codes, levels = pd.factorize(values, sort=True)
     names = [numbers.label(level) for level in levels] + ["Missing"] * bool(np.any(codes < 0))
-    return title, names, np.where(codes < 0, len(levels), codes)
+    return names, np.where(codes < 0, len(levels), codes)
 
 
 def _followed_after(spells: Spells, start: float) -> Array:
@@ -164,7 +162,7 @@ def kaplan_meier(spells: Spells, weights: Array) -> pd.DataFrame:
     spent = np.cumsum(np.log(at_risk / left))
     factor = np.exp(special.ndtri(0.975) * np.sqrt(np.cumsum(deaths / at_risk / left)) / spent)
     levels = np.exp(-np.column_stack([spent, spent * factor, spent / factor]))
-    levels = np.vstack([np.ones(3), levels])
+    levels = np.vstack([np.ones(3), np.where(levels[:, :1] == 0, 0, levels)])
     frame = pd.DataFrame(np.vstack([levels, levels[-1]]), columns=["estimate", "lower", "upper"])
     return frame.assign(x=[spells.entry.min(), *sets.times, spells.lower.max()])
 

@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 from survfit._numbers import Array, Numbers, as_floats, plain, quietly
 from survfit.errors import InputError, check_choice, warn
 from survfit.estimators import measures
+from survfit.estimators.clock import clock_label
 from survfit.estimators.estimator import Estimator
-from survfit.estimators.fit_figure import clock_label
 from survfit.estimators.measures import Measure
 from survfit.estimators.query import Query
 from survfit.lifetimes.base import Lifetime
@@ -144,9 +144,11 @@ class Predictions(Estimator):
         last = self._fit.facts.last_time
         observed = query.values(measures.LIFE_EXPECTANCY, np.minimum(query.argument, last))
         warn(*found.doubts)
-        return LifeExpectancyResult(
+        result = LifeExpectancyResult(
             expectancy_title(until), query.labels(), found, observed, query.notes()
         )
+        result._clock = clock_label(self._fit)
+        return result
 
     def rmst(
         self,

@@ -2,13 +2,19 @@
 
 from __future__ import annotations
 
+from typing import TYPE_CHECKING, Any
+
 import numpy as np
 import pandas as pd
 from scipy import special
 
 from survfit._numbers import quietly
-from survfit.errors import check_choice
+from survfit.errors import InputError, check_choice
+from survfit.estimators import residual_figure
 from survfit.estimators.estimator import Estimator
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 KINDS = ("cox_snell", "martingale", "deviance")
 
@@ -50,3 +56,32 @@ class Residuals(Estimator):
         )
         values = {"cox_snell": spent, "martingale": martingale, "deviance": deviance}[kind]
         return pd.Series(values, cohort.table.index, name=kind)
+
+    @quietly
+    def plot_residuals(
+        self, kind: str = "martingale", against: Any = None, ax: Axes | None = None
+    ) -> Axes:
+        """Draw the residuals, and return the Axes.
+
+        Parameters
+        ----------
+        kind : {"martingale", "cox_snell", "deviance"}
+            Martingale residuals come with their smoothed mean, which should stay at 0. Cox-Snell
+            residuals are drawn as their cumulative hazard, which should follow the diagonal.
+        against : str or Series, optional
+            A column of the formula, or any Series with the cohort's index. By default, the risk.
+        ax : Axes, optional
+            Where to draw.
+
+        Examples
+        --------
+        >>> model = sf.CoxPHFit("Surv(days, event) ~ nodes").fit(sf.datasets.load("gbsg"))
+        >>> model.plot_residuals(against="nodes").get_ylabel()
+        'Martingale residual'
+        """
+        residuals = self.residuals(kind)
+        if residuals.name != "cox_snell":
+            return residual_figure.scattered(self._fit, residuals, against, ax)
+        if against is not None:
+            raise InputError("A Cox-Snell plot has no use for `against`. Use kind='martingale'.")
+        return residual_figure.cox_snell(self._fit, residuals.to_numpy(), ax)

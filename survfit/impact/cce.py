@@ -20,6 +20,7 @@ from survfit.adapters.wrapped import wrap
 from survfit.errors import InputError, check_choice, listing, warn
 from survfit.estimators import measures
 from survfit.estimators.base import CohortModel
+from survfit.estimators.clock import clock_label
 from survfit.estimators.effects import Comparison, contrast_of
 from survfit.estimators.estimator import Estimator
 from survfit.estimators.measures import Measure
@@ -144,6 +145,7 @@ class CCE(MetaEstimatorMixin, Estimator):
         result = ComponentLEResult(
             title, fractions.labelled(query.labels(taken=_BOUNDS)), found, query.notes()
         )
+        result._clock = clock_label(self._fit)
         _flag(result, fractions.extrapolated(query))
         return result
 
@@ -179,7 +181,7 @@ class CCE(MetaEstimatorMixin, Estimator):
         result = EffectSizeResult(
             title, fractions.labelled(comparison.labels), found, comparison.notes, comparison.doubts
         )
-        result._no_effect = float(contrast == "ratio")
+        result._no_effect, result._clock = float(contrast == "ratio"), clock_label(self._fit)
         shares = [fractions.extrapolated(query) for query in comparison.queries]
         _flag(result, comparison.in_order([np.fmax(shares[0], each) for each in shares[1:]]))
         warn(*result._doubts)

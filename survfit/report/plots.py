@@ -162,7 +162,11 @@ def mortality(frame: pd.DataFrame, law: str, y_label: str, ax: Axes | None) -> A
     ax.plot(kept["x"], kept["observed"], "o", label="Observed", **style)
     if len(odd):
         ax.plot(odd["x"], odd["observed"], "o", mfc="white", label="Weighted down", **style)
+    named: list[float] = []
     for row in odd.nsmallest(_MOST_NAMED_AGES, "weight").itertuples():
+        if any(abs(row.x - other) < 0.03 * np.ptp(frame["x"]) for other in named):
+            continue  # Its name would run into a neighbour's.
+        named.append(row.x)
         ax.annotate(
             numbers.label(row.age),
             (row.x, row.observed),

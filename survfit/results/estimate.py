@@ -54,7 +54,7 @@ class Estimate:
     # What its figure needs to know.
     _compares = False  # Whether its rows are contrasts.
     _no_effect = np.nan  # Where the line of no effect lies, if anywhere.
-    _clock = "Time"
+    _clock = "Age"  # What `at_age` and `time` are measured on.
     _stepped = False  # Whether it comes from a curve that falls in steps.
 
     def __init__(

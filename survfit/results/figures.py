@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from survfit.results.estimate import Estimate
 
 _AXES = {"time": "Time", "at_age": "Age", "until": "Until", "q": "Share who have died"}
-_PHRASES = {"at_age": "from age", "time": "at time", "until": "until", "q": "q ="}
+_PHRASES = {"at_age": "from", "time": "at", "until": "until", "q": "q ="}
 _CONTRAST = ["variable", "reference", "value"]
 _FRACTION = ["fraction", "share_from", "share_to"]
 _MOST_IN_FOREST = 40
@@ -43,8 +43,7 @@ def plot(result: Estimate, ax: Axes | None) -> Axes:
         ax = plots.ranked(values, title + _level(result), ax)
     else:
         frame = values.assign(x=labels[along], name=_names(result, labels, others))
-        x_labels = _AXES | {"time": result._clock, "fraction": "Fraction, in order of death"}
-        x_label = x_labels.get(along, along)
+        x_label = _axis_label(along, result._clock)
         if _count(labels, others) > canvas.MOST_SERIES:
             ax = plots.spread(frame, x_label, title, ax, result._stepped)
         elif by_fraction:
@@ -186,18 +185,18 @@ def _axis(labels: pd.DataFrame, varying: list[str]) -> str | None:
     return None
 
 
+def _axis_label(column: str, clock: str) -> str:
+    survived = clock if clock == "Age" else f"{clock} already survived"
+    named = {"time": clock, "at_age": survived, "fraction": "Fraction, in order of death"}
+    return (_AXES | named).get(column, column)
+
+
 def _title(result: Estimate, labels: pd.DataFrame, varying: list[str], named: bool = True) -> str:
     """The quantity, with the ages and times that all its rows share."""
     shared = {name: labels[name].iloc[0] for name in _AXES if name in labels.columns.drop(varying)}
     if result._title == "Hazard" and _covariates(labels):
         shared.pop("at_age", None)  # One person's hazard is the same from any age.
-    phrases = [
-        "from each one's own age"
-        if (name, value) == ("at_age", "own")
-        else f"{_PHRASES[name]} {numbers.label(value)}"
-        for name, value in shared.items()
-        if (name, value) != ("at_age", 0)
-    ]
+    phrases = [_phrase(*each, result._clock) for each in shared.items() if each != ("at_age", 0)]
     return _joined([result._title if named else "Estimate", *phrases])
 
 
@@ -210,14 +209,18 @@ def _names(
     columns = [name for name in columns if not (compared and name in _CONTRAST)]
     if "fraction" in columns:
         columns = [name for name in columns if name not in _FRACTION[1:]]
-    parts = [[_phrase(name, value) for value in labels[name]] for name in columns]
+    parts = [[_phrase(name, value, result._clock) for value in labels[name]] for name in columns]
     if contrast:
         parts.insert(0, [_contrast(*row) for row in labels[_CONTRAST].astype(object).to_numpy()])
     return [_joined(row) for row in zip(*parts, strict=True)] if parts else [""] * len(labels)
 
 
-def _phrase(name: str, value: object) -> str:
-    return f"{_PHRASES.get(name, f'{name} =')} {numbers.label(value)}"
+def _phrase(name: str, value: object, clock: str) -> str:
+    shown = numbers.label(value)
+    if name in ("at_age", "time"):
+        word = "age" if clock == "Age" else "time"
+        shown = f"each one's own {word}" if value == "own" else f"{word} {shown}"
+    return f"{_PHRASES.get(name, f'{name} =')} {shown}"
 
 
 def _contrast(variable: str, reference: object, value: object) -> str:

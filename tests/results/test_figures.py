@@ -50,7 +50,9 @@ def test_step_curves_are_drawn_as_steps():
 
 def test_life_expectancy_runs_along_age_or_a_covariate(model):
     by_age = model.life_expectancy(ARMS[:1], age=[0, 5, 10])
-    assert_allclose(drawn(by_age.plot(), "curve")[0], [[0, 5, 10], by_age.estimate])
+    ax = by_age.plot()
+    assert_allclose(drawn(ax, "curve")[0], [[0, 5, 10], by_age.estimate])
+    assert ax.get_xlabel() == "Time (months) already survived"
     by_count = model.life_expectancy({"drug": "ddI", "sqrt_cd4": np.arange(10)})
     ax = by_count.plot()
     assert_allclose(drawn(ax, "curve")[0], [np.arange(10), by_count.estimate])
