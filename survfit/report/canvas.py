@@ -29,14 +29,14 @@ _MARKERS = "os^DvPX<"
 MOST_SERIES = len(_DASHES)
 
 
-def axes(ax: Axes | None, height: float = 4.2) -> Axes:
-    """The user's Axes, or those of a new figure that is as wide as a page's text."""
+def axes(ax: Axes | None, height: float = 4.2, width: float = 6.5) -> Axes:
+    """The user's Axes, or those of a new figure that by default is as wide as a page's text."""
     from matplotlib.axes import Axes
 
     if ax is None:
         from matplotlib import pyplot
 
-        ax = pyplot.subplots(figsize=(6.5, height), layout="constrained")[1]
+        ax = pyplot.subplots(figsize=(width, height), layout="constrained")[1]
         ax.spines[["top", "right"]].set_visible(False)
     if not isinstance(ax, Axes):
         raise InputError(f"ax must be one matplotlib Axes, but got a {type(ax).__name__}.")
@@ -53,9 +53,9 @@ def wrapped(text: str, width: int) -> str:
     """Literal text, broken at spaces into lines that fit."""
     lines = (
         textwrap.fill(line, width, break_long_words=False, break_on_hyphens=False)
-        for line in text.split("\n")
+        for line in text.replace("% CI)", "%\0CI)").split("\n")  # "95% CI" stays in one piece.
     )
-    return literal("\n".join(lines))
+    return literal("\n".join(lines).replace("\0", " "))
 
 
 def label(ax: Axes, x: str, y: str) -> None:

@@ -58,7 +58,9 @@ def _rows(
 ) -> Axes:
     shown = [canvas.wrapped(name, _NAME_WIDTH) for name in names]
     lines = 1 + max(name.count("\n") for name in shown)
-    ax = canvas.axes(ax, 1.2 + len(shown) * max(inches, 0.1 + 0.17 * lines))
+    letters = max(map(len, "\n".join(shown).split("\n"))) + max(map(len, texts))
+    height = 1.2 + len(shown) * max(inches, 0.1 + 0.17 * lines)
+    ax = canvas.axes(ax, height, max(6.5, 3 + 0.08 * letters))
     ax.set_yticks(range(len(shown)), shown)
     ax.set_ylim(len(shown) - 0.5, -0.5)
     ax.tick_params(axis="y", length=0)

@@ -39,6 +39,8 @@ def curves(
 ) -> Axes:
     """A line for each `name`, with its band unless so many bands would hide each other."""
     ax = canvas.axes(ax)
+    if steps:  # A step must not run on to a time at which the curve is unknown.
+        frame = frame.dropna(subset="estimate")
     drawn = sum(line.get_gid() == "curve" for line in ax.lines)
     groups = [(name, rows.sort_values("x")) for name, rows in frame.groupby("name", sort=False)]
     for place, (name, rows) in enumerate(groups, start=drawn):
@@ -99,16 +101,12 @@ def spread(
 
 
 def ranked(frame: pd.DataFrame, y_label: str, ax: Axes | None) -> Axes:
-    """Too many rows to name, from the lowest estimate to the highest, each with its interval."""
-    ax = canvas.axes(ax)
-    rows = frame[np.isfinite(frame["estimate"])].sort_values("estimate")
-    rows = rows.assign(x=np.arange(1, len(rows) + 1))
-    ax.plot(rows["x"], rows["estimate"], color=canvas.INK)
-    band(ax, rows, canvas.INK)
+    """Too many rows to name, from the lowest estimate to the highest: a line for each `name`."""
+    rows = frame[np.isfinite(frame["estimate"])]
+    rows = rows.assign(x=rows.groupby("name")["estimate"].rank(method="first"))
     left_out = len(frame) - len(rows)
-    unseen = f" ({left_out:,} more are infinite or unknown)" * bool(left_out)
-    canvas.label(ax, f"Rank among {len(rows):,} rows{unseen}", y_label)
-    return ax
+    unseen = f" ({left_out:,} infinite or unknown are left out)" * bool(left_out)
+    return curves(rows, f"Rows, ranked by their estimate{unseen}", y_label, ax)
 
 
 def fractions(frame: pd.DataFrame, y_label: str, ax: Axes | None) -> Axes:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
 from survfit.errors import InputError, listing
@@ -40,12 +41,20 @@ def plot(result: Estimate, ax: Axes | None) -> Axes:
 
     others = [name for name in varying if name not in (_FRACTION if by_fraction else [along])]
     if along is None:
-        ax = plots.ranked(values, title + _level(result), ax)
+        contrasts = pd.Series(_names(result, labels, []))
+        names = contrasts if contrasts.nunique() <= canvas.MOST_SERIES else ""
+        ax = plots.ranked(values.assign(name=names), title + _level(result), ax)
     else:
         frame = values.assign(x=labels[along], name=_names(result, labels, others))
         x_label = _axis_label(along, result._clock)
         if _count(labels, others) > canvas.MOST_SERIES:
-            ax = plots.spread(frame, x_label, title, ax, result._stepped)
+            contrasts = pd.Series(_names(result, labels, [])).unique()
+            if len(contrasts) > 1:
+                raise InputError(
+                    "There are too many curves to draw, and those of different contrasts have no "
+                    "common median. Choose one contrast with values=(a, b)."
+                )
+            ax = plots.spread(frame, x_label, _joined([title, *contrasts]), ax, result._stepped)
         elif by_fraction:
             frame = frame.assign(start=labels["share_from"], end=labels["share_to"])
             frame = frame.assign(extrapolated=result.extrapolated)[distinct]
@@ -126,7 +135,7 @@ def risk_groups(result: Estimate, ax: Axes | None) -> Axes:
         frame = frame[frame["age"] == frame["age"].iloc[0]]
     frame = frame.sort_values("age", kind="stable")
     frame = frame.assign(row=frame.groupby(["age", "group"], sort=False).ngroup())
-    gains, title = frame[frame["series"] == "Gain"], "Remaining life expectancy"
+    gains, title = _with_text(frame[frame["series"] == "Gain"]), "Remaining life expectancy"
     if frame["age"].nunique() > 1:
         rows = gains.assign(name=gains["group"] + ", age " + gains["age"].map(numbers.label))
     else:
@@ -136,22 +145,27 @@ def risk_groups(result: Estimate, ax: Axes | None) -> Axes:
 
 
 def _values(result: Estimate) -> pd.DataFrame:
-    frame = pd.DataFrame({name: getattr(result, name) for name in ("estimate", "lower", "upper")})
-    if len(frame) > 1000:  # Nothing so long is drawn with its figures.
-        return frame.assign(text="")
-    texts = [numbers.with_interval(*row) for row in frame.to_numpy()]
-    if "interval" in result._extra:  # An NNT's interval may pass through infinity.
-        readings = zip(result.estimate, result._extra["interval"], strict=True)
-        texts = [f"{numbers.number(each, 1)} ({reading})" for each, reading in readings]
-    return frame.assign(text=[text.replace("inf", "∞").replace("-", "−") for text in texts])
+    """Where nothing was uncertain the limits equal the estimate, and are no interval to print."""
+    limits = (result.lower, result.upper) if result._method else (np.nan, np.nan)
+    frame = pd.DataFrame({"estimate": result.estimate, "lower": limits[0], "upper": limits[1]})
+    return frame.assign(reading=result._extra.get("interval", ""))
+
+
+def _with_text(rows: pd.DataFrame) -> pd.DataFrame:
+    """The rows with their figures. An NNT has a reading, as its interval may pass infinity."""
+    texts = [
+        f"{numbers.number(row.estimate, 1)} ({row.reading})"
+        if row.reading
+        else numbers.with_interval(row.estimate, row.lower, row.upper)
+        for row in rows.itertuples()
+    ]
+    signs = {"inf": "∞", "-": "−", "NaN": "unknown"}
+    return rows.assign(text=pd.Series(texts, rows.index).replace(signs, regex=True))
 
 
 def _forest(result: Estimate, rows: pd.DataFrame, title: str, ax: Axes | None) -> Axes:
-    if rows["text"].eq("").any():
-        values = rows[["estimate", "lower", "upper"]].to_numpy()
-        rows = rows.assign(text=[numbers.with_interval(*row) for row in values])
-    no_effect = result._no_effect
-    return forest.forest(rows, title, f"Estimate{_level(result)}", ax, no_effect, no_effect == 1)
+    heading, no_effect = f"Estimate{_level(result)}", result._no_effect
+    return forest.forest(_with_text(rows), title, heading, ax, no_effect, no_effect == 1)
 
 
 def _level(result: Estimate) -> str:
@@ -178,6 +192,7 @@ def _axis(labels: pd.DataFrame, varying: list[str]) -> str | None:
         curves = _count(labels, [other for other in varying if other != name])
         points = len(labels) / curves
         crossed = name in _AXES and points == labels[name].nunique()
+        crossed &= len(labels) > _MOST_IN_FOREST  # A forest can still name every row.
         if points >= (3 if name in _AXES else _FEWEST_ALONG_A_COVARIATE) and (
             curves <= canvas.MOST_SERIES or crossed
         ):

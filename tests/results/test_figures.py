@@ -186,3 +186,26 @@ def test_figures_return_the_axes_given_and_keep_users_text_literal():
         assert all(text in shown for text in AWKWARD), shown
         assert "\\" not in shown
         assert ax.get_xlabel()
+
+
+def test_a_result_with_nothing_uncertain_claims_no_interval():
+    # With a constant hazard of 0.1, doubling it halves the 10 years that remain.
+    ax = sf.life_years_gained(2, sf.Exponential(0.1), age=50).plot()
+    assert texts(ax) == ["−5.00", "Estimate"]
+
+
+def test_a_step_ends_where_the_curve_is_last_known():
+    curve = sf.KaplanMeier("Surv(t, e) ~ 1").fit(pd.DataFrame({"t": [1, 2], "e": [1, 0]}))
+    with pytest.warns(sf.SurvfitWarning, match="stops above zero"):
+        result = curve.survival(times=[0, 1, 2, 9])
+    assert_allclose(drawn(result.plot(), "curve")[0], [[0, 1, 2], [1, 0.5, 0.5]])
+
+
+def test_many_rows_of_different_contrasts_are_not_pooled():
+    cohort = sf.datasets.load("gbsg")
+    model = sf.AFTWeibull("Surv(days, event) ~ C(grade) + nodes + pgr").fit(cohort)
+    result = model.effect("grade", at=cohort[:60])
+    ranked = [values for _, values in drawn(result.plot(), "curve")]
+    assert_allclose(ranked, np.sort(result.estimate.reshape(60, 2).T))
+    with pytest.raises(sf.InputError, match="Choose one contrast"):
+        model.effect("grade", at=cohort[:60], until=[500, 1000, 1500]).plot()
