@@ -204,8 +204,8 @@ def test_a_step_ends_where_the_curve_is_last_known():
 def test_many_rows_of_different_contrasts_are_not_pooled():
     cohort = sf.datasets.load("gbsg")
     model = sf.AFTWeibull("Surv(days, event) ~ C(grade) + nodes + pgr").fit(cohort)
-    result = model.effect("grade", at=cohort[:60])
+    result = model.effect("grade", at=cohort[:600:10])
     ranked = [values for _, values in drawn(result.plot(), "curve")]
     assert_allclose(ranked, np.sort(result.estimate.reshape(60, 2).T))
     with pytest.raises(sf.InputError, match="Choose one contrast"):
-        model.effect("grade", at=cohort[:60], until=[500, 1000, 1500]).plot()
+        model.effect("grade", at=cohort[:600:10], until=[500, 1000, 1500]).plot()
