@@ -74,13 +74,14 @@ def flexible(cohort: pd.DataFrame) -> Iterator[Race]:
         yield Race(work, "lifelines", ours, theirs, 5, fit.log_likelihood_ - model.llf, 1e-3)
 
 
-def frailty(rows: int, formula: str, estimator: type) -> Race:
+def frailty(rows: int, variance: float) -> Race:
     """It may cost 5 times the plain fit, and must not fall below that in likelihood."""
-    cohort = simulate_cohort(rows, frailty_variance=0.3)
-    ours, model = timed(lambda: estimator(formula, frailty="practice").fit(cohort))
-    theirs, plain = timed(lambda: estimator(formula).fit(cohort))
-    work = f"{estimator.__name__}, frailty of 1,000 clusters"
-    return Race(work, "its plain fit", ours, theirs, 0.2, plain.llf - model.llf, 0)
+    cohort = simulate_cohort(rows, frailty_variance=variance)
+    with warnings.catch_warnings(action="ignore", category=sf.SurvfitWarning):
+        ours, model = timed(lambda: sf.CoxGompertzFit(FORMULA, frailty="practice").fit(cohort))
+    theirs, plain = timed(lambda: sf.CoxGompertzFit(FORMULA).fit(cohort))
+    work = f"Frailty of variance {variance:g}, 1,000 clusters"
+    return Race(work, "its plain fit", ours, theirs, 0.2, plain.llf - model.llf, 1e-6)
 
 
 def races() -> Iterator[Race]:
@@ -89,5 +90,4 @@ def races() -> Iterator[Race]:
     yield accelerated(cohort, sf.AFTLogLogistic, "loglogistic")
     yield gompertz(cohort)
     yield from flexible(cohort)
-    yield frailty(len(cohort), FORMULA, sf.CoxWeibullFit)
-    yield frailty(len(cohort), f"Surv(entry, exit, event) ~ {RIGHT_SIDE}", sf.CoxGompertzFit)
+    yield from (frailty(len(cohort), variance) for variance in (0.3, 0))

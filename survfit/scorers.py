@@ -105,6 +105,12 @@ class _Brier:
         metrics = import_extra("sksurv.metrics", "sksurv", "The Brier score")
         alive = wrap(estimator).predict(X, "survival", times=list(self.times))
         outcome, alive = _right_censored(_spells(estimator, X, y), alive)
+        first, last = outcome["time"].min(), outcome["time"].max()
+        if not first <= self.times[0] <= self.times[-1] < last:
+            raise InputError(
+                f"The times must lie within the scored rows' follow-up, from {first:g} to "
+                f"before {last:g}."
+            )
         if len(self.times) == 1:
             return -float(metrics.brier_score(outcome, outcome, alive, self.times)[1][0])
         return -float(metrics.integrated_brier_score(outcome, outcome, alive, self.times))

@@ -21,6 +21,7 @@ from survfit.lifetimes.base import Index, Lifetime, select
 from survfit.lifetimes.laws import LogLogistic, LogNormal, Weibull
 from survfit.lifetimes.steps import StepCurve
 from survfit.likelihood.censored import Spells
+from survfit.likelihood.risk_sets import RiskSets
 from survfit.uncertainty.options import Method
 from survfit.uncertainty.sources import Uncertain
 
@@ -108,9 +109,29 @@ class _Cox(_Fitter):
     stepped = proportional = True
     why_no_errors = "lifelines reports no errors for the Cox model's baseline. CoxPHFit does"
 
+    def __init__(self, fitter: Any) -> None:
+        super().__init__(fitter)
+        self.baseline = fitter.baseline_cumulative_hazard_
+        if self.facts.delayed and not hasattr(fitter, "start_stop_and_events"):
+            self.baseline = self._baseline_with_entry()
+
+    def _baseline_with_entry(self) -> pd.DataFrame:
+        """lifelines' own baseline counts everyone as at risk from time 0."""
+        if self.strata:
+            raise InputError(
+                "lifelines' baseline ignores entry_col. With strata too, use CoxPHFit for each."
+            )
+        rows = self.fitter._predicted_partial_hazards_
+        risk, times, died, weights = (rows[name].to_numpy(float) for name in "PTEW")
+        entry = np.minimum(np.asarray(self.fitter.entry, float), times * (1 - 1e-10))
+        sets = RiskSets(Spells(entry, times, np.where(died > 0, times, np.inf)))
+        return pd.DataFrame(
+            np.cumsum(sets.dying(weights) / sets.at_risk(weights * risk)), sets.times
+        )
+
     def view(self, rows: Any, times: Array, method: Method) -> View:
         frame, usable = self._complete(rows)
-        baseline = self.fitter.baseline_cumulative_hazard_
+        baseline = self.baseline
         ratio, stratum = np.full(usable.size, np.nan), np.zeros(usable.size, int)
         if usable.any():
             with _quiet():
@@ -249,6 +270,13 @@ def fit_again(fitter: Any, frame: pd.DataFrame, spells: Spells | None) -> Any:
                 name: [x for x in each if x != "Intercept"] if isinstance(each, list) else each
                 for name, each in formulas.items()
             }
+        if getattr(fitter, "cluster_col", None):
+            options["cluster_col"] = fitter.cluster_col
+        needed = [
+            *(read_lifelines(fitter).columns() or ()),
+            *(value for key, value in options.items() if key.endswith("_col") and value),
+        ]
+        frame = frame[[name for name in frame if name in needed]]
         if options["duration_col"] not in frame:
             raise InputError(
                 "To fit this lifelines model again, pass the frame that it was fitted to."

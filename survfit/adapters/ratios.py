@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ import pandas as pd
 from survfit.adapters.lifelines_models import is_fitted
 from survfit.adapters.readers import library_of
 from survfit.adapters.refitting import unwrap
-from survfit.errors import InputError, listing, show, suggestion
+from survfit.errors import InputError, listing, show, suggestion, warn
 
 
 def log_hazard_ratio(model: Any, term: str | int) -> tuple[float, float | None]:
@@ -36,6 +37,20 @@ def log_hazard_ratio(model: Any, term: str | int) -> tuple[float, float | None]:
         )
     logs, errors = found
     place = _find(list(map(str, logs.index)), term)
+    name = str(logs.index[place])
+    column = name.partition("[")[0]
+    others = [str(each) for each in logs.index if str(each) != name]
+    shared = [
+        each
+        for each in others
+        if re.search(r"[:(]", each) and column in re.findall(r"[\w.]+", each)
+    ]
+    if shared:
+        warn(
+            f"{name!r} is also part of {listing(shared)}, so this is its ratio only where "
+            "those are 0. "
+            "For its ratio over the cohort, use effect(column, 'hazard_ratio')."
+        )
     return float(logs.iloc[place]), None if errors is None else float(np.asarray(errors)[place])
 
 
@@ -66,10 +81,18 @@ def _weibull(params: pd.Series, covariance: Any, terms: list[Any], shape: Any, s
 
 def _ours(model: Any) -> Any:
     fitted: Any = getattr(model, "_fit", None)
-    if not hasattr(model, "coef_") or not fitted.proportional:
+    if not hasattr(model, "coef_") or not fitted.regression.family.proportional:
         return None
-    terms = fitted.design.names
-    if fitted.regression.family.accelerated:
+    accelerated = fitted.regression.family.accelerated
+    for keyword in ("frailty", "expected", *["ancillary"] * accelerated):
+        if fitted.settings.get(keyword) is not None:
+            raise InputError(
+                f"With `{keyword}`, the ratio of the whole hazard changes with time, so "
+                "it cannot be "
+                "applied to a baseline. Use the model's own effect()."
+            )
+    terms = fitted.ratios
+    if accelerated:
         return _weibull(model.params, model.cov_params(), terms, "log_scale", -1)
     return model.params[terms], model.bse[terms]
 

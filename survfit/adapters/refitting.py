@@ -65,6 +65,12 @@ class Refits(Resampler):
         )
 
     def _check(self, bootstrap: Bootstrap) -> None:
+        last = last_step(self._model)
+        if library_of(last) == "survfit" and self.plan.weights is not None and last.weights is None:
+            raise InputError(
+                "The pipeline was fitted with sample_weight, which a refit cannot pass on. Name a "
+                "column in the model's `weights`, or wrap it without y to resample its last step."
+            )
         if self.plan.counts_people:
             raise InputError(
                 "A whole pipeline cannot be resampled by frequency weights. Repeat the rows."

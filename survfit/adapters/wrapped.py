@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 from sklearn.exceptions import NotFittedError
 from sklearn.utils.validation import check_is_fitted
@@ -126,6 +127,8 @@ class Foreign(Predictor):
             )
             column = getattr(self.model, "weights_col", None)
             weights = table[column].numbers(table.index)[kept] if column else None
+            groups = getattr(self.model, "cluster_col", None)
+            clusters = pd.factorize(pd.Series(table.raw(groups))[kept])[0] if groups else None
         rows = np.flatnonzero(kept)
         self.cohort = Rows(table.rows(rows), weights, table.index, kept)
         has_outcome = library_of(self.model) == "lifelines" or (ours and ours.formula.outcome)

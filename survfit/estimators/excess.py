@@ -62,9 +62,12 @@ class ExcessHazard(Estimator):
         """The population's life expectancy less the patients': ∫ S* - ∫ S* S.
 
         It is in the unit of the model's clock. The result also has both of those, as
-        `expected_life` and `life_expectancy`. The arguments are those of `life_expectancy`.
+        `expected_life` and `life_expectancy`. The arguments are those of `life_expectancy`, but
+        where age is the clock, `age` defaults to each row's own.
         """
         fitted = self._require_population("loss_of_life_expectancy")
+        if age is None and fitted.matching.age_is_clock:
+            age = fitted.matching.population.age
         query = Query(fitted, X, age, "until", np.inf if until is None else until, ci)
         found = query.infer(_LOSS, level)
         warn(*found.doubts)

@@ -113,17 +113,15 @@ def _frailty_clusters(reading: Reading, family: Family, spells: Spells) -> Array
     _refuse_intervals(reading, spells, "`frailty`")
     assert cohort.clusters is not None
     ends = (
-        pd.MultiIndex.from_arrays([cohort.clusters[~cohort.died], spells.lower[~cohort.died]])
-        if spells.entry.any()
-        else None
+        pd.MultiIndex.from_arrays([cohort.clusters, spells.lower]) if spells.entry.any() else None
     )
     if ends is not None:
-        late = spells.entry > 0
+        late = (spells.entry > 0) & (spells.lower > spells.entry)
         follows = pd.MultiIndex.from_arrays([cohort.clusters[late], spells.entry[late]]).isin(ends)
         if follows.any():
             cohort.doubts.append(
                 f"In {counted(follows.sum(), 'case')}, a row starts just as another of its "
-                f"{show(settings['frailty'])} ends censored. A frailty takes each row as "
+                f"{show(settings['frailty'])} ends. A frailty takes each row as "
                 "a separate "
                 "person, which is wrong for start-stop rows: join them, or use `cluster`."
             )
@@ -161,6 +159,15 @@ def _check_solution(
                 "The fit did not converge: the ageing part of the hazard tends to 0, for "
                 "some or all "
                 "of the cohort, and leaves the constant alone. Use CoxGompertzFit."
+            )
+        if problem.regression.frailty and sample.spells.entry.any() and params[0] > 5:
+            raise ConvergenceError(
+                "The fit did not converge: the level of the hazard has no bound. Under "
+                "delayed entry a "
+                "frailty takes a cluster to be seen only if all its members reached "
+                "their entry, which "
+                "large clusters that enter late contradict. Use `cluster`, or time since "
+                "entry as the clock."
             )
         check_converged(solution, reading, design, sample.columns, names)
     if negative:

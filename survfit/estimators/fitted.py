@@ -137,6 +137,12 @@ class Fitted(Predictor):
         return table.renamed(self.inputs)
 
     def risk(self, table: Columns) -> Array:
+        if (
+            self.ancillary
+        ):  # Xb is then the contrast at one moment, which depends on the unit of time.
+            lifetimes = self.regression.lifetimes(self.uncertain.params[None], self.matrix(table))
+            first, last = np.array(self.facts.first_age), np.array(self.facts.last_time)
+            return -lifetimes._remaining(first, last - first)[0, 0]
         return self.regression.risk(self.uncertain.params, self.design.matrix(table))
 
     def matrix(self, table: Columns) -> Array:

@@ -93,6 +93,13 @@ def fit_kaplan_meier(reading: Reading) -> Fitted:
             f"Everyone at risk died at {listing(model.times[early])}, so a curve falls to 0 before "
             "others have entered. Start from a later `age`."
         )
+    entered = np.full(last.size, np.inf)
+    np.minimum.at(entered, group, cohort.spells.entry)
+    if np.mean(cohort.spells.lower[cohort.died] <= entered.max()) > 0.02 and entered.any():
+        cohort.doubts.append(
+            f"In one group nobody entered before {entered.max():g}, so its curve stays at 1 while "
+            "others die. To compare the groups, start from that `age`."
+        )
     fitted = reading.fitted(
         design, model, Uncertain(np.empty(0), np.empty((0, 0)), resampler), np.nan
     )

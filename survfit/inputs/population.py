@@ -230,12 +230,18 @@ class Matching:
     def doubts(self, table: Columns) -> list[str]:
         grid = self.population._grid
         last_year = grid.first_year + grid.hazards.shape[1] - 1
-        if not np.any(self._years(table) >= last_year + 1):
-            return []
-        return [
-            f"Some patients start after {last_year}, the population's last year, whose "
-            "rates they take."
-        ]
+        doubts = []
+        if np.any(self._years(table) >= last_year + 1):
+            doubts.append(
+                f"Some patients start after {last_year}, the population's last year, "
+                "whose rates they take."
+            )
+        if grid.last_age < 85:
+            doubts.append(
+                f"The population stops at age {grid.last_age}, and its rate is held "
+                "there. That overstates the life expected."
+            )
+        return doubts
 
     def lifetimes(self, matrix: Array) -> Expected:
         sex, born, age = matrix

@@ -88,6 +88,8 @@ class Mixture(Lifetime):
         return average(self._parts._remaining(_across(age), _across(horizon)), self._shares_at(age))
 
     def _wait(self, age: Array, accrued: Array) -> Array:
+        if self._stepped and self._breaks.size and not isinstance(self._parts, _SideBySide):
+            return numerics.first_step(self, age, accrued)
         waits = self._parts._wait(_across(age), _across(accrued))
         low, high = np.fmin.reduce(waits, axis=-1), np.fmax.reduce(waits, axis=-1)
         return numerics.invert(self, age, accrued, low, high)

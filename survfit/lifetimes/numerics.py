@@ -172,6 +172,21 @@ def invert(lifetime: Lifetime, age: Array, accrued: Array, low: Array, high: Arr
     return elementwise_over(solve, lifetime, age, accrued, low, high, at_once=at_once)
 
 
+def first_step(lifetime: Lifetime, age: Array, accrued: Array) -> Array:
+    """As `invert`, for a curve that falls at its breaks alone: by bisection among them."""
+    shape = np.broadcast_shapes(lifetime._batch, age.shape, accrued.shape)
+    steps = np.append(lifetime._breaks, np.inf)
+    low, high = np.full(shape, -1), np.full(shape, steps.size - 1)
+    for _ in range(steps.size.bit_length()):
+        middle = (low + high + 1) // 2
+        reached = lifetime._accrued(age, np.maximum(steps[middle] - age, 0)) >= accrued * (
+            1 - 1e-10
+        )
+        low, high = np.where(reached, low, middle), np.where(reached, middle, high)
+    wait = np.where(accrued == 0, 0, steps[high] - age)
+    return np.where(np.isnan(lifetime._accrued(age, np.zeros(())) + accrued), np.nan, wait)
+
+
 def find_root(rising: Callable[[Array, Array], Array], low: Array, high: Array) -> Array:
     """Solve `rising(x, positions) = 0` at every position of two flat brackets at once.
 

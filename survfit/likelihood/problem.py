@@ -98,7 +98,11 @@ class Problem:
                 self._centred, sample.thinned(stride), self.penalty, self.regression
             ).solve(_ROUGH)
             if pilot.converged[0] and VANISHED not in pilot.params:
-                yield np.append(pilot.params[0], [-1.0] * self.regression.frailty)
+                yield (
+                    self._with_frailty(pilot.params[0])
+                    if self.regression.frailty
+                    else pilot.params[0]
+                )
         if sample.ancillary is not None or sample.frailty is not None:
             plain = Problem(
                 self._centred,
@@ -119,6 +123,24 @@ class Problem:
                 nested.append((fit.sums.loss[0], [level, *fit.params[0, 1 : width + 1], *shapes]))
         yield from (np.array(start) for _, start in sorted(nested))
         yield self._crude_start()
+
+    def _with_frailty(self, plain: Array) -> Array:
+        """Add a log variance, judged by the score at 0. In its log, 0 is many steps away."""
+        weights = (
+            None if self.sample.weights is None else self.likelihood.sort(self.sample.weights[None])
+        )
+        tiny = 1e-6
+        _, (gradient,), (hessian,) = self.likelihood.sums(
+            np.append(plain, np.log(tiny))[None], weights
+        )
+        shift, tilt = np.linalg.lstsq(
+            hessian[:-1, :-1], np.column_stack([gradient[:-1], hessian[:-1, -1]])
+        )[0].T
+        slope = (gradient[-1] - hessian[:-1, -1] @ shift) / tiny
+        bend = (hessian[-1, -1] - gradient[-1] - hessian[:-1, -1] @ tilt) / tiny**2
+        if self.penalty or not bend > 0 or slope < -4 * np.sqrt(bend):
+            return np.append(plain, -1.0)
+        return np.append(plain - shift, np.log(max(-slope / bend, 1e-17)))
 
     def _with_terms(self, plain: Array) -> Array:
         """The plain model's parameters, with no ancillary effect and a moderate frailty."""

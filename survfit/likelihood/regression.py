@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -51,7 +52,7 @@ class Regression:
         shapes[1:1] = [f"{shapes[0]}:{name}" for name in ancillary or ()]
         return ["Intercept", *coefficients, *shapes, *[FRAILTY] * self.frailty]
 
-    @property
+    @cached_property
     def may_vanish(self) -> Array:
         """Which parameters may be the log of 0."""
         blanks = [""] * len(self.ancillary.mean) if self.ancillary else []
@@ -85,7 +86,9 @@ class Regression:
 
     def predictors(self, params: Array, matrix: Array) -> list[Array]:
         """On the inner clock, along three axes: the rows of `params`, a spare one, and patients."""
-        linear, *shapes, _ = self._split(params)
+        linear, *shapes, _ = self._split(
+            np.where(self.may_vanish & (params < VANISHED + 1), -np.inf, params)
+        )
         predictors = [linear @ self.scaling.design(matrix[: self.width]), *shapes]
         if self.ancillary:
             predictors[1] = shapes[0] @ self.ancillary.design(matrix[self.width :])

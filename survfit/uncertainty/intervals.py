@@ -166,7 +166,7 @@ def _from_draws(
         result.draws = np.empty((fitted.sum(), quantity.size))
 
     tails = np.array([[1 - result.level], [1 + result.level]]) / 2
-    unbounded = undefined = 0
+    unbounded, undefined, astray = 0, 0, False
     with progress(method.n * quantity.parts, "Intervals") as advance:
         for parts in quantity.slices(_VALUES_AT_ONCE // method.n):
             columns = quantity.columns(parts)
@@ -187,12 +187,20 @@ def _from_draws(
             if result.draws is not None:
                 result.draws[:, columns] = reported
             finite = np.isfinite(estimate)
+            centre, margin = reported.mean(axis=0), 5 * result.se[columns] + 1e-6 * np.abs(estimate)
+            astray |= method.n >= 10 and bool(np.any(np.abs(estimate - centre) > margin))
             unbounded = max(unbounded, np.isinf(reported[:, finite]).sum(axis=0).max(initial=0))
             undefined = max(undefined, np.isnan(reported[:, finite]).sum(axis=0).max(initial=0))
     if unbounded:
         result.doubts.append(
             f"Up to {unbounded:,} of {fitted.sum():,} replicates are infinite. They stay in the "
             "percentiles, and make the standard error infinite."
+        )
+    if astray:
+        result.doubts.append(
+            "The replicates lie far from the estimate, so the interval is not to be "
+            "trusted. If the "
+            "model was wrapped, were X, y and any weights those of its own fit?"
         )
     if undefined:
         result.doubts.append(

@@ -170,3 +170,23 @@ def test_hazard_ratios_from_every_library():
         limits(sf.AFTLogNormal().fit(X, Y))
     with pytest.raises(sf.InputError, match=r"'g\[T.south\]', 'g\[T.west\]'"):
         limits(sf.CoxPHFit("Surv(t, e) ~ g").fit(COHORT), "g")
+
+
+def test_lifelines_cox_baseline_is_rebuilt_for_delayed_entry_and_refits_use_its_own_columns():
+    fitter = their_fit(lifelines.CoxPHFitter(), COHORT[["x", "t", "e", "entry"]], entry_col="entry")
+    ours, ci = sf.CoxPHFit("Surv(entry, t, e) ~ x").fit(COHORT), sf.Bootstrap(3)
+    found, expected = (model.rmst(X[:2], 12, ci=ci) for model in (sf.wrap(fitter, COHORT), ours))
+    assert_allclose([found.estimate, *found.draws], [expected.estimate, *expected.draws], rtol=1e-3)
+
+
+def test_refits_that_cannot_reproduce_the_model_are_a_doubt():
+    forest = RandomSurvivalForest(3, min_samples_leaf=30, random_state=0).fit(
+        X, Y, sample_weight=20 - 19 * COHORT["e"]
+    )
+    with pytest.warns(sf.SurvfitWarning, match="far from the estimate"):
+        sf.wrap(forest, X, Y).rmst(until=12, ci=sf.Bootstrap(10))
+
+
+def test_a_ratio_that_is_part_of_an_interaction_is_a_doubt():
+    with pytest.warns(sf.SurvfitWarning, match="also part of 'b:x'"):
+        sf.HazardRatio.from_model(sf.CoxPHFit("Surv(t, e) ~ b * x").fit(COHORT), "b")

@@ -283,7 +283,7 @@ def test_age_may_be_the_clock_and_the_population_may_come_from_a_file(tmp_path):
     )
     assert_allclose(by_age.fit(MGUS).params, by_time.fit(MGUS).params, rtol=1e-6)
     losses = (
-        by_age.loss_of_life_expectancy(MGUS[:5], age="age"),
+        by_age.loss_of_life_expectancy(MGUS[:5]),
         by_time.loss_of_life_expectancy(MGUS[:5]),
     )
     assert_allclose(losses[0].estimate, losses[1].estimate, rtol=1e-6)
@@ -330,4 +330,41 @@ def test_a_population_with_holes_and_a_cohort_without_excess_are_explained():
     with pytest.raises(sf.ConvergenceError, match="no faster than the population"):
         sf.CoxExponentialFit(
             "Surv(months, death) ~ 1", expected=sf.Population(US.assign(qx=0.5), time_unit="months")
+        ).fit(MGUS)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_large_cohort_without_frailty_ends_where_a_small_ones_path_would(seed):
+    cohort = simulated(33_000, seed).assign(site=np.arange(33_000) % 300)
+    with without_doubts():
+        model = sf.CoxWeibullFit("Surv(t, e) ~ x + g", frailty="site").fit(cohort)
+    problem = model._fit.uncertain.resampler.refit.func.__self__
+    slow = quietly(problem._minimise)(
+        np.append(model._fit.uncertain.params[:-1], -1.0), None, 1e-15
+    )
+    assert_allclose(model._fit.uncertain.params, slow.params[0], atol=1e-5)
+
+
+def test_a_makeham_constant_on_the_boundary_is_exactly_zero():
+    with without_doubts():
+        model = sf.CoxMakehamFit(BUNDLED[-1][1]).fit(sf.datasets.load("oldmort"))
+    assert model.lifetime({"sex": "male", "civil": "widow"}).c == 0
+
+
+def test_the_ranking_of_an_ancillary_model_is_the_same_in_any_unit():
+    scores = [
+        sf.CoxWeibullFit(f"Surv({time}, e) ~ x + g", ancillary="g").fit(COHORT).score(COHORT)
+        for time in ("t", "365 * t")
+    ]
+    assert_allclose(scores[0], scores[1], atol=1e-3)
+
+
+def test_recurrent_events_and_a_short_population_are_doubts():
+    rows = {"a": [0, 2, 0, 1, 0], "b": [2, 5, 1, 4, 6], "e": [1, 0, 1, 1, 0], "id": [1, 1, 2, 2, 3]}
+    with pytest.warns(sf.SurvfitWarning) as caught:
+        sf.CoxExponentialFit("Surv(a, b, e) ~ 1", frailty="id").fit(rows)
+    assert any("start-stop" in str(each.message) for each in caught)
+    with pytest.warns(sf.SurvfitWarning, match="stops at age 70"):
+        sf.CoxExponentialFit(
+            "Surv(months / 12, death) ~ 1", expected=sf.Population(US.query("age <= 70"))
         ).fit(MGUS)

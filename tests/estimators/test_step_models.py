@@ -249,3 +249,14 @@ def test_a_quantiles_limits_are_near_brookmeyer_and_crowleys_and_may_be_unbounde
         sf.KaplanMeier("Surv(months, death) ~ drug").fit(AIDS).quantile({"drug": "ddC"}).upper
         == np.inf
     )
+
+
+def test_a_group_that_enters_late_is_a_doubt():
+    rows = {
+        "a": [40] * 3 + [70] * 3,
+        "t": [60, 75, 80, 75, 80, 85],
+        "e": [1] * 6,
+        "g": list("aaabbb"),
+    }
+    with pytest.warns(sf.SurvfitWarning, match="nobody entered before 70"):
+        sf.KaplanMeier("Surv(a, t, e) ~ g").fit(rows)
