@@ -39,3 +39,27 @@ def percent(share: float) -> str:
 def label(value: object) -> str:
     """A cell that names a row."""
     return f"{value:.6g}" if isinstance(value, float) else str(value)
+
+
+def for_journal(estimate: float, lower: float, upper: float, digits: int | None = None) -> str:
+    """An estimate and its limits to the same decimals: by default 2, or what suits their size."""
+    if math.isnan(estimate):
+        return "NA"
+    if digits is None:
+        digits = 0 if abs(estimate) >= 200 and lower >= 20 else 2
+        if 1e-6 <= abs(estimate) < 0.1 and not abs(upper - lower) > 0.1:
+            digits = 1 - math.floor(math.log10(abs(estimate)))
+        if 1e-7 < upper - lower < math.inf:
+            digits = max(digits, math.ceil(math.log10(2 / (upper - lower))))
+    if math.isnan(lower) and math.isnan(upper):
+        return fixed(estimate, digits)
+    return f"{fixed(estimate, digits)} ({fixed(lower, digits)}, {fixed(upper, digits)})"
+
+
+def fixed(value: float, digits: int) -> str:
+    """So many decimals, unless that would pass a small value off as zero."""
+    if not math.isfinite(value):
+        return "NA" if math.isnan(value) else "∞" if value > 0 else "-∞"
+    if abs(value) >= 1e9 or (value and not round(value, digits)):
+        return number(value, max(digits, 1))
+    return f"{value:z.{digits}f}"

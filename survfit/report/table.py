@@ -1,74 +1,90 @@
-"""One model of a table, and its forms as text, HTML and LaTeX. Every cell is literal text."""
+"""One model of a table, which feeds every format. Every cell is literal text."""
 
 from __future__ import annotations
 
-import html
-import textwrap
-import unicodedata
+import itertools
+import os
 from dataclasses import dataclass, field
 
-_LATEX = {
-    "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}",
-    "<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "]": "{]}",
-    "*": "{*}", "\n": " ", **{mark: "\\" + mark for mark in "&%$#_{}"},
-}  # fmt: skip
+import pandas as pd
+
+from survfit.report.document import Document
+from survfit.report.formats import html, latex, markdown, text
 
 
 @dataclass
 class Table:
-    """Rows of text under a header. The first `stubs` columns name the rows."""
+    """Rows of text under a header, ready to print or to save.
+
+    Attributes
+    ----------
+    header : list of str
+    rows : list of list of str
+    stubs : int
+        The number of leading columns that name the rows.
+    caption : str
+    notes : list of str
+        The footnotes.
+    spanners : list of str
+        A heading above the header for each column, or none at all. Equal neighbours are merged.
+    indented : set of int
+        The rows that belong to the one above them, such as a factor's levels.
+
+    Examples
+    --------
+    >>> model = sf.CoxPHFit("Surv(months, death) ~ drug").fit(sf.datasets.load("aids"))
+    >>> sf.table(model).rows[2]
+    ['ddI', '1.23 (0.93, 1.64)', '0.151']
+    """
 
     header: list[str]
     rows: list[list[str]]
     stubs: int = 1
     caption: str = ""
     notes: list[str] = field(default_factory=list)
+    spanners: list[str] = field(default_factory=list)
+    indented: set[int] = field(default_factory=set)
 
-    def _lines(self) -> list[list[str]]:
-        return [self.header, *self.rows] if self.header else self.rows
+    def _spans(self) -> list[tuple[str, int, int]]:
+        """Each spanner with the start and the stop of its columns. A blank one spans one."""
+        spans, start = [], 0
+        for name, run in itertools.groupby(self.spanners):
+            stop = start + len(list(run))
+            spans += [(name, start, stop)] if name else [("", n, n + 1) for n in range(start, stop)]
+            start = stop
+        return spans
+
+    def _flat_header(self) -> list[str]:
+        """The header with its spanners, for formats that have one row for both."""
+        pairs = itertools.zip_longest(self.spanners, self.header)
+        return [": ".join(filter(None, pair)) for pair in pairs]
+
+    def to_frame(self) -> pd.DataFrame:
+        """The cells as they are printed, without the caption and the footnotes."""
+        return pd.DataFrame(self.rows, columns=self._flat_header())
 
     def to_text(self) -> str:
         """The table in aligned columns."""
-        lines = [[" ".join(cell.splitlines()) for cell in line] for line in self._lines()]
-        widths = [max(map(_width, column)) for column in zip(*lines, strict=True)]
+        return text.table(self)
 
-        def aligned(place: int, cell: str) -> str:
-            padding = " " * (widths[place] - _width(cell))
-            return cell + padding if place < self.stubs else padding + cell
-
-        body = ["  ".join(aligned(*each) for each in enumerate(line)).rstrip() for line in lines]
-        if self.header:
-            body.insert(1, "-" * (sum(widths) + 2 * len(widths) - 2))
-        notes = [textwrap.fill(note, 88, break_on_hyphens=False) for note in self.notes]
-        return "\n".join([*([self.caption] if self.caption else []), *body, *notes])
+    def to_markdown(self) -> str:
+        """The table with pipes, as GitHub and Pandoc read it."""
+        return markdown.table(self)
 
     def to_html(self) -> str:
         """The table as an HTML element."""
-
-        def row(cells: list[str], tag: str) -> str:
-            sides = ["left" if place < self.stubs else "right" for place in range(len(cells))]
-            marked = (
-                f'<{tag} style="text-align:{side}">{html.escape(cell)}</{tag}>'
-                for side, cell in zip(sides, cells, strict=True)
-            )
-            return f"<tr>{''.join(marked)}</tr>"
-
-        parts = [f"<caption>{html.escape(self.caption)}</caption>"] if self.caption else []
-        if self.header:
-            parts.append(f"<thead>{row(self.header, 'th')}</thead>")
-        parts += ["<tbody>", *(row(cells, "td") for cells in self.rows), "</tbody>"]
-        notes = [f"<p>{html.escape(note)}</p>" for note in self.notes]
-        return "\n".join(["<table>", *parts, "</table>", *notes])
+        return html.table(self)
 
     def to_latex(self) -> str:
-        """The table for LaTeX's booktabs package."""
-        lines = [" & ".join(map(_latex, line)) + r" \\" for line in self._lines()]
-        if self.header:
-            lines.insert(1, r"\midrule")
-        columns = ("l" * self.stubs).ljust(len(self._lines()[0]), "r")
-        body = [rf"\begin{{tabular}}{{{columns}}}", r"\toprule", *lines, r"\bottomrule"]
-        paragraphs = [_latex(self.caption), "\n".join([*body, r"\end{tabular}"])]
-        return "\n\n".join(filter(None, [*paragraphs, *map(_latex, self.notes)]))
+        """The table for LaTeX's booktabs package. Its first line names the packages it needs."""
+        return latex.table(self)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the table in the format of the extension: docx, xlsx, html, tex, md, csv or txt.
+
+        A failure leaves any old file whole. Word and Excel need the `files` extra.
+        """
+        Document([self]).save(path)
 
     def __repr__(self) -> str:
         return self.to_text()
@@ -94,12 +110,3 @@ class Summary:
 
     __repr__ = as_text
     _repr_html_ = as_html
-
-
-def _width(text: str) -> int:
-    wide = sum(unicodedata.east_asian_width(mark) in "WF" for mark in text)
-    return len(text) + wide - sum(bool(unicodedata.combining(mark)) for mark in text)
-
-
-def _latex(text: str) -> str:
-    return text.translate(str.maketrans(_LATEX))
