@@ -49,6 +49,9 @@ from .lifetimes.old_age import Kannisto as Kannisto
 from .lifetimes.old_age import Makeham as Makeham
 from .lifetimes.table import LifeTable as LifeTable
 from .loading import load as load
+from .publication.baseline import baseline_table as baseline_table
+from .publication.side_by_side import table as table
+from .report.table import Table as Table
 from .results.components import ComponentLEResult as ComponentLEResult
 from .results.effect_size import EffectSizeResult as EffectSizeResult
 from .results.estimate import Estimate as Estimate

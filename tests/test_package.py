@@ -10,7 +10,7 @@ from tests.support import ROOT
 LAYERS = [
     "errors", "_numbers", "report", "lifetimes", "likelihood", "inputs", "datasets",
     "uncertainty", "results", "estimators", "adapters", "scorers", "impact", "approximations",
-    "loading", "cli",
+    "loading", "publication", "cli", "__main__",
 ]  # fmt: skip
 SOURCES = sorted(path for path in (ROOT / "survfit").rglob("*.py") if path.name != "__init__.py")
 

@@ -1,0 +1,1 @@
+"""Models and results as the tables and reports of a paper."""

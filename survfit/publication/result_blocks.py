@@ -1,0 +1,160 @@
+"""The columns of results, whose rows line up by their labels."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Hashable
+
+import numpy as np
+import pandas as pd
+
+from survfit.publication.layout import Block, Kind, Row
+from survfit.publication.wording import Wording, text_of
+from survfit.report import numbers
+from survfit.results.estimate import Estimate
+
+# For each label on the model's clock: its heading, and its phrase where it has one value.
+_AXES = {
+    "at_age": ("From", "from {}"),
+    "until": ("Until", "until {}"),
+    "time": ("Time", "at time {}"),
+    "q": ("Quantile", "at quantile {}"),
+}
+_COMPARISON, _FRACTION = ["variable", "reference", "value"], ["fraction", "share_from", "share_to"]
+_SHARES = ("extrapolated", "relative_error")
+_ROUNDS_TO_NO_SHARE = 0.0005
+_EXTRAPOLATED = "Extrapolated: the share of an estimate that lies past the last observed time."
+
+# For each label of a result, its text in every row.
+_Labels = dict[str, list[str]]
+
+
+class Results:
+    """The results of one table. `titles` say what each is, with any age that its rows share."""
+
+    def __init__(self, results: list[Estimate], digits: int | None, wording: Wording) -> None:
+        self._results, self._digits, self._wording = results, digits, wording
+        self._labels = [_labels_of(each) for each in results]
+        self._scenarios = [
+            labels.pop("scenario") if getattr(result, "_lifetimes", None) else None
+            for result, labels in zip(results, self._labels, strict=True)
+        ]
+        self._stubs = list(dict.fromkeys(name for each in self._labels for name in each))
+        self.titles = [each._title for each in results]
+        self._lift_shared_axes()
+        self._positions: dict[Hashable, int] = {}
+
+    def _lift_shared_axes(self) -> None:
+        shared = [
+            name
+            for name in _AXES
+            if name in self._stubs
+            and all(len(set(each[name])) == 1 for each in self._labels if name in each)
+        ]
+        if len(shared) == len(self._stubs):
+            return
+        self._stubs = [name for name in self._stubs if name not in shared]
+        for place, labels in enumerate(self._labels):
+            values = {name: labels[name][0] for name in shared if name in labels}
+            if values.get("at_age") == "0":
+                del values["at_age"]
+            phrases = [
+                _AXES[name][1].format("each row's own" if value == "own" else value)
+                for name, value in values.items()
+            ]
+            self.titles[place] += "".join(f" {phrase}" for phrase in phrases)
+
+    def stub_header(self) -> list[str]:
+        hidden = ("variable", "reference", "value", "share_from", "share_to")
+        shown = [name for name in self._stubs if name not in hidden]
+        usual = {name: _AXES[name][0] for name in _AXES} | {"fraction": "Fraction"}
+        names = [
+            new if (new := self._wording(name)) != name else self._wording(usual.get(name, name))
+            for name in shown
+        ]
+        return [self._wording("Comparison")] * self._compares() + names or [""]
+
+    def _compares(self) -> bool:
+        return "reference" in self._stubs
+
+    def blocks(self) -> list[Block]:
+        return [self._block(place) for place in range(len(self._results))]
+
+    def _block(self, place: int) -> Block:
+        result, scenarios = self._results[place], self._scenarios[place]
+        interval = f" ({numbers.percent(result.level)} CI)" * bool(result._method)
+        limits = (
+            (result.lower, result.upper) if result._method else np.full((2, len(result)), np.nan)
+        )
+        estimates = [
+            numbers.for_journal(estimate, lower, upper, self._digits)
+            for estimate, lower, upper in zip(result.estimate, *limits, strict=True)
+        ]
+        extras = {
+            name: values
+            for name, values in result._extra.items()
+            if name != "extrapolated" or np.any(values >= _ROUNDS_TO_NO_SHARE)
+        }
+        columns = list(dict.fromkeys(scenarios or ["estimate"]))
+        header = [name.capitalize() + interval for name in columns]
+        header += [name.replace("_", " ").capitalize() for name in extras if not scenarios]
+
+        cells: dict[Row, list[str]] = {}
+        repeats: Counter[Hashable] = Counter()
+        for line, estimate in enumerate(estimates):
+            given = {name: values[line] for name, values in self._labels[place].items()}
+            key = tuple(given.get(name) for name in self._stubs)
+            column = columns.index(scenarios[line]) if scenarios else 0
+            repeats[key, column] += 1
+            row = self._row((key, repeats[key, column]), given)
+            if scenarios:
+                cells.setdefault(row, [""] * len(columns))[column] = estimate
+            else:
+                cells[row] = [estimate, *(self._extra(n, v[line]) for n, v in extras.items())]
+        notes = result._footnotes() + [_EXTRAPOLATED] * ("Extrapolated" in header)
+        if np.isnan(result.estimate).any():
+            notes.append("NA: not available.")
+        return Block([self._wording(name) for name in header], cells, notes)
+
+    def _extra(self, name: str, value: str | float) -> str:
+        if isinstance(value, str):
+            return value
+        if name in _SHARES and np.isfinite(value):
+            return "<0.1%" if 0 < value < _ROUNDS_TO_NO_SHARE else f"{value:z.1%}"
+        return numbers.fixed(value, 2 if self._digits is None else self._digits)
+
+    def _row(self, section: Hashable, given: dict[str, str]) -> Row:
+        wording, stub = self._wording, []
+        if self._compares():
+            stub.append(self._comparison(given) if "reference" in given else "")
+        for name in self._stubs:
+            if name == "fraction" and "share_to" in given:
+                low, high = (100 * float(given[each]) for each in _FRACTION[1:])
+                stub.append(f"{given[name]} ({low:.4g}–{high:.4g}%)")
+            elif name not in (*_COMPARISON, *_FRACTION[1:]):
+                stub.append(wording.level(name, given[name]) if name in given else "")
+        position = self._positions.setdefault(section, len(self._positions))
+        names = (position, *(given[name] for name in self._stubs if name in given))
+        return Row(Kind.ESTIMATE, section, tuple(stub or [wording("All")]), names=names)
+
+    def _comparison(self, given: dict[str, str]) -> str:
+        variable, reference, value = (given[name] for name in _COMPARISON)
+        if (reference, value) == ("own", "own + 1"):
+            return f"{self._wording(variable)}: per unit increase"
+        levels = (self._wording.level(variable, each) for each in (value, reference))
+        return f"{self._wording(variable)}: {' vs '.join(levels)}"
+
+
+def _labels_of(result: Estimate) -> _Labels:
+    """The labels as text. A covariate that is named like one of an effect's labels is quoted."""
+    frame = result._labels
+    labels = {str(name): [text_of(each) for each in frame[name].astype(object)] for name in frame}
+    for family in (_COMPARISON, _FRACTION):
+        if not set(family) <= set(labels):
+            labels = {f"Q({n!r})" if n in family else n: each for n, each in labels.items()}
+    # Rows that are crossed with ages repeat the default index, which then says nothing.
+    index = frame.index.unique()
+    if len(index) > 1 and not index.equals(pd.RangeIndex(len(index))):
+        name = str(index.name) if index.name is not None and index.name not in frame else "Row"
+        labels = {name: [text_of(each) for each in frame.index], **labels}
+    return labels

@@ -1,0 +1,168 @@
+"""`table`: models or results side by side."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from typing import Any
+
+from survfit._numbers import as_count, as_level
+from survfit.errors import InputError, counted, listing
+from survfit.publication.layout import Block, Kind, Row, choose_rows, lay_out
+from survfit.publication.model_blocks import MODELS, Style, model_block
+from survfit.publication.result_blocks import Results
+from survfit.publication.wording import Wording
+from survfit.report.table import Table
+from survfit.results.estimate import Estimate
+from survfit.uncertainty.options import CI, DEFAULT
+
+
+def table(
+    *items: Any,
+    labels: Sequence[str] | None = None,
+    digits: int | None = None,
+    caption: str | None = None,
+    rows: Iterable[str | int] | None = None,
+    rename: Mapping[Any, str] | None = None,
+    ci: CI = DEFAULT,
+    level: float | None = None,
+    p_values: bool = True,
+) -> Table:
+    """Set models or results side by side, as a medical journal does.
+
+    Parameters
+    ----------
+    *items : fitted models, or results
+        Regressions give their ratios, `KaplanMeier` its medians, and laws their parameters.
+        Results are any `Estimate`, and line up by their labels.
+    labels : list of str, optional
+        A heading for each item.
+    digits : int, optional
+        The decimals. By default 2, and more where a value or its interval would be lost.
+    caption : str, optional
+    rows : list, optional
+        The rows to show, in order. For models: terms such as "sex", coefficients such as
+        "sex[T.M]", or "parameters" for the intercept and the shape. For results: the text of a
+        label, or a position from 0.
+    rename : dict, optional
+        New names for variables, levels and headings. A key such as ``("sex", "M")`` renames a
+        level of one variable alone.
+    ci, level
+        The intervals of models, by default Wald's at 0.95. A result keeps its own.
+    p_values : bool
+        Whether a regression has a column of them.
+
+    Returns
+    -------
+    Table
+        With `to_frame`, `to_text`, `to_markdown`, `to_html`, `to_latex` and `save`.
+
+    Examples
+    --------
+    >>> model = sf.CoxPHFit("Surv(months, death) ~ drug").fit(sf.datasets.load("aids"))
+    >>> sf.table(model, rename={"drug": "Treatment"})
+               Hazard ratio (95% CI)  P value
+    -----------------------------------------
+    Treatment
+      ddC           1.00 (reference)
+      ddI          1.23 (0.93, 1.64)    0.151
+    Patients                     467
+    Events                       188
+    Cox proportional hazards model of Surv(months, death).
+    95% intervals: Wald.
+    P values: two-sided Wald tests.
+    """
+    given = list(items[0] if len(items) == 1 and isinstance(items[0], list | tuple) else items)
+    _check_items(given)
+    headings, wanted = _checked_labels(labels, len(given)), _checked_rows(rows)
+    digits = None if digits is None else as_count("digits", digits, 0, 15)
+    wording, stub_header = Wording(rename), [""]
+
+    if isinstance(given[0], Estimate):
+        if ci is not DEFAULT or level is not None:
+            raise InputError("A result keeps its interval. Give ci and level where it is computed.")
+        results = Results(given, digits, wording)
+        blocks, stub_header = results.blocks(), results.stub_header()
+        blocks, caption = _titled(blocks, results.titles, headings, caption)
+        chosen = choose_rows(blocks, wanted)
+    else:
+        style = Style(ci, as_level(0.95 if level is None else level), digits, p_values, wording)
+        blocks = [model_block(model, style) for model in given]
+        chosen = choose_rows(blocks, wanted)
+        for place, (model, block) in enumerate(zip(given, blocks, strict=True)):
+            block.label = headings[place] if headings else f"Model {place + 1}" * (len(given) > 1)
+            if hasattr(model, "coef_"):
+                block.notes += _adjustment(block, chosen)
+    wording.check_all_used()
+    return lay_out(blocks, chosen, stub_header, "" if caption is None else str(caption))
+
+
+def _check_items(items: list[Any]) -> None:
+    if not items:
+        raise InputError("A table needs fitted models or results, as in table(crude, adjusted).")
+    for item in items:
+        if not isinstance(item, (Estimate, *MODELS)):
+            raise InputError(
+                f"A table takes survfit's fitted models or results, not {type(item).__name__}. "
+                "Pass a result, such as that of life_expectancy(), effect() or components()."
+            )
+    if len({isinstance(item, Estimate) for item in items}) > 1:
+        raise InputError(
+            "Models and results have different rows, so they need a table each. To set a ratio "
+            "beside a result, use model.effect(variable, measure='hazard_ratio')."
+        )
+
+
+def _checked_labels(labels: Any, items: int) -> list[str]:
+    if labels is None:
+        return []
+    if isinstance(labels, Mapping) or not isinstance(labels, Iterable):
+        raise InputError("labels is a list with a heading for each item. For rows, use rename.")
+    headings = [labels] if isinstance(labels, str) else [str(each) for each in labels]
+    if len(headings) != items:
+        raise InputError(
+            f"There are {counted(len(headings), 'label')} for {counted(items, 'item')}."
+        )
+    if len(set(headings)) < items:
+        raise InputError(f"The labels must differ, but they are {listing(headings)}.")
+    return headings
+
+
+def _checked_rows(rows: Any) -> list[Hashable] | None:
+    if rows is None:
+        return None
+    listed = [rows] if isinstance(rows, str) or not isinstance(rows, Iterable) else list(rows)
+    if isinstance(rows, Mapping) or not listed:
+        raise InputError("rows must list the rows to show. To give them new names, use rename.")
+    return listed
+
+
+def _titled(
+    blocks: list[Block], titles: list[str], headings: list[str], caption: str | None
+) -> tuple[list[Block], str]:
+    """Say what each result is: in the caption, in its heading, or else in a footnote."""
+    alike = len(set(titles)) == 1
+    if alike and not headings and _can_share_a_column(blocks):
+        cells = {row: each for block in blocks for row, each in block.cells.items()}
+        blocks, titles = [Block(blocks[0].header, cells, blocks[0].notes)], titles[:1]
+    in_heading = not alike and not headings and len(set(titles)) == len(titles)
+    for place, (block, title) in enumerate(zip(blocks, titles, strict=True)):
+        numbered = f"Result {place + 1}" * (len(blocks) > 1)
+        block.label = headings[place] if headings else title if in_heading else numbered
+        if not in_heading and not (alike and (caption is None or title in str(caption))):
+            block.notes = [f"{title}.", *block.notes]
+    return blocks, titles[0] * alike if caption is None else caption
+
+
+def _can_share_a_column(blocks: list[Block]) -> bool:
+    """Whether results were made alike and have no row in common, as effects of two variables."""
+    rows = [row for block in blocks for row in block.cells]
+    alike = all((each.header, each.notes) == (blocks[0].header, blocks[0].notes) for each in blocks)
+    return alike and len(set(rows)) == len(rows)
+
+
+def _adjustment(block: Block, chosen: list[Row]) -> list[str]:
+    """A note of the terms that are in the model but not in the table."""
+    shown = {row.section for row in chosen if row.kind is Kind.ESTIMATE}
+    terms = (row for row in block.cells if row.kind is Kind.ESTIMATE)
+    hidden = dict.fromkeys(row.heading[0] for row in terms if row.section not in shown)
+    return [f"Also adjusted for {', '.join(hidden)}."] if hidden else []
