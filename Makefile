@@ -5,6 +5,11 @@ BIN := .venv/bin
 
 example: .venv/.with-core
 	@$(BIN)/python examples/life_expectancy.py
+	@mkdir -p build
+	@$(BIN)/python -m survfit fit datasets/flchain.csv \
+		"Surv(age, age + days / 365.25, death) ~ sex + mgus + flc_group" \
+		--age 70 --by sex --effect sex --cce 4 --time-unit years --out build/report.html > /dev/null
+	@printf '\nThe full report: %s\n' "$(CURDIR)/build/report.html"
 
 test: .venv/.with-test
 	$(BIN)/ruff check .
@@ -19,7 +24,8 @@ wheel-check: .venv/.with-test
 	cp examples/life_expectancy.py "$$scratch"; \
 	$(PYTHON) -m venv "$$scratch/venv"; cd "$$scratch"; \
 	venv/bin/pip install --quiet ./*.whl; \
-	venv/bin/python life_expectancy.py
+	venv/bin/python life_expectancy.py; \
+	venv/bin/survfit fit "$(CURDIR)/datasets/aids.csv" "Surv(months, death) ~ drug" --out report.html
 
 bench: .venv/.with-bench
 	@$(BIN)/python -m benchmarks

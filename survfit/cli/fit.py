@@ -1,0 +1,127 @@
+"""`survfit fit`."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+import survfit
+from survfit.cli import options, output
+from survfit.cli.messages import MODELS
+from survfit.errors import InputError, warn
+
+
+@click.command(short_help="Fit a model to a cohort, and report it.")
+@click.argument("file")
+@click.argument("formula")
+@click.option(
+    "--model",
+    "kind",
+    type=click.Choice(list(MODELS), case_sensitive=False),
+    default="gompertz",
+    metavar="NAME",
+    help=f"One of {', '.join(MODELS)}. By default, gompertz.",
+)
+@click.option(
+    "--age",
+    "ages",
+    type=options.TIME,
+    multiple=True,
+    metavar="A",
+    help="Give life expectancy from this time on the model's clock. May be repeated.",
+)
+@options.until
+@click.option("--by", metavar="COLUMN", help="Split tables and curves by a column of the formula.")
+@click.option(
+    "--effect",
+    "effects",
+    multiple=True,
+    metavar="COLUMN",
+    help="Give this column's effect on life expectancy. May be repeated.",
+)
+@click.option(
+    "--cce",
+    type=click.IntRange(2, 100),
+    metavar="K",
+    help="Split life expectancy among K fractions of the cohort.",
+)
+@click.option("--bootstrap", type=int, metavar="N", help="Take intervals from N resamples.")
+@click.option("--seed", type=int, metavar="S", help="The bootstrap's seed. By default, 0.")
+@options.level
+@options.out
+@click.option("--save", metavar="MODEL.json", help="Save the model for `survfit predict`.")
+@click.option("--time-unit", metavar="NAME", help="What the tables call the unit, such as years.")
+@click.option("--patient", metavar="COLUMN", help="Who each row is, if patients have several.")
+@click.option("--weights", metavar="COLUMN", help="The column of weights.")
+@click.option(
+    "--weight-type",
+    type=click.Choice(["frequency", "sampling"]),
+    default="frequency",
+    help="Whether the weights count patients, as by default, or undo a sampling design.",
+)
+@click.option("--cluster", metavar="COLUMN", help="The column of clusters, for robust errors.")
+@click.option("--penalty", type=float, help="A ridge penalty on the standardised coefficients.")
+@options.cohort_file
+def fit(
+    *,
+    file: str,
+    formula: str,
+    kind: str,
+    ages: tuple[float, ...],
+    until: float | None,
+    by: str | None,
+    effects: tuple[str, ...],
+    cce: int | None,
+    bootstrap: int | None,
+    seed: int | None,
+    level: float,
+    outputs: tuple[str, ...],
+    save: str | None,
+    time_unit: str | None,
+    patient: str | None,
+    weights: str | None,
+    weight_type: str,
+    cluster: str | None,
+    penalty: float | None,
+    **reading: Any,
+) -> None:
+    """Fit FORMULA to the cohort in FILE: text, a workbook, Parquet, Stata, SPSS or SAS.
+
+    The left side of FORMULA is Surv(time, event), Surv(entry, exit, event) or
+    Interval(lower, upper). Put the whole formula in quotes.
+
+    \b
+    Examples:
+      survfit fit trial.csv "Surv(months, death) ~ drug + sex" --by drug --out report.docx
+      survfit fit trial.csv "Surv(months, death) ~ drug" --model cox --effect drug --until 18
+      survfit fit cohort.csv "Surv(age, age + days / 365.25, death) ~ sex" --age 70 --cce 4
+    """
+    from survfit.publication.cohort_report import Questions, cohort_report
+
+    if "~" in file and "(" in file and not Path(file).exists():
+        raise InputError("The file comes first, then the formula.")
+    if "~" not in formula or not formula.partition("~")[0].strip():
+        raise InputError('The formula needs an outcome and a ~, as in "Surv(time, event) ~ arm".')
+    if kind == "km" and penalty is not None:
+        raise InputError("--model km has no coefficients, so it has no use for --penalty.")
+    output.check_targets(outputs, [file], save)
+    with output.collected_warnings() as doubts:
+        ci = "delta" if bootstrap is None else survfit.Bootstrap(bootstrap, seed=seed or 0)
+        if bootstrap is None and seed is not None:
+            warn("--seed changes nothing without --bootstrap.")
+        rows = options.read_rows(file, **reading)
+        model = getattr(survfit, MODELS[kind])(
+            formula,
+            weights=weights,
+            weight_type=weight_type,
+            cluster=cluster,
+            **({} if penalty is None else {"penalty": penalty}),
+        ).fit(rows)
+        asked = Questions(ages, until, by, effects, cce, ci, level, patient, time_unit)
+        report = cohort_report(model, rows, Path(file).name, asked)
+        if save is not None:
+            model.save(save)
+            output.announce(save)
+        output.publish(report, outputs, doubts)

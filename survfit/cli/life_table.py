@@ -1,0 +1,99 @@
+"""`survfit life-table`."""
+
+from __future__ import annotations
+
+import itertools
+import re
+from pathlib import Path
+from typing import Any
+
+import click
+
+import survfit
+from survfit.cli import options, output
+
+_NUMBER = re.compile(r"[-+]?[\d.,]+([eE][-+]?\d+)?")
+
+
+class _WithRatio(click.Command):
+    """click's options take a fixed number of values, so those of --hr are joined into one."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        joined, rest = [], list(args)
+        while rest:
+            joined.append(rest.pop(0))
+            values = list(itertools.takewhile(_NUMBER.fullmatch, rest))
+            if values and joined[-1].partition("=")[0] == "--hr":
+                joined[-1] += ("=" if joined[-1] == "--hr" else " ") + " ".join(values)
+                del rest[: len(values)]
+        return super().parse_args(ctx, joined)
+
+
+def _ratio(_: click.Context, __: click.Parameter, given: tuple[str, ...]) -> list[float]:
+    if len(given) > 1 or (given and len(given[0].split()) not in (1, 3)):
+        raise click.BadParameter("give one ratio, or one with both limits, as in 0.84 0.80 0.88.")
+    return [click.FLOAT(each) for values in given for each in values.split()]
+
+
+@click.command("life-table", cls=_WithRatio, short_help="Report a life table, and a hazard ratio.")
+@click.argument("file")
+@click.option("--sex", metavar="S", help="female, male or total, if the file holds several.")
+@click.option("--year", metavar="Y", help="A year, or a period such as 2010-2012.")
+@click.option(
+    "--age",
+    "ages",
+    type=options.TIME,
+    multiple=True,
+    metavar="A",
+    help="Give life expectancy at this age. May be repeated.",
+)
+@click.option(
+    "--hr",
+    "ratio",
+    multiple=True,
+    callback=_ratio,
+    metavar="HR [LOWER UPPER]",
+    help="Turn a hazard ratio, with its 95% limits if known, into years.",
+)
+@options.level
+@options.out
+@click.option("--exposure", metavar="FILE", help="The file of exposures, if FILE holds deaths.")
+@click.option("--group", multiple=True, help="The country or other label that picks one table.")
+@options.any_file
+def life_table(
+    *,
+    file: str,
+    sex: str | None,
+    year: str | None,
+    ages: tuple[float, ...],
+    ratio: list[float],
+    level: float,
+    outputs: tuple[str, ...],
+    exposure: str | None,
+    group: tuple[str, ...],
+    **reading: Any,
+) -> None:
+    """Read the life table in FILE as its publisher offers it, and give life expectancies.
+
+    \b
+    Examples:
+      survfit life-table rates.csv --sex female --out table.xlsx
+      survfit life-table rates.csv --sex male --age 60 --age 70 --hr 0.84 0.80 0.88
+    """
+    from survfit.publication.life_table_report import life_table_report
+
+    files = [file] if exposure is None else [file, exposure]
+    output.check_targets(outputs, files)
+    with output.collected_warnings() as doubts:
+        hazard_ratio = survfit.HazardRatio(*ratio) if ratio else None
+        table = survfit.read_life_table(
+            file if exposure is None else files,
+            sex,
+            int(year) if year and year.isdecimal() else year,
+            group=list(group) or None,
+            **reading,
+        )
+        source = " and ".join(Path(each).name for each in files)
+        chosen = [str(each) for each in (*group, sex, year) if each]
+        source += f" ({', '.join(chosen)})" * bool(chosen)
+        output.publish(life_table_report(table, source, ages, hazard_ratio, level), outputs, doubts)

@@ -1,0 +1,41 @@
+"""The library's messages, reworded for someone who has options in place of keywords."""
+
+import re
+
+MODELS = {
+    "exponential": "CoxExponentialFit",
+    "gompertz": "CoxGompertzFit",
+    "weibull": "CoxWeibullFit",
+    "makeham": "CoxMakehamFit",
+    "spline": "CoxSplineFit",
+    "cox": "CoxPHFit",
+    "km": "KaplanMeier",
+    "aft-weibull": "AFTWeibull",
+    "aft-loglogistic": "AFTLogLogistic",
+    "aft-lognormal": "AFTLogNormal",
+    "aft-gamma": "AFTGeneralizedGamma",
+}
+_KEYWORDS = "age|until|by|sex|year|sheet|group|header|decimal|encoding|weights|cluster|level"
+_REWORDINGS = {
+    r"\bdayfirst=True": "--dayfirst",
+    r"\bdayfirst=False": "--monthfirst",
+    r"\blabels=False": "--codes",
+    r"\bweight_type='(\w+)'": r"--weight-type \1",
+    r"\btext=\[(.*?)\]": r"--text \1",
+    r"\bpenalty > 0": "--penalty above 0",
+    r", then use pd\.to_numeric": "",
+    r"Convert them with pd\.to_numeric, or read the file with its decimal mark": (
+        "Store them as numbers, or give --decimal"
+    ),
+    r"Convert dates with pd\.to_datetime": "Write dates as 2020-12-31",
+    rf"(?<![\w'\"])({_KEYWORDS})=(?=[\w'\"-])": r"--\1 ",
+    rf"(?<![\w'\"])({_KEYWORDS})=(?!=)": r"--\1",
+    rf"`({_KEYWORDS})`": r"--\1",
+    **{rf"\b{name}\b": f"--model {option}" for option, name in MODELS.items()},
+}
+
+
+def in_command_terms(message: str) -> str:
+    for pattern, replacement in _REWORDINGS.items():
+        message = re.sub(pattern, replacement, message)
+    return message

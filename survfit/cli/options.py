@@ -1,0 +1,70 @@
+"""The options that several commands share."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+Decorator = Callable[[Any], Any]
+
+
+class _Time(click.ParamType):
+    name = "number"
+
+    def convert(self, value: Any, param: Any, ctx: Any) -> float:
+        time = click.FLOAT.convert(value, param, ctx)
+        if not 0 <= time < math.inf:
+            self.fail(f"{value} is not a finite time of 0 or more.", param, ctx)
+        return time
+
+
+TIME = _Time()
+
+
+def _together(*decorators: Decorator) -> Decorator:
+    def decorate(command: Any) -> Any:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return decorate
+
+
+def _sheet(_: click.Context, __: click.Parameter, value: str | None) -> str | int | None:
+    """Short numbers are positions. Longer ones, such as years, are names."""
+    return int(value) if value and value.isdecimal() and len(value) < 3 else value
+
+
+until = click.option("--until", type=TIME, metavar="U", help="Count only the time before this.")
+level = click.option("--level", default=0.95, show_default=True, help="The confidence level.")
+out = click.option(
+    "--out",
+    "outputs",
+    multiple=True,
+    metavar="PATH",
+    help="Write a docx or html report with figures, or the tables as xlsx, csv, tex, md or txt. "
+    "May be repeated.",
+)
+any_file = _together(
+    click.option("--sheet", callback=_sheet, help="A workbook's sheet: a name, or a place from 0."),
+    click.option("--decimal", type=click.Choice([".", ","]), help="The file's decimal mark."),
+    click.option("--encoding", help="The file's code page, such as cp1250."),
+)
+cohort_file = _together(
+    any_file,
+    click.option("--header", type=int, metavar="ROW", help="The row of column names, from 1."),
+    click.option("--dayfirst/--monthfirst", default=None, help="How to read 01/02/2020."),
+    click.option("--text", multiple=True, metavar="COLUMN", help="Keep a column as it is written."),
+    click.option("--codes", is_flag=True, help="Use Stata's or SPSS's codes, not their labels."),
+)
+
+
+def read_rows(path: str, codes: bool, **keywords: Any) -> Any:
+    """A cohort's file, read with the options of `cohort_file`. Messages count its rows from 1."""
+    from survfit.inputs.files.cohort import read_cohort
+
+    rows = read_cohort(path, labels=not codes, **keywords)
+    return rows.set_axis(range(1, len(rows) + 1))

@@ -1,0 +1,244 @@
+"""The report of a model that was fitted to a cohort."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from survfit._numbers import quietly
+from survfit.errors import InputError, listing, show, suggestion, warn
+from survfit.estimators import measures
+from survfit.estimators.base import CohortModel
+from survfit.estimators.nonparametric import KaplanMeier
+from survfit.estimators.query import Query
+from survfit.impact.cce import CCE
+from survfit.inputs.design import levels_of
+from survfit.publication.baseline import baseline_table
+from survfit.publication.reports import Plan, Report, provenance
+from survfit.publication.side_by_side import table
+from survfit.publication.wording import EACH_ROW_IS_A_PATIENT
+from survfit.report import numbers
+from survfit.report.table import Table
+from survfit.results.estimate import Estimate, safe_label
+from survfit.results.life_expectancy import LifeExpectancyResult, expectancy_title
+from survfit.uncertainty.intervals import stacked
+from survfit.uncertainty.options import CI, Bootstrap
+
+# More groups than this cannot be told apart in a figure, and might each be one patient.
+MOST_GROUPS = 8
+
+
+@dataclass(frozen=True)
+class Questions:
+    """What a report should answer, besides the coefficients."""
+
+    ages: Sequence[float] = ()
+    until: float | None = None
+    by: str | None = None
+    effects: Sequence[str] = ()
+    fractions: int | None = None
+    ci: CI = "delta"
+    level: float = 0.95
+    patient: str | None = None
+    time_unit: str | None = None
+
+    @property
+    def age(self) -> list[float] | None:
+        return list(self.ages) or None
+
+
+@quietly
+def cohort_report(model: CohortModel, data: pd.DataFrame, source: str, asked: Questions) -> Report:
+    """The cohort, the model, and the answers. `data` are the rows that the model was given."""
+    fitted, ci, level = model._fit, asked.ci, asked.level
+    groups = _groups(model, asked.by)
+    report = Report(f"Survival analysis of {source}", _methods(model, source, asked))
+    report.tables = [_baseline(model, data, asked), _coefficients(model, asked)]
+    caption = "Fitted survival and the Kaplan-Meier estimate"
+    caption = "Kaplan-Meier survival" if isinstance(model, KaplanMeier) else caption
+    caption += f", by {asked.by}" * (asked.by is not None) + ", with the numbers at risk"
+    curves = len(model.groups) if isinstance(model, KaplanMeier) else len(groups)
+    height = 4 + 0.2 * min(curves, MOST_GROUPS)
+    report.plans.append(Plan(caption, functools.partial(model.plot_fit, asked.by), height))
+
+    def add(result: Estimate) -> None:
+        made = table(result)
+        if asked.time_unit:
+            made.caption += f", in {asked.time_unit}"
+        report.tables.append(made)
+        if len(result) > 1:
+            limits = f", with {numbers.percent(result.level)} intervals"
+            is_forest = "fraction" not in result._labels and len(asked.ages) < 3
+            height = 1.3 + 0.3 * len(result) if is_forest else 4.2
+            report.plans.append(Plan(made.caption + limits, result.plot, min(height, 8)))
+
+    if not fitted.stepped or asked.until is not None or asked.ages:
+        add(_named_as_median(_expectancy(model, groups, asked)))
+    for variable in asked.effects:
+        add(model.effect(variable, age=asked.age, until=asked.until, ci=ci, level=level))
+    if asked.fractions is not None:
+        cce = CCE(model, asked.fractions)
+        results: list[Estimate] = [cce.components(None, asked.age, "mean", ci, level)]
+        results += (cce.effect(each, ci=ci, level=level, age=asked.age) for each in asked.effects)
+        for result in results:
+            if asked.until is not None:
+                result._notes.append(f"Fractions are of whole lives, not cut at {asked.until:g}.")
+            add(result)
+    return report
+
+
+def _groups(model: CohortModel, by: str | None) -> list[Any]:
+    if by is None:
+        return []
+    known = model._fit.covariates()
+    if by not in known:
+        hint = suggestion(by, known) or f" Add it, or choose from {listing(known, 12) or 'none'}."
+        raise InputError(f"by={show(by)} must be on the right side of the formula.{hint}")
+    levels = levels_of(model._fit.cohort.table[by])
+    if len(levels) > MOST_GROUPS:
+        raise InputError(
+            f"by={show(by)} has {len(levels):,} values, but a report has room for {MOST_GROUPS} "
+            "groups. Choose another column, or merge its values into bands."
+        )
+    return levels
+
+
+def _baseline(model: CohortModel, data: pd.DataFrame, asked: Questions) -> Table:
+    """The rows that the fit used, so that the counts of every table agree."""
+    fitted = model._fit
+    weights, kept = fitted.cohort.weights, fitted.cohort.kept
+    counts = weights is not None and not fitted.sampling_weights and not np.any(weights % 1)
+    roles = (fitted.settings["weights"], fitted.settings["cluster"], asked.patient)
+    used = {*fitted.formula.outcome_columns(), *fitted.covariates(), *roles}
+    columns = [name for name in data if name in used]
+    # A dot in the formula must stand for the same columns as it did in the fit.
+    spare = {fitted.settings["cluster"], None if counts else fitted.settings["weights"]}
+    spare -= {asked.patient, *fitted.covariates(), *fitted.formula.outcome_columns()}
+    if asked.patient is not None and asked.patient not in columns:
+        raise InputError(
+            f"There is no column {show(asked.patient)}.{suggestion(asked.patient, data.columns)}"
+        )
+    made = baseline_table(
+        fitted.settings["formula"],
+        data.loc[kept, [name for name in columns if name not in spare]],
+        asked.by,
+        weights=fitted.settings["weights"] if counts else None,
+        patient=asked.patient,
+        time_unit=asked.time_unit,
+        level=asked.level,
+    )
+    if not kept.all():
+        made.notes.append(f"The {kept.sum():,} of {kept.size:,} rows that the model used.")
+    if weights is not None and not counts:
+        made.notes.append("This table is unweighted.")
+    if fitted.facts.clusters and asked.patient is None:
+        made.rows[0][0] = "Observations"
+        made.notes = [each.replace(EACH_ROW_IS_A_PATIENT, "") for each in made.notes]
+    if fitted.facts.clusters:
+        made.notes.append("The limits of the rates take no account of clusters.")
+    return made
+
+
+def _coefficients(model: CohortModel, asked: Questions) -> Table:
+    caption = "Median survival" if isinstance(model, KaplanMeier) else _title(model)
+    made = table(model, ci=asked.ci, level=asked.level, caption=caption)
+    if asked.patient is not None:
+        made.rows = [["Observations", *r[1:]] if r[0] == "Patients" else r for r in made.rows]
+        made.header = [each.replace("/patients", "/observations") for each in made.header]
+        made.notes = [each.replace(EACH_ROW_IS_A_PATIENT, "") for each in made.notes]
+    return made
+
+
+def _title(model: CohortModel) -> str:
+    return f"{model._fit.regression.family.title} model"
+
+
+def _expectancy(model: CohortModel, groups: list[Any], asked: Questions) -> Estimate:
+    """The mean that remains or, for a curve that has none, the median."""
+    fitted = model._fit
+    profiles = model.groups if isinstance(model, KaplanMeier) and fitted.covariates() else None
+    by_median = fitted.stepped and asked.until is None
+    if profiles is not None or not groups:
+        if by_median:
+            return model.quantile(profiles, 0.5, asked.age, asked.ci, asked.level)
+        return model.life_expectancy(profiles, asked.age, asked.until, asked.ci, asked.level)
+
+    # Everyone is given each group's value in turn, so that the groups differ by the effect.
+    assert asked.by is not None
+    measure = measures.QUANTILE if by_median else measures.LIFE_EXPECTANCY
+    limit = np.inf if asked.until is None else asked.until
+    name, argument = ("q", 0.5) if by_median else ("until", limit)
+    queries = [
+        Query(fitted, None, asked.age, name, argument, asked.ci, change=(asked.by, group))
+        for group in groups
+    ]
+    labels = pd.concat([each.labels() for each in queries], ignore_index=True)
+    column = safe_label(asked.by, [*labels, "extrapolated"])
+    labels.insert(0, column, [group for group in groups for _ in range(queries[0].crossings)])
+    found = stacked([each.infer(measure, asked.level) for each in queries], np.arange(len(labels)))
+    warn(*found.doubts)
+    notes = [*queries[0].notes(), f"Standardised: all are given each value of {asked.by} in turn."]
+    if by_median:
+        return Estimate(measure.title, labels, found, notes)
+    horizons = np.concatenate([each.flat(each.argument - each.age) for each in queries])
+    found = replace(found, upper=np.minimum(found.upper, horizons))
+    within = np.minimum(queries[0].argument, fitted.facts.last_time)
+    observed = np.concatenate([each.values(measure, within) for each in queries])
+    return LifeExpectancyResult(expectancy_title(asked.until), labels, found, observed, notes)
+
+
+def _named_as_median(result: Estimate) -> Estimate:
+    if not isinstance(result, LifeExpectancyResult):
+        result._title, result._labels = "Median remaining time", result._labels.drop(columns="q")
+    return result
+
+
+def _methods(model: CohortModel, source: str, asked: Questions) -> str:
+    fitted, level = model._fit, numbers.percent(asked.level)
+    facts, family = fitted.facts, fitted.regression.family
+    method = "partial likelihood" if fitted.stepped else "likelihood"
+    method = "penalised " * bool(fitted.settings.get("penalty")) + method
+    sentences = [
+        f"We analysed {numbers.count(facts.nobs)} observations with {numbers.count(facts.events)} "
+        f"events from {source}.",
+        *fitted.notes,
+        "We estimated survival by the Kaplan-Meier method."
+        if isinstance(model, KaplanMeier)
+        else f"We fitted the {_title(model)}, {family.equation}, by maximum {method}.",
+        f"The formula was {' '.join(fitted.settings['formula'].split())}.",
+        f"Times are in {asked.time_unit or 'the unit of its left side'}.",
+    ]
+    if facts.delayed:
+        sentences.append("Each observation was at risk only from its entry (left truncation).")
+    if fitted.settings["weights"] is not None:
+        kind = fitted.settings["weight_type"]
+        sentences.append(f"Rows had {kind} weights from {fitted.settings['weights']}.")
+    if fitted.settings["cluster"] is not None:
+        sentences.append(f"Errors allow for clustering by {fitted.settings['cluster']}.")
+    if not fitted.stepped:
+        sentences.append(
+            "Life expectancy is the area under the fitted survival curve, averaged over the "
+            f"cohort. Past {facts.last_time:.4g}, the last observed time, it rests on the model."
+        )
+    if asked.until is not None:
+        sentences.append(f"Means are restricted to the time before {asked.until:g}.")
+    if asked.effects:
+        sentences.append("An effect sets one variable to two values in turn, for the whole cohort.")
+    if asked.fractions is not None:
+        sentences.append(
+            f"The cohort's life expectancy was split among {asked.fractions} equal fractions, in "
+            "order of death (the conditional compound expectation)."
+        )
+    if isinstance(asked.ci, Bootstrap):
+        sentences.append(f"The model's {level} confidence intervals are from the {asked.ci}.")
+    else:
+        sentences.append(
+            f"The {level} confidence intervals are Wald's for coefficients, and from the delta "
+            "method for other estimates."
+        )
+    return " ".join([*sentences, provenance(asked.ci)])

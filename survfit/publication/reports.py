@@ -1,0 +1,76 @@
+"""What the reports share: tables with figures that are drawn only if a file will hold them."""
+
+from __future__ import annotations
+
+import io
+import platform
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from importlib import metadata
+from typing import Any, NamedTuple
+
+import survfit
+from survfit.errors import ConvergenceError, InputError, warn
+from survfit.report.document import Document, Picture
+from survfit.report.table import Table
+from survfit.uncertainty.options import CI, Bootstrap
+
+_LIBRARIES = ("NumPy", "SciPy", "pandas", "statsmodels", "scikit-learn", "formulaic")
+_WIDTH, _DOTS_PER_INCH = 6.2, 300
+
+
+class Plan(NamedTuple):
+    """A figure to draw on the Axes that `draw` is given as `ax`. Its height is in inches."""
+
+    caption: str
+    draw: Callable[..., Any]
+    height: float = 3.8
+
+
+@dataclass
+class Report:
+    """`appendix` holds the tables that are too long for a terminal."""
+
+    title: str
+    methods: str = ""
+    tables: list[Table] = field(default_factory=list)
+    appendix: list[Table] = field(default_factory=list)
+    plans: list[Plan] = field(default_factory=list)
+
+    def pictures(self) -> list[Picture]:
+        drawn = []
+        for plan in self.plans:
+            try:
+                drawn.append(_drawn(plan))
+            except (InputError, ConvergenceError) as error:
+                warn(f"A figure is left out ({plan.caption.partition('. ')[0]}). {error}")
+        return drawn
+
+    def document(self, pictures: Sequence[Picture] = (), doubts: Sequence[str] = ()) -> Document:
+        tables = [*self.tables, *self.appendix]
+        return Document(tables, self.title, list(pictures), list(doubts), self.methods)
+
+
+def _drawn(plan: Plan) -> Picture:
+    from matplotlib.figure import Figure
+
+    figure, buffer = Figure((_WIDTH, plan.height), layout="constrained"), io.BytesIO()
+    ax = figure.subplots()
+    ax.spines[["top", "right"]].set_visible(False)
+    plan.draw(ax=ax)
+    figure.savefig(buffer, format="png", dpi=_DOTS_PER_INCH)
+    return Picture(plan.caption, buffer.getvalue(), _WIDTH)
+
+
+def provenance(ci: CI = None) -> str:
+    """The sentences that let a reader repeat an analysis: the seed and the versions."""
+    seed = (
+        f"The random seed was {ci.seed}."
+        if isinstance(ci, Bootstrap)
+        else "No random numbers were drawn, so the results do not depend on a seed."
+    )
+    versions = ", ".join(f"{name} {metadata.version(name)}" for name in _LIBRARIES)
+    return (
+        f"{seed} The analysis used survfit {survfit.__version__} on Python "
+        f"{platform.python_version()}, with {versions}."
+    )

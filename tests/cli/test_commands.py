@@ -1,0 +1,236 @@
+import re
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import docx
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+from click.testing import CliRunner
+from numpy.testing import assert_allclose
+
+import survfit as sf
+from survfit.cli.main import main
+from survfit.cli.messages import MODELS
+from tests.programs import Page, through_chromium, through_latex, through_libreoffice
+from tests.support import ROOT
+
+TRIAL = sf.datasets.load("aids")
+FIT = 'fit trial.csv "Surv(months, death) ~ drug"'
+MEANS = {drug: rows["months"].sum() / rows["death"].sum() for drug, rows in TRIAL.groupby("drug")}
+
+
+@pytest.fixture(autouse=True)
+def _files(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    # As Excel saves it in much of Europe.
+    named = TRIAL.assign(patient=[f"PATIENT-{each}" for each in TRIAL["patient"]])
+    named.to_csv("trial.csv", sep=";", decimal=",", index=False, encoding="utf-8-sig")
+    sf.datasets.load("flchain")[::8].to_csv("cohort.csv", index=False)
+    sf.datasets.load("us_mortality").query("year == 2010").to_csv("rates.csv", index=False)
+
+
+def run(line, status=0):
+    result = CliRunner().invoke(main, shlex.split(line), catch_exceptions=False)
+    assert result.exit_code == status, result.output
+    return result
+
+
+def examples(text):
+    return re.findall(r"^\s*survfit (.*\..*)$", text.replace("\\\n", " "), re.M)
+
+
+def test_help_loads_no_scientific_library():
+    for command in ([], ["fit"], ["predict"], ["life-table"]):
+        line = [sys.executable, "-X", "importtime", "-m", "survfit", *command, "--help"]
+        done = subprocess.run(line, capture_output=True, check=True, text=True, cwd=ROOT)
+        assert examples(done.stdout)
+        assert not re.search(r"\| +(numpy|pandas|scipy|matplotlib|sklearn)\b", done.stderr)
+
+
+@pytest.mark.parametrize("source", ["", "fit", "predict", "life-table", "manual"])
+def test_the_examples_run(source):
+    manual = (ROOT / "docs" / "command-line.md").read_text("utf-8")
+    text = "".join(re.findall(r"```sh\n(.*?)```", manual, re.S))
+    lines = examples(text if source == "manual" else run(f"{source} --help").stdout)
+    assert lines
+    for line in lines:
+        result = run(line)
+        assert "Warning" not in result.stderr
+        assert result.stdout or "--out" in line
+        assert all(Path(each).stat().st_size for each in re.findall(r"--out (\S+)", line))
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_every_model_makes_a_report(name):
+    result = run(f"{FIT} --model {name} --by drug --effect drug --until 18 --out report.html")
+    assert re.search(r"Events +188 +88 +100", result.stdout)
+    assert "drug: ddI vs ddC" in result.stdout
+    assert "left out" not in result.stderr
+    assert len(Page(Path("report.html").read_text("utf-8")).widths) == 2
+
+
+def test_groups_and_effects_have_their_closed_forms():
+    result = run(f"{FIT} --model exponential --by drug --effect drug")
+    for drug, mean in MEANS.items():
+        margin = np.exp(1.959964 / np.sqrt(TRIAL.loc[TRIAL["drug"] == drug, "death"].sum()))
+        interval = f"{mean:.2f} ({mean / margin:.2f}, {mean * margin:.2f})"
+        extrapolated = np.exp(-TRIAL["months"].max() / mean)
+        assert f"{drug} {interval} {extrapolated:.1%}" in " ".join(result.stdout.split())
+    assert f" {MEANS['ddI'] - MEANS['ddC']:.2f} (" in result.stdout
+    assert not result.stderr
+
+
+def test_groups_are_standardised_at_each_age():
+    formula = "Surv(age, age + days / 365.25, death) ~ sex + flc_group"
+    run(f'fit cohort.csv "{formula}" --by sex --age 60 --age 80 --out report.html')
+    cohort, rows = pd.read_csv("cohort.csv"), Page(Path("report.html").read_text("utf-8")).rows
+    model = sf.CoxGompertzFit(formula).fit(cohort)
+    for sex, age, estimate, *_ in rows[-4:]:
+        mean = model.predict(cohort.assign(sex=sex), "life_expectancy", age=float(age)).mean()
+        assert estimate.startswith(f"{mean:.2f} (")
+
+
+def test_a_curve_without_a_horizon_gives_medians():
+    assert "Quantile" not in run(f"{FIT} --model cox").stdout
+    line = 'fit cohort.csv "Surv(age, age + days / 365.25, death) ~ sex" --age 70 --by sex'
+    for name in ("cox", "km"):
+        assert "Median remaining time from 70" in run(f"{line} --model {name}").stdout
+
+
+def test_a_seed_repeats_a_bootstrap():
+    first, again, other = (run(f"{FIT} --bootstrap 50 --seed {n}").stdout for n in (1, 1, 2))
+    assert first == again != other.replace("seed 2", "seed 1")
+
+
+def test_the_html_report_is_whole_in_a_browser(tmp_path):
+    TRIAL.assign(death=TRIAL["death"] + 1, drug=TRIAL["drug"].replace("ddI", "<b>x</b>")).to_csv(
+        "trial.csv"
+    )
+    result = run(f"{FIT} --by drug --cce 4 --bootstrap 50 --seed 7 --out report.html")
+    assert result.stderr.count("coded 1/2") == 1
+    page = through_chromium(tmp_path / "report.html")
+    assert len(page.widths) == 3
+    assert min(page.widths) > 1000
+    links = [each[key] for _, each in page.elements for key in ("src", "href") if key in each]
+    assert all(link.startswith("data:") for link in links)
+    assert "b" not in page.tags
+    for text in ("Warnings", "coded 1/2", "<b>x</b>", "seed was 7", f"survfit {sf.__version__}"):
+        assert text in page.text
+
+
+def test_a_spreadsheets_csv_becomes_a_word_report_without_any_patient(tmp_path):
+    run(f"{FIT} --by drug --patient patient --out report.docx")
+    file = docx.Document("report.docx")
+    assert (len(file.tables), len(file.inline_shapes)) == (3, 2)
+    assert [cell.text for cell in file.tables[0].rows[2].cells] == ["Patients", "467", "237", "230"]
+    assert "PATIENT" not in file.element.xml
+    printed = " ".join(through_libreoffice(tmp_path / "report.docx").split())
+    for text in ("Methods", f"NumPy {np.__version__}", "Table 3.", "Figure 2."):
+        assert text in printed
+
+
+def test_a_report_compiles_and_fills_a_workbook(tmp_path):
+    run(f"{FIT} --out report.tex --out report.xlsx --out report.md --out report.csv")
+    assert openpyxl.load_workbook("report.xlsx").sheetnames[-2:] == ["Table 3", "Methods"]
+    assert "Table 2. Gompertz proportional hazards model" in Path("report.md").read_text("utf-8")
+    assert pd.read_csv("report.csv", header=None).iloc[2].tolist()[:2] == ["Patients", "467"]
+    assert "1.00 (reference)" in through_latex(tmp_path / "report.tex")
+
+
+def test_the_tables_agree_on_who_was_analysed():
+    rows = TRIAL[["months", "death", "drug"]].assign(w=2, site=TRIAL.index % 30)
+    rows.loc[:6, "drug"] = None
+    rows.to_csv("trial.csv", index=False)
+    line = 'fit trial.csv "Surv(months, death) ~ ." --weights w --cluster site'
+    assert re.findall(r"Observations +(\d+)", run(line).stdout) == ["920", "920"]
+    sampled = run(f"{line} --weight-type sampling").stdout
+    assert re.findall(r"Observations +(\d+)", sampled) == ["460", "460"]
+    assert "mean (SD)" not in sampled
+
+
+def test_predictions_follow_the_rows_of_the_file():
+    run(f"{FIT} --model exponential --save model.json")
+    Path("new.csv").write_text("id,drug\nA,ddI\nB,\nC,ddC\n")
+    result = run("predict model.json new.csv --keep id --age 0 --age 5 --out years.csv")
+    assert "1 row unpredicted" in result.stderr
+    years = pd.read_csv("years.csv")
+    assert list(years["row"].astype(str) + years["id"]) == ["1A", "1A", "2B", "2B", "3C", "3C"]
+    assert_allclose(
+        years["estimate"], np.repeat([MEANS["ddI"], np.nan, MEANS["ddC"]], 2), atol=5e-5
+    )
+    Path("new.csv").write_text("id,drug\nA,ddI\nB,AZT\n")
+    assert "'AZT' in row 2" in run("predict model.json new.csv", status=2).stderr
+
+
+def test_a_life_table_and_a_ratio_have_their_closed_forms():
+    Path("flat.csv").write_text(
+        "age,mx\n" + "".join(f"{age},0.02\n" for age in range(90)) + "90+,0.02"
+    )
+    result = run("life-table --hr 0.5 0.4 0.625 flat.csv --age 30")
+    assert re.search(r"30 +50\.00\n", result.stdout)
+    assert "50.00 (30.00, 75.00)" in result.stdout
+    assert "no effective age at 30" in result.stdout
+    assert re.search(r"90\+ +0\.020000 +1\.000000", run("life-table flat.csv").stdout)
+
+
+def test_an_ambiguous_file_names_the_option_that_settles_it():
+    Path("dates.csv").write_text(
+        "start,end,e\n01/01/2020,01/02/2020,1\n01/01/2020,01/03/2020,1\n01/01/2020,01/04/2020,0\n"
+    )
+    line = 'fit dates.csv "Surv(end - start, e) ~ 1" --model exponential'
+    assert "--dayfirst or --monthfirst" in run(line, status=2).stderr
+    assert re.search(r"Person-days +182\.0", run(f"{line} --dayfirst").stdout)
+    assert re.search(r"Person-days +6\.0", run(f"{line} --monthfirst").stdout)
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("fit trial.csv", "Missing argument 'FORMULA'"),
+        ('fit trail.csv "Surv(months, death) ~ drug"', "trail.csv"),
+        ('fit "Surv(months, death) ~ drug" trial.csv', "The file comes first"),
+        ("fit trial.csv Surv(months, death) ~ drug", "Put quotes around"),
+        ("fit trial.csv drug", "needs an outcome"),
+        ('fit trial.csv "Surv(month, death) ~ drug"', "Did you mean 'months'"),
+        ('fit trial.csv "Surv(months, drug) ~ 1"', "Say which value is the event"),
+        (f"{FIT} --model gompretz", "'gompertz'"),
+        (f"{FIT} --model km --penalty 1", "no use for --penalty"),
+        (f"{FIT} --model cox --effect drug", "give --until 21.4 or less"),
+        (f"{FIT} --by sex", "--by 'sex' must be on the right side"),
+        ('fit trial.csv "Surv(months, death) ~ sqrt_cd4" --by sqrt_cd4', "room for 8 groups"),
+        (f"{FIT} --effect drgu", "Did you mean 'drug'"),
+        (f"{FIT} --patient patinet", "Did you mean 'patient'"),
+        (f"{FIT} --age nan", "not a finite time"),
+        (f"{FIT} --age 10 --until 5", "until"),
+        (f"{FIT} --bootstrap 1", "from 2 up"),
+        (f"{FIT} --level 95", "Did you mean 0.95"),
+        (f"{FIT} --out report.pdf", "must end in one of .docx"),
+        (f"{FIT} --out nowhere/report.html", "folder does not exist"),
+        (f"{FIT} --out ./trial.csv", "also read or written"),
+        (f"{FIT} --save trial.csv", "also read or written"),
+        ("predict trial.csv cohort.csv", "trial.csv"),
+        ("life-table rates.csv", "Choose one with --sex."),
+        ("life-table rates.csv --sex female --year 1999", "1999"),
+        ("life-table rates.csv --sex female --hr 0.8 0.7", "both limits"),
+        ("life-table rates.csv --sex female --hr 0,8", "not a valid float"),
+        ("life-table rates.csv --sex female --hr 0.7 0.8 0.9", "must bracket"),
+        ("life-table trial.csv", "No life table was found"),
+        ("lifetable rates.csv", "No such command"),
+    ],
+)
+def test_a_mistake_is_one_line_and_changes_no_file(line, message, tmp_path):
+    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    result = run(line, status=2)
+    (said,) = result.stderr.splitlines()
+    assert message in said
+    assert not result.stdout
+    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+
+
+def test_a_missing_extra_is_named_before_the_fit(monkeypatch):
+    monkeypatch.setitem(sys.modules, "docx", None)
+    assert "survfit[files]" in run("fit absent.csv 'y ~ x' --out report.docx", status=2).stderr
