@@ -24,14 +24,7 @@ from survfit.errors import InputError, warn
     metavar="NAME",
     help=f"One of {', '.join(MODELS)}. By default, gompertz.",
 )
-@click.option(
-    "--age",
-    "ages",
-    type=options.TIME,
-    multiple=True,
-    metavar="A",
-    help="Give life expectancy from this time on the model's clock. May be repeated.",
-)
+@options.ages("Give life expectancy from this time on the model's clock.")
 @options.until
 @click.option("--by", metavar="COLUMN", help="Split tables and curves by a column of the formula.")
 @click.option(

@@ -39,14 +39,7 @@ def _ratio(_: click.Context, __: click.Parameter, given: tuple[str, ...]) -> lis
 @click.argument("file")
 @click.option("--sex", metavar="S", help="female, male or total, if the file holds several.")
 @click.option("--year", metavar="Y", help="A year, or a period such as 2010-2012.")
-@click.option(
-    "--age",
-    "ages",
-    type=options.TIME,
-    multiple=True,
-    metavar="A",
-    help="Give life expectancy at this age. May be repeated.",
-)
+@options.ages("Give life expectancy at this age.")
 @click.option(
     "--hr",
     "ratio",

@@ -21,7 +21,7 @@ class _Time(click.ParamType):
         return time
 
 
-TIME = _Time()
+_TIME = _Time()
 
 
 def _together(*decorators: Decorator) -> Decorator:
@@ -38,7 +38,12 @@ def _sheet(_: click.Context, __: click.Parameter, value: str | None) -> str | in
     return int(value) if value and value.isdecimal() and len(value) < 3 else value
 
 
-until = click.option("--until", type=TIME, metavar="U", help="Count only the time before this.")
+def ages(meaning: str) -> Decorator:
+    text = f"{meaning} May be repeated."
+    return click.option("--age", "ages", type=_TIME, multiple=True, metavar="A", help=text)
+
+
+until = click.option("--until", type=_TIME, metavar="U", help="Count only the time before this.")
 level = click.option("--level", default=0.95, show_default=True, help="The confidence level.")
 out = click.option(
     "--out",

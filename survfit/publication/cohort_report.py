@@ -29,8 +29,8 @@ from survfit.results.life_expectancy import LifeExpectancyResult, expectancy_tit
 from survfit.uncertainty.intervals import stacked
 from survfit.uncertainty.options import CI, Bootstrap
 
-# More groups than this cannot be told apart in a figure, and might each be one patient.
-MOST_GROUPS = 8
+MOST_GROUPS = 8  # More cannot be told apart in a figure.
+MOST_CURVES = 24  # More are likely to be single patients, whose rows a report must not hold.
 
 
 @dataclass(frozen=True)
@@ -57,6 +57,11 @@ def cohort_report(model: CohortModel, data: pd.DataFrame, source: str, asked: Qu
     """The cohort, the model, and the answers. `data` are the rows that the model was given."""
     fitted, ci, level = model._fit, asked.ci, asked.level
     groups = _groups(model, asked.by)
+    if isinstance(model, KaplanMeier) and len(model.groups) > MOST_CURVES:
+        raise InputError(
+            f"The formula makes {len(model.groups):,} groups, but a report has room for "
+            f"{MOST_CURVES}. Kaplan-Meier has a curve for each value, so merge values into bands."
+        )
     report = Report(f"Survival analysis of {source}", _methods(model, source, asked))
     report.tables = [_baseline(model, data, asked), _coefficients(model, asked)]
     caption = "Fitted survival and the Kaplan-Meier estimate"

@@ -171,7 +171,7 @@ def test_a_life_table_and_a_ratio_have_their_closed_forms():
         "age,mx\n" + "".join(f"{age},0.02\n" for age in range(90)) + "90+,0.02"
     )
     result = run("life-table --hr 0.5 0.4 0.625 flat.csv --age 30")
-    assert re.search(r"30 +50\.00\n", result.stdout)
+    assert re.search(rf"30 +50\.00 +{np.exp(-0.02 * 60):.1%}\n", result.stdout)
     assert "50.00 (30.00, 75.00)" in result.stdout
     assert "no effective age at 30" in result.stdout
     assert re.search(r"90\+ +0\.020000 +1\.000000", run("life-table flat.csv").stdout)
@@ -202,6 +202,7 @@ def test_an_ambiguous_file_names_the_option_that_settles_it():
         (f"{FIT} --model cox --effect drug", "give --until 21.4 or less"),
         (f"{FIT} --by sex", "--by 'sex' must be on the right side"),
         ('fit trial.csv "Surv(months, death) ~ sqrt_cd4" --by sqrt_cd4', "room for 8 groups"),
+        ('fit trial.csv "Surv(months, death) ~ patient" --model km', "467 groups"),
         (f"{FIT} --effect drgu", "Did you mean 'drug'"),
         (f"{FIT} --patient patinet", "Did you mean 'patient'"),
         (f"{FIT} --age nan", "not a finite time"),
