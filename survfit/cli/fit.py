@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -105,6 +106,7 @@ def fit(
         if bootstrap is None and seed is not None:
             warn("--seed changes nothing without --bootstrap.")
         rows = options.read_rows(file, **reading)
+        _check_quoting(formula, list(rows))
         model = getattr(survfit, MODELS[kind])(
             formula,
             weights=weights,
@@ -118,3 +120,14 @@ def fit(
             model.save(save)
             output.announce(save)
         output.publish(report, outputs, doubts)
+
+
+def _check_quoting(formula: str, columns: list[str]) -> None:
+    """Spreadsheets' headings often have spaces, which a formula cannot read bare."""
+    bare = re.sub(r"`[^`]*`|'[^']*'|\"[^\"]*\"", "", formula)
+    for name in columns:
+        if re.search(r"\w +\w", name) and re.search(rf"(?<!\w){re.escape(name)}(?!\w)", bare):
+            raise InputError(
+                f"A name with spaces needs backticks, as in `{name}`. In a Unix shell or "
+                "PowerShell, put the formula in single quotes, which keep them."
+            )

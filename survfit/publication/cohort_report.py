@@ -64,12 +64,7 @@ def cohort_report(model: CohortModel, data: pd.DataFrame, source: str, asked: Qu
         )
     report = Report(f"Survival analysis of {source}", _methods(model, source, asked))
     report.tables = [_baseline(model, data, asked), _coefficients(model, asked)]
-    caption = "Fitted survival and the Kaplan-Meier estimate"
-    caption = "Kaplan-Meier survival" if isinstance(model, KaplanMeier) else caption
-    caption += f", by {asked.by}" * (asked.by is not None) + ", with the numbers at risk"
-    curves = len(model.groups) if isinstance(model, KaplanMeier) else len(groups)
-    height = 4 + 0.2 * min(curves, MOST_GROUPS)
-    report.plans.append(Plan(caption, functools.partial(model.plot_fit, asked.by), height))
+    report.plans.append(_curves(model, asked, len(groups)))
 
     def add(result: Estimate) -> None:
         made = table(result)
@@ -95,6 +90,25 @@ def cohort_report(model: CohortModel, data: pd.DataFrame, source: str, asked: Qu
                 result._notes.append(f"Fractions are of whole lives, not cut at {asked.until:g}.")
             add(result)
     return report
+
+
+def _curves(model: CohortModel, asked: Questions, groups: int) -> Plan:
+    fitted = model._fit
+    _, lower, upper = fitted.cohort.spells
+    if np.any((lower < upper) & (upper < np.inf)):  # Kaplan-Meier has no curve for intervals.
+        times = np.linspace(fitted.facts.first_age, fitted.facts.last_time, 60)
+        percent = numbers.percent(asked.level)
+        return Plan(
+            f"Fitted survival, averaged over the cohort, with its {percent} interval",
+            lambda ax: model.survival(None, times, ci=asked.ci, level=asked.level).plot(ax),
+        )
+    caption = "Fitted survival and the Kaplan-Meier estimate"
+    if isinstance(model, KaplanMeier):
+        caption, groups = "Kaplan-Meier survival", len(model.groups)
+    caption += f", by {asked.by}" * (asked.by is not None) + ", with the numbers at risk"
+    caption += ". Any band is the pointwise 95% interval of the Kaplan-Meier estimate."
+    height = 4 + 0.2 * min(groups, MOST_GROUPS)
+    return Plan(caption, functools.partial(model.plot_fit, asked.by), height)
 
 
 def _groups(model: CohortModel, by: str | None) -> list[Any]:
@@ -138,7 +152,7 @@ def _baseline(model: CohortModel, data: pd.DataFrame, asked: Questions) -> Table
         level=asked.level,
     )
     if not kept.all():
-        made.notes.append(f"The {kept.sum():,} of {kept.size:,} rows that the model used.")
+        made.notes.insert(0, f"The {kept.sum():,} of {kept.size:,} rows that the model used.")
     if weights is not None and not counts:
         made.notes.append("This table is unweighted.")
     if fitted.facts.clusters and asked.patient is None:

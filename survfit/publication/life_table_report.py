@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from survfit.errors import InputError
+from survfit.errors import InputError, warn
 from survfit.estimators.robust_gompertz import RobustGompertz
 from survfit.estimators.table_expectancy import life_table_expectancy
 from survfit.impact.hazard_ratio import HazardRatio
@@ -38,6 +38,12 @@ def life_table_report(
     ]
     counted = life.deaths is not None
     years = life_table_expectancy(life, shown, "delta" if counted else None, level)
+    if max(shown) > starts[-1]:
+        years._doubts.append(
+            f"The table's last row starts at {starts[-1]:g}. At later ages, the results rest on "
+            "an assumed mortality."
+        )
+        warn(years._doubts[-1])
     report = Report(f"Life table of {source}", _methods(life, source, ratio, level))
     by_age = {"at_age": "Age"}
     report.tables = [table(years, caption="Remaining life expectancy, in years", rename=by_age)]
@@ -59,11 +65,11 @@ def life_table_report(
     report.plans = [
         Plan("Survival by age", functools.partial(life.plot, "survival")),
         Plan("Remaining life expectancy by age", functools.partial(life.plot, "life_expectancy")),
-        Plan(
-            "Mortality by age, with Gompertz's law fitted by robust regression at ages 60 to 90",
-            lambda ax: RobustGompertz((60, 90), response="hazard").fit(life).plot(ax),
-        ),
     ]
+    if np.sum((starts[:-1] >= 60) & (starts[1:] <= 90)) > 2:
+        law = RobustGompertz((60, 90), response="hazard")
+        caption = "Mortality, with Gompertz's law fitted by robust regression at ages 60 to 90"
+        report.plans.append(Plan(caption, lambda ax: law.fit(life).plot(ax)))
     return report
 
 

@@ -112,13 +112,13 @@ def _curves(model: KaplanMeier, style: Style) -> Block:
     design, medians = fitted.design, model._by_group(style.ci, style.level)[1]
     names = [name_of(each) for each in design.variables]
     term, heading = ":".join(names), (" × ".join(map(wording, names)) or wording("All"),)
-    cells = {}
+    cells, usual = {}, numbers.usual_digits(medians.estimate)
     for place, cell in enumerate(design.cells):
         levels = [text_of(each) for each in design.levels_at(cell)]
         text = " × ".join(map(wording.level, names, levels))
         key = levels[0] if len(levels) == 1 else tuple(levels) or None
         limits = medians.estimate[place], medians.lower[place], medians.upper[place]
-        median = numbers.for_journal(*limits, style.digits).replace("∞", "not reached")
+        median = numbers.for_journal(*limits, style.digits, usual).replace("∞", "not reached")
         cells[Row(Kind.ESTIMATE, term, heading, key, text, (term, *levels))] = [
             "not reached" if math.isnan(limits[0]) else median,
             "/".join(map(numbers.count, design.sizes[::-1, place])),

@@ -86,8 +86,9 @@ class Results:
         limits = (
             (result.lower, result.upper) if result._method else np.full((2, len(result)), np.nan)
         )
+        usual = numbers.usual_digits(result.estimate)
         estimates = [
-            numbers.for_journal(estimate, lower, upper, self._digits)
+            numbers.for_journal(estimate, lower, upper, self._digits, usual)
             for estimate, lower, upper in zip(result.estimate, *limits, strict=True)
         ]
         extras = {

@@ -1,6 +1,7 @@
 """Numbers as a table prints them."""
 
 import math
+from collections.abc import Iterable
 
 
 def number(value: float, digits: int = 3) -> str:
@@ -41,12 +42,20 @@ def label(value: object) -> str:
     return f"{value:.6g}" if isinstance(value, float) else str(value)
 
 
-def for_journal(estimate: float, lower: float, upper: float, digits: int | None = None) -> str:
-    """An estimate and its limits to the same decimals: by default 2, or what suits their size."""
+def usual_digits(column: Iterable[float]) -> int:
+    """The decimals that suit a column of estimates: 2, or none if they run into hundreds."""
+    sizes = [abs(value) for value in column if math.isfinite(value)]
+    return 0 if sizes and max(sizes) >= 200 and min(sizes) >= 20 else 2
+
+
+def for_journal(
+    estimate: float, lower: float, upper: float, digits: int | None = None, usual: int = 2
+) -> str:
+    """An estimate and its limits to the same decimals: `digits`, or else at least the `usual`."""
     if math.isnan(estimate):
         return "NA"
     if digits is None:
-        digits = 0 if abs(estimate) >= 200 and lower >= 20 else 2
+        digits = usual
         if 1e-6 <= abs(estimate) < 0.1 and not abs(upper - lower) > 0.1:
             digits = 1 - math.floor(math.log10(abs(estimate)))
         if 1e-7 < upper - lower < math.inf:

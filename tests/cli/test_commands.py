@@ -177,6 +177,29 @@ def test_a_life_table_and_a_ratio_have_their_closed_forms():
     assert re.search(r"90\+ +0\.020000 +1\.000000", run("life-table flat.csv").stdout)
 
 
+def test_an_age_past_a_life_table_is_doubted():
+    assert "last row starts at 110" in run("life-table rates.csv --sex male --age 115").stderr
+
+
+def test_a_life_tables_report_has_its_figures_and_every_age():
+    result = run("life-table rates.csv --sex male --age 65 --out report.html")
+    page = Page(Path("report.html").read_text("utf-8"))
+    assert (len(page.widths), page.rows[-1][0]) == (3, "110+")
+    assert "Warning" not in result.stderr
+
+
+def test_deaths_in_intervals_have_a_fitted_curve():
+    sf.datasets.load("cosmesis").to_csv("visits.csv", index=False)
+    run('fit visits.csv "Interval(lower, upper) ~ chemo" --model weibull --out report.html')
+    assert "Figure 1. Fitted survival, averaged" in Path("report.html").read_text("utf-8")
+
+
+def test_a_heading_with_spaces_needs_backticks():
+    TRIAL.rename(columns={"months": "Follow up"}).to_csv("trial.csv", index=False)
+    assert "`Follow up`" in run("fit trial.csv 'Surv(Follow up, death) ~ 1'", status=2).stderr
+    assert "188" in run("fit trial.csv 'Surv(`Follow up`, death) ~ 1'").stdout
+
+
 def test_an_ambiguous_file_names_the_option_that_settles_it():
     Path("dates.csv").write_text(
         "start,end,e\n01/01/2020,01/02/2020,1\n01/01/2020,01/03/2020,1\n01/01/2020,01/04/2020,0\n"
