@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections import Counter
 from collections.abc import Hashable
 
@@ -68,6 +69,7 @@ class Results:
         hidden = ("variable", "reference", "value", "share_from", "share_to")
         shown = [name for name in self._stubs if name not in hidden]
         usual = {name: _AXES[name][0] for name in _AXES} | {"fraction": "Fraction"}
+        usual |= {name: name[3:-2] for name in shown if re.fullmatch(r"Q\('\w+'\)", name)}
         names = [
             new if (new := self._wording(name)) != name else self._wording(usual.get(name, name))
             for name in shown

@@ -183,6 +183,14 @@ def test_patients_with_the_same_covariates_keep_their_rows(model):
     assert sf.table(model.life_expectancy(COHORT[7:9])).rows[0][0] == "7"
 
 
+@pytest.mark.parametrize("name", ["value", "fraction", "time", "estimate"])
+def test_a_covariate_may_share_a_name_with_a_label(name):
+    rows = COHORT.rename(columns={"g": name})
+    model = sf.CoxExponentialFit(f"Surv(t, e) ~ {name}").fit(rows)
+    table = sf.table(model.survival({name: ["north", "west"]}, times=5))
+    assert (table.header[0], list(by_name(table))) == (name, ["north", "west"])
+
+
 def test_effects_of_several_variables_share_a_column():
     full = fit("arm + x", sf.CoxExponentialFit)
     table = sf.table(full.effect("arm"), full.effect("x"), rename={"x": "Score"})

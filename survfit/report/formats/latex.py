@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from survfit.report.table import Table
 
 _ROWS_ON_A_PAGE = 40
-_CHARACTERS_ON_A_LINE = 72
+_CHARACTERS_ON_A_LINE = 88
 _MINUS = re.compile(r"(?<![^ (])-(?=\d|\\ensuremath)")
 
 
@@ -27,7 +27,7 @@ def table(source: Table) -> str:
     notes = [rf"\noindent {literal(note)}\par" for note in source.notes]
     notes = [r"{\footnotesize\raggedright", *notes, "}"] if notes else []
     share_of_line = (sum(widths) + 3 * len(widths)) / _CHARACTERS_ON_A_LINE
-    wide = share_of_line > 1
+    wide = share_of_line > 0.92  # Letters may be wider than the digits that it assumes.
 
     if len(body) > _ROWS_ON_A_PAGE:
         lines = [
