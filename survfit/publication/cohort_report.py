@@ -67,6 +67,8 @@ def cohort_report(model: CohortModel, data: pd.DataFrame, source: str, asked: Qu
     report.plans.append(_curves(model, asked, len(groups)))
 
     def add(result: Estimate) -> None:
+        if list(result._labels) == ["at_age"] and not result._labels["at_age"].any():
+            result._labels = result._labels.drop(columns="at_age")  # From 0 goes without saying.
         made = table(result)
         if asked.time_unit:
             made.caption += f", in {asked.time_unit}"
@@ -142,8 +144,11 @@ def _baseline(model: CohortModel, data: pd.DataFrame, asked: Questions) -> Table
         raise InputError(
             f"There is no column {show(asked.patient)}.{suggestion(asked.patient, data.columns)}"
         )
+    formula, entry = fitted.settings["formula"], fitted.formula.outcome.get("entry")
+    if entry is not None and entry.operation.name == "column":  # Usually the age.
+        formula += f" + `{entry.operation.options[0]}`"
     made = baseline_table(
-        fitted.settings["formula"],
+        formula,
         data.loc[kept, [name for name in columns if name not in spare]],
         asked.by,
         weights=fitted.settings["weights"] if counts else None,

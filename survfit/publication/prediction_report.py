@@ -34,6 +34,8 @@ def prediction_report(
         raise InputError(f"Predictions for rows need a cohort's model, not {type(model).__name__}.")
     copied = {name: read_table(rows).raw(name) for name in keep}
     result = model.life_expectancy(rows, age, until, level=level)
+    result._doubts += model._fit.doubts
+    warn(*model._fit.doubts)
     frame, stubs = result.to_frame(), result._labels.shape[1]
     places = np.repeat(np.arange(len(rows)), len(frame) // max(1, len(rows)))
     unknown = np.unique(places[np.isnan(result.estimate)])

@@ -88,6 +88,8 @@ def test_groups_are_standardised_at_each_age():
     formula = "Surv(age, age + days / 365.25, death) ~ sex + flc_group"
     run(f'fit cohort.csv "{formula}" --by sex --age 60 --age 80 --out report.html')
     cohort, rows = pd.read_csv("cohort.csv"), Page(Path("report.html").read_text("utf-8")).rows
+    ages = f"{cohort['age'].mean():.1f} ({cohort['age'].std():.1f})"
+    assert ["age, mean (SD)", ages] in [row[:2] for row in rows]
     model = sf.CoxGompertzFit(formula).fit(cohort)
     for sex, age, estimate, *_ in rows[-4:]:
         mean = model.predict(cohort.assign(sex=sex), "life_expectancy", age=float(age)).mean()
@@ -164,6 +166,13 @@ def test_predictions_follow_the_rows_of_the_file():
     )
     Path("new.csv").write_text("id,drug\nA,ddI\nB,AZT\n")
     assert "'AZT' in row 2" in run("predict model.json new.csv", status=2).stderr
+
+
+def test_predictions_repeat_the_warnings_of_the_fit():
+    fitted = run('fit trial.csv "Surv(months, death + 1) ~ 1" --save model.json')
+    assert re.search(r"^All +\d", fitted.stdout, re.M)
+    assert "coded 1/2" in run("predict model.json trial.csv --out years.csv").stderr
+    assert list(pd.read_csv("years.csv")["row"]) == list(range(1, 468))
 
 
 def test_a_life_table_and_a_ratio_have_their_closed_forms():
