@@ -1,5 +1,6 @@
 """Print every ratio in one run. The exit status is 1 if an answer differs or a target is missed."""
 
+import itertools
 import os
 import platform
 import sys
@@ -13,6 +14,9 @@ packages = ("survfit", "numpy", "survival", "surpyval", "lifelines")
 print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
 print(", ".join(f"{name} {version(name)}" for name in packages), end="\n\n")
 
-races = [*fits.races(), *lifetimes.races()]
+races = []
+for race in itertools.chain(fits.races(), lifetimes.races()):
+    print(f"timed: {race.work}", file=sys.stderr)
+    races.append(race)
 print(pd.DataFrame([race.row() for race in races]).to_string(index=False))
 sys.exit(any(race.verdict != "met" for race in races))

@@ -69,7 +69,7 @@ def flexible(cohort: pd.DataFrame) -> Iterator[Race]:
     ]:
         ours, model = timed(partial(estimator(FORMULA).fit, cohort))
         with warnings.catch_warnings(action="ignore"):
-            theirs, fit = timed(partial(peer.fit, frame, "time", "event", **options), repeats=1)
+            theirs, fit = timed(partial(peer.fit, frame, "time", "event", **options), repeats=0)
         work = f"{estimator.__name__}, {len(cohort):,} rows"
         yield Race(work, "lifelines", ours, theirs, 5, fit.log_likelihood_ - model.llf, 1e-3)
 

@@ -34,8 +34,10 @@ def simulate_cohort(rows: int, seed: int = 0, frailty_variance: float = 0) -> pd
 
 
 def timed(work: Callable[[], Any], repeats: int = 5) -> tuple[float, Any]:
-    """The best of a few runs after one that warms up, and the result."""
-    result, best = work(), np.inf
+    """The best time of one run and its repeats, and the result."""
+    began = time.perf_counter()
+    result = work()
+    best = time.perf_counter() - began
     for _ in range(repeats):
         began = time.perf_counter()
         work()

@@ -82,8 +82,7 @@ def _read(path: str | os.PathLike[str]) -> Any:
     if type(version) is int and version > FORMAT:
         raise InputError(
             f"{name} is in format {version}, from a newer survfit. This one, "
-            f"{survfit.__version__}, "
-            f"reads up to format {FORMAT}. Upgrade it."
+            f"{survfit.__version__}, reads up to format {FORMAT}. Upgrade it."
         )
     try:
         intact = version == FORMAT and checksum(document.get("model")) == document.get("sha256")

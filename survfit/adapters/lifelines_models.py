@@ -62,7 +62,11 @@ class _Fitter(Reader):
         self.fitter = fitter
         self.strata = list(np.atleast_1d(fitter.strata)) if getattr(fitter, "strata", None) else []
         spans = getattr(fitter, "start_stop_and_events", None)
-        entry = spans["start"] if spans is not None else getattr(fitter, "entry", None)
+        entry = (
+            spans["start"]
+            if spans is not None
+            else getattr(fitter, "entries", getattr(fitter, "entry", None))
+        )
         entry = np.zeros(1) if entry is None else np.asarray(entry, float)
         seen = [getattr(fitter, name, None) for name in ("durations", "lower_bound", "upper_bound")]
         ends = np.concatenate(
@@ -123,7 +127,7 @@ class _Cox(_Fitter):
             )
         rows = self.fitter._predicted_partial_hazards_
         risk, times, died, weights = (rows[name].to_numpy(float) for name in "PTEW")
-        entry = np.minimum(np.asarray(self.fitter.entry, float), times * (1 - 1e-10))
+        entry = np.minimum(np.asarray(self.fitter.entries, float), times * (1 - 1e-10))
         sets = RiskSets(Spells(entry, times, np.where(died > 0, times, np.inf)))
         return pd.DataFrame(
             np.cumsum(sets.dying(weights) / sets.at_risk(weights * risk)), sets.times

@@ -48,8 +48,7 @@ def log_hazard_ratio(model: Any, term: str | int) -> tuple[float, float | None]:
     if shared:
         warn(
             f"{name!r} is also part of {listing(shared)}, so this is its ratio only where "
-            "those are 0. "
-            "For its ratio over the cohort, use effect(column, 'hazard_ratio')."
+            "those are 0. For its ratio over the cohort, use effect(column, 'hazard_ratio')."
         )
     return float(logs.iloc[place]), None if errors is None else float(np.asarray(errors)[place])
 
@@ -88,8 +87,7 @@ def _ours(model: Any) -> Any:
         if fitted.settings.get(keyword) is not None:
             raise InputError(
                 f"With `{keyword}`, the ratio of the whole hazard changes with time, so "
-                "it cannot be "
-                "applied to a baseline. Use the model's own effect()."
+                "it cannot be applied to a baseline. Use the model's own effect()."
             )
     terms = fitted.ratios
     if accelerated:

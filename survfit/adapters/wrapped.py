@@ -83,8 +83,7 @@ def _reader(model: Any) -> Reader:
             return OwnReader(model._fit) if library == "survfit" else SurvivalFunctionReader(model)
     raise InputError(
         f"{type(model).__name__} gives no survival curves. wrap takes a model of survfit, "
-        "lifelines "
-        "or scikit-survival, or a pipeline or a refitted search that ends in one."
+        "lifelines or scikit-survival, or a pipeline or a refitted search that ends in one."
     )
 
 

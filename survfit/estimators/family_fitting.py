@@ -121,8 +121,7 @@ def _frailty_clusters(reading: Reading, family: Family, spells: Spells) -> Array
         if follows.any():
             cohort.doubts.append(
                 f"In {counted(follows.sum(), 'case')}, a row starts just as another of its "
-                f"{show(settings['frailty'])} ends. A frailty takes each row as "
-                "a separate "
+                f"{show(settings['frailty'])} ends. A frailty takes each row as a separate "
                 "person, which is wrong for start-stop rows: join them, or use `cluster`."
             )
     return cohort.clusters
@@ -157,8 +156,7 @@ def _check_solution(
         if problem.family.law == "makeham" and np.any(np.abs(params[: len(design.names) + 1]) > 8):
             raise ConvergenceError(
                 "The fit did not converge: the ageing part of the hazard tends to 0, for "
-                "some or all "
-                "of the cohort, and leaves the constant alone. Use CoxGompertzFit."
+                "some or all of the cohort, and leaves the constant alone. Use CoxGompertzFit."
             )
         if problem.regression.frailty and sample.spells.entry.any() and params[0] > 5:
             raise ConvergenceError(

@@ -145,8 +145,7 @@ class RobustGompertz(LawModel):
             raise InputError(
                 "log qx follows the hazard only in single years, and this table is abridged. "
                 f"If each qx is for {rates.width.max():g} years, use response='hazard'. "
-                "If it is for "
-                "one year, give the frame a column `width` of 1."
+                "If it is for one year, give the frame a column `width` of 1."
             )
         logs = np.log(qx if self.response == "qx" else -np.log1p(-qx) / rates.width)
         doubt = f"qx is 0 at age {listing(rates.age[qx == 0])}. That has no log, and is left out."

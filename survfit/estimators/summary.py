@@ -68,8 +68,7 @@ def closing_notes(fitted: Fitted, found: Inference) -> list[str]:
     if fitted.ancillary:
         notes.append(
             f"The effect of {', '.join(fitted.ancillary.columns)} changes with time. For "
-            "its hazard "
-            "ratio at given ages, use effect(column, 'hazard_ratio', age=[...])."
+            "its hazard ratio at given ages, use effect(column, 'hazard_ratio', age=[...])."
         )
     if settings.get("frailty"):
         notes.append(

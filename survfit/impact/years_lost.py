@@ -27,8 +27,7 @@ METHODS = ("life_table", "markov", *pocket.FORMULAS)
 _FROM_BIRTH = "extended_keyfitz_from_birth"
 _WIDE_INTERVALS = (
     "Deaths that were uniform in an interval stay so. In an abridged table with a large "
-    "ratio, that "
-    "understates the loss; life_years_gained moves them earlier."
+    "ratio, that understates the loss; life_years_gained moves them earlier."
 )
 _FOREVER = np.array(np.inf)
 

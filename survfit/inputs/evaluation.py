@@ -98,8 +98,7 @@ class _Evaluation:
         ):
             raise InputError(
                 f"{self.label} adds a duration, which is read as days, to a plain number. "
-                "For years, "
-                "divide the duration by 365.25. For days, write its .dt.days."
+                "For years, divide the duration by 365.25. For days, write its .dt.days."
             )
         if operation.name.startswith(("less", "greater")) and any(
             each.kind == "text" for each in inputs

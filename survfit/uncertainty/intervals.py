@@ -199,8 +199,7 @@ def _from_draws(
     if astray:
         result.doubts.append(
             "The replicates lie far from the estimate, so the interval is not to be "
-            "trusted. If the "
-            "model was wrapped, were X, y and any weights those of its own fit?"
+            "trusted. If the model was wrapped, were X, y and any weights those of its own fit?"
         )
     if undefined:
         result.doubts.append(
