@@ -34,7 +34,21 @@ NO_AGEING = dict.fromkeys(
     ],
     "In the check's data the ageing part of the hazard tends to 0, so there is no finite fit.",
 )
+UNBOUNDED_SHAPE = dict.fromkeys(
+    [
+        "check_dtype_object",
+        "check_estimators_dtypes",
+        "check_estimators_pickle",
+        "check_fit_check_is_fitted",
+        "check_fit_idempotent",
+        "check_fit_score_takes_y",
+        "check_n_features_in_after_fitting",
+        "check_sample_weights_list",
+    ],
+    "On the check's data the shape does not converge, and the fit is refused.",
+)
 EXCEPTIONS = {
+    sf.AFTGeneralizedGamma: NO_FINITE_FIT | UNBOUNDED_SHAPE,
     sf.CoxMakehamFit: NO_FINITE_FIT | NO_AGEING,
     sf.KaplanMeier: UNSEEN_GROUPS,
     sf.CCE: {},
