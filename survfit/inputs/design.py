@@ -65,6 +65,13 @@ class Variable:
             self.fields = list(basis)
             return self._finite(np.stack(list(basis.values())), table.index)
 
+    def shape(self) -> tuple[int, bool]:
+        """Its number of columns, and whether they add up to the intercept."""
+        operation = self.expression.operation
+        if operation.name in bridge.BASES and self.fields is None:
+            return bridge.basis_shape(operation.name, operation.options, operation.keywords)
+        return self.width(False), self.spans_intercept
+
     def width(self, reduced: bool) -> int:
         return len(self.levels or self.fields or [self.label]) - reduced
 
@@ -179,7 +186,14 @@ class Design:
 
     def learn(self, table: Columns) -> list[Array]:
         """Fix the design from the complete rows of a cohort, and give each variable's values."""
-        values = [variable.learn(table) for variable in self.variables]
+        # A basis is wide, so it is built only once the levels are known and all is counted.
+        bases = [each.expression.operation.name in bridge.BASES for each in self.variables]
+        learnt = {v: self.variables[v].learn(table) for v, basis in enumerate(bases) if not basis}
+        if any(bases):
+            self.lay_out()
+        values = [
+            each.learn(table) if bases[v] else learnt[v] for v, each in enumerate(self.variables)
+        ]
         self.labels = {
             name: levels_of(table[name]) for name in self.columns if table[name].labelled
         }
@@ -198,16 +212,20 @@ class Design:
         """The number of rows in its matrices."""
         return len(self.names)
 
+    def lay_out(self) -> list[tuple[tuple[int, bool], ...]]:
+        """The products that code the terms, unless they are too wide. No basis need be built."""
+        shapes = [variable.shape() for variable in self.variables]
+        widths, spanning = [width for width, _ in shapes], [spans for _, spans in shapes]
+        for term in self.terms:
+            check_width(math.prod(widths[v] for v in term) - 1)
+        check_width(sum(math.prod(widths[v] - spanning[v] for v in term) for term in self.terms))
+        products = bridge.full_rank_products(self.terms, spanning)
+        check_width(sum(math.prod(widths[v] - cut for v, cut in each) for each in products))
+        return products
+
     def arrange(self) -> None:
         """Lay out and name the columns, once the variables know their levels."""
-        variables = self.variables
-        for term in self.terms:
-            check_width(math.prod(variables[each].width(False) for each in term) - 1)
-        self._products = bridge.full_rank_products(
-            self.terms, [variable.spans_intercept for variable in variables]
-        )
-        widths = (math.prod(variables[v].width(cut) for v, cut in each) for each in self._products)
-        check_width(sum(widths))
+        variables, self._products = self.variables, self.lay_out()
         used = {part for product in self._products for part in product}
         self._codings = {(v, cut): variables[v].coding(cut) for v, cut in sorted(used)}
         self.names: list[str] = []

@@ -15,10 +15,9 @@ import numpy as np
 
 from survfit.errors import InputError, show, suggestion
 from survfit.inputs.columns import check_width
-from survfit.inputs.formulaic_bridge import BASES, CONTRASTS, RESCALINGS
+from survfit.inputs.formulaic_bridge import BASES, CONTRASTS, RESCALINGS, basis_shape
 
 _MOST_DEPTH = 200
-_MOST_DEGREE = 20
 
 _UFUNCS = {
     name: function
@@ -68,11 +67,7 @@ class Operation:
 
     def least_width(self) -> int:
         """At least how many columns it will give, known without any data."""
-        if self.name not in BASES:
-            return 1
-        sizes = [*self.options[:2], *(self.keywords.get(key) for key in ("df", "degree", "knots"))]
-        widths = [len(size) if isinstance(size, list | tuple) else size for size in sizes]
-        return max([1, *(width for width in widths if isinstance(width, int))])
+        return basis_shape(self.name, self.options, self.keywords)[0] if self.name in BASES else 1
 
 
 def column(name: str) -> Operation:
@@ -82,9 +77,16 @@ def column(name: str) -> Operation:
 def parse_python(text: str) -> ast.expr:
     """The syntax tree of an expression, which nothing has evaluated."""
     try:
-        return ast.parse(text.strip(), mode="eval").body
+        tree = ast.parse(text.strip(), mode="eval").body
     except (SyntaxError, ValueError, RecursionError, MemoryError):
         raise InputError(f"The formula cannot be read at {show(text.strip())}.") from None
+    # Python can neither print such a number nor make a float of it.
+    if any(
+        isinstance(node, ast.Constant) and isinstance(node.value, int) and node.value >= 1e308
+        for node in ast.walk(tree)
+    ):
+        raise InputError(f"The formula has too large a number in {show(text.strip())}.")
+    return tree
 
 
 class Checker:
@@ -101,9 +103,6 @@ class Checker:
         if isinstance(node, ast.Call) and name in BASES:
             basis = self._transform(node, 0)
             check_width(basis.least_width())
-            degree = basis.keywords.get("degree", basis.options[2:3] and basis.options[2])
-            if name == "bs" and isinstance(degree, int) and degree > _MOST_DEGREE:
-                raise InputError(f"The degree of a spline can be at most {_MOST_DEGREE}.")
             return basis
         return self.values(node)
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ast
+import itertools
 import re
 import warnings
 from collections.abc import Sequence
@@ -78,9 +79,7 @@ class _Reader:
     """Names in backticks are swapped for plain stand-ins, so that any name parses."""
 
     def __init__(self, text: str) -> None:
-        self._prefix = "quoted"
-        while self._prefix in text:
-            self._prefix += "q"
+        self._prefix = next(each for n in itertools.count() if (each := f"q{n}q") not in text)
         self._names: dict[str, str] = {}
         self._stand_ins: dict[str, str] = {}
         self._text = _QUOTED.sub(self._unquote, text.replace("\r", " ").replace("\n", " "))

@@ -18,7 +18,7 @@ from formulaic.parser.types import ASTNode
 from formulaic.transforms import TRANSFORMS
 
 from survfit._numbers import Array
-from survfit.errors import InputError
+from survfit.errors import InputError, show
 from survfit.inputs.columns import MOST_COLUMNS, check_width
 
 _KNOWN: dict[str, Any] = TRANSFORMS
@@ -32,6 +32,11 @@ CONTRASTS: dict[str, Callable[..., Any]] = {
     },
 }
 
+# The options that decide a basis's width, in the order in which they may be passed.
+_BASIS_OPTIONS = {"poly": ("degree",), "bs": ("df", "knots", "degree", "include_intercept")}
+_CUBIC_OPTIONS = ("df", "knots", "lower_bound", "upper_bound", "constraints")
+
+_MOST_DEGREE = 20
 _MOST_PRODUCTS = 50 * MOST_COLUMNS
 _MOST_FACTORS_IN_A_TERM = 7
 
@@ -107,6 +112,26 @@ def _power_size(terms: int, exponent: str) -> tuple[int, int]:
         raise InputError("In a formula, ** takes a small whole number, as in (a + b + c)**2.")
     power = int(exponent)
     return sum(math.comb(terms, k) for k in range(1, power + 1)), terms**power
+
+
+def basis_shape(name: str, arguments: Sequence[Any], keywords: dict[str, Any]) -> tuple[int, bool]:
+    """The number of columns that `apply_basis` will give, and whether they span the intercept."""
+    given = dict(zip(_BASIS_OPTIONS.get(name, _CUBIC_OPTIONS), arguments, strict=False)) | keywords
+    df, degree = given.get("df"), given.get("degree", 1 if name == "poly" else 3)
+    for option, size in (("df", 0 if df is None else df), ("degree", degree)):
+        if not isinstance(size, int) or size < 0:
+            raise InputError(f"The {option} of {name}() must be a whole number, not {show(size)}.")
+    if name == "poly":
+        return degree, False
+    knots = given.get("knots")
+    knots = knots if isinstance(knots, list) else [] if knots is None else [knots]
+    if name == "bs":
+        if degree > _MOST_DEGREE:
+            raise InputError(f"The degree of a spline can be at most {_MOST_DEGREE}.")
+        spans = bool(given.get("include_intercept"))
+        return df or len(knots) + degree + spans, spans
+    spans, cyclic = given.get("constraints") is None, bool(given.get("cyclic", name == "cc"))
+    return df or len(set(knots)) + 1 + spans - cyclic, spans
 
 
 def apply_basis(

@@ -7,6 +7,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import survfit as sf
+from survfit.inputs.formula import Formula
+from survfit.inputs.formulaic_bridge import apply_basis, basis_shape
 from tests.support import simulated, tiny
 
 RIGHT_SIDES = [
@@ -53,6 +55,24 @@ def test_one_row_alone_is_as_in_a_batch_even_after_pickling(cohort, right):
     model = sf.AFTWeibull(f"Surv(t, e) ~ {right}").fit(cohort)
     alone = pickle.loads(pickle.dumps(model)).predict(cohort.iloc[[7]], "median")
     assert_allclose(alone, model.predict(cohort, "median")[7])
+
+
+@pytest.mark.parametrize(
+    "term",
+    [
+        "poly(x)", "poly(x, 4, raw=True)", "bs(x)", "bs(x, 6, None, 2, True)",
+        "bs(x, knots=[0, 0, 1], degree=2)", "bs(x, knots=[0], include_intercept=True)", "cr(x, 4)",
+        "cs(x, knots=[0, 0, 1])", "cr(x, knots=[0, 1], constraints='center')", "cc(x, df=3)",
+        "cc(x, knots=[0, 1])", "cr(x, knots=[0, 1], cyclic=True)",
+        "cc(x, None, [-1, 0, 1], None, None, 'center')",
+    ],
+)  # fmt: skip
+def test_a_basis_is_counted_exactly_before_it_is_built(cohort, term):
+    basis = Formula.parse(term, []).terms[0][0].operation
+    columns, spans = apply_basis(
+        basis.name, cohort["x"].to_numpy(), basis.options, basis.keywords, {}
+    )
+    assert basis_shape(basis.name, basis.options, basis.keywords) == (len(columns), spans)
 
 
 def test_a_dot_is_every_column_without_another_role():
@@ -144,6 +164,9 @@ def test_a_formula_runs_no_code_and_sees_no_variables(term, tmp_path, monkeypatc
         ("Surv(t, e) ~ C(x, Treatment(7))", "levels 0, 1"),
         ("Surv(t, e) ~ C(x, levels=[0])", "has 1 in rows"),
         ("~ x", "requires y"),
+        ("Surv(t, e) ~ bs(x, df=5, degree=-1000000000)", "degree of bs.. must be a whole number"),
+        ("Surv(t, e) ~ cr(x, df=1e9)", "df of cr.. must be a whole number"),
+        pytest.param(f"Surv(t, e in [0x{'f' * 4000}]) ~ x", "too large a number", id="huge"),
     ],
 )
 def test_mistakes_are_explained(formula, message):
