@@ -60,7 +60,11 @@ class RobustGompertz(LawModel):
     @quietly
     def fit(self, X: Any, y: Any = None) -> Self:
         """Fit a `LifeTable`, a frame with `age` and `qx`, or ages and their qx."""
-        from statsmodels.robust import norms, robust_linear_model
+        from statsmodels.robust import norms, robust_linear_model, scale
+
+        class MedianScale(scale.HuberScale):  # Before 0.15, RLM takes no plain function.
+            def __call__(self, df_resid: float, nobs: float, resid: Array) -> Array:
+                return _scale(resid)
 
         self._check_options()
         rates = read_rates(X, None if y is None else {"qx": y}, ("qx",)).between(self.ages)
@@ -72,7 +76,7 @@ class RobustGompertz(LawModel):
             maxiter=_MOST_STEPS,
             tol=_TOLERANCE,
             conv="coefs",
-            scale_est=lambda _, gaps: _scale(gaps),
+            scale_est=MedianScale(),
         )
         if line.fit_history["iteration"] >= _MOST_STEPS:
             raise ConvergenceError(
