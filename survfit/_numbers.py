@@ -38,8 +38,24 @@ def quietly(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Re
     return silenced
 
 
+def is_dask(value: object) -> bool:
+    """Whether it is a Dask collection. Dask is not imported to find out."""
+    return type(value).__module__.startswith("dask")
+
+
+def refuse_dask(name: str, value: object) -> None:
+    """Refuse a Dask collection, which numpy would gather without a word."""
+    if is_dask(value):
+        raise InputError(
+            f"{name} is a Dask {type(value).__name__}, which would have to be gathered in one "
+            "place. Name a column of the Dask frame instead or, if it fits in memory, pass its "
+            ".compute()."
+        )
+
+
 def as_floats(name: str, values: Any, must_be: str | None = None, *, gaps: bool = False) -> Array:
     """Check users' numbers. `must_be` names a range, and `gaps` lets NaN through."""
+    refuse_dask(name, values)
     try:
         if hasattr(values, "to_numpy") and getattr(values, "dtype", np.dtype("O")).kind in "biuf":
             values = values.to_numpy(dtype=float, na_value=np.nan)
@@ -119,3 +135,15 @@ def check_same_order(**given: Any) -> None:
 def plain(values: Array) -> Numbers:
     """A float for a single value, so that numbers in give numbers out."""
     return float(values) if np.ndim(values) == 0 else values
+
+
+def _keep_temporaries_in_memory() -> None:
+    """Stop glibc from handing each block's temporaries back to the system, to fault them in again.
+
+    It keeps free memory up to twice the largest block that it has seen freed. So freeing one large
+    array, which is never touched, can halve the time of a bootstrap. Elsewhere it does nothing.
+    """
+    np.empty(2**21)
+
+
+_keep_temporaries_in_memory()

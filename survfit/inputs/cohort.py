@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from survfit._numbers import Array, check_same_order
+from survfit._numbers import Array, check_same_order, refuse_dask
 from survfit.errors import InputError, counted, in_rows, listing
 from survfit.inputs.columns import Columns, read_column
 from survfit.inputs.formula import Formula
@@ -61,6 +61,39 @@ class Cohort(Rows):
         )
 
 
+class Losses(NamedTuple):
+    """What became of a table's rows. `incomplete` has their labels, and `gaps` counts by cause."""
+
+    rows: int
+    kept: int
+    incomplete: Collection[Any]
+    gaps: dict[str, int]
+    in_days: bool
+
+    def remarks(self, missing: str) -> tuple[list[str], list[str]]:
+        """The notes and the doubts, or an error if the losses cannot be borne."""
+        notes: list[str] = []
+        doubts: list[str] = []
+        lost = len(self.incomplete)
+        if lost:
+            where = ", ".join(f"{count:,} in {name}" for name, count in self.gaps.items() if count)
+            if missing == "raise" or lost == self.rows:
+                fix = "Fill them, or use missing='drop'."
+                raise InputError(
+                    f"Values are missing (NaN) in {in_rows(self.incomplete)}: {where}. "
+                    + ("No row is complete." if lost == self.rows else fix)
+                )
+            dropped = f"Dropped {counted(lost, 'row')} with missing values: {where}."
+            (doubts if lost > self.rows / 2 else notes).append(dropped)
+        if self.in_days:
+            notes.append("Durations (timedelta) were read as days.")
+        if not self.kept:
+            raise InputError("Every weight is zero. Some rows need a positive weight.")
+        if weightless := self.rows - lost - self.kept:
+            notes.append(f"Left out {counted(weightless, 'row')} of weight 0.")
+        return notes, doubts
+
+
 def read_cohort_rows(
     formula: Formula,
     table: Columns,
@@ -76,11 +109,26 @@ def read_cohort_rows(
     """Check a cohort, and keep a copy of its complete rows. `also` names more columns to need."""
     if not len(table):
         raise InputError("The data have no rows.")
+    refuse_dask("sample_weight", sample_weight)
     check_same_order(X=table if table.named else None, y=y, sample_weight=sample_weight)
     outcome = _outcome(formula, table, y, death_code)
     row_weights = _weights(table, weights, sample_weight)
-    covariates = [*formula.covariate_columns(), *also]
+    cohort, losses = keep_complete(formula, table, outcome, row_weights, cluster, also)
+    cohort.notes, doubts = losses.remarks(missing)
+    cohort.doubts += doubts
+    return cohort
 
+
+def keep_complete(
+    formula: Formula,
+    table: Columns,
+    outcome: Outcome,
+    row_weights: Array | None,
+    cluster: str | None,
+    also: Sequence[str],
+) -> tuple[Cohort, Losses]:
+    """The rows that are complete and have some weight, which may be none, and what was lost."""
+    covariates = [*formula.covariate_columns(), *also]
     gaps = {f"{name!r}": table[name].missing() for name in covariates}
     gaps[f"the outcome {formula.outcome_label}".strip()] = outcome.missing()
     if row_weights is not None:
@@ -88,33 +136,11 @@ def read_cohort_rows(
     if cluster is not None:
         gaps[repr(cluster)] = table[cluster].missing()
     incomplete = np.logical_or.reduce(list(gaps.values()))
-    notes: list[str] = []
-    doubts = list(outcome.doubts)
-    if incomplete.any():
-        where = ", ".join(f"{rows.sum():,} in {name}" for name, rows in gaps.items() if rows.any())
-        if missing == "raise" or incomplete.all():
-            raise InputError(
-                f"Values are missing (NaN) in {in_rows(table.index[incomplete])}: {where}. "
-                + (
-                    "No row is complete."
-                    if incomplete.all()
-                    else "Fill them, or use missing='drop'."
-                )
-            )
-        dropped = f"Dropped {counted(incomplete.sum(), 'row')} with missing values: {where}."
-        (doubts if incomplete.mean() > 0.5 else notes).append(dropped)
-    if outcome.in_days:
-        notes.append("Durations (timedelta) were read as days.")
-
     kept = ~incomplete if row_weights is None else ~incomplete & (row_weights > 0)
-    if not kept.any():
-        raise InputError("Every weight is zero. Some rows need a positive weight.")
-    if kept.sum() < (~incomplete).sum():
-        notes.append(f"Left out {counted((~incomplete & ~kept).sum(), 'row')} of weight 0.")
     rows = None if kept.all() else np.flatnonzero(kept)
     chosen = slice(None) if rows is None else rows
     used = [*covariates, *(name for name in formula.outcome_columns() if name in table)]
-    return Cohort(
+    cohort = Cohort(
         table=table.take(dict.fromkeys(used), rows),
         spells=outcome.spells.take(chosen),
         weights=None if row_weights is None else row_weights[chosen],
@@ -122,9 +148,13 @@ def read_cohort_rows(
         index=table.index,
         kept=kept,
         death_code=outcome.death_code,
-        notes=notes,
-        doubts=doubts,
+        notes=[],
+        doubts=list(outcome.doubts),
     )
+    if not incomplete.any():
+        return cohort, Losses(len(table), len(cohort), (), {}, outcome.in_days)
+    counts = {name: int(np.count_nonzero(each)) for name, each in gaps.items()}
+    return cohort, Losses(len(table), len(cohort), table.index[incomplete], counts, outcome.in_days)
 
 
 def _outcome(formula: Formula, table: Columns, y: Any, death_code: int | None) -> Outcome:
@@ -186,10 +216,18 @@ def without_deaths_at_zero(spells: Spells) -> tuple[Spells, list[str]]:
     at_zero = spells.upper == 0
     if not at_zero.any():
         return spells, []
-    times = np.concatenate(spells)
-    earliest = times[(times > 0) & (times < np.inf)].min()
-    doubt = (
-        f"{counted(at_zero.sum(), 'death')} at time 0 cannot be exact in a model of log time. "
+    earliest = earliest_time(spells)
+    moved = spells._replace(upper=np.where(at_zero, earliest, spells.upper))
+    return moved, [deaths_at_zero_doubt(int(at_zero.sum()), earliest)]
+
+
+def earliest_time(spells: Spells) -> float:
+    """The smallest positive time."""
+    return float(min(np.min(times, where=times > 0, initial=np.inf) for times in spells))
+
+
+def deaths_at_zero_doubt(deaths: int, earliest: float) -> str:
+    return (
+        f"{counted(deaths, 'death')} at time 0 cannot be exact in a model of log time. "
         f"Each is left-censored at {earliest:g}, the smallest positive time in the data."
     )
-    return spells._replace(upper=np.where(at_zero, earliest, spells.upper)), [doubt]

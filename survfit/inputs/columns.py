@@ -12,7 +12,7 @@ import pandas as pd
 from scipy import sparse
 from sklearn.utils import check_array
 
-from survfit._numbers import Array
+from survfit._numbers import Array, is_dask, refuse_dask
 from survfit.errors import InputError, in_rows, listing, show, suggestion
 
 MOST_COLUMNS = 2000
@@ -54,15 +54,20 @@ class Column:
             return np.append(levels.to_numpy(float), np.nan)[self.values.codes]
         raise InputError(self._not_numbers(index))
 
-    def check_is_factor(self, index: pd.Index) -> None:
-        """Refuse text that is really numbers, which would make a factor of hundreds of levels."""
+    def check_is_factor(self, index: pd.Index, counts: Array | None = None) -> None:
+        """Refuse text that is really numbers, which would make a factor of hundreds of levels.
+
+        `counts` says how many rows each value stands for.
+        """
         if self.kind != "text":
             return
         numeric, codes = self._numeric_levels(), self.values.codes
         if numeric.all():
             measured = len(numeric) > 20 or any("." in level for level in self.values.categories)
         else:
-            measured = numeric.sum() > 20 or numeric[codes[codes >= 0]].mean() >= 0.5
+            known = codes >= 0
+            weights = None if counts is None else counts[known]
+            measured = numeric.sum() > 20 or np.average(numeric[codes[known]], None, weights) >= 0.5
         if measured and numeric.sum() > 1:
             raise InputError(
                 f"{self._not_numbers(index)} If they are labels, write C({self.name})."
@@ -154,6 +159,10 @@ class Columns:
             self._read[name] = read_column(name, self.raw(name))
         return self._read[name]
 
+    def read_as(self, column: Column) -> None:
+        """Let one column be read otherwise than its own cells suggest."""
+        self._read[column.name] = column
+
     def raw(self, name: str) -> Any:
         """A column as the user gave it."""
         if name not in self._keys:
@@ -242,6 +251,13 @@ def read_table(data: Any) -> Columns:
         raise InputError(
             f"The data must be a table, but got {show(str(data))}. Read the file first."
         )
+    if is_dask(data):
+        raise InputError(
+            f"The data are a Dask {type(data).__name__}, which would have to be gathered in one "
+            "place. Only the `fit` of a parametric model takes a Dask frame. Pass rows that fit in "
+            "memory, as in frame.sample(frac=0.01).compute(). For a prediction of every row, use "
+            "frame.map_partitions(model.predict); for the fitted cohort's average, leave X out."
+        )
     if sparse.issparse(data):
         raise InputError(
             "X is sparse, which is not supported. Use X.toarray(), or in a pipeline "
@@ -254,7 +270,12 @@ def read_table(data: Any) -> Columns:
             return Columns(frame, frame.index, frame.columns, named=False)
         return Columns(frame, frame.index, frame.columns, named=True)
     try:
-        matrix = check_array(data, dtype=float, ensure_all_finite=False, input_name="X")
+        ready = type(data) is np.ndarray and data.dtype == float and data.ndim == 2 and data.size
+        matrix = (
+            data
+            if ready
+            else check_array(data, dtype=float, ensure_all_finite=False, input_name="X")
+        )
     except ValueError as error:
         raise InputError(f"X must be a frame, or a matrix of numbers. {error}") from None
     source = {f"x{place}": column for place, column in enumerate(matrix.T)}
@@ -279,6 +300,9 @@ def _as_frame(data: Any) -> pd.DataFrame | None:
         return data.to_frame()
     if hasattr(data, "to_pandas"):
         return data.to_pandas()
+    if isinstance(data, Mapping):
+        for name, values in data.items():
+            refuse_dask(show(name), values)
     try:
         if isinstance(data, Mapping):
             single = all(np.ndim(values) == 0 for values in data.values())

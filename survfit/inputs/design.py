@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -14,6 +16,7 @@ from survfit.errors import InputError, in_rows, listing, suggestion
 from survfit.inputs import formulaic_bridge as bridge
 from survfit.inputs.columns import Column, Columns, check_width
 from survfit.inputs.evaluation import State, blamed_on, evaluate
+from survfit.inputs.expressions import Operation
 from survfit.inputs.formula import Expression, Term
 
 MOST_LEVELS = 1000
@@ -32,12 +35,17 @@ class Variable:
 
     def learn(self, table: Columns) -> Array:
         """Fix the levels or the knots from the cohort, and give the cohort's `values`."""
-        operation = self.expression.operation
-        if operation.name in bridge.BASES:
+        if self.expression.operation.name in bridge.BASES:
             return self.values(table)
-        column = self._column(table)
+        column = self.column(table)
+        self.learn_levels(column, table.index)
+        return self._encode(column, table.index)
+
+    def learn_levels(self, column: Column, index: pd.Index, counts: Array | None = None) -> None:
+        """Fix the levels, if it is a factor. `counts` says how many rows each value stands for."""
+        operation = self.expression.operation
         if operation.name != "C":
-            column.check_is_factor(table.index)
+            column.check_is_factor(index, counts)
         if operation.name == "C" or column.labelled:
             seen = levels_of(column)
             if len(seen) > MOST_LEVELS:
@@ -49,21 +57,26 @@ class Variable:
             ordered = dict.fromkeys(operation.keywords.get("levels", seen))
             self.levels = [level for level in ordered if level in present]
             self.spans_intercept = True
-        return self._encode(column, table.index)
 
     def values(self, table: Columns) -> Array:
         """Level numbers for a factor. Otherwise a matrix, with a column for each patient."""
-        column, operation = self._column(table), self.expression.operation
-        if operation.name not in bridge.BASES:
-            return self._encode(column, table.index)
-        numbers = self._finite(column.numbers(table.index)[None], table.index)[0]
-        learnt = self.state.setdefault("basis", {})
+        if self.expression.operation.name not in bridge.BASES:
+            return self._encode(self.column(table), table.index)
+        return self._finite(self.basis(self.numbers(table)), table.index)
+
+    def numbers(self, table: Columns) -> Array:
+        """The numbers that a basis expands."""
+        return self._finite(self.column(table).numbers(table.index)[None], table.index)[0]
+
+    def basis(self, numbers: Array) -> Array:
+        """Their expansion. Whatever its state still lacks is learnt from them."""
+        operation, learnt = self.expression.operation, self.state.setdefault("basis", {})
         with blamed_on(self.label):
             basis, self.spans_intercept = bridge.apply_basis(
                 operation.name, numbers, list(operation.options), operation.keywords, learnt
             )
             self.fields = list(basis)
-            return self._finite(np.stack(list(basis.values())), table.index)
+            return np.stack(list(basis.values()))
 
     def shape(self) -> tuple[int, bool]:
         """Its number of columns, and whether they add up to the intercept."""
@@ -99,10 +112,15 @@ class Variable:
         assert coding is not None
         return [levels.pop(int(np.argmax(~coding.any(axis=0)))), *levels]
 
-    def _column(self, table: Columns) -> Column:
+    @property
+    def operand(self) -> Operation:
+        """What it computes for each row, before that is made a factor or a basis."""
         operation = self.expression.operation
         wraps = operation.name == "C" or operation.name in bridge.BASES
-        return evaluate(operation.inputs[0] if wraps else operation, table, self.label, self.state)
+        return operation.inputs[0] if wraps else operation
+
+    def column(self, table: Columns) -> Column:
+        return evaluate(self.operand, table, self.label, self.state)
 
     def _encode(self, column: Column, index: pd.Index) -> Array:
         if self.levels is not None:
@@ -127,21 +145,27 @@ def levels_of(column: Column) -> list[Any]:
     present = np.unique(column.values[~column.missing()])
     if column.kind == "date":
         column.numbers(pd.Index([]))
-    exact = np.all(np.abs(present) < 2**53)
-    kind = {"integer": int, "boolean": bool}.get(column.kind, float) if exact else float
-    return present.astype(kind).tolist()
+    return _as_written(present.tolist(), column.kind)
 
 
 def few_values(column: Column) -> list[Any] | None:
     """The levels of a column of labels, or the two values of a binary one."""
     if column.labelled:
         return levels_of(column)
-    if column.kind == "date" or len(set(column.values[:20][~np.isnan(column.values[:20])])) > 2:
+    values = column.values
+    if column.kind == "date" or len({each for each in values[:20].tolist() if each == each}) > 2:
         return None
-    low, high = np.nanmin(column.values), np.nanmax(column.values)
-    if low == high or np.any((column.values > low) & (column.values < high)):
+    low, high = float(np.fmin.reduce(values)), float(np.fmax.reduce(values))
+    if not low < high or ((values > low) & (values < high)).any():
         return None
-    return levels_of(Column(column.name, np.array([low, high]), column.kind))
+    return _as_written([low, high], column.kind)
+
+
+def _as_written(numbers: list[float], kind: str) -> list[Any]:
+    """Sorted floats as the integers or booleans that they were, if that is exact."""
+    exact = all(abs(each) < 2**53 for each in numbers[:1] + numbers[-1:])
+    convert = {"integer": int, "boolean": bool}.get(kind, float) if exact else float
+    return [convert(each) for each in numbers]
 
 
 def level_numbers(column: Column, levels: list[Any], index: pd.Index) -> Array:
@@ -194,6 +218,11 @@ class Design:
         values = [
             each.learn(table) if bases[v] else learnt[v] for v, each in enumerate(self.variables)
         ]
+        self.settle(table)
+        return values
+
+    def settle(self, table: Columns | Mapping[str, Column]) -> None:
+        """Finish, once the variables have learnt. Only the columns' distinct values matter."""
         self.labels = {
             name: levels_of(table[name]) for name in self.columns if table[name].labelled
         }
@@ -205,7 +234,6 @@ class Design:
             column = variable.bare_column()
             if column is not None and variable.levels is not None:
                 self.compared[column] = variable.reference_first()
-        return values
 
     @property
     def height(self) -> int:
@@ -250,16 +278,24 @@ class Design:
             used += [columns] * math.prod(len(self._codings[part][0]) for part in product)
         return dict(zip(self.names, used, strict=True))
 
+    def vectors(self, values: list[Array]) -> list[Array]:
+        """The rows of the matrix, from each variable's values. A plain number is not copied."""
+        return [vector for block in self._blocks(values) for vector in block]
+
     def assemble(self, values: list[Array], rows: int) -> Array:
         """The matrix, from each variable's values."""
         matrix, start = np.empty((len(self.names), rows)), 0
-        for product in self._products:
-            block = self._block(product[0], values)
-            for part in product[1:]:
-                block = (self._block(part, values)[:, None] * block).reshape(-1, rows)
+        for block in self._blocks(values):
             matrix[start : start + len(block)] = block
             start += len(block)
         return matrix
+
+    def _blocks(self, values: list[Array]) -> Iterator[Array]:
+        for product in self._products:
+            block = self._block(product[0], values)
+            for part in product[1:]:
+                block = (self._block(part, values)[:, None] * block).reshape(-1, block.shape[1])
+            yield block
 
     def _block(self, part: tuple[int, bool], values: list[Array]) -> Array:
         (variable, reduced), coding = part, self._codings[part][1]

@@ -21,12 +21,22 @@ State = dict[str, dict[str, Any]]
 _KEEP_WHOLE = ("add", "subtract", "multiply", "negative", "floor_divide", "remainder")
 
 
-def evaluate(operation: Operation, table: Columns, label: str, state: State) -> Column:
+def evaluate(
+    operation: Operation, table: Columns, label: str, state: State, place: str = ""
+) -> Column:
     """One value for each row. Arithmetic is in floats, and a gap stays a gap."""
     if operation.name == "column":
         return table[operation.options[0]]
-    result = _Evaluation(table, label, state).run(operation, "")
+    result = _Evaluation(table, label, state).run(operation, place)
     return Column(label, result.values, result.kind)
+
+
+def rescalings(operation: Operation, place: str = "") -> Iterator[tuple[str, Operation]]:
+    """The transforms within an expression that learn from the cohort, with their places."""
+    if operation.name in RESCALINGS:
+        yield place, operation
+    for k, each in enumerate(operation.inputs):
+        yield from rescalings(each, f"{place}/{k}")
 
 
 @contextlib.contextmanager

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from survfit._numbers import Array
@@ -15,26 +17,43 @@ _MERGE = "Merge it with another level, drop those rows, or set penalty > 0."
 
 def check_follow_up(cohort: Cohort) -> None:
     """Refuse a cohort with no deaths, or with no time at risk."""
-    if not cohort.died.any():
+    at_risk = np.any(cohort.spells.typical_times() > cohort.spells.entry)
+    check_events(len(cohort), bool(cohort.died.any()), bool(at_risk))
+
+
+def check_events(rows: int, any_died: bool, any_at_risk: bool) -> None:
+    if not any_died:
         raise InputError(
-            f"None of the {len(cohort):,} complete rows has an event, so there is nothing to fit. "
+            f"None of the {rows:,} complete rows has an event, so there is nothing to fit. "
             "Check the coding of the event, as in Surv(t, status == 'dead')."
         )
-    if not np.any(cohort.spells.typical_times() > cohort.spells.entry):
+    if not any_at_risk:
         raise InputError("Nobody has any time at risk: every exit equals its entry.")
 
 
 def check_levels(design: Design, values: list[Array], died: Array) -> None:
     """Refuse a factor with a single level, or with a level in which nobody died."""
-    for place, variable in enumerate(design.variables):
-        if variable.levels is None or (place,) not in design.terms:
-            continue
+    check_deaths_by_level(design, deaths_by_level(design, values, died))
+
+
+def deaths_by_level(design: Design, values: list[Array], died: Array) -> dict[int, Array]:
+    """For each factor that has a main effect, by its place among the variables."""
+    return {
+        place: np.bincount(values[place][died], minlength=len(variable.levels))
+        for place, variable in enumerate(design.variables)
+        if variable.levels is not None and (place,) in design.terms
+    }
+
+
+def check_deaths_by_level(design: Design, counts: dict[int, Array]) -> None:
+    for place, deaths in counts.items():
+        variable = design.variables[place]
+        assert variable.levels is not None
         if len(variable.levels) == 1:
             raise InputError(
                 f"{variable.label!r} is constant: its only level is {listing(variable.levels)}. "
                 "Drop the redundant term, or set penalty > 0."
             )
-        deaths = np.bincount(values[place][died], minlength=len(variable.levels))
         if not deaths.all():
             empty = [variable.levels[level] for level in np.flatnonzero(deaths == 0)]
             raise InputError(
@@ -45,13 +64,17 @@ def check_levels(design: Design, values: list[Array], died: Array) -> None:
 
 def check_rank(standardised: Array, names: list[str]) -> None:
     """Refuse columns that others determine. `standardised` starts with the intercept's row."""
-    width, rows = standardised.shape
+    check_gram(standardised @ standardised.T, standardised.shape[1], names)
+
+
+def check_gram(gram: Array, rows: int, names: list[str]) -> None:
+    """The same, from the sums of the products of those columns."""
+    width = len(gram)
     if rows < width:
         raise InputError(
             f"There are {width} coefficients but only {rows} sample(s), so some columns are "
             f"redundant among {listing(names, 10)}. Use fewer terms, or set penalty > 0."
         )
-    gram = standardised @ standardised.T
     factor = np.zeros_like(gram)
     independent: list[int] = []
     faults = []
@@ -76,7 +99,7 @@ def check_rank(standardised: Array, names: list[str]) -> None:
         )
 
 
-def check_separation(matrix: Array, names: list[str], died: Array) -> None:
+def check_separation(matrix: Iterable[Array], names: list[str], died: Array) -> None:
     """Refuse a column whose events all lie at one extreme, such as a 0/1 with none at 1."""
     for name, column in zip(names, matrix, strict=True):
         low, high, at_deaths = column.min(), column.max(), column[died]

@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.utils import column_or_1d
 
-from survfit._numbers import Array, quietly
+from survfit._numbers import Array, quietly, refuse_dask
 from survfit.errors import InputError, counted, in_rows, listing, show, warn
 from survfit.inputs.columns import Column, Columns, read_column
 from survfit.inputs.design import levels_of
@@ -19,6 +20,29 @@ from survfit.inputs.formula import Expression
 from survfit.likelihood.censored import Spells
 
 _DAYS = {"unit": "days"}
+
+
+class Blanks(NamedTuple):
+    """Counts of the empty times that raise a doubt. They add up over the parts of a cohort."""
+
+    untimed_survivors: int = 0
+    untimed_deaths: int = 0
+    open_below: int = 0
+
+    def doubts(self, name: str, rows: int) -> list[str]:
+        """`name` is that of the time, or of an interval's lower limit."""
+        if self.open_below:
+            return [
+                f"{name!r} is empty in {counted(self.open_below, 'row')}. As in R, "
+                "that is taken as left-censored. To say so yourself, write 0."
+            ]
+        untimed = self.untimed_survivors + self.untimed_deaths
+        if untimed >= max(3, 0.05 * rows) and self.untimed_deaths / untimed < 0.05:
+            return [
+                f"{name!r} is empty for {self.untimed_survivors:,} rows without the event. "
+                "Dropping survivors overstates mortality: give them their end of follow-up."
+            ]
+        return []
 
 
 @dataclass
@@ -32,6 +56,7 @@ class Outcome:
     death_code: int = 1
     in_days: bool = False
     doubts: list[str] = field(default_factory=list)
+    blanks: Blanks = field(default_factory=Blanks)
 
     def missing(self) -> Array:
         return np.isnan(self.spells.entry + self.spells.lower + self.spells.upper)
@@ -78,6 +103,8 @@ def Interval(lower: ArrayLike, upper: ArrayLike, entry: ArrayLike | None = None)
 
 
 def _from_arguments(given: dict[str, Any]) -> Outcome:
+    for role, values in given.items():
+        refuse_dask(f"The outcome's {role}", values)
     if any(np.ndim(values) != 1 for values in given.values()):
         raise InputError("Give each part of the outcome as one column of values.")
     if len({len(values) for values in given.values()}) > 1:
@@ -113,22 +140,28 @@ def outcome_of_formula(
     parts = {
         role: evaluate(each.operation, table, each.label, {}) for role, each in left_side.items()
     }
-    if "event" in parts and death_code is None and not np.any(parts["event"].values == 1):
-        tested = left_side["event"].operation.columns()
-        if (
-            parts["event"].kind == "boolean"
-            and len(tested) == 1
-            and left_side["event"].label != tested[0]
-        ):
-            raise InputError(
-                f"Nobody has the event {left_side['event'].label}: "
-                f"{tested[0]!r} holds {listing(levels_of(table[tested[0]]), 10)}."
-            )
+    if "event" in parts and death_code is None:
+        check_event_occurs(left_side["event"], parts["event"], table)
     return _checked(parts, table.index, death_code)
+
+
+def check_event_occurs(
+    expression: Expression, event: Column, table: Columns | Mapping[str, Column]
+) -> None:
+    """Refuse a test of one column that no row passes, and show what the column holds."""
+    if event.kind != "boolean" or np.any(event.values == 1):
+        return
+    tested = expression.operation.columns()
+    if len(tested) == 1 and expression.label != tested[0]:
+        raise InputError(
+            f"Nobody has the event {expression.label}: "
+            f"{tested[0]!r} holds {listing(levels_of(table[tested[0]]), 10)}."
+        )
 
 
 def outcome_of_y(y: Any, index: pd.Index) -> Outcome:
     """Read `Surv`, `Interval`, scikit-survival's `y`, or a plain vector of times."""
+    refuse_dask("y", y)
     y = y if isinstance(y, pd.Series | pd.DataFrame) else np.asarray(y)
     if y.ndim == 0 or len(y) != len(index):
         rows = len(y) if y.ndim else 1
@@ -162,16 +195,12 @@ def _checked(parts: dict[str, Column], index: pd.Index, death_code: int | None) 
     entry = times.get("entry", np.zeros(len(index)))
     doubts: list[str] = []
     if "event" in parts:
-        died, death_code = _deaths(parts["event"], index, death_code, doubts)
+        died, death_code = read_deaths(parts["event"], index, death_code, doubts)
         lower = times["time"]
         upper = np.where(died == 1, lower, np.where(died == 0, np.inf, np.nan))
         untimed = died[np.isnan(lower) & ~np.isnan(died)]
-        if untimed.size >= max(3, 0.05 * died.size) and untimed.mean() < 0.05:
-            doubts.append(
-                f"{parts['time'].name!r} is empty for {int(np.sum(untimed == 0)):,} rows "
-                "without the "
-                "event. Dropping survivors overstates mortality: give them their end of follow-up."
-            )
+        deaths = np.count_nonzero(untimed)
+        blanks, timed = Blanks(int(untimed.size - deaths), int(deaths)), parts["time"]
         if np.any(lower < entry):
             raise InputError(
                 f"The exit {parts['time'].name!r} is before the entry {parts['entry'].name!r} in "
@@ -179,9 +208,11 @@ def _checked(parts: dict[str, Column], index: pd.Index, death_code: int | None) 
                 "age? Write Surv(entry, entry + follow_up, event)."
             )
     else:
-        lower, upper = _limits(parts, times, entry, index, doubts)
+        lower, upper, blanks = _limits(parts, times, entry, index)
+        timed = parts["lower"]
+    doubts += blanks.doubts(timed.name, len(index))
     in_days = any(each.kind in ("days", "from days") for each in parts.values())
-    return Outcome(Spells(entry, lower, upper), death_code or 1, in_days, doubts)
+    return Outcome(Spells(entry, lower, upper), death_code or 1, in_days, doubts, blanks)
 
 
 def _times(column: Column, index: pd.Index, role: str) -> Array:
@@ -197,7 +228,7 @@ def _times(column: Column, index: pd.Index, role: str) -> Array:
     return np.array(times)
 
 
-def _deaths(
+def read_deaths(
     column: Column, index: pd.Index, death_code: int | None, doubts: list[str]
 ) -> tuple[Array, int]:
     """1 for a death, 0 for censoring and NaN for a gap, and the value that marked a death."""
@@ -226,19 +257,10 @@ def _deaths(
 
 
 def _limits(
-    parts: dict[str, Column],
-    times: dict[str, Array],
-    entry: Array,
-    index: pd.Index,
-    doubts: list[str],
-) -> tuple[Array, Array]:
+    parts: dict[str, Column], times: dict[str, Array], entry: Array, index: pd.Index
+) -> tuple[Array, Array, Blanks]:
     lower, upper = times["lower"], times["upper"]
     open_below = np.isnan(lower) & np.isfinite(upper)
-    if open_below.any():
-        doubts.append(
-            f"{parts['lower'].name!r} is empty in {counted(open_below.sum(), 'row')}. As in R, "
-            "that is taken as left-censored. To say so yourself, write 0."
-        )
     lower = np.where(open_below | (lower == 0), entry, lower)
     upper = np.where(np.isnan(upper), np.inf, upper)
     wrong = (upper < lower) | (lower < entry)
@@ -247,4 +269,4 @@ def _limits(
             parts[role].name for role in ("entry", "lower", "upper") if role in parts
         )
         raise InputError(f"The times must run {order}, but do not in {in_rows(index[wrong])}.")
-    return lower, upper
+    return lower, upper, Blanks(open_below=int(np.count_nonzero(open_below)))
