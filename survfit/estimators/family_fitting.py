@@ -80,12 +80,12 @@ def fit_family(kind: type[Family], reading: Reading, place: Placement | None = N
     return replace(fitted, ancillary=ancillary, matching=matching)
 
 
-def _learn(reading: Reading, design: Design) -> tuple[Design, Array]:
+def _learn(reading: Reading, design: Design) -> tuple[Design, list[Array]]:
     cohort = reading.cohort
     values = design.learn(cohort.table)
     if not reading.penalty:
         identifiability.check_levels(design, values, cohort.died)
-    return design, design.assemble(values, len(cohort))
+    return design, design.vectors(values)
 
 
 def _refuse_intervals(reading: Reading, spells: Spells, term: str) -> None:
@@ -134,10 +134,11 @@ def _check_solution(
     params, sample = solution.params[0], problem.sample
     negative = None
     if isinstance(problem.family, SplineFamily):
-        rows = np.vstack(
-            [sample.columns, *([] if sample.ancillary is None else [sample.ancillary])]
-        )
-        shapes = problem.regression.predictors(params[None], rows)[1:]
+        # Only the ancillary columns move the shapes, so one patient stands for all without them.
+        first = problem.likelihood.designs[1]
+        shapes = problem.likelihood.predictors(params[None], slice(1 if first is None else None))[
+            1:
+        ]
         span = problem.family.negative_span([np.min(each) for each in shapes])
         negative = (
             span

@@ -17,6 +17,7 @@ from survfit.inputs.design import Design
 from survfit.inputs.formula import Formula
 from survfit.inputs.population import Population
 from survfit.likelihood.newton import Solution
+from survfit.likelihood.scaling import Covariates
 from survfit.uncertainty.resampling import Resampler, SamplingPlan
 from survfit.uncertainty.sources import Uncertain
 
@@ -149,7 +150,7 @@ def _sampling_doubts(plan: SamplingPlan, facts: Facts, parameters: int) -> list[
 
 
 def check_converged(
-    solution: Solution, reading: Reading, design: Design, matrix: Array, names: list[str]
+    solution: Solution, reading: Reading, design: Design, matrix: Covariates, names: list[str]
 ) -> None:
     """Refuse a fit that did not converge, and say which parameters were still on the move."""
     if solution.converged[0]:

@@ -72,7 +72,13 @@ class ClosedForm(Law):
         """Where the life expectancy is infinite."""
         return np.asarray(False)
 
+    def _mean(self) -> Array | None:
+        """The life expectancy at 0, if that is much cheaper than `_tail`."""
+        return None
+
     def _tail_at(self, age: Array) -> Array:
+        if not np.any(age) and (mean := self._mean()) is not None:
+            return np.asarray(mean + age)
         with np.nditer(
             [age, *self._parameters, None],
             flags=["external_loop", "buffered", "zerosize_ok"],
@@ -228,6 +234,10 @@ class Weibull(ClosedForm):
     def _scaled(self, ratio: Array) -> Lifetime:
         return self._of(self._parameters[0] + np.log(ratio), self._parameters[1])
 
+    def _mean(self) -> Array:
+        log_rate, shape = self._parameters
+        return np.exp(special.gammaln(1 + 1 / shape) - log_rate / shape)
+
     @staticmethod
     def _tail(age: Array, *parameters: Array) -> Array:
         log_rate, shape = parameters
@@ -298,6 +308,10 @@ class LogLogistic(_LogLocationScale):
 
     def _endless(self) -> Array:
         return self._parameters[1] >= 1
+
+    def _mean(self) -> Array:
+        mu, sigma = self._parameters
+        return np.exp(mu) / np.where(sigma < 1, np.sinc(sigma), np.nan)
 
     @staticmethod
     def _tail(age: Array, *parameters: Array) -> Array:

@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from survfit._numbers import Array
-from survfit.likelihood.censored import Layout, Spells
+from survfit.likelihood.censored import Spells
 from survfit.likelihood.family import HazardFamily
 from survfit.likelihood.jet import Jet
+from survfit.likelihood.layout import Designs, Layout
 from survfit.likelihood.newton import Sums
 
 _CELLS_AT_ONCE = 2**16
@@ -28,7 +28,7 @@ class FrailtyLikelihood(Layout):
         self,
         family: HazardFamily,
         spells: Spells,
-        designs: Sequence[Array | None],
+        designs: Designs,
         clusters: Array,
         frequencies: Array | None,
     ) -> None:
@@ -79,7 +79,8 @@ class FrailtyLikelihood(Layout):
                     copies[run, clusters],
                     clusters,
                 )
-        return self.mirrored(total)
+        total.hessian[:, -1, :-1] = total.hessian[:, :-1, -1]
+        return total
 
     def _runs_of_clusters(self) -> list[slice]:
         """Whole clusters, in runs of about one block of rows."""
@@ -127,8 +128,10 @@ class FrailtyLikelihood(Layout):
             terms = terms.plus(
                 spent._replace(value=0.0).times(slope[:, member] * drawn * counts[rows])
             )
-        self.accumulate(total, terms, rows, None)
-        total.loss[:] += np.vecdot(copies, loss)
+        by_rows = self.unpacked(self.tally(terms, rows, None))
+        total.gradient[:, :-1] += by_rows.gradient
+        total.hessian[:, :-1, :-1] += by_rows.hessian
+        total.loss[:] += by_rows.loss + np.vecdot(copies, loss)
         total.gradient[:, -1] += np.vecdot(copies, by_variance)
         total.hessian[:, -1, -1] += np.vecdot(copies, twice)
         scores[..., -1] = by_variance

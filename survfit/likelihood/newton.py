@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import lapack
 
 from survfit._numbers import Array
 
@@ -16,6 +17,9 @@ _SINGULAR = 1e-13
 # they are on their way to infinity.
 _FLAT, _MOST_FLAT_STEPS, _AT_REST = 1e-10, 4, 1e-3
 VANISHED = -200.0  # Stands for the log of 0.
+# A refit needs no Hessian at its end. Its last step is taken but not checked, and squares the error
+# that is left, to below a millionth of a standard error.
+REFIT_TOLERANCE = 1e-6
 
 
 class Sums(NamedTuple):
@@ -24,6 +28,9 @@ class Sums(NamedTuple):
     loss: Array
     gradient: Array
     hessian: Array
+
+    def take(self, problems: Array) -> Sums:
+        return Sums(self.loss[problems], self.gradient[problems], self.hessian[problems])
 
 
 class Solution(NamedTuple):
@@ -62,40 +69,57 @@ def minimise(
     A problem ends when the square of its step, in standard errors, is below `tolerance`.
     The parameters marked `may_vanish` are logs, and end as `VANISHED` if they sink for ever.
     """
-    params = np.tile(start, (count, 1))
-    sums = objective(start[None], np.arange(count))
-    step, regular = np.zeros_like(params), np.zeros(count, bool)
-    fraction, flat_steps = np.ones(count), np.zeros(count, int)
-    converged, running = np.zeros(count, bool), _finite(sums)
-    moved = np.flatnonzero(running)
+    params, live = np.repeat(start[None], count, axis=0), np.arange(count)
+    sums = objective(start[None], live)
+    ended = Solution(params.copy(), np.zeros(count, bool), sums, np.zeros_like(params))
+    moved = _finite(sums)
+    if not moved.all():
+        live, params, sums, moved = live[moved], params[moved], sums.take(moved), moved[moved]
+    fraction, flat_steps = np.ones(live.size), np.zeros(live.size, int)
 
-    for _ in range(_MOST_STEPS):
-        step[moved], regular[moved] = _newton_step(sums.gradient[moved], sums.hessian[moved])
-        gain = -np.einsum("ij,ij->i", sums.gradient[moved], step[moved])
-        fraction[moved] = np.minimum(1, _LONGEST_STEP / np.abs(step[moved]).max(axis=1, initial=0))
-        flat_steps[moved] = np.where(gain < _FLAT, flat_steps[moved] + 1, 0)
-        stalled = flat_steps[moved] >= _MOST_FLAT_STEPS
-        sinking = may_vanish & (step[moved] < -0.5) & (gain < _FLAT)[:, None]
-        at_rest = regular[moved] & (np.abs(step[moved] * ~sinking) @ reach < _AT_REST)
-        converged[moved] = at_rest & ((gain < tolerance) | stalled)
-        running[moved] &= ~(converged[moved] | stalled)
+    for left in reversed(range(_MOST_STEPS if live.size else 0)):
+        step, regular = _newton_step(sums.gradient, sums.hessian)
+        gain = -np.vecdot(sums.gradient, step)
+        longest = np.abs(step).max(axis=1, initial=_LONGEST_STEP)
+        fraction = np.where(moved, _LONGEST_STEP / longest, fraction / 2)
+        flat = gain < _FLAT
+        flat_steps = (flat_steps + moved) * flat
+        small, stalled = gain < tolerance, flat_steps >= _MOST_FLAT_STEPS
+        stuck = stalled | (fraction <= (1e-14 if left else 1))
+        if (small | stuck).any():
+            sinking = may_vanish & (step < -0.5) & flat[:, None]
+            at_rest = regular & (np.abs(step * ~sinking) @ reach < _AT_REST)
+            converged = at_rest & (small | stalled)
+            done = converged | stuck
+            places = live[done]
+            ended.params[places], ended.step[places] = params[done], step[done]
+            ended.converged[places] = converged[done]
+            for kept, last in zip(ended.sums, sums, strict=True):
+                kept[places] = last[done]
+            if places.size == live.size:
+                break
+            live, params, step, fraction, flat_steps = (
+                each[~done] for each in (live, params, step, fraction, flat_steps)
+            )
+            sums = sums.take(~done)
 
-        active = np.flatnonzero(running & (fraction > 1e-14))
-        if not active.size:
-            break
-        trial = params[active] + fraction[active, None] * step[active]
-        tried = objective(trial, active)
-        rounding = 1e-11 * (1 + np.abs(sums.loss[active]))
-        better = _finite(tried) & (tried.loss <= sums.loss[active] + rounding)
-        moved = active[better]
-        params[moved] = trial[better]
-        for kept, new in zip(sums, tried, strict=True):
-            kept[moved] = new[better]
-        fraction[active[~better]] /= 2
+        trial = params + fraction[:, None] * step
+        tried = objective(trial, live)
+        rounding = 1e-11 * (1 + np.abs(sums.loss))
+        moved = _finite(tried) & (tried.loss <= sums.loss + rounding)
+        if not moved.all():
+            for new, old in zip((trial, *tried), (params, *sums), strict=True):
+                new[~moved] = old[~moved]
+        params, sums = trial, tried
 
-    params[converged] += step[converged]
-    params[converged[:, None] & may_vanish & (step < -0.5)] = VANISHED
-    return Solution(params, converged, sums, step)
+    ended.params[ended.converged] += ended.step[ended.converged]
+    ended.params[ended.converged[:, None] & may_vanish & (ended.step < -0.5)] = VANISHED
+    return ended
+
+
+def tolerance_for(rows: int) -> float:
+    """A tolerance that leaves the last Hessian within about 1e-8 of the one at the optimum."""
+    return max(1e-15, 1e-17 * rows)  # Standard errors shrink as the root of the rows.
 
 
 def _finite(sums: Sums) -> Array:
@@ -104,19 +128,36 @@ def _finite(sums: Sums) -> Array:
 
 def _newton_step(gradient: Array, hessian: Array) -> tuple[Array, Array]:
     """A step downhill, and whether the Hessian was safely positive definite."""
-    diagonal = np.abs(np.diagonal(hessian, axis1=1, axis2=2))
-    try:
-        pivots = np.diagonal(np.linalg.cholesky(hessian), axis1=1, axis2=2)
-        if np.all(pivots**2 > 100 * _SINGULAR * diagonal):
-            step = -np.linalg.solve(hessian, gradient[..., None])[..., 0]
-            return step, np.ones(len(step), bool)
-    except np.linalg.LinAlgError:
-        pass
+    diagonal = np.abs(hessian.diagonal(0, 1, 2))
+    pivots, step = _by_cholesky(hessian, -gradient)
+    if (pivots**2 > 100 * _SINGULAR * diagonal).all():
+        return step, np.ones(len(step), bool)
     # Far from the optimum the loss may bend the wrong way. Flip those directions.
     scale = 1 / np.sqrt(np.where(diagonal > 1e-200, diagonal, 1))
     bends, axes = np.linalg.eigh(hessian * scale[:, :, None] * scale[:, None, :])
     along = np.einsum("ijk,ij->ik", axes, gradient * scale) / np.maximum(np.abs(bends), _SINGULAR)
     return -scale * np.einsum("ijk,ik->ij", axes, along), bends[:, 0] > _SINGULAR
+
+
+def _by_cholesky(matrices: Array, right: Array) -> tuple[Array, Array]:
+    """The pivots of each matrix's factor, which are 0 if any has none, and the solutions."""
+    if len(matrices) == 1 and right.size:  # numpy's checks would cost more than the arithmetic.
+        factor, solution, failed = lapack.dposv(matrices[0], right[0])
+        return factor.diagonal() * (not failed), solution[None]
+    try:
+        factors = np.linalg.cholesky(matrices)
+    except np.linalg.LinAlgError:
+        return np.zeros(1), right
+    pivots = factors.diagonal(0, 1, 2)
+    # numpy has no stacked triangular solver, and its general one would factorise again.
+    lower, solution = factors.transpose(1, 2, 0), right.T.copy()
+    for k, entry in enumerate(solution):
+        entry /= lower[k, k]
+        solution[k + 1 :] -= lower[k + 1 :, k] * entry
+    for k, entry in reversed(list(enumerate(solution))):
+        entry /= lower[k, k]
+        solution[:k] -= lower[k, :k] * entry
+    return pivots, solution.T
 
 
 def restart(fitted: Array, fallback: Array) -> Array:

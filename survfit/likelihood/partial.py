@@ -8,8 +8,8 @@ import numpy as np
 from scipy import special
 
 from survfit._numbers import Array
-from survfit.likelihood.censored import weighted_products
-from survfit.likelihood.newton import Solution, Sums, minimise
+from survfit.likelihood.layout import weighted_products
+from survfit.likelihood.newton import REFIT_TOLERANCE, Solution, Sums, minimise, tolerance_for
 from survfit.likelihood.penalty import penalised, ridge_for
 from survfit.likelihood.risk_sets import RiskSets
 
@@ -107,7 +107,7 @@ class PartialProblem:
             columns * died * terms.linear
         ).sum(axis=0)
         gradient = (columns * (expected - died)).T @ self.design.T
-        hessian = weighted_products(expected.T, weights, self.design, self.design)
+        hessian = weighted_products(expected.T, weights, self.design)
 
         def outer(weight: Array, first: Array, second: Array) -> Array:
             return ((deaths * weight)[..., None] * first).transpose(1, 2, 0) @ second.transpose(
@@ -137,11 +137,13 @@ class PartialProblem:
         )
 
     def solve(self) -> Solution:
-        return self._minimise(np.zeros(len(self.design)), self.weights[None], 1e-15)
+        return self._minimise(
+            np.zeros(len(self.design)), self.weights[None], tolerance_for(self.weights.size)
+        )
 
     def refit(self, start: Array, weights: Array) -> Array:
         """Fit every row of weights together. A fit that fails is NaN."""
-        return self._minimise(start, weights, 1e-8).fitted()
+        return self._minimise(start, weights, REFIT_TOLERANCE).fitted()
 
     def log_likelihood(self, solution: Solution) -> float:
         ridge = self.penalty / 2 * solution.params[0] @ solution.params[0]

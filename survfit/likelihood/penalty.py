@@ -26,6 +26,8 @@ def ridge_for(columns: Array, weights: Array | None, penalty: float) -> Array:
 
 def penalised(sums: Objective, ridge: Array | None, mean_weight: float) -> Objective:
     """Add the ridge. Dividing by the mean weight lets one tolerance serve weights of any size."""
+    if ridge is None and mean_weight == 1:
+        return sums
 
     def objective(params: Array, problems: Array) -> Sums:
         loss, gradient, hessian = sums(params, problems)

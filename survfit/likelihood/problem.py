@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,10 +13,18 @@ from survfit._numbers import Array
 from survfit.likelihood.censored import Likelihood, Spells, exposure_of
 from survfit.likelihood.family import Family, HazardFamily
 from survfit.likelihood.frailty import FrailtyLikelihood
-from survfit.likelihood.newton import VANISHED, Solution, Sums, minimise, restart
+from survfit.likelihood.newton import (
+    REFIT_TOLERANCE,
+    VANISHED,
+    Solution,
+    Sums,
+    minimise,
+    restart,
+    tolerance_for,
+)
 from survfit.likelihood.penalty import penalised, ridge_for
 from survfit.likelihood.regression import Regression
-from survfit.likelihood.scaling import Scaling
+from survfit.likelihood.scaling import Covariates, Scaling
 
 _PILOT_ROWS = 8000
 _ROUGH = 1e-2
@@ -23,15 +32,15 @@ _ROUGH = 1e-2
 
 @dataclass(frozen=True)
 class Sample:
-    """A cohort as arrays. Matrices have a row per covariate, and a column per patient.
+    """A cohort as arrays. Every vector has an entry for each patient.
 
     `expected` is the population's hazard at each exit, and `frailty` numbers the clusters.
     """
 
     spells: Spells
-    columns: Array
+    columns: Covariates
     weights: Array | None = None
-    ancillary: Array | None = None
+    ancillary: Covariates | None = None
     expected: Array | None = None
     frailty: Array | None = None
 
@@ -40,10 +49,13 @@ class Sample:
         rows = slice(None, None, stride)
         spells = self.spells.take(rows)
         weights = np.ones(spells.lower.size) if self.weights is None else self.weights[rows]
-        ancillary, expected = (
-            None if each is None else each[..., rows] for each in (self.ancillary, self.expected)
+        return Sample(
+            spells,
+            [each[rows].copy() for each in self.columns],
+            stride * weights,
+            None if self.ancillary is None else [each[rows].copy() for each in self.ancillary],
+            None if self.expected is None else self.expected[rows],
         )
-        return Sample(spells, self.columns[:, rows], stride * weights, ancillary, expected)
 
 
 class Problem:
@@ -66,9 +78,10 @@ class Problem:
         )
         self.unit = 1.0 if sample.weights is None else float(sample.weights.mean())
 
-        designs: list[Any] = [scaling.design(sample.columns), *[None] * len(family.shape_names)]
+        designs: list[Any] = [None] * (1 + len(family.shape_names))
+        designs[0] = partial(scaling.sorted_design, sample.columns)
         if ancillary and sample.ancillary is not None:
-            designs[1] = ancillary.design(sample.ancillary)
+            designs[1] = partial(ancillary.sorted_design, sample.ancillary)
         self.likelihood: Likelihood | FrailtyLikelihood
         if sample.frailty is None:
             self.likelihood = Likelihood(family, sample.spells, designs, sample.expected)
@@ -79,9 +92,10 @@ class Problem:
             )
         self._reach = self.likelihood.reach()
 
-    def solve(self, tolerance: float = 1e-15) -> Solution:
+    def solve(self, tolerance: float | None = None) -> Solution:
         """Fit the sample itself, from each start in turn until one converges."""
         weights = None if self.sample.weights is None else self.sample.weights[None]
+        tolerance = tolerance or tolerance_for(self.sample.spells.lower.size)
         failed = []
         for start in self._starts():
             solution = self._minimise(start, weights, tolerance)
@@ -92,7 +106,7 @@ class Problem:
 
     def _starts(self) -> Iterator[Array]:
         sample, width = self.sample, self.regression.width
-        stride = sample.columns.shape[1] // _PILOT_ROWS
+        stride = sample.spells.lower.size // _PILOT_ROWS
         if stride >= 4:  # A rough fit to a thin slice saves most of the passes over a large cohort.
             pilot = Problem(
                 self._centred, sample.thinned(stride), self.penalty, self.regression
@@ -166,8 +180,7 @@ class Problem:
 
     def refit(self, start: Array, weights: Array) -> Array:
         """Fit every row of weights together. A fit that fails is NaN."""
-        # The last step is taken but not checked, and it squares the error that is left.
-        return self._minimise(start, weights, 1e-8).fitted()
+        return self._minimise(start, weights, REFIT_TOLERANCE).fitted()
 
     def _penalised_places(self) -> list[tuple[slice, Array]]:
         """Each predictor's coefficients, with their standardised columns."""

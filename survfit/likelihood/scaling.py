@@ -2,11 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 
 from survfit._numbers import Array
+
+_CELLS_AT_ONCE = 2**15
+
+# A vector for each covariate: a list of them, which may be the cohort's own, or a matrix's rows.
+Covariates: TypeAlias = list[Array] | Array
 
 
 @dataclass(frozen=True)
@@ -20,15 +27,18 @@ class Scaling:
     inverse_sd: Array
 
     @classmethod
-    def of(cls, columns: Array, weights: Array | None) -> Scaling:
-        """Measure a matrix that has a row per covariate and a column per patient."""
+    def of(cls, columns: Covariates, weights: Array | None) -> Scaling:
+        """Measure the covariates."""
         mean, sd = np.zeros((2, len(columns)))
-        total = columns.shape[1] if weights is None else weights.sum()
-        for place, column in enumerate(columns):
-            mean[place] = (column.sum() if weights is None else column @ weights) / total
-            centred = column - mean[place]
-            weighted = centred if weights is None else centred * weights
-            sd[place] = np.sqrt(np.einsum("i,i", centred, weighted) / total)
+        for run, values in _runs(columns):
+            total = values.shape[1] if weights is None else weights.sum()
+            mean[run] = (values.sum(axis=1) if weights is None else values @ weights) / total
+            for start in range(0, values.shape[1], _CELLS_AT_ONCE):
+                rows = slice(start, start + _CELLS_AT_ONCE)
+                centred = values[:, rows] - mean[run, None]
+                weighted = centred if weights is None else centred * weights[rows]
+                sd[run] += np.einsum("ij,ij->i", centred, weighted) / total
+        sd = np.sqrt(sd)
         return cls(mean, np.where(sd > 1e-13 * np.abs(mean), 1 / sd, 0))
 
     def design(self, columns: Array) -> Array:
@@ -39,7 +49,25 @@ class Scaling:
         design[1:] *= self.inverse_sd[:, None]
         return design
 
+    def sorted_design(self, columns: Covariates, order: Array) -> Array:
+        """The design with its patients in another order, and no second copy on the way."""
+        design = np.empty((len(columns) + 1, order.size))
+        design[0] = 1
+        for run, values in _runs(columns):
+            part = values.take(order, axis=1, out=design[1:][run], mode="clip")
+            part -= self.mean[run, None]
+            part *= self.inverse_sd[run, None]
+        return design
+
     def undo(self, params: Array) -> tuple[Array, Array]:
         """The intercepts and coefficients, for rows of working parameters."""
         coefficients = params[:, 1:] * self.inverse_sd
         return params[:, 0] - coefficients @ self.mean, coefficients
+
+
+def _runs(columns: Covariates) -> Iterator[tuple[slice, Array]]:
+    """Short vectors a few at a time, to save calls, and long ones singly, to save copies."""
+    step = max(1, _CELLS_AT_ONCE // max(1, len(columns[0]))) if len(columns) else 1
+    for start in range(0, len(columns), step):
+        run = slice(start, start + step)
+        yield run, columns[start][None] if step == 1 else np.asarray(columns[run])

@@ -4,18 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
-from joblib import Parallel, delayed
 from scipy import sparse
 
 from survfit._numbers import Array, quietly
+from survfit.uncertainty.jobs import in_order
 from survfit.uncertainty.options import Bootstrap
 from survfit.uncertainty.progress import progress
 
 _WEIGHTS_AT_ONCE = 2**22
 _MOST_IN_BATCH = 125
+_CELLS_IN_A_TASK = 2**18
 _KEPT_RUNS = 4
 
 
@@ -100,14 +102,18 @@ class Resampler:
         """The parameters of every resample."""
         key = (bootstrap.n, bootstrap.seed)
         if key not in self._kept:
-            tasks = (
-                delayed(_refit)(self.refit, self.plan, bootstrap.seed, batch)
-                for batch in self._batches(bootstrap)
+            batches = self._batches(bootstrap)
+            # On a small cohort a few batches are solved together, to spread the solver's overhead.
+            together = max(
+                1, _CELLS_IN_A_TASK // (batches[0].stop * max(self.plan.rows, self.size**2))
             )
+            tasks = [
+                partial(_refit, self.refit, self.plan, bootstrap.seed, batches[at : at + together])
+                for at in range(0, len(batches), together)
+            ]
             fits = []
             with progress(bootstrap.n, "Bootstrap") as advance:
-                workers = Parallel(bootstrap.n_jobs, prefer="threads", return_as="generator")
-                for fitted in workers(tasks):
+                for fitted in in_order(tasks, bootstrap.n_jobs):
                     fits.append(fitted)
                     advance(len(fitted))
             if len(self._kept) == _KEPT_RUNS:
@@ -121,5 +127,8 @@ def _draw(plan: SamplingPlan, seed: int, batch: slice) -> Array:
 
 
 @quietly
-def _refit(refit: Callable[[Array], Array], plan: SamplingPlan, seed: int, batch: slice) -> Array:
-    return refit(_draw(plan, seed, batch))
+def _refit(
+    refit: Callable[[Array], Array], plan: SamplingPlan, seed: int, batches: list[slice]
+) -> Array:
+    drawn = [_draw(plan, seed, batch) for batch in batches]
+    return refit(drawn[0] if len(drawn) == 1 else np.concatenate(drawn))

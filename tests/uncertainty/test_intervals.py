@@ -207,9 +207,9 @@ def test_bad_options_are_explained(call, message):
 def test_progress_shows_only_once_a_run_is_long(capsys, monkeypatch):
     model = sf.AFTWeibull(FORMULA).fit(COHORT)
     monkeypatch.setattr(progress, "PATIENCE_SECONDS", np.inf)
-    model.conf_int(ci=sf.Bootstrap(300))
+    model.conf_int(ci=sf.Bootstrap(3000))
     assert capsys.readouterr() == ("", "")
     monkeypatch.setattr(progress, "PATIENCE_SECONDS", 0)
-    model.conf_int(ci=sf.Bootstrap(300, seed=1))
+    model.conf_int(ci=sf.Bootstrap(3000, seed=1))
     shown = capsys.readouterr()
     assert (shown.out, "Bootstrap" in shown.err) == ("", True)

@@ -1,0 +1,41 @@
+"""Tasks shared among workers, where that pays."""
+
+from __future__ import annotations
+
+import functools
+import time
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, TypeVar
+
+from joblib import Parallel, delayed, effective_n_jobs, parallel
+from threadpoolctl import ThreadpoolController
+
+_Result = TypeVar("_Result")
+
+# joblib takes tens of milliseconds to start threads and to notice that they have finished.
+_WORTH_SHARING_SECONDS = 0.2
+
+
+def in_order(tasks: Sequence[Callable[[], _Result]], n_jobs: int | None) -> Iterator[_Result]:
+    """The results of the tasks. A job is one core, so any number of jobs gives the same digits.
+
+    Threads start once the tasks prove long enough. A backend that the user chose gets them all.
+    """
+    with _libraries().limit(limits=1, user_api="blas"):
+        done = 0
+        if isinstance(parallel.get_active_backend(prefer="threads")[0], parallel.ThreadingBackend):
+            began, alone = time.perf_counter(), effective_n_jobs(n_jobs) == 1
+            for task in tasks:
+                yield task()
+                done += 1
+                left = (time.perf_counter() - began) / done * (len(tasks) - done)
+                if not alone and left > _WORTH_SHARING_SECONDS:
+                    break
+        if done < len(tasks):
+            workers = Parallel(n_jobs, prefer="threads", return_as="generator")
+            yield from workers(delayed(task)() for task in tasks[done:])
+
+
+@functools.cache
+def _libraries() -> Any:
+    return ThreadpoolController()
