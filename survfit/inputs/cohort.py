@@ -112,7 +112,7 @@ def read_cohort_rows(
     refuse_dask("sample_weight", sample_weight)
     check_same_order(X=table if table.named else None, y=y, sample_weight=sample_weight)
     outcome = _outcome(formula, table, y, death_code)
-    row_weights = _weights(table, weights, sample_weight)
+    row_weights = read_weights(table, weights, sample_weight)
     cohort, losses = keep_complete(formula, table, outcome, row_weights, cluster, also)
     cohort.notes, doubts = losses.remarks(missing)
     cohort.doubts += doubts
@@ -183,7 +183,7 @@ def _outcome(formula: Formula, table: Columns, y: Any, death_code: int | None) -
     return given
 
 
-def _weights(table: Columns, name: str | None, sample_weight: Any) -> Array | None:
+def read_weights(table: Columns, name: str | None, sample_weight: Any) -> Array | None:
     if name is None and sample_weight is None:
         return None
     if name is not None and sample_weight is not None:

@@ -12,7 +12,7 @@ from scipy import special
 
 from survfit._numbers import Array, as_count, as_level, as_number, quietly
 from survfit.errors import InputError, in_rows, listing, show, suggestion, warn
-from survfit.inputs.cohort import _weights
+from survfit.inputs.cohort import read_weights
 from survfit.inputs.columns import Columns, read_table
 from survfit.inputs.design import level_numbers, levels_of
 from survfit.inputs.formula import Formula
@@ -153,7 +153,7 @@ def _groups(table: Columns, by: str | None, wording: Wording) -> tuple[list[str]
 
 
 def _frequencies(table: Columns, name: str | None) -> Array:
-    weights = _weights(table, name, None)
+    weights = read_weights(table, name, None)
     if weights is None:
         return np.ones(len(table))
     wrong = weights % 1 != 0
