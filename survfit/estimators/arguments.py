@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survfit._numbers import Array, as_floats
+from survfit._numbers import Array, as_floats, refuse_dask
 from survfit.errors import InputError, show
 from survfit.inputs.cohort import Rows
 from survfit.inputs.columns import Columns
@@ -31,6 +31,7 @@ class Axis:
         allowed = _RANGES.get(name, "zero or more")
         if given is None:
             raise InputError(f"This prediction needs `{name}`.")
+        refuse_dask(name, given)
         if name == "q" or not is_per_row(given):
             values = as_floats(
                 name, _as_days(given), allowed, gaps=name == "age" and cohort is None
@@ -64,6 +65,16 @@ class Axis:
         if self.own or self.values.size == 1:
             return self.values.reshape(1, -1)
         return self.values[picks, None]
+
+
+@dataclass(frozen=True)
+class Raised:
+    """Each row's own value of a column, plus an amount."""
+
+    amount: float
+
+    def of(self, table: Columns, name: str) -> Array:
+        return table[name].numbers(table.index) + self.amount
 
 
 def is_per_row(*arguments: Any) -> bool:

@@ -11,11 +11,13 @@ import pandas as pd
 from survfit._numbers import Array, quietly
 from survfit.errors import InputError, check_choice, listing, show, suggestion, warn
 from survfit.estimators import measures
+from survfit.estimators.arguments import Raised
 from survfit.estimators.clock import clock_label
 from survfit.estimators.estimator import Estimator
 from survfit.estimators.measures import Measure
 from survfit.estimators.predictor import Predictor
-from survfit.estimators.query import FROM_ZERO, Query
+from survfit.estimators.query import FROM_ZERO, Query, ask
+from survfit.inputs.columns import Columns
 from survfit.lifetimes.base import Lifetime
 from survfit.lifetimes.trend import Trend
 from survfit.results.effect_size import EffectSizeResult
@@ -179,9 +181,11 @@ class Comparison:
         ci: CI,
     ) -> None:
         self.fitted, self._age = fitted, age
-        table = fitted.require_cohort("An average effect").table if at is None else fitted.table(at)
+        table = None if at is None else fitted.table(at)
+        if table is None and not fitted.partitions:
+            table = fitted.require_cohort("An average effect").table
         known = fitted.covariates()
-        known = known or ([] if fitted.is_uniform else table.names)
+        known = known or ([] if fitted.is_uniform or table is None else table.names)
         if not isinstance(variable, str) or variable not in known:
             hint = (
                 suggestion(variable, known) or f" Its columns are {listing(known, 20) or 'none'}."
@@ -189,21 +193,13 @@ class Comparison:
             raise InputError(f"The model does not use a column {show(variable)}.{hint}")
         levels = _checked_values(values) or fitted.levels(variable)
         if levels is None:
-            if variable in table and table[variable].labelled:
-                raise InputError(f"Say which levels of {variable!r} to compare, as values=(a, b).")
-            if variable not in table:
-                raise InputError(
-                    f"{variable!r} goes up by one from each row's own value. Put it in "
-                    "`at`, or give values=(a, b)."
-                )
-            own = table[variable].numbers(table.index)
-            settings, self._names = [own, own + 1], ["own", "own + 1"]
+            settings, self._names = _up_by_one(table, variable), ["own", "own + 1"]
         else:
             settings, self._names = levels, levels
         if len(settings) < 2:
             raise InputError(f"{variable!r} has a single level, so there is nothing to compare.")
         self.queries = [
-            Query(fitted, at, age, name, argument, ci, change=(variable, each)) for each in settings
+            ask(fitted, at, age, name, argument, ci, change=(variable, each)) for each in settings
         ]
 
         first, count = self.queries[0], len(settings) - 1
@@ -252,6 +248,21 @@ class Comparison:
                 "effective age, the hazard does not rise as far as it must. Try another `age`."
             )
         return result
+
+
+def _up_by_one(table: Columns | None, variable: str) -> list[Any]:
+    """Each row's own value, and one more. Without a table, the partitions work them out."""
+    steps = [Raised(0), Raised(1)]
+    if table is None:
+        return steps
+    if variable in table and table[variable].labelled:
+        raise InputError(f"Say which levels of {variable!r} to compare, as values=(a, b).")
+    if variable not in table:
+        raise InputError(
+            f"{variable!r} goes up by one from each row's own value. Put it in "
+            "`at`, or give values=(a, b)."
+        )
+    return [each.of(table, variable) for each in steps]
 
 
 def _checked_values(values: Any) -> list[Any] | None:

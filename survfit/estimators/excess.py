@@ -11,7 +11,7 @@ from survfit.errors import InputError, warn
 from survfit.estimators import measures
 from survfit.estimators.estimator import Estimator
 from survfit.estimators.measures import Measure
-from survfit.estimators.query import Query
+from survfit.estimators.query import ask
 from survfit.lifetimes.base import Lifetime
 from survfit.results.effect_size import EffectSizeResult
 from survfit.results.life_expectancy import share_beyond
@@ -29,12 +29,12 @@ def _loss(lifetime: Lifetime, age: Array, until: Array) -> Array:
     )
 
 
-_EXPECTED = Measure("", POSITIVE, _expected, measures.mean_of(_expected))
+_EXPECTED = Measure("", POSITIVE, _expected, measures.MeanOf(_expected))
 _LOSS = Measure(
     "Loss of life expectancy",
     POSITIVE,
     _loss,
-    measures.mean_of(_loss),
+    measures.MeanOf(_loss),
     if_infinite=measures.LIFE_EXPECTANCY.if_infinite,
 )
 
@@ -68,13 +68,13 @@ class ExcessHazard(Estimator):
         fitted = self._require_population("loss_of_life_expectancy")
         if age is None and fitted.matching.age_is_clock:
             age = fitted.matching.population.age
-        query = Query(fitted, X, age, "until", np.inf if until is None else until, ci)
+        query = ask(fitted, X, age, "until", np.inf if until is None else until, ci)
         found = query.infer(_LOSS, level)
         warn(*found.doubts)
         title = f"{_LOSS.title}, in {fitted.matching.population.time_unit}"
         result = EffectSizeResult(title, query.labels(), found, query.notes())
         expected = query.values(_EXPECTED)
-        observed = query.values(_LOSS, np.minimum(query.argument, fitted.facts.last_time))
+        observed = query.values_until(_LOSS, fitted.facts.last_time)
         result.extrapolated = share_beyond(observed, found.estimate)
         result._extra |= {
             "expected_life": expected,

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from functools import cache
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from survfit._numbers import Array
 from survfit.errors import InputError
-from survfit.estimators.predictor import Clock, Predictor, View
+from survfit.estimators.predictor import Clock, Predictor, Scored, View
 from survfit.inputs.cohort import Cohort
 from survfit.inputs.columns import Columns, read_table
 from survfit.inputs.design import Design, few_values
@@ -20,6 +21,9 @@ from survfit.lifetimes.expected import WithExcess
 from survfit.likelihood.regression import Regression
 from survfit.uncertainty.options import Method
 from survfit.uncertainty.sources import Uncertain
+
+if TYPE_CHECKING:
+    from survfit.inputs.partitioned.cohort import PartitionedCohort
 
 
 @dataclass(frozen=True)
@@ -57,6 +61,22 @@ class Facts(Clock):
             fingerprint=total(last_seen * (1 + cohort.died) + entry / 3, weighted=True),
         )
 
+    def __add__(self, other: Facts) -> Facts:
+        """Those of two parts of a cohort. The parts may share clusters, so their count is lost."""
+        nobs = float(self.nobs + other.nobs)
+        return Facts(
+            nobs=int(nobs) if nobs.is_integer() else nobs,
+            rows=self.rows + other.rows,
+            events=self.events + other.events,
+            time_at_risk=self.time_at_risk + other.time_at_risk,
+            clusters=None,
+            first_age=min(self.first_age, other.first_age),
+            last_time=max(self.last_time, other.last_time),
+            delayed=self.delayed or other.delayed,
+            deaths_at_zero=self.deaths_at_zero or other.deaths_at_zero,
+            fingerprint=self.fingerprint + other.fingerprint,
+        )
+
 
 @dataclass
 class Fitted(Predictor):
@@ -79,6 +99,7 @@ class Fitted(Predictor):
     doubts: list[str]
     ancillary: Design | None = None
     matching: Matching | None = None
+    partitions: PartitionedCohort | None = None
 
     def __post_init__(self) -> None:
         family = self.regression.family
@@ -118,6 +139,8 @@ class Fitted(Predictor):
         known = (self.ancillary.compared if self.ancillary else {}) | self.design.compared
         if column not in known and self.matching and self.cohort:
             return few_values(self.cohort.table[column])
+        if column not in known and self.matching and self.partitions:
+            return few_values(self.partitions.distinct_values(column))
         return known.get(column)
 
     @property
@@ -161,4 +184,12 @@ class Fitted(Predictor):
             return WithExcess(matching.lifetimes(places[:, rows]), laws) if matching else laws
 
         notes = matching.doubts(table) if matching else []
-        return View(self.uncertain, lifetimes, notes=notes)
+        if matching or self.ancillary:
+            return View(self.uncertain, lifetimes, notes=notes)
+        design, moving = cache(lambda: regression.scaling.design(matrix)), slice(len(matrix) + 1)
+        scored = Scored(
+            lambda params: params[:, moving] @ design(),
+            lambda params, scores, _: regression.lifetimes_at(params, scores),
+            moving,
+        )
+        return View(self.uncertain, lifetimes, scored=scored)

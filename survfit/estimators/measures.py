@@ -13,6 +13,7 @@ from survfit.lifetimes import summaries
 from survfit.lifetimes.base import INFINITE_EXPECTANCY, Lifetime
 from survfit.lifetimes.changed import Residual
 from survfit.lifetimes.mixture import Mixture, average, pooled_hazard
+from survfit.lifetimes.remote import RemoteMixture
 from survfit.uncertainty.quantity import MORTALITY_SCALE, POSITIVE, SURVIVAL, Scale
 
 if TYPE_CHECKING:
@@ -40,18 +41,26 @@ class Measure:
     smoothed: Callable[[float], Measure] | None = None
 
 
-def mean_of(each: Each) -> Pooled:
-    """The mean of the rows' own values."""
-    return lambda lifetime, age, argument, shares: average(each(lifetime, age, argument), shares)
+@dataclass(frozen=True)
+class MeanOf:
+    """The mean of the rows' own values. Those of parts of a cohort can be averaged again."""
+
+    each: Each
+
+    def __call__(self, lifetime: Lifetime, age: Array, argument: Array, shares: Array) -> Array:
+        return average(self.each(lifetime, age, argument), shares)
 
 
-def of_mixture(each: Each) -> Pooled:
+@dataclass(frozen=True)
+class OfMixture:
     """The value for the mixture of the rows' remaining times."""
 
-    def pooled(lifetime: Lifetime, age: Array, argument: Array, shares: Array) -> Array:
-        return each(Mixture._of(Residual(lifetime, age), shares, 0), np.zeros(()), argument[..., 0])
+    each: Each
 
-    return pooled
+    def __call__(self, lifetime: Lifetime, age: Array, argument: Array, shares: Array) -> Array:
+        if not isinstance(lifetime, RemoteMixture):
+            lifetime = Mixture._of(Residual(lifetime, age), shares, 0)
+        return self.each(lifetime, np.zeros(()), argument[..., 0])
 
 
 def _remaining(lifetime: Lifetime, age: Array, until: Array) -> Array:
@@ -127,22 +136,22 @@ def relative_hazard(time: float) -> Measure:
     def accrued(lifetime: Lifetime, age: Array, _: Array) -> Array:
         return lifetime._accrued(np.zeros(()), np.array(time)) + 0 * age
 
-    return Measure("Hazard", POSITIVE, accrued, mean_of(accrued), reach=None)
+    return Measure("Hazard", POSITIVE, accrued, MeanOf(accrued), reach=None)
 
 
 LIFE_EXPECTANCY = Measure(
     "Remaining life expectancy",
     POSITIVE,
     _remaining,
-    mean_of(_remaining),
+    MeanOf(_remaining),
     if_infinite=INFINITE_EXPECTANCY,
 )
 SURVIVAL_PROBABILITY = Measure("Survival", SURVIVAL, _accrued, _pooled_accrued)
 MORTALITY = replace(SURVIVAL_PROBABILITY, title="Probability of death", scale=MORTALITY_SCALE)
 CUMULATIVE_HAZARD = Measure("Cumulative hazard", POSITIVE, _accrued, _pooled_accrued)
 HAZARD = Measure("Hazard", POSITIVE, _hazard, _pooled_hazard)
-HAZARD_AT_AGE = Measure("Hazard", POSITIVE, _hazard_at_age, mean_of(_hazard_at_age))
-QUANTILE, MEAN_QUANTILE = _quantile_measure(of_mixture), _quantile_measure(mean_of)
+HAZARD_AT_AGE = Measure("Hazard", POSITIVE, _hazard_at_age, MeanOf(_hazard_at_age))
+QUANTILE, MEAN_QUANTILE = _quantile_measure(OfMixture), _quantile_measure(MeanOf)
 KNOWN_UNTIL = Measure(
     "", POSITIVE, _known_until, lambda *given: _known_until(*given[:3]).min(axis=-1), reach=None
 )

@@ -14,7 +14,7 @@ from survfit.estimators import measures
 from survfit.estimators.clock import clock_label
 from survfit.estimators.estimator import Estimator
 from survfit.estimators.measures import Measure
-from survfit.estimators.query import Query
+from survfit.estimators.query import Query, ask
 from survfit.lifetimes.base import Lifetime
 from survfit.lifetimes.mixture import Mixture
 from survfit.results.estimate import Estimate
@@ -81,7 +81,7 @@ class Predictions(Estimator):
                 raise InputError("which='risk' needs the rows X.")
             return fitted.risk(fitted.table(X))
         measure, name, default = _KINDS[which]
-        query = Query(fitted, X, age, name, default if given[name] is None else given[name])
+        query = ask(fitted, X, age, name, default if given[name] is None else given[name])
         values = query.values(measure)
         unknown = query.unknown(measure, values)
         warn(*query.doubts(), *unknown.doubts)
@@ -94,6 +94,8 @@ class Predictions(Estimator):
         With `X=None` it is the cohort's mixture, which starts at the earliest entry.
         """
         fitted = self._fit
+        if X is None and fitted.partitions and not fitted.is_uniform:
+            fitted.require_cohort("lifetime() without X")
         query = Query(fitted, X, None, "until", np.inf)
         laws = query.lifetimes[0, 0]
         if query.pooled:
@@ -140,9 +142,8 @@ class Predictions(Estimator):
         """
         limit = np.inf if until is None else until
         query, found = self._infer("life_expectancy", X, limit, age, ci, level)
-        found.upper = np.minimum(found.upper, query.flat(query.argument - query.age))
-        last = self._fit.facts.last_time
-        observed = query.values(measures.LIFE_EXPECTANCY, np.minimum(query.argument, last))
+        found.upper = np.minimum(found.upper, query.horizon())
+        observed = query.values_until(measures.LIFE_EXPECTANCY, self._fit.facts.last_time)
         warn(*found.doubts)
         result = LifeExpectancyResult(
             expectancy_title(until), query.labels(), found, observed, query.notes()
@@ -210,7 +211,7 @@ class Predictions(Estimator):
         self, which: str, X: Any, argument: Any, age: Any, ci: CI, level: float
     ) -> tuple[Query, Inference]:
         measure, name, _ = _KINDS[which]
-        query = Query(self._fit, X, age, name, argument, ci)
+        query = ask(self._fit, X, age, name, argument, ci)
         return query, query.infer(measure, level)
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from survfit._numbers import Array
 from survfit.errors import InputError
@@ -15,6 +15,9 @@ from survfit.lifetimes.base import Lifetime
 from survfit.uncertainty.options import Method
 from survfit.uncertainty.sources import Uncertain
 
+if TYPE_CHECKING:
+    from survfit.inputs.partitioned.cohort import PartitionedCohort
+
 
 @dataclass(frozen=True)
 class Clock:
@@ -23,6 +26,18 @@ class Clock:
     first_age: float
     last_time: float
     delayed: bool
+
+
+class Scored(NamedTuple):
+    """A model whose patients differ in one score, which the `moving` parameters determine.
+
+    `scores(params)` has a column for each patient, and `lifetimes(params, scores, weights)` is as
+    a view's, at any scores.
+    """
+
+    scores: Callable[[Array], Array]
+    lifetimes: Callable[[Array, Array, Array | None], Lifetime]
+    moving: slice
 
 
 @dataclass(frozen=True)
@@ -42,6 +57,7 @@ class View:
     cost: int = 1
     row_cost: int = 1
     notes: Sequence[str] = ()
+    scored: Scored | None = None
 
 
 class Predictor(ABC):
@@ -49,6 +65,7 @@ class Predictor(ABC):
 
     facts: Clock
     cohort: Rows | None
+    partitions: PartitionedCohort | None = None  # In place of a cohort that is on Dask.
     why_no_cohort = "this model no longer holds. Pass the rows themselves, or fit the model again"
 
     # Whether its curves fall in steps, and have no hazard.
@@ -92,6 +109,12 @@ class Predictor(ABC):
         return ci
 
     def require_cohort(self, purpose: str) -> Rows:
+        if self.partitions:
+            raise InputError(
+                f"{purpose} needs the fitted cohort in one place, but it is a Dask frame, which is "
+                "never gathered. Fit a sample that fits in memory, as in "
+                "frame.sample(frac=0.01).compute()."
+            )
         if self.cohort is None:
             raise InputError(f"{purpose} needs the fitted cohort, which {self.why_no_cohort}.")
         return self.cohort

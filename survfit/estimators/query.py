@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,13 +13,14 @@ from scipy import sparse
 
 from survfit._numbers import Array
 from survfit.errors import InputError
-from survfit.estimators import measures
+from survfit.estimators import measures, stand_ins
 from survfit.estimators.arguments import LABELS, Axis, ages_outside, is_per_row
 from survfit.estimators.measures import Measure
 from survfit.estimators.predictor import Predictor
 from survfit.inputs.columns import Columns
 from survfit.lifetimes import base
 from survfit.lifetimes.base import Lifetime, horizon_between
+from survfit.lifetimes.laws import ClosedForm, Exponential
 from survfit.lifetimes.mixture import average
 from survfit.results.estimate import safe_label
 from survfit.uncertainty.intervals import Inference, infer
@@ -38,6 +39,27 @@ class Unknown(NamedTuple):
 
     rows: Array
     doubts: list[str]
+
+
+def ask(
+    fitted: Predictor,
+    X: Any,
+    age: Any,
+    name: str,
+    argument: Any,
+    ci: Any = None,
+    change: tuple[str, Any] | None = None,
+) -> Query:
+    """A query. An average over a cohort that lies in partitions is computed there."""
+    if X is None and fitted.partitions and (not fitted.is_uniform or is_per_row(age, argument)):
+        from survfit.estimators.partitioned.query import PartitionedQuery
+
+        return PartitionedQuery(fitted, age, name, argument, ci, change)
+    return Query(fitted, X, age, name, argument, ci, change)
+
+
+def averaged_over(rows: int) -> str:
+    return f"Averaged over the {rows:,} rows of the fitted cohort."
 
 
 class Query:
@@ -167,7 +189,25 @@ class Query:
         if measure.smoothed and self.fitted.stepped:
             smooth = measure.smoothed(1 / np.sqrt(self.fitted.events_per_curve))
             return replace(quantity, smooth=self.quantity(smooth, argument).function)
-        return quantity
+        if not self._has_stand_ins(measure, other):
+            return quantity
+
+        def pooling(lifetime: Lifetime, crossings: slice, shares: Array) -> Array:
+            return measure.pooled(lifetime, _cut(self.age, crossings), _cut(other, crossings), shares)
+
+        quick = cache(lambda: stand_ins.condensed(quantity, self.view, self.sizes, pooling))
+        return replace(quantity, quick=quick)
+
+    def _has_stand_ins(self, measure: Measure, argument: Array) -> bool:
+        """Whether it is an average of one score that costs a root or an integral for each row."""
+        shared = self.age.shape[-1] == argument.shape[-1] == 1
+        if not (self.pooled and self.view.scored and shared):
+            return False
+        if len(self.table) < stand_ins.FEWEST_ROWS:
+            return False
+        closed = isinstance(self.lifetimes, ClosedForm | Exponential)
+        integral = measure is measures.LIFE_EXPECTANCY and not closed
+        return integral or isinstance(measure.pooled, measures.OfMixture)
 
     def paired_with(
         self, other: Query, function: Callable[[Lifetime, Lifetime, Array], Array]
@@ -188,6 +228,14 @@ class Query:
         """The measure at the fitted parameters, flat."""
         computed = self.quantity(measure, argument).evaluate(self.view.uncertain.params[None])
         return measure.scale.report(computed[0])
+
+    def values_until(self, measure: Measure, time: float) -> Array:
+        """Those values, with `until` brought forward to a time."""
+        return self.values(measure, np.minimum(self.argument, time))
+
+    def horizon(self) -> Array:
+        """The time from the age to `until`, for each output."""
+        return self.flat(self.argument - self.age)
 
     def flat(self, values: Array) -> Array:
         """A matrix of crossings by rows in the order of the outputs. The cohort takes the mean."""
@@ -281,11 +329,7 @@ class Query:
         return pd.DataFrame(covariates | given, index)
 
     def notes(self) -> list[str]:
-        averaged = (
-            []
-            if self._cohort is None
-            else [f"Averaged over the {len(self._cohort):,} rows of the fitted cohort."]
-        )
+        averaged = [] if self._cohort is None else [averaged_over(len(self._cohort))]
         return [*averaged, *self.view.notes]
 
     def doubts(self) -> list[str]:

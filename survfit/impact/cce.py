@@ -24,7 +24,7 @@ from survfit.estimators.clock import clock_label
 from survfit.estimators.effects import Comparison, contrast_of
 from survfit.estimators.estimator import Estimator
 from survfit.estimators.measures import Measure
-from survfit.estimators.query import Query
+from survfit.estimators.query import Query, ask
 from survfit.estimators.saving import describe
 from survfit.inputs.columns import read_table
 from survfit.lifetimes import summaries
@@ -103,7 +103,7 @@ class CCE(MetaEstimatorMixin, Estimator):
         """The components without intervals: rows by fractions, and by ages if `age` is a list."""
         fractions = self._fractions(scale)
         query, measure = (
-            Query(self._fit, X, age, "fraction", fractions.numbers),
+            ask(self._fit, X, age, "fraction", fractions.numbers),
             fractions.measure(),
         )
         values = query.values(measure)
@@ -134,7 +134,7 @@ class CCE(MetaEstimatorMixin, Estimator):
             The interval. Around a pipeline, the bootstrap fits every step again.
         """
         fractions = self._fractions(scale)
-        query = Query(self._fit, X, age, "fraction", fractions.numbers, ci)
+        query = ask(self._fit, X, age, "fraction", fractions.numbers, ci)
         found = query.infer(fractions.measure(), level)
         warn(*found.doubts)
         title = (
@@ -253,7 +253,7 @@ class _Fractions:
         def reach(query: Query) -> Array:
             return query.latest_death(self.cuts[query.argument.astype(int)])
 
-        pooled = measures.of_mixture(self._component)
+        pooled = measures.OfMixture(self._component)
         return Measure("", POSITIVE, self._component, pooled, reach, INFINITE_EXPECTANCY)
 
     def extrapolated(self, query: Query) -> Array:
@@ -265,7 +265,7 @@ class _Fractions:
 
         def pooled(lifetime: Lifetime, age: Array, number: Array, shares: Array) -> Array:
             horizon = np.maximum(last - age.mean(axis=-1), 0)
-            return measures.of_mixture(partial(self._component, horizon=horizon))(
+            return measures.OfMixture(partial(self._component, horizon=horizon))(
                 lifetime, age, number, shares
             )
 

@@ -1,0 +1,1 @@
+"""Fits and cohort averages that run on the partitions of a Dask frame."""
