@@ -58,6 +58,7 @@ def fit_family(kind: type[Family], reading: Reading, place: Placement | None = N
         matching = Matching.of(reading.population, cohort.table, spells)
         places = matching.matrix(cohort.table)
         cohort.doubts += matching.doubts(cohort.table)
+        cohort.doubts += matching.unit_doubts(cohort.table, places, spells)
         sample = replace(
             sample, expected=matching.hazard_at_exit(places, spells, cohort.table.index)
         )

@@ -19,6 +19,8 @@ from survfit.likelihood.censored import Spells
 
 UNITS = {"years": 1.0, "months": 12.0, "weeks": 365.25 / 7, "days": 365.25}
 _OLDEST_PATIENT, _YEARS_AHEAD = 125, 25
+# Years that are read as days leave the population at most 1 in 365 of the deaths.
+_LEAST_SHARE_EXPECTED = 0.005
 
 
 class Population:
@@ -157,6 +159,11 @@ def _read_grid(table: Columns, by_sex: bool, by_year: bool) -> tuple[list[Any], 
     return names, RateGrid(hazards, int(keys["year"].min()), int(keys["age"].min()))
 
 
+def _enters_at(age: Array, entry: Array) -> bool:
+    """A split row enters later than its patient did, but no row enters earlier."""
+    return bool(entry.any() and np.all(entry > age - 1) and np.any(entry < age + 1))
+
+
 @dataclass(frozen=True)
 class Matching:
     """A population as one fit uses it. `age_is_clock` if the rows enter at their age."""
@@ -170,11 +177,7 @@ class Matching:
             table[population.age].numbers(table.index),
             spells.entry / UNITS[population.time_unit],
         )
-        # A split row enters later than its patient did, but no row enters earlier.
-        return cls(
-            population,
-            bool(spells.entry.any() and np.all(entry > age - 1) and np.any(entry < age + 1)),
-        )
+        return cls(population, _enters_at(age, entry))
 
     @property
     def unit(self) -> float:
@@ -242,6 +245,31 @@ class Matching:
                 "there. That overstates the life expected."
             )
         return doubts
+
+    def unit_doubts(self, table: Columns, matrix: Array, spells: Spells) -> list[str]:
+        """Signs that the times are in years, though `time_unit` is smaller.
+
+        A short study with many deaths is no such sign if it counts whole days, as most do.
+        """
+        population, unit = self.population, self.population.time_unit
+        if self.unit == 1 or self.age_is_clock:
+            return []
+        advice = "If the times are in years, set the Population's time_unit to 'years'."
+        if _enters_at(table[population.age].numbers(table.index), spells.entry):
+            return [
+                f"The entry times equal {population.age!r}, which is in years, but they are read "
+                f"as {unit}. {advice}"
+            ]
+        times, deaths = spells.lower, np.isfinite(spells.upper).sum()
+        if np.mean(times % 1 == 0) > 0.5 or np.any(matrix[2] + times > _OLDEST_PATIENT):
+            return []
+        expected = self.lifetimes(matrix)._accrued(spells.entry, times - spells.entry).sum()
+        if expected >= _LEAST_SHARE_EXPECTED * deaths:
+            return []
+        return [
+            f"Follow-up ends after {times.max():.3g} {unit}, in which the population expects only "
+            f"{expected:.2g} of the {deaths:,} deaths. {advice}"
+        ]
 
     def lifetimes(self, matrix: Array) -> Expected:
         sex, born, age = matrix
