@@ -20,7 +20,6 @@ from survfit.estimators.predictor import Predictor
 from survfit.inputs.columns import Columns
 from survfit.lifetimes import base
 from survfit.lifetimes.base import Lifetime, horizon_between
-from survfit.lifetimes.laws import ClosedForm, Exponential
 from survfit.lifetimes.mixture import average
 from survfit.results.estimate import safe_label
 from survfit.uncertainty.intervals import Inference, infer
@@ -193,7 +192,9 @@ class Query:
             return quantity
 
         def pooling(lifetime: Lifetime, crossings: slice, shares: Array) -> Array:
-            return measure.pooled(lifetime, _cut(self.age, crossings), _cut(other, crossings), shares)
+            return measure.pooled(
+                lifetime, _cut(self.age, crossings), _cut(other, crossings), shares
+            )
 
         quick = cache(lambda: stand_ins.condensed(quantity, self.view, self.sizes, pooling))
         return replace(quantity, quick=quick)
@@ -205,7 +206,7 @@ class Query:
             return False
         if len(self.table) < stand_ins.FEWEST_ROWS:
             return False
-        closed = isinstance(self.lifetimes, ClosedForm | Exponential)
+        closed = isinstance(self.lifetimes, stand_ins.QUICK_LAWS)
         integral = measure is measures.LIFE_EXPECTANCY and not closed
         return integral or isinstance(measure.pooled, measures.OfMixture)
 

@@ -42,22 +42,22 @@ def _keep_those_at_risk(reading: Reading) -> None:
         identifiability.check_follow_up(reading.cohort)
 
 
-def partial_problem(reading: Reading) -> tuple[PartialProblem, Design, Array, Scaling]:
+def partial_problem(reading: Reading) -> tuple[PartialProblem, Design, list[Array], Scaling]:
     """The checked partial likelihood, with its design, matrix and scaling."""
     _keep_those_at_risk(reading)
     cohort, design = reading.cohort, Design(reading.formula.terms, reserved=())
     values = design.learn(cohort.table)
-    matrix = design.assemble(values, len(cohort))
+    sets, matrix = RiskSets(cohort.spells), design.vectors(values)
     scaling = Scaling.of(matrix, cohort.weights)
-    standardised = scaling.design(matrix)
+    standardised = scaling.sorted_design(matrix, np.arange(len(cohort)))
     if not reading.penalty:
         identifiability.check_levels(design, values, cohort.died)
         identifiability.check_rank(standardised, design.names)
     weights = cohort.row_weights()
     # A whole frequency is so many tied patients. Any other weight belongs to one.
-    unit = np.ones(len(cohort)) if reading.plan.frequency and not np.any(weights % 1) else weights
+    unit = None if reading.plan.frequency and not np.any(weights % 1) else weights
     return (
-        PartialProblem(RiskSets(cohort.spells), standardised[1:], weights, unit, reading.penalty),
+        PartialProblem(sets, standardised[1:], weights, unit, reading.penalty),
         design,
         matrix,
         scaling,

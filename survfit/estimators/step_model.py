@@ -8,6 +8,7 @@ a run the answer depends on the steps almost alike, and only their sum matters.
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import ClassVar
 
 import numpy as np
@@ -15,7 +16,7 @@ from scipy import linalg, special
 
 from survfit._numbers import Array
 from survfit.errors import InputError
-from survfit.estimators.predictor import View
+from survfit.estimators.predictor import Scored, View
 from survfit.lifetimes.base import Lifetime
 from survfit.lifetimes.steps import WIPE_OUT, StepCurve, steps_by
 from survfit.likelihood.risk_sets import RiskSets
@@ -98,7 +99,9 @@ class StepModel:
         sets, weights = exposure.sets, exposure.weights
         deaths, at_risk = (each[0] for each in exposure.totals(params[None], weights[None]))
         risk = weights * np.exp(params @ exposure.design)
-        slopes = -sets.at_risk((exposure.design * risk).T) / at_risk[:, None]
+        slopes = np.empty((at_risk.size, params.size))
+        for slope, column in zip(slopes.T, exposure.design, strict=True):
+            slope[:] = -sets.at_risk(column * risk) / at_risk
         variances = exposure.sensitivities(params)[1]
         return cls(
             sets.times,
@@ -130,12 +133,12 @@ class StepModel:
         return -curves._remaining(np.zeros(()), np.array(self.last.min()))[0, 0]
 
     def _curves(self, jumps: Array, coefficients: Array, matrix: Array) -> Lifetime:
+        if self.scaling:
+            scores = coefficients @ self.scaling.design(matrix)[1:]
+            scores[:, np.isnan(matrix).any(axis=0)] = np.nan
+            return self._at_scores(jumps, scores)
         count, groups = len(jumps), len(self.last)
         last, row = np.tile(self.last, count), groups * np.arange(count)[:, None, None]
-        if self.scaling:
-            ratio = np.exp(coefficients @ self.scaling.design(matrix)[1:])
-            ratio[:, np.isnan(matrix).any(axis=0)] = np.nan
-            return StepCurve(self.times, jumps, last, row, ratio[:, None])
         times, places = np.unique(self.times, return_inverse=True)
         spread = np.zeros((count, groups, times.size))
         spread[:, self.group, places] = jumps
@@ -145,6 +148,10 @@ class StepModel:
             np.isnan(matrix[0]), count * groups, row + np.nan_to_num(matrix[0]).astype(int)
         )
         return StepCurve(times, spread, np.append(last, np.inf), row)
+
+    def _at_scores(self, jumps: Array, scores: Array) -> Lifetime:
+        last, row = np.tile(self.last, len(jumps)), np.arange(len(jumps))[:, None, None]
+        return StepCurve(self.times, jumps, last, row, np.exp(scores)[:, None])
 
     def _runs(self, times: Array) -> Array:
         """The slots at which runs start, and the number of slots."""
@@ -170,16 +177,26 @@ class StepModel:
             self.variances > 0, self.variances / self.jumps * (sums / variances)[run], 0
         )
 
-        def lifetimes(params: Array, rows: slice, weights: Array | None) -> Lifetime:
+        def jumps(params: Array, weights: Array | None) -> Array:
             coefficients = params[:, :size]
             if weights is not None and self.exposure:
-                jumps = self.exposure.jumps(*self.exposure.totals(coefficients, weights))
-            else:
-                shifts = (
-                    params[:, size + run] * loading + (coefficients - fit.params) @ self.slopes.T
-                )
-                jumps = self.jumps * np.exp(shifts)
-            return self._curves(jumps, coefficients, matrix[:, rows])
+                return self.exposure.jumps(*self.exposure.totals(coefficients, weights))
+            shifts = params[:, size:].take(run, axis=1) * loading
+            if np.any(coefficients != fit.params):
+                shifts += (coefficients - fit.params) @ self.slopes.T
+            return self.jumps * np.exp(shifts)
+
+        def lifetimes(params: Array, rows: slice, weights: Array | None) -> Lifetime:
+            return self._curves(jumps(params, weights), params[:, :size], matrix[:, rows])
+
+        scaling, scored = self.scaling, None
+        if scaling:
+            design = cache(lambda: scaling.design(matrix)[1:])
+            scored = Scored(
+                lambda params: params[:, :size] @ design(),
+                lambda params, scores, weights: self._at_scores(jumps(params, weights), scores),
+                slice(size),
+            )
 
         def influence() -> Array:
             assert self.exposure
@@ -202,7 +219,8 @@ class StepModel:
             covariance = fit.resampler.plan.sandwich(influence())
         resampler = fit.resampler and replace(fit.resampler, influence=influence)
         source = _Runs(np.pad(fit.params, (0, sums.size)), covariance, resampler, coefficients=size)
-        return View(source, lifetimes, reweighted=True, cost=self.times.size * len(self.last))
+        cost = self.times.size * len(self.last)
+        return View(source, lifetimes, reweighted=True, cost=cost, scored=scored)
 
 
 @dataclass

@@ -13,7 +13,7 @@ from survfit.lifetimes.base import Index, Lifetime, select
 
 # The jump that takes a curve to zero. It is finite so that later entrants can start afresh.
 WIPE_OUT = 1000.0
-_CELLS_AT_ONCE = 2**18
+_CELLS_AT_ONCE = 2**16
 
 
 def steps_by(steps: Array, time: Array) -> Array:
@@ -36,10 +36,12 @@ class StepCurve(Lifetime):
     ) -> None:
         self._breaks = self._times = np.maximum(times, 1e-300)
         self._levels = np.pad(np.cumsum(jumps, axis=1), ((0, 0), (1, 0)))
-        places = np.where(jumps > 0, np.arange(1, times.size + 1), 0).max(axis=1, initial=0)
-        ends = np.pad(jumps, ((0, 0), (1, 0)))[np.arange(len(jumps)), places] >= WIPE_OUT
-        self._curve_ends = np.where(ends, np.append(0, times)[places], np.inf)
-        self._curves_known = np.where(ends, np.inf, last)
+        self._curve_ends = np.full(len(jumps), np.inf)
+        for curve in np.flatnonzero(self._levels[:, -1] >= WIPE_OUT):
+            final = np.flatnonzero(jumps[curve])[-1]
+            if jumps[curve, final] >= WIPE_OUT:
+                self._curve_ends[curve] = times[final]
+        self._curves_known = np.where(self._curve_ends < np.inf, np.inf, last)
         self._choose(row, ratio)
 
     def _choose(self, row: Array, ratio: Array | None) -> None:
@@ -124,23 +126,31 @@ class StepCurve(Lifetime):
 
     def _summed(self, age: Array, within: Array, ratio: Array) -> Array:
         """Σ width · survival over the steps in reach."""
-        row, age, within, ratio = np.broadcast_arrays(self._row, age, within, ratio)
+        shape = np.broadcast_shapes(np.shape(self._row), age.shape, within.shape, ratio.shape)
+        row, age, within, _ = np.broadcast_arrays(self._row, age, within, np.ones([1] * len(shape)))
+        # The ratios that meet the same stretch of the same curve go side by side.
+        axes = np.argsort(np.array(row.shape) == 1, kind="stable")
+        arranged = np.broadcast_to(ratio, shape).transpose(axes)
+        if not arranged.size:
+            return np.zeros(shape)
+        ratios = -arranged.reshape(row.size, -1, 1)
         first = int(self._passed(np.nanmin(age, initial=np.inf)))
         last = int(self._passed(np.nanmax(age + within, initial=0)))
         edges = np.concatenate([[-np.inf], self._times, [np.inf]])[first : last + 2]
-        flat = [np.ravel(each) for each in (row, age, age + within, ratio)]
-        years, step = np.empty(row.size), max(1, _CELLS_AT_ONCE // max(1, edges.size))
-        for at in range(0, years.size, step):
-            rows, start, end, factor = (each[at : at + step] for each in flat)
-            rise = (
-                self._levels[rows, first : last + 1]
-                - self._levels[rows, self._passed(start)][:, None]
-            )
-            widths = np.diff(np.clip(edges, start[:, None], end[:, None]), axis=1)
-            years[at : at + step] = np.vecdot(
-                np.exp(np.maximum(rise, 0) * -factor[:, None]), widths
-            )
-        return years.reshape(row.shape) + 0 * within
+        flat = [np.ravel(each) for each in (row, age, age + within)]
+        years = np.empty(ratios.shape)
+        across = max(1, _CELLS_AT_ONCE // max(1, edges.size))
+        step = max(1, across // ratios.shape[1])
+        for at in range(0, row.size, step):
+            run = slice(at, at + step)
+            rows, start, end = (each[run] for each in flat)
+            before = self._levels[rows, self._passed(start)][:, None]
+            rise = np.maximum(self._levels[rows, first : last + 1] - before, 0)[:, None]
+            widths = np.diff(np.clip(edges, start[:, None], end[:, None]), axis=1)[..., None]
+            for left in range(0, ratios.shape[1], across):
+                logs = ratios[run, left : left + across] * rise
+                years[run, left : left + across] = np.exp(logs, out=logs) @ widths
+        return years.reshape(arranged.shape).transpose(np.argsort(axes)) + 0 * within
 
     def __repr__(self) -> str:
         count = f"{np.prod(self._batch):,} step curves" if self._batch else "A step curve"

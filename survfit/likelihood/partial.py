@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
@@ -13,7 +14,8 @@ from survfit.likelihood.newton import REFIT_TOLERANCE, Solution, Sums, minimise,
 from survfit.likelihood.penalty import penalised, ridge_for
 from survfit.likelihood.risk_sets import RiskSets
 
-_CELLS_AT_ONCE = 2**19
+_CELLS_AT_ONCE = 2**17
+_SUMMED_AT_ONCE = 8192
 
 
 class _Efron(NamedTuple):
@@ -29,21 +31,21 @@ class _Efron(NamedTuple):
 
 def _efron(ties: Array, share: Array) -> _Efron:
     """`share` is the part of the risk set's total that belongs to those who die."""
-    means = _Efron(*(np.full(share.shape, value, float) for value in (0, 1, 0, 1, 0, 0)))
-    tied = ties > 1.5
-    d, x = ties[tied], share[tied]
+    means = np.zeros((len(_Efron._fields), share.size))
+    means[1] = means[3] = 1
+    tied = np.flatnonzero(ties > 1.5)
+    d, x = ties.take(tied), share.take(tied)
     # Gauss's three-point rule for equally spaced points is exact for up to three of them.
-    reach, outer = np.sqrt((3 * d**2 - 7) / 20), 5 * (d**2 - 1) / (6 * (3 * d**2 - 7))
+    spread = 3 * d**2 - 7
+    reach, outer = np.sqrt(spread / 20), 5 * (d**2 - 1) / (6 * spread)
     f = ((d - 1) / 2 + np.array([[-1], [0], [1]]) * reach) / d
     u, weights = 1 / (1 - f * x), np.array([outer, 1 - 2 * outer, outer])
+    fu = f * u
     found = np.array(
-        [
-            (weights * each).sum(axis=0)
-            for each in (-np.log(u), u, f * u, u * u, f * u * u, (f * u) ** 2)
-        ]
+        [np.einsum("ij,ij->j", weights, each) for each in (-np.log(u), u, fu, u * u, fu * u, fu**2)]
     )
     # Where many of those at risk die together, the sums are differences of gamma functions.
-    heavy = (x > 0.02) & (d > 3.5)
+    heavy = np.flatnonzero((x > 0.02) & (d > 3.5))
     d, x = d[heavy], x[heavy]
     top, low = d / x + 1, d / x - d + 1
     u = (special.digamma(top) - special.digamma(low)) / x
@@ -52,18 +54,15 @@ def _efron(ties: Array, share: Array) -> _Efron:
     found[:, heavy] = [log, u, (u - 1) / x, uu, (uu - u) / x, (uu - 2 * u + 1) / x**2]
     for mean, values in zip(means, found, strict=True):
         mean[tied] = values
-    return means
+    return _Efron(*means.reshape(-1, *share.shape))
 
 
 class _Terms(NamedTuple):
-    """Sums by slot and replicate. The means of the covariates have one more axis."""
+    """`risk` is by patient and replicate, and the sums are by slot and replicate."""
 
-    linear: Array
+    risk: Array
     deaths: Array
     total: Array
-    share: Array
-    mean: Array
-    dying_mean: Array  # Times `share`.
     efron: _Efron
 
 
@@ -71,57 +70,71 @@ class PartialProblem:
     """`design` has a row per standardised covariate. One patient weighs `unit` in a tie."""
 
     def __init__(
-        self, sets: RiskSets, design: Array, weights: Array, unit: Array, penalty: float
+        self, sets: RiskSets, design: Array, weights: Array, unit: Array | None, penalty: float
     ) -> None:
         self.sets, self.design, self.weights, self.penalty = sets, design, weights, penalty
-        self._unit, self._mean_weight = unit[:, None], float(weights.mean())
+        self._unit, self._mean_weight = unit, float(weights.mean())
 
     def _terms(self, params: Array, weights: Array) -> _Terms:
         """`weights` has a column for each replicate."""
-        sets, linear = self.sets, (params @ self.design).T
-        risk = weights * np.exp(linear)
-        moments = (risk[:, :, None] * self.design.T[:, None, :]).reshape(len(risk), -1)
+        sets, risk = self.sets, self.design.T @ params.T
+        np.exp(risk, out=risk)
+        risk = risk * weights
         deaths = sets.dying(weights)
         total = np.where(deaths > 0, sets.at_risk(risk), 1)
-        shape = (*total.shape, len(self.design))
-        mean, dying_mean = (
-            each(moments).reshape(shape) / total[..., None] for each in (sets.at_risk, sets.dying)
-        )
-        share = np.minimum(sets.dying(risk) / total, 1)
-        efron = _efron(np.round(sets.dying(weights / self._unit)), share)
-        return _Terms(linear, deaths, total, share, mean, dying_mean, efron)
+        ties = deaths if self._unit is None else sets.dying(weights / self._unit[:, None])
+        efron = _efron(np.round(ties), np.minimum(sets.dying(risk) / total, 1))
+        return _Terms(risk, deaths, total, efron)
 
-    def _exposure(self, terms: _Terms, everyone: Array, dying: Array) -> Array:
+    def _means(self, terms: _Terms, shared: Array | slice) -> tuple[Array, Array]:
+        """The covariates' means over each risk set, and the part that the dying contribute.
+
+        Their axes are replicates, covariates and slots. The part is given for the `shared` slots.
+        """
+        total = terms.total.T
+        mean, part = (
+            np.empty((len(total), len(self.design), each.shape[1]))
+            for each in (total, total[:, shared])
+        )
+        for place, column in enumerate(self.design):
+            moment = terms.risk * column[:, None]
+            np.divide(self.sets.at_risk(moment).T, total, out=mean[:, place])
+            if part.size:
+                np.divide(self.sets.dying(moment)[shared].T, total[:, shared], out=part[:, place])
+        return mean, part
+
+    def _expected(self, terms: _Terms, everyone: Array, dying: Array) -> Array:
         """Each patient's risk times a sum over their slots, in which the dying count for less."""
-        pace = (terms.deaths / terms.total).reshape(*terms.total.shape, *[1] * (everyone.ndim - 2))
-        flat = (each.reshape(len(each), -1) for each in (pace * everyone, pace * dying))
-        summed = self.sets.while_at_risk(next(flat)) - self.sets.at_death(next(flat))
-        return summed * np.exp(terms.linear)
+        pace = terms.deaths / terms.total
+        summed = self.sets.while_at_risk(pace * everyone)
+        summed -= self.sets.at_death(pace * dying)
+        summed *= terms.risk
+        return summed
 
     def _sums(self, params: Array, weights: Array) -> Sums:
-        columns = np.ascontiguousarray(weights.T)
-        terms = self._terms(params, columns)
-        _, deaths, total, _, mean, dying_mean, efron = terms
-        died, expected = self.sets.died[:, None], self._exposure(terms, efron.u, efron.fu)
-        loss = (deaths * (np.log(total) + efron.log)).sum(axis=0) - (
-            columns * died * terms.linear
-        ).sum(axis=0)
-        gradient = (columns * (expected - died)).T @ self.design.T
-        hessian = weighted_products(expected.T, weights, self.design)
-
-        def outer(weight: Array, first: Array, second: Array) -> Array:
-            return ((deaths * weight)[..., None] * first).transpose(1, 2, 0) @ second.transpose(
-                1, 0, 2
-            )
-
-        hessian -= outer(efron.uu, mean, mean)
-        if efron.fuu.any():
-            crossed = outer(efron.fuu, mean, dying_mean)
-            hessian += crossed + crossed.swapaxes(1, 2) - outer(efron.ffuu, dying_mean, dying_mean)
-        return Sums(loss, gradient, hessian)
+        terms = self._terms(params, np.ascontiguousarray(weights.T))
+        _, deaths, total, efron = terms
+        observed = (weights * self.sets.died) @ self.design.T
+        loss = np.einsum("ij,ij->j", deaths, np.log(total) + efron.log)
+        expected = self._expected(terms, efron.u, efron.fu).T
+        gradient = expected @ self.design.T - observed
+        hessian = sum(
+            weighted_products(expected[:, rows], None, self.design[:, rows])
+            for rows in _runs(expected.shape[1])
+        )
+        del expected
+        tied = efron.fu.any(axis=1)
+        shared = slice(None) if tied.mean() > 0.5 else np.flatnonzero(tied)
+        mean, part = self._means(terms, shared)
+        hessian -= _outer(deaths * efron.uu, mean, mean)
+        if part.size:
+            crossed = _outer((deaths * efron.fuu)[shared], mean[..., shared], part)
+            hessian += crossed + crossed.swapaxes(1, 2)
+            hessian -= _outer((deaths * efron.ffuu)[shared], part, part)
+        return Sums(loss - np.vecdot(params, observed), gradient, hessian)
 
     def _minimise(self, start: Array, weights: Array, tolerance: float) -> Solution:
-        step = max(1, _CELLS_AT_ONCE // self.design.size) if self.design.size else len(weights)
+        step = max(1, _CELLS_AT_ONCE // self.weights.size)
 
         def sums(params: Array, problems: Array) -> Sums:
             params = np.broadcast_to(params, (problems.size, start.size))
@@ -130,7 +143,10 @@ class PartialProblem:
             return Sums(*(np.concatenate(each) for each in zip(*parts, strict=True)))
 
         ridge = ridge_for(self.design, weights, self.penalty) if self.penalty else None
-        reach, never = np.abs(self.design).max(axis=1), np.zeros(start.size, bool)
+        reach, never = (
+            np.maximum(self.design.max(axis=1), -self.design.min(axis=1)),
+            np.zeros(start.size, bool),
+        )
         objective = penalised(sums, ridge, self._mean_weight)
         return minimise(
             objective, start, len(weights), reach=reach, may_vanish=never, tolerance=tolerance
@@ -152,26 +168,42 @@ class PartialProblem:
     def covariance(self, solution: Solution) -> Array:
         return solution.inverse_hessian() / self._mean_weight
 
+    def _residuals(self, params: Array) -> Iterator[tuple[Array, Array]]:
+        """For each covariate, every patient's Schoenfeld residual and score."""
+        terms = self._terms(params[None], self.weights[:, None])
+        means, parts = self._means(terms, slice(None))
+        terms = terms._replace(risk=terms.risk / self.weights[:, None])
+        _, u, fu, uu, fuu, ffuu = terms.efron
+        expected = self._expected(terms, u, fu)[:, 0]
+        for column, mean, part in zip(
+            self.design, means[0, ..., None], parts[0, ..., None], strict=True
+        ):
+            schoenfeld = column * self.sets.died - self.sets.at_death(u * mean - fu * part)[:, 0]
+            centres = self._expected(terms, uu * mean - fuu * part, fuu * mean - ffuu * part)
+            yield schoenfeld, schoenfeld - column * expected + centres[:, 0]
+
+    def _stacked(self, params: Array, which: int) -> Array:
+        stacked = np.empty(self.design.shape)
+        for row, residuals in zip(stacked, self._residuals(params), strict=True):
+            row[:] = residuals[which]
+        return stacked.T
+
     def schoenfeld(self, params: Array) -> Array:
         """For those who died, their covariates less the mean of the risk set. Otherwise 0."""
-        *_, mean, dying_mean, efron = self._terms(params[None], self.weights[:, None])
-        centre = (efron.u[..., None] * mean - efron.fu[..., None] * dying_mean)[:, 0]
-        return self.design.T * self.sets.died[:, None] - self.sets.at_death(centre)
-
-    def expected(self, params: Array) -> Array:
-        """The number of deaths that the model expects of each patient."""
-        terms = self._terms(params[None], self.weights[:, None])
-        return self._exposure(terms, terms.efron.u, terms.efron.fu)[:, 0]
+        return self._stacked(params, 0)
 
     def influence(self, solution: Solution) -> Array:
         """How far a unit of each row's weight moves the coefficients."""
-        params = solution.params[0]
-        terms = self._terms(params[None], self.weights[:, None])
-        uu, fuu, ffuu = (each[..., None] for each in terms.efron[3:])
-        centres = self._exposure(
-            terms,
-            uu * terms.mean - fuu * terms.dying_mean,
-            fuu * terms.mean - ffuu * terms.dying_mean,
-        )
-        scores = self.schoenfeld(params) - self.design.T * self.expected(params)[:, None] + centres
-        return scores @ self.covariance(solution)
+        return self._stacked(solution.params[0], 1) @ self.covariance(solution)
+
+
+def _runs(count: int) -> Iterator[slice]:
+    return (slice(at, at + _SUMMED_AT_ONCE) for at in range(0, count, _SUMMED_AT_ONCE))
+
+
+def _outer(weights: Array, first: Array, second: Array) -> Any:
+    """Σ weight · first · second' over the slots, for each replicate."""
+    return sum(
+        (first[..., run] * weights[run].T[:, None]) @ second[..., run].swapaxes(1, 2)
+        for run in _runs(len(weights))
+    )

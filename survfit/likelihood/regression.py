@@ -86,18 +86,31 @@ class Regression:
 
     def predictors(self, params: Array, matrix: Array) -> list[Array]:
         """On the inner clock, along three axes: the rows of `params`, a spare one, and patients."""
-        linear, *shapes, _ = self._split(
-            np.where(self.may_vanish & (params < VANISHED + 1), -np.inf, params)
-        )
-        predictors = [linear @ self.scaling.design(matrix[: self.width]), *shapes]
+        scores = params[:, : self.width + 1] @ self.scaling.design(matrix[: self.width])
+        predictors = self._around(params, scores)
         if self.ancillary:
-            predictors[1] = shapes[0] @ self.ancillary.design(matrix[self.width :])
+            shape = self._shapes(params)[0] @ self.ancillary.design(matrix[self.width :])
+            predictors[1] = shape[:, None]
             predictors[0] = predictors[0] + 0 * predictors[1]  # A gap in either is a gap in both.
-        return [each[:, None] for each in predictors]
+        return predictors
+
+    def _shapes(self, params: Array) -> list[Array]:
+        vanished = self.may_vanish & (params < VANISHED + 1)
+        return self._split(np.where(vanished, -np.inf, params))[1:-1]
+
+    def _around(self, params: Array, scores: Array) -> list[Array]:
+        return [each[:, None] for each in (scores, *self._shapes(params))]
 
     def lifetimes(self, params: Array, matrix: Array) -> Lifetime:
         """The lifetimes of those predictors. With a frailty they are marginal."""
-        laws = self.family.lifetime(self.family.natural(self.predictors(params, matrix)))
+        return self._laws(params, self.predictors(params, matrix))
+
+    def lifetimes_at(self, params: Array, scores: Array) -> Lifetime:
+        """The lifetimes at values of the linear predictor, where patients differ in no other."""
+        return self._laws(params, self._around(params, scores))
+
+    def _laws(self, params: Array, predictors: list[Array]) -> Lifetime:
+        laws = self.family.lifetime(self.family.natural(predictors))
         if not self.frailty:
             return laws
         log_variance = params[:, -1, None, None]

@@ -25,12 +25,14 @@ class RiskSets:
         entered, left = (groups * (moments.size + 1) + each for each in (entered, left))
         keys = np.unique(left[self.died])
         self.group, self.times = keys // (moments.size + 1), moments[keys % (moments.size + 1)]
+        kind = np.int32 if rows < 2**30 else np.int64
         self.first, self.stop = (
-            np.searchsorted(keys, each, side="right") for each in (entered, left)
+            np.searchsorted(keys, each, side="right").astype(kind) for each in (entered, left)
         )
+        del moments, entered, left
 
         def marks(slots: Array, chosen: Array) -> sparse.csr_array:
-            places = (slots[chosen] - 1, np.flatnonzero(chosen))
+            places = (slots[chosen] - 1, np.flatnonzero(chosen).astype(kind))
             return sparse.csr_array((np.ones(chosen.sum()), places), shape=(keys.size, rows))
 
         exposed = self.stop > self.first
@@ -39,7 +41,9 @@ class RiskSets:
 
     def at_risk(self, values: Array) -> Array:
         """Sums over each risk set, of values that have the patients along their first axis."""
-        return np.cumsum((self._changes @ values)[::-1], axis=0)[::-1]
+        changes = self._changes @ values
+        np.cumsum(changes[::-1], axis=0, out=changes[::-1])
+        return changes
 
     def dying(self, values: Array) -> Array:
         """Sums over those who die in each slot."""
@@ -47,8 +51,7 @@ class RiskSets:
 
     def while_at_risk(self, per_slot: Array) -> Array:
         """For each patient, the sum over the slots in which they are at risk."""
-        totals = np.concatenate([np.zeros_like(per_slot[:1]), np.cumsum(per_slot, axis=0)])
-        return totals[self.stop] - totals[self.first]
+        return self._changes.T @ np.cumsum(per_slot, axis=0)
 
     def at_death(self, per_slot: Array) -> Array:
         """For each patient, the value at their death, or 0."""

@@ -71,6 +71,7 @@ def infer(quantity: Quantity, source: Uncertain, ci: object, level: float) -> In
 
 def _gradient(quantity: Quantity, params: Array, parts: slice) -> Array:
     """The derivative of the linked values, a row for each parameter, by central differences."""
+    quantity = quantity.quickest()
     quantity = replace(quantity, function=quantity.smooth or quantity.function)
     steps = _STEP * np.eye(params.size)
     shifted = quantity.evaluate(np.vstack([params + steps, params - steps]), parts)
@@ -217,6 +218,7 @@ def _draws(
     advance: Callable[[int], None],
 ) -> Array:
     """The values under every replicate that was fitted. A bootstrap resamples averages too."""
+    quantity = quantity.quickest()
     batches: Iterable[tuple[slice, Array | None]]
     if quantity.reweighted and isinstance(method, Bootstrap) and source.resampler:
         batches = source.resampler.weights(method)

@@ -46,7 +46,8 @@ class Quantity:
 
     One that is `reweighted` also depends on the `weights` of the bootstrap's resamples, which are
     `None` for the cohort as it is. An average has `by_row(params, parts)`, the values of each row
-    on its own. A function that jumps is differentiated as its `smooth` twin.
+    on its own. A function that jumps is differentiated as its `smooth` twin. `quick()` gives
+    an equal quantity that is cheaper to evaluate many times.
 
     `cost` is the number of lifetimes behind one value, and `overhead` the memory that a row of
     parameters takes besides. A `serial` function takes one such row at a time.
@@ -62,6 +63,7 @@ class Quantity:
     smooth: Function | None = None
     overhead: int = 1
     serial: bool = False
+    quick: Callable[[], Quantity] | None = None
 
     @classmethod
     def of(cls, function: Callable[[Array], Array], size: int, scale: Scale = LINEAR) -> Quantity:
@@ -71,6 +73,9 @@ class Quantity:
     @property
     def size(self) -> int:
         return self.parts * self.width
+
+    def quickest(self) -> Quantity:
+        return self.quick() if self.quick else self
 
     def columns(self, parts: slice, origin: int = 0) -> slice:
         """Where the values of some parts lie, counting from the part `origin`."""
@@ -106,8 +111,13 @@ def contrasted(reference: Quantity, other: Quantity, ratio: bool) -> Quantity:
     def both(first: Any, second: Any) -> Any:
         return first and (lambda *given: compare(report(second(*given)), report(first(*given))))
 
+    def quick() -> Quantity:
+        return contrasted(reference.quickest(), other.quickest(), ratio)
+
     return replace(
         reference,
+        cost=max(reference.cost, other.cost),
+        quick=quick if reference.quick else None,
         function=both(reference.function, other.function),
         by_row=both(reference.by_row, other.by_row),
         smooth=both(reference.smooth, other.smooth),
