@@ -9,7 +9,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from survfit._numbers import Array, quietly
+from survfit._numbers import Array, is_dask, quietly
 from survfit.errors import InputError, UnavailableError, warn
 from survfit.estimators.coefficients import Coefficients
 from survfit.estimators.concordance import concordance
@@ -34,6 +34,12 @@ class CohortModel(Predictions, Effects, FitFigure):
     def _fit_reading(self, reading: Reading) -> Fitted:
         raise NotImplementedError
 
+    def _fit_partitions(self, frame: Any) -> Fitted:
+        raise InputError(
+            f"{type(self).__name__} is not offered on a Dask frame: its risk sets need all the "
+            "rows in one order. Use a parametric model, such as CoxSplineFit, or fit in memory."
+        )
+
     @classmethod
     def from_formula(cls, formula: str, data: Any, **keywords: Any) -> Self:
         """A model that holds its data, so that `fit()` needs no argument, as in statsmodels."""
@@ -48,7 +54,7 @@ class CohortModel(Predictions, Effects, FitFigure):
         Parameters
         ----------
         X : frame or matrix
-            The cohort.
+            The cohort. With a formula, a parametric model also takes a Dask frame.
         y : structured array, optional
             From `Surv`, `Interval` or scikit-survival. A formula's left side takes its place.
         sample_weight : array, optional
@@ -57,6 +63,14 @@ class CohortModel(Predictions, Effects, FitFigure):
         X = getattr(self, "_data", None) if X is None else X
         if X is None:
             raise InputError("fit needs the data, as in model.fit(cohort).")
+        if is_dask(X):
+            for name, given in (("y", y), ("sample_weight", sample_weight)):
+                if given is not None:
+                    raise InputError(
+                        f"`{name}` is not offered with a Dask frame, whose rows have no fixed "
+                        "places. Name the outcome's columns in the formula, and any `weights`."
+                    )
+            return self._keep(self._fit_partitions(X))
         settings = self.get_params(deep=False)
         return self._keep(
             self._fit_reading(Reading(type(self).__name__, settings, X, y, sample_weight))
@@ -89,7 +103,9 @@ class CohortModel(Predictions, Effects, FitFigure):
         regression = (
             replace(fitted.regression, exposure=None) if fitted.stepped else fitted.regression
         )
-        self._fitted = replace(fitted, cohort=None, uncertain=uncertain, regression=regression)
+        self._fitted = replace(
+            fitted, cohort=None, partitions=None, uncertain=uncertain, regression=regression
+        )
         self._data = None
 
     @property
@@ -204,3 +220,8 @@ class ParametricModel(RegressionModel, ExcessHazard):
 
     def _fit_reading(self, reading: Reading) -> Fitted:
         return fit_family(self._family, reading)
+
+    def _fit_partitions(self, frame: Any) -> Fitted:
+        from survfit.estimators.partitioned.fitting import fit_partitions
+
+        return fit_partitions(self._family, type(self).__name__, self.get_params(deep=False), frame)

@@ -11,9 +11,10 @@ import pandas as pd
 from survfit._numbers import Array
 from survfit.errors import ConvergenceError, InputError, counted, in_rows, show
 from survfit.estimators.fitted import Fitted
-from survfit.estimators.fitting import Reading, check_converged, uncertainty_of
+from survfit.estimators.fitting import Reading, Specification, failure, uncertainty_of
+from survfit.estimators.knots import DeathTimes, with_knots
 from survfit.inputs import identifiability
-from survfit.inputs.cohort import without_deaths_at_zero
+from survfit.inputs.cohort import Cohort, without_deaths_at_zero
 from survfit.inputs.design import Design
 from survfit.inputs.population import Matching
 from survfit.likelihood.censored import Spells
@@ -22,17 +23,15 @@ from survfit.likelihood.flexible import SplineFamily
 from survfit.likelihood.newton import VANISHED, Solution
 from survfit.likelihood.problem import Problem, Sample
 from survfit.likelihood.regression import FRAILTY
+from survfit.likelihood.search import Search
 
 ON_BOUNDARY = {
     "log_makeham": "log_makeham is on the boundary: the constant is 0, so the fit is Gompertz's.",
     FRAILTY: f"{FRAILTY} is on the boundary: the variance is 0, as if there were no frailty.",
 }
 
-# Completes a family that depends on the cohort's spells and weights.
-Placement = Callable[[Family, Spells, Array | None], Family]
 
-
-def fit_family(kind: type[Family], reading: Reading, place: Placement | None = None) -> Fitted:
+def fit_family(kind: type[Family], reading: Reading) -> Fitted:
     """Maximise the likelihood, and measure the uncertainty."""
     cohort, spells = reading.cohort, reading.cohort.spells
     if kind.log_time:
@@ -41,24 +40,20 @@ def fit_family(kind: type[Family], reading: Reading, place: Placement | None = N
     times = spells.typical_times()
     timed = times > 0 if kind.log_time else slice(None)
     family = kind.around(times[timed], None if cohort.weights is None else cohort.weights[timed])
-    family = place(family, spells, cohort.weights) if place else family
+    if isinstance(family, SplineFamily):
+        deaths = DeathTimes.of(spells, cohort.weights if reading.frequency else None)
+        family = with_knots(family, reading.settings["knots"], deaths, cohort.doubts)
 
-    reserved = ("Intercept", *family.shape_names, FRAILTY)
-    design, matrix = _learn(reading, Design(reading.formula.terms, reserved))
-    sample, ancillary, matching = Sample(spells, matrix, cohort.weights), None, None
-    if reading.ancillary is not None:
-        if not family.shape_names:
-            raise InputError(
-                f"{reading.name} has no shape parameter, so it has no use for `ancillary`."
-            )
-        ancillary, columns = _learn(reading, Design(reading.ancillary.terms, ()))
-        sample = replace(sample, ancillary=columns)
+    design, ancillary = designs_of(reading, family)
+    columns = _learn(reading, design)
+    sample = Sample(spells, columns, cohort.weights, ancillary and _learn(reading, ancillary))
+    matching = None
     if reading.population is not None:
-        _refuse_intervals(reading, cohort.spells, "`expected`")
+        refuse_intervals(cohort, cohort.spells, "`expected`")
         matching = Matching.of(reading.population, cohort.table, spells)
         places = matching.matrix(cohort.table)
         cohort.doubts += matching.doubts(cohort.table)
-        cohort.doubts += matching.unit_doubts(cohort.table, places, spells)
+        cohort.doubts += matching.unit_doubts(cohort.table, spells, lambda of: of(places, spells))
         sample = replace(
             sample, expected=matching.hazard_at_exit(places, spells, cohort.table.index)
         )
@@ -73,28 +68,46 @@ def fit_family(kind: type[Family], reading: Reading, place: Placement | None = N
             if each is not None:
                 identifiability.check_rank(standardised, each.names)
     solution = problem.solve()
-    names = problem.regression.names(design.names, ancillary.names if ancillary else None)
-    _check_solution(problem, solution, reading, design, names)
+
+    def diagnose() -> None:
+        if problem.regression.frailty:
+            _check_late_frailty(solution, spells)
+        if not reading.penalty:
+            identifiability.check_separation(columns, design.names, cohort.died)
+
+    cohort.doubts += check_solution(problem, solution, reading, design, ancillary, diagnose)
     uncertain = uncertainty_of(problem, solution, reading.plan, problem.restart_from(solution))
     uncertain.may_vanish = problem.regression.may_vanish
     fitted = reading.fitted(design, problem.regression, uncertain, problem.log_likelihood(solution))
     return replace(fitted, ancillary=ancillary, matching=matching)
 
 
-def _learn(reading: Reading, design: Design) -> tuple[Design, list[Array]]:
+def designs_of(reading: Specification, family: Family) -> tuple[Design, Design | None]:
+    """The design and any ancillary one, which have yet to learn from the cohort."""
+    design = Design(reading.formula.terms, ("Intercept", *family.shape_names, FRAILTY))
+    if reading.ancillary is None:
+        return design, None
+    if not family.shape_names:
+        raise InputError(
+            f"{reading.name} has no shape parameter, so it has no use for `ancillary`."
+        )
+    return design, Design(reading.ancillary.terms, ())
+
+
+def _learn(reading: Reading, design: Design) -> list[Array]:
     cohort = reading.cohort
     values = design.learn(cohort.table)
     if not reading.penalty:
         identifiability.check_levels(design, values, cohort.died)
-    return design, design.vectors(values)
+    return design.vectors(values)
 
 
-def _refuse_intervals(reading: Reading, spells: Spells, term: str) -> None:
+def refuse_intervals(cohort: Cohort, spells: Spells, term: str) -> None:
     vague = (spells.upper > spells.lower) & (spells.upper < np.inf)
     if vague.any():
         raise InputError(
             f"{term} needs exact or right-censored times, but a death lies in an interval, or at "
-            f"time 0 in a model of log time, in {in_rows(reading.cohort.table.index[vague])}."
+            f"time 0 in a model of log time, in {in_rows(cohort.table.index[vague])}."
         )
 
 
@@ -111,7 +124,7 @@ def _frailty_clusters(reading: Reading, family: Family, spells: Spells) -> Array
         )
     if reading.population is not None:
         raise InputError("`frailty` cannot be combined with `expected`. Use `cluster`.")
-    _refuse_intervals(reading, spells, "`frailty`")
+    refuse_intervals(cohort, spells, "`frailty`")
     assert cohort.clusters is not None
     ends = (
         pd.MultiIndex.from_arrays([cohort.clusters, spells.lower]) if spells.entry.any() else None
@@ -128,19 +141,32 @@ def _frailty_clusters(reading: Reading, family: Family, spells: Spells) -> Array
     return cohort.clusters
 
 
-def _check_solution(
-    problem: Problem, solution: Solution, reading: Reading, design: Design, names: list[str]
-) -> None:
-    """Refuse a fit that failed, and note what is doubtful about one that did not."""
-    params, sample = solution.params[0], problem.sample
-    negative = None
+def _check_late_frailty(solution: Solution, spells: Spells) -> None:
+    if spells.entry.any() and solution.params[0, 0] > 5:
+        raise ConvergenceError(
+            "The fit did not converge: the level of the hazard has no bound. Under delayed entry a "
+            "frailty takes a cluster to be seen only if all its members reached their entry, which "
+            "large clusters that enter late contradict. Use `cluster`, or time since entry as the "
+            "clock."
+        )
+
+
+def check_solution(
+    problem: Search,
+    solution: Solution,
+    reading: Specification,
+    design: Design,
+    ancillary: Design | None,
+    diagnose: Callable[[], None],
+) -> list[str]:
+    """Refuse a fit that failed, and give the doubts about one that did not.
+
+    `diagnose` looks in the rows for the cause of a failure, and raises it.
+    """
+    params, negative = solution.params[0], None
+    names = problem.regression.names(design.names, ancillary.names if ancillary else None)
     if isinstance(problem.family, SplineFamily):
-        # Only the ancillary columns move the shapes, so one patient stands for all without them.
-        first = problem.likelihood.designs[1]
-        shapes = problem.likelihood.predictors(params[None], slice(1 if first is None else None))[
-            1:
-        ]
-        span = problem.family.negative_span([np.min(each) for each in shapes])
+        span = problem.family.negative_span(problem.lowest_shapes(params))  # type: ignore[arg-type]
         negative = (
             span
             and f"The spline's hazard is negative between times {span[0]:.4g} and {span[1]:.4g}"
@@ -150,7 +176,7 @@ def _check_solution(
             raise ConvergenceError(
                 f"The fit did not converge. {negative}, where few died. Use fewer knots."
             )
-        if sample.expected is not None and params[0] * (-1) ** problem.family.accelerated < -12:
+        if reading.population and params[0] * (-1) ** problem.family.accelerated < -12:
             raise ConvergenceError(
                 "The fit did not converge: the excess hazard tends to 0. The cohort, or a group of "
                 "it, dies no faster than the population."
@@ -160,21 +186,13 @@ def _check_solution(
                 "The fit did not converge: the ageing part of the hazard tends to 0, for "
                 "some or all of the cohort, and leaves the constant alone. Use CoxGompertzFit."
             )
-        if problem.regression.frailty and sample.spells.entry.any() and params[0] > 5:
-            raise ConvergenceError(
-                "The fit did not converge: the level of the hazard has no bound. Under "
-                "delayed entry a "
-                "frailty takes a cluster to be seen only if all its members reached "
-                "their entry, which "
-                "large clusters that enter late contradict. Use `cluster`, or time since "
-                "entry as the clock."
-            )
-        check_converged(solution, reading, design, sample.columns, names)
+        diagnose()
+        raise failure(solution, design, names)
+    doubts = [
+        f"{ON_BOUNDARY[name]} Delta and simulation intervals hold it there."
+        for name in np.array(names)[params == VANISHED]
+    ]
     if negative:
-        reading.cohort.doubts.append(
-            f"{negative}. Predictions that reach there are not to be trusted. Use fewer knots."
-        )
-    for name in np.array(names)[params == VANISHED]:
-        reading.cohort.doubts.append(
-            f"{ON_BOUNDARY[name]} Delta and simulation intervals hold it there."
-        )
+        advice = "Predictions that reach there are not to be trusted. Use fewer knots."
+        doubts.insert(0, f"{negative}. {advice}")
+    return doubts

@@ -11,8 +11,8 @@ from survfit._numbers import Array, as_number
 from survfit.errors import ConvergenceError, InputError, check_choice, listing, show
 from survfit.estimators.fitted import Facts, Fitted
 from survfit.inputs import identifiability
-from survfit.inputs.cohort import read_cohort_rows
-from survfit.inputs.columns import check_width, read_table
+from survfit.inputs.cohort import Cohort, read_cohort_rows
+from survfit.inputs.columns import Columns, check_width, read_table
 from survfit.inputs.design import Design
 from survfit.inputs.formula import Formula
 from survfit.inputs.population import Population
@@ -24,12 +24,13 @@ from survfit.uncertainty.sources import Uncertain
 _ROLES = ("weights", "cluster", "frailty")
 
 
-class Reading:
-    """An estimator's settings and its data, checked."""
+class Specification:
+    """An estimator's settings, checked. A subclass reads the data into a `table` and a `cohort`."""
 
-    def __init__(
-        self, name: str, settings: dict[str, Any], X: Any, y: Any, sample_weight: Any
-    ) -> None:
+    table: Columns
+    cohort: Any
+
+    def __init__(self, name: str, settings: dict[str, Any], sample_weight: Any) -> None:
         self.name, self.settings = name, settings
         self.penalty = as_number("penalty", settings.get("penalty", 0), "finite and zero or more")
         check_choice("weight_type", settings["weight_type"], ("frequency", "sampling"))
@@ -47,29 +48,24 @@ class Reading:
             raise InputError(
                 "weight_type='sampling' needs weights. Name their column in `weights`."
             )
+        self.frequency = settings["weight_type"] == "frequency"
+        self.grouping: str | None = roles["frailty"] or roles["cluster"]
 
-        self.table = read_table(X)
-        self.formula, self.ancillary = formulas_of(settings, self.table.names)
+    def _read_formulas(self) -> None:
+        self.formula, self.ancillary = formulas_of(self.settings, self.table.names)
         self.population = self._population()
-        if roles["frailty"] is not None and roles["cluster"] not in (None, roles["frailty"]):
+        if self.settings.get("cluster") not in (None, self.grouping):
             raise InputError("With `frailty`, `cluster` can only name the same column.")
-        grouping = roles["frailty"] or roles["cluster"]
-        self.cohort = read_cohort_rows(
-            self.formula,
-            self.table,
-            y,
-            sample_weight=sample_weight,
-            weights=roles["weights"],
-            cluster=grouping,
-            missing=settings["missing"],
-            also=[
-                *(self.ancillary.covariate_columns() if self.ancillary else ()),
-                *(self.population._columns if self.population else ()),
-            ],
-        )
-        identifiability.check_follow_up(self.cohort)
-        if self.cohort.clusters is not None and not self.cohort.clusters.any():
-            raise InputError(f"{grouping!r} has one cluster, but many are needed.")
+
+    def _other_columns(self) -> list[str]:
+        return [
+            *(self.ancillary.covariate_columns() if self.ancillary else ()),
+            *(self.population._columns if self.population else ()),
+        ]
+
+    def _check_clusters(self, several: bool) -> None:
+        if self.grouping is not None and not several:
+            raise InputError(f"{self.grouping!r} has one cluster, but many are needed.")
 
     def _population(self) -> Population | None:
         population = self.settings.get("expected")
@@ -77,17 +73,29 @@ class Reading:
             raise InputError("expected must be a Population, as in sf.Population(table).")
         return population
 
-    @property
-    def plan(self) -> SamplingPlan:
-        cohort, frequency = self.cohort, self.settings["weight_type"] == "frequency"
-        modelled = cohort.clusters is not None and self.settings["cluster"] is None
-        return SamplingPlan(
-            len(cohort), cohort.weights, frequency, cohort.clusters, modelled=modelled
-        )
-
-    def fitted(self, design: Design, regression: Any, uncertain: Uncertain, llf: float) -> Fitted:
-        plan, cohort = self.plan, self.cohort
-        facts = Facts.of(cohort, plan.frequency)
+    def record(
+        self,
+        design: Design,
+        regression: Any,
+        uncertain: Uncertain,
+        llf: float,
+        facts: Facts,
+        fractional: bool,
+    ) -> Fitted:
+        """The fit, without its cohort. `fractional` if some weights are not whole."""
+        cohort, doubts = self.cohort, []
+        if fractional and self.frequency and self.grouping is None:
+            doubts.append(
+                "The weights are not whole numbers, yet are taken as frequencies, so the errors "
+                "depend on their scale. For survey or inverse-probability weights, set "
+                "weight_type='sampling'."
+            )
+        robust = self.settings.get("cluster") is not None or not self.frequency
+        if robust and facts.clusters is not None and facts.clusters <= uncertain.params.size:
+            doubts.append(
+                f"There are only {facts.clusters} clusters for {uncertain.params.size} parameters, "
+                "so the cluster-robust errors are too small to be trusted."
+            )
         return Fitted(
             name=self.name,
             settings=self.settings,
@@ -97,13 +105,53 @@ class Reading:
             uncertain=uncertain,
             llf=llf,
             facts=facts,
-            cohort=cohort,
+            cohort=None,
             inputs=self.table.names,
             named=self.table.named,
             death_code=cohort.death_code,
             notes=cohort.notes,
-            doubts=cohort.doubts + _sampling_doubts(plan, facts, uncertain.params.size),
+            doubts=cohort.doubts + doubts,
         )
+
+
+class Reading(Specification):
+    """An estimator's settings and its data in memory, checked."""
+
+    cohort: Cohort
+
+    def __init__(
+        self, name: str, settings: dict[str, Any], X: Any, y: Any, sample_weight: Any
+    ) -> None:
+        super().__init__(name, settings, sample_weight)
+        self.table = read_table(X)
+        self._read_formulas()
+        self.cohort = read_cohort_rows(
+            self.formula,
+            self.table,
+            y,
+            sample_weight=sample_weight,
+            weights=settings.get("weights"),
+            cluster=self.grouping,
+            missing=settings["missing"],
+            also=self._other_columns(),
+        )
+        identifiability.check_follow_up(self.cohort)
+        self._check_clusters(self.cohort.clusters is not None and bool(self.cohort.clusters.any()))
+
+    @property
+    def plan(self) -> SamplingPlan:
+        cohort = self.cohort
+        modelled = cohort.clusters is not None and self.settings["cluster"] is None
+        return SamplingPlan(
+            len(cohort), cohort.weights, self.frequency, cohort.clusters, modelled=modelled
+        )
+
+    def fitted(self, design: Design, regression: Any, uncertain: Uncertain, llf: float) -> Fitted:
+        facts, weights = Facts.of(self.cohort, self.frequency), self.cohort.weights
+        fractional = self.frequency and weights is not None and bool(np.any(weights % 1))
+        fitted = self.record(design, regression, uncertain, llf, facts, fractional)
+        fitted.cohort = self.cohort
+        return fitted
 
 
 def formulas_of(settings: dict[str, Any], columns: list[str]) -> tuple[Formula, Formula | None]:
@@ -134,21 +182,6 @@ def uncertainty_of(
     return Uncertain(solution.params[0], covariance, resampler)
 
 
-def _sampling_doubts(plan: SamplingPlan, facts: Facts, parameters: int) -> list[str]:
-    doubts = []
-    if plan.counts_people and plan.weights is not None and np.any(plan.weights % 1):
-        doubts.append(
-            "The weights are not whole numbers, yet are taken as frequencies, so the errors depend "
-            "on their scale. For survey or inverse-probability weights, set weight_type='sampling'."
-        )
-    if plan.robust and facts.clusters is not None and facts.clusters <= parameters:
-        doubts.append(
-            f"There are only {facts.clusters} clusters for {parameters} parameters, "
-            "so the cluster-robust errors are too small to be trusted."
-        )
-    return doubts
-
-
 def check_converged(
     solution: Solution, reading: Reading, design: Design, matrix: Covariates, names: list[str]
 ) -> None:
@@ -157,6 +190,10 @@ def check_converged(
         return
     if not reading.penalty:
         identifiability.check_separation(matrix, design.names, reading.cohort.died)
+    raise failure(solution, design, names)
+
+
+def failure(solution: Solution, design: Design, names: list[str]) -> ConvergenceError:
     pace = np.nan_to_num(np.abs(solution.step[0]))
     moving = [names[place] for place in np.flatnonzero(pace > 0.05 * pace.max())]
     culprits = [name for name in moving if name != "Intercept"] or moving
@@ -172,4 +209,4 @@ def check_converged(
             f"the data set no bound on {listing(culprits)}. There may be too few distinct times "
             "of death for this distribution, or it may tend to a simpler one. Try another model."
         )
-    raise ConvergenceError(f"The fit did not converge: {cause}")
+    return ConvergenceError(f"The fit did not converge: {cause}")

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -66,7 +66,7 @@ class Losses(NamedTuple):
 
     rows: int
     kept: int
-    incomplete: Collection[Any]
+    incomplete: Any
     gaps: dict[str, int]
     in_days: bool
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -246,10 +247,11 @@ class Matching:
             )
         return doubts
 
-    def unit_doubts(self, table: Columns, matrix: Array, spells: Spells) -> list[str]:
+    def unit_doubts(self, table: Columns, spells: Spells, summed: Callable[..., Any]) -> list[str]:
         """Signs that the times are in years, though `time_unit` is smaller.
 
         A short study with many deaths is no such sign if it counts whole days, as most do.
+        `summed` adds up a function of the matrix and the spells over the cohort's parts.
         """
         population, unit = self.population, self.population.time_unit
         if self.unit == 1 or self.age_is_clock:
@@ -260,14 +262,23 @@ class Matching:
                 f"The entry times equal {population.age!r}, which is in years, but they are read "
                 f"as {unit}. {advice}"
             ]
-        times, deaths = spells.lower, np.isfinite(spells.upper).sum()
-        if np.mean(times % 1 == 0) > 0.5 or np.any(matrix[2] + times > _OLDEST_PATIENT):
+
+        def count(matrix: Array, spells: Spells) -> tuple[Any, ...]:
+            times, deaths = spells.lower, np.isfinite(spells.upper).sum()
+            too_old = np.sum(matrix[2] + times > _OLDEST_PATIENT)
+            return times.size, np.sum(times % 1 == 0), too_old, deaths, [times.max()]
+
+        def expect(matrix: Array, spells: Spells) -> float:
+            return self.lifetimes(matrix)._accrued(spells.entry, spells.lower - spells.entry).sum()
+
+        rows, whole, too_old, deaths, latest = summed(count)
+        if whole > rows / 2 or too_old:
             return []
-        expected = self.lifetimes(matrix)._accrued(spells.entry, times - spells.entry).sum()
+        expected = summed(expect)
         if expected >= _LEAST_SHARE_EXPECTED * deaths:
             return []
         return [
-            f"Follow-up ends after {times.max():.3g} {unit}, in which the population expects only "
+            f"Follow-up ends after {max(latest):.3g} {unit}, in which the population expects only "
             f"{expected:.2g} of the {deaths:,} deaths. {advice}"
         ]
 

@@ -49,6 +49,11 @@ class Parametrisation(ABC):
         readings = np.log(times) if cls.log_time else times
         centre = float(np.average(readings, weights=weights))
         spread = float(np.sqrt(np.average((readings - centre) ** 2, weights=weights)))
+        return cls.centred(centre, spread)
+
+    @classmethod
+    def centred(cls, centre: float, spread: float) -> Self:
+        """The same, from the mean and the standard deviation of the times, or of their logs."""
         if spread <= 1e-9 * abs(centre):
             spread = 1.0 if cls.log_time else centre or 1.0
         return cls(centre, spread)

@@ -13,15 +13,20 @@ Objective = Callable[[Array, Array], Sums]
 
 
 def ridge_for(columns: Array, weights: Array | None, penalty: float) -> Array:
-    """The penalty on each standardised column, for each row of weights.
+    """The penalty on each standardised column, for each row of weights."""
+    weights = np.ones((1, columns.shape[1])) if weights is None else weights
+    shares = weights / weights.sum(axis=1, keepdims=True)
+    variances = np.array([shares @ each**2 - (shares @ each) ** 2 for each in columns])
+    return ridge_of(variances.reshape(-1, len(weights)).T, penalty)
+
+
+def ridge_of(variances: Array, penalty: float) -> Array:
+    """The same, from the variances of the standardised columns.
 
     A resample has standard deviations of its own. A column that is constant in it still needs some
     penalty, to hold its coefficient at 0.
     """
-    weights = np.ones((1, columns.shape[1])) if weights is None else weights
-    shares = weights / weights.sum(axis=1, keepdims=True)
-    variances = np.array([shares @ each**2 - (shares @ each) ** 2 for each in columns])
-    return penalty * np.where(variances > 1e-12, variances, 1).reshape(-1, len(weights)).T
+    return penalty * np.where(variances > 1e-12, variances, 1)
 
 
 def penalised(sums: Objective, ridge: Array | None, mean_weight: float) -> Objective:

@@ -1,33 +1,25 @@
-"""The problem of fitting a family to one cohort: its start values, its penalty and its refits."""
+"""The problem of fitting a family to a cohort in memory."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from survfit._numbers import Array
 from survfit.likelihood.censored import Likelihood, Spells, exposure_of
-from survfit.likelihood.family import Family, HazardFamily
+from survfit.likelihood.family import Exposure, Family, HazardFamily
 from survfit.likelihood.frailty import FrailtyLikelihood
-from survfit.likelihood.newton import (
-    REFIT_TOLERANCE,
-    VANISHED,
-    Solution,
-    Sums,
-    minimise,
-    restart,
-    tolerance_for,
-)
-from survfit.likelihood.penalty import penalised, ridge_for
+from survfit.likelihood.newton import VANISHED, Solution, Sums
+from survfit.likelihood.penalty import ridge_for
 from survfit.likelihood.regression import Regression
 from survfit.likelihood.scaling import Covariates, Scaling
+from survfit.likelihood.search import ROUGH, Search, Weighted
 
 _PILOT_ROWS = 8000
-_ROUGH = 1e-2
+FEWEST_FOR_A_PILOT = 4 * _PILOT_ROWS
 
 
 @dataclass(frozen=True)
@@ -58,24 +50,19 @@ class Sample:
         )
 
 
-class Problem:
+class Problem(Search):
     """The penalised likelihood of one sample, ready to be solved under any weights."""
 
     def __init__(
         self, family: Family, sample: Sample, penalty: float, like: Regression | None = None
     ) -> None:
         """`like` lends its scalings, so that the parameters of the two mean the same."""
-        self.sample, self.penalty, self._centred = sample, penalty, family
         ancillary = None
         if sample.ancillary is not None:
             ancillary = like.ancillary if like else Scaling.of(sample.ancillary, sample.weights)
-            # Centring time would add each patient's own shape to their level: another model.
-            family = family if family.accelerated else replace(family, centre=0.0)
         scaling = like.scaling if like else Scaling.of(sample.columns, sample.weights)
-        self.family, self.regression = (
-            family,
-            Regression(family, scaling, ancillary, sample.frailty is not None),
-        )
+        super().__init__(family, penalty, scaling, ancillary, sample.frailty is not None)
+        self.sample, self.rows, family = sample, sample.spells.lower.size, self.family
         self.unit = 1.0 if sample.weights is None else float(sample.weights.mean())
 
         designs: list[Any] = [None] * (1 + len(family.shape_names))
@@ -90,53 +77,28 @@ class Problem:
             self.likelihood = FrailtyLikelihood(
                 family, sample.spells, designs, sample.frailty, sample.weights
             )
-        self._reach = self.likelihood.reach()
 
-    def solve(self, tolerance: float | None = None) -> Solution:
-        """Fit the sample itself, from each start in turn until one converges."""
-        weights = None if self.sample.weights is None else self.sample.weights[None]
-        tolerance = tolerance or tolerance_for(self.sample.spells.lower.size)
-        failed = []
-        for start in self._starts():
-            solution = self._minimise(start, weights, tolerance)
-            if solution.converged[0]:
-                return solution
-            failed.append(solution)
-        return min(failed, key=lambda each: np.nan_to_num(each.sums.loss[0], nan=np.inf))
+    @cached_property
+    def reach(self) -> Array:
+        return self.likelihood.reach()
 
-    def _starts(self) -> Iterator[Array]:
-        sample, width = self.sample, self.regression.width
-        stride = sample.spells.lower.size // _PILOT_ROWS
-        if stride >= 4:  # A rough fit to a thin slice saves most of the passes over a large cohort.
-            pilot = Problem(
-                self._centred, sample.thinned(stride), self.penalty, self.regression
-            ).solve(_ROUGH)
-            if pilot.converged[0] and VANISHED not in pilot.params:
-                yield (
-                    self._with_frailty(pilot.params[0])
-                    if self.regression.frailty
-                    else pilot.params[0]
-                )
-        if sample.ancillary is not None or sample.frailty is not None:
-            plain = Problem(
-                self._centred,
-                replace(sample, ancillary=None, frailty=None),
-                self.penalty,
-                self.regression,
-            )
-            fit = plain.solve(_ROUGH)
-            yield self._with_terms(
-                plain.restart_from(fit) if fit.converged[0] else plain._crude_start()
-            )
-            return
-        nested = []
-        for family, extend in self.family.simpler():
-            fit = Problem(family, sample, self.penalty, self.regression).solve(_ROUGH)
-            if fit.converged[0]:
-                level, *shapes = extend(fit.params[0, 0], list(fit.params[0, width + 1 :]))
-                nested.append((fit.sums.loss[0], [level, *fit.params[0, 1 : width + 1], *shapes]))
-        yield from (np.array(start) for _, start in sorted(nested))
-        yield self._crude_start()
+    def lowest_shapes(self, params: Array) -> list[float]:
+        # Only the ancillary columns move the shapes, so one patient stands for all without them.
+        rows = slice(None if self.regression.ancillary else 1)
+        return [np.min(each) for each in self.likelihood.predictors(params[None], rows)[1:]]
+
+    def _pilot(self) -> Array | None:
+        if self.rows < FEWEST_FOR_A_PILOT:
+            return None
+        thin = self.sample.thinned(self.rows // _PILOT_ROWS)
+        pilot = Problem(self._centred, thin, self.penalty, self.regression).solve(ROUGH)
+        if not pilot.converged[0] or VANISHED in pilot.params:
+            return None
+        return self._with_frailty(pilot.params[0]) if self.regression.frailty else pilot.params[0]
+
+    def _plain(self, family: Family) -> Problem:
+        sample = replace(self.sample, ancillary=None, frailty=None)
+        return Problem(family, sample, self.penalty, self.regression)
 
     def _with_frailty(self, plain: Array) -> Array:
         """Add a log variance, judged by the score at 0. In its log, 0 is many steps away."""
@@ -156,70 +118,35 @@ class Problem:
             return np.append(plain, -1.0)
         return np.append(plain - shift, np.log(max(-slope / bend, 1e-17)))
 
-    def _with_terms(self, plain: Array) -> Array:
-        """The plain model's parameters, with no ancillary effect and a moderate frailty."""
-        start, first_shape = plain.copy(), self.regression.width + 1
-        if self.regression.ancillary:
-            predictors = [plain[0], *plain[first_shape:]]
-            start[0] += self._centred.natural(predictors)[0] - self.family.natural(predictors)[0]
-            start = np.insert(start, first_shape + 1, np.zeros(len(self.regression.ancillary.mean)))
-        return np.append(start, [-1.0] * self.regression.frailty)
-
-    def _crude_start(self) -> Array:
+    def _exposure(self) -> tuple[float, Exposure]:
         spells, weights = self.sample.spells, self.sample.weights
         died = spells.upper < np.inf
         events = float(died.sum() if weights is None else weights @ died)
-        intercept, *shapes = self.family.start(events, exposure_of(self.family, spells, weights))
-        return np.array([intercept, *np.zeros(self.regression.width), *shapes])
+        return events, exposure_of(self.family, spells, weights)
 
-    def restart_from(self, solution: Solution) -> Array:
-        """Where refits start."""
-        params = solution.params[0]
-        fallback = np.full(params.size, min(params[0], 0) - 4)
-        return restart(params, fallback)
-
-    def refit(self, start: Array, weights: Array) -> Array:
-        """Fit every row of weights together. A fit that fails is NaN."""
-        return self._minimise(start, weights, REFIT_TOLERANCE).fitted()
-
-    def _penalised_places(self) -> list[tuple[slice, Array]]:
-        """Each predictor's coefficients, with their standardised columns."""
-        parts = zip(self.likelihood.slots, self.likelihood.designs, strict=True)
-        return [
-            (slice(slot.start + 1, slot.stop), each[1:]) for slot, each in parts if each is not None
-        ]
-
-    def log_likelihood(self, solution: Solution) -> float:
-        """The log-likelihood at the solution, on the user's clock and without the penalty."""
-        squares = sum(
-            np.sum(solution.params[0, place] ** 2) for place, _ in self._penalised_places()
-        )
+    def clock_term(self) -> float:
         weights = None if self.sample.weights is None else self.likelihood.sort(self.sample.weights)
-        inner = self.penalty / 2 * squares - solution.sums.loss[0] * self.unit
-        return float(inner) + self.likelihood.clock_term(weights)
-
-    def covariance(self, solution: Solution) -> Array:
-        """The inverse of the observed information, penalty included."""
-        return solution.inverse_hessian() / self.unit
+        return self.likelihood.clock_term(weights)
 
     def influence(self, solution: Solution) -> Array:
         """How far a unit of each row's weight moves the parameters."""
         return self.likelihood.row_terms(solution.params[0])[1] @ self.covariance(solution)
 
-    def _minimise(self, start: Array, weights: Array | None, tolerance: float) -> Solution:
+    def _weighted(self, weights: Array | None) -> Weighted:
+        if weights is None and self.sample.weights is not None:
+            weights = self.sample.weights[None]
         count = 1 if weights is None else len(weights)
         weights = None if weights is None else self.likelihood.sort(weights)
-        ridge = np.zeros((count, start.size)) if self.penalty else None
+        ridge = np.zeros((count, self.reach.size)) if self.penalty else None
         if ridge is not None:
-            for place, columns in self._penalised_places():
-                ridge[:, place] = ridge_for(columns, weights, self.penalty)
+            for place, design in zip(
+                self._penalised_places(), self.likelihood.designs, strict=False
+            ):
+                ridge[:, place] = ridge_for(design[1:], weights, self.penalty)
 
         def sums(params: Array, problems: Array) -> Sums:
             return self.likelihood.sums(
                 params, weights, slice(None) if problems.size == count else problems
             )
 
-        objective, vanishing = penalised(sums, ridge, self.unit), self.regression.may_vanish
-        return minimise(
-            objective, start, count, reach=self._reach, may_vanish=vanishing, tolerance=tolerance
-        )
+        return Weighted(count, sums, ridge)

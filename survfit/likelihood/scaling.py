@@ -38,7 +38,10 @@ class Scaling:
                 centred = values[:, rows] - mean[run, None]
                 weighted = centred if weights is None else centred * weights[rows]
                 sd[run] += np.einsum("ij,ij->i", centred, weighted) / total
-        sd = np.sqrt(sd)
+        return cls.given(mean, np.sqrt(sd))
+
+    @classmethod
+    def given(cls, mean: Array, sd: Array) -> Scaling:
         return cls(mean, np.where(sd > 1e-13 * np.abs(mean), 1 / sd, 0))
 
     def design(self, columns: Array) -> Array:

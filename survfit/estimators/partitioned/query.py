@@ -169,6 +169,8 @@ class PartitionedQuery(Query):
 
         def job(part: Part) -> Pool:
             quantities, totals = build(part), np.empty((len(params), 1))
+            if len(params) > 1:
+                quantities = [each.quickest() for each in quantities]
             values = np.empty((len(quantities), len(params), crossings.stop - crossings.start))
             for run in runs_of(len(params), part):
                 weights, totals[run, 0] = request.weights(part, tickets, run)

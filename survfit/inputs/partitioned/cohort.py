@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import itertools
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -22,12 +21,12 @@ from survfit.inputs.outcome import Blanks, check_event_occurs, outcome_of_formul
 from survfit.inputs.partitioned import schema
 from survfit.inputs.partitioned.hashing import keys_of
 from survfit.inputs.partitioned.passes import Merge, Partitions, add
+from survfit.inputs.partitioned.row_labels import SomeRows
 from survfit.inputs.partitioned.schema import Schema
-from survfit.inputs.partitioned.tally import MOST_LABELS, RowLabel, Tally
+from survfit.inputs.partitioned.tally import MOST_LABELS, Tally
 
 _MOST_EVENT_CODES = 1000
 _CELLS_IN_A_BUCKET = 2**22
-_ROWS_NAMED = 5
 
 
 @dataclass
@@ -79,7 +78,7 @@ class PartReader:
 
 @dataclass
 class PartitionedCohort:
-    """`tallies` holds the labels of each covariate, and enough of a number to tell if it is binary."""
+    """`tallies` has each covariate's labels, and enough of a number to tell if it is binary."""
 
     partitions: Partitions
     reader: PartReader
@@ -155,10 +154,7 @@ def read_partitions(
             return None
         part = reader.read(table, number)
         losses, kept = part.losses, part.cohort.table
-        first = [
-            RowLabel(each, number) for each in itertools.islice(losses.incomplete, _ROWS_NAMED)
-        ]
-        lost = losses._replace(incomplete=_FirstRows(first, len(losses.incomplete)))
+        lost = losses._replace(incomplete=SomeRows.of(losses.incomplete, number))
         tallies = {
             name: Tally.of(
                 kept[name], kept.index, number, MOST_LABELS if kept[name].labelled else 2
@@ -226,24 +222,4 @@ def _together(by_kind: dict[str, Tally]) -> Tally:
     """Tallies from before the kinds were agreed. Labels among numbers are left to stand out."""
     labelled = [each for kind, each in by_kind.items() if kind in ("text", "category")]
     first, *others = labelled or by_kind.values()
-    return sum(others, replace(first, kind="category" if labelled else first.kind))
-
-
-@dataclass(frozen=True)
-class _FirstRows:
-    """The labels of many rows, of which only the first few are kept for a message."""
-
-    first: list[RowLabel]
-    count: int
-
-    def __add__(self, other: _FirstRows) -> _FirstRows:
-        return _FirstRows([*self.first, *other.first][:_ROWS_NAMED], self.count + other.count)
-
-    def __len__(self) -> int:
-        return self.count
-
-    def __iter__(self) -> Iterator[RowLabel]:
-        return iter(self.first)
-
-    def __contains__(self, label: object) -> bool:
-        return label in self.first
+    return sum(others, replace(first, kind="category") if len(labelled) > 1 else first)

@@ -26,13 +26,13 @@ _STEADY = "Write it with to_parquet and fit what read_parquet gives, or persist(
 
 def add(first: Any, second: Any) -> Any:
     """Merge numbers and arrays by adding, tuples and dicts item by item, and lists end to end."""
+    if first is None or second is None:
+        return second if first is None else first
     if isinstance(first, dict):
         return first | {k: add(first[k], new) if k in first else new for k, new in second.items()}
     if isinstance(first, tuple):
         items = [add(*pair) for pair in zip(first, second, strict=True)]
         return type(first)(*items) if hasattr(first, "_fields") else tuple(items)
-    if first is None or second is None:
-        return second if first is None else first
     return first + second
 
 

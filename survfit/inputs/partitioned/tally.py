@@ -11,29 +11,19 @@ import pandas as pd
 
 from survfit._numbers import Array
 from survfit.inputs.columns import Column
+from survfit.inputs.partitioned.row_labels import MOST_NAMED, RowGroups, RowLabel, SomeRows
 
 MOST_LABELS = 100_000
 
 
 @dataclass(frozen=True)
-class RowLabel:
-    """A row as messages name it. Partitions often repeat an index."""
-
-    label: Any
-    partition: int
-
-    def __str__(self) -> str:
-        return f"{self.label} (partition {self.partition})"
-
-
-@dataclass(frozen=True)
 class Tally:
-    """Each value's count and first row. Past `most` values, it is known only that there are more."""
+    """Each value's rows. Past `most` values, it is known only that there are more."""
 
     name: str
     kind: str
     most: int
-    found: dict[Any, tuple[int, RowLabel | None]]
+    found: dict[Any, SomeRows]
 
     @classmethod
     def of(cls, column: Column, index: pd.Index, partition: int, most: int) -> Tally:
@@ -46,22 +36,22 @@ class Tally:
         counts = np.bincount(codes[codes >= 0], minlength=len(values))
         # As in memory, text in a dropped row still counts towards what its column looks like.
         chosen = np.flatnonzero((counts > 0) | (column.kind == "text"))[: most + 1]
-        labels: list[RowLabel | None] = [None] * len(values)
-        if column.kind == "text":
-            rows = np.flatnonzero(~pd.Series(codes).duplicated().to_numpy() & (codes >= 0))
-            for code, label in zip(codes[rows], index[rows], strict=True):
-                labels[code] = RowLabel(label, partition)
+        named: dict[int, list[RowLabel]] = {code: [] for code in chosen}
+        if column.kind == "text":  # An error about it names the cells.
+            early = pd.Series(codes).groupby(codes).cumcount().to_numpy() < MOST_NAMED
+            rows = np.flatnonzero(early & (codes >= 0) & (codes <= most))
+            for row, label in zip(rows.tolist(), index[rows], strict=True):
+                named[codes[row]].append(RowLabel(partition, row, label))
         found = {
-            value: (int(counts[code]), labels[code])
+            value: SomeRows(int(counts[code]), tuple(named[code]))
             for code, value in zip(chosen, values[chosen].tolist(), strict=True)
         }
         return cls(column.name, column.kind, most, found)
 
     def __add__(self, other: Tally) -> Tally:
         found = dict(self.found)
-        for value, (count, label) in other.found.items():
-            before, first = found.get(value, (0, None))
-            found[value] = (before + count, first or label)
+        for value, rows in other.found.items():
+            found[value] = found[value] + rows if value in found else rows
         kept = dict(itertools.islice(found.items(), self.most + 1))
         return Tally(self.name, self.kind, self.most, kept)
 
@@ -71,7 +61,7 @@ class Tally:
 
     def column(self, categories: list[Any] | None = None) -> Column:
         """A row for each value that occurs. `categories` gives a `Categorical` its order."""
-        values = [value for value, (count, _) in self.found.items() if count]
+        values = [value for value, rows in self.found.items() if rows]
         if self.kind == "text":
             labels = pd.Categorical(values, pd.Index(sorted(self.found), dtype=object))
             return Column(self.name, labels, self.kind)
@@ -84,10 +74,10 @@ class Tally:
         return Column(self.name, np.array(values, held), self.kind)
 
     @property
-    def index(self) -> pd.Index:
-        """The first row of the cohort that has each of the values of `column`."""
-        return pd.Index([label for count, label in self.found.values() if count], dtype=object)
+    def index(self) -> RowGroups:
+        """The cohort's rows behind each row of `column`."""
+        return RowGroups([rows for rows in self.found.values() if rows])
 
     @property
     def counts(self) -> Array:
-        return np.array([count for count, _ in self.found.values() if count])
+        return np.array([len(rows) for rows in self.index.groups])

@@ -1,0 +1,226 @@
+"""The likelihood of a cohort in partitions. Each builds the ordinary one, and returns its sums."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from survfit._numbers import Array
+from survfit.estimators.partitioned.samples import Columnwise, Sampler
+from survfit.inputs.partitioned.cohort import Part, PartitionedCohort
+from survfit.likelihood.censored import exposure_of
+from survfit.likelihood.family import Exposure, Family
+from survfit.likelihood.newton import VANISHED, Solution, Sums
+from survfit.likelihood.penalty import ridge_of
+from survfit.likelihood.problem import FEWEST_FOR_A_PILOT, Problem
+from survfit.likelihood.regression import Regression
+from survfit.likelihood.search import ROUGH, Search, Weighted
+from survfit.uncertainty.poisson import plan_of, poisson_weights, runs_of
+
+
+@dataclass(frozen=True)
+class Totals:
+    """The cohort's weight, its weighted deaths, and the partition that has most deaths."""
+
+    weight: float
+    deaths: float
+    fullest: int
+
+
+@dataclass(frozen=True)
+class _Local:
+    """What a worker needs to set up the problem of its own rows, in the cohort's parameters."""
+
+    sampler: Sampler
+    family: Family
+    regression: Regression
+    frequency: bool
+
+    def problem(self, part: Part, penalty: float = 0.0) -> Problem:
+        return Problem(self.family, self.sampler.sample(part), penalty, self.regression)
+
+    def weights(self, part: Part, tickets: Array | None, problem: Problem) -> Array | None:
+        """In the likelihood's order: those of some resamples, or the cohort's own."""
+        if tickets is not None:
+            return problem.likelihood.sort(poisson_weights(tickets, part, self.frequency))
+        own = part.cohort.weights
+        return None if own is None else problem.likelihood.sort(own[None])
+
+
+class PartitionedProblem(Search):
+    """Its rows of weights are the tickets of the Poisson bootstrap."""
+
+    def __init__(
+        self,
+        family: Family,
+        penalty: float,
+        cohort: PartitionedCohort,
+        sampler: Sampler,
+        columns: list[Columnwise],
+        totals: Totals,
+        frequency: bool,
+    ) -> None:
+        """`columns` describes the design, and then the ancillary one if there is one."""
+        scaling, *ancillary = (each.scaling for each in columns)
+        super().__init__(family, penalty, scaling, ancillary[0] if ancillary else None, False)
+        self.rows, self.unit = len(cohort), totals.weight / len(cohort)
+        self._cohort, self._columns, self._totals = cohort, columns, totals
+        self._local = _Local(sampler, family, self.regression, frequency)
+        self._at_start: tuple[Array, Sums] | None = None
+        self._pace = np.nan
+
+    @cached_property
+    def reach(self) -> Array:
+        reach = np.ones(self.regression.may_vanish.size)
+        for place, columns in zip(self._penalised_places(), self._columns, strict=True):
+            reach[place] = columns.reach()
+        return reach
+
+    def lowest_shapes(self, params: Array) -> list[float]:
+        local = self._local
+        if not self.regression.ancillary:
+            return list(params[self.regression.width + 1 :])
+        return list(
+            self._cohort.reduce(lambda p: local.problem(p).lowest_shapes(params), np.minimum)
+        )
+
+    def _weighted(self, weights: Array | None) -> Weighted:
+        def sums(params: Array, problems: Array) -> Sums:
+            if weights is None and self._at_start and np.array_equal(params, self._at_start[0]):
+                (_, known), self._at_start = self._at_start, None
+                return known
+            return self._sums(params, None if weights is None else weights[problems])
+
+        count = 1 if weights is None else len(weights)
+        return Weighted(count, sums, self._ridge(weights) if self.penalty else None)
+
+    def _sums(self, params: Array, tickets: Array | None) -> Sums:
+        """One pass, for any number of resamples. A single row of `params` serves them all."""
+        local = self._local
+
+        def job(part: Part) -> tuple[Sums, float]:
+            problem = local.problem(part)
+            if tickets is None:
+                weights = local.weights(part, None, problem)
+                found = [problem.likelihood.sums(each[None], weights) for each in params]
+            else:
+                found = [
+                    problem.likelihood.sums(
+                        params if len(params) == 1 else params[run],
+                        local.weights(part, tickets[run], problem),
+                    )
+                    for run in runs_of(len(tickets), part)
+                ]
+            return Sums(*map(np.concatenate, zip(*found, strict=True))), problem.clock_term()
+
+        sums, self._pace = self._cohort.reduce(job, in_order=tickets is not None)
+        return sums
+
+    def _ridge(self, tickets: Array | None) -> Array:
+        """Each resample has variances of its own. The cohort's are 1, as it is standardised."""
+        local, places = self._local, self._penalised_places()
+
+        def powers(part: Part) -> Array:
+            assert tickets is not None
+            problem = local.problem(part)
+            columns = np.vstack([each[1:] for each in problem.likelihood.designs[: len(places)]])
+            raised = np.vstack([np.ones(len(part.cohort)), columns, columns**2])
+            runs = runs_of(len(tickets), part)
+            return np.vstack(
+                [local.weights(part, tickets[run], problem) @ raised.T for run in runs]
+            )
+
+        variances: Any = 1.0
+        if tickets is not None:
+            sums = self._cohort.reduce(powers, in_order=True)
+            means, squares = np.split(sums[:, 1:] / sums[:, :1], 2, axis=1)
+            variances = squares - means**2
+        ridge = np.zeros((1 if tickets is None else len(tickets), self.reach.size))
+        ridge[:, np.r_[tuple(places)]] = ridge_of(variances, self.penalty)
+        return ridge
+
+    def _pilot(self) -> Array | None:
+        """One partition's own fit. It may be unlike the rest, so it must beat the crude start."""
+        if self.rows < FEWEST_FOR_A_PILOT:
+            return None
+        local, penalty = self._local, self.penalty / self._totals.weight
+
+        def job(part: Part) -> Array:
+            problem = local.problem(part, penalty * part.cohort.row_weights().sum())
+            return problem.solve(ROUGH).fitted()[0]
+
+        pilot = self._cohort.reduce(job, only=self._totals.fullest)
+        if np.isnan(pilot).any() or VANISHED in pilot:
+            return None
+        crude = self._with_terms(self._plain(self._centred)._crude_start())
+        sums = self._sums(np.array([pilot, crude]), None)
+        if not sums.loss[0] < sums.loss[1]:
+            return None
+        self._at_start = (pilot[None], sums.take(np.array([0])))
+        return pilot
+
+    def _plain(self, family: Family) -> Search:
+        sampler, frequency = replace(self._local.sampler, ancillary=None), self._local.frequency
+        return PartitionedProblem(
+            family, self.penalty, self._cohort, sampler, self._columns[:1], self._totals, frequency
+        )
+
+    def _exposure(self) -> tuple[float, Any]:
+        family, sampler = self.family, self._local.sampler
+
+        def exposure(part: Part) -> Exposure:
+            return exposure_of(family, sampler.spells(part), part.cohort.weights)
+
+        return self._totals.deaths, _Exposure(self._cohort, exposure)
+
+    def clock_term(self) -> float:
+        return self._pace  # Every pass of the likelihood brings it along.
+
+    def sandwich(self, solution: Solution, clusters: int | None) -> tuple[Array, int | None]:
+        """The robust covariance, and the number of clusters, given a bound on that number."""
+        local, params, inverse = self._local, solution.params[0], self.covariance(solution)
+
+        def influence(part: Part) -> Array:
+            return local.problem(part).likelihood.row_terms(params)[1] @ inverse
+
+        if clusters is None:
+            total = self._cohort.reduce(
+                lambda p: plan_of(p, local.frequency).sandwich(influence(p))
+            )
+            return total, None
+
+        def by_cluster(part: Part) -> pd.DataFrame:
+            return pd.DataFrame(
+                plan_of(part, local.frequency).by_unit(influence(part))[0], part.keys
+            )
+
+        def squared(sums: pd.DataFrame) -> tuple[Array, int]:
+            return sums.to_numpy().T @ sums.to_numpy(), len(sums)
+
+        return self._cohort.reduce_by_key(by_cluster, clusters * params.size, squared)
+
+
+@dataclass(frozen=True)
+class _Exposure:
+    """An `Exposure` whose totals are passes."""
+
+    cohort: PartitionedCohort
+    of: Callable[[Part], Exposure]
+
+    def total(self) -> float:
+        exposure = self.of
+        return self.cohort.reduce(lambda part: exposure(part).total())
+
+    def log_total_power(self, power: float) -> float:
+        exposure = self.of
+
+        def job(part: Part) -> float:
+            found = exposure(part).log_total_power(power)
+            return -np.inf if np.isnan(found) else found  # All its times may be 0.
+
+        return float(self.cohort.reduce(job, np.logaddexp))

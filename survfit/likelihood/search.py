@@ -1,0 +1,154 @@
+"""The search for the maximum of a family's penalised likelihood, wherever the rows lie."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from survfit._numbers import Array
+from survfit.likelihood.family import Family
+from survfit.likelihood.newton import REFIT_TOLERANCE, Solution, minimise, restart, tolerance_for
+from survfit.likelihood.penalty import Objective, penalised
+from survfit.likelihood.regression import Regression
+from survfit.likelihood.scaling import Scaling
+
+ROUGH = 1e-2  # The tolerance of a fit that only gives start values.
+
+
+class Weighted(NamedTuple):
+    """The sums under so many weightings, and the ridge of each on every parameter."""
+
+    problems: int
+    sums: Objective
+    ridge: Array | None
+
+
+class Search(ABC):
+    """A subclass holds the rows, and sets their number and their mean weight, the `unit`."""
+
+    rows: int
+    unit: float
+
+    def __init__(
+        self,
+        family: Family,
+        penalty: float,
+        scaling: Scaling,
+        ancillary: Scaling | None,
+        frailty: bool,
+    ) -> None:
+        self.penalty, self._centred = penalty, family
+        # Centring time would add each patient's own shape to their level: another model.
+        self.family = (
+            replace(family, centre=0.0) if ancillary and not family.accelerated else family
+        )
+        self.regression = Regression(self.family, scaling, ancillary, frailty)
+
+    @property
+    @abstractmethod
+    def reach(self) -> Array:
+        """The most that a unit of each parameter moves any row's predictor."""
+
+    @abstractmethod
+    def lowest_shapes(self, params: Array) -> list[float]:
+        """The least of any row's value of each shape parameter."""
+
+    @abstractmethod
+    def _weighted(self, weights: Array | None) -> Weighted:
+        """The likelihood under rows of weights, or under the cohort's own."""
+
+    @abstractmethod
+    def _pilot(self) -> Array | None:
+        """A rough fit to a part of a large cohort, which saves most of the passes over it."""
+
+    @abstractmethod
+    def _plain(self, family: Family) -> Search:
+        """A family on the same rows and scaling, with no ancillary term and no frailty."""
+
+    @abstractmethod
+    def _exposure(self) -> tuple[float, Any]:
+        """The weighted number of deaths, and the `Exposure`."""
+
+    @abstractmethod
+    def clock_term(self) -> float:
+        """What the log-likelihood gains on the way back to the user's clock."""
+
+    def solve(self, tolerance: float | None = None) -> Solution:
+        """Fit the cohort itself, from each start in turn until one converges."""
+        failed = []
+        for start in self._starts():
+            solution = self._minimise(start, None, tolerance or tolerance_for(self.rows))
+            if solution.converged[0]:
+                return solution
+            failed.append(solution)
+        return min(failed, key=lambda each: np.nan_to_num(each.sums.loss[0], nan=np.inf))
+
+    def _starts(self) -> Iterator[Array]:
+        width = self.regression.width
+        if (pilot := self._pilot()) is not None:
+            yield pilot
+        if self.regression.ancillary or self.regression.frailty:
+            plain = self._plain(self._centred)
+            fit = plain.solve(ROUGH)
+            yield self._with_terms(
+                plain.restart_from(fit) if fit.converged[0] else plain._crude_start()
+            )
+            return
+        nested = []
+        for family, extend in self.family.simpler():
+            fit = self._plain(family).solve(ROUGH)
+            if fit.converged[0]:
+                level, *shapes = extend(fit.params[0, 0], list(fit.params[0, width + 1 :]))
+                nested.append((fit.sums.loss[0], [level, *fit.params[0, 1 : width + 1], *shapes]))
+        yield from (np.array(start) for _, start in sorted(nested))
+        yield self._crude_start()
+
+    def _with_terms(self, plain: Array) -> Array:
+        """The plain model's parameters, with no ancillary effect and a moderate frailty."""
+        start, first_shape = plain.copy(), self.regression.width + 1
+        if self.regression.ancillary:
+            predictors = [plain[0], *plain[first_shape:]]
+            start[0] += self._centred.natural(predictors)[0] - self.family.natural(predictors)[0]
+            start = np.insert(start, first_shape + 1, np.zeros(len(self.regression.ancillary.mean)))
+        return np.append(start, [-1.0] * self.regression.frailty)
+
+    def _crude_start(self) -> Array:
+        intercept, *shapes = self.family.start(*self._exposure())
+        return np.array([intercept, *np.zeros(self.regression.width), *shapes])
+
+    def restart_from(self, solution: Solution) -> Array:
+        """Where refits start."""
+        params = solution.params[0]
+        fallback = np.full(params.size, min(params[0], 0) - 4)
+        return restart(params, fallback)
+
+    def refit(self, start: Array, weights: Array) -> Array:
+        """Fit every row of weights together. A fit that fails is NaN."""
+        return self._minimise(start, weights, REFIT_TOLERANCE).fitted()
+
+    def _penalised_places(self) -> list[slice]:
+        """Where the coefficients lie, and then any ancillary ones."""
+        width, ancillary = self.regression.width, self.regression.ancillary
+        shaping = [slice(width + 2, width + 2 + len(ancillary.mean))] if ancillary else []
+        return [slice(1, width + 1), *shaping]
+
+    def log_likelihood(self, solution: Solution) -> float:
+        """The log-likelihood at the solution, on the user's clock and without the penalty."""
+        squares = sum(np.sum(solution.params[0, place] ** 2) for place in self._penalised_places())
+        inner = self.penalty / 2 * squares - solution.sums.loss[0] * self.unit
+        return float(inner) + self.clock_term()
+
+    def covariance(self, solution: Solution) -> Array:
+        """The inverse of the observed information, penalty included."""
+        return solution.inverse_hessian() / self.unit
+
+    def _minimise(self, start: Array, weights: Array | None, tolerance: float) -> Solution:
+        count, sums, ridge = self._weighted(weights)
+        objective, vanishing = penalised(sums, ridge, self.unit), self.regression.may_vanish
+        return minimise(
+            objective, start, count, reach=self.reach, may_vanish=vanishing, tolerance=tolerance
+        )
