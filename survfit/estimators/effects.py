@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from survfit._numbers import Array, quietly
+from survfit._numbers import Array, quietly, refuse_dask
 from survfit.errors import InputError, check_choice, listing, show, suggestion, warn
 from survfit.estimators import measures
 from survfit.estimators.arguments import Raised
@@ -152,9 +153,14 @@ def _question(
 
 def contrast_of(measure: Measure, contrast: str) -> Contrast:
     """The difference or the ratio of a measure."""
-    return lambda first, second: contrasted(
-        first.quantity(measure), second.quantity(measure), contrast == "ratio"
-    )
+
+    def build(first: Query, second: Query) -> Quantity:
+        sides = first.quantity(measure), second.quantity(measure)
+        quantity = contrasted(*sides, contrast == "ratio")
+        skewed = contrast == "difference" and first.is_unbounded(measure)
+        return replace(quantity, sides=sides) if skewed else quantity
+
+    return build
 
 
 def _effective_age(first: Query, second: Query) -> Quantity:
@@ -268,6 +274,7 @@ def _up_by_one(table: Columns | None, variable: str) -> list[Any]:
 def _checked_values(values: Any) -> list[Any] | None:
     if values is None:
         return None
+    refuse_dask("values", values)
     if (
         isinstance(values, str)
         or np.ndim(values) != 1

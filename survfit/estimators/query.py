@@ -234,6 +234,11 @@ class Query:
         """Those values, with `until` brought forward to a time."""
         return self.values(measure, np.minimum(self.argument, time))
 
+    def is_unbounded(self, measure: Measure) -> bool:
+        """Whether it is a mean that neither `until` nor the end of a step curve holds down."""
+        is_whole = measure is measures.LIFE_EXPECTANCY and np.all(self.argument == np.inf)
+        return bool(is_whole) and not self.fitted.stepped
+
     def horizon(self) -> Array:
         """The time from the age to `until`, for each output."""
         return self.flat(self.argument - self.age)

@@ -11,6 +11,7 @@ from scipy import special
 
 from survfit._numbers import Array, as_level, quietly
 from survfit.errors import ConvergenceError, InputError
+from survfit.uncertainty.differences import skewed_limits
 from survfit.uncertainty.options import Bootstrap, Simulation, resolve
 from survfit.uncertainty.progress import progress
 from survfit.uncertainty.quantity import Quantity
@@ -91,11 +92,19 @@ def _unlinked(quantity: Quantity, limits: Array) -> Array:
 
 
 def _delta(result: Inference, quantity: Quantity, source: Uncertain, computed: Array) -> None:
-    spread = np.zeros(computed.size)
+    sides = quantity.sides or ()
+    times = np.array([each.evaluate(source.params[None])[0] for each in sides])
+    spread, of_logs = np.zeros(computed.size), np.zeros((2, 2, computed.size if sides else 0))
     for parts in quantity.slices(_VALUES_AT_ONCE // (2 * source.params.size + 1)):
-        gradient = _gradient(quantity, source.params, parts)
+        columns = quantity.columns(parts)
+        if sides:
+            logs = np.array([_gradient(each, source.params, parts) for each in sides])
+            of_logs[..., columns] = np.einsum("aij,bij->abj", logs, source.covariance @ logs)
+            gradient = times[1, columns] * logs[1] - times[0, columns] * logs[0]
+        else:
+            gradient = _gradient(quantity, source.params, parts)
         variance = np.einsum("ij,ij->j", gradient, source.covariance @ gradient)
-        spread[quantity.columns(parts)] = np.sqrt(np.maximum(variance, 0))
+        spread[columns] = np.sqrt(np.maximum(variance, 0))
     known = np.isfinite(result.estimate)
     if np.any(known & ~np.isfinite(spread)):
         result.doubts.append(
@@ -106,6 +115,11 @@ def _delta(result: Inference, quantity: Quantity, source: Uncertain, computed: A
     result.method = "delta method"
     result.se = np.where(spread == 0, 0, spread * np.abs(quantity.scale.slope(computed)))
     result.lower, result.upper = _symmetric(quantity, computed, spread, result.level)
+    if sides:
+        plain, z = np.array([result.lower, result.upper]), special.ndtri((1 + result.level) / 2)
+        result.lower, result.upper = limits = skewed_limits(plain, times, of_logs, z)
+        if not np.array_equal(limits, plain, equal_nan=True):
+            result.method += ", allowing for the skew of the difference"
     if source.stated:
         _add_stated_limits(result, quantity, source, computed, spread)
 

@@ -47,7 +47,8 @@ class Quantity:
     One that is `reweighted` also depends on the `weights` of the bootstrap's resamples, which are
     `None` for the cohort as it is. An average has `by_row(params, parts)`, the values of each row
     on its own. A function that jumps is differentiated as its `smooth` twin. `quick()` gives
-    an equal quantity that is cheaper to evaluate many times.
+    an equal quantity that is cheaper to evaluate many times. A difference of two times that have
+    no upper bound names them as its `sides`.
 
     `cost` is the number of lifetimes behind one value, and `overhead` the memory that a row of
     parameters takes besides. A `serial` function takes one such row at a time.
@@ -64,6 +65,7 @@ class Quantity:
     overhead: int = 1
     serial: bool = False
     quick: Callable[[], Quantity] | None = None
+    sides: tuple[Quantity, Quantity] | None = None
 
     @classmethod
     def of(cls, function: Callable[[Array], Array], size: int, scale: Scale = LINEAR) -> Quantity:
