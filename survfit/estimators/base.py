@@ -34,11 +34,12 @@ class CohortModel(Predictions, Effects, FitFigure):
     def _fit_reading(self, reading: Reading) -> Fitted:
         raise NotImplementedError
 
-    def _fit_partitions(self, frame: Any) -> Fitted:
-        raise InputError(
-            f"{type(self).__name__} is not offered on a Dask frame: its risk sets need all the "
-            "rows in one order. Use a parametric model, such as CoxSplineFit, or fit in memory."
-        )
+    def _fit_data(self, X: Any, y: Any, sample_weight: Any) -> Fitted:
+        settings = self.get_params(deep=False)
+        reading = Reading(type(self).__name__, settings, X, y, sample_weight)
+        fitted = self._fit_reading(reading)
+        reading.cohort.detach()  # Only now, so that the copy and the design are not held together.
+        return fitted
 
     @classmethod
     def from_formula(cls, formula: str, data: Any, **keywords: Any) -> Self:
@@ -63,18 +64,7 @@ class CohortModel(Predictions, Effects, FitFigure):
         X = getattr(self, "_data", None) if X is None else X
         if X is None:
             raise InputError("fit needs the data, as in model.fit(cohort).")
-        if is_dask(X):
-            for name, given in (("y", y), ("sample_weight", sample_weight)):
-                if given is not None:
-                    raise InputError(
-                        f"`{name}` is not offered with a Dask frame, whose rows have no fixed "
-                        "places. Name the outcome's columns in the formula, and any `weights`."
-                    )
-            return self._keep(self._fit_partitions(X))
-        settings = self.get_params(deep=False)
-        return self._keep(
-            self._fit_reading(Reading(type(self).__name__, settings, X, y, sample_weight))
-        )
+        return self._keep(self._fit_data(X, y, sample_weight))
 
     @quietly
     def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
@@ -221,7 +211,15 @@ class ParametricModel(RegressionModel, ExcessHazard):
     def _fit_reading(self, reading: Reading) -> Fitted:
         return fit_family(self._family, reading)
 
-    def _fit_partitions(self, frame: Any) -> Fitted:
+    def _fit_data(self, X: Any, y: Any, sample_weight: Any) -> Fitted:
+        if not is_dask(X):
+            return super()._fit_data(X, y, sample_weight)
         from survfit.estimators.partitioned.fitting import fit_partitions
 
-        return fit_partitions(self._family, type(self).__name__, self.get_params(deep=False), frame)
+        for name, given in (("y", y), ("sample_weight", sample_weight)):
+            if given is not None:
+                raise InputError(
+                    f"`{name}` is not offered with a Dask frame, whose rows have no fixed places. "
+                    "Name the outcome's columns in the formula, and any weights in `weights`."
+                )
+        return fit_partitions(self._family, type(self).__name__, self.get_params(deep=False), X)

@@ -12,7 +12,7 @@ from scipy import special, stats
 from survfit._numbers import Array, quietly
 from survfit.errors import InputError, check_choice, listing, warn
 from survfit.estimators.clock import clock_label
-from survfit.estimators.fitting import Reading, check_converged
+from survfit.estimators.fitting import Reading, check_converged, check_in_memory
 from survfit.estimators.nonparametric import CoxPHFit
 from survfit.estimators.smoothing import spline_trend
 from survfit.estimators.step_fitting import partial_problem
@@ -223,6 +223,7 @@ def check_gompertz(
     >>> round(check.slope, 3), round(check.r_squared, 2)
     (0.102, 0.99)
     """
+    check_in_memory("check_gompertz", data)
     fitted = CoxPHFit(formula, weights=weights, missing=missing).fit(data)._fit
     curve = fitted.regression
     if curve.times.size < 10:

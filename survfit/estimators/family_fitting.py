@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -46,7 +47,8 @@ def fit_family(kind: type[Family], reading: Reading) -> Fitted:
 
     design, ancillary = designs_of(reading, family)
     columns = _learn(reading, design)
-    sample = Sample(spells, columns, cohort.weights, ancillary and _learn(reading, ancillary))
+    shaping = _learn(reading, ancillary) if ancillary else None
+    sample = Sample(spells, columns, cohort.weights, shaping)
     matching = None
     if reading.population is not None:
         refuse_intervals(cohort, cohort.spells, "`expected`")
@@ -76,10 +78,26 @@ def fit_family(kind: type[Family], reading: Reading) -> Fitted:
             identifiability.check_separation(columns, design.names, cohort.died)
 
     cohort.doubts += check_solution(problem, solution, reading, design, ancillary, diagnose)
-    uncertain = uncertainty_of(problem, solution, reading.plan, problem.restart_from(solution))
+    bare = replace(sample, columns=[], ancillary=None)
+    rebuild = partial(_again, family, bare, reading.penalty, cohort, design, ancillary)
+    restart = problem.restart_from(solution)
+    uncertain = uncertainty_of(problem, rebuild, solution, reading.plan, restart)
     uncertain.may_vanish = problem.regression.may_vanish
     fitted = reading.fitted(design, problem.regression, uncertain, problem.log_likelihood(solution))
     return replace(fitted, ancillary=ancillary, matching=matching)
+
+
+def _again(
+    family: Family,
+    bare: Sample,
+    penalty: float,
+    cohort: Cohort,
+    design: Design,
+    ancillary: Design | None,
+) -> Problem:
+    columns = design.vectors_of(cohort.table)
+    shaping = ancillary.vectors_of(cohort.table) if ancillary else None
+    return Problem(family, replace(bare, columns=columns, ancillary=shaping), penalty)
 
 
 def designs_of(reading: Specification, family: Family) -> tuple[Design, Design | None]:

@@ -41,24 +41,27 @@ class Facts(Clock):
     @classmethod
     def of(cls, cohort: Cohort, frequency: bool) -> Facts:
         entry, lower, upper = cohort.spells
-        last_seen = np.where(cohort.died, upper, lower)
+        died, typical = cohort.died, cohort.spells.typical_times()
+        last_seen = lower if typical is lower else np.where(died, upper, lower)
 
         def total(values: Array, weighted: bool = frequency) -> float:
             use = weighted and cohort.weights is not None
             return float(np.sum(values * cohort.weights if use else values))
 
-        nobs = total(np.ones(len(cohort)))
+        nobs = total(np.ones(len(cohort), bool))
         return cls(
             nobs=int(nobs) if nobs.is_integer() else nobs,
             rows=len(cohort),
-            events=total(cohort.died),
-            time_at_risk=total(cohort.spells.typical_times() - entry),
+            events=total(died),
+            time_at_risk=total(typical - entry),
             clusters=None if cohort.clusters is None else int(cohort.clusters.max()) + 1,
             first_age=float(entry.min()),
             last_time=float(last_seen.max()),
             delayed=bool(entry.any()),
             deaths_at_zero=bool(np.any(upper == 0)),
-            fingerprint=total(last_seen * (1 + cohort.died) + entry / 3, weighted=True),
+            fingerprint=total(last_seen, True)
+            + total(last_seen * died, True)
+            + total(entry, True) / 3,
         )
 
     def __add__(self, other: Facts) -> Facts:

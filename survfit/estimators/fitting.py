@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import functools
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from survfit._numbers import Array, as_number
+from survfit._numbers import Array, as_number, is_dask
 from survfit.errors import ConvergenceError, InputError, check_choice, listing, show
 from survfit.estimators.fitted import Facts, Fitted
 from survfit.inputs import identifiability
@@ -123,6 +125,7 @@ class Reading(Specification):
         self, name: str, settings: dict[str, Any], X: Any, y: Any, sample_weight: Any
     ) -> None:
         super().__init__(name, settings, sample_weight)
+        check_in_memory(name, X)
         self.table = read_table(X)
         self._read_formulas()
         self.cohort = read_cohort_rows(
@@ -154,6 +157,15 @@ class Reading(Specification):
         return fitted
 
 
+def check_in_memory(name: str, data: Any) -> None:
+    """Refuse a Dask frame, for a method that rests on risk sets."""
+    if is_dask(data):
+        raise InputError(
+            f"{name} is not offered on a Dask frame: its risk sets need all the rows gathered in "
+            "one place. Use a parametric model, such as CoxSplineFit, or a sample in memory."
+        )
+
+
 def formulas_of(settings: dict[str, Any], columns: list[str]) -> tuple[Formula, Formula | None]:
     """The model's formula, and that of its shape if it has one."""
     roles = [settings.get(role) for role in _ROLES]
@@ -172,13 +184,34 @@ def formulas_of(settings: dict[str, Any], columns: list[str]) -> tuple[Formula, 
     return formula, shaping if shaping.terms else None
 
 
+@dataclass
+class _Refits:
+    """Most fits are never resampled, so the problem with its design is built again on demand."""
+
+    rebuild: Callable[[], Any]
+    solution: Solution
+    restart: Array
+
+    @functools.cached_property
+    def problem(self) -> Any:
+        return self.rebuild()
+
+    def refit(self, weights: Array) -> Array:
+        return self.problem.refit(self.restart, weights)
+
+    def influence(self) -> Array:
+        return self.problem.influence(self.solution)
+
+
 def uncertainty_of(
-    problem: Any, solution: Solution, plan: SamplingPlan, restart: Array
+    problem: Any, rebuild: Callable[[], Any], solution: Solution, plan: SamplingPlan, restart: Array
 ) -> Uncertain:
     """The covariance that the plan calls for, and refits that start from `restart`."""
-    influence = functools.partial(problem.influence, solution)
-    covariance = plan.sandwich(influence()) if plan.robust else problem.covariance(solution)
-    resampler = Resampler(plan, functools.partial(problem.refit, restart), influence, restart.size)
+    covariance = problem.covariance(solution)
+    if plan.robust:
+        covariance = covariance @ plan.spread_of(problem.scores(solution.params[0])) @ covariance
+    refits = _Refits(rebuild, solution, restart)
+    resampler = Resampler(plan, refits.refit, refits.influence, restart.size)
     return Uncertain(solution.params[0], covariance, resampler)
 
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 
 from survfit._numbers import Array
@@ -10,6 +12,7 @@ from survfit.estimators.fitted import Fitted
 from survfit.estimators.fitting import Reading, check_converged, uncertainty_of
 from survfit.estimators.step_model import Exposure, StepModel
 from survfit.inputs import identifiability
+from survfit.inputs.cohort import Cohort
 from survfit.inputs.design import Design
 from survfit.inputs.groups import Groups
 from survfit.lifetimes.steps import WIPE_OUT
@@ -68,11 +71,22 @@ def fit_cox(reading: Reading) -> Fitted:
     problem, design, matrix, scaling = partial_problem(reading)
     solution = problem.solve()
     check_converged(solution, reading, design, matrix, design.names)
-    exposure = Exposure(problem.sets, problem.design, problem.weights, product_limit=False)
+    again = partial(_standardised, design, scaling, reading.cohort)
+    exposure = Exposure(problem.sets, again, problem.weights, product_limit=False)
+    params, llf = solution.params[0], problem.log_likelihood(solution)
+    rebuild = partial(_again, exposure, problem.unit, reading.penalty)
+    uncertain = uncertainty_of(problem, rebuild, solution, reading.plan, params)
     last = reading.cohort.spells.lower.max(keepdims=True)
-    model = StepModel.of(exposure, solution.params[0], last, scaling, reading.plan.robust)
-    uncertain = uncertainty_of(problem, solution, reading.plan, solution.params[0])
-    return reading.fitted(design, model, uncertain, problem.log_likelihood(solution))
+    model = StepModel.of(exposure, problem.design, params, last, scaling, reading.plan.robust)
+    return reading.fitted(design, model, uncertain, llf)
+
+
+def _standardised(design: Design, scaling: Scaling, cohort: Cohort) -> Array:
+    return scaling.sorted_design(design.vectors_of(cohort.table), np.arange(len(cohort)))[1:]
+
+
+def _again(exposure: Exposure, unit: Array | None, penalty: float) -> PartialProblem:
+    return PartialProblem(exposure.sets, exposure.design, exposure.weights, unit, penalty)
 
 
 def fit_kaplan_meier(reading: Reading) -> Fitted:
@@ -82,9 +96,9 @@ def fit_kaplan_meier(reading: Reading) -> Fitted:
     last, nothing = np.zeros(len(design.cells)), np.empty((len(cohort), 0))
     np.maximum.at(last, group, cohort.spells.lower)
     exposure = Exposure(
-        RiskSets(cohort.spells, group), nothing.T, cohort.row_weights(), product_limit=True
+        RiskSets(cohort.spells, group), nothing.T.copy, cohort.row_weights(), product_limit=True
     )
-    model = StepModel.of(exposure, np.empty(0), last, None, reading.plan.robust)
+    model = StepModel.of(exposure, nothing.T, np.empty(0), last, None, reading.plan.robust)
     resampler = Resampler(reading.plan, _no_parameters, nothing.copy, 0)
 
     early = (model.jumps >= WIPE_OUT) & (model.times < last[model.group])

@@ -7,8 +7,9 @@ a run the answer depends on the steps almost alike, and only their sum matters.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, cached_property
 from typing import ClassVar
 
 import numpy as np
@@ -44,17 +45,21 @@ class KaplanMeierTraits(CoxTraits):
 
 @dataclass(frozen=True)
 class Exposure:
-    """The cohort behind the curves. `design` has a row per standardised covariate."""
+    """The cohort behind the curves. `standardise` builds its `design`, if that is needed."""
 
     sets: RiskSets
-    design: Array
+    standardise: Callable[[], Array]
     weights: Array
     product_limit: bool
 
-    def totals(self, params: Array, weights: Array) -> tuple[Array, Array]:
+    @cached_property
+    def design(self) -> Array:
+        """A row for each standardised covariate."""
+        return self.standardise()
+
+    def totals(self, ratios: Array, weights: Array) -> tuple[Array, Array]:
         """The weight of the dying and of those at risk, with a row for each replicate."""
-        risk = weights * np.exp(params @ self.design)
-        return self.sets.dying(weights.T).T, self.sets.at_risk(risk.T).T
+        return self.sets.dying(weights.T).T, self.sets.at_risk((weights * ratios).T).T
 
     def jumps(self, deaths: Array, at_risk: Array) -> Array:
         """The rises of the cumulative hazard: the product-limit's, or else Breslow's."""
@@ -65,9 +70,9 @@ class Exposure:
             else share
         )
 
-    def sensitivities(self, params: Array) -> tuple[Array, Array]:
+    def sensitivities(self, ratios: Array) -> tuple[Array, Array]:
         """How each jump moves with the weight of one who dies, and with the risk of one at risk."""
-        deaths, at_risk = (each[0] for each in self.totals(params[None], self.weights[None]))
+        deaths, at_risk = (each[0] for each in self.totals(ratios, self.weights[None]))
         left = at_risk - deaths * self.product_limit
         per_death = np.where(left > 1e-10 * at_risk, 1 / left, 0)
         return per_death, per_death * deaths / at_risk
@@ -94,15 +99,20 @@ class StepModel:
 
     @classmethod
     def of(
-        cls, exposure: Exposure, params: Array, last: Array, scaling: Scaling | None, robust: bool
+        cls,
+        exposure: Exposure,
+        design: Array,
+        params: Array,
+        last: Array,
+        scaling: Scaling | None,
+        robust: bool,
     ) -> StepModel:
-        sets, weights = exposure.sets, exposure.weights
-        deaths, at_risk = (each[0] for each in exposure.totals(params[None], weights[None]))
-        risk = weights * np.exp(params @ exposure.design)
+        sets, weights, ratios = exposure.sets, exposure.weights, np.exp(params @ design)
+        deaths, at_risk = (each[0] for each in exposure.totals(ratios, weights[None]))
         slopes = np.empty((at_risk.size, params.size))
-        for slope, column in zip(slopes.T, exposure.design, strict=True):
-            slope[:] = -sets.at_risk(column * risk) / at_risk
-        variances = exposure.sensitivities(params)[1]
+        for slope, column in zip(slopes.T, design, strict=True):
+            slope[:] = -sets.at_risk(column * weights * ratios) / at_risk
+        variances = exposure.sensitivities(ratios)[1]
         return cls(
             sets.times,
             sets.group,
@@ -180,7 +190,8 @@ class StepModel:
         def jumps(params: Array, weights: Array | None) -> Array:
             coefficients = params[:, :size]
             if weights is not None and self.exposure:
-                return self.exposure.jumps(*self.exposure.totals(coefficients, weights))
+                ratios = np.exp(coefficients @ self.exposure.design)
+                return self.exposure.jumps(*self.exposure.totals(ratios, weights))
             shifts = params[:, size:].take(run, axis=1) * loading
             if np.any(coefficients != fit.params):
                 shifts += (coefficients - fit.params) @ self.slopes.T
@@ -202,9 +213,7 @@ class StepModel:
             assert self.exposure
             assert fit.resampler
             risk = np.exp(fit.params @ self.exposure.design)
-            on_runs = self.exposure.sets.by_bin(
-                *self.exposure.sensitivities(fit.params), risk, edges
-            )
+            on_runs = self.exposure.sets.by_bin(*self.exposure.sensitivities(risk), risk, edges)
             return np.hstack([fit.resampler.influence(), on_runs / sums])
 
         covariance = linalg.block_diag(fit.covariance, np.diag(variances / sums**2))[

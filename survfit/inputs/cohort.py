@@ -47,6 +47,11 @@ class Cohort(Rows):
     def died(self) -> Array:
         return self.spells.upper < np.inf
 
+    def detach(self) -> None:
+        """Copy the columns, if they are still the user's own, out of reach of later changes."""
+        if self.kept.all():
+            self.table = self.table.take(self.table.names, None)
+
     def without(self, rows: Array) -> Cohort:
         """The cohort less some of its rows."""
         kept = self.kept.copy()
@@ -106,7 +111,7 @@ def read_cohort_rows(
     death_code: int | None = None,
     also: Sequence[str] = (),
 ) -> Cohort:
-    """Check a cohort, and keep a copy of its complete rows. `also` names more columns to need."""
+    """Check a cohort, and keep its complete rows. `also` names more columns to need."""
     if not len(table):
         raise InputError("The data have no rows.")
     refuse_dask("sample_weight", sample_weight)
@@ -140,11 +145,15 @@ def keep_complete(
     rows = None if kept.all() else np.flatnonzero(kept)
     chosen = slice(None) if rows is None else rows
     used = [*covariates, *(name for name in formula.outcome_columns() if name in table)]
+    names = dict.fromkeys(used)
+    borrowed = Columns.of((table[name] for name in names), table.index)
     cohort = Cohort(
-        table=table.take(dict.fromkeys(used), rows),
+        table=borrowed if rows is None else table.take(names, rows),
         spells=outcome.spells.take(chosen),
         weights=None if row_weights is None else row_weights[chosen],
-        clusters=None if cluster is None else pd.factorize(pd.Series(table.raw(cluster))[kept])[0],
+        clusters=None
+        if cluster is None
+        else pd.factorize(pd.Series(table.raw(cluster)).iloc[chosen])[0],
         index=table.index,
         kept=kept,
         death_code=outcome.death_code,

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -281,6 +280,10 @@ class Design:
     def vectors(self, values: list[Array]) -> list[Array]:
         """The rows of the matrix, from each variable's values. A plain number is not copied."""
         return [vector for block in self._blocks(values) for vector in block]
+
+    def vectors_of(self, table: Columns) -> list[Array]:
+        """Those of a table that has no gaps."""
+        return self.vectors([each.values(table) for each in self.variables])
 
     def assemble(self, values: list[Array], rows: int) -> Array:
         """The matrix, from each variable's values."""

@@ -107,14 +107,21 @@ class Likelihood(Layout):
     def row_terms(self, params: Array) -> tuple[Array, Array]:
         """Each row's unweighted log-likelihood and score, in the cohort's own order."""
         values, scores = np.zeros(self.order.size), np.zeros((self.order.size, self.size))
-        for block in self._blocks(1):
-            loss, rows = self._loss(params[None], block), self.order[block.rows]
-            values[rows] = -loss.value[0]
-            if block.kind == _DEATH:
-                values[rows] += self.family.log_pace(block.lower)
-            for slot, design, slope in zip(self.slots, self.designs, loss.gradient, strict=True):
-                scores[rows, slot] = -(slope if design is None else slope * design[:, block.rows]).T
+        for rows, own_values, own_scores in self._row_blocks(params):
+            values[rows], scores[rows] = own_values, own_scores
         return values, scores
+
+    def scores(self, params: Array) -> Iterator[tuple[Array, Array]]:
+        """Those scores block by block, each with the places of its rows."""
+        return ((rows, scores) for rows, _, scores in self._row_blocks(params))
+
+    def _row_blocks(self, params: Array) -> Iterator[tuple[Array, Array, Array]]:
+        for block in self._blocks(1):
+            loss, scores = self._loss(params[None], block), np.empty((self.size, block.lower.size))
+            for slot, design, slope in zip(self.slots, self.designs, loss.gradient, strict=True):
+                scores[slot] = -slope if design is None else -slope * design[:, block.rows]
+            pace = self.family.log_pace(block.lower) if block.kind == _DEATH else 0
+            yield self.order[block.rows], pace - loss.value[0], scores.T
 
     def _blocks(self, replicates: int) -> Iterator[_Block]:
         length = min(_BLOCK_ROWS, max(64, _BLOCK_CELLS // replicates))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -148,6 +149,9 @@ class FrailtyLikelihood(Layout):
                 )
             )
         return np.concatenate(parts, axis=1).swapaxes(1, 2)
+
+    def scores(self, params: Array) -> Iterator[tuple[slice, Array]]:
+        yield slice(None), self.row_terms(params)[1]
 
     def row_terms(self, params: Array) -> tuple[Array, Array]:
         """The score of each cluster, given to its first row."""

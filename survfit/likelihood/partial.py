@@ -73,7 +73,7 @@ class PartialProblem:
         self, sets: RiskSets, design: Array, weights: Array, unit: Array | None, penalty: float
     ) -> None:
         self.sets, self.design, self.weights, self.penalty = sets, design, weights, penalty
-        self._unit, self._mean_weight = unit, float(weights.mean())
+        self.unit, self._mean_weight = unit, float(weights.mean())
 
     def _terms(self, params: Array, weights: Array) -> _Terms:
         """`weights` has a column for each replicate."""
@@ -82,7 +82,7 @@ class PartialProblem:
         risk = risk * weights
         deaths = sets.dying(weights)
         total = np.where(deaths > 0, sets.at_risk(risk), 1)
-        ties = deaths if self._unit is None else sets.dying(weights / self._unit[:, None])
+        ties = deaths if self.unit is None else sets.dying(weights / self.unit[:, None])
         efron = _efron(np.round(ties), np.minimum(sets.dying(risk) / total, 1))
         return _Terms(risk, deaths, total, efron)
 
@@ -191,6 +191,10 @@ class PartialProblem:
     def schoenfeld(self, params: Array) -> Array:
         """For those who died, their covariates less the mean of the risk set. Otherwise 0."""
         return self._stacked(params, 0)
+
+    def scores(self, params: Array) -> Iterator[tuple[slice, Array]]:
+        """Each row's unweighted score, in one block."""
+        yield slice(None), self._stacked(params, 1)
 
     def influence(self, solution: Solution) -> Array:
         """How far a unit of each row's weight moves the coefficients."""

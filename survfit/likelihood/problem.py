@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
@@ -127,6 +128,10 @@ class Problem(Search):
     def clock_term(self) -> float:
         weights = None if self.sample.weights is None else self.likelihood.sort(self.sample.weights)
         return self.likelihood.clock_term(weights)
+
+    def scores(self, params: Array) -> Iterator[tuple[Any, Array]]:
+        """Each row's unweighted score, in blocks with the places of their rows."""
+        return self.likelihood.scores(params)
 
     def influence(self, solution: Solution) -> Array:
         """How far a unit of each row's weight moves the parameters."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -70,8 +70,24 @@ class SamplingPlan:
 
     def sandwich(self, influence: Array) -> Array:
         """The robust covariance, from each row's influence on the parameters."""
-        units, occurrences = self.by_unit(influence)
-        return (units.T * occurrences) @ units
+        return self.spread_of([(slice(None), influence)])
+
+    def spread_of(self, blocks: Iterable[tuple[Any, Array]]) -> Array:
+        """Σ u u' over the sampled units, from blocks of rows: their places, and their values."""
+        total: Any = None
+        for rows, values in blocks:
+            weights = None if self.weights is None else self.weights[rows, None]
+            weighted = values if weights is None else values * weights
+            if self.clusters is None:
+                part = weighted.T @ (values if self.counts_people else weighted)
+                total = part if total is None else total + part
+                continue
+            if total is None:
+                total = np.zeros((values.shape[1], self.clusters.max() + 1))
+            members = self.clusters[rows]
+            for sums, column in zip(total, weighted.T, strict=True):
+                np.add.at(sums, members, column)
+        return total if self.clusters is None else total @ total.T
 
 
 @dataclass

@@ -338,7 +338,7 @@ def test_a_large_cohort_without_frailty_ends_where_a_small_ones_path_would(seed)
     cohort = simulated(33_000, seed).assign(site=np.arange(33_000) % 300)
     with without_doubts():
         model = sf.CoxWeibullFit("Surv(t, e) ~ x + g", frailty="site").fit(cohort)
-    problem = model._fit.uncertain.resampler.refit.func.__self__
+    problem = model._fit.uncertain.resampler.refit.__self__.problem
     slow = quietly(problem._minimise)(
         np.append(model._fit.uncertain.params[:-1], -1.0), None, 1e-15
     )

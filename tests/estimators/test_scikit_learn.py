@@ -50,6 +50,7 @@ UNBOUNDED_SHAPE = dict.fromkeys(
 EXCEPTIONS = {
     sf.AFTGeneralizedGamma: NO_FINITE_FIT | UNBOUNDED_SHAPE,
     sf.CoxMakehamFit: NO_FINITE_FIT | NO_AGEING,
+    sf.CoxExponentialFit: dict([*NO_FINITE_FIT.items()][:1]),
     sf.KaplanMeier: UNSEEN_GROUPS,
     sf.CCE: {},
 }

@@ -28,7 +28,7 @@ def test_stand_ins_keep_the_moments(seed, distinct):
     "ask",
     [
         lambda ci: sf.CCE(sf.AFTLogNormal(FORMULA), 4).fit(COHORT).effect("hormone", ci=ci),
-        lambda ci: sf.CoxGompertzFit(FORMULA).fit(COHORT).quantile(None, [0.1, 0.4], 200, ci=ci),
+        lambda ci: sf.CoxGompertzFit(FORMULA).fit(COHORT).quantile(None, [0.1, 0.4], ci=ci),
         lambda ci: sf.CoxSplineFit(FORMULA, knots=1).fit(COHORT).rmst(None, 2000, ci=ci),
         lambda ci: sf.CoxPHFit(FORMULA).fit(COHORT).effect("age", until=[900, 2000], ci=ci),
         lambda ci: sf.CCE(sf.CoxPHFit(FORMULA), [0, 0.2, 0.4]).fit(COHORT).components(ci=ci),

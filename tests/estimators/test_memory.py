@@ -1,0 +1,44 @@
+"""What a fit holds: little while it runs, and nothing of the user's once it has ended."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+
+import survfit as sf
+from benchmarks.harness import COVARIATES, RIGHT_SIDE, simulate_cohort
+
+ESTIMATORS = [sf.CoxGompertzFit, sf.AFTLogLogistic, sf.CoxPHFit]
+FORMULA = f"Surv(entry, exit, event) ~ {RIGHT_SIDE}"
+
+
+def _answers(model):
+    effect = model.effect("b0", "mortality", age=60, until=75, ci=sf.Bootstrap(5, "bca"))
+    return np.hstack([effect.estimate, effect.lower, effect.draws[:, 0], model.residuals()])
+
+
+@pytest.mark.parametrize("gaps", [False, True])
+@pytest.mark.parametrize("estimator", ESTIMATORS)
+def test_later_changes_to_the_frame_do_not_reach_the_model(estimator, gaps):
+    cohort = simulate_cohort(300).assign(w=np.arange(300.0) % 3 + 1)
+    cohort.loc[: gaps - 1, "x0"] = np.nan
+    model, twin = (
+        estimator(FORMULA, weights="w", cluster="practice").fit(each)
+        for each in (cohort, cohort.copy())
+    )
+    for column in cohort:
+        cohort.loc[:, column] = cohort[column].to_numpy()[::-1].copy()
+    assert_array_equal(_answers(model), _answers(twin))
+
+
+@pytest.mark.parametrize("estimator", ESTIMATORS)
+def test_later_changes_to_arrays_do_not_reach_the_model(estimator):
+    cohort = simulate_cohort(300)
+    X = np.array(cohort[COVARIATES], order="F")
+    y, weights = sf.Surv(cohort["time"], cohort["event"]), np.arange(300.0) % 3 + 1
+    model, twin = (
+        estimator().fit(*arrays) for arrays in ((X, y, weights), (X.copy(), y.copy(), weights + 0))
+    )
+    for array in (X, y, weights):
+        array[:] = array[::-1].copy()
+    assert_array_equal(*(each.conf_int(ci=sf.Bootstrap(5)) for each in (model, twin)))
+    assert_array_equal(*(each.rmst(None, 10).estimate for each in (model, twin)))
