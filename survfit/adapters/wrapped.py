@@ -11,7 +11,7 @@ from scipy import sparse
 from sklearn.exceptions import NotFittedError
 from sklearn.utils.validation import check_is_fitted
 
-from survfit._numbers import Array, quietly
+from survfit._numbers import Array, quietly, refuse_dask
 from survfit.adapters.lifelines_models import read_lifelines
 from survfit.adapters.readers import OwnReader, Reader, SurvivalFunctionReader, library_of
 from survfit.adapters.refitting import Refits, as_given, unwrap
@@ -94,6 +94,7 @@ class Foreign(Predictor):
 
     @quietly
     def __init__(self, model: Any, X: Any = None, y: Any = None) -> None:
+        refuse_dask("y", y)
         self.model, (self.steps, last) = model, unwrap(model)
         self.reader = reader = _reader(last)
         self.facts, self.stepped = reader.facts, reader.stepped

@@ -255,8 +255,8 @@ def read_table(data: Any) -> Columns:
         raise InputError(
             f"The data are a Dask {type(data).__name__}, which would have to be gathered in one "
             "place. Only the `fit` of a parametric model takes a Dask frame. Pass rows that fit in "
-            "memory, as in frame.sample(frac=0.01).compute(). For a prediction of every row, use "
-            "frame.map_partitions(model.predict); for the fitted cohort's average, leave X out."
+            "memory, as in frame.sample(frac=0.01).compute(). To predict for every row, call the "
+            "model inside frame.map_partitions. For the fitted cohort's average, leave X out."
         )
     if sparse.issparse(data):
         raise InputError(

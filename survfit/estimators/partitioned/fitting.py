@@ -43,7 +43,7 @@ def fit_partitions(kind: type[Family], name: str, settings: dict[str, Any], fram
     if not reading.penalty:
         for each, summary in zip(designs, columns, strict=True):
             summary.check(each)
-    matching = reading.population and _matching(cohort, reading.population, earliest)
+    matching = _matching(cohort, reading.population, earliest) if reading.population else None
 
     sampler = Sampler(design, ancillary, matching, earliest)
     totals = Totals(overview.weight, overview.deaths, overview.fullest.value[1])

@@ -259,7 +259,7 @@ def _survey(request: _Request, own: list[str], part: Part) -> Any:
         {name: table[name].numbers(table.index) for name in own}, range(len(table))
     )
     sides = (query.age[0], query.argument[0], (query.argument - query.age)[0]) if own else ()
-    extremes = sorted({0, *(end(each) for each in sides for end in (np.argmin, np.argmax))})
+    extremes = sorted({0, *(int(row) for each in sides for row in (each.argmin(), each.argmax()))})
     weight = part.cohort.row_weights().sum()
     totals = (query.age[:1].sum(), weight * query.horizon(), weight)
     return [columns.iloc[extremes]], list(query.view.notes), totals

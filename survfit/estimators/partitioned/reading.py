@@ -48,11 +48,11 @@ class Overview(NamedTuple):
         times, at_zero = cohort.spells.typical_times(), cohort.spells.upper == 0
         timed: Array = times > 0 if log_time else np.ones(times.size, bool)
         readings = np.log(times[timed]) if log_time else times
-        keys = [] if cohort.clusters is None else part.keys
+        keys: Any = [] if cohort.clusters is None else part.keys
         return cls(
             facts=Facts.of(cohort, frequency),
             weight=weights.sum(),
-            deaths=weights @ cohort.died,
+            deaths=float(weights @ cohort.died),
             fractional=bool(np.any(weights % 1)),
             at_risk=bool(np.any(times > cohort.spells.entry)),
             times=Moments.of(readings, weights[timed]) if timed.any() else None,

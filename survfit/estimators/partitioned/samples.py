@@ -47,7 +47,7 @@ class Sampler:
             expected = self.matching.hazard_at_exit(
                 self.matching.matrix(table), spells, table.index
             )
-        ancillary = self.ancillary and _vectors(self.ancillary, part)
+        ancillary = _vectors(self.ancillary, part) if self.ancillary else None
         return Sample(spells, _vectors(self.design, part), part.cohort.weights, ancillary, expected)
 
 

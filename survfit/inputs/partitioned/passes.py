@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import pickle
+import uuid
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
@@ -133,7 +134,8 @@ def _packed(value: Any) -> bytes:
 def _task(function: Callable[..., Any], *arguments: Any) -> Any:
     import dask
 
-    return dask.delayed(function, name=f"survfit{function.__name__}", pure=False)(*arguments)
+    key = f"survfit{function.__name__}-{uuid.uuid4().hex}"
+    return dask.delayed(function, pure=False)(*arguments, dask_key_name=key)
 
 
 def _tree(tasks: list[Any], merge: Merge) -> Any:
