@@ -11,22 +11,25 @@ import numpy as np
 import pandas as pd
 
 import survfit
-from survfit._numbers import Array, quietly
-from survfit.errors import InputError, show
+from survfit._numbers import as_floats, as_number, quietly
+from survfit.errors import InputError, check_choice, listing, show
 from survfit.estimators import law_fit
+from survfit.estimators import saved_layout as layouts
 from survfit.estimators.base import CohortModel
 from survfit.estimators.fitted import Facts, Fitted
 from survfit.estimators.fitting import formulas_of
 from survfit.estimators.law_model import FittedLaw, LawModel
 from survfit.estimators.packing import checksum, unpack
+from survfit.estimators.saved_design import restore_design
+from survfit.estimators.saved_layout import check_layout, sized
 from survfit.estimators.saving import FORMAT, KIND, MOST_BYTES, STEP_ARRAYS
 from survfit.estimators.step_model import StepModel
 from survfit.impact.cce import CCE
-from survfit.inputs.design import MOST_LEVELS, Design
-from survfit.inputs.formula import Term
+from survfit.inputs.design import Design
 from survfit.inputs.groups import Groups
-from survfit.inputs.population import UNITS, Matching, Population
+from survfit.inputs.population import Matching, Population
 from survfit.lifetimes.expected import RateGrid
+from survfit.lifetimes.summaries import cut_points
 from survfit.likelihood.proportional import GompertzFamily
 from survfit.likelihood.regression import FRAILTY, Regression
 from survfit.likelihood.scaling import Scaling
@@ -54,11 +57,8 @@ def load(path: str | os.PathLike[str]) -> Any:
     packed = _read(path)
     try:
         return _estimator(unpack(packed))
-    except (
-        Exception
-    ) as error:  # A file may be wrong in any way, and each is the same to its reader.
-        reason = error if isinstance(error, InputError) else "its parts do not fit together."
-        raise InputError(f"{os.fspath(path)} is not a valid saved model: {reason}") from None
+    except InputError as error:
+        raise InputError(f"{os.fspath(path)} is not a valid saved model: {error}") from None
 
 
 def _read(path: str | os.PathLike[str]) -> Any:
@@ -95,74 +95,69 @@ def _read(path: str | os.PathLike[str]) -> Any:
     return document["model"]
 
 
-def _estimator(saved: dict[str, Any]) -> Any:
+def _estimator(saved: Any) -> Any:
+    check_layout(saved, layouts.NAMED)
+    if saved["estimator"] != "CCE":
+        return _model(saved)
+    check_layout(saved, layouts.FRACTIONS)
+    cut_points(saved["grid"].tolist())
+    inner = _model(saved["of"])
+    if not isinstance(inner, CohortModel):
+        raise InputError("its fractions are not those of a cohort's model.")
+    cce = CCE(inner, saved["grid"].tolist())
+    cce.estimator_, cce._fitted = inner, inner._fit
+    return cce
+
+
+def _model(saved: dict[str, Any]) -> Any:
     name = saved["estimator"]
-    if name == "CCE" and saved["of"]["estimator"] != "CCE":
-        inner = _estimator(saved["of"])
-        cce = CCE(inner, saved["grid"].tolist())
-        cce.estimator_, cce._fitted = inner, inner._fit
-        return cce
     kind = getattr(survfit, name) if name in survfit.__all__ else None  # type: ignore[attr-defined]
     if not (isinstance(kind, type) and issubclass(kind, CohortModel | LawModel)):
         raise InputError(f"{show(name)} is not one of survfit's estimators.")
-    settings = dict(saved["settings"])
-    if settings.get("expected"):
-        settings["expected"] = _population(settings["expected"])
-    if isinstance(settings.get("ages"), list):
-        settings["ages"] = tuple(settings["ages"])
-    estimator: Any = kind(**settings)
-    fitted = (
-        _law(saved, settings)
-        if issubclass(kind, LawModel)
-        else _cohort_model(saved, settings, kind)
-    )
+    check_layout(saved, layouts.ANY_MODEL)
+    if unknown := [key for key in saved["settings"] if key not in kind().get_params()]:
+        raise InputError(f"{name} has no setting {listing(unknown)}.")
+    fitted = _law(saved, kind) if issubclass(kind, LawModel) else _cohort_model(saved, kind)
     size = len(fitted.names)
     fitted.uncertain = Uncertain(
-        _numbers(saved["params"], size),
-        _numbers(saved["covariance"], size, size),
+        sized(saved["params"], size),
+        sized(saved["covariance"], size, size),
         why_no_bootstrap=_NO_BOOTSTRAP,
         may_vanish=getattr(fitted.regression, "may_vanish", False),
     )
     if np.any(np.diag(fitted.uncertain.covariance) < 0):
         raise InputError("a variance is negative.")
-    if not all(isinstance(each, str) for each in (*fitted.notes, *fitted.doubts)):
-        raise InputError("its notes are not text.")
+    estimator: Any = kind(**fitted.settings)
     estimator._fitted = fitted
     return estimator
 
 
-def _numbers(values: Any, *shape: int) -> Array:
-    if not isinstance(values, np.ndarray) or values.shape != shape or not np.isfinite(values).all():
-        raise InputError(f"an array should hold {' by '.join(map(str, shape))} finite numbers.")
-    return values
-
-
 def _family(kind: Any, saved: dict[str, Any]) -> Any:
-    values = {
-        key: tuple(map(float, each)) if key == "knots" else float(each)
-        for key, each in saved.items()
-    }
-    family = kind(**values)
-    knots = getattr(family, "knots", (0, 1))
-    if not (
-        np.isfinite(family.centre) and 0 < family.spread < np.inf and np.all(np.diff(knots) > 0)
-    ):
-        raise InputError("its clock or its knots are impossible.")
-    return family
+    values: dict[str, Any] = {key: float(saved["family"][key]) for key in ("centre", "spread")}
+    if hasattr(kind, "knots"):
+        check_layout(saved, layouts.SPLINE)
+        knots = values["knots"] = tuple(map(float, saved["family"]["knots"]))
+        if len(knots) < 2 or not np.all(np.diff(knots) > 0):
+            raise InputError("its knots are impossible.")
+    return kind(**values)
 
 
-def _law(saved: dict[str, Any], settings: dict[str, Any]) -> FittedLaw:
-    kind = law_fit.CURVES[settings["law"]] if "law" in settings else GompertzFamily
-    rows = pd.DataFrame(
-        {name: _numbers(each, len(saved["rows"]["age"])) for name, each in saved["rows"].items()}
-    )
+def _law(saved: dict[str, Any], kind: Any) -> FittedLaw:
+    settings = dict(saved["settings"])
+    check_layout(saved, layouts.POISSON_LAW if kind is law_fit.LawFit else layouts.ROBUST_LAW)
+    if kind is law_fit.LawFit:
+        check_choice("its law", settings["law"], law_fit.CURVES)
+    curve = law_fit.CURVES[settings["law"]] if "law" in settings else GompertzFamily
+    if isinstance(settings.get("ages"), list):
+        settings["ages"] = tuple(settings["ages"])
+    count = max(len(saved["rows"]["age"]), 1)
     ages, years = saved["table_years"]
     return FittedLaw(
-        str(saved["caption"]),
-        Regression.plain(_family(kind, saved["family"])),
+        saved["caption"],
+        Regression.plain(_family(curve, saved)),
         _NOTHING,
-        rows,
-        pd.Series(years, ages),
+        pd.DataFrame({name: sized(each, count) for name, each in saved["rows"].items()}),
+        pd.Series(years, as_floats("its ages", ages, "finite and zero or more")),
         saved["statistics"],
         saved["notes"],
         saved["doubts"],
@@ -173,30 +168,47 @@ def _law(saved: dict[str, Any], settings: dict[str, Any]) -> FittedLaw:
 _NOTHING = Uncertain(np.empty(0), np.empty((0, 0)))
 
 
-def _cohort_model(saved: dict[str, Any], settings: dict[str, Any], kind: Any) -> Fitted:
+def _cohort_model(saved: dict[str, Any], kind: Any) -> Fitted:
+    parametric = hasattr(kind, "_family")
+    stepped = layouts.COX if kind is survfit.CoxPHFit else layouts.KAPLAN_MEIER
+    check_layout(saved, layouts.COHORT_MODEL)
+    check_layout(saved, layouts.PARAMETRIC if parametric else stepped)
+    settings = dict(saved["settings"])
+    as_number("its penalty", settings.get("penalty", 0), "finite and zero or more")
     # The formula goes through the allow-list again, as it did at the fit.
-    formula, shaping = formulas_of(settings, [str(name) for name in saved["inputs"]])
+    formula, shaping = formulas_of(settings, saved["inputs"])
     ancillary = matching = None
     regression: Any
-    if hasattr(kind, "_family"):
-        family = _family(kind._family, saved["family"])
-        design = _design(
+    if parametric:
+        family = _family(kind._family, saved)
+        design = restore_design(
             formula.terms, ("Intercept", *family.shape_names, FRAILTY), saved["design"]
         )
-        scalings = [_scaling(saved["scaling"], design), None]
+        shape_scaling = None
         if shaping is not None:
-            ancillary = _design(shaping.terms, (), saved["ancillary"]["design"])
-            scalings[1] = _scaling(saved["ancillary"]["scaling"], ancillary)
-        regression = Regression(family, scalings[0], scalings[1], settings["frailty"] is not None)  # type: ignore[arg-type]
-        if settings["expected"]:
-            matching = Matching(settings["expected"], bool(saved["age_is_clock"]))
+            check_layout(saved, layouts.ANCILLARY)
+            if not family.shape_names:
+                raise InputError("it has ancillary terms, but no shape.")
+            ancillary = restore_design(shaping.terms, (), saved["ancillary"]["design"])
+            shape_scaling = _scaling(saved["ancillary"]["scaling"], ancillary)
+        regression = Regression(
+            family,
+            _scaling(saved["scaling"], design),
+            shape_scaling,
+            settings["frailty"] is not None,
+        )
+        if settings["expected"] is not None:
+            check_layout(saved, layouts.EXCESS)
+            settings["expected"] = _population(settings["expected"])
+            matching = Matching(settings["expected"], saved["age_is_clock"])
     else:
-        design = _design(formula.terms, () if kind is survfit.CoxPHFit else None, saved["design"])
+        design = restore_design(
+            formula.terms, () if kind is survfit.CoxPHFit else None, saved["design"]
+        )
         regression = _steps(saved, design)
-    if not all(
-        isinstance(each, int | float | None) for each in (*saved["facts"].values(), saved["llf"])
-    ):
-        raise InputError("its counts are not numbers.")
+    facts = Facts(**{name: saved["facts"][name] for name in layouts.FACTS})
+    if facts.first_age > facts.last_time or not facts.nobs:
+        raise InputError("its cohort is impossible.")
     return Fitted(
         name=kind.__name__,
         settings=settings,
@@ -205,11 +217,11 @@ def _cohort_model(saved: dict[str, Any], settings: dict[str, Any], kind: Any) ->
         regression=regression,
         uncertain=_NOTHING,
         llf=saved["llf"],
-        facts=Facts(**saved["facts"]),
+        facts=facts,
         cohort=None,
         inputs=saved["inputs"],
-        named=bool(saved["named"]),
-        death_code=int(saved["death_code"]),
+        named=saved["named"],
+        death_code=saved["death_code"],
         notes=saved["notes"],
         doubts=saved["doubts"],
         ancillary=ancillary,
@@ -217,75 +229,32 @@ def _cohort_model(saved: dict[str, Any], settings: dict[str, Any], kind: Any) ->
     )
 
 
-def _design(terms: list[Term], reserved: tuple[str, ...] | None, saved: dict[str, Any]) -> Design:
-    """Without `reserved` names it is the groups of a Kaplan-Meier fit."""
-    design = Groups(terms) if reserved is None else Design(terms, reserved)
-    for variable, learnt in zip(design.variables, saved["variables"], strict=True):
-        if variable.label != learnt["label"] or len(learnt["levels"] or ()) > MOST_LEVELS:
-            raise InputError("its formula does not match its terms.")
-        variable.state, variable.levels, variable.fields = (
-            dict(learnt["state"]),
-            learnt["levels"],
-            learnt["fields"],
-        )
-        variable.spans_intercept = bool(learnt["spans_intercept"])
-    design.labels, design.compared = (
-        {name: list(each) for name, each in saved[key].items()} for key in ("labels", "compared")
-    )
-    design.arrange()
-    if design.names != saved["names"]:
-        raise InputError("its formula does not match its coefficients.")
-    if isinstance(design, Groups):
-        count = len(saved["cells"])
-        design.cells, design.sizes = (
-            _numbers(saved["cells"], count, len(design.variables)),
-            _numbers(saved["sizes"], 2, count),
-        )
-        design.profiles = pd.DataFrame(saved["profiles"], pd.RangeIndex(count))
-    return design
-
-
 def _scaling(saved: dict[str, Any], design: Design) -> Scaling:
-    return Scaling(**{name: _numbers(values, len(design.names)) for name, values in saved.items()})
+    return Scaling(*(sized(saved[name], len(design.names)) for name in ("mean", "inverse_sd")))
 
 
 def _steps(saved: dict[str, Any], design: Design) -> StepModel:
-    count, groups = (
-        len(saved["steps"]["times"]),
-        len(design.cells) if isinstance(design, Groups) else 1,
-    )
+    count = len(saved["steps"]["times"])
+    groups = len(design.cells) if isinstance(design, Groups) else 1
     shapes = {"slopes": (count, len(design.names)), "last": (groups,)}
     arrays = {
-        name: _numbers(saved["steps"][name], *shapes.get(name, (count,))) for name in STEP_ARRAYS
+        name: sized(saved["steps"][name], *shapes.get(name, (count,))) for name in STEP_ARRAYS
     }
-    if (
-        not count
-        or min(arrays[name].min() for name in STEP_ARRAYS[:4]) < 0
-        or arrays["group"].max() >= groups
-    ):
+    onward, later = np.diff(arrays["group"]), np.diff(arrays["times"]) > 0
+    in_order = np.all((onward > 0) | ((onward == 0) & later))
+    if not (count and in_order and arrays["group"][-1] < groups):
         raise InputError("its curve is impossible.")
     scaling = None if isinstance(design, Groups) else _scaling(saved["scaling"], design)
-    return StepModel(**arrays, scaling=scaling, exposure=None, robust=bool(saved["robust"]))
+    return StepModel(**arrays, scaling=scaling, exposure=None, robust=saved["robust"])
 
 
 def _population(saved: dict[str, Any]) -> Population:
-    hazards, sexes, population = (
-        saved["hazards"],
-        list(saved["sexes"]),
-        Population.__new__(Population),
-    )
-    _numbers(hazards, len(sexes), *hazards.shape[1:3])
-    if (
-        len(sexes) > 10
-        or hazards.shape[1] > 3000
-        or hazards.min() < 0
-        or saved["columns"]["time_unit"] not in UNITS
-    ):
+    sexes, years, ages = saved["hazards"].shape
+    if sexes != len(saved["sexes"]) or not (0 < years <= 3001 and 0 < ages <= 151):
         raise InputError("its population is impossible.")
+    population = Population.__new__(Population)
     for name in ("age", "sex", "year", "time_unit"):
         setattr(population, name, saved["columns"][name])
-    population._sexes, population._grid = (
-        sexes,
-        RateGrid(hazards, int(saved["first_year"]), int(saved["first_age"])),
-    )
+    population._sexes = saved["sexes"]
+    population._grid = RateGrid(saved["hazards"], saved["first_year"], saved["first_age"])
     return population

@@ -5,12 +5,15 @@ from __future__ import annotations
 import hashlib
 import json
 import math
+import sys
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from survfit.errors import InputError
+from survfit.errors import InputError, show
+
+_MOST_DEPTH = 30
 
 
 def pack(value: Any) -> Any:
@@ -39,25 +42,37 @@ def pack(value: Any) -> Any:
     )
 
 
+def _array(held: Any, kind: type) -> Any:
+    shape, values = held
+    return np.array(values, kind).reshape(shape)
+
+
 _READERS: dict[str, Any] = {
     "$float": float,
-    "$floats": lambda held: np.array(held[1], float).reshape(held[0]),
-    "$ints": lambda held: np.array(held[1], int).reshape(held[0]),
+    "$floats": lambda held: _array(held, float),
+    "$ints": lambda held: _array(held, int),
     "$pairs": dict,
     "$interval": lambda held: pd.Interval(*held),
-    "$date": pd.Timestamp,
+    "$date": lambda held: pd.Timestamp(str(held)),
 }
 
 
-def unpack(value: Any) -> Any:
+def unpack(value: Any, depth: int = 0) -> Any:
     """The inverse of `pack`."""
+    if depth > _MOST_DEPTH:
+        raise InputError("it is nested too deeply.")
+    if isinstance(value, int) and abs(value) > sys.float_info.max:
+        raise InputError("it holds too large a number.")
     if isinstance(value, list):
-        return [unpack(each) for each in value]
+        return [unpack(each, depth + 1) for each in value]
     if not isinstance(value, dict):
         return value
-    held = {key: unpack(each) for key, each in value.items()}
+    held = {key: unpack(each, depth + 1) for key, each in value.items()}
     tag = next(iter(held), "")
-    return _READERS[tag](held[tag]) if tag.startswith("$") else held
+    try:
+        return _READERS[tag](held[tag]) if tag.startswith("$") else held
+    except (KeyError, TypeError, ValueError, OverflowError):
+        raise InputError(f"a value that is marked {show(tag)} cannot be read.") from None
 
 
 def checksum(packed: Any) -> str:
