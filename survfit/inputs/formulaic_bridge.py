@@ -64,6 +64,10 @@ def parse_terms(right_side: str, others: Sequence[str]) -> list[tuple[Part, ...]
     except (FormulaicError, SyntaxError) as error:
         reason = str(error).splitlines()[0]
         raise InputError(f"The right side of the formula cannot be read: {reason}") from None
+    except RecursionError:
+        raise InputError(
+            "The right side of the formula cannot be read: it chains too many operations."
+        ) from None
     except Exception:  # Malformed operands surface from formulaic as errors of many kinds.
         raise InputError("The right side of the formula cannot be read.") from None
 

@@ -24,6 +24,14 @@ class Block:
     above: Grid
     rows: Grid
 
+    def trimmed(self, least_width: int) -> "Block":
+        """Without the empty columns at its right."""
+        width = least_width
+        for row in (*self.above, *self.rows):
+            if any(row[width:]):
+                width = max(place for place, cell in enumerate(row) if cell) + 1
+        return Block([row[:width] for row in self.above], [row[:width] for row in self.rows])
+
 
 def without_flag(cell: str) -> str:
     """A cell without the mark of a provisional figure, and "" if it is missing."""

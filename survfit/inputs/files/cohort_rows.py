@@ -10,9 +10,9 @@ import pandas as pd
 from survfit.errors import InputError, listing, show, warn
 from survfit.inputs.files.cohort_columns import cell_text
 from survfit.inputs.files.numerals import MISSING, is_numeral
+from survfit.inputs.files.text import MOST_CELLS_IN_A_ROW
 
 SAMPLE_ROWS = 200
-_MOST_COLUMNS = 50_000
 
 _NOTE = re.compile(
     r"(?i)(sources?|(foot)?notes?|n\.?b\.?|quellen?|fuente|fonte|bron|notas?|legend)\s*\d*\s*(:|$)"
@@ -36,8 +36,8 @@ def find_header(rows: list[list[Any]], header: int | None, name: str) -> int:
     used = {place: cells for place, row in enumerate(rows) if (cells := filled(row))}
     if not used:
         raise InputError(f"{name} is empty.")
-    if (width := max(map(len, rows))) > _MOST_COLUMNS:
-        raise InputError(f"{name} has {width:,} columns, and the limit is {_MOST_COLUMNS:,}.")
+    if (width := max(map(len, rows))) > MOST_CELLS_IN_A_ROW:
+        raise InputError(f"{name} has {width:,} columns, and the limit is {MOST_CELLS_IN_A_ROW:,}.")
     if header is not None:
         if header - 1 not in used:
             raise InputError(f"header is {header}, but that row of {name} is empty.")

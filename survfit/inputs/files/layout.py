@@ -29,7 +29,7 @@ from survfit.inputs.files.vocabulary import (
     parse_scale,
 )
 
-_MOST_CELLS = 30_000_000
+MOST_CELLS = 30_000_000
 _MOST_COLUMNS = 5000
 _SIGNS = {"%": 100.0, "‰": 1000.0}
 
@@ -60,12 +60,16 @@ def read_page(page: Page) -> Iterator[pd.DataFrame]:
         return
     age_column, titles = found[1], Titles()
     headings: list[Heading] = []
-    for block in split_blocks(grid, *found):
+    for padded in split_blocks(grid, *found):
+        # One long title pads every row, and each column of each block takes time.
+        headed = max((place for place, each in enumerate(headings) if each.own), default=0)
+        block = padded.trimmed(least_width=headed + 1)
         numeric = numeric_columns(block.rows, age_column)
         lines, header = separate_titles(block.above, numeric)
         titles = titles.after(lines)
         if header or not headings:
             headings = read_headings(header, block.rows, numeric, age_column)
+        headings = headings[: len(numeric)] + [Heading([]) for _ in numeric[len(headings) :]]
         yield from _read_block(np.array(block.rows, object), headings, numeric, titles, page)
 
 
@@ -75,7 +79,7 @@ def _rectangular(page: Page) -> Grid:
         # Eurostat packs the keys into the first cell: "freq,indic_de,sex,age,geo\TIME_PERIOD".
         rows = [[*row[0].partition("\\")[0].split(","), *row[1:]] for row in rows if row]
     width = max(map(len, rows), default=0)
-    if width > _MOST_COLUMNS or width * len(rows) > _MOST_CELLS:
+    if width > _MOST_COLUMNS or width * len(rows) > MOST_CELLS:
         raise InputError(
             f"{page.name} has {len(rows):,} rows of up to {width:,} cells, which is past the limit "
             "for a life table."

@@ -9,12 +9,12 @@ import pandas as pd
 from survfit._numbers import quietly
 from survfit.errors import InputError, listing
 from survfit.inputs.files.figures import arrange
-from survfit.inputs.files.layout import Page, Stored, read_page
+from survfit.inputs.files.layout import MOST_CELLS, Page, Stored, read_page
 from survfit.inputs.files.numerals import check_decimal
 from survfit.inputs.files.rebuild import check_has_rates, rebuild
 from survfit.inputs.files.selection import as_sex, choose_group, choose_table
 from survfit.inputs.files.source import Source, open_source
-from survfit.inputs.files.text import read_text
+from survfit.inputs.files.text import ALIGNED, read_text
 from survfit.inputs.files.typed import FORMATS, read_typed
 from survfit.inputs.files.workbook import read_sheets
 from survfit.inputs.files.xtbml import read_xtbml
@@ -159,7 +159,7 @@ def _pages(
         return
     source.refuse_options(sheet=sheet)
     if source.kind in FORMATS:
-        frame = read_typed(source, encoding)
+        frame = read_typed(source, encoding, most_cells=MOST_CELLS)
         for name, column in frame.select_dtypes("float64").items():
             # Single precision then prints as 0.97066, and not as 0.97066003.
             if column.equals((single := column.astype("float32")).astype("float64")):
@@ -171,6 +171,8 @@ def _pages(
         text = read_text(source, encoding, exact_letters=False)
         if text.content.count("\n") > _MOST_LINES:
             raise InputError(f"{source.name} is past the limit of {_MOST_LINES:,} lines.")
+        if text.delimiter != ALIGNED and text.content.count(text.delimiter) > MOST_CELLS:
+            raise InputError(f"{source.name} is past the limit of {MOST_CELLS:,} cells.")
         grid = [row for _, row in text.records()]
         yield Page(grid, source.name, "", text.delimiter, decimal, quantity)
 

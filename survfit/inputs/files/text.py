@@ -14,6 +14,7 @@ from survfit.inputs.files.numerals import MISSING, is_numeral
 from survfit.inputs.files.source import Source
 
 ALIGNED = " "
+MOST_CELLS_IN_A_ROW = 50_000
 
 _DELIMITERS = "\t;|,"  # A tie goes to the first: a comma is the likeliest to be part of a cell.
 _BYTE_ORDER_MARKS = {
@@ -41,10 +42,9 @@ class Text:
     def records(self) -> Iterator[tuple[int, list[str]]]:
         """The trimmed cells of each row, after the number of the line on which it ends."""
         if self.delimiter == ALIGNED:
-            yield from enumerate(_split_aligned(self.content.split("\n"), self.name), 1)
+            yield from enumerate(_split_aligned([*self._lines(), ""], self.name), 1)
             return
-        lines = (match.group() for match in re.finditer(r".*\n", self.content))
-        reader = csv.reader(lines, delimiter=self.delimiter, skipinitialspace=True)
+        reader = csv.reader(self._lines(), delimiter=self.delimiter, skipinitialspace=True)
         try:
             for row in reader:
                 yield reader.line_num, [cell.strip() for cell in row]
@@ -53,6 +53,17 @@ class Text:
                 f"{self.name} is damaged near line {reader.line_num}: {error}. "
                 "Is a quotation mark left open?"
             ) from None
+
+    def _lines(self) -> Iterator[str]:
+        """A line is measured before it is split, since its cells take far more memory."""
+        for match in re.finditer(r".*\n", self.content):
+            line, mark = match.group(), None if self.delimiter == ALIGNED else self.delimiter
+            if len(line) >= MOST_CELLS_IN_A_ROW < len(line.split(mark, MOST_CELLS_IN_A_ROW)):
+                raise InputError(
+                    f"{self.name} has a row of more than {MOST_CELLS_IN_A_ROW:,} cells, which is "
+                    "past the limit."
+                )
+            yield line
 
 
 def read_text(source: Source, encoding: str | None = None, *, exact_letters: bool = True) -> Text:

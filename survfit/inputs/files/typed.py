@@ -1,11 +1,14 @@
 """Files that store the type of each column: Parquet, Stata, SPSS and SAS."""
 
+import importlib
+import math
 from collections import Counter
 from typing import Any
 
 import pandas as pd
 
-from survfit.errors import import_extra, show, warn
+from survfit.errors import InputError, import_extra, show, warn
+from survfit.inputs.files.isolation import decode_apart
 from survfit.inputs.files.source import Source
 
 FORMATS = {
@@ -18,7 +21,9 @@ FORMATS = {
 }
 
 
-def read_typed(source: Source, encoding: str | None = None, labels: bool = True) -> pd.DataFrame:
+def read_typed(
+    source: Source, encoding: str | None = None, labels: bool = True, most_cells: float = math.inf
+) -> pd.DataFrame:
     """The file's table, with dates as dates and, if `labels`, value labels as categories."""
     format_name = FORMATS[source.kind]
     if source.kind in ("parquet", "por"):
@@ -26,16 +31,36 @@ def read_typed(source: Source, encoding: str | None = None, labels: bool = True)
     if source.kind == "parquet":
         parquet = import_extra("pyarrow.parquet", "files", f"Reading {format_name}")
         with source.decoding(format_name), source.path.open("rb") as stream:
-            frame = parquet.ParquetFile(stream).read().to_pandas(date_as_object=False)
-        return frame.reset_index(drop=not any(frame.index.names))
-    readstat = import_extra("pyreadstat", "files", f"Reading {format_name}")
-    options = {} if encoding is None else {"encoding": encoding}
-    with source.decoding(f"{format_name} (if its text is in another code page, pass encoding=)"):
-        frame, metadata = getattr(readstat, f"read_{source.kind}")(str(source.path), **options)
+            file = parquet.ParquetFile(stream)
+            _check_size(source, file.metadata.num_rows, file.metadata.num_columns, most_cells)
+            frame = file.read().to_pandas(date_as_object=False)
+            return frame.reset_index(drop=not any(frame.index.names))
+    import_extra("pyreadstat", "files", f"Reading {format_name}")
+    frame, value_labels = decode_apart(_read_stat, source, encoding)
+    _check_size(source, len(frame), frame.shape[1], most_cells)
+    with source.decoding(format_name):
         for name, column in frame.items():
-            named = metadata.variable_value_labels.get(name, {}) if labels else {}
-            frame[name] = _with_labels(_tidied(column), named)
+            frame[name] = _with_labels(
+                _tidied(column), value_labels.get(name, {}) if labels else {}
+            )
     return frame
+
+
+def _read_stat(source: Source, encoding: str | None) -> tuple[pd.DataFrame, dict[str, Any]]:
+    read = getattr(importlib.import_module("pyreadstat"), f"read_{source.kind}")
+    options = {} if encoding is None else {"encoding": encoding}
+    hint = "if its text is in another code page, pass encoding="
+    with source.decoding(f"{FORMATS[source.kind]} ({hint})"):
+        frame, metadata = read(str(source.path), **options)
+    return frame, metadata.variable_value_labels
+
+
+def _check_size(source: Source, rows: int, columns: int, most_cells: float) -> None:
+    if rows * columns > most_cells:
+        raise InputError(
+            f"{source.name} has {rows:,} rows of {columns:,} cells, which is past the limit of "
+            f"{most_cells:,} cells."
+        )
 
 
 def _tidied(column: pd.Series) -> pd.Series:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from survfit.errors import InputError, import_extra, listing, show, suggestion
+from survfit.inputs.files.isolation import decode_apart
 from survfit.inputs.files.source import Source
 from survfit.inputs.files.workbook_limits import check_archive, check_extent
 
@@ -13,9 +14,23 @@ Rows = list[list[Any]]
 
 def read_sheets(source: Source, sheet: str | int | None) -> Iterator[tuple[str, Rows]]:
     """The chosen sheet, or every visible one. Text is trimmed, and an empty cell is ""."""
-    calamine = import_extra("python_calamine", "files", "Reading a workbook")
-    if source.kind == "zip":
-        check_archive(source)
+    _calamine()
+    if source.kind == "xls":  # Its grids are laid out as it is opened, before any can be measured.
+        return iter(decode_apart(_all_sheets, source, sheet))
+    check_archive(source)
+    return _sheets(source, sheet)
+
+
+def _calamine() -> Any:
+    return import_extra("python_calamine", "files", "Reading a workbook")
+
+
+def _all_sheets(source: Source, sheet: str | int | None) -> list[tuple[str, Rows]]:
+    return list(_sheets(source, sheet))
+
+
+def _sheets(source: Source, sheet: str | int | None) -> Iterator[tuple[str, Rows]]:
+    calamine = _calamine()
     with source.decoding("a workbook"), source.path.open("rb") as stream:
         book = calamine.CalamineWorkbook.from_filelike(stream)  # By content, not by extension.
     visible = [

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import zipfile
 
 import numpy as np
 import openpyxl
@@ -75,3 +76,13 @@ def write_workbook(folder, sheets, name="table.xlsx"):
                 sheet.append([None if cell == "" else cell for cell in row])
     book.save(folder / name)
     return folder / name
+
+
+def rewritten(path, member, old, new):
+    with zipfile.ZipFile(path) as archive:
+        members = {name: archive.read(name) for name in archive.namelist()}
+    assert old in members[member]
+    with zipfile.ZipFile(path, "w") as archive:
+        for name, content in members.items():
+            archive.writestr(name, content.replace(old, new, 1) if name == member else content)
+    return path

@@ -3,7 +3,6 @@
 import gzip
 import itertools
 import struct
-import zipfile
 
 import numpy as np
 import openpyxl
@@ -11,20 +10,10 @@ import pandas as pd
 import pytest
 
 import survfit as sf
-from tests.inputs.files.tables import as_text, write, write_workbook
+from tests.inputs.files.tables import as_text, rewritten, write, write_workbook
 
 ROWS = [["age", "mx"], [80, 0.05], [85, 0.2]]
 both_readers = pytest.mark.parametrize("read", [sf.read_cohort, sf.read_life_table])
-
-
-def rewritten(path, member, old, new):
-    with zipfile.ZipFile(path) as archive:
-        members = {name: archive.read(name) for name in archive.namelist()}
-    assert old in members[member]
-    with zipfile.ZipFile(path, "w") as archive:
-        for name, content in members.items():
-            archive.writestr(name, content.replace(old, new, 1) if name == member else content)
-    return path
 
 
 @both_readers

@@ -1,0 +1,14 @@
+"""Decoders for another process to import."""
+
+import os
+
+import numpy as np
+
+
+def chatty(source, count):
+    os.write(1, b"noise")
+    return os.getpid(), np.arange(count)
+
+
+def crashing(source):
+    os.abort()
