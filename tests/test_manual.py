@@ -37,6 +37,8 @@ def test_example_script(script, capsys):
 def test_page(page, capsys):
     names = {}
     for code, expected in BLOCKS.findall(page.read_text("utf-8")):
+        if "import lifelines" in code:
+            pytest.importorskip("lifelines")  # It cannot be installed beside pandas 3.
         exec(code, names)
         printed, flags = capsys.readouterr().out, doctest.NORMALIZE_WHITESPACE | doctest.ELLIPSIS
         assert doctest.OutputChecker().check_output(expected, printed, flags), printed

@@ -1,6 +1,5 @@
 import warnings
 
-import lifelines
 import numpy as np
 import pytest
 import statsmodels.api as sm
@@ -23,6 +22,11 @@ PAIRS = [
 ]
 
 
+@pytest.fixture
+def lifelines():
+    return pytest.importorskip("lifelines")  # It cannot be installed beside pandas 3.
+
+
 def their_fit(fitter, frame=FRAME, **options):
     with warnings.catch_warnings(action="ignore"):
         return fitter.fit(frame, "t", "e", **options)
@@ -30,7 +34,7 @@ def their_fit(fitter, frame=FRAME, **options):
 
 @pytest.mark.parametrize("entry", [None, "entry"])
 @pytest.mark.parametrize(("estimator", "fitter"), PAIRS)
-def test_our_fits_equal_lifelines(estimator, fitter, entry):
+def test_our_fits_equal_lifelines(lifelines, estimator, fitter, entry):
     theirs = their_fit(
         getattr(lifelines, fitter)(),
         COHORT[[*FRAME, "entry"]],
@@ -53,26 +57,32 @@ def test_our_fits_equal_lifelines(estimator, fitter, entry):
 
 
 @pytest.mark.parametrize(
-    ("fitter", "options"),
+    ("name", "settings", "options"),
     [
-        (lifelines.WeibullAFTFitter(), {"formula": "x + g", "ancillary": "x"}),
+        ("WeibullAFTFitter", {}, {"formula": "x + g", "ancillary": "x"}),
         (
-            lifelines.CoxPHFitter(baseline_estimation_method="spline", n_baseline_knots=3),
+            "CoxPHFitter",
+            {"baseline_estimation_method": "spline", "n_baseline_knots": 3},
             {"formula": "x + g"},
         ),
         (
-            lifelines.PiecewiseExponentialRegressionFitter([5, 10]),
+            "PiecewiseExponentialRegressionFitter",
+            {"breakpoints": [5, 10]},
             {"regressors": dict.fromkeys(["lambda_0_", "lambda_1_", "lambda_2_"], "x")},
         ),
         (
-            lifelines.GeneralizedGammaRegressionFitter(),
+            "GeneralizedGammaRegressionFitter",
+            {},
             {"regressors": {"mu_": "x + g", "sigma_": "1", "lambda_": "1"}},
         ),
     ],
     ids=["ancillary", "spline", "piecewise", "gamma"],
 )
-def test_any_parametric_fitter_gives_the_area_under_its_own_curve(fitter, options):
-    fitter, times = their_fit(fitter, **options), np.linspace(1e-6, 120, 30_001)
+def test_any_parametric_fitter_gives_the_area_under_its_own_curve(
+    lifelines, name, settings, options
+):
+    fitter = their_fit(getattr(lifelines, name)(**settings), **options)
+    times = np.linspace(1e-6, 120, 30_001)
     with warnings.catch_warnings(action="ignore"):
         areas = integrate.trapezoid(
             fitter.predict_survival_function(FRAME[:2], times=times), times, axis=0
@@ -85,7 +95,7 @@ def test_any_parametric_fitter_gives_the_area_under_its_own_curve(fitter, option
 
 
 @pytest.mark.parametrize("strata", [None, "g"])
-def test_lifelines_cox(strata):
+def test_lifelines_cox(lifelines, strata):
     fitter = their_fit(lifelines.CoxPHFitter(), formula="x" if strata else "x + g", strata=strata)
     rows, time = FRAME[:5], np.sort(COHORT["t"])[150]
     expected = fitter.predict_survival_function(rows, times=[time])[rows.index]
@@ -134,7 +144,7 @@ def test_scikit_survivals_models_give_the_area_under_their_steps(model):
     assert np.all((result.se > 0) & (np.diff(result.estimate) > 0))
 
 
-def test_cce_fits_a_new_lifelines_fitter():
+def test_cce_fits_a_new_lifelines_fitter(lifelines):
     found = sf.CCE(lifelines.LogNormalAFTFitter(), 4).fit(X, Y).predict(X[:3])
     assert_allclose(found, sf.CCE(sf.AFTLogNormal(), 4).fit(X, Y).predict(X[:3]), rtol=1e-3)
 
@@ -145,18 +155,26 @@ def test_a_model_without_curves_says_so():
             sf.wrap(model.fit(X, Y))
 
 
-def test_hazard_ratios_from_every_library():
-    def limits(model, term="b"):
-        ratio = sf.HazardRatio.from_model(model, term)
-        return [ratio.estimate, ratio.lower, ratio.upper]
+def limits(model, term="b"):
+    ratio = sf.HazardRatio.from_model(model, term)
+    return [ratio.estimate, ratio.lower, ratio.upper]
 
-    frame, ours = X.assign(t=COHORT["t"], e=COHORT["e"]), sf.CoxPHFit().fit(X, Y)
+
+def test_hazard_ratios_from_lifelines(lifelines):
+    frame = X.assign(t=COHORT["t"], e=COHORT["e"])
+    cox, weibull = (
+        their_fit(each, frame) for each in (lifelines.CoxPHFitter(), lifelines.WeibullAFTFitter())
+    )
+    assert_allclose(
+        limits(cox), sf.CoxPHFit().fit(X, Y).summary_frame().loc["b"].iloc[-3:], rtol=1e-4
+    )
+    assert_allclose(limits(weibull), limits(sf.CoxWeibullFit().fit(X, Y)), rtol=1e-3)
+
+
+def test_hazard_ratios_from_the_other_libraries():
+    ours = sf.CoxPHFit().fit(X, Y)
     expected = ours.summary_frame().loc["b"].iloc[-3:]
-    for model in (
-        ours,
-        their_fit(lifelines.CoxPHFitter(), frame),
-        sm.PHReg(COHORT["t"], X, COHORT["e"]).fit(),
-    ):
+    for model in (ours, sm.PHReg(COHORT["t"], X, COHORT["e"]).fit()):
         assert_allclose(limits(model), expected, rtol=1e-4)
     with pytest.warns(sf.SurvfitWarning, match="no limits"):
         assert limits(CoxPHSurvivalAnalysis().fit(X, Y)) == [
@@ -164,15 +182,18 @@ def test_hazard_ratios_from_every_library():
             None,
             None,
         ]
-    for model in (sf.AFTWeibull().fit(X, Y), their_fit(lifelines.WeibullAFTFitter(), frame)):
-        assert_allclose(limits(model), limits(sf.CoxWeibullFit().fit(X, Y)), rtol=1e-3)
+    assert_allclose(
+        limits(sf.AFTWeibull().fit(X, Y)), limits(sf.CoxWeibullFit().fit(X, Y)), rtol=1e-3
+    )
     with pytest.raises(sf.InputError, match="no hazard ratios"):
         limits(sf.AFTLogNormal().fit(X, Y))
     with pytest.raises(sf.InputError, match=r"'g\[T.south\]', 'g\[T.west\]'"):
         limits(sf.CoxPHFit("Surv(t, e) ~ g").fit(COHORT), "g")
 
 
-def test_lifelines_cox_baseline_is_rebuilt_for_delayed_entry_and_refits_use_its_own_columns():
+def test_lifelines_cox_baseline_is_rebuilt_for_delayed_entry_and_refits_use_its_own_columns(
+    lifelines,
+):
     fitter = their_fit(lifelines.CoxPHFitter(), COHORT[["x", "t", "e", "entry"]], entry_col="entry")
     ours, ci = sf.CoxPHFit("Surv(entry, t, e) ~ x").fit(COHORT), sf.Bootstrap(3)
     found, expected = (model.rmst(X[:2], 12, ci=ci) for model in (sf.wrap(fitter, COHORT), ours))
