@@ -1,0 +1,41 @@
+"""`read_cohort`. An input is the file."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import pandas as pd
+
+import survfit as sf
+from fuzz.files import in_every_format, mutate
+
+__all__ = ["mutate", "run", "seeds"]
+
+_FRAME = pd.DataFrame(
+    {
+        "id": [1, 2, 3],
+        "town": ["Zürich", "Le Mans", "None"],
+        "years": [2.5, None, 1234.125],
+        "seen": pd.to_datetime(["2020-01-31", "2020-02-01", "2021-03-04"]),
+    }
+)
+_TEXTS = [
+    _FRAME.to_csv(),
+    "Trial 7\nExported:;2024-01-01\n\nyears;died;seen\n2,5;1;31/01/2020\n.;0;1/2/2020\n\nNote: a",
+    'id\tnote\tdied\n1\t"two\nlines"\tTRUE\n2\tNA\tfalse\n',
+    "id  years  died\n1   2.5    1\n2   NA     0\n3   4.25   1\n",
+    "t,age,seen\ndays,years,\n1,60,31jan2020\n2,70,1-Feb-2020\n",
+    "t\n1\n2\n",
+]
+
+
+def seeds(folder: Path) -> list[bytes]:
+    return [text.encode() for text in _TEXTS] + in_every_format(_FRAME, folder)
+
+
+def run(data: bytes, folder: Path) -> None:
+    (path := folder / "cohort").write_bytes(data)
+    try:
+        sf.read_cohort(path)
+    except sf.InputError:
+        sf.read_cohort(path, header=1 + len(data) % 3, decimal=",."[len(data) % 2], dayfirst=True)
