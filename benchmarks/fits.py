@@ -1,8 +1,9 @@
-"""Fits and bootstraps against the fastest peers. Gaps are in standard errors."""
+"""Fits against the fastest peers. Gaps are in standard errors."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
+from typing import Any
 
 import lifelines
 import numpy as np
@@ -16,20 +17,68 @@ from benchmarks.harness import COVARIATES, RIGHT_SIDE, Race, simulate_cohort, ti
 FORMULA = f"Surv(time, event) ~ {RIGHT_SIDE}"
 
 
-def _survreg(cohort: pd.DataFrame, law: str) -> np.ndarray:
-    fit = survival.survreg(FORMULA, cohort, dist=law)
-    return np.append(fit.coefficients, np.log(fit.scale))
-
-
 def _gap(model: sf.AFTWeibull, theirs: np.ndarray) -> float:
     return float(np.max(np.abs(model.params - theirs) / model.bse))
 
 
-def accelerated(cohort: pd.DataFrame, estimator: type, law: str) -> Race:
-    ours, model = timed(lambda: estimator(FORMULA).fit(cohort))
-    theirs, params = timed(lambda: _survreg(cohort, law))
-    work = f"{estimator.__name__}, {len(cohort):,} rows"
-    return Race(work, "survival", ours, theirs, 5, _gap(model, params), 0.01)
+def _survreg(fit: Any) -> np.ndarray:
+    return np.append(fit.coefficients, np.log(fit.scale))
+
+
+def survreg_of_arrays(X: np.ndarray, time: np.ndarray, event: np.ndarray) -> np.ndarray:
+    """The fastest way into any peer. `X` has a column of ones."""
+    return _survreg(survival.survreg(survival.Surv(time, event), x=X))
+
+
+def _slower_peers(cohort: pd.DataFrame, law: str) -> dict[str, Callable[[], np.ndarray]]:
+    frame = cohort[[*COVARIATES, "time", "event"]]
+    Z, time, censored = frame[COVARIATES].to_numpy(), frame["time"].to_numpy(), 1 - frame["event"]
+
+    def by_surpyval() -> np.ndarray:
+        fit = surpyval.AFT(getattr(surpyval, law)).fit(x=time, Z=Z, c=censored.to_numpy())
+        scale, shape, *coefficients = fit.params
+        return np.array([np.log(scale), *np.negative(coefficients), -np.log(shape)])
+
+    def by_lifelines() -> np.ndarray:
+        params = getattr(lifelines, f"{law}AFTFitter")().fit(frame, "time", "event").params_
+        location = params.iloc[:-1].droplevel(0)
+        return np.append(location[["Intercept", *COVARIATES]], -params.iloc[-1])
+
+    return {"surpyval": by_surpyval, "lifelines": by_lifelines}
+
+
+def _against_the_fastest(
+    work: str, ours: Callable, survreg: Callable, others: dict, target: float, repeats: int
+) -> Race:
+    seconds, model = timed(ours, repeats)
+    peers = {name: timed(fit, 0) for name, fit in others.items()}
+    peers["survival"] = timed(survreg, repeats)
+    peer = min(peers, key=lambda name: peers[name][0])
+    return Race(work, peer, seconds, peers[peer][0], target, _gap(model, peers[peer][1]), 0.01)
+
+
+def accelerated(cohort: pd.DataFrame, law: str) -> Race:
+    return _against_the_fastest(
+        f"AFT{law}, {len(cohort):,} rows",
+        lambda: getattr(sf, f"AFT{law}")(FORMULA).fit(cohort),
+        lambda: _survreg(survival.survreg(FORMULA, cohort, dist=law.lower())),
+        _slower_peers(cohort, law),
+        target=5,
+        repeats=5,
+    )
+
+
+def from_arrays(cohort: pd.DataFrame) -> Race:
+    X, time, event = (cohort[each].to_numpy() for each in (COVARIATES, "time", "event"))
+    with_ones = np.column_stack([np.ones(len(X)), X])
+    return _against_the_fastest(
+        f"AFTWeibull, {len(cohort):,} rows from arrays",
+        lambda: sf.AFTWeibull().fit(X, sf.Surv(time, event)),
+        lambda: survreg_of_arrays(with_ones, time, event),
+        _slower_peers(cohort, "Weibull"),
+        target=2,
+        repeats=200,
+    )
 
 
 def gompertz(cohort: pd.DataFrame) -> Race:
@@ -86,8 +135,8 @@ def frailty(rows: int, variance: float) -> Race:
 
 def races() -> Iterator[Race]:
     cohort = simulate_cohort(100_000)
-    yield accelerated(cohort, sf.AFTWeibull, "weibull")
-    yield accelerated(cohort, sf.AFTLogLogistic, "loglogistic")
+    yield from (accelerated(cohort, law) for law in ("Weibull", "LogLogistic"))
     yield gompertz(cohort)
+    yield from_arrays(simulate_cohort(1000))
     yield from flexible(cohort)
     yield from (frailty(len(cohort), variance) for variance in (0.3, 0))

@@ -54,12 +54,12 @@ class Race:
     ours: float
     theirs: float
     target: float
-    gap: float
-    allowed: float
+    gap: float | None = None
+    allowed: float = 0
 
     @property
     def verdict(self) -> str:
-        if not self.gap <= self.allowed:
+        if self.gap is not None and not self.gap <= self.allowed:
             return "ANSWERS DIFFER"
         return "met" if self.theirs / self.ours >= self.target else "MISSED"
 
@@ -70,7 +70,7 @@ class Race:
             "survfit (s)": f"{self.ours:.3g}",
             "peer (s)": f"{self.theirs:.3g}",
             "ratio": f"{self.theirs / self.ours:.3g}",
-            "target": f"{self.target:g}",
-            "gap": f"{max(self.gap, 0):.0e}",
+            "target": f"{self.target:.3g}",
+            "gap": "" if self.gap is None else f"{max(self.gap, 0):.0e}",
             "verdict": self.verdict,
         }
