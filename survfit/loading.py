@@ -114,6 +114,7 @@ def _model(saved: dict[str, Any]) -> Any:
     kind = getattr(survfit, name) if name in survfit.__all__ else None  # type: ignore[attr-defined]
     if not (isinstance(kind, type) and issubclass(kind, CohortModel | LawModel)):
         raise InputError(f"{show(name)} is not one of survfit's estimators.")
+    saved.setdefault("concentration", 0.0)  # A file without it was saved with unwidened limits.
     check_layout(saved, layouts.ANY_MODEL)
     if unknown := [key for key in saved["settings"] if key not in kind().get_params()]:
         raise InputError(f"{name} has no setting {listing(unknown)}.")
@@ -124,6 +125,7 @@ def _model(saved: dict[str, Any]) -> Any:
         sized(saved["covariance"], size, size),
         why_no_bootstrap=_NO_BOOTSTRAP,
         may_vanish=getattr(fitted.regression, "may_vanish", False),
+        concentration=saved["concentration"],
     )
     if np.any(np.diag(fitted.uncertain.covariance) < 0):
         raise InputError("a variance is negative.")

@@ -27,9 +27,8 @@ def main(arguments: list[str] | None = None) -> int:
         runs = Parallel(given.jobs, return_as="generator")(tasks)
         summary = study.summarise(np.array(list(tqdm(runs, name, given.runs, disable=None))))
         summaries[name], missed[name] = summary, study.misses(summary)
-        table = summary["coverage"].unstack("method", sort=False)
-        table.insert(0, "bias", summary.loc["delta", "bias"])
-        print(f"{name}, {given.runs:,} runs\n{table.to_string(float_format='%.2f')}\n", flush=True)
+        table = study.table(summary).to_string(float_format="%.2f", na_rep="")
+        print(f"{name}, {given.runs:,} runs\n{table}\n", flush=True)
 
     given.out.parent.mkdir(parents=True, exist_ok=True)
     pd.concat(summaries, names=["design"]).to_csv(given.out, float_format="%.2f")

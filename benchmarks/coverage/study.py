@@ -47,9 +47,14 @@ def one_run(name: str, run: int) -> np.ndarray:
     intervals = ["delta", sf.Simulation(seed=run)]
     intervals += [sf.Bootstrap(method=method, seed=run) for method in METHODS[2:]]
     found = []
-    for ci in intervals:
+    for method, ci in zip(METHODS, intervals, strict=True):
         answers = []
-        for question in questions:
+        for place, question in enumerate(questions):
+            if (
+                QUANTITIES[place] == "restricted effect" and method not in DEFAULTS
+            ):  # It would double the study's time.
+                answers.append(np.full((4, 1), np.nan))
+                continue
             with warnings.catch_warnings(record=True, action="always") as caught:
                 result = question(ci)
             warned = np.full(result.estimate.size, bool(caught))
@@ -70,7 +75,14 @@ def summarise(runs: np.ndarray) -> pd.DataFrame:
         "warned": warned.mean(axis=0),
     }
     index = pd.MultiIndex.from_product([METHODS, QUANTITIES], names=["method", "quantity"])
-    return pd.DataFrame({name: 100 * each.ravel() for name, each in shares.items()}, index)
+    summary = pd.DataFrame({name: 100 * each.ravel() for name, each in shares.items()}, index)
+    return summary.where(summary["warned"].notna(), axis=0)
+
+
+def table(summary: pd.DataFrame) -> pd.DataFrame:
+    """The bias of each quantity, and its coverage by each method."""
+    coverages = {method: summary["coverage"][method] for method in METHODS}
+    return pd.DataFrame({"bias": summary["bias"]["delta"], **coverages})
 
 
 def misses(summary: pd.DataFrame) -> pd.DataFrame:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -153,14 +152,9 @@ def _question(
 
 def contrast_of(measure: Measure, contrast: str) -> Contrast:
     """The difference or the ratio of a measure."""
-
-    def build(first: Query, second: Query) -> Quantity:
-        sides = first.quantity(measure), second.quantity(measure)
-        quantity = contrasted(*sides, contrast == "ratio")
-        skewed = contrast == "difference" and first.is_unbounded(measure)
-        return replace(quantity, sides=sides) if skewed else quantity
-
-    return build
+    return lambda first, second: contrasted(
+        first.quantity(measure), second.quantity(measure), contrast == "ratio"
+    )
 
 
 def _effective_age(first: Query, second: Query) -> Quantity:

@@ -20,7 +20,9 @@ from survfit.inputs.formula import Formula
 from survfit.inputs.population import Population
 from survfit.likelihood.newton import Solution
 from survfit.likelihood.scaling import Covariates
+from survfit.likelihood.search import Search
 from survfit.uncertainty.resampling import Resampler, SamplingPlan
+from survfit.uncertainty.sandwich import concentration_of
 from survfit.uncertainty.sources import Uncertain
 
 _ROLES = ("weights", "cluster", "frailty")
@@ -207,12 +209,16 @@ def uncertainty_of(
     problem: Any, rebuild: Callable[[], Any], solution: Solution, plan: SamplingPlan, restart: Array
 ) -> Uncertain:
     """The covariance that the plan calls for, and refits that start from `restart`."""
-    covariance = problem.covariance(solution)
+    params, covariance, concentration = solution.params[0], problem.covariance(solution), 0.0
     if plan.robust:
-        covariance = covariance @ plan.spread_of(problem.scores(solution.params[0])) @ covariance
+        over_units = plan.over_units(functools.partial(problem.scores, params))
+        spread = over_units(lambda scores: scores.T @ scores)
+        covariance = covariance @ spread @ covariance
+        if isinstance(problem, Search):  # A step curve's errors come mostly from its steps.
+            concentration = concentration_of(over_units, spread)
     refits = _Refits(rebuild, solution, restart)
     resampler = Resampler(plan, refits.refit, refits.influence, restart.size)
-    return Uncertain(solution.params[0], covariance, resampler)
+    return Uncertain(params, covariance, resampler, concentration=concentration)
 
 
 def check_converged(

@@ -185,6 +185,7 @@ class Query:
             other,
             measure.scale,
         )
+        quantity = replace(quantity, unbounded=self._is_unbounded(measure, other))
         if measure.smoothed and self.fitted.stepped:
             smooth = measure.smoothed(1 / np.sqrt(self.fitted.events_per_curve))
             return replace(quantity, smooth=self.quantity(smooth, argument).function)
@@ -206,7 +207,7 @@ class Query:
             return False
         if len(self.table) < stand_ins.FEWEST_ROWS:
             return False
-        closed = isinstance(self.lifetimes, stand_ins.QUICK_LAWS)
+        closed = isinstance(self.lifetimes, stand_ins.QUICK_LAWS) and np.all(argument == np.inf)
         integral = measure is measures.LIFE_EXPECTANCY and not closed
         return integral or isinstance(measure.pooled, measures.OfMixture)
 
@@ -234,9 +235,9 @@ class Query:
         """Those values, with `until` brought forward to a time."""
         return self.values(measure, np.minimum(self.argument, time))
 
-    def is_unbounded(self, measure: Measure) -> bool:
+    def _is_unbounded(self, measure: Measure, argument: Array) -> bool:
         """Whether it is a mean that neither `until` nor the end of a step curve holds down."""
-        is_whole = measure is measures.LIFE_EXPECTANCY and np.all(self.argument == np.inf)
+        is_whole = measure is measures.LIFE_EXPECTANCY and np.all(argument == np.inf)
         return bool(is_whole) and not self.fitted.stepped
 
     def horizon(self) -> Array:

@@ -105,6 +105,7 @@ ANY_MODEL: Layout = {
     "settings": _mapping,
     "params": _array(1, kinds="f"),
     "covariance": _array(2, kinds="f"),
+    "concentration": _finite(0),
     "notes": [_text],
     "doubts": [_text],
 }

@@ -52,6 +52,7 @@ def describe(estimator: Any) -> dict[str, Any]:
         "estimator": name,
         "params": fitted.uncertain.params,
         "covariance": fitted.uncertain.covariance,
+        "concentration": fitted.uncertain.concentration,
         "notes": fitted.notes,
         "doubts": fitted.doubts,
     }

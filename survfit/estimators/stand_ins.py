@@ -16,7 +16,7 @@ from survfit.lifetimes.condensing import stand_ins
 from survfit.uncertainty.quantity import Quantity
 
 FEWEST_ROWS = 128
-# Their life expectancies cost no more than it does to find the stand-ins.
+# Their unrestricted life expectancies cost no more than it does to find the stand-ins.
 QUICK_LAWS = (laws.Exponential, laws.Gompertz, laws.Weibull, laws.LogLogistic, laws.LogNormal)
 _COUNTS = (6, 9, 13, 19, 28, 42, 63, 94)
 _TOLERANCE = 1e-9

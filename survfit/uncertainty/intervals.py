@@ -12,15 +12,28 @@ from scipy import special
 from survfit._numbers import Array, as_level, quietly
 from survfit.errors import ConvergenceError, InputError
 from survfit.uncertainty.differences import skewed_limits
+from survfit.uncertainty.limits import (
+    corrected,
+    deviation,
+    percentiles,
+    reflected,
+    symmetric,
+    unlinked,
+)
 from survfit.uncertainty.options import Bootstrap, Simulation, resolve
 from survfit.uncertainty.progress import progress
 from survfit.uncertainty.quantity import Quantity
+from survfit.uncertainty.resampling import SamplingPlan
+from survfit.uncertainty.sandwich import widening
 from survfit.uncertainty.sources import Uncertain
 
 _VALUES = ("estimate", "se", "lower", "upper")
 _STEP = 1e-5  # Working parameters are of order 1.
 _VALUES_AT_ONCE = 2**21
 _MOST_KEPT_DRAWS = 2**25
+_MOST_SKEW = (
+    0.2  # Of a mean. It is Cochran's rule: 25 rows for each unit of their squared skewness.
+)
 
 
 @dataclass
@@ -62,12 +75,17 @@ def infer(quantity: Quantity, source: Uncertain, ci: object, level: float) -> In
     method, level = resolve(ci), as_level(level)
     computed = quantity.evaluate(source.params[None])[0]
     se, lower, upper = np.full((3, computed.size), np.nan)
-    result = Inference(quantity.scale.report(computed), se, lower, upper, level)
+    wider = widening(source.concentration, level)
+    # Every method then reaches as far as it would at a higher level.
+    working = level if wider == 1 else special.erf(wider * special.erfinv(level))
+    result = Inference(quantity.scale.report(computed), se, lower, upper, working)
     if method == "delta":
         _delta(result, quantity, source, computed)
     elif method is not None:
         _from_draws(result, quantity, source, computed, method)
-    return result
+    if result.method and wider > 1.005:
+        result.method += f", widened by {wider - 1:.0%} for few clusters or uneven weights"
+    return replace(result, level=level)
 
 
 def _gradient(quantity: Quantity, params: Array, parts: slice) -> Array:
@@ -79,16 +97,6 @@ def _gradient(quantity: Quantity, params: Array, parts: slice) -> Array:
     above, below = np.split(quantity.scale.link(shifted), 2)
     # A value that is certain, such as the survival at time 0, may be infinite once linked.
     return np.where(above == below, 0, (above - below) / (2 * _STEP))
-
-
-def _symmetric(quantity: Quantity, computed: Array, spread: Array, level: float) -> Array:
-    margin = special.ndtri((1 + level) / 2) * spread
-    return _unlinked(quantity, quantity.scale.link(computed) + np.array([-margin, margin]))
-
-
-def _unlinked(quantity: Quantity, limits: Array) -> Array:
-    first, second = quantity.scale.report(quantity.scale.unlink(limits))
-    return np.array([np.minimum(first, second), np.maximum(first, second)])
 
 
 def _delta(result: Inference, quantity: Quantity, source: Uncertain, computed: Array) -> None:
@@ -114,7 +122,7 @@ def _delta(result: Inference, quantity: Quantity, source: Uncertain, computed: A
     spread[~known | ~np.isfinite(spread)] = np.nan
     result.method = "delta method"
     result.se = np.where(spread == 0, 0, spread * np.abs(quantity.scale.slope(computed)))
-    result.lower, result.upper = _symmetric(quantity, computed, spread, result.level)
+    result.lower, result.upper = symmetric(quantity, computed, spread, result.level)
     if sides:
         plain, z = np.array([result.lower, result.upper]), special.ndtri((1 + result.level) / 2)
         result.lower, result.upper = limits = skewed_limits(plain, times, of_logs, z)
@@ -140,7 +148,7 @@ def _add_stated_limits(
         below += np.minimum(shifts.min(axis=0), 0) ** 2
         above += np.maximum(shifts.max(axis=0), 0) ** 2
     below, above = np.sqrt(below), np.sqrt(above)
-    result.lower, result.upper = _unlinked(quantity, np.array([centre - below, centre + above]))
+    result.lower, result.upper = unlinked(quantity, np.array([centre - below, centre + above]))
     result.se = (below + above) / (2 * z) * np.abs(quantity.scale.slope(computed))
     if np.any(np.isfinite(result.estimate) & np.isinf(below + above)):
         result.doubts.append("At a limit of the ratio there is no finite answer.")
@@ -181,7 +189,7 @@ def _from_draws(
         result.draws = np.empty((fitted.sum(), quantity.size))
 
     tails = np.array([[1 - result.level], [1 + result.level]]) / 2
-    unbounded, undefined, astray = 0, 0, False
+    unbounded, undefined, astray, dominated = 0, 0, False, False
     with progress(method.n * quantity.parts, "Intervals") as advance:
         for parts in quantity.slices(_VALUES_AT_ONCE // method.n):
             columns = quantity.columns(parts)
@@ -191,16 +199,18 @@ def _from_draws(
                 limits = percentiles(reported, tails)
             elif kind == "bca":
                 skew = _acceleration(quantity, source, influence, parts, computed[columns])
-                limits = percentiles(reported, _corrected(tails, reported, estimate, skew))
+                limits = percentiles(reported, corrected(tails, reported, estimate, skew))
             elif kind == "basic":
-                limits = _reflected(quantity, computed[columns], draws, tails)
+                limits = reflected(quantity, computed[columns], draws, tails)
             else:
-                spread = _deviation(quantity.scale.link(draws))
-                limits = _symmetric(quantity, computed[columns], spread, result.level)
+                spread = deviation(quantity.scale.link(draws))
+                limits = symmetric(quantity, computed[columns], spread, result.level)
             result.lower[columns], result.upper[columns] = limits
-            result.se[columns] = np.where(np.isinf(reported).any(0), np.inf, _deviation(reported))
+            result.se[columns] = np.where(np.isinf(reported).any(0), np.inf, deviation(reported))
             if result.draws is not None:
                 result.draws[:, columns] = reported
+            if isinstance(method, Bootstrap) and quantity.unbounded and quantity.by_row:
+                dominated |= _rests_on_few_rows(quantity, source, parts, result.se[columns])
             finite = np.isfinite(estimate)
             centre, margin = reported.mean(axis=0), 5 * result.se[columns] + 1e-6 * np.abs(estimate)
             astray |= method.n >= 10 and bool(np.any(np.abs(estimate - centre) > margin))
@@ -215,6 +225,11 @@ def _from_draws(
         result.doubts.append(
             "The replicates lie far from the estimate, so the interval is not to be "
             "trusted. If the model was wrapped, were X, y and any weights those of its own fit?"
+        )
+    if dominated:
+        result.doubts.append(
+            "A few rows with very long lives dominate this average, so the bootstrap's limits are "
+            "likely too narrow for the population. Restrict the mean with `until`."
         )
     if undefined:
         result.doubts.append(
@@ -248,42 +263,6 @@ def _draws(
     return np.concatenate(draws)
 
 
-def percentiles(draws: Array, shares: Array) -> Array:
-    """Quantiles of each column, as numpy's default but right where draws are infinite or NaN."""
-    ordered = np.sort(draws, axis=0)
-    place = shares * np.maximum((~np.isnan(draws)).sum(axis=0) - 1, 0)
-    known = np.nan_to_num(place)
-    below = np.take_along_axis(ordered, np.floor(known).astype(int), axis=0)
-    above = np.take_along_axis(ordered, np.ceil(known).astype(int), axis=0)
-    between = below + (place - np.floor(place)) * (above - below)
-    return np.where(np.isinf(below), below, between)
-
-
-def _deviation(draws: Array) -> Array:
-    """The standard deviation of each column, over the draws that are defined."""
-    known = ~np.isnan(draws)
-    count = known.sum(axis=0)
-    centred = draws - np.sum(draws, axis=0, where=known) / count
-    spread = np.sqrt(np.sum(centred**2, axis=0, where=known) / (count - 1))
-    spread = np.where(np.isinf(draws).any(axis=0), np.inf, spread)
-    return np.where(count < 2, np.nan, np.where((draws == draws[0]).all(axis=0), 0, spread))
-
-
-def _reflected(quantity: Quantity, computed: Array, draws: Array, tails: Array) -> Array:
-    """The basic interval: the percentiles, mirrored about the estimate."""
-    centre, ends = quantity.scale.link(computed), percentiles(quantity.scale.link(draws), tails)
-    return _unlinked(quantity, np.where(ends == centre, centre, 2 * centre - ends))
-
-
-def _corrected(tails: Array, draws: Array, estimate: Array, acceleration: Array) -> Array:
-    """The percentiles of the BCa interval (Efron 1987)."""
-    count = (~np.isnan(draws)).sum(axis=0)
-    below = (draws < estimate).sum(axis=0) + (draws == estimate).sum(axis=0) / 2
-    bias = special.ndtri(np.clip(below, 0.5, count - 0.5) / count)
-    shifted = bias + special.ndtri(tails)
-    return special.ndtr(bias + shifted / np.maximum(1 - acceleration * shifted, 1e-12))
-
-
 def _acceleration(
     quantity: Quantity, source: Uncertain, influence: Any, parts: slice, computed: Array
 ) -> Array:
@@ -295,10 +274,25 @@ def _acceleration(
     for run in quantity.slices(_VALUES_AT_ONCE // plan.rows, parts):
         per_row = influence @ gradient[:, quantity.columns(run, parts.start)]
         if quantity.by_row:  # A row also moves an average by being part of it.
-            own = quantity.scale.report(quantity.by_row(source.params, run))
-            total = plan.rows if plan.weights is None else plan.weights.sum()
-            per_row += (own - np.average(own, axis=0, weights=plan.weights)) / total
-        units, occurrences = plan.by_unit(per_row)
-        squares = units**2
-        skew.append(occurrences @ (squares * units) / (6 * (occurrences @ squares) ** 1.5))
+            per_row += _own_parts(quantity, source.params, plan, run)
+        skew.append(plan.spread_and_skew(per_row)[1] / 6)
     return np.nan_to_num(np.concatenate(skew), posinf=0, neginf=0)
+
+
+def _own_parts(quantity: Quantity, params: Array, plan: SamplingPlan, parts: slice) -> Array:
+    """How far a unit of each row's weight moves an average, with the parameters held."""
+    assert quantity.by_row is not None
+    own = quantity.scale.report(quantity.by_row(params, parts))
+    total = plan.rows if plan.weights is None else plan.weights.sum()
+    return (own - np.average(own, axis=0, weights=plan.weights)) / total
+
+
+def _rests_on_few_rows(quantity: Quantity, source: Uncertain, parts: slice, se: Array) -> bool:
+    """Whether the rows add much to an average's error, and are too skewed for their number."""
+    assert source.resampler is not None
+    plan = source.resampler.plan
+    runs = quantity.slices(_VALUES_AT_ONCE // plan.rows, parts)
+    spread, skew = np.hstack(
+        [plan.spread_and_skew(_own_parts(quantity, source.params, plan, run)) for run in runs]
+    )
+    return bool(np.any((np.abs(skew) > _MOST_SKEW) & (spread > se / 2)))

@@ -47,8 +47,8 @@ class Quantity:
     One that is `reweighted` also depends on the `weights` of the bootstrap's resamples, which are
     `None` for the cohort as it is. An average has `by_row(params, parts)`, the values of each row
     on its own. A function that jumps is differentiated as its `smooth` twin. `quick()` gives
-    an equal quantity that is cheaper to evaluate many times. A difference of two times that have
-    no upper bound names them as its `sides`.
+    an equal quantity that is cheaper to evaluate many times. A mean time that nothing holds down is
+    `unbounded`. So is a difference of two, which names them as its `sides`.
 
     `cost` is the number of lifetimes behind one value, and `overhead` the memory that a row of
     parameters takes besides. A `serial` function takes one such row at a time.
@@ -65,6 +65,7 @@ class Quantity:
     overhead: int = 1
     serial: bool = False
     quick: Callable[[], Quantity] | None = None
+    unbounded: bool = False
     sides: tuple[Quantity, Quantity] | None = None
 
     @classmethod
@@ -109,6 +110,7 @@ class Quantity:
 def contrasted(reference: Quantity, other: Quantity, ratio: bool) -> Quantity:
     """The other quantity less the reference, or divided by it."""
     report, compare = reference.scale.report, np.divide if ratio else np.subtract
+    unbounded = reference.unbounded and not ratio
 
     def both(first: Any, second: Any) -> Any:
         return first and (lambda *given: compare(report(second(*given)), report(first(*given))))
@@ -124,4 +126,6 @@ def contrasted(reference: Quantity, other: Quantity, ratio: bool) -> Quantity:
         by_row=both(reference.by_row, other.by_row),
         smooth=both(reference.smooth, other.smooth),
         scale=POSITIVE if ratio else LINEAR,
+        unbounded=unbounded,
+        sides=(reference, other) if unbounded else None,
     )

@@ -14,6 +14,7 @@ from survfit._numbers import Array, quietly
 from survfit.uncertainty.jobs import in_order
 from survfit.uncertainty.options import Bootstrap
 from survfit.uncertainty.progress import progress
+from survfit.uncertainty.sandwich import OverUnits
 
 _WEIGHTS_AT_ONCE = 2**22
 _MOST_IN_BATCH = 125
@@ -68,26 +69,35 @@ class SamplingPlan:
             weighted = sparse.csr_array(members) @ weighted
         return weighted, np.ones(len(weighted))
 
+    def spread_and_skew(self, per_row: Array) -> tuple[Array, Array]:
+        """The standard deviation and the skewness of each column's sum, from its sampled units."""
+        units, occurrences = self.by_unit(per_row)
+        squares = units**2
+        spread = np.sqrt(occurrences @ squares)
+        return spread, occurrences @ (squares * units) / spread**3
+
     def sandwich(self, influence: Array) -> Array:
         """The robust covariance, from each row's influence on the parameters."""
-        return self.spread_of([(slice(None), influence)])
+        units, occurrences = self.by_unit(influence)
+        return (units.T * occurrences) @ units
 
-    def spread_of(self, blocks: Iterable[tuple[Any, Array]]) -> Array:
-        """Σ u u' over the sampled units, from blocks of rows: their places, and their values."""
-        total: Any = None
-        for rows, values in blocks:
-            weights = None if self.weights is None else self.weights[rows, None]
-            weighted = values if weights is None else values * weights
-            if self.clusters is None:
-                part = weighted.T @ (values if self.counts_people else weighted)
-                total = part if total is None else total + part
-                continue
-            if total is None:
-                total = np.zeros((values.shape[1], self.clusters.max() + 1))
+    def over_units(self, blocks: Callable[[], Iterable[tuple[Any, Array]]]) -> OverUnits:
+        """Sums over a robust plan's units. `blocks` gives places of rows, with their scores."""
+
+        def weighted() -> Iterator[tuple[Any, Array]]:
+            for rows, scores in blocks():
+                yield rows, scores if self.weights is None else scores * self.weights[rows, None]
+
+        if self.clusters is None:
+            return lambda function: sum(function(scores) for _, scores in weighted())
+        totals: Any = None
+        for rows, scores in weighted():
+            if totals is None:
+                totals = np.zeros((scores.shape[1], self.clusters.max() + 1))
             members = self.clusters[rows]
-            for sums, column in zip(total, weighted.T, strict=True):
+            for sums, column in zip(totals, scores.T, strict=True):
                 np.add.at(sums, members, column)
-        return total if self.clusters is None else total @ total.T
+        return lambda function: function(totals.T)
 
 
 @dataclass

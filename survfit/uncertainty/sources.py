@@ -18,7 +18,8 @@ class Uncertain:
     """Parameters with their covariance, and a way to refit them if there is one.
 
     `stated` maps a published parameter's place to its standard errors below and above. Those
-    marked `may_vanish` are logs of something that may be 0.
+    marked `may_vanish` are logs of something that may be 0. A sandwich that rests on few units has
+    a high `concentration`, which widens the limits.
     """
 
     params: Array
@@ -27,6 +28,7 @@ class Uncertain:
     why_no_bootstrap: str = "A bootstrap needs the cohort, which this model does not hold."
     stated: dict[int, tuple[float, float]] = field(default_factory=dict)
     may_vanish: Array | bool = False
+    concentration: float = 0.0
 
     def replicates(self, method: Bootstrap | Simulation) -> Array:
         """Rows of parameters. One whose refit failed is NaN."""

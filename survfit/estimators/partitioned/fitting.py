@@ -28,6 +28,7 @@ from survfit.likelihood.censored import Spells
 from survfit.likelihood.family import Family
 from survfit.likelihood.flexible import SplineFamily
 from survfit.uncertainty.poisson import TicketPlan, TicketResampler, no_influence
+from survfit.uncertainty.sandwich import concentration_of
 from survfit.uncertainty.sources import Uncertain
 
 
@@ -58,14 +59,20 @@ def fit_partitions(kind: type[Family], name: str, settings: dict[str, Any], fram
 
     cohort.doubts += check_solution(problem, solution, reading, design, ancillary, diagnose)
 
-    covariance, clusters = problem.covariance(solution), None
+    covariance, clusters, concentration = problem.covariance(solution), None, 0.0
     if reading.grouping is not None or not reading.frequency:
-        covariance, clusters = problem.sandwich(solution, overview.clusters or None)
+        over_units = problem.over_units(solution.params[0], overview.clusters or None)
+        spread, units = over_units(lambda scores: (scores.T @ scores, len(scores)))
+        covariance, clusters = (
+            covariance @ spread @ covariance,
+            units if overview.clusters else None,
+        )
+        concentration = concentration_of(over_units, spread)
     restart = problem.restart_from(solution)
     resampler = TicketResampler(
         TicketPlan(len(cohort)), partial(problem.refit, restart), no_influence, restart.size
     )
-    uncertain = Uncertain(solution.params[0], covariance, resampler)
+    uncertain = Uncertain(solution.params[0], covariance, resampler, concentration=concentration)
     uncertain.may_vanish = problem.regression.may_vanish
     fitted = reading.record(
         design,

@@ -15,12 +15,13 @@ from survfit.estimators.partitioned.samples import Columnwise, Sampler
 from survfit.inputs.partitioned.cohort import Part, PartitionedCohort
 from survfit.likelihood.censored import exposure_of
 from survfit.likelihood.family import Exposure, Family
-from survfit.likelihood.newton import VANISHED, Solution, Sums
+from survfit.likelihood.newton import VANISHED, Sums
 from survfit.likelihood.penalty import ridge_of
 from survfit.likelihood.problem import FEWEST_FOR_A_PILOT, Problem
 from survfit.likelihood.regression import Regression
 from survfit.likelihood.search import ROUGH, Search, Weighted
 from survfit.uncertainty.poisson import plan_of, poisson_weights, runs_of
+from survfit.uncertainty.sandwich import OverUnits
 
 
 @dataclass(frozen=True)
@@ -181,28 +182,21 @@ class PartitionedProblem(Search):
     def clock_term(self) -> float:
         return self._pace  # Every pass of the likelihood brings it along.
 
-    def sandwich(self, solution: Solution, clusters: int | None) -> tuple[Array, int | None]:
-        """The robust covariance, and the number of clusters, given a bound on that number."""
-        local, params, inverse = self._local, solution.params[0], self.covariance(solution)
+    def over_units(self, params: Array, clusters: int | None) -> OverUnits:
+        """Sums over the rows' scores, or the clusters', given a bound on the number of those."""
+        local, cohort = self._local, self._cohort
 
-        def influence(part: Part) -> Array:
-            return local.problem(part).likelihood.row_terms(params)[1] @ inverse
+        def scores(part: Part) -> Array:
+            per_row = local.problem(part).likelihood.row_terms(params)[1]
+            return plan_of(part, local.frequency).by_unit(per_row)[0]
 
         if clusters is None:
-            total = self._cohort.reduce(
-                lambda p: plan_of(p, local.frequency).sandwich(influence(p))
-            )
-            return total, None
-
-        def by_cluster(part: Part) -> pd.DataFrame:
-            return pd.DataFrame(
-                plan_of(part, local.frequency).by_unit(influence(part))[0], part.keys
-            )
-
-        def squared(sums: pd.DataFrame) -> tuple[Array, int]:
-            return sums.to_numpy().T @ sums.to_numpy(), len(sums)
-
-        return self._cohort.reduce_by_key(by_cluster, clusters * params.size, squared)
+            return lambda function: cohort.reduce(lambda part: function(scores(part)))
+        return lambda function: cohort.reduce_by_key(
+            lambda part: pd.DataFrame(scores(part), part.keys),
+            clusters * params.size,
+            lambda sums: function(sums.to_numpy()),
+        )
 
 
 @dataclass(frozen=True)

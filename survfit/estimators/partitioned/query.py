@@ -109,7 +109,8 @@ class PartitionedQuery(Query):
 
     def quantity(self, measure: Measure, argument: Array | None = None) -> Quantity:
         assert argument is None or not self._other.own
-        return self._pooled(measure, argument, np.inf)
+        unbounded = self._is_unbounded(measure, self.argument if argument is None else argument)
+        return replace(self._pooled(measure, argument, np.inf), unbounded=unbounded)
 
     def values_until(self, measure: Measure, time: float) -> Array:
         params = self.view.uncertain.params[None]

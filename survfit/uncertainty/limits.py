@@ -1,0 +1,55 @@
+"""Confidence limits from a standard error, or from replicates."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import special
+
+from survfit._numbers import Array
+from survfit.uncertainty.quantity import Quantity
+
+
+def symmetric(quantity: Quantity, computed: Array, spread: Array, level: float) -> Array:
+    margin = special.ndtri((1 + level) / 2) * spread
+    return unlinked(quantity, quantity.scale.link(computed) + np.array([-margin, margin]))
+
+
+def unlinked(quantity: Quantity, limits: Array) -> Array:
+    first, second = quantity.scale.report(quantity.scale.unlink(limits))
+    return np.array([np.minimum(first, second), np.maximum(first, second)])
+
+
+def percentiles(draws: Array, shares: Array) -> Array:
+    """Quantiles of each column, as numpy's default but right where draws are infinite or NaN."""
+    ordered = np.sort(draws, axis=0)
+    place = shares * np.maximum((~np.isnan(draws)).sum(axis=0) - 1, 0)
+    known = np.nan_to_num(place)
+    below = np.take_along_axis(ordered, np.floor(known).astype(int), axis=0)
+    above = np.take_along_axis(ordered, np.ceil(known).astype(int), axis=0)
+    between = below + (place - np.floor(place)) * (above - below)
+    return np.where(np.isinf(below), below, between)
+
+
+def deviation(draws: Array) -> Array:
+    """The standard deviation of each column, over the draws that are defined."""
+    known = ~np.isnan(draws)
+    count = known.sum(axis=0)
+    centred = draws - np.sum(draws, axis=0, where=known) / count
+    spread = np.sqrt(np.sum(centred**2, axis=0, where=known) / (count - 1))
+    spread = np.where(np.isinf(draws).any(axis=0), np.inf, spread)
+    return np.where(count < 2, np.nan, np.where((draws == draws[0]).all(axis=0), 0, spread))
+
+
+def reflected(quantity: Quantity, computed: Array, draws: Array, tails: Array) -> Array:
+    """The basic interval: the percentiles, mirrored about the estimate."""
+    centre, ends = quantity.scale.link(computed), percentiles(quantity.scale.link(draws), tails)
+    return unlinked(quantity, np.where(ends == centre, centre, 2 * centre - ends))
+
+
+def corrected(tails: Array, draws: Array, estimate: Array, acceleration: Array) -> Array:
+    """The percentiles of the BCa interval (Efron 1987)."""
+    count = (~np.isnan(draws)).sum(axis=0)
+    below = (draws < estimate).sum(axis=0) + (draws == estimate).sum(axis=0) / 2
+    bias = special.ndtri(np.clip(below, 0.5, count - 0.5) / count)
+    shifted = bias + special.ndtri(tails)
+    return special.ndtr(bias + shifted / np.maximum(1 - acceleration * shifted, 1e-12))
