@@ -75,6 +75,8 @@ def as_floats(name: str, values: Any, must_be: str | None = None, *, gaps: bool 
 
 def as_number(name: str, value: Any, must_be: str | None = "finite") -> float:
     """Check a single number."""
+    if type(value) is float and must_be and _RANGES[must_be](value):  # type: ignore[arg-type]
+        return value
     array = as_floats(name, value, must_be)
     if array.ndim:
         raise InputError(f"{name} must be a single number, but got a list of {array.size}.")

@@ -50,9 +50,8 @@ def one_run(name: str, run: int) -> np.ndarray:
     for method, ci in zip(METHODS, intervals, strict=True):
         answers = []
         for place, question in enumerate(questions):
-            if (
-                QUANTITIES[place] == "restricted effect" and method not in DEFAULTS
-            ):  # It would double the study's time.
+            # By every method, the restricted effect would double the study's time.
+            if QUANTITIES[place] == "restricted effect" and method not in DEFAULTS:
                 answers.append(np.full((4, 1), np.nan))
                 continue
             with warnings.catch_warnings(record=True, action="always") as caught:

@@ -38,7 +38,8 @@ class CohortModel(Predictions, Effects, FitFigure):
         settings = self.get_params(deep=False)
         reading = Reading(type(self).__name__, settings, X, y, sample_weight)
         fitted = self._fit_reading(reading)
-        reading.cohort.detach()  # Only now, so that the copy and the design are not held together.
+        if reading.table.borrowed:  # Only now, so that the copy and the design are not both held.
+            reading.cohort.detach()
         return fitted
 
     @classmethod
@@ -89,6 +90,7 @@ class CohortModel(Predictions, Effects, FitFigure):
     def remove_data(self) -> None:
         """Forget the cohort. Averages over it and the bootstrap are then refused."""
         fitted = self._fit
+        fitted.learn_binary_columns()
         uncertain = replace(fitted.uncertain, resampler=None)
         regression = (
             replace(fitted.regression, exposure=None) if fitted.stepped else fitted.regression

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
@@ -14,11 +14,19 @@ from survfit.errors import warn
 class Estimator(BaseEstimator):
     """All that a fit leaves is one object, so a failed fit cannot leave half of it."""
 
+    _parameters: ClassVar[list[str]]
+
     @property
     def _fit(self) -> Any:
         if not self.__sklearn_is_fitted__():
             raise NotFittedError(f"This {type(self).__name__} is not fitted yet. Call fit first.")
         return self._fitted
+
+    @classmethod
+    def _get_param_names(cls) -> list[str]:
+        if "_parameters" not in vars(cls):  # Reading a signature takes a twentieth of a small fit.
+            cls._parameters = super()._get_param_names()
+        return list(cls._parameters)
 
     def _keep(self, fitted: Any) -> Self:
         warn(*fitted.doubts)

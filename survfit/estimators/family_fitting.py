@@ -24,6 +24,7 @@ from survfit.likelihood.flexible import SplineFamily
 from survfit.likelihood.newton import VANISHED, Solution
 from survfit.likelihood.problem import Problem, Sample
 from survfit.likelihood.regression import FRAILTY
+from survfit.likelihood.scaling import Covariates, compact
 from survfit.likelihood.search import Search
 
 ON_BOUNDARY = {
@@ -39,7 +40,7 @@ def fit_family(kind: type[Family], reading: Reading) -> Fitted:
         spells, same_day = without_deaths_at_zero(spells)
         cohort.doubts += same_day
     times = spells.typical_times()
-    timed = times > 0 if kind.log_time else slice(None)
+    timed = times > 0 if kind.log_time and np.count_nonzero(times) < times.size else slice(None)
     family = kind.around(times[timed], None if cohort.weights is None else cohort.weights[timed])
     if isinstance(family, SplineFamily):
         deaths = DeathTimes.of(spells, cohort.weights if reading.frequency else None)
@@ -78,13 +79,14 @@ def fit_family(kind: type[Family], reading: Reading) -> Fitted:
             identifiability.check_separation(columns, design.names, cohort.died)
 
     cohort.doubts += check_solution(problem, solution, reading, design, ancillary, diagnose)
-    bare = replace(sample, columns=[], ancillary=None)
+    bare = Sample(spells, [], sample.weights, None, sample.expected, sample.frailty)
     rebuild = partial(_again, family, bare, reading.penalty, cohort, design, ancillary)
     restart = problem.restart_from(solution)
     uncertain = uncertainty_of(problem, rebuild, solution, reading.plan, restart)
     uncertain.may_vanish = problem.regression.may_vanish
     fitted = reading.fitted(design, problem.regression, uncertain, problem.log_likelihood(solution))
-    return replace(fitted, ancillary=ancillary, matching=matching)
+    plain = ancillary is None and matching is None
+    return fitted if plain else replace(fitted, ancillary=ancillary, matching=matching)
 
 
 def _again(
@@ -112,12 +114,12 @@ def designs_of(reading: Specification, family: Family) -> tuple[Design, Design |
     return design, Design(reading.ancillary.terms, ())
 
 
-def _learn(reading: Reading, design: Design) -> list[Array]:
+def _learn(reading: Reading, design: Design) -> Covariates:
     cohort = reading.cohort
     values = design.learn(cohort.table)
     if not reading.penalty:
         identifiability.check_levels(design, values, cohort.died)
-    return design.vectors(values)
+    return compact(design.vectors(values))
 
 
 def refuse_intervals(cohort: Cohort, spells: Spells, term: str) -> None:
@@ -208,7 +210,8 @@ def check_solution(
         raise failure(solution, design, names)
     doubts = [
         f"{ON_BOUNDARY[name]} Delta and simulation intervals hold it there."
-        for name in np.array(names)[params == VANISHED]
+        for name, value in zip(names, params.tolist(), strict=True)
+        if value == VANISHED
     ]
     if negative:
         advice = "Predictions that reach there are not to be trusted. Use fewer knots."

@@ -46,22 +46,24 @@ class Facts(Clock):
 
         def total(values: Array, weighted: bool = frequency) -> float:
             use = weighted and cohort.weights is not None
-            return float(np.sum(values * cohort.weights if use else values))
+            return float(np.add.reduce(values * cohort.weights if use else values, dtype=float))
 
-        nobs = total(np.ones(len(cohort), bool))
+        counted = frequency and cohort.weights is not None
+        nobs = total(np.ones(lower.size)) if counted else float(lower.size)
+        delayed = bool(np.count_nonzero(entry))
         return cls(
             nobs=int(nobs) if nobs.is_integer() else nobs,
-            rows=len(cohort),
+            rows=lower.size,
             events=total(died),
-            time_at_risk=total(typical - entry),
+            time_at_risk=total(typical - entry if delayed else typical),
             clusters=None if cohort.clusters is None else int(cohort.clusters.max()) + 1,
-            first_age=float(entry.min()),
+            first_age=float(entry.min()) if delayed else 0.0,
             last_time=float(last_seen.max()),
-            delayed=bool(entry.any()),
-            deaths_at_zero=bool(np.any(upper == 0)),
+            delayed=delayed,
+            deaths_at_zero=bool(np.count_nonzero(upper == 0)),
             fingerprint=total(last_seen, True)
             + total(last_seen * died, True)
-            + total(entry, True) / 3,
+            + (total(entry, True) / 3 if delayed else 0),
         )
 
     def __add__(self, other: Facts) -> Facts:
@@ -140,11 +142,19 @@ class Fitted(Predictor):
 
     def levels(self, column: str) -> list[Any] | None:
         known = (self.ancillary.compared if self.ancillary else {}) | self.design.compared
-        if column not in known and self.matching and self.cohort:
+        if column in known or column not in self.covariates():
+            return known.get(column)
+        if self.cohort:
             return few_values(self.cohort.table[column])
-        if column not in known and self.matching and self.partitions:
-            return few_values(self.partitions.distinct_values(column))
-        return known.get(column)
+        return few_values(self.partitions.distinct_values(column)) if self.partitions else None
+
+    def learn_binary_columns(self) -> None:
+        """Note their values in the designs, which is needed once the cohort is gone."""
+        for design in filter(None, (self.design, self.ancillary)):
+            found = {
+                name: design.compared.get(name) or self.levels(name) for name in design.columns
+            }
+            design.compared = {name: levels for name, levels in found.items() if levels}
 
     @property
     def sampling_weights(self) -> bool:

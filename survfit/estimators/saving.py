@@ -71,6 +71,7 @@ def _law(fitted: FittedLaw) -> dict[str, Any]:
 
 
 def _cohort_model(fitted: Fitted) -> dict[str, Any]:
+    fitted.learn_binary_columns()
     regression = fitted.regression
     model = {
         "settings": {

@@ -142,14 +142,14 @@ def keep_complete(
         gaps[repr(cluster)] = table[cluster].missing()
     incomplete = np.logical_or.reduce(list(gaps.values()))
     kept = ~incomplete if row_weights is None else ~incomplete & (row_weights > 0)
-    rows = None if kept.all() else np.flatnonzero(kept)
+    rows = None if np.count_nonzero(kept) == kept.size else np.flatnonzero(kept)
     chosen = slice(None) if rows is None else rows
     used = [*covariates, *(name for name in formula.outcome_columns() if name in table)]
     names = dict.fromkeys(used)
-    borrowed = Columns.of((table[name] for name in names), table.index)
+    borrowed = Columns.of([table[name] for name in names], table.index)
     cohort = Cohort(
         table=borrowed if rows is None else table.take(names, rows),
-        spells=outcome.spells.take(chosen),
+        spells=outcome.spells if rows is None else outcome.spells.take(rows),
         weights=None if row_weights is None else row_weights[chosen],
         clusters=None
         if cluster is None
@@ -160,7 +160,7 @@ def keep_complete(
         notes=[],
         doubts=list(outcome.doubts),
     )
-    if not incomplete.any():
+    if not np.count_nonzero(incomplete):
         return cohort, Losses(len(table), len(cohort), (), {}, outcome.in_days)
     counts = {name: int(np.count_nonzero(each)) for name, each in gaps.items()}
     return cohort, Losses(len(table), len(cohort), table.index[incomplete], counts, outcome.in_days)
@@ -223,7 +223,7 @@ def read_weights(table: Columns, name: str | None, sample_weight: Any) -> Array 
 def without_deaths_at_zero(spells: Spells) -> tuple[Spells, list[str]]:
     """Left-censor deaths at time 0, where a model of log time has no density. Also the doubt."""
     at_zero = spells.upper == 0
-    if not at_zero.any():
+    if not np.count_nonzero(at_zero):
         return spells, []
     earliest = earliest_time(spells)
     moved = spells._replace(upper=np.where(at_zero, earliest, spells.upper))

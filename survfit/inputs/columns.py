@@ -16,12 +16,14 @@ from survfit._numbers import Array, is_dask, refuse_dask
 from survfit.errors import InputError, in_rows, listing, show, suggestion
 
 MOST_COLUMNS = 2000
+_MOST_COPIED_CELLS = 2**16
 
+_KINDS = {"b": "boolean", "i": "integer", "u": "integer", "f": "number"}
 _NUMBER = re.compile(r"\s*[-+]?(\d[\d,.]*|\.\d+)([eE][-+]?\d+)?\s*%?\s*")
 _DATE = re.compile(r"\s*\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}.*")
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)  # Not frozen, which would double the cost of making one.
 class Column:
     """Floats with NaN for gaps, a `Categorical`, or dates. `kind` says what they were.
 
@@ -96,8 +98,7 @@ class Column:
 def read_column(name: str, values: Any) -> Column:
     """Any one-dimensional collection as a `Column`."""
     if isinstance(getattr(values, "dtype", None), np.dtype) and values.dtype.kind in "biuf":
-        kind = {"b": "boolean", "f": "number"}.get(values.dtype.kind, "integer")
-        return Column(name, np.asarray(values, dtype=float), kind)
+        return Column(name, np.asarray(values, float), _KINDS[values.dtype.kind])
     series = pd.Series(values)
     if isinstance(series.dtype, pd.CategoricalDtype):
         return Column(name, series.array, "category")
@@ -128,6 +129,8 @@ def read_column(name: str, values: Any) -> Column:
 class Columns:
     """A table whose columns are read as they are needed. It never writes to the user's data."""
 
+    borrowed = True  # Whether its values may be the user's own arrays.
+
     def __init__(self, source: Any, index: pd.Index, keys: Iterable[Any], named: bool) -> None:
         self._source, self.index, self.named = source, index, named
         listed = list(keys)
@@ -142,6 +145,17 @@ class Columns:
         read = {column.name: column for column in columns}
         table = cls(None, index, read, named=True)
         table._read = read
+        return table
+
+    @classmethod
+    def of_matrix(cls, matrix: Array) -> Columns:
+        """Floats, named x0, x1 and so on. A small matrix is copied, for speed."""
+        small = matrix.size <= _MOST_COPIED_CELLS
+        vectors = matrix.T.copy() if small else matrix.T
+        source = {f"x{place}": vectors[place] for place in range(len(vectors))}
+        table = cls(source, numbered(len(matrix)), source, named=False)
+        table._read = {name: Column(name, values, "number") for name, values in source.items()}
+        table.borrowed = not small
         return table
 
     @property
@@ -183,16 +197,11 @@ class Columns:
 
     def take(self, names: Iterable[str], rows: Array | None) -> Columns:
         """A copy of some columns and rows, which later changes to the user's data cannot reach."""
-        chosen = (self[name] for name in names)
-        return Columns.of(
-            (
-                replace(
-                    column, values=column.values.copy() if rows is None else column.values[rows]
-                )
-                for column in chosen
-            ),
-            self.index if rows is None else self.index[rows],
-        )
+        copies = [
+            Column(each.name, each.values.copy() if rows is None else each.values[rows], each.kind)
+            for each in map(self.__getitem__, names)
+        ]
+        return Columns.of(copies, self.index if rows is None else self.index[rows])
 
     def rows(self, places: Array | slice) -> Columns:
         """Some rows of every column."""
@@ -278,8 +287,11 @@ def read_table(data: Any) -> Columns:
         )
     except ValueError as error:
         raise InputError(f"X must be a frame, or a matrix of numbers. {error}") from None
-    source = {f"x{place}": column for place, column in enumerate(matrix.T)}
-    return Columns(source, pd.RangeIndex(len(matrix)), source, named=False)
+    return Columns.of_matrix(matrix)
+
+
+def numbered(rows: int) -> pd.Index:
+    return pd.RangeIndex.from_range(range(rows))  # It skips the constructor's slow checks.
 
 
 def check_width(width: float) -> None:

@@ -34,10 +34,12 @@ class Variable:
 
     def learn(self, table: Columns) -> Array:
         """Fix the levels or the knots from the cohort, and give the cohort's `values`."""
-        if self.expression.operation.name in bridge.BASES:
+        operation = self.expression.operation
+        if operation.name in bridge.BASES:
             return self.values(table)
-        column = self.column(table)
-        self.learn_levels(column, table.index)
+        column = table[operation.options[0]] if operation.name == "column" else self.column(table)
+        if operation.name == "C" or column.labelled:
+            self.learn_levels(column, table.index)
         return self._encode(column, table.index)
 
     def learn_levels(self, column: Column, index: pd.Index, counts: Array | None = None) -> None:
@@ -127,7 +129,7 @@ class Variable:
         return self._finite(column.numbers(index)[None], index)
 
     def _finite(self, values: Array, index: pd.Index) -> Array:
-        if not np.isfinite(values).all():
+        if np.count_nonzero(np.isfinite(values)) < values.size:
             rows = ~np.isfinite(values).all(axis=0)
             raise InputError(
                 f"{self.label!r} is infinite or undefined in {in_rows(index[rows])}. "
@@ -190,21 +192,27 @@ def level_numbers(column: Column, levels: list[Any], index: pd.Index) -> Array:
 class Design:
     """The columns of a model after its intercept. Matrices have a column for each patient."""
 
+    _plain = False
+
     def __init__(self, terms: list[Term], reserved: tuple[str, ...]) -> None:
         """`reserved` holds the names of the model's other parameters."""
-        check_width(sum(math.prod(each.operation.least_width() for each in term) for term in terms))
         expressions = {each.label: each for term in terms for each in term}
+        widths = {label: each.operation.least_width() for label, each in expressions.items()}
+        plain = max(widths.values(), default=1) == 1
+        check_width(
+            len(terms) if plain else sum(math.prod(widths[e.label] for e in term) for term in terms)
+        )
         self.variables = [
             Variable(f"Q({label!r})" if label in reserved else label, expression)
             for label, expression in expressions.items()
         ]
         places = {label: place for place, label in enumerate(expressions)}
-        self.terms = [tuple(places[each.label] for each in term) for term in terms]
-        needed = (name for each in expressions.values() for name in each.operation.columns())
+        self.terms = [tuple([places[each.label] for each in term]) for term in terms]
+        needed = [name for each in expressions.values() for name in each.operation.columns()]
         self.columns = list(dict.fromkeys(needed))
         # The levels of each column of labels, however the formula uses it.
         self.labels: dict[str, list[Any]] = {}
-        # The values that an effect compares, for columns of labels, factors and binary numbers.
+        # The values that an effect compares, for labels and factors. Binary numbers may follow.
         self.compared: dict[str, list[Any]] = {}
 
     def learn(self, table: Columns) -> list[Array]:
@@ -226,12 +234,9 @@ class Design:
             name: levels_of(table[name]) for name in self.columns if table[name].labelled
         }
         self.arrange()
-        self.compared = {
-            name: levels for name in self.columns if (levels := few_values(table[name]))
-        }
+        self.compared = dict(self.labels)
         for variable in self.variables:
-            column = variable.bare_column()
-            if column is not None and variable.levels is not None:
+            if variable.levels is not None and (column := variable.bare_column()) is not None:
                 self.compared[column] = variable.reference_first()
 
     @property
@@ -252,10 +257,20 @@ class Design:
 
     def arrange(self) -> None:
         """Lay out and name the columns, once the variables know their levels."""
-        variables, self._products = self.variables, self.lay_out()
+        variables = self.variables
+        self._products: list[tuple[tuple[int, bool], ...]]
+        self._codings: dict[tuple[int, bool], tuple[list[str], Array | None]]
+        self.names: list[str]
+        self._plain = self._is_plain()
+        if self._plain:
+            self._products = [((v, False),) for (v,) in self.terms]
+            self._codings = {(v, False): ([each.label], None) for v, each in enumerate(variables)}
+            self.names = [variables[v].label for (v,) in self.terms]
+            if len(set(self.names)) == len(self.names):
+                return
+        self._products, self.names = self.lay_out(), []
         used = {part for product in self._products for part in product}
         self._codings = {(v, cut): variables[v].coding(cut) for v, cut in sorted(used)}
-        self.names: list[str] = []
         for product in self._products:
             names = self._codings[product[0]][0]
             for part in product[1:]:
@@ -264,6 +279,13 @@ class Design:
         if len(set(self.names)) < len(self.names):
             repeated = [name for name in dict.fromkeys(self.names) if self.names.count(name) > 1]
             raise InputError(f"Two terms would both be named {listing(repeated)}. Rename one.")
+
+    def _is_plain(self) -> bool:
+        """Whether each term is one column of numbers, as with a matrix, and needs no coding."""
+        return max(map(len, self.terms), default=1) == 1 and all(
+            each.levels is None and each.expression.operation.name == "column"
+            for each in self.variables
+        )
 
     def sources(self) -> dict[str, list[str]]:
         """The columns of the data behind each of its own."""
@@ -279,6 +301,8 @@ class Design:
 
     def vectors(self, values: list[Array]) -> list[Array]:
         """The rows of the matrix, from each variable's values. A plain number is not copied."""
+        if self._plain:
+            return [values[v][0] for (v,) in self.terms]
         return [vector for block in self._blocks(values) for vector in block]
 
     def vectors_of(self, table: Columns) -> list[Array]:

@@ -63,6 +63,8 @@ class Operation:
 
     def columns(self) -> list[str]:
         """The columns that it reads, in order."""
+        if self.name == "column":
+            return [self.options[0]]
         return list(dict.fromkeys(each.options[0] for each in self.walk() if each.name == "column"))
 
     def least_width(self) -> int:

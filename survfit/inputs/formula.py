@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ast
+import functools
 import itertools
 import re
 import warnings
@@ -48,7 +49,7 @@ class Formula:
     @classmethod
     def of_columns(cls, names: Sequence[str]) -> Formula:
         """Every column as a covariate."""
-        return cls("", {}, [(Expression(name, column(name)),) for name in names])
+        return cls("", {}, list(map(_plain_term, names)))
 
     @classmethod
     def parse(cls, text: object, available: Sequence[str]) -> Formula:
@@ -71,8 +72,13 @@ class Formula:
         return _columns([each for term in self.terms for each in term])
 
 
+@functools.lru_cache(maxsize=256)
+def _plain_term(name: str) -> Term:
+    return (Expression(name, column(name)),)
+
+
 def _columns(expressions: list[Expression]) -> list[str]:
-    return list(dict.fromkeys(name for each in expressions for name in each.operation.columns()))
+    return list({name: None for each in expressions for name in each.operation.columns()})
 
 
 class _Reader:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 
 import numpy as np
+from scipy.linalg import lapack
 
 from survfit._numbers import Array
 from survfit.errors import InputError, listing
@@ -17,8 +18,9 @@ _MERGE = "Merge it with another level, drop those rows, or set penalty > 0."
 
 def check_follow_up(cohort: Cohort) -> None:
     """Refuse a cohort with no deaths, or with no time at risk."""
-    at_risk = np.any(cohort.spells.typical_times() > cohort.spells.entry)
-    check_events(len(cohort), bool(cohort.died.any()), bool(at_risk))
+    entry, lower, _ = spells = cohort.spells
+    at_risk = np.count_nonzero(lower > entry) or np.any(spells.typical_times() > entry)
+    check_events(len(cohort), bool(np.count_nonzero(cohort.died)), bool(at_risk))
 
 
 def check_events(rows: int, any_died: bool, any_at_risk: bool) -> None:
@@ -75,6 +77,9 @@ def check_gram(gram: Array, rows: int, names: list[str]) -> None:
             f"There are {width} coefficients but only {rows} sample(s), so some columns are "
             f"redundant among {listing(names, 10)}. Use fewer terms, or set penalty > 0."
         )
+    factor, failed = lapack.dpotrf(gram)
+    if not failed and min((factor.diagonal() ** 2 / gram.diagonal()).tolist()) > 10 * _REDUNDANT:
+        return  # Every column is clearly free of those before it.
     factor = np.zeros_like(gram)
     independent: list[int] = []
     faults = []

@@ -13,7 +13,7 @@ from sklearn.utils import column_or_1d
 
 from survfit._numbers import Array, quietly, refuse_dask
 from survfit.errors import InputError, counted, in_rows, listing, show, warn
-from survfit.inputs.columns import Column, Columns, read_column
+from survfit.inputs.columns import Column, Columns, numbered, read_column
 from survfit.inputs.design import levels_of
 from survfit.inputs.evaluation import evaluate
 from survfit.inputs.formula import Expression
@@ -81,7 +81,9 @@ def Surv(*columns: ArrayLike, **named: ArrayLike) -> Array:
         raise InputError("Write Surv(time, event) or Surv(entry, exit, event).")
     outcome = _from_arguments(given)
     entry, lower, upper = outcome.spells
-    fields = {"event": upper == lower, "time": np.where(outcome.missing(), np.nan, lower)}
+    fields = {"event": upper == lower, "time": lower}
+    if np.count_nonzero(missing := outcome.missing()):
+        fields["time"] = np.where(missing, np.nan, lower)
     return _pack(fields | ({"entry": entry} if "entry" in given else {}), outcome)
 
 
@@ -118,7 +120,7 @@ def _from_arguments(given: dict[str, Any]) -> Outcome:
         for role, values in given.items()
     }
     rows = len(next(iter(given.values())))
-    outcome = _checked(parts, indexes[0] if indexes else pd.RangeIndex(rows), None)
+    outcome = _checked(parts, indexes[0] if indexes else numbered(rows), None)
     warn(*outcome.doubts)
     return outcome
 
@@ -192,16 +194,15 @@ def outcome_of_y(y: Any, index: pd.Index) -> Outcome:
 
 def _checked(parts: dict[str, Column], index: pd.Index, death_code: int | None) -> Outcome:
     times = {role: _times(each, index, role) for role, each in parts.items() if role != "event"}
-    entry = times.get("entry", np.zeros(len(index)))
+    entry = times["entry"] if "entry" in times else np.zeros(len(index))
     doubts: list[str] = []
     if "event" in parts:
         died, death_code = read_deaths(parts["event"], index, death_code, doubts)
         lower = times["time"]
-        upper = np.where(died == 1, lower, np.where(died == 0, np.inf, np.nan))
-        untimed = died[np.isnan(lower) & ~np.isnan(died)]
-        deaths = np.count_nonzero(untimed)
-        blanks, timed = Blanks(int(untimed.size - deaths), int(deaths)), parts["time"]
-        if np.any(lower < entry):
+        upper, blanks, timed = np.where(died == 0, np.inf, lower * died), Blanks(), parts["time"]
+        if np.count_nonzero(untimed := np.isnan(lower)):
+            blanks = Blanks(*(int(np.count_nonzero(died[untimed] == each)) for each in (0, 1)))
+        if "entry" in parts and np.any(lower < entry):
             raise InputError(
                 f"The exit {parts['time'].name!r} is before the entry {parts['entry'].name!r} in "
                 f"{in_rows(index[lower < entry])}. Was the follow-up given in place of the exit "
@@ -218,14 +219,14 @@ def _checked(parts: dict[str, Column], index: pd.Index, death_code: int | None) 
 def _times(column: Column, index: pd.Index, role: str) -> Array:
     if column.kind == "boolean":
         raise InputError(f"The time {column.name!r} holds booleans. Write Surv(time, event).")
-    times = column.numbers(index)
-    wrong = (times < 0) | ((times == np.inf) & (role != "upper"))
-    if wrong.any():
+    times = np.array(column.numbers(index))
+    wrong = times < 0 if role == "upper" else (times < 0) | (times == np.inf)
+    if np.count_nonzero(wrong):
         raise InputError(
             f"Times must be finite and not negative, but {column.name!r} has "
             f"{listing(times[wrong])} in {in_rows(index[wrong])}. Correct or drop those rows."
         )
-    return np.array(times)
+    return times
 
 
 def read_deaths(
@@ -234,7 +235,10 @@ def read_deaths(
     """1 for a death, 0 for censoring and NaN for a gap, and the value that marked a death."""
     text = column.labelled and column.values.categories.dtype.kind not in "biuf"
     codes = np.full(len(index), -1.0) if text else column.numbers(index)
-    zero, one, two = (np.any(codes == value) for value in (0, 1, 2))
+    zero, one = np.count_nonzero(codes == 0), np.count_nonzero(codes == 1)
+    if one and zero + one == codes.size and death_code != 2:
+        return codes, 1
+    two = np.any(codes == 2)
     code = death_code or (2 if two and not zero else 1)
     died = codes - (code - 1)
     decided = death_code is not None or one or column.missing().all()

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from collections.abc import Callable
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy import special
@@ -12,8 +12,9 @@ from scipy import special
 from survfit._numbers import Array
 from survfit.lifetimes.base import Lifetime
 from survfit.lifetimes.laws import LogLogistic, LogNormal, Weibull
-from survfit.likelihood.family import Exposure, Family, Predictors
+from survfit.likelihood.family import ExitFamily, Exposure, Predictors
 from survfit.likelihood.jet import Jet
+from survfit.likelihood.paths import Rescaled
 
 # A function of W, with its first and second derivative.
 Curve = tuple[Any, Any, Any]
@@ -21,12 +22,14 @@ Curve = tuple[Any, Any, Any]
 _LOG_ROOT_TWO_PI = 0.5 * np.log(2 * np.pi)
 
 
-class _AcceleratedFamily(Family):
+class _AcceleratedFamily(ExitFamily):
     """A family that is stated through the distribution of W."""
 
     shape_names = ("log_scale",)
     log_time = True
     accelerated = stretches_time = True
+    path = Rescaled()
+    deviation: ClassVar[float] = 1.0  # The standard deviation of W.
 
     @staticmethod
     @abstractmethod
@@ -34,11 +37,13 @@ class _AcceleratedFamily(Family):
 
     @staticmethod
     @abstractmethod
-    def minus_log_density(score: Array) -> Curve: ...
+    def minus_log_exit(score: Array, died: Array | float) -> Curve:
+        """Of the density where `died` is 1, and of the survival where it is 0."""
 
     def start(self, events: float, exposure: Exposure) -> list[float]:
-        log_exposure = exposure.log_total_power(1 / self.spread)
-        return [self.spread * (log_exposure - np.log(events)), np.log(self.spread)]
+        scale = self.spread / self.deviation
+        log_exposure = exposure.log_total_power(1 / scale)
+        return [scale * (log_exposure - np.log(events)), np.log(scale)]
 
     def cumulative_hazard(self, predictors: Predictors, begin: Array | None, end: Array) -> Jet:
         return self._since(
@@ -46,11 +51,15 @@ class _AcceleratedFamily(Family):
         )
 
     def death(self, predictors: Predictors, begin: Array | None, end: Array) -> Jet:
+        return self._since(predictors, begin, self.exit(predictors, end, 1.0))
+
+    def exit(self, predictors: Predictors, end: Array, died: Array | float) -> Jet:
         value, (by_location, by_scale), curvature = located_and_scaled(
-            self.minus_log_density, predictors, end
+            lambda score: self.minus_log_exit(score, died), predictors, end
         )
-        total = Jet(value + predictors[1], (by_location, by_scale + 1), curvature)
-        return self._since(predictors, begin, total)
+        value += died * predictors[1]
+        by_scale += died
+        return Jet(value, (by_location, by_scale), curvature)
 
     def _since(self, predictors: Predictors, begin: Array | None, total: Jet) -> Jet:
         if begin is None:
@@ -65,14 +74,19 @@ def located_and_scaled(curve: Callable[[Array], Curve], predictors: Predictors, 
     """A curve of (time - location) / scale, differentiated in location and log scale."""
     location, log_scale = predictors
     precision = np.exp(-log_scale)
-    score = (time - location) * precision
+    score = time - location
+    score *= precision
     value, slope, bend = curve(score)
-    mixed = bend * score + slope
-    return Jet(
-        value,
-        (slope * -precision, -(slope * score)),
-        (bend * precision**2, mixed * precision, mixed * score),
-    )
+    mixed = bend * score
+    mixed += slope
+    by_location, by_scale, both = slope * -precision, slope * score, mixed * precision
+    mixed *= score  # In place, as a bootstrap's time goes to memory traffic.
+    np.negative(by_scale, out=by_scale)
+    return Jet(value, (by_location, by_scale), (bend * precision**2, both, mixed))
+
+
+def _among(died: Array | float, values: Array) -> Array:
+    return values if isinstance(died, float) else died * values
 
 
 class AFTWeibullFamily(_AcceleratedFamily):
@@ -81,6 +95,7 @@ class AFTWeibullFamily(_AcceleratedFamily):
     law = "weibull"
     proportional = True
     nests = ("exponential",)
+    deviation = np.pi / np.sqrt(6)
 
     @staticmethod
     def minus_log_survival(score: Array) -> Curve:
@@ -88,9 +103,9 @@ class AFTWeibullFamily(_AcceleratedFamily):
         return accrued, accrued, accrued
 
     @staticmethod
-    def minus_log_density(score: Array) -> Curve:
+    def minus_log_exit(score: Array, died: Array | float) -> Curve:
         accrued = np.exp(score)
-        return accrued - score, accrued - 1, accrued
+        return accrued - _among(died, score), accrued - died, accrued
 
     def lifetime(self, natural: Predictors) -> Lifetime:
         shape = np.exp(-natural[1])
@@ -101,6 +116,7 @@ class LogLogisticFamily(_AcceleratedFamily):
     title = "Log-logistic accelerated failure time"
     equation = "log T = Xb + exp(log_scale) * W, W logistic"
     law = "log-logistic"
+    deviation = np.pi / np.sqrt(3)
 
     @staticmethod
     def minus_log_survival(score: Array) -> Curve:
@@ -110,9 +126,9 @@ class LogLogisticFamily(_AcceleratedFamily):
         return np.maximum(np.log1p(odds), score), dead, dead * alive
 
     @staticmethod
-    def minus_log_density(score: Array) -> Curve:
-        accrued, dead, bend = LogLogisticFamily.minus_log_survival(score)
-        return 2 * accrued - score, 2 * dead - 1, 2 * bend
+    def minus_log_exit(score: Array, died: Array | float) -> Curve:
+        (accrued, dead, bend), times = LogLogisticFamily.minus_log_survival(score), 1 + died
+        return times * accrued - _among(died, score), times * dead - died, times * bend
 
     def lifetime(self, natural: Predictors) -> Lifetime:
         return LogLogistic._of(natural[0], np.exp(natural[1]))
@@ -130,8 +146,13 @@ class LogNormalFamily(_AcceleratedFamily):
         return accrued, hazard, hazard * (hazard - score)
 
     @staticmethod
-    def minus_log_density(score: Array) -> Curve:
-        return 0.5 * score**2 + _LOG_ROOT_TWO_PI, score, 1.0
+    def minus_log_exit(score: Array, died: Array | float) -> Curve:
+        density: Curve = 0.5 * score**2 + _LOG_ROOT_TWO_PI, score, 1.0
+        if isinstance(died, float):
+            return density
+        curves = zip(density, LogNormalFamily.minus_log_survival(score), strict=True)
+        value, slope, bend = (np.where(died, *pair) for pair in curves)
+        return value, slope, bend
 
     def lifetime(self, natural: Predictors) -> Lifetime:
         return LogNormal._of(natural[0], np.exp(natural[1]))

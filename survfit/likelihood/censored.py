@@ -5,17 +5,19 @@ from __future__ import annotations
 import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from functools import cached_property
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from survfit._numbers import Array
-from survfit.likelihood.family import Exposure, Family
+from survfit.likelihood.family import ExitFamily, Exposure, Family
 from survfit.likelihood.jet import Jet
 from survfit.likelihood.layout import Designs, Layout
 from survfit.likelihood.newton import Sums
 
 _BLOCK_ROWS = 8192
+_MOST_MIXED_ROWS = 4096
 _BLOCK_CELLS = 64_000  # Rows by replicates. The temporaries of one block stay in cache.
 
 # Being seen alive after entry turns an empty row into a censored one, and _LEFT into _INTERVAL.
@@ -38,22 +40,21 @@ class Spells(NamedTuple):
     def typical_times(self) -> Array:
         """One time for each row: its exit, or the middle of its interval."""
         vague = (self.upper > self.lower) & (self.upper < np.inf)
-        return (
-            np.where(vague, (self.lower + self.upper) / 2, self.lower)
-            if vague.any()
-            else self.lower
-        )
+        if not np.count_nonzero(vague):
+            return self.lower
+        return np.where(vague, (self.lower + self.upper) / 2, self.lower)
 
 
 @dataclass
 class _Block:
-    """Rows of one kind, with their times on the inner clock."""
+    """Rows of one kind, with their times on the inner clock. `died` marks those of a mixed one."""
 
     kind: int
     rows: slice
     entry: Array | None
     lower: Array
     upper: Array | None
+    died: Array | None = None
 
 
 class Likelihood(Layout):
@@ -71,9 +72,9 @@ class Likelihood(Layout):
         expected: Array | None = None,
     ) -> None:
         self.family = family
-        codes = 2 * _kinds(spells) + (spells.entry > 0)
+        codes = 2 * _kinds(spells) + (spells.entry > 0).view(np.int8)
         ends = [0, *itertools.accumulate(np.bincount(codes).tolist())]
-        super().__init__(np.argsort(codes, kind="stable"), designs)
+        super().__init__(codes.argsort(kind="stable"), designs)
         self._expected = None if expected is None else expected[self.order]
 
         self._runs: list[_Block] = []
@@ -83,7 +84,7 @@ class Likelihood(Layout):
                 rows = self.order[start:stop]
                 entry = family.clock(spells.entry[rows]) if delayed else None
                 upper = family.clock(spells.upper[rows]) if kind >= _LEFT else None
-                lower = family.clock(spells.lower[rows])
+                lower = family.clock(spells.lower.take(rows))
                 self._runs.append(_Block(kind, slice(start, stop), entry, lower, upper))
 
     def clock_term(self, weights: Array | None) -> float:
@@ -98,11 +99,27 @@ class Likelihood(Layout):
     def sums(self, params: Array, weights: Array | None, chosen: Any = slice(None)) -> Sums:
         """The loss and its derivatives for the `chosen` rows of sorted `weights`."""
         count = len(params) if weights is None else len(weights[chosen, :0])
-        total: Any = 0
-        for block in self._blocks(count):
-            block_weights = None if weights is None else weights[chosen, block.rows]
-            total += self.tally(self._loss(params, block), block.rows, block_weights)
-        return self.unpacked(total) if self._runs else self.zeros(count)
+        single, total = count == 1, None
+        tally = self.tally_of_one if single else self.tally
+        for block in self._blocks_of_one if single else self._blocks(count):
+            loss = self._loss(params[0] if single else params, block)
+            part = tally(loss, block.rows, None if weights is None else weights[chosen, block.rows])
+            total = part if total is None else total + part
+        return self.zeros(count) if total is None else self.unpacked(total)
+
+    @cached_property
+    def _blocks_of_one(self) -> list[_Block]:
+        """In a small cohort the calls cost more than the arithmetic, so two kinds become one."""
+        small = self.order.size <= _MOST_MIXED_ROWS and self._expected is None
+        kinds = [run.kind for run in self._runs]
+        if small and isinstance(self.family, ExitFamily) and kinds == [_CENSORED, _DEATH]:
+            alive, dead = self._runs
+            if alive.entry is None and dead.entry is None:
+                died = np.ones(alive.lower.size + dead.lower.size)
+                died[: alive.lower.size] = 0
+                rows, exits = slice(alive.rows.start, dead.rows.stop), (alive.lower, dead.lower)
+                return [_Block(_DEATH, rows, None, np.concatenate(exits), None, died)]
+        return list(self._blocks(1))
 
     def row_terms(self, params: Array) -> tuple[Array, Array]:
         """Each row's unweighted log-likelihood and score, in the cohort's own order."""
@@ -117,11 +134,12 @@ class Likelihood(Layout):
 
     def _row_blocks(self, params: Array) -> Iterator[tuple[Array, Array, Array]]:
         for block in self._blocks(1):
-            loss, scores = self._loss(params[None], block), np.empty((self.size, block.lower.size))
+            loss = self._loss(params, block)
+            scores = np.empty((self.size, block.lower.size))
             for slot, design, slope in zip(self.slots, self.designs, loss.gradient, strict=True):
                 scores[slot] = -slope if design is None else -slope * design[:, block.rows]
             pace = self.family.log_pace(block.lower) if block.kind == _DEATH else 0
-            yield self.order[block.rows], pace - loss.value[0], scores.T
+            yield self.order[block.rows], pace - loss.value, scores.T
 
     def _blocks(self, replicates: int) -> Iterator[_Block]:
         length = min(_BLOCK_ROWS, max(64, _BLOCK_CELLS // replicates))
@@ -141,6 +159,8 @@ class Likelihood(Layout):
 
     def _loss(self, params: Array, block: _Block) -> Jet:
         family, predictors = self.family, self.predictors(params, block.rows)
+        if block.died is not None:
+            return cast(ExitFamily, family).exit(predictors, block.lower, block.died)
         expected = None if self._expected is None else self._expected[block.rows]
         if block.kind == _DEATH and expected is not None:
             return _dies_of_either(family, predictors, block, expected)
@@ -161,7 +181,8 @@ class Likelihood(Layout):
 
 def exposure_of(family: Family, spells: Spells, weights: Array | None) -> Exposure:
     """The time at risk, taking a death in an interval to fall at its middle."""
-    return Exposure(family.clock(spells.entry), family.clock(spells.typical_times()), weights)
+    entry = spells.entry if np.count_nonzero(spells.entry) else np.zeros(1)
+    return Exposure(family.clock(entry), family.clock(spells.typical_times()), weights)
 
 
 def _kinds(spells: Spells) -> Array:
@@ -169,7 +190,7 @@ def _kinds(spells: Spells) -> Array:
     seen_alive, exact = (lower > entry).view(np.int8), (lower == upper).view(np.int8)
     vague = (upper < np.inf).view(np.int8) - exact
     # Arithmetic on bytes, as masks that switch at random are several times slower.
-    return exact * _DEATH + vague * _LEFT + (1 - exact) * seen_alive
+    return np.maximum(exact * _DEATH, vague * _LEFT + seen_alive)
 
 
 def _dies_of_either(family: Family, predictors: list[Array], block: _Block, expected: Array) -> Jet:

@@ -12,6 +12,7 @@ import numpy as np
 from survfit._numbers import Array
 from survfit.lifetimes.base import Lifetime
 from survfit.likelihood.jet import Jet
+from survfit.likelihood.paths import STRAIGHT, Path
 
 # The linear predictor, then one value for each shape parameter. They broadcast over rows.
 Predictors = Sequence[Array]
@@ -47,9 +48,10 @@ class Parametrisation(ABC):
     def around(cls, times: Array, weights: Array | None) -> Self:
         """The law on a clock that suits these times."""
         readings = np.log(times) if cls.log_time else times
-        centre = float(np.average(readings, weights=weights))
-        spread = float(np.sqrt(np.average((readings - centre) ** 2, weights=weights)))
-        return cls.centred(centre, spread)
+        total = readings.size if weights is None else weights.sum()
+        centre = _sum(readings, weights) / total
+        spread = np.sqrt(_sum((readings - centre) ** 2, weights) / total)
+        return cls.centred(float(centre), float(spread))
 
     @classmethod
     def centred(cls, centre: float, spread: float) -> Self:
@@ -90,6 +92,8 @@ class HazardCurve(Parametrisation):
 class Family(Parametrisation):
     """A law with the terms that a cohort's likelihood needs."""
 
+    path: ClassVar[Path] = STRAIGHT
+
     def simpler(self) -> Iterator[Simpler]:
         """Special cases of it, whose fits make good start values."""
         return iter(())
@@ -111,6 +115,17 @@ class Family(Parametrisation):
 Simpler = tuple[Family, Callable[[float, list[float]], list[float]]]
 
 
+class ExitFamily(Family):
+    """A family that can take deaths and censored rows in one formula."""
+
+    @abstractmethod
+    def exit(self, predictors: Predictors, end: Array, died: Array | float) -> Jet:
+        """From time 0: `death` where `died` is 1, and `cumulative_hazard` where it is 0.
+
+        A plain number for `died` is always 1.
+        """
+
+
 class HazardFamily(Family, HazardCurve):
     """A family that is stated through its hazard."""
 
@@ -128,13 +143,14 @@ class Exposure:
     weights: Array | None
 
     def total(self) -> float:
-        return self._sum(self.end - self.begin)
+        return _sum(self.end - self.begin, self.weights)
 
     def log_total_power(self, power: float) -> float:
         """log Σ (exp(power · end) - exp(power · begin))."""
-        top = power * self.end.max()
+        top = power * np.maximum.reduce(self.end)
         spans = np.exp(power * self.end - top) - np.exp(power * self.begin - top)
-        return float(top + np.log(self._sum(spans)))
+        return float(top + np.log(_sum(spans, self.weights)))
 
-    def _sum(self, values: Array) -> float:
-        return float(values.sum() if self.weights is None else values @ self.weights)
+
+def _sum(values: Array, weights: Array | None) -> float:
+    return float(np.add.reduce(values) if weights is None else values @ weights)

@@ -22,6 +22,9 @@ class Jet(NamedTuple):
     gradient: tuple[Any, ...]
     curvature: tuple[Any, ...]
 
+    def terms(self) -> tuple[Any, ...]:
+        return self.value, *self.gradient, *self.curvature
+
     def plus(self, other: Jet) -> Jet:
         return Jet(
             self.value + other.value,

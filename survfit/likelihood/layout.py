@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import itertools
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,8 +22,9 @@ class Layout:
     """The designs of a likelihood, with their patients kept in `order`.
 
     There is a matrix for each predictor of the family, with a row per parameter and a column per
-    patient, or `None` where the predictor is one constant. A design may come as a function of the
-    order, so that it is built just once.
+    patient, or `None` where the predictor is one constant. The first predictor always has one, and
+    each starts with a row of ones. A design may come as a function of the order, so that it is
+    built just once.
     """
 
     def __init__(self, order: Array, designs: Designs) -> None:
@@ -36,9 +37,7 @@ class Layout:
         edges = [0, *itertools.accumulate(self._widths)]
         self.slots = [slice(*ends) for ends in itertools.pairwise(edges)]
         self.size = edges[-1]
-        # The two designs that each term of a jet is multiplied by. The last place stands for none.
-        count = len(designs)
-        self._factors = [(-1, -1), *((j, -1) for j in range(count)), *pairs(count)]
+        self._factors = _factors(len(designs))
 
     def sort(self, weights: Array) -> Array:
         """Weights in the inner order of the rows, as `sums` takes them."""
@@ -53,9 +52,11 @@ class Layout:
             ]
         )
 
-    def predictors(self, params: Array, rows: slice) -> list[Array]:
+    def predictors(self, params: Array, rows: slice) -> list[Any]:
+        """For rows of parameters, or for a single vector, which makes each constant a number."""
+        constants = params if params.ndim == 1 else params.T[:, :, None]
         return [
-            params[:, slot] if design is None else params[:, slot] @ design[:, rows]
+            constants[slot.start] if design is None else params[..., slot] @ design[:, rows]
             for slot, design in zip(self.slots, self.designs, strict=True)
         ]
 
@@ -67,16 +68,30 @@ class Layout:
         """Some rows' part of the sums, packed in a row for each replicate. Tallies add up."""
         designs = [None if each is None else each[:, rows] for each in [*self.designs, None]]
         shape, parts = loss.value.shape, []
-        terms = (loss.value, *loss.gradient, *loss.curvature)
-        for values, (j, k) in zip(terms, self._factors, strict=True):
+        for values, (j, k) in zip(loss.terms(), self._factors, strict=True):
             if getattr(values, "shape", ()) != shape:
                 values = np.broadcast_to(values, shape)
             parts.append(_packed_products(values, weights, designs[j], designs[k]))
         return np.concatenate(parts, axis=1)
 
+    def tally_of_one(self, loss: Jet, rows: slice, weights: Array | None) -> Array:
+        """The tally of a single replicate, in one matrix product."""
+        height, spreads, wide, picks = _stacking(self._widths)
+        stack = np.empty((height, rows.stop - rows.start))
+        for line, values in enumerate(loss.terms()):
+            stack[line] = values
+        if weights is not None:
+            stack[: len(self._factors)] *= weights
+        for term, design, lines in spreads:
+            np.multiply(self.designs[design][1:, rows], stack[term], out=stack[lines])
+        columns = self.designs[0][:, rows]  # Its row of ones gives the plain sums.
+        if wide:
+            columns = np.vstack([columns, *(self.designs[each][1:, rows] for each in wide)])
+        return (stack @ columns.T).take(picks)
+
     def unpacked(self, tally: Array) -> Sums:
         gradient, hessian = _places(self._widths)
-        return Sums(tally[:, 0], tally[:, gradient], tally.take(hessian, axis=1))
+        return Sums(tally[:, 0], tally[:, gradient], tally.take(hessian, 1))
 
 
 def weighted_products(values: Array, weights: Array | None, design: Array) -> Array:
@@ -111,6 +126,43 @@ def _against(values: Array, weights: Array | None, columns: Array) -> Array:
     if len(values) == 1 and len(weights) > len(columns):  # The replicates share their values.
         return weights @ (columns * values).T
     return (values * weights) @ columns.T
+
+
+@functools.lru_cache(maxsize=8)
+def _factors(count: int) -> list[tuple[int, int]]:
+    """The two designs that each term of a jet is multiplied by. The last place stands for none."""
+    return [(-1, -1), *((j, -1) for j in range(count)), *pairs(count)]
+
+
+class _Stacking(NamedTuple):
+    """A stack has a line for each term, and then lines for the terms that meet two designs.
+
+    Each of its `spreads` names such a term, the design that multiplies it, and the lines for that.
+    The stack meets the first design and the other `wide` ones. `picks` finds a tally in the result.
+    """
+
+    height: int
+    spreads: list[tuple[int, int, slice]]
+    wide: list[int]
+    picks: Array
+
+
+@functools.lru_cache(maxsize=8)
+def _stacking(widths: tuple[int, ...]) -> _Stacking:
+    edges = np.cumsum([1, *(width - 1 for width in widths)])
+    columns = [np.r_[0, start:stop] for start, stop in itertools.pairwise([*edges, edges[-1]])]
+    factors = _factors(len(widths))
+    height, spreads, picks = len(factors), [], []
+    for term, (j, k) in enumerate(factors):
+        lines, across = np.array([term]), max(columns[j], columns[k], key=len)
+        if min(columns[j].size, columns[k].size) > 1:
+            added = slice(height, height + widths[j] - 1)
+            height, lines, across = added.stop, np.r_[term, added], columns[k]
+            spreads.append((term, j, added))
+        places = (lines[:, None] * edges[-1] + across).ravel()
+        picks.append(places[_flat_triangle(columns[j].size)] if j == k else places)
+    wide = [place for place, width in enumerate(widths) if place and width > 1]
+    return _Stacking(height, spreads, wide, np.concatenate(picks)[None])
 
 
 @functools.lru_cache(maxsize=8)

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.linalg import lapack
 
 from survfit._numbers import Array
+from survfit.likelihood.paths import STRAIGHT, Path
 
 _MOST_STEPS = 300
 _LONGEST_STEP = 5.0
@@ -47,9 +49,12 @@ class Solution(NamedTuple):
 
     def inverse_hessian(self) -> Array:
         """For the first problem. A parameter that vanished is held fixed."""
-        free = np.ix_(*[self.params[0] != VANISHED] * 2)
-        inverse = np.zeros_like(self.sums.hessian[0])
-        inverse[free] = np.linalg.inv(self.sums.hessian[0][free])
+        hessian, free = self.sums.hessian[0], self.params[0] != VANISHED
+        if _all(free):
+            inverse = _inverse(hessian)
+        else:
+            inverse, block = np.zeros(hessian.shape), np.ix_(free, free)
+            inverse[block] = _inverse(hessian[block])
         return (inverse + inverse.T) / 2
 
 
@@ -61,6 +66,7 @@ def minimise(
     reach: Array,
     may_vanish: Array,
     tolerance: float = 1e-15,
+    path: Path = STRAIGHT,
 ) -> Solution:
     """Minimise `count` losses from one start, halving any step that does not help.
 
@@ -69,51 +75,67 @@ def minimise(
     A problem ends when the square of its step, in standard errors, is below `tolerance`.
     The parameters marked `may_vanish` are logs, and end as `VANISHED` if they sink for ever.
     """
-    params, live = np.repeat(start[None], count, axis=0), np.arange(count)
+    params, live = start[None].repeat(count, axis=0), np.arange(count)
     sums = objective(start[None], live)
-    ended = Solution(params.copy(), np.zeros(count, bool), sums, np.zeros_like(params))
-    moved = _finite(sums)
-    if not moved.all():
-        live, params, sums, moved = live[moved], params[moved], sums.take(moved), moved[moved]
-    fraction, flat_steps = np.ones(live.size), np.zeros(live.size, int)
+    ended = Solution(params, np.zeros(count, bool), sums, np.zeros(params.shape))
+    if not _all_finite(sums):
+        usable = _finite(sums)
+        live, params, sums = live[usable], params[usable], sums.take(usable)
+    # Each is one number for as long as it is the same for all the problems.
+    moved: Any = True
+    fraction: Any = 1.0
+    flat_steps: Any = 0
+    vanishes = np.count_nonzero(may_vanish)
 
     for left in reversed(range(_MOST_STEPS if live.size else 0)):
-        step, regular = _newton_step(sums.gradient, sums.hessian)
+        step, regular = _newton_step(sums.gradient, path.curvature(sums.gradient, sums.hessian))
         gain = -np.vecdot(sums.gradient, step)
-        longest = np.abs(step).max(axis=1, initial=_LONGEST_STEP)
-        fraction = np.where(moved, _LONGEST_STEP / longest, fraction / 2)
-        flat = gain < _FLAT
-        flat_steps = (flat_steps + moved) * flat
-        small, stalled = gain < tolerance, flat_steps >= _MOST_FLAT_STEPS
-        stuck = stalled | (fraction <= (1e-14 if left else 1))
-        if (small | stuck).any():
-            sinking = may_vanish & (step < -0.5) & flat[:, None]
-            at_rest = regular & (np.abs(step * ~sinking) @ reach < _AT_REST)
-            converged = at_rest & (small | stalled)
-            done = converged | stuck
-            places = live[done]
-            ended.params[places], ended.step[places] = params[done], step[done]
-            ended.converged[places] = converged[done]
-            for kept, last in zip(ended.sums, sums, strict=True):
-                kept[places] = last[done]
-            if places.size == live.size:
+        if moved is True and np.vdot(step, step) <= _LONGEST_STEP**2:
+            fraction = 1.0
+        else:
+            longest = np.abs(step).max(axis=1, initial=_LONGEST_STEP)
+            fraction = np.where(moved, _LONGEST_STEP / longest, fraction / 2)
+        spent = fraction <= (1e-14 if left else 1)
+        if spent is False and not np.count_nonzero(gain < max(tolerance, _FLAT)):
+            flat_steps = 0
+        else:
+            flat = gain < _FLAT
+            flat_steps = (flat_steps + moved) * flat
+            stalled = flat_steps >= _MOST_FLAT_STEPS
+            moving = step * ~(may_vanish & (step < -0.5) & flat[:, None]) if vanishes else step
+            at_rest = regular & (np.abs(moving) @ reach < _AT_REST)
+            converged = at_rest & ((gain < tolerance) | stalled)
+            done = converged | stalled | spent
+            finished = np.count_nonzero(done)
+            if finished == count:
+                ended = Solution(params, converged, sums, step)
+            elif finished:
+                now = (params, converged, step, *sums)
+                kept = (ended.params, ended.converged, ended.step, *ended.sums)
+                for into, values in zip(kept, now, strict=True):
+                    into[live[done]] = values[done]
+            if finished == live.size:
                 break
-            live, params, step, fraction, flat_steps = (
-                each[~done] for each in (live, params, step, fraction, flat_steps)
-            )
-            sums = sums.take(~done)
+            if finished:
+                live, params, step, flat_steps = (
+                    each[~done] for each in (live, params, step, flat_steps)
+                )
+                sums, fraction = sums.take(~done), np.broadcast_to(fraction, done.shape)[~done]
 
-        trial = params + fraction[:, None] * step
+        trial = params + path.travel(step if type(fraction) is float else step * fraction[:, None])
         tried = objective(trial, live)
-        rounding = 1e-11 * (1 + np.abs(sums.loss))
-        moved = _finite(tried) & (tried.loss <= sums.loss + rounding)
-        if not moved.all():
+        moved = _all(tried.loss <= sums.loss) and _all_finite(tried)
+        if not moved:
+            rounding = 1e-11 * (1 + np.abs(sums.loss))
+            moved = _finite(tried) & (tried.loss <= sums.loss + rounding)
             for new, old in zip((trial, *tried), (params, *sums), strict=True):
                 new[~moved] = old[~moved]
         params, sums = trial, tried
 
-    ended.params[ended.converged] += ended.step[ended.converged]
-    ended.params[ended.converged[:, None] & may_vanish & (ended.step < -0.5)] = VANISHED
+    converged = ended.converged[:, None]
+    np.add(ended.params, ended.step, out=ended.params, where=converged)
+    if vanishes:
+        ended.params[converged & may_vanish & (ended.step < -0.5)] = VANISHED
     return ended
 
 
@@ -122,16 +144,28 @@ def tolerance_for(rows: int) -> float:
     return max(1e-15, 1e-17 * rows)  # Standard errors shrink as the root of the rows.
 
 
+def _all(flags: Array) -> bool:
+    return bool(np.count_nonzero(flags) == flags.size)  # On a few, it is quicker than `all`.
+
+
 def _finite(sums: Sums) -> Array:
     return np.isfinite(sums.loss + sums.gradient.sum(axis=1) + sums.hessian.sum(axis=(1, 2)))
 
 
-def _newton_step(gradient: Array, hessian: Array) -> tuple[Array, Array]:
+def _all_finite(sums: Sums) -> bool:
+    """A quick test, which huge values fail too."""
+    loss, gradient, hessian = sums
+    return math.isfinite(
+        np.vdot(loss, loss) + np.vdot(gradient, gradient) + np.vdot(hessian, hessian)
+    )
+
+
+def _newton_step(gradient: Array, hessian: Array) -> tuple[Array, Array | bool]:
     """A step downhill, and whether the Hessian was safely positive definite."""
+    step = _by_cholesky(hessian, -gradient)
+    if step is not None:
+        return step, True
     diagonal = np.abs(hessian.diagonal(0, 1, 2))
-    pivots, step = _by_cholesky(hessian, -gradient)
-    if (pivots**2 > 100 * _SINGULAR * diagonal).all():
-        return step, np.ones(len(step), bool)
     # Far from the optimum the loss may bend the wrong way. Flip those directions.
     scale = 1 / np.sqrt(np.where(diagonal > 1e-200, diagonal, 1))
     bends, axes = np.linalg.eigh(hessian * scale[:, :, None] * scale[:, None, :])
@@ -139,27 +173,39 @@ def _newton_step(gradient: Array, hessian: Array) -> tuple[Array, Array]:
     return -scale * np.einsum("ijk,ik->ij", axes, along), bends[:, 0] > _SINGULAR
 
 
-def _by_cholesky(matrices: Array, right: Array) -> tuple[Array, Array]:
-    """The pivots of each matrix's factor, which are 0 if any has none, and the solutions."""
+def _by_cholesky(matrices: Array, right: Array) -> Array | None:
+    """The solutions, unless some matrix is not safely positive definite."""
+    least = 100 * _SINGULAR
     if len(matrices) == 1 and right.size:  # numpy's checks would cost more than the arithmetic.
-        factor, solution, failed = lapack.dposv(matrices[0], right[0])
-        return factor.diagonal() * (not failed), solution[None]
+        matrix = matrices[0].T
+        factor, solution, failed = lapack.dposv(matrix, right[0])
+        if failed or not min((factor.diagonal() ** 2 / matrix.diagonal()).tolist()) > least:
+            return None
+        return solution[None]
     try:
         factors = np.linalg.cholesky(matrices)
     except np.linalg.LinAlgError:
-        return np.zeros(1), right
-    pivots = factors.diagonal(0, 1, 2)
+        return None
+    if not _all(factors.diagonal(0, 1, 2) ** 2 > least * matrices.diagonal(0, 1, 2)):
+        return None
     # numpy has no stacked triangular solver, and its general one would factorise again.
-    lower, solution = factors.transpose(1, 2, 0), right.T.copy()
+    lower, solution = factors.transpose(1, 2, 0).copy(), right.T.copy()
     for k, entry in enumerate(solution):
         entry /= lower[k, k]
         solution[k + 1 :] -= lower[k + 1 :, k] * entry
     for k, entry in reversed(list(enumerate(solution))):
         entry /= lower[k, k]
         solution[:k] -= lower[k, :k] * entry
-    return pivots, solution.T
+    return solution.T
 
 
-def restart(fitted: Array, fallback: Array) -> Array:
+def _inverse(matrix: Array) -> Array:
+    if not matrix.size:
+        return matrix
+    _, inverse, failed = lapack.dposv(matrix, np.eye(len(matrix)))
+    return np.linalg.inv(matrix) if failed else inverse
+
+
+def restart(fitted: Array, fallback: Array | float) -> Array:
     """A start for refits. A parameter that vanished must be free to come back."""
     return np.where(fitted == VANISHED, fallback, fitted)

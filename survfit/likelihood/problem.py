@@ -14,6 +14,7 @@ from survfit.likelihood.censored import Likelihood, Spells, exposure_of
 from survfit.likelihood.family import Exposure, Family, HazardFamily
 from survfit.likelihood.frailty import FrailtyLikelihood
 from survfit.likelihood.newton import VANISHED, Solution, Sums
+from survfit.likelihood.paths import Path, Twisted
 from survfit.likelihood.penalty import ridge_for
 from survfit.likelihood.regression import Regression
 from survfit.likelihood.scaling import Covariates, Scaling
@@ -65,6 +66,7 @@ class Problem(Search):
         super().__init__(family, penalty, scaling, ancillary, sample.frailty is not None)
         self.sample, self.rows, family = sample, sample.spells.lower.size, self.family
         self.unit = 1.0 if sample.weights is None else float(sample.weights.mean())
+        self._twisted: Path | None = None
 
         designs: list[Any] = [None] * (1 + len(family.shape_names))
         designs[0] = partial(scaling.sorted_design, sample.columns)
@@ -97,6 +99,14 @@ class Problem(Search):
             return None
         return self._with_frailty(pilot.params[0]) if self.regression.frailty else pilot.params[0]
 
+    def _refit_path(self, start: Array) -> Path:
+        if self.regression.may_vanish.any():  # It may have no optimum to expand about.
+            return self._path
+        if self._twisted is None:
+            objective, first = self._objective(None)[0], np.arange(1)
+            self._twisted = Twisted.at(start, lambda at: objective(at[None], first).hessian[0])
+        return self._twisted
+
     def _plain(self, family: Family) -> Problem:
         sample = replace(self.sample, ancillary=None, frailty=None)
         return Problem(family, sample, self.penalty, self.regression)
@@ -122,7 +132,7 @@ class Problem(Search):
     def _exposure(self) -> tuple[float, Exposure]:
         spells, weights = self.sample.spells, self.sample.weights
         died = spells.upper < np.inf
-        events = float(died.sum() if weights is None else weights @ died)
+        events = float(np.count_nonzero(died) if weights is None else weights @ died)
         return events, exposure_of(self.family, spells, weights)
 
     def clock_term(self) -> float:

@@ -56,7 +56,8 @@ class Regression:
     def may_vanish(self) -> Array:
         """Which parameters may be the log of 0."""
         blanks = [""] * len(self.ancillary.mean) if self.ancillary else []
-        return np.isin(self.names([""] * self.width, blanks), [*self.family.may_vanish, FRAILTY])
+        logs = {*self.family.may_vanish, FRAILTY}
+        return np.array([name in logs for name in self.names([""] * self.width, blanks)])
 
     def natural(self, params: Array) -> Array:
         """The parameters in the user's units."""

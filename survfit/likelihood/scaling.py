@@ -29,6 +29,10 @@ class Scaling:
     @classmethod
     def of(cls, columns: Covariates, weights: Array | None) -> Scaling:
         """Measure the covariates."""
+        if isinstance(columns, np.ndarray) and weights is None and columns.size <= _CELLS_AT_ONCE:
+            mean = np.add.reduce(columns, 1) / columns.shape[1]
+            centred = columns - mean[:, None]
+            return cls.given(mean, np.sqrt(np.vecdot(centred, centred) / columns.shape[1]))
         mean, sd = np.zeros((2, len(columns)))
         for run, values in _runs(columns):
             total = values.shape[1] if weights is None else weights.sum()
@@ -66,6 +70,12 @@ class Scaling:
         """The intercepts and coefficients, for rows of working parameters."""
         coefficients = params[:, 1:] * self.inverse_sd
         return params[:, 0] - coefficients @ self.mean, coefficients
+
+
+def compact(columns: list[Array]) -> Covariates:
+    """Short vectors as one matrix, which saves calls."""
+    few = columns and len(columns) * columns[0].size <= _CELLS_AT_ONCE
+    return np.array(columns) if few else columns
 
 
 def _runs(columns: Covariates) -> Iterator[tuple[slice, Array]]:

@@ -12,6 +12,7 @@ import numpy as np
 from survfit._numbers import Array
 from survfit.likelihood.family import Family
 from survfit.likelihood.newton import REFIT_TOLERANCE, Solution, minimise, restart, tolerance_for
+from survfit.likelihood.paths import STRAIGHT, Path
 from survfit.likelihood.penalty import Objective, penalised
 from survfit.likelihood.regression import Regression
 from survfit.likelihood.scaling import Scaling
@@ -81,7 +82,9 @@ class Search(ABC):
         """Fit the cohort itself, from each start in turn until one converges."""
         failed = []
         for start in self._starts():
-            solution = self._minimise(start, None, tolerance or tolerance_for(self.rows))
+            solution = self._minimise(
+                start, None, tolerance or tolerance_for(self.rows), self._path
+            )
             if solution.converged[0]:
                 return solution
             failed.append(solution)
@@ -123,12 +126,18 @@ class Search(ABC):
     def restart_from(self, solution: Solution) -> Array:
         """Where refits start."""
         params = solution.params[0]
-        fallback = np.full(params.size, min(params[0], 0) - 4)
-        return restart(params, fallback)
+        return restart(params, min(params[0], 0) - 4)
 
     def refit(self, start: Array, weights: Array) -> Array:
         """Fit every row of weights together. A fit that fails is NaN."""
-        return self._minimise(start, weights, REFIT_TOLERANCE).fitted()
+        return self._minimise(start, weights, REFIT_TOLERANCE, self._refit_path(start)).fitted()
+
+    @property
+    def _path(self) -> Path:
+        return STRAIGHT if self.regression.ancillary else self.family.path
+
+    def _refit_path(self, start: Array) -> Path:
+        return self._path
 
     def _penalised_places(self) -> list[slice]:
         """Where the coefficients lie, and then any ancillary ones."""
@@ -138,7 +147,8 @@ class Search(ABC):
 
     def log_likelihood(self, solution: Solution) -> float:
         """The log-likelihood at the solution, on the user's clock and without the penalty."""
-        squares = sum(np.sum(solution.params[0, place] ** 2) for place in self._penalised_places())
+        places = self._penalised_places() if self.penalty else ()
+        squares = sum(np.sum(solution.params[0, place] ** 2) for place in places)
         inner = self.penalty / 2 * squares - solution.sums.loss[0] * self.unit
         return float(inner) + self.clock_term()
 
@@ -146,9 +156,20 @@ class Search(ABC):
         """The inverse of the observed information, penalty included."""
         return solution.inverse_hessian() / self.unit
 
-    def _minimise(self, start: Array, weights: Array | None, tolerance: float) -> Solution:
+    def _objective(self, weights: Array | None) -> tuple[Objective, int]:
         count, sums, ridge = self._weighted(weights)
-        objective, vanishing = penalised(sums, ridge, self.unit), self.regression.may_vanish
+        return penalised(sums, ridge, self.unit), count
+
+    def _minimise(
+        self, start: Array, weights: Array | None, tolerance: float, path: Path = STRAIGHT
+    ) -> Solution:
+        objective, count = self._objective(weights)
         return minimise(
-            objective, start, count, reach=self.reach, may_vanish=vanishing, tolerance=tolerance
+            objective,
+            start,
+            count,
+            reach=self.reach,
+            may_vanish=self.regression.may_vanish,
+            tolerance=tolerance,
+            path=path,
         )

@@ -31,9 +31,8 @@ _VALUES = ("estimate", "se", "lower", "upper")
 _STEP = 1e-5  # Working parameters are of order 1.
 _VALUES_AT_ONCE = 2**21
 _MOST_KEPT_DRAWS = 2**25
-_MOST_SKEW = (
-    0.2  # Of a mean. It is Cochran's rule: 25 rows for each unit of their squared skewness.
-)
+# Of a mean. It is Cochran's rule: 25 rows for each unit of their squared skewness.
+_MOST_SKEW = 0.2
 
 
 @dataclass

@@ -91,7 +91,8 @@ def test_a_dot_and_columns_without_names():
 def test_a_column_is_binary_only_if_the_whole_of_it_is():
     cohort = COHORT.assign(two=(ROW >= 80) * 5, three=ROW % 2 + (ROW >= 160), flag=ROW % 3 == 0)
     spread, _ = fit_both(weibull("two + three + flag"), cohort)
-    assert spread._fit.design.compared == {"two": [0, 5], "flag": [False, True]}
+    found = [spread._fit.levels(name) for name in ("two", "three", "flag")]
+    assert found == [[0, 5], None, [False, True]]
 
 
 def test_large_offsets_lose_no_digits():
