@@ -49,7 +49,9 @@ def fit_both(model, frame, lazy=None):
     for name, fact in asdict(whole._fit.facts).items():
         close = pytest.approx(fact, rel=1e-12) if isinstance(fact, float) else fact
         assert getattr(spread._fit.facts, name) == close
-    assert spread._fit.design.compared == whole._fit.design.compared
+    for column in whole._fit.covariates():
+        assert spread._fit.levels(column) == whole._fit.levels(column)
+    assert spread._fit.uncertain.concentration == pytest.approx(whole._fit.uncertain.concentration)
     assert spread._fit.design.labels == whole._fit.design.labels
     assert str(spread.summary()) == str(whole.summary())
     return spread, whole

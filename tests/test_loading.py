@@ -182,3 +182,16 @@ def test_what_cannot_be_saved_leaves_the_old_file_whole(tmp_path):
     with pytest.raises(sf.InputError, match="folder does not exist"):
         pipeline[0].save(tmp_path / "nowhere" / "model.json")
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
+
+
+@pytest.mark.parametrize("forget", ["save", "remove_data"])
+def test_a_binary_column_still_has_an_effect_without_the_cohort(forget, tmp_path):
+    model = sf.AFTWeibull("Surv(days, event) ~ hormone + age").fit(sf.datasets.load("gbsg"))
+    at = {"hormone": 0, "age": 50}
+    expected = model.effect("hormone", at=at).to_frame()
+    if forget == "save":
+        model.save(tmp_path / "model.json")
+        model = sf.load(tmp_path / "model.json")
+    else:
+        model.remove_data()
+    assert model.effect("hormone", at=at).to_frame().equals(expected)

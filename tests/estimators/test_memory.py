@@ -1,4 +1,4 @@
-"""What a fit holds: little while it runs, and nothing of the user's once it has ended."""
+"""A fitted model holds none of the user's own arrays."""
 
 import numpy as np
 import pytest
@@ -30,11 +30,12 @@ def test_later_changes_to_the_frame_do_not_reach_the_model(estimator, gaps):
     assert_array_equal(_answers(model), _answers(twin))
 
 
+@pytest.mark.parametrize("rows", [300, 7000])
 @pytest.mark.parametrize("estimator", ESTIMATORS)
-def test_later_changes_to_arrays_do_not_reach_the_model(estimator):
-    cohort = simulate_cohort(300)
+def test_later_changes_to_arrays_do_not_reach_the_model(estimator, rows):
+    cohort = simulate_cohort(rows)
     X = np.array(cohort[COVARIATES], order="F")
-    y, weights = sf.Surv(cohort["time"], cohort["event"]), np.arange(300.0) % 3 + 1
+    y, weights = sf.Surv(cohort["time"], cohort["event"]), np.arange(float(rows)) % 3 + 1
     model, twin = (
         estimator().fit(*arrays) for arrays in ((X, y, weights), (X.copy(), y.copy(), weights + 0))
     )

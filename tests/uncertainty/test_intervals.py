@@ -213,3 +213,15 @@ def test_progress_shows_only_once_a_run_is_long(capsys, monkeypatch):
     model.conf_int(ci=sf.Bootstrap(3000, seed=1))
     shown = capsys.readouterr()
     assert (shown.out, "Bootstrap" in shown.err) == ("", True)
+
+
+def test_a_bootstrap_warns_where_a_few_long_lives_dominate_the_average():
+    rng = np.random.default_rng(0)
+    cohort = {"x": rng.normal(size=300), "arm": rng.integers(2, size=300), "e": np.ones(300)}
+    cohort["t"] = np.exp(2.5 * cohort["x"] + cohort["arm"]) * rng.weibull(2, 300)
+    model, ci = sf.AFTWeibull("Surv(t, e) ~ x + arm").fit(cohort), sf.Bootstrap(100)
+    with pytest.warns(sf.SurvfitWarning, match="A few rows with very long lives"):
+        model.effect("arm", ci=ci)
+    # Any other warning would fail the test.
+    assert model.effect("arm", until=10, ci=ci).lower > 0
+    assert model.life_expectancy({"x": 0, "arm": 1}, ci=ci).lower > 0
