@@ -41,7 +41,12 @@ class _AcceleratedFamily(ExitFamily):
         """Of the density where `died` is 1, and of the survival where it is 0."""
 
     def start(self, events: float, exposure: Exposure) -> list[float]:
-        scale = self.spread / self.deviation
+        return self._start_at(self.spread, events, exposure)
+
+    def start_of_path(self, events: float, exposure: Exposure) -> list[float]:
+        return self._start_at(self.spread / self.deviation, events, exposure)
+
+    def _start_at(self, scale: float, events: float, exposure: Exposure) -> list[float]:
         log_exposure = exposure.log_total_power(1 / scale)
         return [scale * (log_exposure - np.log(events)), np.log(scale)]
 

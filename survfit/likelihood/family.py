@@ -92,6 +92,7 @@ class HazardCurve(Parametrisation):
 class Family(Parametrisation):
     """A law with the terms that a cohort's likelihood needs."""
 
+    # For Newton's steps, when all enter at time 0 and there is no expected hazard.
     path: ClassVar[Path] = STRAIGHT
 
     def simpler(self) -> Iterator[Simpler]:
@@ -101,6 +102,10 @@ class Family(Parametrisation):
     @abstractmethod
     def start(self, events: float, exposure: Exposure) -> list[float]:
         """Start values of the intercept and the shape parameters."""
+
+    def start_of_path(self, events: float, exposure: Exposure) -> list[float]:
+        """Bolder ones, for a loss that is convex along the family's `path`."""
+        return self.start(events, exposure)
 
     @abstractmethod
     def cumulative_hazard(self, predictors: Predictors, begin: Array | None, end: Array) -> Jet:

@@ -66,6 +66,7 @@ class Problem(Search):
         super().__init__(family, penalty, scaling, ancillary, sample.frailty is not None)
         self.sample, self.rows, family = sample, sample.spells.lower.size, self.family
         self.unit = 1.0 if sample.weights is None else float(sample.weights.mean())
+        self.ordinary = sample.expected is None and not np.count_nonzero(sample.spells.entry)
         self._twisted: Path | None = None
 
         designs: list[Any] = [None] * (1 + len(family.shape_names))
@@ -100,7 +101,9 @@ class Problem(Search):
         return self._with_frailty(pilot.params[0]) if self.regression.frailty else pilot.params[0]
 
     def _refit_path(self, start: Array) -> Path:
-        if self.regression.may_vanish.any():  # It may have no optimum to expand about.
+        # These may have several optima, or one at infinity.
+        unsure = self.family.accelerated and not self.ordinary
+        if unsure or self.regression.frailty or any(self.family.simpler()):
             return self._path
         if self._twisted is None:
             objective, first = self._objective(None)[0], np.arange(1)

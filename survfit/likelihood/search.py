@@ -33,6 +33,8 @@ class Search(ABC):
 
     rows: int
     unit: float
+    # With late entry or an expected hazard the loss need not be convex, and may have two optima.
+    ordinary: bool
 
     def __init__(
         self,
@@ -81,10 +83,11 @@ class Search(ABC):
     def solve(self, tolerance: float | None = None) -> Solution:
         """Fit the cohort itself, from each start in turn until one converges."""
         failed = []
+        tolerance = tolerance or tolerance_for(self.rows)
         for start in self._starts():
-            solution = self._minimise(
-                start, None, tolerance or tolerance_for(self.rows), self._path
-            )
+            solution = self._minimise(start, None, tolerance, self._path)
+            if not solution.converged[0] and self._path is not STRAIGHT:
+                solution = self._minimise(start, None, tolerance)
             if solution.converged[0]:
                 return solution
             failed.append(solution)
@@ -120,7 +123,8 @@ class Search(ABC):
         return np.append(start, [-1.0] * self.regression.frailty)
 
     def _crude_start(self) -> Array:
-        intercept, *shapes = self.family.start(*self._exposure())
+        start = self.family.start if self._path is STRAIGHT else self.family.start_of_path
+        intercept, *shapes = start(*self._exposure())
         return np.array([intercept, *np.zeros(self.regression.width), *shapes])
 
     def restart_from(self, solution: Solution) -> Array:
@@ -130,11 +134,16 @@ class Search(ABC):
 
     def refit(self, start: Array, weights: Array) -> Array:
         """Fit every row of weights together. A fit that fails is NaN."""
-        return self._minimise(start, weights, REFIT_TOLERANCE, self._refit_path(start)).fitted()
+        path = self._refit_path(start)
+        fitted = self._minimise(start, weights, REFIT_TOLERANCE, path).fitted()
+        if path is not STRAIGHT and (failed := np.isnan(fitted).any(axis=1)).any():
+            fitted[failed] = self._minimise(start, weights[failed], REFIT_TOLERANCE).fitted()
+        return fitted
 
     @property
     def _path(self) -> Path:
-        return STRAIGHT if self.regression.ancillary else self.family.path
+        """What fails on a curved path is tried again on a straight one."""
+        return self.family.path if self.ordinary and not self.regression.ancillary else STRAIGHT
 
     def _refit_path(self, start: Array) -> Path:
         return self._path

@@ -77,3 +77,13 @@ def test_mixing_deaths_with_censored_rows_changes_no_sum(estimator):
     )
     for mixed, apart in zip(one, two, strict=True):
         assert_allclose(mixed[0], apart[0], rtol=1e-11)
+
+
+def test_what_fails_on_a_curved_path_is_fitted_on_a_straight_one(monkeypatch):
+    def limits():
+        return sf.AFTWeibull(FORMULA).fit(COHORT).conf_int(ci=sf.Bootstrap(20))
+
+    expected = limits()
+    for path in (Rescaled, Twisted):
+        monkeypatch.setattr(path, "travel", lambda self, step: step * np.nan)
+    assert_allclose(limits(), expected, atol=1e-7)

@@ -47,7 +47,9 @@ def fit_partitions(kind: type[Family], name: str, settings: dict[str, Any], fram
     matching = _matching(cohort, reading.population, earliest) if reading.population else None
 
     sampler = Sampler(design, ancillary, matching, earliest)
-    totals = Totals(overview.weight, overview.deaths, overview.fullest.value[1])
+    totals = Totals(
+        overview.weight, overview.deaths, overview.fullest.value[1], overview.facts.delayed
+    )
     problem = PartitionedProblem(
         family, reading.penalty, cohort, sampler, list(columns), totals, reading.frequency
     )

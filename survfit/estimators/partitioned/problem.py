@@ -26,11 +26,12 @@ from survfit.uncertainty.sandwich import OverUnits
 
 @dataclass(frozen=True)
 class Totals:
-    """The cohort's weight, its weighted deaths, and the partition that has most deaths."""
+    """The cohort's weight, its weighted deaths, its fullest partition, and any late entry."""
 
     weight: float
     deaths: float
     fullest: int
+    delayed: bool
 
 
 @dataclass(frozen=True)
@@ -73,7 +74,7 @@ class PartitionedProblem(Search):
         self._cohort, self._columns, self._totals = cohort, columns, totals
         self._local = _Local(sampler, family, self.regression, frequency)
         self._at_start: tuple[Array, Sums] | None = None
-        self._pace = np.nan
+        self._pace, self.ordinary = np.nan, not totals.delayed and sampler.matching is None
 
     @cached_property
     def reach(self) -> Array:
