@@ -30,7 +30,7 @@ def p_value(value: float) -> str:
 
 
 def count(value: float) -> str:
-    return f"{value:,.0f}" if value == round(value) or value >= 1000 else f"{value:.4g}"
+    return f"{value:,.0f}" if value >= 1000 or float(value).is_integer() else f"{value:.4g}"
 
 
 def percent(share: float) -> str:

@@ -26,6 +26,9 @@ class Conventions:
     text: Collection[str]
 
 
+_MOST_DAYS = {"ns": 106_750, "us": 106_750_000}  # That a duration in each unit can hold.
+
+
 class _Cells:
     """A column as its distinct values, so that each is parsed once."""
 
@@ -34,7 +37,9 @@ class _Cells:
         trimmed = [cell.strip() if isinstance(cell, str) else cell for cell in distinct]
         present = np.array([cell not in MISSING for cell in trimmed] + [False])
         self.codes = np.where(present, np.cumsum(present) - 1, -1)[codes]
-        self.values = [cell for cell, kept in zip(trimmed, present, strict=False) if kept]
+        self.values: list[Any] = [
+            cell for cell, kept in zip(trimmed, present, strict=False) if kept
+        ]
         self.texts = [cell for cell in self.values if isinstance(cell, str)]
         self.numeric = all(
             is_numeral(cell) or cell.lower() in _SPECIAL
@@ -93,7 +98,10 @@ def _as_numbers(cells: _Cells, mark: str, name: str) -> Array:
 
 def _as_times_or_text(cells: _Cells, name: str, dayfirst: bool | None, orders: set[bool]) -> Any:
     if all(isinstance(cell, datetime.timedelta) for cell in cells.values):
-        return cells.spread(pd.to_timedelta(cells.values).to_numpy())
+        longest = max((abs(cell.days) for cell in cells.values), default=0)
+        if longest < _MOST_DAYS["us"]:
+            unit = "ns" if longest < _MOST_DAYS["ns"] else "us"
+            return cells.spread(np.array(cells.values, "m8[us]").astype(f"m8[{unit}]"))
     if all(isinstance(cell, str | datetime.date) for cell in cells.values):
         dates = to_dates([str(cell) for cell in cells.values], name, dayfirst, orders)
         if dates is not None:

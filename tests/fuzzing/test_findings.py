@@ -1,0 +1,96 @@
+"""One input for each kind of failure that the fuzzers have found. Formulas have their own list."""
+
+import datetime
+import functools
+import json
+import operator
+import struct
+
+import numpy as np
+import pytest
+
+import survfit as sf
+from fuzz import saved_models
+from survfit.inputs.files import blocks
+from tests.inputs.files.tables import write, write_workbook
+from tests.support import ROOT
+
+GONE, HUGE = object(), 10**400
+DEEP = functools.reduce(lambda inner, _: [inner], range(200), [])
+
+
+def _changed(name, place, value):
+    saved = json.loads((ROOT / "tests" / "format-1" / f"{name}.json").read_text())["model"]
+    *path, key = (int(part) if part.isdigit() else part for part in place.split("."))
+    parent = functools.reduce(operator.getitem, path, saved)
+    if value is GONE:
+        del parent[key]
+    else:
+        parent[key] = value
+    return json.dumps(saved).encode()
+
+
+@pytest.mark.parametrize(
+    ("name", "place", "value"),
+    [
+        ("CoxMakehamFit", "doubts", {"$floats": [[10**9, 0], []]}),
+        ("CoxMakehamFit", "notes", DEEP),
+        ("CoxMakehamFit", "params", {"$date": [1]}),
+        ("KaplanMeier", "design.cells.$ints.1.0", 1),
+        ("CoxGompertzFit", "settings.weight_type", GONE),
+        ("CoxGompertzFit", "settings.weight_type", {"$floats": [[2], [1, 2]]}),
+        ("AFTLogNormal", "settings.penalty", "g"),
+        ("AFTLogNormal", "settings.penalty", HUGE),
+        ("AFTLogNormal", "design.variables.0.levels.0", {}),
+        ("AFTLogNormal", "design.compared.g", {"a": 1}),
+        ("AFTLogNormal", "design.compared.g.0", []),
+        ("AFTLogNormal", "design.compared.g.1", HUGE),
+        ("CoxExponentialFit", "facts.first_age", HUGE),
+        ("CoxExponentialFit", "facts.nobs", -1),
+        ("CoxExponentialFit", "facts.rows", -1),
+        ("CoxExponentialFit", "llf", HUGE),
+        ("CoxExponentialFit", "concentration", -1),
+        ("expected", "settings.expected.columns.age", 3),
+    ],
+    ids=lambda value: value if isinstance(value, str) else type(value).__name__,
+)
+def test_a_part_of_a_saved_model_that_does_not_fit_is_refused(name, place, value, tmp_path):
+    with pytest.raises(sf.InputError, match="not a valid saved model"):
+        saved_models.run(_changed(name, place, value), tmp_path)
+
+
+@pytest.mark.parametrize("total", ["inf", "nan"])
+def test_a_time_at_risk_past_the_range_of_floats_is_shown_as_it_is(total, tmp_path):
+    saved_models.run(_changed("AFTWeibull", "facts.time_at_risk", {"$float": total}), tmp_path)
+    assert total in str(sf.load(tmp_path / "model.json").summary())
+
+
+def test_durations_of_centuries_are_read(tmp_path):
+    rows = [["id", "span"], [1, datetime.timedelta(days=496_661)], [2, datetime.timedelta(days=2)]]
+    spans = sf.read_cohort(write_workbook(tmp_path, {"A": rows}))["span"].to_numpy()
+    assert (spans / np.timedelta64(1, "D")).tolist() == [496_661, 2]
+
+
+@pytest.mark.parametrize("read", [sf.read_cohort, sf.read_life_table])
+def test_an_xls_cell_far_from_its_table_is_refused(read, tmp_path):
+    path = write_workbook(tmp_path, {"A": [["age", "mx"], [80, 0.05], [85, "x"]]}, "table.xls")
+    # A text cell's record, with its row and its column.
+    near, far = (struct.pack("<4H", 0xFD, 10, *place) for place in [(2, 1), (65_282, 255)])
+    assert near in path.read_bytes()
+    path.write_bytes(path.read_bytes().replace(near, far))
+    with pytest.raises(sf.InputError, match="stray cell far from its table"):
+        read(path)
+
+
+def test_a_title_of_many_cells_does_not_widen_the_table(tmp_path, monkeypatch):
+    widths, trimmed = [], blocks.Block.trimmed
+
+    def measured(block, least_width):
+        result = trimmed(block, least_width)
+        widths.append(len(result.rows[0]))
+        return result
+
+    monkeypatch.setattr(blocks.Block, "trimmed", measured)
+    path = write(tmp_path, "age,mx\n80,0.05\n85,0.2\n\n" + "note," * 3000)
+    assert sf.read_life_table(path).life_expectancy(85) == pytest.approx(5)
+    assert widths == [2]
