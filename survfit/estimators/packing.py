@@ -42,6 +42,11 @@ def pack(value: Any) -> Any:
     )
 
 
+def _interval(held: Any) -> pd.Interval:
+    left, right, closed = held
+    return pd.Interval(left, right, closed)
+
+
 def _array(held: Any, kind: type) -> Any:
     shape, values = held
     return np.array(values, kind).reshape(shape)
@@ -52,7 +57,7 @@ _READERS: dict[str, Any] = {
     "$floats": lambda held: _array(held, float),
     "$ints": lambda held: _array(held, int),
     "$pairs": dict,
-    "$interval": lambda held: pd.Interval(*held),
+    "$interval": _interval,
     "$date": lambda held: pd.Timestamp(str(held)),
 }
 

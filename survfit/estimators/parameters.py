@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from survfit._numbers import as_level
+from survfit._numbers import as_level, quietly
 from survfit.errors import warn
 from survfit.estimators.estimator import Estimator
 from survfit.estimators.hypotheses import wald_test
@@ -21,11 +21,13 @@ class Parameters(Estimator):
     """Parameters, their errors and tests, in the user's units."""
 
     @property
+    @quietly
     def params(self) -> pd.Series:
         """The intercept, the coefficients, then the shape parameters."""
         fitted = self._fit
         return pd.Series(fitted.regression.natural(fitted.uncertain.params[None])[0], fitted.names)
 
+    @quietly
     def cov_params(self) -> pd.DataFrame:
         """The covariance of `params`: the sandwich, with clusters or sampling weights."""
         fitted = self._fit

@@ -100,7 +100,7 @@ _DESIGN: dict[str, Layout] = {
 }
 
 NAMED: Layout = {"estimator": _text}
-FRACTIONS: Layout = {"grid": _of(np.ndarray), "of": NAMED}
+FRACTIONS: Layout = {"grid": _array(1), "of": NAMED}
 ANY_MODEL: Layout = {
     "settings": _mapping,
     "params": _array(1, kinds="f"),

@@ -11,11 +11,13 @@ import pytest
 
 import survfit as sf
 from fuzz import saved_models
+from fuzz.verdict import judge
 from survfit.inputs.files import blocks
 from tests.inputs.files.tables import write, write_workbook
 from tests.support import ROOT
 
 GONE, HUGE = object(), 10**400
+ENDLESS = {"$floats": [[10**15, 0], []]}
 DEEP = functools.reduce(lambda inner, _: [inner], range(200), [])
 
 
@@ -33,7 +35,9 @@ def _changed(name, place, value):
 @pytest.mark.parametrize(
     ("name", "place", "value"),
     [
-        ("CoxMakehamFit", "doubts", {"$floats": [[10**9, 0], []]}),
+        ("CoxMakehamFit", "doubts", ENDLESS),
+        ("CoxMakehamFit", "doubts", {"$interval": ENDLESS}),
+        ("CCE", "grid", ENDLESS),
         ("CoxMakehamFit", "notes", DEEP),
         ("CoxMakehamFit", "params", {"$date": [1]}),
         ("KaplanMeier", "design.cells.$ints.1.0", 1),
@@ -63,6 +67,18 @@ def test_a_part_of_a_saved_model_that_does_not_fit_is_refused(name, place, value
 def test_a_time_at_risk_past_the_range_of_floats_is_shown_as_it_is(total, tmp_path):
     saved_models.run(_changed("AFTWeibull", "facts.time_at_risk", {"$float": total}), tmp_path)
     assert total in str(sf.load(tmp_path / "model.json").summary())
+
+
+@pytest.mark.parametrize(
+    ("name", "place", "value"),
+    [
+        ("CoxExponentialFit", "scaling.mean.$floats.1.0", -1e300),
+        ("CoxGompertzFit", "family.spread", 1e-320),
+        ("CoxWeibullFit", "params.$floats.1.2", 1e9),
+    ],
+)
+def test_parameters_that_overflow_raise_no_warning_of_numpys(name, place, value, tmp_path):
+    assert not judge(lambda: saved_models.run(_changed(name, place, value), tmp_path)).failed
 
 
 def test_durations_of_centuries_are_read(tmp_path):
