@@ -48,7 +48,8 @@ def judge(call: Callable[[], object]) -> Verdict:
 def _ran_out_of_memory(error: BaseException | None) -> bool:
     while error is not None and not isinstance(error, MemoryError):
         error = error.__context__
-    return error is not None
+    # Python's parser raises one, at no cost, for an expression that is nested too deeply.
+    return error is not None and traceback.extract_tb(error.__traceback__)[-1].name != "parse"
 
 
 def _failure(error: BaseException) -> Verdict:

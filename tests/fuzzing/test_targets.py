@@ -10,6 +10,7 @@ import pytest
 import survfit as sf
 from fuzz import TARGETS
 from fuzz.verdict import judge
+from survfit.inputs.formula import Formula
 from tests.support import without_doubts
 
 
@@ -30,3 +31,4 @@ def test_mutated_inputs_are_read_or_refused(name, tmp_path):
 def test_any_other_error_is_a_failure():
     assert judge(partial(sf.Surv, [-1], [1])).kind == "refused"
     assert judge(lambda: 1 / 0).failed
+    assert judge(partial(Formula.parse, "I(" + "-" * 9000 + "x)", ["x"])).kind == "refused"

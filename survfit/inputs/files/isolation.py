@@ -1,7 +1,7 @@
 """Decoders that trust their file, run in a process of their own.
 
 One wrong byte of an xls, SPSS, Stata or SAS file can make the library that reads it crash, or ask
-for gigabytes. That would end the user's session, and no handler could report it.
+for gigabytes. That would end the user's process, and no handler could report it.
 """
 
 import os
