@@ -16,6 +16,7 @@ from random import Random
 import atheris
 
 MOST_BYTES = 100_000
+_SLOW_FORMATS = (b"\xd0\xcf\x11\xe0", b"<stata_dta>", b"$FL", b"HEADER RECORD")
 _MOST_CPU_SECONDS = 5
 _MOST_ADDRESSES = 4 * 2**30
 _MOST_GROWTH_KIB = 300 * 2**10
@@ -60,6 +61,9 @@ def fuzz(name: str, folder: Path, deadline: float) -> None:
         random = Random(seed)
         # Most of the corpus is refused early, so a valid input is often the better start.
         data = random.choice(seeds) if not data or random.random() < 0.4 else data
+        # These formats are decoded in a new process, which takes as long as a hundred other inputs.
+        while data.startswith(_SLOW_FORMATS) and random.random() < 0.97:
+            data = random.choice(seeds)
         if random.random() < 0.05:
             return atheris.Mutate(data, most)
         for _ in range(random.choice([1, 1, 1, 2, 3])):

@@ -14,6 +14,7 @@ from survfit.lifetimes import numerics
 from survfit.lifetimes.base import Index, Lifetime, select
 from survfit.lifetimes.special import gamma_fraction, scaled_exp1, softplus, upper_gamma
 
+_LEAST_SLOPE = np.finfo(float).tiny  # A smaller one has too few digits to divide by.
 _VALUES_IN_CACHE = 16_384
 
 
@@ -168,8 +169,8 @@ class Gompertz(ClosedForm):
         a, b = self._parameters
         rise = b * wait
         span = -np.expm1(-np.abs(rise)) / np.abs(b)
-        if np.any(b == 0):
-            rise, span = np.where(b == 0, 0, rise), np.where(b == 0, wait, span)
+        if np.any(level := np.abs(b) < _LEAST_SLOPE):
+            rise, span = np.where(level, 0, rise), np.where(level, wait, span)
         return np.exp(a + b * age + np.maximum(rise, 0) + np.log(span))
 
     def _wait(self, age: Array, accrued: Array) -> Array:
@@ -177,7 +178,7 @@ class Gompertz(ClosedForm):
         log_flat = np.log(accrued) - self._log_hazard(age)
         log_size = log_flat + np.log(np.abs(b))
         rise = np.where(b > 0, softplus(log_size), np.log1p(-np.minimum(np.exp(log_size), 1)))
-        return np.where(b == 0, np.exp(log_flat), rise / b)
+        return np.where(np.abs(b) < _LEAST_SLOPE, np.exp(log_flat), rise / b)
 
     def _scaled(self, ratio: Array) -> Lifetime:
         return self._of(self._parameters[0] + np.log(ratio), self._parameters[1])

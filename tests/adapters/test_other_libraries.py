@@ -202,7 +202,7 @@ def test_lifelines_cox_baseline_is_rebuilt_for_delayed_entry_and_refits_use_its_
 
 def test_refits_that_cannot_reproduce_the_model_are_a_doubt():
     forest = RandomSurvivalForest(3, min_samples_leaf=30, random_state=0).fit(
-        X, Y, sample_weight=20 - 19 * COHORT["e"]
+        X, Y, sample_weight=20 - 19 * COHORT["e"].to_numpy(float)
     )
     with pytest.warns(sf.SurvfitWarning, match="far from the estimate"):
         sf.wrap(forest, X, Y).rmst(until=12, ci=sf.Bootstrap(10))

@@ -99,10 +99,9 @@ def test_the_summary_shows_the_odd_ages_the_doubling_time_and_the_table():
 def assert_equals_poisson_glm(table, first, last):
     rows = table.to_frame().assign(deaths=table.deaths, exposure=table.exposure)
     rows = rows[rows["age"].between(first, last)]
-    design = sm.add_constant(rows["age"] + 0.5)
-    peer = sm.GLM(rows["deaths"], design, sm.families.Poisson(), exposure=rows["exposure"]).fit(
-        tol=1e-12
-    )
+    ages, deaths, exposure = rows[["age", "deaths", "exposure"]].to_numpy(float).T
+    design = sm.add_constant(ages + 0.5)
+    peer = sm.GLM(deaths, design, sm.families.Poisson(), exposure=exposure).fit(tol=1e-12)
     model = sf.LawFit(ages=(first, last)).fit(table)
     for name in ("params", "bse", "llf", "aic", "deviance"):
         assert_allclose(getattr(model, name), getattr(peer, name), rtol=1e-6)

@@ -47,6 +47,11 @@ UNBOUNDED_SHAPE = dict.fromkeys(
     ],
     "On the check's data the shape does not converge, and the fit is refused.",
 )
+SPARSE = {
+    "check_sample_weight_equivalence_on_sparse_data": (
+        "scikit-learn 1.6 runs it although the tags refuse sparse data."
+    )
+}
 EXCEPTIONS = {
     sf.AFTGeneralizedGamma: NO_FINITE_FIT | UNBOUNDED_SHAPE,
     sf.CoxMakehamFit: NO_FINITE_FIT | NO_AGEING,
@@ -61,7 +66,9 @@ EXCEPTIONS = {
         *(model() for model in [*PARAMETRIC, *FLEXIBLE, sf.CoxPHFit, sf.KaplanMeier]),
         sf.CCE(sf.AFTWeibull()),
     ],
-    expected_failed_checks=lambda estimator: EXCEPTIONS.get(type(estimator), NO_FINITE_FIT),
+    expected_failed_checks=lambda estimator: (
+        SPARSE | EXCEPTIONS.get(type(estimator), NO_FINITE_FIT)
+    ),
 )
 def test_estimator_contract(estimator, check):
     with warnings.catch_warnings(action="ignore", category=sf.SurvfitWarning):

@@ -122,3 +122,8 @@ def test_a_missing_age_gives_nan():
 def test_bad_arguments_are_named(call, message):
     with pytest.raises(sf.InputError, match=message):
         call()
+
+
+def test_the_smallest_gompertz_slope_is_a_constant_hazard():
+    law = sf.Gompertz(0, 5e-324)
+    assert_allclose([law.survival(0.3), law.quantile(0.5)], [np.exp(-0.3), np.log(2)])

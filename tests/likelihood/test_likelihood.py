@@ -43,15 +43,19 @@ def test_derivatives_match_finite_differences(estimator, kind, delayed, seed, sh
     params = np.append(rng.normal(0, 0.3, 3), np.full(likelihood.size - 3, shape))
     if estimator is sf.CoxSplineFit:
         params[3] += 2  # The hazard must be positive.
-    weights, steps = rng.uniform(0.5, 2, (1, ROWS)), 1e-5 * np.eye(likelihood.size)
+    # Its gradient is itself a difference, whose rounding a short step would magnify.
+    step = 5e-5 if estimator is sf.AFTGeneralizedGamma else 1e-5
+    weights, steps = rng.uniform(0.5, 2, (1, ROWS)), step * np.eye(likelihood.size)
     sums = quietly(likelihood.sums)
     repeated = np.repeat(weights, likelihood.size, axis=0)
     at, above, below = (
         sums(params[None], weights),
         *(sums(params + s, repeated) for s in (steps, -steps)),
     )
-    assert_allclose(at.gradient[0], (above.loss - below.loss) / 2e-5, rtol=1e-6, atol=1e-7)
-    assert_allclose(at.hessian[0], (above.gradient - below.gradient) / 2e-5, rtol=1e-6, atol=1e-6)
+    assert_allclose(at.gradient[0], (above.loss - below.loss) / (2 * step), rtol=1e-6, atol=1e-7)
+    assert_allclose(
+        at.hessian[0], (above.gradient - below.gradient) / (2 * step), rtol=1e-6, atol=1e-6
+    )
 
 
 @pytest.mark.parametrize("delayed", [False, True])

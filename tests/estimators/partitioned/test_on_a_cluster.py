@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import survfit as sf
-from tests.partitioned import dask, dd, fit_both, split
+from tests.partitioned import dask, dd, fit_both
 from tests.support import simulated
 
 distributed = pytest.importorskip("distributed")
@@ -41,7 +41,8 @@ def client():
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
     folder = tmp_path_factory.mktemp("cohort")
-    split(COHORT, PARTITIONS).to_parquet(folder, compute_kwargs={"scheduler": "synchronous"})
+    for number, rows in enumerate(np.split(np.arange(ROWS), PARTITIONS)):
+        COHORT.loc[rows].to_parquet(folder / f"part.{number}.parquet", index=True)
     return folder
 
 
@@ -121,7 +122,7 @@ def test_an_in_memory_bootstrap_runs_on_the_cluster(client):
 
 
 def test_a_fit_and_its_bootstrap_survive_the_loss_of_a_worker(client, folder, tmp_path):
-    with dask.config.set(scheduler="synchronous"):
+    with dask.config.set(scheduler=dask.get):  # Here, and not on the cluster.
         expected = _answers(sf.CoxWeibullFit(FORMULA).fit(dd.read_parquet(folder)))
     fuse, readings = tmp_path / "fuse", tmp_path / "readings"
 

@@ -94,7 +94,9 @@ WRITERS = {
 
 @pytest.mark.parametrize("extension", WRITERS)
 def test_other_formats(tmp_path, extension):
-    WRITERS[extension](EXPECTED, path := str(tmp_path / f"cohort.{extension}"))
+    # The oldest pyreadstat spoils a missing date in any other unit.
+    written = EXPECTED.astype({"seen": "M8[ns]"}) if extension in ("dta", "sav") else EXPECTED
+    WRITERS[extension](written, path := str(tmp_path / f"cohort.{extension}"))
     pd.testing.assert_frame_equal(sf.read_cohort(path), EXPECTED, check_dtype=False)
 
 
