@@ -62,8 +62,8 @@ def test_the_fit_equals_the_one_in_memory(client, folder):
 
 
 def test_bad_input_comes_back_from_a_worker(client, folder):
-    lazy = dd.read_parquet(folder)
-    with pytest.raises(sf.InputError, match="'t' has -1, .* in rows 7, .*In partition 0 "):
+    lazy, first = dd.read_parquet(folder), COHORT["w"].idxmin()
+    with pytest.raises(sf.InputError, match=f"'t' has -1, .* in rows {first}, .*In partition 0 "):
         sf.CoxWeibullFit(FORMULA).fit(lazy.assign(t=lazy["t"].where(lazy["w"] > 1, -1)))
 
 
