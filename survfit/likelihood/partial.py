@@ -86,18 +86,19 @@ class PartialProblem:
         efron = _efron(np.round(ties), np.minimum(sets.dying(risk) / total, 1))
         return _Terms(risk, deaths, total, efron)
 
-    def _means(self, terms: _Terms, shared: Array | slice) -> tuple[Array, Array]:
+    def _means(self, risk: Array, total: Array, shared: Array | slice) -> tuple[Array, Array]:
         """The covariates' means over each risk set, and the part that the dying contribute.
 
         Their axes are replicates, covariates and slots. The part is given for the `shared` slots.
         """
-        total = terms.total.T
+        total = total.T
         mean, part = (
             np.empty((len(total), len(self.design), each.shape[1]))
             for each in (total, total[:, shared])
         )
+        moment = np.empty(risk.shape)
         for place, column in enumerate(self.design):
-            moment = terms.risk * column[:, None]
+            np.multiply(risk, column[:, None], out=moment)
             np.divide(self.sets.at_risk(moment).T, total, out=mean[:, place])
             if part.size:
                 np.divide(self.sets.dying(moment)[shared].T, total[:, shared], out=part[:, place])
@@ -113,7 +114,7 @@ class PartialProblem:
 
     def _sums(self, params: Array, weights: Array) -> Sums:
         terms = self._terms(params, np.ascontiguousarray(weights.T))
-        _, deaths, total, efron = terms
+        risk, deaths, total, efron = terms
         observed = (weights * self.sets.died) @ self.design.T
         loss = np.einsum("ij,ij->j", deaths, np.log(total) + efron.log)
         expected = self._expected(terms, efron.u, efron.fu).T
@@ -125,12 +126,15 @@ class PartialProblem:
         del expected
         tied = efron.fu.any(axis=1)
         shared = slice(None) if tied.mean() > 0.5 else np.flatnonzero(tied)
-        mean, part = self._means(terms, shared)
-        hessian -= _outer(deaths * efron.uu, mean, mean)
+        plain = deaths * efron.uu
+        mixed, squared = (deaths[shared] * each[shared] for each in (efron.fuu, efron.ffuu))
+        del terms, deaths, efron  # The means are the peak of a fit's memory.
+        mean, part = self._means(risk, total, shared)
+        hessian -= _outer(plain, mean, mean)
         if part.size:
-            crossed = _outer((deaths * efron.fuu)[shared], mean[..., shared], part)
+            crossed = _outer(mixed, mean[..., shared], part)
             hessian += crossed + crossed.swapaxes(1, 2)
-            hessian -= _outer((deaths * efron.ffuu)[shared], part, part)
+            hessian -= _outer(squared, part, part)
         return Sums(loss - np.vecdot(params, observed), gradient, hessian)
 
     def _minimise(self, start: Array, weights: Array, tolerance: float) -> Solution:
@@ -171,7 +175,7 @@ class PartialProblem:
     def _residuals(self, params: Array) -> Iterator[tuple[Array, Array]]:
         """For each covariate, every patient's Schoenfeld residual and score."""
         terms = self._terms(params[None], self.weights[:, None])
-        means, parts = self._means(terms, slice(None))
+        means, parts = self._means(terms.risk, terms.total, slice(None))
         terms = terms._replace(risk=terms.risk / self.weights[:, None])
         _, u, fu, uu, fuu, ffuu = terms.efron
         expected = self._expected(terms, u, fu)[:, 0]
