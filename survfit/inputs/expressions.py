@@ -225,8 +225,8 @@ def _literal(node: ast.expr) -> Any:
     for item in items:
         signed = isinstance(item, ast.UnaryOp) and isinstance(item.op, ast.USub)
         bare = item.operand if isinstance(item, ast.UnaryOp) and signed else item
-        allowed = (int, float) if signed else (int, float, str, type(None))
-        if not isinstance(bare, ast.Constant) or not isinstance(bare.value, allowed):
+        allowed = (int, float) if signed else (int, float, bool, str, type(None))
+        if not isinstance(bare, ast.Constant) or type(bare.value) not in allowed:
             raise _not_allowed(item, "Options must be written out as numbers or quoted text.")
         values.append(ast.literal_eval(item))
     return values[0] if items == [node] else values

@@ -63,7 +63,10 @@ class Formula:
                 f"The formula has {len(text):,} characters, but the limit is {MOST_CHARACTERS:,}."
             )
         with warnings.catch_warnings(action="ignore"):  # Python's parser warns of odd literals.
-            return _Reader(text).read(available)
+            try:
+                return _Reader(text).read(available)
+            except RecursionError:
+                raise InputError("The formula chains too many names or operations.") from None
 
     def outcome_columns(self) -> list[str]:
         return _columns(list(self.outcome.values()))

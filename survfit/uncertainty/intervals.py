@@ -174,6 +174,8 @@ def _from_draws(
     result.method, result.failed = str(method), int((~fitted).sum())
     if method.n * (1 - result.level) < 2:
         result.method += ", which is too few for such limits"
+    if isinstance(method, Simulation) and not fitted.any():
+        raise InputError("The model's covariance is not finite, so nothing can be drawn from it.")
     if fitted.sum() < 2:
         raise ConvergenceError(
             f"{result.failed:,} of {method.n:,} bootstrap refits failed. There are too few events "

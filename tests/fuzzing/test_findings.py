@@ -75,9 +75,10 @@ def test_a_time_at_risk_past_the_range_of_floats_is_shown_as_it_is(total, tmp_pa
         ("CoxExponentialFit", "scaling.mean.$floats.1.0", -1e300),
         ("CoxGompertzFit", "family.spread", 1e-320),
         ("CoxWeibullFit", "params.$floats.1.2", 1e9),
+        ("CoxPHFit", "steps.jumps.$floats.1.204", 1e-320),
     ],
 )
-def test_parameters_that_overflow_raise_no_warning_of_numpys(name, place, value, tmp_path):
+def test_numbers_that_overflow_give_an_answer_or_a_refusal(name, place, value, tmp_path):
     assert not judge(lambda: saved_models.run(_changed(name, place, value), tmp_path)).failed
 
 

@@ -167,6 +167,8 @@ def test_a_formula_runs_no_code_and_sees_no_variables(term, tmp_path, monkeypatc
         ("Surv(t, e) ~ bs(x, df=5, degree=-1000000000)", "degree of bs.. must be a whole number"),
         ("Surv(t, e) ~ cr(x, df=1e9)", "df of cr.. must be a whole number"),
         pytest.param(f"Surv(t, e in [0x{'f' * 4000}]) ~ x", "too large a number", id="huge"),
+        pytest.param(f"Surv(t{'.a' * 600}, e) ~ x", "too many names", id="dotted"),
+        ("Surv(t, e) ~ I(x.isin(-True))", "must be written out"),
     ],
 )
 def test_mistakes_are_explained(formula, message):
