@@ -5,6 +5,8 @@ import functools
 import json
 import operator
 import struct
+import sys
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -111,3 +113,24 @@ def test_a_title_of_many_cells_does_not_widen_the_table(tmp_path, monkeypatch):
     path = write(tmp_path, "age,mx\n80,0.05\n85,0.2\n\n" + "note," * 3000)
     assert sf.read_life_table(path).life_expectancy(85) == pytest.approx(5)
     assert widths == [2]
+
+
+@pytest.mark.parametrize("read", [sf.read_cohort, lambda x: sf.read_life_table(x).to_frame()])
+def test_a_note_far_below_a_table_costs_little_for_each_empty_row(read, tmp_path):
+    table = [["age", "mx"], [80, 0.05], [85, 0.2]]
+    read(write_workbook(tmp_path, {"A": table}))  # Imports are not counted.
+    path = write_workbook(tmp_path, {"A": [*table, *[[]] * 200_000, ["Source: the registry"]]})
+    tracemalloc.start()
+    try:
+        found, peak = list(read(path)["mx"]), tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert found == pytest.approx([0.05, 0.2])
+    assert peak < 200_000 * sys.getsizeof([])
+
+
+@pytest.mark.parametrize("name", ["table.xlsx", "table.xls"])
+def test_a_table_away_from_the_corner_keeps_its_row_numbers(name, tmp_path):
+    rows = [[], [], [], ["", "", "age", "mx"], ["", "", 80, 0.05], [], ["", "", 85, 0.2]]
+    frame = sf.read_cohort(write_workbook(tmp_path, {"A": rows, "B": []}, name), header=4)
+    assert frame.to_dict("list") == {"age": [80, 85], "mx": [0.05, 0.2]}

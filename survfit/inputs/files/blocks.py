@@ -1,5 +1,7 @@
 """Where the ages of a grid are, and so its runs of data rows and the headings above each."""
 
+import bisect
+import itertools
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -81,10 +83,11 @@ def _is_last_heading(grid: Grid, row: int, column: int) -> bool:
 def split_blocks(grid: Grid, first_row: int, age_column: int) -> Iterator[Block]:
     """The runs of data rows. No row of numbers among them is passed over."""
     above, rows, previous = grid[:first_row], [], -1.0
-    numeric = [_has_number(row, age_column) for row in grid]
-    last_numeric = max(place for place, has_number in enumerate(numeric) if has_number)
+    used = list(itertools.compress(range(len(grid)), map(any, grid)))
+    numeric = {place: _has_number(grid[place], age_column) for place in used}
+    last_numeric = max(place for place, has_number in numeric.items() if has_number)
     started = False
-    for place in range(first_row, len(grid)):
+    for place in used[bisect.bisect_left(used, first_row) :]:
         row = grid[place]
         label = row[age_column]
         age = parse_age(label)
@@ -97,7 +100,7 @@ def split_blocks(grid: Grid, first_row: int, age_column: int) -> Iterator[Block]
         ):
             rows.append(row)
             previous, started = age[0], True
-        elif any(row) and not (numeric[place] and _NO_AGE.fullmatch(words(label))):
+        elif not (numeric[place] and _NO_AGE.fullmatch(words(label))):
             figures = [cell for cell in others if is_numeral(cell) and not parse_period(cell)]
             has_prose = len(figures) < 2 and any(len(cell) > 25 for cell in others)
             is_note = has_prose or len(label) > 25 or bool(re.match(r"\D+: ", row[0]))

@@ -84,6 +84,8 @@ def _rectangular(page: Page) -> Grid:
             f"{page.name} has {len(rows):,} rows of up to {width:,} cells, which is past the limit "
             "for a life table."
         )
+    if set(map(len, rows)) == {width}:
+        return rows
     return [row + [""] * (width - len(row)) for row in rows]
 
 

@@ -154,7 +154,7 @@ def _pages(
     if source.is_workbook:
         source.refuse_options(encoding=encoding)
         for title, rows in read_sheets(source, sheet):
-            grid = [[_as_cell(cell) for cell in row] for row in rows]
+            grid = [list(map(_as_cell, x)) if x.count("") < len(x) else x for x in rows]
             yield Page(grid, source.name, title, None, decimal, quantity)
         return
     source.refuse_options(sheet=sheet)

@@ -44,8 +44,19 @@ def _sheets(source: Source, sheet: str | int | None) -> Iterator[tuple[str, Rows
             cells = book.get_sheet_by_name(name)
             if source.kind == "xls":
                 check_extent(source, cells.height, cells.width, filled=0)
-            rows = cells.to_python(skip_empty_area=False)
-        yield name, [[cell.strip() if type(cell) is str else cell for cell in row] for row in rows]
+            rows = _rows(cells) if cells.start else []
+        del cells
+        yield name, rows
+
+
+def _rows(cells: Any) -> Rows:
+    """The empty rows are one list, since a stray cell may put a million of them in a sheet."""
+    margin, empty = [""] * cells.start[1], [""] * cells.width
+    blank = margin + empty
+    return [
+        blank if row == empty else margin + [x.strip() if type(x) is str else x for x in row]
+        for row in cells.iter_rows()
+    ]
 
 
 def choose_sheet(sheet: object, names: list[str], source: Source) -> str:
