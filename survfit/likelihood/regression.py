@@ -87,10 +87,10 @@ class Regression:
 
     def predictors(self, params: Array, matrix: Array) -> list[Array]:
         """On the inner clock, along three axes: the rows of `params`, a spare one, and patients."""
-        scores = params[:, : self.width + 1] @ self.scaling.design(matrix[: self.width])
+        scores = self.scaling.scores(params[:, : self.width + 1], matrix[: self.width])
         predictors = self._around(params, scores)
         if self.ancillary:
-            shape = self._shapes(params)[0] @ self.ancillary.design(matrix[self.width :])
+            shape = self.ancillary.scores(self._shapes(params)[0], matrix[self.width :])
             predictors[1] = shape[:, None]
             predictors[0] = predictors[0] + 0 * predictors[1]  # A gap in either is a gap in both.
         return predictors

@@ -11,6 +11,7 @@ import numpy as np
 from survfit._numbers import Array
 
 _CELLS_AT_ONCE = 2**15
+_ROWS_AT_ONCE = 2**14
 
 # A vector for each covariate: a list of them, which may be the cohort's own, or a matrix's rows.
 Covariates: TypeAlias = list[Array] | Array
@@ -55,6 +56,16 @@ class Scaling:
         np.subtract(columns, self.mean[:, None], out=design[1:])
         design[1:] *= self.inverse_sd[:, None]
         return design
+
+    def scores(self, params: Array, columns: Array) -> Array:
+        """`params @ design`, without the whole design at once."""
+        if columns.shape[1] <= _ROWS_AT_ONCE:
+            return params @ self.design(columns)
+        scores = np.empty((len(params), columns.shape[1]), np.result_type(params, float))
+        for start in range(0, columns.shape[1], _ROWS_AT_ONCE):
+            rows = slice(start, start + _ROWS_AT_ONCE)
+            scores[:, rows] = params @ self.design(columns[:, rows])
+        return scores
 
     def sorted_design(self, columns: Covariates, order: Array) -> Array:
         """The design with its patients in another order, and no second copy on the way."""
