@@ -17,14 +17,14 @@ from survfit.inputs.design import Design
 from survfit.inputs.groups import Groups
 from survfit.lifetimes.steps import WIPE_OUT
 from survfit.likelihood.partial import PartialProblem
-from survfit.likelihood.risk_sets import RiskSets, ranked_times
+from survfit.likelihood.risk_sets import Ranking, RiskSets, ranked_times
 from survfit.likelihood.scaling import Scaling
 from survfit.uncertainty.resampling import Resampler
 from survfit.uncertainty.sources import Uncertain
 
 
-def _keep_those_at_risk(reading: Reading) -> None:
-    """Refuse intervals, and leave out the rows that are in no risk set by their definition."""
+def _keep_those_at_risk(reading: Reading) -> Ranking:
+    """Refuse intervals, leave out the rows that can be in no risk set, and rank the rest."""
     cohort = reading.cohort
     vague = cohort.died & (cohort.spells.upper > cohort.spells.lower)
     if vague.any():
@@ -33,8 +33,8 @@ def _keep_those_at_risk(reading: Reading) -> None:
             "interval in "
             f"{in_rows(cohort.table.index[vague])}. Use a parametric model, such as AFTWeibull."
         )
-    entered, left = ranked_times(cohort.spells)[1]
-    instant = (entered == left) & (cohort.spells.entry > 0)
+    times, ranks = ranked_times(cohort.spells)
+    instant = (ranks[0] == ranks[1]) & (cohort.spells.entry > 0)
     if instant.any():
         deaths = int(cohort.died[instant].sum())
         said = f"Left out {counted(instant.sum(), 'row')} with exit equal to entry"
@@ -43,14 +43,17 @@ def _keep_those_at_risk(reading: Reading) -> None:
             f"{said}, with {counted(deaths, 'death')}."
         )
         identifiability.check_follow_up(reading.cohort)
+        ranks = ranks[:, ~instant]
+    return Ranking(times, ranks)
 
 
 def partial_problem(reading: Reading) -> tuple[PartialProblem, Design, list[Array], Scaling]:
     """The checked partial likelihood, with its design, matrix and scaling."""
-    _keep_those_at_risk(reading)
+    ranking = _keep_those_at_risk(reading)
     cohort, design = reading.cohort, Design(reading.formula.terms, reserved=())
     values = design.learn(cohort.table)
-    sets, matrix = RiskSets(cohort.spells), design.vectors(values)
+    sets, matrix = RiskSets(cohort.spells, ranking=ranking), design.vectors(values)
+    del ranking
     scaling = Scaling.of(matrix, cohort.weights)
     standardised = scaling.sorted_design(matrix, np.arange(len(cohort)))
     if not reading.penalty:
@@ -90,14 +93,13 @@ def _again(exposure: Exposure, unit: Array | None, penalty: float) -> PartialPro
 
 
 def fit_kaplan_meier(reading: Reading) -> Fitted:
-    _keep_those_at_risk(reading)
+    ranking = _keep_those_at_risk(reading)
     cohort, design = reading.cohort, Groups(reading.formula.terms)
     group = design.assemble(design.learn(cohort.table), len(cohort))[0].astype(int)
     last, nothing = np.zeros(len(design.cells)), np.empty((len(cohort), 0))
     np.maximum.at(last, group, cohort.spells.lower)
-    exposure = Exposure(
-        RiskSets(cohort.spells, group), nothing.T.copy, cohort.row_weights(), product_limit=True
-    )
+    sets = RiskSets(cohort.spells, group, ranking)
+    exposure = Exposure(sets, nothing.T.copy, cohort.row_weights(), product_limit=True)
     model = StepModel.of(exposure, nothing.T, np.empty(0), last, None, reading.plan.robust)
     resampler = Resampler(reading.plan, _no_parameters, nothing.copy, 0)
 

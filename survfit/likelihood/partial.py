@@ -96,12 +96,12 @@ class PartialProblem:
             np.empty((len(total), len(self.design), each.shape[1]))
             for each in (total, total[:, shared])
         )
-        moment = np.empty(risk.shape)
+        moment, dying = np.empty(risk.shape), self.sets.dying_in(shared) if part.size else None
         for place, column in enumerate(self.design):
             np.multiply(risk, column[:, None], out=moment)
             np.divide(self.sets.at_risk(moment).T, total, out=mean[:, place])
-            if part.size:
-                np.divide(self.sets.dying(moment)[shared].T, total[:, shared], out=part[:, place])
+            if dying is not None:
+                np.divide(dying(moment).T, total[:, shared], out=part[:, place])
         return mean, part
 
     def _expected(self, terms: _Terms, everyone: Array, dying: Array) -> Array:

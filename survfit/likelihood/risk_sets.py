@@ -2,11 +2,24 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
 import numpy as np
 from scipy import sparse
 
 from survfit._numbers import Array
 from survfit.likelihood.censored import Spells
+
+_SLOTS_IN_CACHE, _MOST_BANDS = 2**16, 10
+
+
+class Ranking(NamedTuple):
+    """The distinct times, and among them a row of the entries' ranks and a row of the exits'."""
+
+    times: Array
+    ranks: Array
 
 
 class RiskSets:
@@ -15,47 +28,55 @@ class RiskSets:
     A row is at risk on (entry, exit], which is the run of slots from `first` up to `stop`.
     """
 
-    def __init__(self, spells: Spells, groups: Array | None = None) -> None:
-        rows = spells.lower.size
-        groups = np.zeros(rows, int) if groups is None else groups
+    def __init__(
+        self, spells: Spells, groups: Array | None = None, ranking: Ranking | None = None
+    ) -> None:
         self.died = spells.upper < np.inf
-        moments, (entered, left) = ranked_times(spells)
+        moments, ranks = ranking or ranked_times(spells)
         # Those who were there from the start are at risk at time 0 too.
-        entered = np.where(spells.entry > 0, entered, -1)
-        entered, left = (groups * (moments.size + 1) + each for each in (entered, left))
-        keys = np.unique(left[self.died])
-        self.group, self.times = keys // (moments.size + 1), moments[keys % (moments.size + 1)]
-        kind = np.int32 if rows < 2**30 else np.int64
-        self.first, self.stop = (
-            np.searchsorted(keys, each, side="right").astype(kind) for each in (entered, left)
-        )
-        del moments, entered, left
-
-        def marks(slots: Array, chosen: Array) -> sparse.csr_array:
-            places = (slots[chosen] - 1, np.flatnonzero(chosen).astype(kind))
-            return sparse.csr_array((np.ones(chosen.sum()), places), shape=(keys.size, rows))
+        ranks = ranks + 1
+        ranks[0] *= spells.entry > 0
+        keys, places = _keys(ranks, groups, moments.size + 1)
+        is_slot = np.zeros(keys.size, bool)
+        is_slot[places[1, self.died]] = True
+        self.group, moment = np.divmod(keys[is_slot], moments.size + 1)
+        self.times, slots = moments[moment - 1], moment.size
+        ends = np.cumsum(is_slot, dtype=ranks.dtype)[places]
+        self.first, self.stop = ends
+        del moments, ranks, keys, places
 
         exposed = self.stop > self.first
-        self._changes = marks(self.stop, exposed) - marks(self.first, exposed & (self.first > 0))
-        self._deaths = marks(self.stop, self.died)
+        self._changes = _marks(ends, exposed & (ends > 0), [-1.0, 1.0], slots)
+        self._deaths = _marks(ends[1:], self.died[None], [1.0], slots)
 
     def at_risk(self, values: Array) -> Array:
         """Sums over each risk set, of values that have the patients along their first axis."""
-        changes = self._changes @ values
+        changes = _product(self._changes, values)
         np.cumsum(changes[::-1], axis=0, out=changes[::-1])
         return changes
 
     def dying(self, values: Array) -> Array:
         """Sums over those who die in each slot."""
-        return self._deaths @ values
+        return _product(self._deaths, values)
+
+    def dying_in(self, chosen: Array | slice) -> Callable[[Array], Array]:
+        """`dying`, for the slots at some ascending places, or for all."""
+        if isinstance(chosen, slice):
+            return self.dying
+        is_chosen = np.zeros(self.times.size + 1, bool)
+        is_chosen[chosen + 1] = True
+        rows = np.flatnonzero(self.died & is_chosen[self.stop])
+        places = np.searchsorted(chosen, self.stop[rows] - 1), rows
+        marks = sparse.coo_array((np.ones(rows.size), places), (chosen.size, self.died.size))
+        return partial(_product, marks)
 
     def while_at_risk(self, per_slot: Array) -> Array:
         """For each patient, the sum over the slots in which they are at risk."""
-        return self._changes.T @ np.cumsum(per_slot, axis=0)
+        return _product(self._changes.T, np.cumsum(per_slot, axis=0))
 
     def at_death(self, per_slot: Array) -> Array:
         """For each patient, the value at their death, or 0."""
-        return self._deaths.T @ per_slot
+        return _product(self._deaths.T, per_slot)
 
     def by_bin(self, at_death: Array, at_risk: Array, risk: Array, edges: Array) -> Array:
         """Each patient's `at_death` less `risk` times `at_risk`, summed over runs of slots."""
@@ -67,8 +88,35 @@ class RiskSets:
         return sums
 
 
-def ranked_times(spells: Spells) -> tuple[Array, list[Array]]:
-    """The distinct times, and the rank of each entry and exit. Rounding does not break a tie."""
-    times, ranks = np.unique(np.concatenate([spells.entry, spells.lower]), return_inverse=True)
+def _keys(ranks: Array, groups: Array | None, count: int) -> tuple[Array, Array]:
+    """Pairs of a group and a rank as ascending numbers, and the place of each pair among them."""
+    if groups is None:
+        return np.arange(count), ranks
+    return np.unique(groups.astype(np.int64) * count + ranks, return_inverse=True)
+
+
+def _marks(ends: Array, chosen: Array, signs: list[float], slots: int) -> sparse.coo_array:
+    """Slots by rows, with the sign of each chosen end in the slot before it."""
+    row, side = np.nonzero(chosen.T)
+    slot, row = ends[side, row] - 1, row.astype(ends.dtype)
+    # A product reads the rows in order, for one band of slots at a time, which stays in the cache.
+    band = slot // max(_SLOTS_IN_CACHE, slots // _MOST_BANDS + 1)
+    order = np.argsort(band.astype(np.int8), kind="stable")
+    marks = np.take(signs, side[order]), (slot[order], row[order])
+    return sparse.coo_array(marks, shape=(slots, ends.shape[1]))
+
+
+def _product(marks: sparse.coo_array, values: Array) -> Array:
+    """scipy would give a scalar for a matrix of one row."""
+    return np.reshape(marks @ values, (marks.shape[0], *values.shape[1:]))
+
+
+def ranked_times(spells: Spells) -> Ranking:
+    """Rank the entries and the exits together. Rounding does not break a tie."""
+    times = np.concatenate([spells.entry, spells.lower])
+    order = times.argsort()
+    times = times[order]
     distinct = np.append(True, np.diff(times) > 1e-13 * times[1:])
-    return times[distinct], np.split((np.cumsum(distinct) - 1)[ranks], 2)
+    ranks = np.empty(order.size, np.int32 if order.size < 2**30 else np.int64)
+    ranks[order] = np.cumsum(distinct, dtype=ranks.dtype) - 1
+    return Ranking(times[distinct], ranks.reshape(2, -1))

@@ -1,0 +1,42 @@
+"""The sums over risk sets, against a table of who is at risk when."""
+
+import numpy as np
+import pytest
+
+from survfit.likelihood import risk_sets
+from survfit.likelihood.censored import Spells
+
+
+@pytest.mark.parametrize("shape", [(), (1,), (3,)])
+@pytest.mark.parametrize("groups", [0, 3])
+@pytest.mark.parametrize("band", [4, 10**6])
+def test_sums_equal_those_of_a_full_table(band, groups, shape, monkeypatch):
+    monkeypatch.setattr(risk_sets, "_SLOTS_IN_CACHE", band)
+    rng = np.random.default_rng(0)
+    entry = rng.integers(20, size=200) * rng.integers(2, size=200)
+    left = entry + rng.integers(entry > 0, 30)
+    died, group = rng.random(200) < 0.5, rng.integers(groups or 1, size=200)
+    spells = Spells(entry * 1.0, left * 1.0, np.where(died, left, np.inf))
+    sets = risk_sets.RiskSets(spells, group if groups else None)
+
+    slots = np.array(sorted(set(zip(group[died], left[died], strict=True))))
+    np.testing.assert_array_equal(np.column_stack([sets.group, sets.times]), slots)
+    own, time = slots[:, :1] == group, slots[:, 1:]
+    at_risk = own & ((entry < time) | (entry == 0)) & (time <= left)
+    dying = own & died & (time == left)
+    by_row, by_slot, some = rng.random((200, *shape)), rng.random((len(slots), *shape)), [0, 7, 9]
+    for found, expected in [
+        (sets.at_risk(by_row), at_risk @ by_row),
+        (sets.dying(by_row), dying @ by_row),
+        (sets.dying_in(np.array(some))(by_row), dying[some] @ by_row),
+        (sets.while_at_risk(by_slot), at_risk.T @ by_slot),
+        (sets.at_death(by_slot), dying.T @ by_slot),
+    ]:
+        np.testing.assert_allclose(found, expected, atol=1e-12, strict=True)
+
+
+def test_a_single_slot_or_row_keeps_its_axis():
+    sets = risk_sets.RiskSets(Spells(np.zeros(1), np.ones(1), np.ones(1)))
+    for sums in (sets.at_risk, sets.dying, sets.while_at_risk, sets.at_death):
+        for values in (np.array([2.0]), np.array([[2.0]]), np.array([[2.0, 3.0]])):
+            np.testing.assert_array_equal(sums(values), values, strict=True)
