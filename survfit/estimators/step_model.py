@@ -109,14 +109,14 @@ class StepModel:
     ) -> StepModel:
         sets, weights, ratios = exposure.sets, exposure.weights, np.exp(params @ design)
         deaths, at_risk = (each[0] for each in exposure.totals(ratios, weights[None]))
+        variances, jumps = exposure.sensitivities(ratios)[1], exposure.jumps(deaths, at_risk)
         slopes = np.empty((at_risk.size, params.size))
         for slope, column in zip(slopes.T, design, strict=True):
             slope[:] = -sets.at_risk(column * weights * ratios) / at_risk
-        variances = exposure.sensitivities(ratios)[1]
         return cls(
             sets.times,
             sets.group,
-            exposure.jumps(deaths, at_risk),
+            jumps,
             variances,
             slopes,
             last,

@@ -39,11 +39,12 @@ class RiskSets:
         keys, places = _keys(ranks, groups, moments.size + 1)
         is_slot = np.zeros(keys.size, bool)
         is_slot[places[1, self.died]] = True
-        self.group, moment = np.divmod(keys[is_slot], moments.size + 1)
+        group, moment = np.divmod(keys[is_slot], moments.size + 1)
+        self.group = np.broadcast_to(0, group.shape) if groups is None else group
         self.times, slots = moments[moment - 1], moment.size
         ends = np.cumsum(is_slot, dtype=ranks.dtype)[places]
         self.first, self.stop = ends
-        del moments, ranks, keys, places
+        del moments, ranks, keys, places, group, moment
 
         exposed = self.stop > self.first
         self._changes = _marks(ends, exposed & (ends > 0), [-1.0, 1.0], slots)
