@@ -132,8 +132,10 @@ def basis_shape(name: str, arguments: Sequence[Any], keywords: dict[str, Any]) -
     if name == "bs":
         if degree > _MOST_DEGREE:
             raise InputError(f"The degree of a spline can be at most {_MOST_DEGREE}.")
-        spans = bool(given.get("include_intercept"))
-        return df or len(knots) + degree + spans, spans
+        spans = given.get("include_intercept", False)
+        if spans and not isinstance(spans, int | float):
+            raise InputError(f"include_intercept must be True or False, not {show(spans)}.")
+        return df or len(knots) + degree + bool(spans), bool(spans)
     spans, cyclic = given.get("constraints") is None, bool(given.get("cyclic", name == "cc"))
     return df or len(set(knots)) + 1 + spans - cyclic, spans
 
@@ -146,7 +148,7 @@ def apply_basis(
     if isinstance(result, dict):
         spans = result.__formulaic_metadata__.spans_intercept  # type: ignore[attr-defined]
         # formulaic does not declare it, but an unconstrained cubic spline holds a constant too.
-        spans = spans or (name != "bs" and state["constraints"] is None)
+        spans = bool(spans) or (name != "bs" and state["constraints"] is None)
         return {str(field): np.asarray(column) for field, column in result.items()}, spans
     matrix = np.asarray(result)
     fields = getattr(getattr(result, "__formulaic_metadata__", None), "column_names", None)

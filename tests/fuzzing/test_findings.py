@@ -14,7 +14,7 @@ import pytest
 import survfit as sf
 from fuzz import saved_models
 from fuzz.verdict import judge
-from survfit.inputs.files import blocks
+from survfit.inputs.files import blocks, records
 from tests.inputs.files.tables import write, write_workbook
 from tests.support import ROOT
 
@@ -134,3 +134,20 @@ def test_a_table_away_from_the_corner_keeps_its_row_numbers(name, tmp_path):
     rows = [[], [], [], ["", "", "age", "mx"], ["", "", 80, 0.05], [], ["", "", 85, 0.2]]
     frame = sf.read_cohort(write_workbook(tmp_path, {"A": rows, "B": []}, name), header=4)
     assert frame.to_dict("list") == {"age": [80, 85], "mx": [0.05, 0.2]}
+
+
+def test_a_table_of_many_columns_makes_one_frame_of_records(tmp_path, monkeypatch):
+    frames, make = [], records.make_records
+    monkeypatch.setattr(records, "make_records", lambda **x: frames.append(make(**x)) or frames[-1])
+    years = ",".join(map(str, range(1800, 2000)))
+    text = f"Death rates\nage,{years}\n80{',0.05' * 200}\n85{',0.2' * 199},0.25\n"
+    table = sf.read_life_table(write(tmp_path, text), year=1999)
+    assert table.life_expectancy(85) == pytest.approx(4)
+    assert [len(frame) for frame in frames] == [400]
+
+
+@pytest.mark.parametrize("value", ["'no'", "[1]"])
+def test_a_spline_option_that_is_no_truth_is_refused(value):
+    model = sf.AFTWeibull(f"Surv(days, event) ~ bs(age, 5, include_intercept={value})")
+    with pytest.raises(sf.InputError, match="include_intercept must be True or False"):
+        model.fit(sf.datasets.load("gbsg"))

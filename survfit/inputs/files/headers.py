@@ -185,10 +185,11 @@ def _spanned(
     row: list[str], below: Grid, headings: list[Heading], valued: list[int]
 ) -> dict[int, str]:
     """The cell of this header row that applies to each column of numbers."""
+    wanted = set(valued)
     places = [
         place
         for place, cell in enumerate(row)
-        if cell and (place in valued or not parse_key(cell)) and not (place == 0 and not below)
+        if cell and (place in wanted or not parse_key(cell)) and not (place == 0 and not below)
     ]
     groups = _repeated_groups(headings, valued)
     qualifiers = [place for place in places if is_qualifier(row[place])]
@@ -199,7 +200,7 @@ def _spanned(
             return {at: row[x] for x, group in zip(qualifiers, groups, strict=True) for at in group}
     if len(groups) == 1 and len(places) == len(qualifiers) == 1 and below:
         return dict.fromkeys(valued, row[places[0]])
-    spanned, label, starts, wanted = {}, "", set(places), set(valued)
+    spanned, label, starts = {}, "", set(places)
     for place, cell in enumerate(row):
         label = cell if place in starts else label
         is_covered = any(lower[place] for lower in below)

@@ -20,7 +20,7 @@ from survfit.inputs.files.headers import (
 )
 from survfit.inputs.files.labels import parse_age, parse_period, parse_sex, parse_sex_codes, words
 from survfit.inputs.files.numerals import marks_shown, settle_mark, to_number
-from survfit.inputs.files.records import SEPARATOR, make_records
+from survfit.inputs.files.records import SEPARATOR, stack_records
 from survfit.inputs.files.vocabulary import (
     IGNORED,
     is_qualifier,
@@ -70,7 +70,10 @@ def read_page(page: Page) -> Iterator[pd.DataFrame]:
         if header or not headings:
             headings = read_headings(header, block.rows, numeric, age_column)
         headings = headings[: len(numeric)] + [Heading([]) for _ in numeric[len(headings) :]]
-        yield from _read_block(np.array(block.rows, object), headings, numeric, titles, page)
+        cells = np.array(block.rows, object)
+        if columns := list(_read_block(cells, headings, numeric, titles, page)):
+            records = stack_records(columns, len(cells))
+            yield records[~records["quantity"].isin(["", IGNORED, "Tx"]) & records["age"].notna()]
 
 
 def _rectangular(page: Page) -> Grid:
@@ -118,12 +121,13 @@ def _filled_down(column: Array) -> Array:
 
 def _read_block(
     cells: Array, headings: list[Heading], numeric: list[bool], titles: Titles, page: Page
-) -> Iterator[pd.DataFrame]:
+) -> Iterator[dict[str, Any]]:
+    """The fields of the records of each column of figures."""
     indicator = _indicator_column(cells, headings, numeric)
     valued = _value_columns(headings, numeric, indicator, titles, page)
     by_row = _row_labels(cells, headings, valued, indicator)
     named = [place for place, heading in enumerate(headings) if heading.key == "age"]
-    first_age = named[0]
+    first_age, first_valued = named[0], min(valued, default=0)
     marks = marks_shown(x for x in set(cells[:, list(valued)].flat) if type(x) is str)
     by_birth = titles.by_birth or any(
         each.key == "period" and re.search("cohort|birth", words(each.own[-1])) for each in headings
@@ -131,7 +135,7 @@ def _read_block(
     for place, quantity in valued.items():
         heading = headings[place]
         # Tables side by side have their own ages. Two columns of ages in a row are one table's.
-        own_ages = [at for at in named if at < place and any(x < at for x in valued)]
+        own_ages = [at for at in named if first_valued < at < place]
         ages = cells[:, own_ages[-1] if own_ages else first_age]
         spans = _mapped(lambda cell: parse_age(cell) or (np.nan, np.nan), ages, float)
         values, unreadable = _numbers(cells[:, place], marks, page)
@@ -139,22 +143,23 @@ def _read_block(
         if indicator is not None and "sex" in by_row:
             sex = ""  # A lone column of values may be headed "Total".
         quantities = by_row.get("quantity", np.full(len(cells), quantity, object))
-        records = make_records(
-            sheet=page.sheet,
-            region=by_row.get("region", titles.region),
-            others=by_row["others"] + SEPARATOR.join([*_other_labels(heading), titles.section]),
-            sex=sex or by_row.get("sex", _sex_of_page(page, titles)),
-            period=period or by_row.get("period", parse_period(page.sheet) or titles.period),
-            by_birth=by_birth,
-            quantity=quantities,
-            age=spans[:, 0],
-            last_age=spans[:, 1],
-            value=values,
-            unreadable=unreadable,
-            scale=np.maximum(by_row.get("scale", 1.0), _scales(cells[:, place], heading, titles)),
-            title_scale=_mapped(titles.scale, quantities, float),
-        )
-        yield records[~records["quantity"].isin(["", IGNORED, "Tx"]) & records["age"].notna()]
+        yield {
+            "sheet": page.sheet,
+            "region": by_row.get("region", titles.region),
+            "others": by_row["others"] + SEPARATOR.join([*_other_labels(heading), titles.section]),
+            "sex": sex or by_row.get("sex", _sex_of_page(page, titles)),
+            "period": period or by_row.get("period", parse_period(page.sheet) or titles.period),
+            "by_birth": by_birth,
+            "quantity": quantities,
+            "age": spans[:, 0],
+            "last_age": spans[:, 1],
+            "value": values,
+            "unreadable": unreadable,
+            "scale": np.maximum(
+                by_row.get("scale", 1.0), _scales(cells[:, place], heading, titles)
+            ),
+            "title_scale": _mapped(titles.scale, quantities, float),
+        }
 
 
 def _sex_of_page(page: Page, titles: Titles) -> str:

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 # Each column, and what it holds where the file does not say.
@@ -26,3 +27,15 @@ SEPARATOR = "\x1f"
 def make_records(**columns: Any) -> pd.DataFrame:
     """Records from arrays of one length and single values."""
     return pd.DataFrame(_DEFAULTS | columns)
+
+
+def stack_records(parts: list[dict[str, Any]], rows: int) -> pd.DataFrame:
+    """Records from many parts of one length. A frame for each would cost far more."""
+    columns = {}
+    for name in parts[0]:
+        kind = object if isinstance(_DEFAULTS[name], str) else type(_DEFAULTS[name])
+        stacked = np.empty((len(parts), rows), kind)
+        for run, part in zip(stacked, parts, strict=True):
+            run[:] = part[name]
+        columns[name] = stacked.ravel()
+    return make_records(**columns)
