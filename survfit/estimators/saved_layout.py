@@ -154,7 +154,8 @@ PARAMETRIC: Layout = {
     "family": _CLOCK,
     "scaling": _SCALING,
 }
-SPLINE: Layout = {"family": {"knots": [_finite()]}}
+# The knots are logs, and no float has a log beyond 745.
+SPLINE: Layout = {"family": {"knots": [lambda value: _number(value) and abs(value) < 750]}}
 ANCILLARY: Layout = {"ancillary": {"design": _DESIGN, "scaling": _SCALING}}
 EXCESS: Layout = {
     "age_is_clock": _truth,

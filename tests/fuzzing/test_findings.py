@@ -56,6 +56,7 @@ def _changed(name, place, value):
         ("CoxExponentialFit", "facts.rows", -1),
         ("CoxExponentialFit", "llf", HUGE),
         ("CoxExponentialFit", "concentration", -1),
+        ("CoxSplineFit", "family.knots.4", 1e300),
         ("expected", "settings.expected.columns.age", 3),
     ],
     ids=lambda value: value if isinstance(value, str) else type(value).__name__,

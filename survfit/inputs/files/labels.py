@@ -62,6 +62,8 @@ def parse_age(text: str) -> tuple[float, float] | None:
     """The first age of a label, and its last: NaN if it gives none, infinite if it is open."""
     if len(text) > 60:
         return None
+    if re.fullmatch(r"[0-9](\.[0-9]+)?[eE]\+[0-9]+", text):  # As numpy's savetxt writes it.
+        return (float(text), math.nan) if float(text) <= 150 else None
     label = re.sub(r"(?<=.)(( ?\.){2,}|\*+|\[[\w ]+\]|\([a-z]\))$", "", words(text))
     label = re.sub(r"^years(?=\d)|^age(?=lt)", "", label)
     label = re.sub(r"(?<=\d)t(?=\d)", "-", " ".join(_AGE_WORDS.sub(" ", label).split()))

@@ -453,3 +453,10 @@ def test_xtbml(tmp_path):
         sf.read_life_table(path, sheet=0)
     with pytest.raises(sf.InputError, match="table of 'Projection Scale'"):
         sf.read_life_table(write(tmp_path, xtbml(ULTIMATE, content="Projection Scale")))
+
+
+def test_ages_may_have_exponents(tmp_path):
+    rates = [[0, 0.01], [1, 0.01], [10, 0.01], [100, 0.01]]
+    np.savetxt(path := tmp_path / "t.csv", rates, delimiter=",", header="age,mx", comments="")
+    table = sf.read_life_table(path).to_frame().reset_index()
+    assert table[["age", "mx"]].to_numpy() == pytest.approx(np.array(rates))
