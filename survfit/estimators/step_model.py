@@ -109,6 +109,7 @@ class StepModel:
     ) -> StepModel:
         sets, weights, ratios = exposure.sets, exposure.weights, np.exp(params @ design)
         deaths, at_risk = (each[0] for each in exposure.totals(ratios, weights[None]))
+        # These come before the slopes, so that their temporaries do not add to the fit's peak.
         variances, jumps = exposure.sensitivities(ratios)[1], exposure.jumps(deaths, at_risk)
         slopes = np.empty((at_risk.size, params.size))
         for slope, column in zip(slopes.T, design, strict=True):

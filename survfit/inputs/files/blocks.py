@@ -1,7 +1,5 @@
 """Where the ages of a grid are, and so its runs of data rows and the headings above each."""
 
-import bisect
-import itertools
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -83,11 +81,10 @@ def _is_last_heading(grid: Grid, row: int, column: int) -> bool:
 def split_blocks(grid: Grid, first_row: int, age_column: int) -> Iterator[Block]:
     """The runs of data rows. No row of numbers among them is passed over."""
     above, rows, previous = grid[:first_row], [], -1.0
-    used = list(itertools.compress(range(len(grid)), map(any, grid)))
-    numeric = {place: _has_number(grid[place], age_column) for place in used}
+    numeric = {place: _has_number(row, age_column) for place, row in enumerate(grid) if any(row)}
     last_numeric = max(place for place, has_number in numeric.items() if has_number)
     started = False
-    for place in used[bisect.bisect_left(used, first_row) :]:
+    for place in (each for each in numeric if each >= first_row):
         row = grid[place]
         label = row[age_column]
         age = parse_age(label)

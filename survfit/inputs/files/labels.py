@@ -33,6 +33,7 @@ _STAMP = re.compile(
     r"population prospects|\d{4}-\d\d-\d\d|\d\d?[./]\d\d?[./]\d{4}"
 )
 
+_OLDEST = 150
 _NUMBER = r"(\d{1,3}(?:[.,]\d{1,2})?)"
 _AGE_WORDS = re.compile(
     r"(?<![a-z])(years?( old| of age)?|yrs?|y|ages?|aged|jahren?|jahr|ans?|anos?|ann[io]|jaar|ar|"
@@ -63,7 +64,7 @@ def parse_age(text: str) -> tuple[float, float] | None:
     if len(text) > 60:
         return None
     if re.fullmatch(r"[0-9](\.[0-9]+)?[eE]\+[0-9]+", text):  # As numpy's savetxt writes it.
-        return (float(text), math.nan) if float(text) <= 150 else None
+        return (float(text), math.nan) if float(text) <= _OLDEST else None
     label = re.sub(r"(?<=.)(( ?\.){2,}|\*+|\[[\w ]+\]|\([a-z]\))$", "", words(text))
     label = re.sub(r"^years(?=\d)|^age(?=lt)", "", label)
     label = re.sub(r"(?<=\d)t(?=\d)", "-", " ".join(_AGE_WORDS.sub(" ", label).split()))
@@ -81,7 +82,7 @@ def parse_age(text: str) -> tuple[float, float] | None:
         if match := re.fullmatch(form, label):
             first = float(match[1].replace(",", "."))
             last = float(match[2].replace(",", ".")) if last is None else last
-            return None if first > 150 or last < first else (first, last)
+            return None if first > _OLDEST or last < first else (first, last)
     return None
 
 

@@ -87,9 +87,7 @@ def _rectangular(page: Page) -> Grid:
             f"{page.name} has {len(rows):,} rows of up to {width:,} cells, which is past the limit "
             "for a life table."
         )
-    if set(map(len, rows)) == {width}:
-        return rows
-    return [row + [""] * (width - len(row)) for row in rows]
+    return [row + [""] * (width - len(row)) if len(row) < width else row for row in rows]
 
 
 def _with_ages_down(grid: Grid) -> Grid | None:
