@@ -29,7 +29,7 @@ test-lowest test-pandas3: test-%: .venv-%/.installed
 # The files that the readers' tests write are seeds too.
 fuzz: .venv/.with-fuzz
 	@mkdir -p build
-	$(BIN)/pytest -q tests/inputs/files --basetemp build/fuzz-seeds
+	$(BIN)/pytest -q tests/readers --basetemp build/fuzz-seeds
 	$(BIN)/python -m fuzz --seconds $(FUZZ_SECONDS) --files build/fuzz-seeds $(FUZZ_TARGETS)
 
 # Install the wheel alone, and run the main job away from the checkout.

@@ -12,7 +12,7 @@ import survfit as sf
 from benchmarks.harness import COVARIATES, RIGHT_SIDE, simulate_cohort, timed
 
 SIZES = (100_000, 1_000_000, 10_000_000)
-MOST_GROWTH, MOST_MATRICES, MOST_FOR_MORE_REPLICATES = 13, 3, 1.1
+MAX_GROWTH, MAX_MATRICES, MAX_FOR_MORE_REPLICATES = 13, 3, 1.1
 _BY_AGE, _BY_TIME = (f"Surv({each}, event) ~ {RIGHT_SIDE}" for each in ("entry, exit", "time"))
 MODELS = {
     "AFTWeibull": sf.AFTWeibull(_BY_TIME),
@@ -45,7 +45,7 @@ def fits() -> Iterator[dict[str, object]]:
         seconds = [timed(work, repeats)[0] for work, repeats in zip(works, (9, 4, 1), strict=True)]
         growth = [later / earlier for earlier, later in itertools.pairwise(seconds)]
         matrices = peak_bytes(works[-1]) / (8 * SIZES[-1] * (1 + len(COVARIATES)))
-        met = max(growth) <= MOST_GROWTH and matrices <= MOST_MATRICES
+        met = max(growth) <= MAX_GROWTH and matrices <= MAX_MATRICES
         yield {
             "model": name,
             **{f"{rows:,} (s)": f"{each:.3g}" for rows, each in zip(SIZES, seconds, strict=True)},
@@ -66,7 +66,7 @@ def bootstraps() -> Iterator[dict[str, object]]:
             "bootstrapped effect": f"{name}, {len(cohort):,} rows",
             "100 refits (MB)": round(peaks[0] / 1e6),
             "1,000 refits (MB)": round(peaks[1] / 1e6),
-            "verdict": "met" if peaks[1] <= MOST_FOR_MORE_REPLICATES * peaks[0] else "MISSED",
+            "verdict": "met" if peaks[1] <= MAX_FOR_MORE_REPLICATES * peaks[0] else "MISSED",
         }
 
 

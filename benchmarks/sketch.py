@@ -2,7 +2,7 @@
 
 import numpy as np
 
-_AT_ONCE, _ROWS_AT_ONCE, _STEPS = 40, 1600, 3
+_CHUNK, _ROWS_CHUNK, _STEPS = 40, 1600, 3
 
 
 def gompertz_refits(X, entry, exit, died, start, replicates) -> np.ndarray:
@@ -11,12 +11,12 @@ def gompertz_refits(X, entry, exit, died, start, replicates) -> np.ndarray:
     design = np.column_stack([np.ones(rows), X])
     observed = died[:, None] * np.column_stack([design, exit])
     fits = []
-    for _ in range(replicates // _AT_ONCE):
-        picks = rng.integers(rows, size=(_AT_ONCE, rows))
+    for _ in range(replicates // _CHUNK):
+        picks = rng.integers(rows, size=(_CHUNK, rows))
         counts = np.array([np.bincount(each, minlength=rows) for each in picks], float)
-        params, deaths = np.tile(start, (_AT_ONCE, 1)), counts @ observed
+        params, deaths = np.tile(start, (_CHUNK, 1)), counts @ observed
         for _ in range(_STEPS):
-            runs = (slice(at, at + _ROWS_AT_ONCE) for at in range(0, rows, _ROWS_AT_ONCE))
+            runs = (slice(at, at + _ROWS_CHUNK) for at in range(0, rows, _ROWS_CHUNK))
             hessian = sum(
                 _hessian(params, counts[:, i], design[i], entry[i], exit[i]) for i in runs
             )

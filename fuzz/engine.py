@@ -15,11 +15,15 @@ from random import Random
 
 import atheris
 
-MOST_BYTES = 100_000
+MAX_BYTES = 100_000
+_FUZZED = tuple(
+    f"survfit.{name}"
+    for name in ("_columns", "readers", "formula", "cohorts", "storage", "loading")
+)
 _SLOW_FORMATS = (b"\xd0\xcf\x11\xe0", b"<stata_dta>", b"$FL", b"HEADER RECORD")
-_MOST_CPU_SECONDS = 5
-_MOST_ADDRESSES = 4 * 2**30
-_MOST_GROWTH_KIB = 300 * 2**10
+_MAX_CPU_SECONDS = 5
+_MAX_ADDRESSES = 4 * 2**30
+_MAX_GROWTH_KIB = 300 * 2**10
 
 
 def fuzz(name: str, folder: Path, deadline: float) -> None:
@@ -28,7 +32,7 @@ def fuzz(name: str, folder: Path, deadline: float) -> None:
         import survfit
 
         for module in pkgutil.walk_packages(survfit.__path__, "survfit."):
-            if module.name.startswith(("survfit.inputs", "survfit.loading")):
+            if module.name.startswith(_FUZZED):
                 importlib.import_module(module.name)
     from fuzz.verdict import Hang, Verdict, judge
 
@@ -46,10 +50,10 @@ def fuzz(name: str, folder: Path, deadline: float) -> None:
             os._exit(0)
         (folder / "current").write_bytes(data)  # What is left if native code ends the process.
         before = _peak_memory()
-        signal.setitimer(signal.ITIMER_PROF, _MOST_CPU_SECONDS)
+        signal.setitimer(signal.ITIMER_PROF, _MAX_CPU_SECONDS)
         verdict = judge(functools.partial(target.run, data, folder))
         signal.setitimer(signal.ITIMER_PROF, 0)
-        if (growth := _peak_memory() - before) > _MOST_GROWTH_KIB and not verdict.failed:
+        if (growth := _peak_memory() - before) > _MAX_GROWTH_KIB and not verdict.failed:
             verdict = Verdict("memory", f"The peak grew by {growth // 1024} MiB.")
         print(verdict.kind, file=verdicts)
         kept = folder / "failures" / f"{verdict.kind}.input"
@@ -71,8 +75,8 @@ def fuzz(name: str, folder: Path, deadline: float) -> None:
         return data
 
     signal.signal(signal.SIGPROF, interrupt)
-    resource.setrlimit(resource.RLIMIT_AS, (_MOST_ADDRESSES, _MOST_ADDRESSES))
-    options = [f"-max_len={MOST_BYTES}", "-mutate_depth=2", "-timeout=60", "-rss_limit_mb=0"]
+    resource.setrlimit(resource.RLIMIT_AS, (_MAX_ADDRESSES, _MAX_ADDRESSES))
+    options = [f"-max_len={MAX_BYTES}", "-mutate_depth=2", "-timeout=60", "-rss_limit_mb=0"]
     options.append(f"-artifact_prefix={folder}/")
     atheris.Setup([name, *options, str(folder / "corpus")], run, custom_mutator=mutate)
     atheris.Fuzz()

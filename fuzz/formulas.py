@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 import survfit as sf
-from survfit.inputs.expressions import ELEMENTWISE
-from survfit.inputs.formulaic_bridge import BASES, CONTRASTS, RESCALINGS
+from survfit.formula.expressions import ELEMENTWISE
+from survfit.formula.formulaic_bridge import BASES, CONTRASTS, RESCALINGS
 
 _ESTIMATORS = ["CoxExponentialFit", "CoxGompertzFit", "AFTWeibull", "CoxPHFit", "KaplanMeier"]
 _FORMULAS = [

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import survfit as sf
 from fuzz.files import in_every_format, mutate
-from tests.inputs.files.tables import as_text, made_up, printed
+from tests.readers.tables import as_text, made_up, printed
 
 __all__ = ["mutate", "run", "seeds"]
 

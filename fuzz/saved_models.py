@@ -15,8 +15,8 @@ from typing import Any
 
 import survfit as sf
 from fuzz.formulas import COHORT
-from survfit.estimators.packing import checksum
-from survfit.estimators.saving import FORMAT, KIND
+from survfit.storage.codec import checksum
+from survfit.storage.file import FORMAT, KIND
 
 _FORMAT_1 = Path(__file__).parents[1] / "tests" / "format-1"
 _ROWS = COHORT[:2].assign(g=["north", "south"], sex="F", age=50, year=1990)

@@ -9,9 +9,16 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from survfit._numbers import Numbers, as_count, as_floats, common_shape, plain, quietly
+from survfit._validation import (
+    Numbers,
+    as_count,
+    as_floats,
+    common_shape,
+    ignore_float_errors,
+    plain,
+)
 from survfit.errors import InputError, warn
-from survfit.impact import pocket
+from survfit.impact import pocket_formulas
 
 __all__ = [
     "deale",
@@ -37,16 +44,16 @@ _RANGES = {
 }
 
 
-@quietly
+@ignore_float_errors
 def _apply(name: str, **given: ArrayLike) -> Numbers:
     values = {key: as_floats(key, each, _RANGES.get(key, "finite")) for key, each in given.items()}
     common_shape(**{key: each.shape for key, each in values.items()})
     if np.any(values.get("err", 0) < -1):
         raise InputError("err cannot be below -1, or the hazard would go negative.")
-    lost = pocket.FORMULAS[name].years_lost(**values)
+    lost = pocket_formulas.FORMULAS[name].years_lost(**values)
     if np.isnan(lost).any():
-        raise InputError(pocket.why_undefined(name))
-    warn(*pocket.doubts_about(name, values, lost, values["le"]))
+        raise InputError(pocket_formulas.why_undefined(name))
+    warn(*pocket_formulas.warnings_about(name, values, lost, values["le"]))
     return plain(lost)
 
 

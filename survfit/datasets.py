@@ -7,9 +7,9 @@ from pathlib import Path
 
 import pandas as pd
 
-from survfit._numbers import as_count
+from survfit._validation import as_count
 from survfit.errors import InputError, check_choice
-from survfit.lifetimes.table import LifeTable
+from survfit.lifetimes.life_table import LifeTable
 
 __all__ = ["describe", "load", "names", "us_life_table"]
 

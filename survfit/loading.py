@@ -11,34 +11,35 @@ import numpy as np
 import pandas as pd
 
 import survfit
-from survfit._numbers import as_floats, as_number, quietly
+from survfit._validation import as_floats, as_number, ignore_float_errors
+from survfit.cohorts.population import ExpectedRates, Population
+from survfit.cohorts.summary import CohortSummary
 from survfit.errors import InputError, check_choice, listing, show
-from survfit.estimators import law_fit
-from survfit.estimators import saved_layout as layouts
-from survfit.estimators.base import CohortModel
-from survfit.estimators.fitted import Facts, Fitted
-from survfit.estimators.fitting import formulas_of
-from survfit.estimators.law_model import FittedLaw, LawModel
-from survfit.estimators.packing import checksum, unpack
-from survfit.estimators.saved_design import restore_design
-from survfit.estimators.saved_layout import check_layout, sized
-from survfit.estimators.saving import FORMAT, KIND, MOST_BYTES, STEP_ARRAYS
-from survfit.estimators.step_model import StepModel
+from survfit.families.proportional import GompertzFamily
+from survfit.fitting.base import CohortFit
+from survfit.fitting.data import formulas_of
+from survfit.fitting.step_curves import StepModel
+from survfit.formula.design import Design
+from survfit.formula.groups import Groups
 from survfit.impact.cce import CCE
-from survfit.inputs.design import Design
-from survfit.inputs.groups import Groups
-from survfit.inputs.population import Matching, Population
 from survfit.lifetimes.expected import RateGrid
 from survfit.lifetimes.summaries import cut_points
-from survfit.likelihood.proportional import GompertzFamily
-from survfit.likelihood.regression import FRAILTY, Regression
+from survfit.likelihood.parameters import FRAILTY, ParameterMap
 from survfit.likelihood.scaling import Scaling
-from survfit.uncertainty.sources import Uncertain
+from survfit.models import law_fit
+from survfit.models.base import CohortModel
+from survfit.models.law import LawModel, RateFit
+from survfit.storage import schema as layouts
+from survfit.storage.codec import checksum, unpack
+from survfit.storage.design import restore_design
+from survfit.storage.file import FORMAT, KIND, MAX_BYTES, STEP_ARRAYS
+from survfit.storage.schema import check_schema, sized
+from survfit.uncertainty.estimates import ParameterEstimates
 
 _NO_BOOTSTRAP = "A bootstrap needs the data, which a saved model does not hold."
 
 
-@quietly
+@ignore_float_errors
 def load(path: str | os.PathLike[str]) -> Any:
     """Read a model that `save` wrote.
 
@@ -67,10 +68,10 @@ def _read(path: str | os.PathLike[str]) -> Any:
     name = os.fspath(path)
     try:
         with Path(path).expanduser().open("rb") as file:
-            content = file.read(MOST_BYTES + 1)
+            content = file.read(MAX_BYTES + 1)
     except (OSError, ValueError) as error:
         raise InputError(f"{name} cannot be read: {getattr(error, 'strerror', error)}.") from None
-    if len(content) > MOST_BYTES:
+    if len(content) > MAX_BYTES:
         raise InputError(f"{name} is larger than 50 MB, the limit for a saved model.")
     try:
         document = json.loads(content)
@@ -96,10 +97,10 @@ def _read(path: str | os.PathLike[str]) -> Any:
 
 
 def _estimator(saved: Any) -> Any:
-    check_layout(saved, layouts.NAMED)
+    check_schema(saved, layouts.NAMED)
     if saved["estimator"] != "CCE":
         return _model(saved)
-    check_layout(saved, layouts.FRACTIONS)
+    check_schema(saved, layouts.FRACTIONS)
     cut_points(saved["grid"].tolist())
     inner = _model(saved["of"])
     if not isinstance(inner, CohortModel):
@@ -115,19 +116,19 @@ def _model(saved: dict[str, Any]) -> Any:
     if not (isinstance(kind, type) and issubclass(kind, CohortModel | LawModel)):
         raise InputError(f"{show(name)} is not one of survfit's estimators.")
     saved.setdefault("concentration", 0.0)  # A file without it was saved with unwidened limits.
-    check_layout(saved, layouts.ANY_MODEL)
+    check_schema(saved, layouts.ANY_MODEL)
     if unknown := [key for key in saved["settings"] if key not in kind().get_params()]:
         raise InputError(f"{name} has no setting {listing(unknown)}.")
     fitted = _law(saved, kind) if issubclass(kind, LawModel) else _cohort_model(saved, kind)
     size = len(fitted.names)
-    fitted.uncertain = Uncertain(
+    fitted.estimates = ParameterEstimates(
         sized(saved["params"], size),
         sized(saved["covariance"], size, size),
         why_no_bootstrap=_NO_BOOTSTRAP,
-        may_vanish=getattr(fitted.regression, "may_vanish", False),
+        may_be_zero=getattr(fitted.parameter_map, "may_be_zero", False),
         concentration=saved["concentration"],
     )
-    if np.any(np.diag(fitted.uncertain.covariance) < 0):
+    if np.any(np.diag(fitted.estimates.covariance) < 0):
         raise InputError("a variance is negative.")
     estimator: Any = kind(**fitted.settings)
     estimator._fitted = fitted
@@ -137,16 +138,16 @@ def _model(saved: dict[str, Any]) -> Any:
 def _family(kind: Any, saved: dict[str, Any]) -> Any:
     values: dict[str, Any] = {key: float(saved["family"][key]) for key in ("centre", "spread")}
     if hasattr(kind, "knots"):
-        check_layout(saved, layouts.SPLINE)
+        check_schema(saved, layouts.SPLINE)
         knots = values["knots"] = tuple(map(float, saved["family"]["knots"]))
         if len(knots) < 2 or not np.all(np.diff(knots) > 0):
             raise InputError("its knots are impossible.")
     return kind(**values)
 
 
-def _law(saved: dict[str, Any], kind: Any) -> FittedLaw:
+def _law(saved: dict[str, Any], kind: Any) -> RateFit:
     settings = dict(saved["settings"])
-    check_layout(saved, layouts.POISSON_LAW if kind is law_fit.LawFit else layouts.ROBUST_LAW)
+    check_schema(saved, layouts.POISSON_LAW if kind is law_fit.LawFit else layouts.ROBUST_LAW)
     if kind is law_fit.LawFit:
         check_choice("its law", settings["law"], law_fit.CURVES)
     curve = law_fit.CURVES[settings["law"]] if "law" in settings else GompertzFamily
@@ -154,9 +155,9 @@ def _law(saved: dict[str, Any], kind: Any) -> FittedLaw:
         settings["ages"] = tuple(settings["ages"])
     count = max(len(saved["rows"]["age"]), 1)
     ages, years = saved["table_years"]
-    return FittedLaw(
+    return RateFit(
         saved["caption"],
-        Regression.plain(_family(curve, saved)),
+        ParameterMap.plain(_family(curve, saved)),
         _NOTHING,
         pd.DataFrame({name: sized(each, count) for name, each in saved["rows"].items()}),
         pd.Series(years, as_floats("its ages", ages, "finite and zero or more")),
@@ -167,20 +168,20 @@ def _law(saved: dict[str, Any], kind: Any) -> FittedLaw:
     )
 
 
-_NOTHING = Uncertain(np.empty(0), np.empty((0, 0)))
+_NOTHING = ParameterEstimates(np.empty(0), np.empty((0, 0)))
 
 
-def _cohort_model(saved: dict[str, Any], kind: Any) -> Fitted:
+def _cohort_model(saved: dict[str, Any], kind: Any) -> CohortFit:
     parametric = hasattr(kind, "_family")
     stepped = layouts.COX if kind is survfit.CoxPHFit else layouts.KAPLAN_MEIER
-    check_layout(saved, layouts.COHORT_MODEL)
-    check_layout(saved, layouts.PARAMETRIC if parametric else stepped)
+    check_schema(saved, layouts.COHORT_MODEL)
+    check_schema(saved, layouts.PARAMETRIC if parametric else stepped)
     settings = dict(saved["settings"])
     as_number("its penalty", settings.get("penalty", 0), "finite and zero or more")
     # The formula goes through the allow-list again, as it did at the fit.
     formula, shaping = formulas_of(settings, saved["inputs"])
-    ancillary = matching = None
-    regression: Any
+    ancillary = expected_rates = None
+    parameter_map: Any
     if parametric:
         family = _family(kind._family, saved)
         design = restore_design(
@@ -188,46 +189,46 @@ def _cohort_model(saved: dict[str, Any], kind: Any) -> Fitted:
         )
         shape_scaling = None
         if shaping is not None:
-            check_layout(saved, layouts.ANCILLARY)
+            check_schema(saved, layouts.ANCILLARY)
             if not family.shape_names:
                 raise InputError("it has ancillary terms, but no shape.")
             ancillary = restore_design(shaping.terms, (), saved["ancillary"]["design"])
             shape_scaling = _scaling(saved["ancillary"]["scaling"], ancillary)
-        regression = Regression(
+        parameter_map = ParameterMap(
             family,
             _scaling(saved["scaling"], design),
             shape_scaling,
             settings["frailty"] is not None,
         )
         if settings["expected"] is not None:
-            check_layout(saved, layouts.EXCESS)
+            check_schema(saved, layouts.EXCESS)
             settings["expected"] = _population(settings["expected"])
-            matching = Matching(settings["expected"], saved["age_is_clock"])
+            expected_rates = ExpectedRates(settings["expected"], saved["age_is_clock"])
     else:
         design = restore_design(
             formula.terms, () if kind is survfit.CoxPHFit else None, saved["design"]
         )
-        regression = _steps(saved, design)
-    facts = Facts(**{name: saved["facts"][name] for name in layouts.FACTS})
-    if facts.first_age > facts.last_time or not facts.nobs:
+        parameter_map = _steps(saved, design)
+    summary = CohortSummary(**{name: saved["facts"][name] for name in layouts.SUMMARY})
+    if summary.first_age > summary.last_time or not summary.nobs:
         raise InputError("its cohort is impossible.")
-    return Fitted(
+    return CohortFit(
         name=kind.__name__,
         settings=settings,
         formula=formula,
         design=design,
-        regression=regression,
-        uncertain=_NOTHING,
+        parameter_map=parameter_map,
+        estimates=_NOTHING,
         llf=saved["llf"],
-        facts=facts,
+        summary=summary,
         cohort=None,
         inputs=saved["inputs"],
         named=saved["named"],
         death_code=saved["death_code"],
         notes=saved["notes"],
-        doubts=saved["doubts"],
+        warning_messages=saved["doubts"],
         ancillary=ancillary,
-        matching=matching,
+        expected_rates=expected_rates,
     )
 
 

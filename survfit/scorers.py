@@ -12,15 +12,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from survfit._numbers import Array, as_floats, as_number, quietly
+from survfit._columns import read_table
+from survfit._validation import Array, as_floats, as_number, ignore_float_errors
 from survfit.adapters.refitting import unwrap
 from survfit.adapters.wrapped import wrap
+from survfit.cohorts.cohort import without_deaths_at_zero
+from survfit.cohorts.outcome import outcome_of_formula, outcome_of_y
+from survfit.cohorts.spells import Spells
 from survfit.errors import InputError, import_extra
-from survfit.estimators.base import CohortModel
-from survfit.inputs.cohort import without_deaths_at_zero
-from survfit.inputs.columns import read_table
-from survfit.inputs.outcome import outcome_of_formula, outcome_of_y
-from survfit.likelihood.censored import Spells
+from survfit.models.base import CohortModel
 
 __all__ = ["brier", "log_likelihood", "uno"]
 
@@ -34,7 +34,7 @@ def _spells(estimator: Any, X: Any, y: Any) -> Spells:
     return outcome_of_formula(last._fit.formula.outcome, table, last._fit.death_code).spells
 
 
-@quietly
+@ignore_float_errors
 def log_likelihood(estimator: Any, X: Any, y: Any = None, sample_weight: Any = None) -> float:
     """The mean log-likelihood of the rows, under any censoring and with delayed entry.
 
@@ -56,16 +56,16 @@ def log_likelihood(estimator: Any, X: Any, y: Any = None, sample_weight: Any = N
     dying = np.where(
         upper == lower,
         lifetimes._log_hazard(lower),
-        np.log(-np.expm1(-lifetimes._accrued(lower, upper - lower))),
+        np.log(-np.expm1(-lifetimes._cumhaz(lower, upper - lower))),
     )
-    rows = np.where(upper == np.inf, 0, dying) - lifetimes._accrued(entry, lower - entry)
+    rows = np.where(upper == np.inf, 0, dying) - lifetimes._cumhaz(entry, lower - entry)
     column: Any = getattr(unwrap(estimator)[1], "weights", None)
     if sample_weight is None and column in (table := read_table(X)):
         sample_weight = table[column].numbers(table.index)
     weights = (
         np.ones(rows.size)
         if sample_weight is None
-        else as_floats("sample_weight", sample_weight, gaps=True)
+        else as_floats("sample_weight", sample_weight, missing=True)
     )
     complete = ~np.isnan(rows + weights)
     if not complete.any():

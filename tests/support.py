@@ -58,7 +58,7 @@ def simulated(rows=200, seed=0):
     )
 
 
-def without_doubts():
+def without_warnings():
     """For a test that is about something other than the warnings it would meet."""
     return warnings.catch_warnings(action="ignore", category=sf.SurvfitWarning)
 
@@ -67,7 +67,7 @@ def fit_case(case):
     """Fit one case of the reference files."""
     cohort = sf.datasets.load(case["data"].removesuffix(".csv"))
     cohort = cohort.query(case["rows"]) if "rows" in case else cohort
-    with without_doubts():
+    with without_warnings():
         return getattr(sf, case["estimator"])(case["formula"], **case.get("options", {})).fit(
             cohort
         )

@@ -10,8 +10,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.pipeline import make_pipeline
 
 import survfit as sf
-from survfit.estimators.packing import checksum
-from tests.support import EVERY_MODEL, PATIENTS, ROOT, simulated, without_doubts
+from survfit.storage.codec import checksum
+from tests.support import EVERY_MODEL, PATIENTS, ROOT, simulated, without_warnings
 
 TABLE = sf.LifeTable(
     range(60, 96, 5),
@@ -42,7 +42,7 @@ def answers(model):
             lambda ci: model.rmst(rows, 9, ci=ci),
             lambda ci: model.effect("g", at=rows[:1], until=9, ci=ci),
         ]
-    with without_doubts():
+    with without_warnings():
         results = [ask(ci) for ci in ("delta", sf.Simulation(50)) for ask in questions]
     return np.concatenate(
         [[each.estimate, each.se, each.lower, each.upper] for each in results], axis=1
@@ -50,7 +50,7 @@ def answers(model):
 
 
 def fitted(name):
-    with without_doubts():
+    with without_warnings():
         return FITS[name]()
 
 

@@ -11,25 +11,28 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survfit._numbers import Array
-from survfit.adapters.readers import Reader, fixed
+from survfit._columns import read_table
+from survfit._validation import Array
+from survfit.adapters.base import ModelAdapter, fixed
+from survfit.cohorts.spells import Spells
+from survfit.cohorts.summary import FollowUp
 from survfit.errors import InputError
-from survfit.estimators.predictor import Clock, View
-from survfit.inputs.columns import read_table
-from survfit.inputs.design import level_numbers
+from survfit.formula.design import level_numbers
 from survfit.lifetimes.base import Index, Lifetime, select
 from survfit.lifetimes.laws import LogLogistic, LogNormal, Weibull
 from survfit.lifetimes.steps import StepCurve
-from survfit.likelihood.censored import Spells
 from survfit.likelihood.risk_sets import RiskSets
+from survfit.prediction.predictor import ModelAtRows
+from survfit.uncertainty.estimates import ParameterEstimates
 from survfit.uncertainty.options import Method
-from survfit.uncertainty.sources import Uncertain
 
 # Each fitter's law, from its two linear predictors.
 _LAWS = {
-    "WeibullAFTFitter": lambda p: Weibull._of(-p["lambda_"] * np.exp(p["rho_"]), np.exp(p["rho_"])),
-    "LogLogisticAFTFitter": lambda p: LogLogistic._of(p["alpha_"], np.exp(-p["beta_"])),
-    "LogNormalAFTFitter": lambda p: LogNormal._of(p["mu_"], np.exp(p["sigma_"])),
+    "WeibullAFTFitter": lambda p: Weibull._unchecked(
+        -p["lambda_"] * np.exp(p["rho_"]), np.exp(p["rho_"])
+    ),
+    "LogLogisticAFTFitter": lambda p: LogLogistic._unchecked(p["alpha_"], np.exp(-p["beta_"])),
+    "LogNormalAFTFitter": lambda p: LogNormal._unchecked(p["mu_"], np.exp(p["sigma_"])),
 }
 
 
@@ -37,7 +40,7 @@ def is_fitted(fitter: Any) -> bool:
     return hasattr(fitter, "event_observed")
 
 
-def read_lifelines(fitter: Any) -> Reader:
+def read_lifelines(fitter: Any) -> ModelAdapter:
     inner = vars(fitter).get("_model", fitter)  # CoxPHFitter hands over to the model that it chose.
     if not is_fitted(inner):
         raise InputError(f"This {type(fitter).__name__} is not fitted yet. Call its fit first.")
@@ -57,7 +60,7 @@ def _quiet() -> Iterator[None]:
         yield
 
 
-class _Fitter(Reader):
+class _Fitter(ModelAdapter):
     def __init__(self, fitter: Any) -> None:
         self.fitter = fitter
         self.strata = list(np.atleast_1d(fitter.strata)) if getattr(fitter, "strata", None) else []
@@ -72,7 +75,7 @@ class _Fitter(Reader):
         ends = np.concatenate(
             [each for each in ([spans["stop"]] if spans is not None else seen) if each is not None]
         )
-        self.facts = Clock(
+        self.summary = FollowUp(
             float(entry.min()), float(ends[np.isfinite(ends)].max()), bool(entry.any())
         )
         self._mappings = list(fitter.regressors.mappings.values())
@@ -116,7 +119,7 @@ class _Cox(_Fitter):
     def __init__(self, fitter: Any) -> None:
         super().__init__(fitter)
         self.baseline = fitter.baseline_cumulative_hazard_
-        if self.facts.delayed and not hasattr(fitter, "start_stop_and_events"):
+        if self.summary.delayed and not hasattr(fitter, "start_stop_and_events"):
             self.baseline = self._baseline_with_entry()
 
     def _baseline_with_entry(self) -> pd.DataFrame:
@@ -133,14 +136,14 @@ class _Cox(_Fitter):
             np.cumsum(sets.dying(weights) / sets.at_risk(weights * risk)), sets.times
         )
 
-    def view(self, rows: Any, times: Array, method: Method) -> View:
+    def at_rows(self, rows: Any, times: Array, method: Method) -> ModelAtRows:
         frame, usable = self._complete(rows)
         baseline = self.baseline
         ratio, stratum = np.full(usable.size, np.nan), np.zeros(usable.size, int)
         if usable.any():
             with _quiet():
                 ratio[usable] = self.fitter.predict_partial_hazard(frame).sort_index()
-        last = np.full(baseline.shape[1], self.facts.last_time)
+        last = np.full(baseline.shape[1], self.summary.last_time)
         if self.strata and baseline.shape[1] > 1:
             keys = (
                 pd.MultiIndex.from_frame(frame[self.strata])
@@ -181,11 +184,11 @@ class _Parametric(_Fitter):
         # The parameters are varied in standard errors, whatever the units of the covariates.
         errors = np.sqrt(np.abs(np.diag(covariance)))
         self.errors = np.where(errors > 0, errors, 1)
-        self.uncertain = Uncertain(
+        self.estimates = ParameterEstimates(
             np.zeros(errors.size), covariance / np.outer(self.errors, self.errors)
         )
 
-    def view(self, rows: Any, times: Array, method: Method) -> View:
+    def at_rows(self, rows: Any, times: Array, method: Method) -> ModelAtRows:
         frame, usable = self._complete(rows)
         design = np.full((usable.size, len(self.errors)), np.nan)
         if usable.any():
@@ -207,7 +210,7 @@ class _Parametric(_Fitter):
                 self, params[0], design[run], np.arange(len(design[run]))[None, None]
             )
 
-        return View(self.uncertain, lifetimes, serial=self.law is None)
+        return ModelAtRows(self.estimates, lifetimes, serial=self.law is None)
 
 
 class _FromFitter(Lifetime):
@@ -240,7 +243,7 @@ class _FromFitter(Lifetime):
     def _log_hazard(self, time: Array) -> Array:
         return np.log(self._call("_hazard", time))
 
-    def _accrued(self, age: Array, wait: Array) -> Array:
+    def _cumhaz(self, age: Array, wait: Array) -> Array:
         before = np.where(age == 0, 0, self._call("_cumulative_hazard", age))
         total = self._call("_cumulative_hazard", age + wait)
         # lifelines bounds its logs, so its curves level off at about 1e-25 where ours would reach

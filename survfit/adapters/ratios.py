@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from survfit.adapters.base import library_of
 from survfit.adapters.lifelines_models import is_fitted
-from survfit.adapters.readers import library_of
 from survfit.adapters.refitting import unwrap
 from survfit.errors import InputError, listing, show, suggestion, warn
 
@@ -80,9 +80,9 @@ def _weibull(params: pd.Series, covariance: Any, terms: list[Any], shape: Any, s
 
 def _ours(model: Any) -> Any:
     fitted: Any = getattr(model, "_fit", None)
-    if not hasattr(model, "coef_") or not fitted.regression.family.proportional:
+    if not hasattr(model, "coef_") or not fitted.parameter_map.family.proportional:
         return None
-    accelerated = fitted.regression.family.accelerated
+    accelerated = fitted.parameter_map.family.accelerated
     for keyword in ("frailty", "expected", *["ancillary"] * accelerated):
         if fitted.settings.get(keyword) is not None:
             raise InputError(

@@ -10,17 +10,17 @@ import numpy as np
 from joblib import Parallel, delayed
 from sklearn.base import clone
 
-from survfit._numbers import Array
+from survfit._columns import Columns
+from survfit._validation import Array
 from survfit.adapters import lifelines_models
-from survfit.adapters.readers import library_of
+from survfit.adapters.base import library_of
+from survfit.cohorts.outcome import outcome_of_y
 from survfit.errors import InputError
-from survfit.inputs.columns import Columns
-from survfit.inputs.outcome import outcome_of_y
+from survfit.uncertainty.bootstrap import Resampler, SamplingDesign
 from survfit.uncertainty.options import Bootstrap
 from survfit.uncertainty.progress import progress
-from survfit.uncertainty.resampling import Resampler, SamplingPlan
 
-_MOST_BYTES = 4 * 2**30
+_MAX_BYTES = 4 * 2**30
 
 
 def as_given(table: Columns) -> Any:
@@ -39,7 +39,7 @@ def fit_copy(model: Any, table: Columns, y: Any) -> Any:
 class Refits(Resampler):
     """Its replicates are the numbers of fitted copies. Number 0 stands for the model itself."""
 
-    def __init__(self, model: Any, table: Columns, y: Any, plan: SamplingPlan) -> None:
+    def __init__(self, model: Any, table: Columns, y: Any, plan: SamplingDesign) -> None:
         super().__init__(plan, np.asarray, lambda: None, 1)
         self._data, self._model = (table, y), model
         self._key: tuple[int, int] | None = None
@@ -83,11 +83,11 @@ class Refits(Resampler):
                 )
         elif library_of(last_step(self._model)) != "survfit":
             size = len(pickle.dumps(self._model))
-            if size * bootstrap.n > _MOST_BYTES:
+            if size * bootstrap.n > _MAX_BYTES:
                 raise InputError(
                     f"{bootstrap.n:,} refits of this model would take "
                     f"{size * bootstrap.n / 2**30:.0f} GB. "
-                    f"Use sf.Bootstrap(n={_MOST_BYTES // size}) or less, or a smaller model."
+                    f"Use sf.Bootstrap(n={_MAX_BYTES // size}) or less, or a smaller model."
                 )
 
 

@@ -11,22 +11,22 @@ from scipy import sparse
 from sklearn.exceptions import NotFittedError
 from sklearn.utils.validation import check_is_fitted
 
-from survfit._numbers import Array, quietly, refuse_dask
+from survfit._columns import Columns, read_table
+from survfit._validation import Array, ignore_float_errors, refuse_dask
+from survfit.adapters.base import ModelAdapter, OwnAdapter, SurvivalFunctionAdapter, library_of
 from survfit.adapters.lifelines_models import read_lifelines
-from survfit.adapters.readers import OwnReader, Reader, SurvivalFunctionReader, library_of
 from survfit.adapters.refitting import Refits, as_given, unwrap
+from survfit.cohorts.cohort import Rows
 from survfit.errors import InputError, warn
-from survfit.estimators.base import CohortModel
-from survfit.estimators.effects import Effects
-from survfit.estimators.prediction import Predictions
-from survfit.estimators.predictor import Predictor, View
-from survfit.inputs.cohort import Rows
-from survfit.inputs.columns import Columns, read_table
-from survfit.inputs.design import few_values
+from survfit.formula.design import few_values
 from survfit.lifetimes.base import Lifetime
+from survfit.models.base import CohortModel
+from survfit.models.mixins.predictions import Predictions
+from survfit.prediction.contrast import Effects
+from survfit.prediction.predictor import ModelAtRows, Predictor
+from survfit.uncertainty.bootstrap import SamplingDesign
+from survfit.uncertainty.estimates import ParameterEstimates
 from survfit.uncertainty.options import DEFAULT, Bootstrap, Method, resolve
-from survfit.uncertainty.resampling import SamplingPlan
-from survfit.uncertainty.sources import Uncertain
 
 
 def wrap(fitted: Any, X: Any = None, y: Any = None) -> Any:
@@ -58,7 +58,7 @@ class Wrapped(Predictions, Effects):
     """Another object's predictions, as years of life."""
 
     def __init__(self, fitted: Any, X: Any = None, y: Any = None) -> None:
-        self._fitted = Foreign(fitted, X, y)
+        self._fitted = WrappedPredictor(fitted, X, y)
 
     @classmethod
     def _get_param_names(cls) -> list[str]:
@@ -68,7 +68,7 @@ class Wrapped(Predictions, Effects):
         return f"wrap({self._fit.model!r})"
 
 
-def _reader(model: Any) -> Reader:
+def _reader(model: Any) -> ModelAdapter:
     library = library_of(model)
     if library == "lifelines":
         return read_lifelines(model)
@@ -80,24 +80,26 @@ def _reader(model: Any) -> Reader:
                 f"This {type(model).__name__} is not fitted yet. Call fit first."
             ) from None
         if not hasattr(model, "cv"):
-            return OwnReader(model._fit) if library == "survfit" else SurvivalFunctionReader(model)
+            return (
+                OwnAdapter(model._fit) if library == "survfit" else SurvivalFunctionAdapter(model)
+            )
     raise InputError(
         f"{type(model).__name__} gives no survival curves. wrap takes a model of survfit, "
         "lifelines or scikit-survival, or a pipeline or a refitted search that ends in one."
     )
 
 
-class Foreign(Predictor):
-    """Transformers, then a model that a `Reader` understands."""
+class WrappedPredictor(Predictor):
+    """Transformers, then a model that a `ModelAdapter` understands."""
 
     why_no_cohort = "was not given. Use sf.wrap(model, X, y), or pass the rows themselves"
 
-    @quietly
+    @ignore_float_errors
     def __init__(self, model: Any, X: Any = None, y: Any = None) -> None:
         refuse_dask("y", y)
         self.model, (self.steps, last) = model, unwrap(model)
         self.reader = reader = _reader(last)
-        self.facts, self.stepped = reader.facts, reader.stepped
+        self.summary, self.stepped = reader.summary, reader.stepped
         self.proportional, self.stretches_time = reader.proportional, reader.stretches_time
         self.cohort = None
         self.refits: Refits | None = None
@@ -107,21 +109,21 @@ class Foreign(Predictor):
     def _hold(self, table: Columns, y: Any) -> None:
         frame = table.to_frame().copy()
         table = Columns(frame, frame.index, frame.columns, table.named)
-        ours: Any = self.reader.fitted if isinstance(self.reader, OwnReader) else None
+        ours: Any = self.reader.fitted if isinstance(self.reader, OwnAdapter) else None
         own = ours and ours.cohort
         if own is not None and own.kept.size == len(table):
             kept, weights, clusters = own.kept, own.weights, own.clusters
             frequency = not ours.sampling_weights
         else:
-            view = self.view(table, np.array([np.inf]), None)
-            point = view.uncertain.params[None]
+            view = self.at_rows(table, np.array([np.inf]), None)
+            point = view.estimates.params[None]
             runs = (slice(at, at + 1000) for at in range(0, len(table), 1000))
-            accrued = [
-                view.lifetimes(point, run, None)._since_start(np.array(self.facts.last_time))
+            cumhaz = [
+                view.lifetimes(point, run, None)._since_start(np.array(self.summary.last_time))
                 for run in runs
             ]
             kept, clusters, frequency = (
-                ~np.isnan(np.concatenate(accrued, axis=-1)[0, 0]),
+                ~np.isnan(np.concatenate(cumhaz, axis=-1)[0, 0]),
                 None,
                 False,
             )
@@ -133,7 +135,7 @@ class Foreign(Predictor):
         self.cohort = Rows(table.rows(rows), weights, table.index, kept)
         has_outcome = library_of(self.model) == "lifelines" or (ours and ours.formula.outcome)
         if y is not None or has_outcome:
-            plan = SamplingPlan(rows.size, weights, frequency, clusters)
+            plan = SamplingDesign(rows.size, weights, frequency, clusters)
             self.refits = Refits(
                 self.model, self.cohort.table, None if y is None else np.asarray(y)[rows], plan
             )
@@ -174,7 +176,7 @@ class Foreign(Predictor):
         method, reason = resolve(ci), self.reader.why_no_errors
         remedy = "For a bootstrap, give the data: sf.wrap(model, X, y), and then ci='bootstrap'."
         if isinstance(method, Bootstrap):
-            if self.refits is None and not isinstance(self.reader, OwnReader):
+            if self.refits is None and not isinstance(self.reader, OwnAdapter):
                 raise InputError(f"A bootstrap has to fit the model again. {remedy}")
         elif method is not None and reason:
             said = f"There is no interval: {reason}. " + (
@@ -204,10 +206,10 @@ class Foreign(Predictor):
             raise InputError(f"The pipeline cannot transform these rows: {error}") from None
         return rows.toarray() if sparse.issparse(rows) else rows
 
-    def view(self, table: Columns, times: Array, method: Method) -> View:
+    def at_rows(self, table: Columns, times: Array, method: Method) -> ModelAtRows:
         if isinstance(method, Bootstrap) and self.refits is not None:
             return self._refitted_view(table, times, self.refits)
-        view = self.reader.view(self._rows(table), times, method)
+        view = self.reader.at_rows(self._rows(table), times, method)
         notes = []
         if method is None and self.reader.why_no_errors:
             notes.append(f"No delta or simulation interval: {self.reader.why_no_errors}.")
@@ -217,21 +219,25 @@ class Foreign(Predictor):
             )
         return replace(view, notes=notes)
 
-    def _refitted_view(self, table: Columns, times: Array, refits: Refits) -> View:
-        own = self.view(table, times, None)
+    def _refitted_view(self, table: Columns, times: Array, refits: Refits) -> ModelAtRows:
+        own = self.at_rows(table, times, None)
 
         def lifetimes(params: Array, rows: slice, weights: Array | None) -> Lifetime:
             number, view = int(params[0, 0]), own
             try:
-                view = Foreign(refits.models[number]).view(table, times, None) if number else own
+                view = (
+                    WrappedPredictor(refits.models[number]).at_rows(table, times, None)
+                    if number
+                    else own
+                )
             except InputError:  # The resample lacked a level of these rows.
-                lifetime = own.lifetimes(own.uncertain.params[None], rows, None)
+                lifetime = own.lifetimes(own.estimates.params[None], rows, None)
                 return lifetime._scaled(np.array(np.nan))
-            return view.lifetimes(view.uncertain.params[None], rows, None)
+            return view.lifetimes(view.estimates.params[None], rows, None)
 
-        source = Uncertain(np.zeros(1), np.zeros((1, 1)), refits)
+        source = ParameterEstimates(np.zeros(1), np.zeros((1, 1)), refits)
         notes = ["Each resample fits the whole model again."]
-        return View(source, lifetimes, serial=True, row_cost=own.row_cost, notes=notes)
+        return ModelAtRows(source, lifetimes, serial=True, row_cost=own.row_cost, notes=notes)
 
 
 def _encoded_levels(steps: list[Any], column: str) -> list[Any] | None:

@@ -12,6 +12,7 @@ import survfit
 from survfit.cli import options, output
 from survfit.cli.messages import MODELS
 from survfit.errors import InputError, warn
+from survfit.uncertainty.options import CI
 
 
 @click.command(short_help="Fit a model to a cohort, and report it.")
@@ -101,8 +102,8 @@ def fit(
     if kind == "km" and penalty is not None:
         raise InputError("--model km has no coefficients, so it has no use for --penalty.")
     output.check_targets(outputs, [file], save)
-    with output.collected_warnings() as doubts:
-        ci = "delta" if bootstrap is None else survfit.Bootstrap(bootstrap, seed=seed or 0)
+    with output.collected_warnings() as warning_messages:
+        ci: CI = "delta" if bootstrap is None else survfit.Bootstrap(bootstrap, seed=seed or 0)
         if bootstrap is None and seed is not None:
             warn("--seed changes nothing without --bootstrap.")
         rows = options.read_rows(file, **reading)
@@ -119,7 +120,7 @@ def fit(
         if save is not None:
             model.save(save)
             output.announce(save)
-        output.publish(report, outputs, doubts)
+        output.publish(report, outputs, warning_messages)
 
 
 def _check_quoting(formula: str, columns: list[str]) -> None:

@@ -77,7 +77,7 @@ def life_table(
 
     files = [file] if exposure is None else [file, exposure]
     output.check_targets(outputs, files)
-    with output.collected_warnings() as doubts:
+    with output.collected_warnings() as warning_messages:
         hazard_ratio = survfit.HazardRatio(*ratio) if ratio else None
         table = survfit.read_life_table(
             file if exposure is None else files,
@@ -89,4 +89,6 @@ def life_table(
         source = " and ".join(Path(each).name for each in files)
         chosen = [str(each) for each in (*group, sex, year) if each]
         source += f" ({', '.join(chosen)})" * bool(chosen)
-        output.publish(life_table_report(table, source, ages, hazard_ratio, level), outputs, doubts)
+        output.publish(
+            life_table_report(table, source, ages, hazard_ratio, level), outputs, warning_messages
+        )

@@ -69,7 +69,7 @@ cohort_file = _together(
 
 def read_rows(path: str, codes: bool, **keywords: Any) -> Any:
     """A cohort's file, read with the options of `cohort_file`. Messages count its rows from 1."""
-    from survfit.inputs.files.cohort import read_cohort
+    from survfit.readers.cohort.read import read_cohort
 
     rows = read_cohort(path, labels=not codes, **keywords)
     return rows.set_axis(range(1, len(rows) + 1))

@@ -37,7 +37,7 @@ def collected_warnings() -> Iterator[list[str]]:
 
 def check_targets(outputs: Sequence[str], inputs: Sequence[str], saved: str | None = None) -> None:
     """Refuse before the work is done what could not be written after it."""
-    from survfit.report.document import format_of
+    from survfit.rendering.document import format_of
 
     for path in outputs:
         format_of(path)
@@ -60,9 +60,11 @@ def _same_file(one: Path, other: Path) -> bool:
     return one == other or (os.path.exists(one) and os.path.exists(other) and one.samefile(other))
 
 
-def publish(report: Report, outputs: Sequence[str], doubts: list[str], data: bool = False) -> None:
+def publish(
+    report: Report, outputs: Sequence[str], warning_messages: list[str], data: bool = False
+) -> None:
     """Write the files, then print the tables. If they are `data`, a CSV holds nothing else."""
-    from survfit.report.document import Document, format_of
+    from survfit.rendering.document import Document, format_of
 
     for table in report.tables:
         table.notes = [in_command_terms(n) if n.startswith("Warning:") else n for n in table.notes]
@@ -71,7 +73,7 @@ def publish(report: Report, outputs: Sequence[str], doubts: list[str], data: boo
         if data and Path(path).suffix.lower() == ".csv":
             Document([replace(report.tables[0], caption="", notes=[])]).save(path)
         else:
-            report.document(pictures, doubts).save(path)
+            report.document(pictures, warning_messages).save(path)
         announce(path)
     if not (data and outputs):
         click.echo("\n\n".join(table.to_text() for table in report.tables))

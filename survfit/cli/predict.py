@@ -56,10 +56,10 @@ def predict(
     from survfit.publication.prediction_report import prediction_report
 
     output.check_targets(outputs, [saved, file])
-    with output.collected_warnings() as doubts:
+    with output.collected_warnings() as warning_messages:
         model, rows = survfit.load(saved), options.read_rows(file, **reading)
         report = prediction_report(model, rows, Path(file).name, _age(ages), until, keep, level)
-        output.publish(report, outputs, doubts, data=True)
+        output.publish(report, outputs, warning_messages, data=True)
 
 
 def _age(given: tuple[str, ...]) -> list[float] | str | None:

@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from survfit._numbers import Array, as_floats
+from survfit._validation import Array, as_floats
 from survfit.errors import InputError
-from survfit.estimators.arguments import ages_outside
-from survfit.estimators.law_model import LawModel
 from survfit.impact.hazard_ratio import HazardRatio
 from survfit.lifetimes.base import Lifetime, check_known
-from survfit.uncertainty.intervals import Inference, infer
+from survfit.models.law import LawModel
+from survfit.prediction.arguments import ages_outside
+from survfit.uncertainty.estimates import ParameterEstimates, WithPublished
+from survfit.uncertainty.intervals import Intervals, compute_intervals
 from survfit.uncertainty.options import CI, resolve
 from survfit.uncertainty.quantity import LINEAR, Quantity, Scale
-from survfit.uncertainty.sources import Uncertain, WithPublished
 
 # From a column of baselines, and ratios with a row for each, to rows of values.
 Calculation = Callable[[Lifetime, Array], Array]
@@ -46,21 +46,21 @@ class Baseline:
             raise InputError("age must be a number or a flat list of them.")
         return np.atleast_1d(ages)
 
-    def doubts(self, ages: Array, until: Array | float = np.inf) -> list[str]:
+    def warning_messages(self, ages: Array, until: Array | float = np.inf) -> list[str]:
         """Why the baseline may not hold at these ages. An infinite life expectancy is an error."""
-        check_known(until, self.lifetime._known)
-        years = self.lifetime._remaining(ages, np.maximum(until - ages, 0))
+        check_known(until, self.lifetime._observed_until)
+        years = self.lifetime._restricted_mean(ages, np.maximum(until - ages, 0))
         if not np.isfinite(years).all():
             raise InputError(
                 "The baseline's life expectancy is infinite, so years cannot be counted from it. "
                 "Use a baseline whose hazard rises, or `until` where it is offered."
             )
-        return self.range_doubts(ages) + self.lifetime._doubts(years, until)
+        return self.range_warnings(ages) + self.lifetime._warning_messages(years, until)
 
-    def range_doubts(self, ages: Array) -> list[str]:
+    def range_warnings(self, ages: Array) -> list[str]:
         return ages_outside(ages, *self._fitted.span) if self._fitted else []
 
-    def infer(
+    def compute_intervals(
         self,
         calculation: Calculation,
         size: int,
@@ -68,13 +68,13 @@ class Baseline:
         ci: CI,
         level: float,
         scale: Scale = LINEAR,
-    ) -> Inference:
+    ) -> Intervals:
         """A calculation with its interval. Ratios with limits are independent of each other."""
-        nothing = Uncertain(np.empty(0), np.empty((0, 0)))
+        nothing = ParameterEstimates(np.empty(0), np.empty((0, 0)))
         nothing.why_no_bootstrap = (
             "A bootstrap needs a fitted baseline, whose data can be resampled."
         )
-        source = self._fitted.uncertain if self._fitted else nothing
+        source = self._fitted.estimates if self._fitted else nothing
         own, estimates = source.params.size, np.array([each.estimate for each in ratios])
         loose = [place for place, each in enumerate(ratios) if each.log_se]
         if loose:
@@ -90,9 +90,9 @@ class Baseline:
 
         quantity = Quantity.of(function, size, scale)
         if source is not nothing or ci is None:
-            return infer(quantity, source, ci, level)
+            return compute_intervals(quantity, source, ci, level)
         resolve(ci)
-        exact = infer(quantity, source, None, level)
+        exact = compute_intervals(quantity, source, None, level)
         exact.se, exact.lower, exact.upper = (
             np.where(np.isfinite(exact.estimate), 0.0, np.nan),
             exact.estimate.copy(),

@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survfit._numbers import Array, as_floats
+from survfit._validation import Array, as_floats
 from survfit.errors import InputError
 from survfit.lifetimes import numerics
 from survfit.lifetimes.base import Lifetime
-from survfit.lifetimes.changed import Spliced
+from survfit.lifetimes.life_table import LifeTable
 from survfit.lifetimes.piecewise import Piecewise
-from survfit.lifetimes.table import LifeTable
+from survfit.lifetimes.transformed import Spliced
 
-_MOST_STEPS = 200
+_MAX_STEPS = 200
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ class Cause:
         )
         if isinstance(given, pd.Series) and not (fits and _counts_rows(given.index, baseline)):
             starts = as_floats("The ages in the index of cause_fraction", given.index, "finite")
-            rising = 0 < starts.size <= _MOST_STEPS and np.all(np.diff(starts) > 0)
+            rising = 0 < starts.size <= _MAX_STEPS and np.all(np.diff(starts) > 0)
             on_edges = np.isin(starts[starts >= baseline._start], baseline._breaks).all()
             if rising and (on_edges or not rows):
                 return cls(starts, fractions)
@@ -73,12 +73,12 @@ class Cause:
 
     def _raised_table(self, table: LifeTable, err: float) -> Lifetime:
         ratios = 1 + self.at(table._edges) * err
-        spent = table._spent[0] * ratios[:-1]
+        cumhaz = table._interval_cumhaz[0] * ratios[:-1]
         # Uniform deaths stay uniform. Any other shape moves, as a constant force does.
-        uniform = (np.abs(table._tilt) < 1e-9) | np.isinf(spent)
-        tilt = np.where(uniform, table._tilt, table._tilt + table._spent[0] - spent)
+        uniform = (np.abs(table._tilt) < 1e-9) | np.isinf(cumhaz)
+        tilt = np.where(uniform, table._tilt, table._tilt + table._interval_cumhaz[0] - cumhaz)
         tail = table._tail and table._tail._scaled(ratios[-1])
-        return Piecewise(table._edges, spent, tilt, table._harmonic & (spent > 0), tail)
+        return Piecewise(table._edges, cumhaz, tilt, table._harmonic & (cumhaz > 0), tail)
 
 
 def _counts_rows(index: pd.Index, table: Lifetime) -> bool:
@@ -99,8 +99,8 @@ class Steps:
         self._baseline, self._fractions = baseline, cause.at(edges)
         self._starts = np.maximum(edges, ages)
         self._widths = np.maximum(np.concatenate([edges[1:], [[[np.inf]]]]) - self._starts, 0)
-        self._alive = np.exp(-baseline._accrued(ages, self._starts - ages))
-        self._spent = baseline._accrued(self._starts, self._widths)
+        self._alive = np.exp(-baseline._cumhaz(ages, self._starts - ages))
+        self._interval_cumhaz = baseline._cumhaz(self._starts, self._widths)
 
     def _total(self, within: Array) -> Array:
         return np.where(self._alive > 0, self._alive * within, 0).sum(axis=0)
@@ -108,17 +108,21 @@ class Steps:
     def _years_weighted_by_earlier(self, amounts: Array) -> Array:
         earlier = np.cumsum(np.where(self._fractions > 0, self._fractions * amounts, 0), axis=0)
         earlier = np.concatenate([np.zeros_like(earlier[:1]), earlier[:-1]])
-        return self._total(earlier * self._baseline._remaining(self._starts, self._widths))
+        return self._total(earlier * self._baseline._restricted_mean(self._starts, self._widths))
 
     def lifetime_risk(self) -> Array:
         """Σ S q ψ."""
-        return self._total(-np.expm1(-self._spent) * self._fractions)
+        return self._total(-np.expm1(-self._interval_cumhaz) * self._fractions)
 
     def years_times_odds(self) -> Array:
         """L Λ_c: the person-years, weighted by the sum of ψ q / (1 - q) over earlier intervals."""
-        return self._years_weighted_by_earlier(np.expm1(self._spent))
+        return self._years_weighted_by_earlier(np.expm1(self._interval_cumhaz))
 
     def years_times_entropy(self) -> Array:
         """L E_c = ∫ s H_c, where H_c = ∫ ψ h."""
-        within = numerics.integrate(self._baseline, self._starts, self._widths, lambda spent: spent)
-        return self._years_weighted_by_earlier(self._spent) + self._total(self._fractions * within)
+        within = numerics.integrate(
+            self._baseline, self._starts, self._widths, lambda cumhaz: cumhaz
+        )
+        return self._years_weighted_by_earlier(self._interval_cumhaz) + self._total(
+            self._fractions * within
+        )

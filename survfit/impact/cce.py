@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Self
 
@@ -12,27 +12,28 @@ from numpy.typing import ArrayLike
 from sklearn.base import MetaEstimatorMixin
 from sklearn.exceptions import NotFittedError
 
-from survfit._numbers import Array, quietly
+from survfit._columns import read_table
+from survfit._validation import Array, ignore_float_errors
 from survfit.adapters import lifelines_models
-from survfit.adapters.readers import library_of
+from survfit.adapters.base import library_of
 from survfit.adapters.refitting import fit_copy
 from survfit.adapters.wrapped import wrap
 from survfit.errors import InputError, check_choice, listing, warn
-from survfit.estimators import measures
-from survfit.estimators.base import CohortModel
-from survfit.estimators.clock import clock_label
-from survfit.estimators.effects import Comparison, contrast_of
-from survfit.estimators.estimator import Estimator
-from survfit.estimators.measures import Measure
-from survfit.estimators.query import Query, ask
-from survfit.estimators.saving import describe
-from survfit.inputs.columns import read_table
+from survfit.formula.parse import clock_label
 from survfit.lifetimes import summaries
 from survfit.lifetimes.base import INFINITE_EXPECTANCY, Lifetime
-from survfit.report.table import Summary
+from survfit.models.base import CohortModel
+from survfit.models.mixins.estimator import Estimator
+from survfit.prediction import measures
+from survfit.prediction.contrast import Contrast, contrast_of
+from survfit.prediction.measures import Measure
+from survfit.prediction.query import RowQuery, ask
+from survfit.rendering.table import Summary
 from survfit.results.components import ComponentLEResult
+from survfit.results.description import Description
 from survfit.results.effect_size import EffectSizeResult
 from survfit.results.life_expectancy import share_beyond
+from survfit.storage.file import describe
 from survfit.uncertainty.options import CI, DEFAULT
 from survfit.uncertainty.quantity import POSITIVE
 
@@ -98,7 +99,7 @@ class CCE(MetaEstimatorMixin, Estimator):
         check_choice("scale", scale, summaries.SCALES)
         return _Fractions(summaries.cut_points(self.grid), scale)
 
-    @quietly
+    @ignore_float_errors
     def predict(self, X: Any, age: Any = None, scale: str = "mean") -> Array:
         """The components without intervals: rows by fractions, and by ages if `age` is a list."""
         fractions = self._fractions(scale)
@@ -108,10 +109,10 @@ class CCE(MetaEstimatorMixin, Estimator):
         )
         values = query.values(measure)
         unknown = query.unknown(measure, values)
-        warn(*query.doubts(), *unknown.doubts)
+        warn(*query.warning_messages(), *unknown.warning_messages)
         return np.where(unknown.rows, np.nan, values).reshape(query.shape)
 
-    @quietly
+    @ignore_float_errors
     def components(
         self,
         X: Any = None,
@@ -135,21 +136,18 @@ class CCE(MetaEstimatorMixin, Estimator):
         """
         fractions = self._fractions(scale)
         query = ask(self._fit, X, age, "fraction", fractions.numbers, ci)
-        found = query.infer(fractions.measure(), level)
-        warn(*found.doubts)
+        intervals = query.compute_intervals(fractions.measure(), level)
+        warn(*intervals.warning_messages)
         title = (
-            f"Remaining {_TITLES[scale]} by fraction"
-            if scale == "mean"
-            else "Contribution to life expectancy by fraction"
+            f"Remaining {_TITLES[scale]}" if scale == "mean" else "Contribution to life expectancy"
         )
-        result = ComponentLEResult(
-            title, fractions.labelled(query.labels(taken=_BOUNDS)), found, query.notes()
+        labels = fractions.labelled(query.labels(taken=_BOUNDS))
+        description = Description(title, labels, query.notes(), time_label=clock_label(self._fit))
+        return ComponentLEResult(
+            _by_fraction(description, fractions.extrapolated(query)), intervals
         )
-        result._clock = clock_label(self._fit)
-        _flag(result, fractions.extrapolated(query))
-        return result
 
-    @quietly
+    @ignore_float_errors
     def effect(
         self,
         variable: str,
@@ -171,21 +169,16 @@ class CCE(MetaEstimatorMixin, Estimator):
         check_choice("contrast", contrast, ("difference", "ratio"))
         fractions = self._fractions(scale)
         measure = fractions.measure()
-        comparison = Comparison(
+        comparison = Contrast(
             self._fit, variable, values, at, age, "fraction", fractions.numbers, ci
         )
-        found = comparison.infer(measure, contrast_of(measure, contrast), level)
-        title = (
-            f"{'Ratio of' if contrast == 'ratio' else 'Difference in'} {_TITLES[scale]} by fraction"
-        )
-        result = EffectSizeResult(
-            title, fractions.labelled(comparison.labels), found, comparison.notes, comparison.doubts
-        )
-        result._no_effect, result._clock = float(contrast == "ratio"), clock_label(self._fit)
+        intervals = comparison.compute_intervals(measure, contrast_of(measure, contrast), level)
+        title = f"{'Ratio of' if contrast == 'ratio' else 'Difference in'} {_TITLES[scale]}"
+        description = comparison.describe(title, fractions.labelled(comparison.labels), contrast)
         shares = [fractions.extrapolated(query) for query in comparison.queries]
-        _flag(result, comparison.in_order([np.fmax(shares[0], each) for each in shares[1:]]))
-        warn(*result._doubts)
-        return result
+        extrapolated = comparison.in_order([np.fmax(shares[0], each) for each in shares[1:]])
+        warn(*description.warning_messages, *intervals.warning_messages)
+        return EffectSizeResult(_by_fraction(description, extrapolated), intervals)
 
     def summary(self, ci: CI = DEFAULT, level: float = 0.95) -> Summary:
         """The model, if it is one of ours, and the components of the whole cohort."""
@@ -250,15 +243,15 @@ class _Fractions:
         return summaries.between(below, above, self.cuts[high] - self.cuts[high - 1], self.scale)
 
     def measure(self) -> Measure:
-        def reach(query: Query) -> Array:
+        def reach(query: RowQuery) -> Array:
             return query.latest_death(self.cuts[query.argument.astype(int)])
 
         pooled = measures.OfMixture(self._component)
         return Measure("", POSITIVE, self._component, pooled, reach, INFINITE_EXPECTANCY)
 
-    def extrapolated(self, query: Query) -> Array:
+    def extrapolated(self, query: RowQuery) -> Array:
         """The share of each component that lies past the last observed time."""
-        last = query.fitted.facts.last_time
+        last = query.fitted.summary.last_time
 
         def within(lifetime: Lifetime, age: Array, number: Array) -> Array:
             return self._component(lifetime, age, number, np.maximum(last - age, 0))
@@ -282,11 +275,18 @@ class _Fractions:
         )
 
 
-def _flag(result: ComponentLEResult | EffectSizeResult, shares: Array) -> None:
-    result._extra["extrapolated"] = result.extrapolated = shares
-    late = np.unique(result._labels["fraction"].to_numpy()[shares > 0])
+def _by_fraction(description: Description, extrapolated: Array) -> Description:
+    notes = list(description.notes)
+    late = np.unique(description.labels["fraction"].to_numpy()[extrapolated > 0])
     if late.size:
-        result._notes.append(
+        notes.append(
             f"From fraction {late[0]} on, deaths lie past the follow-up and rest on the "
             "model's shape."
         )
+    return replace(
+        description,
+        title=f"{description.title} by fraction",
+        axis_title=description.title,
+        notes=notes,
+        extra={"extrapolated": extrapolated},
+    )

@@ -9,14 +9,15 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from survfit._numbers import Array, as_floats, as_number, common_shape, quietly
+from survfit._validation import Array, as_floats, as_number, common_shape, ignore_float_errors
 from survfit.errors import InputError, check_choice, listing, warn
 from survfit.impact.baseline import Baseline
 from survfit.impact.hazard_ratio import HazardRatio, as_ratio
 from survfit.lifetimes.base import Lifetime
-from survfit.lifetimes.changed import Added, Residual, Spliced, check_not_negative
-from survfit.lifetimes.excess import DecliningRisk, ProportionalExpectancy
-from survfit.lifetimes.trend import Trend, anchor_rate
+from survfit.lifetimes.chronic import DecliningRisk, ProportionalExpectancy
+from survfit.lifetimes.effective_age import Trend, anchor_rate
+from survfit.lifetimes.transformed import Added, Residual, Spliced, check_not_negative
+from survfit.results.description import Description
 from survfit.results.life_expectancy import LifeExpectancyResult
 from survfit.uncertainty.options import CI
 from survfit.uncertainty.quantity import POSITIVE
@@ -33,7 +34,7 @@ _OPPOSITES = {"too high": "too low", "too low": "too high", "a little high": "a 
 _FOREVER = np.array(np.inf)
 
 
-@quietly
+@ignore_float_errors
 def excess_mortality(
     reference: Any,
     method: str,
@@ -81,12 +82,12 @@ def excess_mortality(
     condition = _Condition.read(ages, parity_age, rate=rate, rr=rr, edr=edr, years=years)
     common_shape(age=ages.shape, from_age=start.shape, **{condition.kind: condition.value.shape})
     changed = condition.checked(base.lifetime, method, start)
-    rating = condition.rating_doubts(base.lifetime) if method == "rating_up" else []
-    warn(*base.range_doubts(np.atleast_1d(ages)), *rating)
+    rating = condition.rating_warnings(base.lifetime) if method == "rating_up" else []
+    warn(*base.range_warnings(np.atleast_1d(ages)), *rating)
     return changed
 
 
-@quietly
+@ignore_float_errors
 def compare_excess_mortality(
     reference: Any,
     age: ArrayLike,
@@ -128,15 +129,19 @@ def compare_excess_mortality(
     )
     if len(shape) > 1:
         raise InputError(f"{condition.kind} must be a number, or a list with one for each age.")
-    start, doubts, usable = np.broadcast_to(start, shape), base.doubts(start), []
+    start, warning_messages, usable = (
+        np.broadcast_to(start, shape),
+        base.warning_messages(start),
+        [],
+    )
     lower_risk = np.broadcast_to(condition.relative_risk(base.lifetime) < 1, shape)
     for method in _LEANINGS:
         try:
             condition.checked(base.lifetime, method, start)
             usable.append(method)
         except InputError as error:
-            doubts.append(f"{method}: {error}")
-    doubts += condition.rating_doubts(base.lifetime)
+            warning_messages.append(f"{method}: {error}")
+    warning_messages += condition.rating_warnings(base.lifetime)
     stated = [as_ratio("rr", rr)] if isinstance(rr, HazardRatio) else []
 
     def expectancies(lifetime: Lifetime, ratios: Array, horizon: Array = _FOREVER) -> Array:
@@ -144,35 +149,35 @@ def compare_excess_mortality(
         values = np.full((len(ratios), len(_LEANINGS), start.size), np.nan)
         for place, method in enumerate(_LEANINGS):
             if method in usable:
-                values[:, place] = drawn.applied(lifetime, method)._remaining(start, horizon)
+                values[:, place] = drawn.applied(lifetime, method)._restricted_mean(start, horizon)
         return values.reshape(len(ratios), -1)
 
-    found = base.infer(expectancies, len(_LEANINGS) * start.size, stated, ci, level, POSITIVE)
+    intervals = base.compute_intervals(
+        expectancies, len(_LEANINGS) * start.size, stated, ci, level, POSITIVE
+    )
     observed = None
     if base.last_fitted_age is not None:
         ratios = np.array([[each.estimate for each in stated]])
         observed = expectancies(base.lifetime, ratios, np.maximum(base.last_fitted_age - start, 0))[
             0
         ]
-    warn(*doubts, *found.doubts)
+    warn(*warning_messages, *intervals.warning_messages)
     labels = pd.DataFrame(
         {"method": np.repeat(list(_LEANINGS), start.size), "at_age": np.tile(start, len(_LEANINGS))}
     )
-    normal = ", ".join(f"{each:.2f}" for each in base.lifetime._remaining(start, _FOREVER))
+    normal = ", ".join(f"{each:.2f}" for each in base.lifetime._restricted_mean(start, _FOREVER))
     notes = [
         f"Without the condition: {normal}. The leanings are those found at adult ages. No method "
         "suits a progressive disease, such as cancer."
     ]
-    result = LifeExpectancyResult(
-        "Remaining life expectancy with the condition", labels, found, observed, notes, doubts
-    )
     leanings = [
         _OPPOSITES.get(way, way) if flip else way
         for way in _LEANINGS.values()
         for flip in lower_risk
     ]
-    result._extra["leans"] = np.array(leanings)
-    return result
+    title, extra = "Remaining life expectancy with the condition", {"leans": np.array(leanings)}
+    description = Description(title, labels, notes, warning_messages, extra)
+    return LifeExpectancyResult(description, intervals, observed)
 
 
 @dataclass(frozen=True)
@@ -209,7 +214,7 @@ class _Condition:
         trend = Trend(reference)
         return trend, self.age + min(0.5, np.diff(trend.knots).min(initial=1) / 2) * trend.tabular
 
-    def rating_doubts(self, reference: Lifetime) -> list[str]:
+    def rating_warnings(self, reference: Lifetime) -> list[str]:
         trend, age = self._on_trend(reference)
         if self.kind == "years" or np.all(trend.rises_at(age) | (self._ratio(reference) == 1)):
             return []
@@ -251,7 +256,7 @@ class _Condition:
             return Added(reference, excess)
         if method == "ple":
             return ProportionalExpectancy(
-                reference, excess * reference._remaining(self.age, _FOREVER)
+                reference, excess * reference._restricted_mean(self.age, _FOREVER)
             )
         if method == "rating_up":
             return Residual(reference, self._years_rated_up(reference))
@@ -266,7 +271,7 @@ class _Condition:
         ratio = self.relative_risk(reference)
         if method == "ldr" and np.any(self.age >= self.parity_age):
             raise InputError(f"parity_age ({self.parity_age:g}) must come after `age`.")
-        if method == "ple" and np.isinf(reference._remaining(self.age, _FOREVER)).any():
+        if method == "ple" and np.isinf(reference._restricted_mean(self.age, _FOREVER)).any():
             raise InputError("method='ple' needs a reference with a finite life expectancy.")
         if method == "rating_up":
             rated = start + self._years_rated_up(reference)

@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import special
 
-from survfit._numbers import Array, quietly
+from survfit._validation import Array, ignore_float_errors
 from survfit.errors import InputError, check_choice, warn
 from survfit.impact.baseline import Baseline
 from survfit.impact.risk_groups import POPULATION, RiskGroups
@@ -20,14 +20,15 @@ from survfit.lifetimes.base import Lifetime
 from survfit.lifetimes.laws import Gompertz
 from survfit.lifetimes.mixture import Mixture, average, pooled_hazard
 from survfit.results.components import ComponentLEResult
-from survfit.uncertainty.intervals import Inference
+from survfit.results.description import Description
+from survfit.uncertainty.intervals import Intervals
 from survfit.uncertainty.options import CI
 
 _SCENARIOS = ("untreated", "treated", "gain")
 _FOREVER = np.array(np.inf)
 
 
-@quietly
+@ignore_float_errors
 def component_life_expectancy(
     baseline: Any,
     groups: Any,
@@ -81,21 +82,23 @@ def component_life_expectancy(
         raise InputError(
             f"The first age, {ages[0]:g}, is that of intervention. None can be earlier."
         )
-    doubts = base.doubts(ages) + (table.doubts() if ci is not None else [])
+    warning_messages = base.warning_messages(ages) + (
+        table.warning_messages() if ci is not None else []
+    )
     origin = base.lifetime._start if calibrate == "survival" else ages[0]
     model = _Components(table, ages, calibrate, origin)
 
     rows = [(name, scenario) for name in [*table.names, POPULATION] for scenario in _SCENARIOS]
     rows.append((POPULATION, "current"))
     plug_in = isinstance(ci, str) and ci == "limits"
-    found = base.infer(
+    intervals = base.compute_intervals(
         model.values, len(rows) * ages.size, table.ratios, None if plug_in else ci, level
     )
     if plug_in:
-        _plug_in_limits(found, model, base.lifetime)
-    if not np.isfinite(found.estimate).all():
+        _plug_in_limits(intervals, model, base.lifetime)
+    if not np.isfinite(intervals.estimate).all():
         raise InputError("A group's life expectancy is infinite: the baseline's tail is too heavy.")
-    warn(*doubts, *found.doubts)
+    warn(*warning_messages, *intervals.warning_messages)
 
     labels = pd.DataFrame(
         [(*row, at) for row in rows for at in ages], columns=["group", "scenario", "at_age"]
@@ -106,13 +109,11 @@ def component_life_expectancy(
     ]
     if abs(table.given_total - 1) > 1e-9:
         notes.append(f"The shares added up to {table.given_total:g}, and were rescaled.")
-    result = ComponentLEResult(
-        "Remaining life expectancy by risk group", labels, found, notes, doubts
-    )
-    result.theta, result._lifetimes = model.lifetimes(base.lifetime)
-    if isinstance(base.lifetime, Gompertz):
-        result.a0 = base.lifetime.a + float(np.log(result.theta))
-    return result
+    title = "Remaining life expectancy by risk group"
+    description = Description(title, labels, notes, warning_messages, across="scenario")
+    theta, lifetimes = model.lifetimes(base.lifetime)
+    a0 = base.lifetime.a + float(np.log(theta)) if isinstance(base.lifetime, Gompertz) else np.nan
+    return ComponentLEResult(description, intervals, lifetimes, theta, a0)
 
 
 @dataclass(frozen=True)
@@ -132,7 +133,7 @@ class _Components:
         goal = (
             np.maximum(baseline._since_start(age), 1e-100)
             if by_survival
-            else baseline._remaining(age, _FOREVER)
+            else baseline._restricted_mean(age, _FOREVER)
         )
         goals = np.broadcast_to(goal, shape)
 
@@ -142,7 +143,8 @@ class _Components:
                 return np.log(pooled_hazard(scaled * goals[draws], weights) / goals[draws, 0])
             parts = baseline._select(shape, (draws,))._scaled(scaled)
             return np.maximum(
-                np.log(goals[draws, 0] / average(parts._remaining(age, _FOREVER), weights)), -50
+                np.log(goals[draws, 0] / average(parts._restricted_mean(age, _FOREVER), weights)),
+                -50,
             )
 
         logs = np.log(ratios)
@@ -153,10 +155,10 @@ class _Components:
         ratios = self.groups.part_ratios(drawn)
         parts = baseline._scaled(self.theta(baseline, ratios)[:, None] * ratios)
         ages = self.ages[:, None, None]
-        years = parts._remaining(ages, _FOREVER)  # Ages by draws by parts.
+        years = parts._restricted_mean(ages, _FOREVER)  # Ages by draws by parts.
 
         def population(uptake: Array | float) -> Array:
-            mixture = Mixture._of(parts, self.groups.weights(uptake), self.origin)
+            mixture = Mixture._unchecked(parts, self.groups.weights(uptake), self.origin)
             return average(years, mixture._shares_at(ages[..., 0]))[..., None]
 
         untreated, treated = (
@@ -182,22 +184,22 @@ class _Components:
             "current": self.groups.uptake,
         }
         for scenario, uptake in uptakes.items():
-            known[POPULATION, scenario] = Mixture._of(
+            known[POPULATION, scenario] = Mixture._unchecked(
                 parts, self.groups.weights(uptake), self.origin
             )
         return theta, known
 
 
-def _plug_in_limits(found: Inference, model: _Components, baseline: Lifetime) -> None:
+def _plug_in_limits(intervals: Intervals, model: _Components, baseline: Lifetime) -> None:
     groups = model.groups
     errors = np.array([each._errors() for each in groups.ratios]).T * [[-1], [1]]
     errors[:, groups.risk] = 0
     if not errors.any():
         raise InputError("ci='limits' needs the columns treatment_lower and treatment_upper.")
-    moved = np.exp(special.ndtri((1 + found.level) / 2) * errors)
+    moved = np.exp(special.ndtri((1 + intervals.level) / 2) * errors)
     ends = model.values(baseline, moved * [each.estimate for each in groups.ratios])
     # The pooled value under current uptake barely moves, and not always in one direction.
-    found.lower, _, found.upper = np.sort([*ends, found.estimate], axis=0)
-    found.method = (
+    intervals.lower, _, intervals.upper = np.sort([*ends, intervals.estimate], axis=0)
+    intervals.method = (
         "every treatment ratio at its limits, with the risk ratios and the baseline fixed"
     )

@@ -8,7 +8,7 @@ from typing import Any
 
 from scipy import special
 
-from survfit._numbers import as_level, as_number
+from survfit._validation import as_level, as_number
 from survfit.adapters.ratios import log_hazard_ratio
 from survfit.errors import InputError, warn
 

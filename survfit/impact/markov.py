@@ -11,15 +11,15 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from survfit._numbers import Array, as_count, as_floats, as_level, as_number, quietly
+from survfit._validation import Array, as_count, as_floats, as_level, as_number, ignore_float_errors
 from survfit.errors import InputError, listing, show, warn
 from survfit.impact.baseline import Baseline
 from survfit.impact.transitions import Transitions
 from survfit.results.markov import MarkovResult
-from survfit.uncertainty.intervals import Inference
-from survfit.uncertainty.options import MOST_REPLICATES
+from survfit.uncertainty.intervals import Intervals
+from survfit.uncertainty.options import MAX_REPLICATES
 
-MOST_CYCLES = 200_000
+MAX_CYCLES = 200_000
 _EXTINCT = 1e-14
 
 
@@ -88,12 +88,12 @@ class MarkovCohort:
                 raise InputError(
                     f"until must lie a whole number of cycles after age {self._age:g}."
                 )
-            self._cycles = as_count("The number of cycles", round(cycles), 1, MOST_CYCLES)
+            self._cycles = as_count("The number of cycles", round(cycles), 1, MAX_CYCLES)
         if self._transitions.listed is not None:
             _ = self._course  # A chain that never ends is refused at once.
 
     @classmethod
-    @quietly
+    @ignore_float_errors
     def from_life_table(
         cls,
         table: Any,
@@ -106,12 +106,12 @@ class MarkovCohort:
         """The states "alive" and "dead", with the probabilities of any baseline from `age` on."""
         base, step = Baseline(table), as_number("cycle", cycle, "positive")
         ages = base.ages(as_number("age", age))
-        warn(*base.doubts(ages, keywords.get("until") or np.inf))
+        warn(*base.warning_messages(ages, keywords.get("until") or np.inf))
         span = np.fmin(
-            base.lifetime._wait(ages, np.array(40.0))[0], keywords.get("until") or np.inf
+            base.lifetime._inverse_cumhaz(ages, np.array(40.0))[0], keywords.get("until") or np.inf
         )
-        starts = ages + step * np.arange(min(span / step, MOST_CYCLES) + 1)
-        alive = np.exp(-base.lifetime._accrued(starts, np.array(step)))
+        starts = ages + step * np.arange(min(span / step, MAX_CYCLES) + 1)
+        alive = np.exp(-base.lifetime._cumhaz(starts, np.array(step)))
         matrices = np.zeros((starts.size, 2, 2))
         matrices[:, 0, 0], matrices[:, 0, 1], matrices[:, 1, 1] = alive, 1 - alive, 1
         if utilities is not None and np.ndim(utilities) == 0 and not isinstance(utilities, Mapping):
@@ -176,8 +176,8 @@ class MarkovCohort:
                     self._refuse_if(
                         _trapped(listed[-1], shares[-1] > _EXTINCT, dead), "cannot reach death"
                     )
-                if len(matrices) == MOST_CYCLES:
-                    late = f"still hold people after {MOST_CYCLES:,} cycles"
+                if len(matrices) == MAX_CYCLES:
+                    late = f"still hold people after {MAX_CYCLES:,} cycles"
                     self._refuse_if(~dead & (shares[-1] > _EXTINCT / count), late)
         if dead[self._start > 0].all():
             self._refuse_if(self._start > 0, "are never left")
@@ -209,19 +209,19 @@ class MarkovCohort:
         years[[0, -1]] *= 0.5 if self._half_cycle else np.array([1, 0])
         return years, years * (1 + self._discount) ** -(self._cycle * np.arange(years.size))
 
-    @quietly
+    @ignore_float_errors
     def run(self) -> MarkovResult:
         """Follow the whole cohort. The result has no Monte Carlo error."""
         course = self._course
         total = np.array([self._clock()[1] @ course.shares @ course.utilities])
         return self._result(
-            course.shares, Inference(total, np.zeros(1), total.copy(), total.copy(), 0.95)
+            course.shares, Intervals(total, np.zeros(1), total.copy(), total.copy(), 0.95)
         )
 
-    @quietly
+    @ignore_float_errors
     def simulate(self, n: int = 10_000, seed: int = 0, level: float = 0.95) -> MarkovResult:
         """Follow `n` individuals. `se` is the Monte Carlo error, and `draws` their totals."""
-        n, level = as_count("n", n, 2, MOST_REPLICATES), as_level(level)
+        n, level = as_count("n", n, 2, MAX_REPLICATES), as_level(level)
         course, count = self._course, len(self.states)
         generator = np.random.default_rng(as_count("seed", seed, 0))
         who, state = np.arange(n), generator.choice(count, n, p=self._start)
@@ -243,10 +243,10 @@ class MarkovCohort:
         method = f"Monte Carlo error of {n:,} individuals, seed {seed}"
         return self._result(
             shares,
-            Inference(mean, se, mean - margin, mean + margin, level, method, totals[:, None]),
+            Intervals(mean, se, mean - margin, mean + margin, level, method, totals[:, None]),
         )
 
-    def _result(self, shares: Array, found: Inference) -> MarkovResult:
+    def _result(self, shares: Array, intervals: Intervals) -> MarkovResult:
         ages = pd.Index(self._age + self._cycle * np.arange(len(shares)), name="age")
         living = self._course.living
         years = pd.Series(self._clock()[0] @ shares, self.states)[living]
@@ -254,7 +254,7 @@ class MarkovCohort:
         title += f", discounted at {100 * self._discount:g}% a year" * bool(self._discount)
         dead = [state for state, alive in zip(self.states, living, strict=True) if not alive]
         notes = [f"Taken as death: {listing(dead, 20)}."] * bool(dead)
-        return MarkovResult(title, found, pd.DataFrame(shares, ages, self.states), years, notes)
+        return MarkovResult(title, intervals, pd.DataFrame(shares, ages, self.states), years, notes)
 
 
 @dataclass(frozen=True)

@@ -8,19 +8,20 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from survfit._numbers import Array, as_number, quietly
+from survfit._validation import Array, as_number, ignore_float_errors
 from survfit.errors import InputError, listing, warn
 from survfit.impact.baseline import Baseline
 from survfit.impact.hazard_ratio import HazardRatio, as_ratio
 from survfit.lifetimes.base import Lifetime, horizon_between
+from survfit.lifetimes.effective_age import Trend
 from survfit.lifetimes.laws import Gompertz
-from survfit.lifetimes.trend import Trend
-from survfit.report import numbers
+from survfit.rendering import numbers
+from survfit.results.description import Description
 from survfit.results.effect_size import EffectSizeResult
 from survfit.uncertainty.options import CI
 
 
-@quietly
+@ignore_float_errors
 def effective_age(
     hr: float | HazardRatio,
     baseline: Any,
@@ -61,25 +62,27 @@ def effective_age(
     def years(lifetime: Lifetime, ratios: Array) -> Array:
         return Trend(lifetime).years_to(ages, np.log(ratios))
 
-    found = base.infer(years, ages.size, [ratio], ci, level)
-    unreached = ~np.isfinite(found.estimate)
+    intervals = base.compute_intervals(years, ages.size, [ratio], ci, level)
+    unreached = ~np.isfinite(intervals.estimate)
     if unreached.any():
         raise InputError(
             f"At no {'later' if ratio.estimate > 1 else 'earlier'} age is the hazard "
             f"{ratio.estimate:g} times that at {listing(ages[unreached])}, so there is no "
             "effective age. Use life_years_gained, or fit a law to the table."
         )
-    doubts = [] if age is None else base.range_doubts(ages)
-    if age is not None and np.any(ages + found.estimate < 0):
-        doubts.append("The effective age lies before birth, where the law has no meaning.")
-    warn(*doubts, *found.doubts)
+    warning_messages = [] if age is None else base.range_warnings(ages)
+    if age is not None and np.any(ages + intervals.estimate < 0):
+        warning_messages.append(
+            "The effective age lies before birth, where the law has no meaning."
+        )
+    warn(*warning_messages, *intervals.warning_messages)
     labels = pd.DataFrame({} if age is None else {"at_age": ages}, index=pd.RangeIndex(ages.size))
-    return EffectSizeResult(
-        f"Years added to the age by {_phrase(ratio)}", labels, found, (), doubts
-    )
+    title = f"Years added to the age by {_phrase(ratio)}"
+    description = Description(title, labels, warning_messages=warning_messages, null_value=0.0)
+    return EffectSizeResult(description, intervals)
 
 
-@quietly
+@ignore_float_errors
 def life_years_gained(
     hr: float | HazardRatio,
     baseline: Any,
@@ -112,19 +115,23 @@ def life_years_gained(
     ratio, base = as_ratio("hr", hr), Baseline(baseline)
     ages, limit = base.ages(age), np.inf if until is None else as_number("until", until, None)
     horizon = horizon_between(ages, np.array(limit))
-    doubts = base.doubts(ages, limit)
+    warning_messages = base.warning_messages(ages, limit)
 
     def gain(lifetime: Lifetime, ratios: Array) -> Array:
-        years = lifetime._scaled(ratios)._remaining(ages, horizon) - lifetime._remaining(
+        years = lifetime._scaled(ratios)._restricted_mean(
             ages, horizon
-        )
+        ) - lifetime._restricted_mean(ages, horizon)
         return np.where(ratios == 1, 0, years)
 
-    found = base.infer(gain, ages.size, [ratio], ci, level)
-    doubts = list(dict.fromkeys(doubts + base.lifetime._doubts(found.estimate, limit)))
-    warn(*doubts, *found.doubts)
+    intervals = base.compute_intervals(gain, ages.size, [ratio], ci, level)
+    warning_messages = list(
+        dict.fromkeys(warning_messages + base.lifetime._warning_messages(intervals.estimate, limit))
+    )
+    warn(*warning_messages, *intervals.warning_messages)
     labels = pd.DataFrame({"at_age": ages} | ({} if until is None else {"until": limit}))
-    return EffectSizeResult(f"Years of life gained by {_phrase(ratio)}", labels, found, (), doubts)
+    title = f"Years of life gained by {_phrase(ratio)}"
+    description = Description(title, labels, warning_messages=warning_messages, null_value=0.0)
+    return EffectSizeResult(description, intervals)
 
 
 def _phrase(ratio: HazardRatio) -> str:

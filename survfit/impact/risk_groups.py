@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survfit._numbers import Array, as_floats
+from survfit._columns import Columns, read_table
+from survfit._validation import Array, as_floats
 from survfit.errors import InputError, listing, show, suggestion
 from survfit.impact.hazard_ratio import HazardRatio
-from survfit.inputs.columns import Columns, read_table
 
 POPULATION = "population"
 _KINDS = ("risk", "treatment")
@@ -62,9 +62,9 @@ class RiskGroups:
         ratios = [ratio for _, ratio in distinct]
         return cls(names, share / share.sum(), uptake, ratios, risk, treatment, share.sum())
 
-    def doubts(self) -> list[str]:
+    def warning_messages(self) -> list[str]:
         """Ratios that lack the limits which the rest of their column has."""
-        doubts = []
+        warning_messages = []
         for kind, places in zip(_KINDS, (self.risk, self.treatment), strict=True):
             ratios = [self.ratios[place] for place in places]
             bare = [
@@ -73,11 +73,11 @@ class RiskGroups:
                 if each.lower is None and each.estimate != 1
             ]
             if bare and any(each.log_se for each in ratios):
-                doubts.append(
+                warning_messages.append(
                     f"{kind}_hr has no limits in group {listing(bare)}, and is taken as "
                     "exact there."
                 )
-        return doubts
+        return warning_messages
 
     def weights(self, uptake: Array | float) -> Array:
         """The sizes of the untreated parts, then of the treated parts."""

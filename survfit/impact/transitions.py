@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survfit._numbers import Array, as_floats
+from survfit._validation import Array, as_floats
 from survfit.errors import InputError, listing, show
 
 

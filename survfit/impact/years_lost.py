@@ -10,20 +10,21 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from survfit._numbers import Array, Numbers, as_number, plain, quietly
+from survfit._validation import Array, Numbers, as_number, ignore_float_errors, plain
 from survfit.errors import InputError, check_choice, warn
-from survfit.impact import pocket
+from survfit.impact import pocket_formulas
 from survfit.impact.baseline import Baseline
 from survfit.impact.causes import Cause, Steps
 from survfit.impact.hazard_ratio import HazardRatio
 from survfit.lifetimes import summaries
 from survfit.lifetimes.base import Lifetime
-from survfit.lifetimes.changed import Added
-from survfit.lifetimes.table import LifeTable
+from survfit.lifetimes.life_table import LifeTable
+from survfit.lifetimes.transformed import Added
+from survfit.results.description import Description
 from survfit.results.effect_size import EffectSizeResult
 from survfit.uncertainty.options import CI
 
-METHODS = ("life_table", "markov", *pocket.FORMULAS)
+METHODS = ("life_table", "markov", *pocket_formulas.FORMULAS)
 _FROM_BIRTH = "extended_keyfitz_from_birth"
 _WIDE_INTERVALS = (
     "Deaths that were uniform in an interval stay so. In an abridged table with a large "
@@ -32,7 +33,7 @@ _WIDE_INTERVALS = (
 _FOREVER = np.array(np.inf)
 
 
-@quietly
+@ignore_float_errors
 def life_years_lost(
     baseline: Any,
     age: ArrayLike,
@@ -70,7 +71,7 @@ def life_years_lost(
     check_choice("method", method, (*METHODS, "all"))
     base = Baseline(baseline)
     ages = base.ages(age)
-    doubts = base.doubts(ages)
+    warning_messages = base.warning_messages(ages)
     excess = _Excess.read(base.lifetime, ages, err, excess_rate, cause_fraction)
     methods = METHODS if method == "all" else (method,)
 
@@ -79,32 +80,36 @@ def life_years_lost(
         shape = (len(ratios), ages.size)
         return np.hstack([np.broadcast_to(loss.by(name), shape) for name in methods])
 
-    found = base.infer(losses, len(methods) * ages.size, [], ci, level)
-    point, lost = _Loss(base.lifetime, ages, excess), found.estimate.reshape(len(methods), -1)
+    intervals = base.compute_intervals(losses, len(methods) * ages.size, [], ci, level)
+    point, lost = _Loss(base.lifetime, ages, excess), intervals.estimate.reshape(len(methods), -1)
     for name, years in zip(methods, lost, strict=True):
         if not np.isfinite(years).all():
             reason = _why_undefined(name, base.lifetime)
             if method != "all" or name == "life_table":
                 raise InputError(reason)
-            doubts.append(reason)
-        elif name in pocket.FORMULAS:
-            doubts += pocket.doubts_about(name, point.values(name), years, point.le)
-    warn(*doubts, *found.doubts)
+            warning_messages.append(reason)
+        elif name in pocket_formulas.FORMULAS:
+            warning_messages += pocket_formulas.warnings_about(
+                name, point.values(name), years, point.le
+            )
+    warn(*warning_messages, *intervals.warning_messages)
 
     labels = pd.DataFrame(
         {"method": np.repeat(methods, ages.size), "at_age": np.tile(ages, len(methods))}
     )
     wide = err is not None and np.diff(base.lifetime._breaks).max(initial=0) > 1
     notes = [_WIDE_INTERVALS] if wide and isinstance(base.lifetime, LifeTable) else []
-    result = EffectSizeResult("Years of life lost", labels, found, notes, doubts)
+    extra = {}
     if method == "all":
         errors = lost - lost[0]
         relative = np.where(np.abs(errors) < 1e-12, 0, errors / lost[0])
-        result._extra |= {"error": errors.ravel(), "relative_error": relative.ravel()}
-    return result
+        extra = {"error": errors.ravel(), "relative_error": relative.ravel()}
+    title = "Years of life lost"
+    description = Description(title, labels, notes, warning_messages, extra, null_value=0.0)
+    return EffectSizeResult(description, intervals)
 
 
-@quietly
+@ignore_float_errors
 def lifetime_risk(table: Any, cause_fraction: Any, age: Any = None) -> Numbers:
     """The probability that someone alive at `age` will die of a cause: Σ S q ψ.
 
@@ -122,7 +127,7 @@ def lifetime_risk(table: Any, cause_fraction: Any, age: Any = None) -> Numbers:
         Cause.read(cause_fraction, base.lifetime),
     )
     cause.check_covers(ages)
-    warn(*base.range_doubts(ages))
+    warn(*base.range_warnings(ages))
     return plain(
         Steps(base.lifetime, cause, np.empty(0), ages).lifetime_risk().reshape(np.shape(age))
     )
@@ -131,8 +136,8 @@ def lifetime_risk(table: Any, cause_fraction: Any, age: Any = None) -> Numbers:
 def _why_undefined(method: str, baseline: Lifetime) -> str:
     if method == _FROM_BIRTH and baseline._start > 0:
         return f"{method} needs a baseline that starts at birth."
-    if method in pocket.FORMULAS:
-        return pocket.why_undefined(method)
+    if method in pocket_formulas.FORMULAS:
+        return pocket_formulas.why_undefined(method)
     return "With so much of the hazard taken off, the life expectancy is infinite."
 
 
@@ -156,7 +161,9 @@ class _Excess:
         cause, edges = Cause.read(fraction, baseline), baseline._breaks
         cause.check_covers(ages)
         if edges.size < 3:  # A law has no intervals of its own, so it takes single years.
-            span = min(float(baseline._wait(ages.max(), np.array(30.0))) + np.ptp(ages), 1e9)
+            span = min(
+                float(baseline._inverse_cumhaz(ages.max(), np.array(30.0))) + np.ptp(ages), 1e9
+            )
             edges = np.floor(ages.min()) + np.arange(0, span + 1, np.ceil(span / 500))
         if rate is not None:
             if fraction is not None:
@@ -186,7 +193,7 @@ class _Loss:
 
     @cached_property
     def le(self) -> Array:
-        return self.baseline._remaining(self.ages, _FOREVER)
+        return self.baseline._restricted_mean(self.ages, _FOREVER)
 
     @cached_property
     def changed(self) -> Lifetime:
@@ -207,7 +214,7 @@ class _Loss:
         rate = self.excess.rate
         return self._risk * self.excess.err if rate is None else rate * self.le
 
-    def values(self, method: str) -> pocket.Values:
+    def values(self, method: str) -> pocket_formulas.Values:
         """The numbers that a formula takes."""
         values = {
             "le": self.le,
@@ -222,13 +229,13 @@ class _Loss:
             values["iph_lambda" if by_odds else "entropy"] = np.where(
                 self._risk > 0, total / (self.le * self._risk), 0
             )
-        elif "entropy" in pocket.FORMULAS[method].needs:
+        elif "entropy" in pocket_formulas.FORMULAS[method].needs:
             at = (
                 self.ages
                 if method != _FROM_BIRTH
                 else np.array([np.nan if self.baseline._start else 0.0])
             )
-            le = self.baseline._remaining(at, _FOREVER)
+            le = self.baseline._restricted_mean(at, _FOREVER)
             values |= {
                 "le": le,
                 "entropy": summaries.entropy(self.baseline, at, le),
@@ -237,8 +244,8 @@ class _Loss:
         return values
 
     def by(self, method: str) -> Array:
-        if method in pocket.FORMULAS:
-            formula, values = pocket.FORMULAS[method], self.values(method)
+        if method in pocket_formulas.FORMULAS:
+            formula, values = pocket_formulas.FORMULAS[method], self.values(method)
             return formula.years_lost(*(values[name] for name in formula.needs))
         if self.excess.err == 0 or self.excess.rate == 0:
             return np.zeros_like(self.le)
@@ -247,4 +254,4 @@ class _Loss:
             return summaries.curtate(self.baseline, self.ages) - summaries.curtate(
                 self.changed, self.ages
             )
-        return self.le - self.changed._remaining(self.ages, _FOREVER)
+        return self.le - self.changed._restricted_mean(self.ages, _FOREVER)

@@ -9,14 +9,22 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from survfit._numbers import Array, Numbers, as_count, as_floats, common_shape, plain, quietly
+from survfit._validation import (
+    Array,
+    Numbers,
+    as_count,
+    as_floats,
+    common_shape,
+    ignore_float_errors,
+    plain,
+)
 from survfit.errors import InputError, check_choice, listing, warn
 from survfit.lifetimes import numerics, summaries
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from survfit.lifetimes.table import LifeTable
+    from survfit.lifetimes.life_table import LifeTable
 
 Index = tuple[Array, ...]
 
@@ -44,36 +52,37 @@ class Lifetime(ABC):
     0.544
     """
 
-    # A subclass gives the three abstract methods, and overrides `_remaining` and `_wait` where it
-    # has a closed form. They take checked arrays and run with numpy's warnings off.
+    # A subclass gives the three abstract methods, and overrides `_restricted_mean` and
+    # `_inverse_cumhaz` where it has a closed form. They take checked arrays and run with numpy's
+    # warnings off.
 
     _start: float = 0.0  # Everyone is alive here.
     _end: Any = np.inf  # Nobody is alive past this.
-    _known: Any = np.inf  # A curve from data stops here, perhaps above zero.
+    _observed_until: Any = np.inf  # A curve from data stops here, perhaps above zero.
     _stepped: bool = False  # It falls in steps, and so has no hazard.
     _batch: tuple[int, ...] = ()  # The shape of the parameters.
     _breaks: Array = np.empty(0)  # Times at which the hazard is not smooth.
     _cost: int = 1  # The number of plain lifetimes behind one value.
-    _tail_doubt: tuple[float, str] | None = None  # An age past which it is a guess, and why.
+    _tail_warning: tuple[float, str] | None = None  # An age past which it is a guess, and why.
 
     @abstractmethod
     def _log_hazard(self, time: Array) -> Array: ...
 
     @abstractmethod
-    def _accrued(self, age: Array, wait: Array) -> Array:
+    def _cumhaz(self, age: Array, wait: Array) -> Array:
         """H(age + wait) - H(age)."""
 
     @abstractmethod
     def _select(self, shape: tuple[int, ...], index: Index) -> Lifetime:
         """The lifetimes at `index`, once the parameters are broadcast to `shape`."""
 
-    def _remaining(self, age: Array, horizon: Array) -> Array:
+    def _restricted_mean(self, age: Array, horizon: Array) -> Array:
         """The mean time lived within `horizon` of `age`."""
         return numerics.integrate(self, age, horizon)
 
-    def _wait(self, age: Array, accrued: Array) -> Array:
-        """The time after `age` in which the hazard adds up to `accrued`."""
-        return numerics.invert(self, age, accrued, np.zeros(()), self._end - age)
+    def _inverse_cumhaz(self, age: Array, cumhaz: Array) -> Array:
+        """The time after `age` in which the hazard adds up to `cumhaz`."""
+        return numerics.invert(self, age, cumhaz, np.zeros(()), self._end - age)
 
     def _own_breaks(self) -> Array:
         """The quadrature's breaks, with a column for each of a flat run of lifetimes."""
@@ -81,21 +90,21 @@ class Lifetime(ABC):
 
     def _scaled(self, ratio: Array) -> Lifetime:
         """The lifetime with its hazard times `ratio` at all ages."""
-        from survfit.lifetimes.changed import Scaled
+        from survfit.lifetimes.transformed import Scaled
 
         return Scaled(self, ratio)
 
-    def _doubts(self, years: Array, until: Array | float = np.inf) -> list[str]:
+    def _warning_messages(self, years: Array, until: Array | float = np.inf) -> list[str]:
         """What a user should know about these expectancies."""
-        guessed = self._tail_doubt is not None and np.any(until > self._tail_doubt[0])
-        doubts = [self._tail_doubt[1]] if self._tail_doubt and guessed else []
-        return doubts + [INFINITE_EXPECTANCY] * bool(np.isinf(years).any())
+        guessed = self._tail_warning is not None and np.any(until > self._tail_warning[0])
+        warning_messages = [self._tail_warning[1]] if self._tail_warning and guessed else []
+        return warning_messages + [INFINITE_EXPECTANCY] * bool(np.isinf(years).any())
 
     def _where_known(self, values: Array, latest: Array) -> Numbers:
         """The values, but NaN where they depend on times past the end of the curve."""
-        beyond = latest > self._known
+        beyond = latest > self._observed_until
         if np.any(beyond):
-            warn(past_the_curve(np.min(self._known)))
+            warn(past_the_curve(np.min(self._observed_until)))
             values = np.where(beyond, np.nan, values)
         return plain(values)
 
@@ -114,10 +123,10 @@ class Lifetime(ABC):
         return self[(0,) * len(self._batch)] if self._batch else self
 
     def _since_start(self, time: Array) -> Array:
-        return self._accrued(np.asarray(self._start), time - self._start)
+        return self._cumhaz(np.asarray(self._start), time - self._start)
 
     def _time(self, name: str, values: ArrayLike) -> Array:
-        times = as_floats(name, values, gaps=True)
+        times = as_floats(name, values, missing=True)
         common_shape(**{"the lifetime": self._batch, name: times.shape})
         if np.any(times < self._start):
             raise InputError(
@@ -135,42 +144,42 @@ class Lifetime(ABC):
         return ages
 
     def _duration(self, name: str, values: ArrayLike, age: Array) -> Array:
-        durations = as_floats(name, values, "zero or more", gaps=True)
+        durations = as_floats(name, values, "zero or more", missing=True)
         common_shape(**{"the lifetime": self._batch, "age": age.shape, name: durations.shape})
         return durations
 
-    @quietly
+    @ignore_float_errors
     def survival(self, t: ArrayLike) -> Numbers:
         """The probability of being alive at time `t`."""
         return plain(np.exp(-self.cumulative_hazard(t)))
 
-    @quietly
+    @ignore_float_errors
     def cumulative_hazard(self, t: ArrayLike) -> Numbers:
         """The integral of the hazard up to time `t`."""
         time = self._time("t", t)
         return self._where_known(self._since_start(time), time)
 
-    @quietly
+    @ignore_float_errors
     def hazard(self, t: ArrayLike) -> Numbers:
         """The rate of death at time `t` among those still alive."""
         return plain(np.exp(self._log_hazard(self._smooth_time(t))))
 
-    @quietly
+    @ignore_float_errors
     def density(self, t: ArrayLike) -> Numbers:
         """The density of deaths at time `t`."""
         time = self._smooth_time(t)
-        accrued = self._since_start(time)
-        return plain(np.where(accrued == np.inf, 0, np.exp(self._log_hazard(time) - accrued)))
+        cumhaz = self._since_start(time)
+        return plain(np.where(cumhaz == np.inf, 0, np.exp(self._log_hazard(time) - cumhaz)))
 
-    @quietly
+    @ignore_float_errors
     def quantile(self, p: ArrayLike) -> Numbers:
         """The time by which the share `p` has died. It is `inf` if so many never die."""
-        share = as_floats("p", p, "between 0 and 1", gaps=True)
+        share = as_floats("p", p, "between 0 and 1", missing=True)
         common_shape(**{"the lifetime": self._batch, "p": share.shape})
-        times = self._start + self._wait(self._age(None), -np.log1p(-share))
+        times = self._start + self._inverse_cumhaz(self._age(None), -np.log1p(-share))
         return self._where_known(times, times)
 
-    @quietly
+    @ignore_float_errors
     def life_expectancy(
         self, age: ArrayLike | None = None, until: ArrayLike | None = None
     ) -> Numbers:
@@ -186,49 +195,49 @@ class Lifetime(ABC):
         ages = self._age(age)
         limit = self._time("until", np.inf if until is None else until)
         common_shape(**{"the lifetime": self._batch, "age": ages.shape, "until": limit.shape})
-        check_known(limit, self._known)
-        years = self._remaining(ages, horizon_between(ages, limit))
-        warn(*self._doubts(years, limit))
+        check_known(limit, self._observed_until)
+        years = self._restricted_mean(ages, horizon_between(ages, limit))
+        warn(*self._warning_messages(years, limit))
         return plain(years)
 
-    @quietly
+    @ignore_float_errors
     def curtate_expectancy(self, age: ArrayLike | None = None) -> Numbers:
         """The mean number of whole years that remain: the sum of tpx over t = 1, 2, ..."""
-        check_known(np.inf, self._known)
+        check_known(np.inf, self._observed_until)
         years = summaries.curtate(self, self._age(age))
-        warn(*self._doubts(years))
+        warn(*self._warning_messages(years))
         return plain(years)
 
-    @quietly
+    @ignore_float_errors
     def tpx(self, t: ArrayLike, age: ArrayLike | None = None) -> Numbers:
         """The probability that someone alive at `age` lives `t` more years."""
         ages = self._age(age)
         wait = self._duration("t", t, ages)
-        return self._where_known(np.exp(-self._accrued(ages, wait)), ages + wait)
+        return self._where_known(np.exp(-self._cumhaz(ages, wait)), ages + wait)
 
-    @quietly
+    @ignore_float_errors
     def tqx(self, t: ArrayLike, age: ArrayLike | None = None, deferred: ArrayLike = 0) -> Numbers:
         """The probability at `age` of living `deferred` years, then dying within `t`."""
         ages = self._age(age)
         delay = self._duration("deferred", deferred, ages)
-        alive = np.exp(-self._accrued(ages, delay))
+        alive = np.exp(-self._cumhaz(ages, delay))
         wait = self._duration("t", t, ages + delay)
-        dying = -np.expm1(-self._accrued(ages + delay, wait))
+        dying = -np.expm1(-self._cumhaz(ages + delay, wait))
         return self._where_known(np.where(alive == 0, 0, alive * dying), ages + delay + wait)
 
-    @quietly
+    @ignore_float_errors
     def entropy(self, age: ArrayLike | None = None) -> Numbers:
         """Keyfitz's entropy, ∫ s (-log s) / ∫ s with s = S / S(age).
 
         A hazard that is 1% higher takes about this many percent off the life expectancy.
         """
         ages = self._age(age)
-        check_known(np.inf, self._known)
-        years = self._remaining(ages, np.array(np.inf))
-        warn(*self._doubts(years))
+        check_known(np.inf, self._observed_until)
+        years = self._restricted_mean(ages, np.array(np.inf))
+        warn(*self._warning_messages(years))
         return plain(summaries.entropy(self, ages, years))
 
-    @quietly
+    @ignore_float_errors
     def cce(self, grid: ArrayLike = 10, scale: str = "mean", age: ArrayLike | None = None) -> Array:
         """The life expectancy by fraction of the population, in the order in which they die.
 
@@ -249,23 +258,23 @@ class Lifetime(ABC):
         check_choice("scale", scale, summaries.SCALES)
         parts, ends = summaries.components(self, self._age(age), summaries.cut_points(grid), scale)
         parts = np.moveaxis(self._where_known(parts, ends), 0, -1)
-        warn(*self._doubts(parts))
+        warn(*self._warning_messages(parts))
         return parts
 
-    @quietly
+    @ignore_float_errors
     def scale_hazard(self, ratio: ArrayLike, from_age: ArrayLike | None = None) -> Lifetime:
         """The lifetime whose hazard is `ratio` times this one's, from `from_age` on."""
         ratios = as_floats("The hazard ratio", ratio, "positive")
         common_shape(**{"the lifetime": self._batch, "ratio": ratios.shape})
         return self._switching_to(self._scaled(ratios), from_age)
 
-    @quietly
+    @ignore_float_errors
     def add_hazard(self, rate: ArrayLike, from_age: ArrayLike | None = None) -> Lifetime:
         """The lifetime whose hazard is this one's plus `rate`, from `from_age` on.
 
         A negative rate is allowed while the hazard stays at or above 0.
         """
-        from survfit.lifetimes.changed import Added, check_not_negative
+        from survfit.lifetimes.transformed import Added, check_not_negative
 
         rates = as_floats("The added rate", rate, "finite")
         common_shape(**{"the lifetime": self._batch, "rate": rates.shape})
@@ -275,7 +284,7 @@ class Lifetime(ABC):
         return changed
 
     def _switching_to(self, changed: Lifetime, from_age: ArrayLike | None) -> Lifetime:
-        from survfit.lifetimes.changed import Spliced
+        from survfit.lifetimes.transformed import Spliced
 
         if from_age is None:
             return changed
@@ -283,24 +292,24 @@ class Lifetime(ABC):
         common_shape(**{"the lifetime": changed._batch, "from_age": ages.shape})
         return Spliced(self, changed, np.maximum(ages, self._start))
 
-    @quietly
+    @ignore_float_errors
     def life_table(self, ages: ArrayLike) -> LifeTable:
         """A `LifeTable` that has this survival and life expectancy at each of the ages."""
-        from survfit.lifetimes.table import tabulate
+        from survfit.lifetimes.life_table import tabulate
 
         return tabulate(self, ages)
 
-    @quietly
+    @ignore_float_errors
     def plot(self, which: str = "survival", ax: Axes | None = None) -> Axes:
         """Draw "survival", "hazard", "cumulative_hazard", "density" or "life_expectancy"."""
         return summaries.plot(self, which, ax)
 
-    @quietly
+    @ignore_float_errors
     def sample(self, n: int, seed: int | np.random.Generator | None = None) -> Array:
         """Draw `n` times of death. Many lifetimes give a column each."""
-        check_known(np.inf, self._known)
+        check_known(np.inf, self._observed_until)
         draws = np.random.default_rng(seed).exponential(size=(as_count("n", n, 0), *self._batch))
-        return self._start + self._wait(self._age(None), draws)
+        return self._start + self._inverse_cumhaz(self._age(None), draws)
 
     def __len__(self) -> int:
         if not self._batch:

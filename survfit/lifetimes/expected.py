@@ -6,7 +6,7 @@ import copy
 
 import numpy as np
 
-from survfit._numbers import Array
+from survfit._validation import Array
 from survfit.lifetimes.base import Index, Lifetime, select
 
 _OLDEST = 200  # Past this age the hazard no longer changes.
@@ -79,7 +79,7 @@ class Expected(Lifetime):
             + np.maximum(part - 1 + late, 0) * grid.along[second]
         )
 
-    def _accrued(self, age: Array, wait: Array) -> Array:
+    def _cumhaz(self, age: Array, wait: Array) -> Array:
         return np.maximum(self._since_birth(age + wait) - self._since_birth(age), 0)
 
     def __repr__(self) -> str:
@@ -102,8 +102,8 @@ class WithExcess(Lifetime):
     def _log_hazard(self, time: Array) -> Array:
         return np.logaddexp(self.expected._log_hazard(time), self.excess._log_hazard(time))
 
-    def _accrued(self, age: Array, wait: Array) -> Array:
-        return self.expected._accrued(age, wait) + self.excess._accrued(age, wait)
+    def _cumhaz(self, age: Array, wait: Array) -> Array:
+        return self.expected._cumhaz(age, wait) + self.excess._cumhaz(age, wait)
 
     def __repr__(self) -> str:
         return f"<Expected mortality plus {self.excess!r}>"

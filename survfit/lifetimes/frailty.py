@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from survfit._numbers import Array
-from survfit.lifetimes.changed import Changed
+from survfit._validation import Array
+from survfit.lifetimes.transformed import Changed
 
 
 class GammaFrailty(Changed):
@@ -18,15 +18,13 @@ class GammaFrailty(Changed):
     def _log_hazard(self, time: Array) -> Array:
         return self._base._log_hazard(time) - np.log(self._thinning(time))
 
-    def _accrued(self, age: Array, wait: Array) -> Array:
-        plain = self._base._accrued(age, wait) / self._thinning(age)
+    def _cumhaz(self, age: Array, wait: Array) -> Array:
+        plain = self._base._cumhaz(age, wait) / self._thinning(age)
         return np.where(self._amount == 0, plain, np.log1p(self._amount * plain) / self._amount)
 
-    def _wait(self, age: Array, accrued: Array) -> Array:
-        plain = np.where(
-            self._amount == 0, accrued, np.expm1(self._amount * accrued) / self._amount
-        )
-        return self._base._wait(age, plain * self._thinning(age))
+    def _inverse_cumhaz(self, age: Array, cumhaz: Array) -> Array:
+        plain = np.where(self._amount == 0, cumhaz, np.expm1(self._amount * cumhaz) / self._amount)
+        return self._base._inverse_cumhaz(age, plain * self._thinning(age))
 
     def __repr__(self) -> str:
         return f"<{self._base!r} with a gamma frailty>"

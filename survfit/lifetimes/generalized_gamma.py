@@ -8,7 +8,7 @@ from typing import ClassVar
 import numpy as np
 from scipy import special
 
-from survfit._numbers import Array
+from survfit._validation import Array
 from survfit.lifetimes.laws import ClosedForm, parameter
 from survfit.lifetimes.special import gamma_fraction, upper_gamma
 
@@ -48,7 +48,7 @@ def minus_log_survival(score: Array, shape: Array) -> Array:
     """Of the standard variable W."""
     score, shape = np.broadcast_arrays(score, shape)
     w, q = np.ravel(score), np.ravel(shape)
-    accrued = np.where(w == -np.inf, 0, np.where(np.isnan(q), np.nan, w * np.inf))
+    cumhaz = np.where(w == -np.inf, 0, np.where(np.isnan(q), np.nan, w * np.inf))
     # Near the normal, the gamma function's argument is so large that it loses digits.
     near = (np.abs(q) < 3e-3) | ((np.abs(q) < 0.03) & (np.abs(q * w) < 0.2))
     for rows, method in (
@@ -58,8 +58,8 @@ def minus_log_survival(score: Array, shape: Array) -> Array:
     ):
         rows = rows & np.isfinite(w)
         if rows.any():
-            accrued[rows] = method(w[rows], q[rows])
-    return accrued.reshape(score.shape)
+            cumhaz[rows] = method(w[rows], q[rows])
+    return cumhaz.reshape(score.shape)
 
 
 def _by_temme(w: Array, q: Array) -> Array:
@@ -78,23 +78,23 @@ def _by_upper_tail(w: Array, q: Array) -> Array:
     alive = upper_gamma(k, u)
     # For a small k, u underflows long before u^k does.
     alive = np.where(log_u < -600, -np.expm1(k * log_u - special.gammaln(k + 1)), alive)
-    accrued, far = -np.log(alive), (alive < 1e-250) & (u < np.inf)
+    cumhaz, far = -np.log(alive), (alive < 1e-250) & (u < np.inf)
     if far.any():
-        accrued[far] = minus_log_density(w[far], q[far]) - np.log(
+        cumhaz[far] = minus_log_density(w[far], q[far]) - np.log(
             gamma_fraction(k[far], u[far]) / q[far]
         )
-    return accrued
+    return cumhaz
 
 
 def _by_lower_tail(w: Array, q: Array) -> Array:
     k = q**-2.0
     u = k * np.exp(q * w)
     alive = special.gammainc(k, u)
-    accrued, far = -np.log(alive), (alive < 1e-250) | (u < 1e-250)
-    accrued[far] = minus_log_density(w[far], q[far]) - np.log(
+    cumhaz, far = -np.log(alive), (alive < 1e-250) | (u < 1e-250)
+    cumhaz[far] = minus_log_density(w[far], q[far]) - np.log(
         -q[far] * special.hyp1f1(1, k[far] + 1, u[far])
     )
-    return accrued
+    return cumhaz
 
 
 class GeneralizedGamma(ClosedForm):
@@ -105,16 +105,16 @@ class GeneralizedGamma(ClosedForm):
     sigma = parameter(1, "The scale of log time.")
     shape = parameter(2, "Prentice's Q.")
 
-    def _spent(self, time: Array) -> Array:
+    def _cumhaz_at(self, time: Array) -> Array:
         return minus_log_survival((np.log(time) - self.mu) / self.sigma, self._parameters[2])
 
-    def _accrued(self, age: Array, wait: Array) -> Array:
-        return np.maximum(self._spent(age + wait) - self._spent(age), 0) + 0 * self.mu
+    def _cumhaz(self, age: Array, wait: Array) -> Array:
+        return np.maximum(self._cumhaz_at(age + wait) - self._cumhaz_at(age), 0) + 0 * self.mu
 
     def _log_hazard(self, time: Array) -> Array:
         time = np.clip(time, 1e-300, 1e300)
         density = minus_log_density((np.log(time) - self.mu) / self.sigma, self._parameters[2])
-        return self._spent(time) - density - np.log(self.sigma * time)
+        return self._cumhaz_at(time) - density - np.log(self.sigma * time)
 
     def _endless(self) -> Array:
         return self._parameters[1] * self._parameters[2] <= -1
@@ -129,7 +129,7 @@ class GeneralizedGamma(ClosedForm):
         log_mean = mu + sigma**2 * (1 + x) * per_x**2 * _remainder(-log_growth) - log_growth / 2
         log_mean += _stirling_error(tilted_shape) - _stirling_error(shape)
         tilted = minus_log_survival((score - sigma * per_x) * np.sqrt(1 + x), tilted_shape)
-        spent = minus_log_survival(score, shape)
-        tail = np.exp(log_mean + spent - tilted) - age
+        cumhaz = minus_log_survival(score, shape)
+        tail = np.exp(log_mean + cumhaz - tilted) - age
         # Far out in the tail that difference has lost its digits, and the quadrature takes over.
-        return np.where(tail > 1e-6 * (1 + spent) * age, tail, np.nan)
+        return np.where(tail > 1e-6 * (1 + cumhaz) * age, tail, np.nan)

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from survfit._numbers import Array, Numbers, as_floats, common_shape, plain
+from survfit._validation import Array, Numbers, as_floats, common_shape, plain
 from survfit.lifetimes import numerics
 from survfit.lifetimes.base import Index, Lifetime, select
 from survfit.lifetimes.special import gamma_fraction, scaled_exp1, softplus, upper_gamma
@@ -33,7 +33,7 @@ class Law(Lifetime):
         self._parameters = tuple(checked.values())
 
     @classmethod
-    def _of(cls, *parameters: Array) -> Self:
+    def _unchecked(cls, *parameters: Array) -> Self:
         """A law from parameters as it stores them, unchecked."""
         law = cls.__new__(cls)
         law._parameters = parameters
@@ -41,7 +41,7 @@ class Law(Lifetime):
         return law
 
     def _select(self, shape: tuple[int, ...], index: Index) -> Self:
-        return self._of(*(select(values, shape, index) for values in self._parameters))
+        return self._unchecked(*(select(values, shape, index) for values in self._parameters))
 
     def __repr__(self) -> str:
         def shown(values: Numbers) -> str:
@@ -90,14 +90,14 @@ class ClosedForm(Law):
                 tail[...] = self._tail(*inputs)
             return runs.operands[-1]
 
-    def _remaining(self, age: Array, horizon: Array) -> Array:
+    def _restricted_mean(self, age: Array, horizon: Array) -> Array:
         whole = self._tail_at(age)
         known = ~np.isnan(age + self._parameters[0] + horizon)
         years = np.where(known, np.where(self._endless(), np.inf, whole), np.nan)
         cancelled = known & np.isnan(years)
         limited = horizon < np.inf
         if np.any(limited):
-            alive = np.exp(-self._accrued(age, horizon))
+            alive = np.exp(-self._cumhaz(age, horizon))
             part = whole - np.where(alive == 0, 0, alive * self._tail_at(age + horizon))
             years = np.where(limited, part, years)
             # A short stretch of a long life is a small difference of large numbers.
@@ -129,17 +129,17 @@ class Exponential(Law):
     def _log_hazard(self, time: Array) -> Array:
         return np.log(self.rate) + _zero_like(time)
 
-    def _accrued(self, age: Array, wait: Array) -> Array:
+    def _cumhaz(self, age: Array, wait: Array) -> Array:
         return self.rate * wait + _zero_like(age)
 
-    def _remaining(self, age: Array, horizon: Array) -> Array:
-        return -np.expm1(-self._accrued(age, horizon)) / self.rate
+    def _restricted_mean(self, age: Array, horizon: Array) -> Array:
+        return -np.expm1(-self._cumhaz(age, horizon)) / self.rate
 
-    def _wait(self, age: Array, accrued: Array) -> Array:
-        return accrued / self.rate + _zero_like(age)
+    def _inverse_cumhaz(self, age: Array, cumhaz: Array) -> Array:
+        return cumhaz / self.rate + _zero_like(age)
 
     def _scaled(self, ratio: Array) -> Lifetime:
-        return self._of(self.rate * ratio)
+        return self._unchecked(self.rate * ratio)
 
 
 class Gompertz(ClosedForm):
@@ -165,7 +165,7 @@ class Gompertz(ClosedForm):
         a, b = self._parameters
         return a + np.where(b == 0, _zero_like(time), b * time)
 
-    def _accrued(self, age: Array, wait: Array) -> Array:
+    def _cumhaz(self, age: Array, wait: Array) -> Array:
         a, b = self._parameters
         rise = b * wait
         span = -np.expm1(-np.abs(rise)) / np.abs(b)
@@ -173,15 +173,15 @@ class Gompertz(ClosedForm):
             rise, span = np.where(level, 0, rise), np.where(level, wait, span)
         return np.exp(a + b * age + np.maximum(rise, 0) + np.log(span))
 
-    def _wait(self, age: Array, accrued: Array) -> Array:
+    def _inverse_cumhaz(self, age: Array, cumhaz: Array) -> Array:
         b = self._parameters[1]
-        log_flat = np.log(accrued) - self._log_hazard(age)
+        log_flat = np.log(cumhaz) - self._log_hazard(age)
         log_size = log_flat + np.log(np.abs(b))
         rise = np.where(b > 0, softplus(log_size), np.log1p(-np.minimum(np.exp(log_size), 1)))
         return np.where(np.abs(b) < _LEAST_SLOPE, np.exp(log_flat), rise / b)
 
     def _scaled(self, ratio: Array) -> Lifetime:
-        return self._of(self._parameters[0] + np.log(ratio), self._parameters[1])
+        return self._unchecked(self._parameters[0] + np.log(ratio), self._parameters[1])
 
     def _endless(self) -> Array:
         return self._parameters[1] < 0
@@ -221,19 +221,19 @@ class Weibull(ClosedForm):
         log_rate, shape = self._parameters
         return log_rate + np.log(shape) + special.xlogy(shape - 1, time)
 
-    def _accrued(self, age: Array, wait: Array) -> Array:
+    def _cumhaz(self, age: Array, wait: Array) -> Array:
         log_rate, shape = self._parameters
         share = -np.expm1(-shape * np.log1p(np.where(age == 0, np.inf, wait / age)))
         return np.exp(log_rate + shape * np.log(age + wait) + np.log(share))
 
-    def _wait(self, age: Array, accrued: Array) -> Array:
+    def _inverse_cumhaz(self, age: Array, cumhaz: Array) -> Array:
         log_rate, shape = self._parameters
-        log_power = np.log(accrued) - log_rate
+        log_power = np.log(cumhaz) - log_rate
         growth = np.expm1(softplus(log_power - shape * np.log(age)) / shape)
         return np.where(age == 0, np.exp(log_power / shape), age * growth)
 
     def _scaled(self, ratio: Array) -> Lifetime:
-        return self._of(self._parameters[0] + np.log(ratio), self._parameters[1])
+        return self._unchecked(self._parameters[0] + np.log(ratio), self._parameters[1])
 
     def _mean(self) -> Array:
         log_rate, shape = self._parameters
@@ -244,13 +244,15 @@ class Weibull(ClosedForm):
         log_rate, shape = parameters
         order = 1 / shape
         log_mean = special.gammaln(1 + order) - order * log_rate
-        spent = np.exp(log_rate + shape * np.log(age))
+        cumhaz = np.exp(log_rate + shape * np.log(age))
         tail = np.exp(log_mean) - age  # Exact while nobody has died.
-        late = spent > 3 * np.maximum(order, 1)
+        late = cumhaz > 3 * np.maximum(order, 1)
         if late.any():
-            tail[late] = (age * order)[late] * gamma_fraction(order[late], spent[late])
-        middle = ~late & (spent > 1e-20)
-        tail[middle] = np.exp(log_mean + spent)[middle] * upper_gamma(order[middle], spent[middle])
+            tail[late] = (age * order)[late] * gamma_fraction(order[late], cumhaz[late])
+        middle = ~late & (cumhaz > 1e-20)
+        tail[middle] = np.exp(log_mean + cumhaz)[middle] * upper_gamma(
+            order[middle], cumhaz[middle]
+        )
         return tail
 
 
@@ -266,23 +268,25 @@ class _LogLocationScale(ClosedForm):
 
     @staticmethod
     @abstractmethod
-    def _spent(score: Array) -> Array:
+    def _cumhaz_at(score: Array) -> Array:
         """The cumulative hazard of W."""
 
     @staticmethod
     @abstractmethod
-    def _score_at(spent: Array) -> Array:
-        """The inverse of `_spent`."""
+    def _score_at(cumhaz: Array) -> Array:
+        """The inverse of `_cumhaz_at`."""
 
     def _score(self, time: Array) -> Array:
         return (np.log(time) - self.mu) / self.sigma
 
-    def _accrued(self, age: Array, wait: Array) -> Array:
-        return np.maximum(self._spent(self._score(age + wait)) - self._spent(self._score(age)), 0)
+    def _cumhaz(self, age: Array, wait: Array) -> Array:
+        return np.maximum(
+            self._cumhaz_at(self._score(age + wait)) - self._cumhaz_at(self._score(age)), 0
+        )
 
-    def _wait(self, age: Array, accrued: Array) -> Array:
-        score = self._score_at(self._spent(self._score(age)) + accrued)
-        return np.maximum(np.exp(self.mu + self.sigma * score) - age, 0) * (accrued != 0)
+    def _inverse_cumhaz(self, age: Array, cumhaz: Array) -> Array:
+        score = self._score_at(self._cumhaz_at(self._score(age)) + cumhaz)
+        return np.maximum(np.exp(self.mu + self.sigma * score) - age, 0) * (cumhaz != 0)
 
 
 class LogLogistic(_LogLocationScale):
@@ -295,12 +299,12 @@ class LogLogistic(_LogLocationScale):
     """
 
     @staticmethod
-    def _spent(score: Array) -> Array:
+    def _cumhaz_at(score: Array) -> Array:
         return softplus(score)
 
     @staticmethod
-    def _score_at(spent: Array) -> Array:
-        return spent + np.log(-np.expm1(-spent))
+    def _score_at(cumhaz: Array) -> Array:
+        return cumhaz + np.log(-np.expm1(-cumhaz))
 
     def _log_hazard(self, time: Array) -> Array:
         mu, sigma = self._parameters
@@ -337,17 +341,17 @@ class LogNormal(_LogLocationScale):
     """
 
     @staticmethod
-    def _spent(score: Array) -> Array:
+    def _cumhaz_at(score: Array) -> Array:
         return -special.log_ndtr(-score)
 
     @staticmethod
-    def _score_at(spent: Array) -> Array:
-        return -special.ndtri_exp(-spent)
+    def _score_at(cumhaz: Array) -> Array:
+        return -special.ndtri_exp(-cumhaz)
 
     def _log_hazard(self, time: Array) -> Array:
         score = self._score(time)
         log_density = -(score**2) / 2 - np.log(np.sqrt(2 * np.pi) * self.sigma * time)
-        return np.where(np.isinf(score), -np.inf, log_density + self._spent(score))
+        return np.where(np.isinf(score), -np.inf, log_density + self._cumhaz_at(score))
 
     @staticmethod
     def _tail(age: Array, *parameters: Array) -> Array:

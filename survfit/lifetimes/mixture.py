@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from survfit._numbers import Array, as_floats, common_shape
+from survfit._validation import Array, as_floats, common_shape
 from survfit.errors import InputError
 from survfit.lifetimes import numerics
 from survfit.lifetimes.base import Index, Lifetime, select
@@ -48,7 +48,7 @@ class Mixture(Lifetime):
         self._assemble(parts, sizes, parts._start)
 
     @classmethod
-    def _of(cls, parts: Lifetime, sizes: Array, start: float) -> Mixture:
+    def _unchecked(cls, parts: Lifetime, sizes: Array, start: float) -> Mixture:
         """Mix the last axis, with the given sizes among those alive at `start`. Unchecked."""
         mixture = cls.__new__(cls)
         mixture._assemble(parts, sizes, start)
@@ -56,9 +56,11 @@ class Mixture(Lifetime):
 
     def _assemble(self, parts: Lifetime, sizes: Array, start: float) -> None:
         self._parts, self._start, self._breaks = parts, start, parts._breaks
-        self._tail_doubt, self._stepped = parts._tail_doubt, parts._stepped
+        self._tail_warning, self._stepped = parts._tail_warning, parts._stepped
         if parts._stepped:
-            self._known = np.min(np.where(sizes > 0, parts._known, np.inf), axis=-1)
+            self._observed_until = np.min(
+                np.where(sizes > 0, parts._observed_until, np.inf), axis=-1
+            )
         self._shares = sizes / sizes.sum(axis=-1, keepdims=True)
         *batch, count = np.broadcast_shapes(parts._batch, sizes.shape)
         self._batch, self._cost = tuple(batch), count * parts._cost
@@ -69,7 +71,7 @@ class Mixture(Lifetime):
         """Each part's share of those alive at `age`."""
         if np.all(age == self._start):
             return self._shares + np.zeros((*np.shape(age), 1))
-        logs = np.log(self._shares) - self._parts._accrued(
+        logs = np.log(self._shares) - self._parts._cumhaz(
             np.asarray(self._start), _across(age) - self._start
         )
         return np.exp(logs - _across(log_sum_exp(logs)))
@@ -79,27 +81,27 @@ class Mixture(Lifetime):
             average(np.exp(self._parts._log_hazard(_across(time))), self._shares_at(time))
         )
 
-    def _accrued(self, age: Array, wait: Array) -> Array:
-        return pooled_hazard(
-            self._parts._accrued(_across(age), _across(wait)), self._shares_at(age)
+    def _cumhaz(self, age: Array, wait: Array) -> Array:
+        return pooled_hazard(self._parts._cumhaz(_across(age), _across(wait)), self._shares_at(age))
+
+    def _restricted_mean(self, age: Array, horizon: Array) -> Array:
+        return average(
+            self._parts._restricted_mean(_across(age), _across(horizon)), self._shares_at(age)
         )
 
-    def _remaining(self, age: Array, horizon: Array) -> Array:
-        return average(self._parts._remaining(_across(age), _across(horizon)), self._shares_at(age))
-
-    def _wait(self, age: Array, accrued: Array) -> Array:
+    def _inverse_cumhaz(self, age: Array, cumhaz: Array) -> Array:
         if self._stepped and self._breaks.size and not isinstance(self._parts, _SideBySide):
-            return numerics.first_step(self, age, accrued)
-        waits = self._parts._wait(_across(age), _across(accrued))
+            return numerics.first_step(self, age, cumhaz)
+        waits = self._parts._inverse_cumhaz(_across(age), _across(cumhaz))
         low, high = np.fmin.reduce(waits, axis=-1), np.fmax.reduce(waits, axis=-1)
-        return numerics.invert(self, age, accrued, low, high)
+        return numerics.invert(self, age, cumhaz, low, high)
 
     def _select(self, shape: tuple[int, ...], index: Index) -> Lifetime:
         if not self._batch:
             return self
         full = (*shape, self._shares.shape[-1])
         shares = self._shares if self._shares.ndim == 1 else select(self._shares, full, index)
-        return self._of(self._parts._select(full, index), shares, self._start)
+        return self._unchecked(self._parts._select(full, index), shares, self._start)
 
     def __repr__(self) -> str:
         shares = np.array2string(self._shares, precision=4, threshold=6, separator=", ")
@@ -114,12 +116,12 @@ def average(values: Array, shares: Array) -> Array:
     return total
 
 
-def pooled_hazard(accrued: Array, shares: Array) -> Array:
+def pooled_hazard(cumhaz: Array, shares: Array) -> Array:
     """-log Σ share · exp(-accrued) over the last axis, exact at both extremes."""
-    dead = average(-np.expm1(-accrued), shares)
+    dead = average(-np.expm1(-cumhaz), shares)
     if np.all(dead < 0.999):
         return -np.log1p(-dead)
-    logs = np.where(shares == 0, -np.inf, np.log(shares) - accrued)
+    logs = np.where(shares == 0, -np.inf, np.log(shares) - cumhaz)
     return np.where(dead < 0.999, -np.log1p(-dead), -log_sum_exp(logs))
 
 
@@ -137,16 +139,18 @@ class _SideBySide(Lifetime):
         self._start = max(each._start for each in self._members)
         self._breaks = functools.reduce(np.union1d, (each._breaks for each in self._members))
         self._cost = max(each._cost for each in self._members)
-        self._tail_doubt = min(filter(None, (x._tail_doubt for x in self._members)), default=None)
+        self._tail_warning = min(
+            filter(None, (x._tail_warning for x in self._members)), default=None
+        )
         self._stepped = any(each._stepped for each in self._members)
         self._measure()
 
     def _measure(self) -> None:
         shapes = {f"lifetime {place}": each._batch for place, each in enumerate(self._members)}
         self._batch = (*common_shape(**shapes), len(self._members))
-        self._end, self._known = (
+        self._end, self._observed_until = (
             np.stack(np.broadcast_arrays(*(getattr(each, name) for each in self._members)), axis=-1)
-            for name in ("_end", "_known")
+            for name in ("_end", "_observed_until")
         )
 
     def _each(self, method: str, *arguments: Array) -> Array:
@@ -157,14 +161,14 @@ class _SideBySide(Lifetime):
     def _log_hazard(self, time: Array) -> Array:
         return self._each("_log_hazard", time)
 
-    def _accrued(self, age: Array, wait: Array) -> Array:
-        return self._each("_accrued", age, wait)
+    def _cumhaz(self, age: Array, wait: Array) -> Array:
+        return self._each("_cumhaz", age, wait)
 
-    def _remaining(self, age: Array, horizon: Array) -> Array:
-        return self._each("_remaining", age, horizon)
+    def _restricted_mean(self, age: Array, horizon: Array) -> Array:
+        return self._each("_restricted_mean", age, horizon)
 
-    def _wait(self, age: Array, accrued: Array) -> Array:
-        return self._each("_wait", age, accrued)
+    def _inverse_cumhaz(self, age: Array, cumhaz: Array) -> Array:
+        return self._each("_inverse_cumhaz", age, cumhaz)
 
     def _select(self, shape: tuple[int, ...], index: Index) -> Lifetime:
         chosen = copy.copy(self)

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.polynomial import chebyshev, legendre
 from scipy.optimize import elementwise
 
-from survfit._numbers import Array
+from survfit._validation import Array
 
 if TYPE_CHECKING:
     from survfit.lifetimes.base import Lifetime
@@ -19,7 +19,7 @@ Weight = Callable[[Array], Array]
 
 SHORTEST, LONGEST = 1e-150, 1e150
 _TOLERANCE = 1e-11
-_PANELS_AT_ONCE = 4096
+_PANELS_CHUNK = 4096
 _DOUBLINGS = np.concatenate([[0.0], 2.0 ** np.arange(-1, 11)])
 
 # Chebyshev points reach the ends of a panel, so no drop can hide there. They stop a hair short,
@@ -55,7 +55,7 @@ def integrate(
         np.nonzero(np.ones(np.minimum(lifetime._batch, 1).astype(int))) if lifetime._batch else ()
     )
     flat = lifetime._select(lifetime._batch, corner) if corner else lifetime
-    at_once = max(1, 16 * _PANELS_AT_ONCE // (len(_DOUBLINGS) + len(flat._own_breaks())))
+    at_once = max(1, 16 * _PANELS_CHUNK // (len(_DOUBLINGS) + len(flat._own_breaks())))
 
     def total(run: Lifetime, ages: Array, horizons: Array) -> Array:
         return _Integral(run, ages, horizons, weight).total()
@@ -74,29 +74,29 @@ class _Integral:
 
     def _time_scale(self) -> Array:
         """Roughly the time in which the hazard starts to tell."""
-        target = 0.5 * np.minimum(1, self.lifetime._accrued(self.age, self.reach))
+        target = 0.5 * np.minimum(1, self.lifetime._cumhaz(self.age, self.reach))
         high = np.log(np.maximum(self.reach, SHORTEST))
         low = np.full_like(high, np.log(SHORTEST))
         for _ in range(11):
             middle = (low + high) / 2
-            passed = self.lifetime._accrued(self.age, np.exp(middle)) > target
+            passed = self.lifetime._cumhaz(self.age, np.exp(middle)) > target
             low, high = np.where(passed, low, middle), np.where(passed, middle, high)
         return np.exp(high)
 
     def _integrand(self, owner: Array, x: Array) -> Array:
         wait = self.unit[owner] * np.expm1(x)
-        accrued = self.lifetime._select(self.age.shape, (owner,))._accrued(self.age[owner], wait)
-        values = np.exp(x - accrued) * self.unit[owner]
+        cumhaz = self.lifetime._select(self.age.shape, (owner,))._cumhaz(self.age[owner], wait)
+        values = np.exp(x - cumhaz) * self.unit[owner]
         if self.weight is None:
             return values
-        return np.where(values == 0, 0, values * self.weight(accrued))
+        return np.where(values == 0, 0, values * self.weight(cumhaz))
 
     def total(self) -> Array:
         breaks = np.log1p(np.maximum(self.lifetime._own_breaks() - self.age, 0) / self.unit)
         doublings = np.broadcast_to(_DOUBLINGS[:, None], (len(_DOUBLINGS), self.age.size))
         edges = np.minimum(np.sort(np.vstack([doublings, breaks]), axis=0), self.end)
         waits = self.unit * np.expm1(edges)
-        alive = np.exp(-self.lifetime._accrued(self.age, waits))
+        alive = np.exp(-self.lifetime._cumhaz(self.age, waits))
         # Survival never rises, which bounds the whole from below and each panel from above.
         at_least = np.max(alive * waits, axis=0)
         row, owner = np.nonzero(alive[:-1] * np.diff(waits, axis=0) > 1e-17 * at_least)
@@ -110,8 +110,8 @@ class _Integral:
         while owner.size:
             middle, half = (low + high) / 2, (high - low) / 2
             series = np.empty((3, owner.size))
-            for start in range(0, owner.size, _PANELS_AT_ONCE):
-                run = slice(start, start + _PANELS_AT_ONCE)
+            for start in range(0, owner.size, _PANELS_CHUNK):
+                run = slice(start, start + _PANELS_CHUNK)
                 nodes = middle[run] + half[run] * _NODES[:, None]
                 series[:, run] = _TO_LEGENDRE @ self._integrand(owner[run], nodes)
             area, error = 2 * half * series[0], half * np.abs(series[1:]).sum(axis=0)
@@ -154,37 +154,35 @@ def across_ratios(
     return function(ratios)
 
 
-def invert(lifetime: Lifetime, age: Array, accrued: Array, low: Array, high: Array) -> Array:
-    """The wait after `age`, between `low` and `high`, in which the hazard adds up to `accrued`."""
+def invert(lifetime: Lifetime, age: Array, cumhaz: Array, low: Array, high: Array) -> Array:
+    """The wait after `age`, between `low` and `high`, in which the hazard adds up to `cumhaz`."""
 
-    def solve(run: Lifetime, age: Array, accrued: Array, low: Array, high: Array) -> Array:
+    def solve(run: Lifetime, age: Array, cumhaz: Array, low: Array, high: Array) -> Array:
         def gap(log_wait: Array, owner: Array) -> Array:
-            reached = run._select(age.shape, (owner,))._accrued(age[owner], np.exp(log_wait))
+            reached = run._select(age.shape, (owner,))._cumhaz(age[owner], np.exp(log_wait))
             # Where a step curve lies level at the very goal, the answer is the start of that
             # stretch.
-            return np.clip(np.log(reached / accrued[owner]) + 1e-10 * run._stepped, -50, 50)
+            return np.clip(np.log(reached / cumhaz[owner]) + 1e-10 * run._stepped, -50, 50)
 
         ends = np.log(np.clip([low * (1 - 1e-9), high * (1 + 1e-9)], SHORTEST, LONGEST))
         wait = np.exp(find_root(gap, ends[0], ends[1]))
-        return np.where(accrued == 0, 0, np.where(accrued == np.inf, run._end - age, wait))
+        return np.where(cumhaz == 0, 0, np.where(cumhaz == np.inf, run._end - age, wait))
 
     at_once = max(1, 2**18 // lifetime._cost)
-    return elementwise_over(solve, lifetime, age, accrued, low, high, at_once=at_once)
+    return elementwise_over(solve, lifetime, age, cumhaz, low, high, at_once=at_once)
 
 
-def first_step(lifetime: Lifetime, age: Array, accrued: Array) -> Array:
+def first_step(lifetime: Lifetime, age: Array, cumhaz: Array) -> Array:
     """As `invert`, for a curve that falls at its breaks alone: by bisection among them."""
-    shape = np.broadcast_shapes(lifetime._batch, age.shape, accrued.shape)
+    shape = np.broadcast_shapes(lifetime._batch, age.shape, cumhaz.shape)
     steps = np.append(lifetime._breaks, np.inf)
     low, high = np.full(shape, -1), np.full(shape, steps.size - 1)
     for _ in range(steps.size.bit_length()):
         middle = (low + high + 1) // 2
-        reached = lifetime._accrued(age, np.maximum(steps[middle] - age, 0)) >= accrued * (
-            1 - 1e-10
-        )
+        reached = lifetime._cumhaz(age, np.maximum(steps[middle] - age, 0)) >= cumhaz * (1 - 1e-10)
         low, high = np.where(reached, low, middle), np.where(reached, middle, high)
-    wait = np.where(accrued == 0, 0, steps[high] - age)
-    return np.where(np.isnan(lifetime._accrued(age, np.zeros(())) + accrued), np.nan, wait)
+    wait = np.where(cumhaz == 0, 0, steps[high] - age)
+    return np.where(np.isnan(lifetime._cumhaz(age, np.zeros(())) + cumhaz), np.nan, wait)
 
 
 def find_root(rising: Callable[[Array, Array], Array], low: Array, high: Array) -> Array:

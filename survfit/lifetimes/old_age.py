@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from survfit._numbers import Array
+from survfit._validation import Array
 from survfit.lifetimes import numerics
 from survfit.lifetimes.base import Lifetime
 from survfit.lifetimes.laws import ClosedForm, Gompertz, Law, parameter
@@ -37,23 +37,23 @@ class Makeham(ClosedForm):
 
     @property
     def _ageing(self) -> Gompertz:
-        return Gompertz._of(*self._parameters[:2])
+        return Gompertz._unchecked(*self._parameters[:2])
 
     def _log_hazard(self, time: Array) -> Array:
         return np.logaddexp(self._ageing._log_hazard(time), np.log(self.c))
 
-    def _accrued(self, age: Array, wait: Array) -> Array:
-        return self._ageing._accrued(age, wait) + np.where(self.c == 0, 0, self.c * wait)
+    def _cumhaz(self, age: Array, wait: Array) -> Array:
+        return self._ageing._cumhaz(age, wait) + np.where(self.c == 0, 0, self.c * wait)
 
-    def _wait(self, age: Array, accrued: Array) -> Array:
+    def _inverse_cumhaz(self, age: Array, cumhaz: Array) -> Array:
         def sooner(amount: Array) -> Array:
-            return np.fmin(self._ageing._wait(age, amount), amount / self.c)
+            return np.fmin(self._ageing._inverse_cumhaz(age, amount), amount / self.c)
 
         # One of the two parts gives at least half of the hazard.
-        return numerics.invert(self, age, accrued, sooner(accrued / 2), sooner(accrued))
+        return numerics.invert(self, age, cumhaz, sooner(cumhaz / 2), sooner(cumhaz))
 
     def _scaled(self, ratio: Array) -> Lifetime:
-        return self._of(self.a + np.log(ratio), self._parameters[1], self.c * ratio)
+        return self._unchecked(self.a + np.log(ratio), self._parameters[1], self.c * ratio)
 
     def _endless(self) -> Array:
         _, b, c = self._parameters
@@ -93,20 +93,20 @@ class Kannisto(Law):
         super().__init__(a, b)
 
     def _log_odds(self, time: Array) -> Array:
-        return Gompertz._of(*self._parameters)._log_hazard(time)
+        return Gompertz._unchecked(*self._parameters)._log_hazard(time)
 
     def _log_hazard(self, time: Array) -> Array:
         return -softplus(-self._log_odds(time))
 
-    def _accrued(self, age: Array, wait: Array) -> Array:
+    def _cumhaz(self, age: Array, wait: Array) -> Array:
         odds, rise = self._log_odds(age), self.b * wait
         short = np.log1p(special.expit(odds) * np.expm1(rise))
         gained = np.where(np.abs(rise) < 1, short, softplus(odds + rise) - softplus(odds))
         return np.where(self.b == 0, special.expit(odds) * wait, gained / self.b)
 
-    def _wait(self, age: Array, accrued: Array) -> Array:
-        log_hazard, gained = self._log_hazard(age), np.abs(self.b) * accrued
+    def _inverse_cumhaz(self, age: Array, cumhaz: Array) -> Array:
+        log_hazard, gained = self._log_hazard(age), np.abs(self.b) * cumhaz
         log_share = np.log(-np.expm1(-gained)) - log_hazard
         falling = np.log1p(-np.minimum(np.exp(log_share), 1))
         rise = np.where(self.b > 0, softplus(gained + log_share), falling)
-        return np.where(self.b == 0, accrued / np.exp(log_hazard), rise / self.b)
+        return np.where(self.b == 0, cumhaz / np.exp(log_hazard), rise / self.b)

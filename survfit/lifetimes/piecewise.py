@@ -7,7 +7,7 @@ import copy
 import numpy as np
 from scipy import special
 
-from survfit._numbers import Array
+from survfit._validation import Array
 from survfit.lifetimes.base import Index, Lifetime, select
 
 
@@ -27,9 +27,9 @@ def tilt_for(fraction: Array) -> Array:
     return tilt
 
 
-def harmonic_fraction(spent: Array) -> Array:
+def harmonic_fraction(cumhaz: Array) -> Array:
     """The mean fraction of an interval that those who die in it live, under Balducci's rule."""
-    return np.where(spent > 0, mean_fraction(spent) * spent / np.expm1(spent), 0.5)
+    return np.where(cumhaz > 0, mean_fraction(cumhaz) * cumhaz / np.expm1(cumhaz), 0.5)
 
 
 def _dead_by(fraction: Array, tilt: Array) -> Array:
@@ -40,31 +40,31 @@ def _dead_by(fraction: Array, tilt: Array) -> Array:
 
 
 class Piecewise(Lifetime):
-    """Intervals between `edges`, over which the hazard adds up to `spent`.
+    """Intervals between `edges`, over which the hazard adds up to `cumhaz`.
 
     Within one, deaths have a density in proportion to exp(tilt · s): 0 is uniform, and -spent is a
     constant force. A `harmonic` interval follows Balducci's rule instead. Without a `tail`, the
-    last interval's `spent` is infinite. A matrix of `spent` is a column of lifetimes.
+    last interval's `cumhaz` is infinite. A matrix of `cumhaz` is a column of lifetimes.
     """
 
     def __init__(
-        self, edges: Array, spent: Array, tilt: Array, harmonic: Array, tail: Lifetime | None
+        self, edges: Array, cumhaz: Array, tilt: Array, harmonic: Array, tail: Lifetime | None
     ) -> None:
         self._edges, self._widths = edges, np.diff(edges)
-        self._spent, self._tilt, self._harmonic = np.atleast_2d(spent), tilt, harmonic
+        self._interval_cumhaz, self._tilt, self._harmonic = np.atleast_2d(cumhaz), tilt, harmonic
         self._tail, self._start, self._breaks = tail, float(edges[0]), edges
         self._end = np.inf if tail else float(edges[-1])
-        self._row = np.arange(len(spent))[:, None] if spent.ndim == 2 else np.zeros((), int)
+        self._row = np.arange(len(cumhaz))[:, None] if cumhaz.ndim == 2 else np.zeros((), int)
         self._batch = self._row.shape
-        self._cumulative = np.pad(np.cumsum(self._spent, axis=1), ((0, 0), (1, 0)))
+        self._cumulative = np.pad(np.cumsum(self._interval_cumhaz, axis=1), ((0, 0), (1, 0)))
 
-        rows, places = np.arange(len(self._spent))[:, None], np.arange(len(self._widths))
+        rows, places = np.arange(len(self._interval_cumhaz))[:, None], np.arange(len(self._widths))
         self._lived = self._years_left(rows, places, np.zeros(()))
         self._expectancy = np.zeros_like(self._cumulative)
         if tail:
-            self._expectancy[:, -1] = tail._remaining(edges[-1:], np.array(np.inf)).ravel()
+            self._expectancy[:, -1] = tail._restricted_mean(edges[-1:], np.array(np.inf)).ravel()
         for place in reversed(range(len(self._widths))):
-            onward = np.exp(-self._spent[:, place]) * self._expectancy[:, place + 1]
+            onward = np.exp(-self._interval_cumhaz[:, place]) * self._expectancy[:, place + 1]
             self._expectancy[:, place] = self._lived[:, place] + onward
 
     def _select(self, shape: tuple[int, ...], index: Index) -> Lifetime:
@@ -81,7 +81,7 @@ class Piecewise(Lifetime):
     def _fractions(self) -> Array:
         """The share of each interval that is lived by those who die in it."""
         return np.where(
-            self._harmonic, harmonic_fraction(self._spent[0]), mean_fraction(self._tilt)
+            self._harmonic, harmonic_fraction(self._interval_cumhaz[0]), mean_fraction(self._tilt)
         )
 
     def _locate(self, time: Array) -> tuple[Array, Array]:
@@ -91,26 +91,28 @@ class Piecewise(Lifetime):
 
     def _within(self, row: Array, place: Array, fraction: Array) -> Array:
         """The hazard accrued since the start of the interval."""
-        spent, tilt = self._spent[row, place], self._tilt[place]
-        dying = -np.expm1(-spent)
+        cumhaz, tilt = self._interval_cumhaz[row, place], self._tilt[place]
+        dying = -np.expm1(-cumhaz)
         dead = dying * _dead_by(fraction, tilt)
         accrued = -np.log1p(-dead)
         if np.any(dead > 0.99):
-            alive = np.exp(-spent) + dying * _dead_by(1 - fraction, -tilt)
+            alive = np.exp(-cumhaz) + dying * _dead_by(1 - fraction, -tilt)
             accrued = np.where(dead > 0.99, -np.log(alive), accrued)
         if self._harmonic.any():
-            accrued = np.where(self._harmonic[place], np.log1p(fraction * np.expm1(spent)), accrued)
+            accrued = np.where(
+                self._harmonic[place], np.log1p(fraction * np.expm1(cumhaz)), accrued
+            )
         return accrued
 
     def _years_left(self, row: Array, place: Array, fraction: Array) -> Array:
         """The time lived in the rest of the interval, for each person alive at its start."""
-        spent, tilt, rest = self._spent[row, place], self._tilt[place], 1 - fraction
-        dying = -np.expm1(-spent) * _dead_by(rest, -tilt)
-        share = rest * (np.exp(-spent) + dying * mean_fraction(tilt * rest))
+        cumhaz, tilt, rest = self._interval_cumhaz[row, place], self._tilt[place], 1 - fraction
+        dying = -np.expm1(-cumhaz) * _dead_by(rest, -tilt)
+        share = rest * (np.exp(-cumhaz) + dying * mean_fraction(tilt * rest))
         if self._harmonic.any():
-            odds = np.expm1(spent)
+            odds = np.expm1(cumhaz)
             share = np.where(
-                self._harmonic[place], (spent - np.log1p(fraction * odds)) / odds, share
+                self._harmonic[place], (cumhaz - np.log1p(fraction * odds)) / odds, share
             )
         return self._widths[place] * share
 
@@ -118,54 +120,58 @@ class Piecewise(Lifetime):
         place, fraction = self._locate(time)
         return self._cumulative[self._row, place] + self._within(self._row, place, fraction)
 
-    def _accrued(self, age: Array, wait: Array) -> Array:
+    def _cumhaz(self, age: Array, wait: Array) -> Array:
         last, until = self._edges[-1], age + wait
         if not self._tail:
-            accrued = np.where(until >= last, np.inf, self._body(until) - self._body(age))
-            return np.where((wait == 0) & (age >= last), 0, np.maximum(accrued, 0))
-        accrued = np.maximum(self._body(until) - self._body(age), 0)
+            cumhaz = np.where(until >= last, np.inf, self._body(until) - self._body(age))
+            return np.where((wait == 0) & (age >= last), 0, np.maximum(cumhaz, 0))
+        cumhaz = np.maximum(self._body(until) - self._body(age), 0)
         if not np.any(until > last):
-            return accrued
+            return cumhaz
         beyond = np.maximum(wait - np.maximum(last - age, 0), 0)
-        return accrued + self._tail._accrued(np.maximum(age, last), beyond)
+        return cumhaz + self._tail._cumhaz(np.maximum(age, last), beyond)
 
     def _log_hazard(self, time: Array) -> Array:
         place, fraction = self._locate(time)
-        spent, tilt = self._spent[self._row, place], self._tilt[place]
+        cumhaz, tilt = self._interval_cumhaz[self._row, place], self._tilt[place]
         accrued = self._within(self._row, place, fraction)
         density = tilt * fraction - np.maximum(tilt, 0) - np.log(special.exprel(-np.abs(tilt)))
-        log_dying = np.log(-np.expm1(-spent))
-        inside = log_dying + np.where(self._harmonic[place], spent - accrued, density + accrued)
+        log_dying = np.log(-np.expm1(-cumhaz))
+        inside = log_dying + np.where(self._harmonic[place], cumhaz - accrued, density + accrued)
         last = self._edges[-1]
         beyond = self._tail._log_hazard(np.maximum(time, last)) if self._tail else np.inf
         return np.where(time >= last, beyond, inside - np.log(self._widths[place]))
 
     def _complete(self, age: Array) -> Array:
         row, (place, fraction), last = self._row, self._locate(age), self._edges[-1]
-        onward = np.exp(-self._spent[row, place]) * self._expectancy[row, place + 1]
+        onward = np.exp(-self._interval_cumhaz[row, place]) * self._expectancy[row, place + 1]
         years = self._years_left(row, place, fraction) + onward
         years = years * np.exp(self._within(row, place, fraction))
         late = (age > last) & (age < np.inf)
         if self._tail and late.any():
-            tail = self._tail._remaining(np.where(late, age, np.nan), np.array(np.inf))
+            tail = self._tail._restricted_mean(np.where(late, age, np.nan), np.array(np.inf))
             return np.where(late, tail, years)
         return np.where(age >= self._end, 0, years)
 
-    def _remaining(self, age: Array, horizon: Array) -> Array:
+    def _restricted_mean(self, age: Array, horizon: Array) -> Array:
         if np.all(horizon == np.inf):
             return self._complete(age) + np.zeros_like(horizon)
-        beyond = np.exp(-self._accrued(age, horizon)) * self._complete(age + horizon)
+        beyond = np.exp(-self._cumhaz(age, horizon)) * self._complete(age + horizon)
         return np.clip(self._complete(age) - beyond, 0, horizon)
 
-    def _wait(self, age: Array, accrued: Array) -> Array:
+    def _inverse_cumhaz(self, age: Array, accrued: Array) -> Array:
         if self._batch:
-            return super()._wait(age, accrued)
+            return super()._inverse_cumhaz(age, accrued)
         cumulative, last = self._cumulative[0], self._edges[-1]
         target = self._body(age) + accrued
         place = np.searchsorted(cumulative[1:-1], target)
-        spent, tilt, within = self._spent[0, place], self._tilt[place], target - cumulative[place]
-        dead = np.expm1(-within) / np.expm1(-spent)
-        alive = np.exp(-within) * np.expm1(within - spent) / np.expm1(-spent)
+        cumhaz, tilt, within = (
+            self._interval_cumhaz[0, place],
+            self._tilt[place],
+            target - cumulative[place],
+        )
+        dead = np.expm1(-within) / np.expm1(-cumhaz)
+        alive = np.exp(-within) * np.expm1(within - cumhaz) / np.expm1(-cumhaz)
         # Count from the end of the interval at which deaths are the sparser.
         near, size = np.where(tilt > 0, 1 - dead, dead), -np.abs(tilt)
         mixed = np.where(
@@ -173,11 +179,13 @@ class Piecewise(Lifetime):
         )
         fraction = np.where(size == 0, near, mixed / size)
         fraction = np.where(tilt > 0, 1 - fraction, fraction)
-        fraction = np.where(self._harmonic[place], np.expm1(within) / np.expm1(spent), fraction)
+        fraction = np.where(self._harmonic[place], np.expm1(within) / np.expm1(cumhaz), fraction)
         wait = self._edges[place] + self._widths[place] * np.clip(fraction, 0, 1) - age
         wait = np.where(target == np.inf, last - age, wait)
         if self._tail:
             over = np.where(age >= last, accrued, np.maximum(target - cumulative[-1], 0))
-            beyond = np.maximum(last - age, 0) + self._tail._wait(np.maximum(age, last), over)
+            beyond = np.maximum(last - age, 0) + self._tail._inverse_cumhaz(
+                np.maximum(age, last), over
+            )
             wait = np.where(over > 0, beyond, wait)
         return np.where((accrued == 0) & ~np.isnan(age), 0, np.maximum(wait, 0))

@@ -8,7 +8,7 @@ import math
 import numpy as np
 from scipy import special
 
-from survfit._numbers import Array
+from survfit._validation import Array
 
 _FRACTION_DEPTH = 42  # The error falls like exp(-4 sqrt(depth * x)): below 1e-15 from x = 2.
 _EXP1_SERIES = [(-1) ** (k + 1) / (k * math.factorial(k)) for k in range(23, 0, -1)]

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from survfit._numbers import Array
+from survfit._validation import Array
 from survfit.lifetimes import numerics
 from survfit.lifetimes.base import Index, Lifetime, select
 
@@ -50,17 +50,17 @@ class SplineLaw(Lifetime):
         basis = spline_basis(np.log(np.clip(time, 1e-300, 1e300)), self._knots, derivative)
         return np.asarray(sum(a * b for a, b in zip(self._coefficients, basis, strict=True)))
 
-    def _spent(self, time: Array) -> Array:
+    def _cumhaz_at(self, time: Array) -> Array:
         return np.where(time == 0, 0 * self._level, np.exp(self._level + self._spline(time)))
 
-    def _accrued(self, age: Array, wait: Array) -> Array:
-        return np.maximum(self._spent(age + wait) - self._spent(age), 0)
+    def _cumhaz(self, age: Array, wait: Array) -> Array:
+        return np.maximum(self._cumhaz_at(age + wait) - self._cumhaz_at(age), 0)
 
     def _log_hazard(self, time: Array) -> Array:
         slope = np.maximum(self._spline(time, derivative=True), 0)
         return self._level + self._spline(time) + np.log(slope / np.maximum(time, 1e-300))
 
-    def _remaining(self, age: Array, horizon: Array) -> Array:
+    def _restricted_mean(self, age: Array, horizon: Array) -> Array:
         # A replicate's patients differ by a ratio alone, which is measured from their mean.
         level = np.asarray(self._level)
         mean = (

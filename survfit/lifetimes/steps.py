@@ -7,13 +7,13 @@ from functools import cached_property
 
 import numpy as np
 
-from survfit._numbers import Array
+from survfit._validation import Array
 from survfit.lifetimes import numerics
 from survfit.lifetimes.base import Index, Lifetime, select
 
 # The jump that takes a curve to zero. It is finite so that later entrants can start afresh.
-WIPE_OUT = 1000.0
-_CELLS_AT_ONCE = 2**16
+INFINITE_JUMP = 1000.0
+_CELLS_CHUNK = 2**16
 
 
 def steps_by(steps: Array, time: Array) -> Array:
@@ -37,9 +37,9 @@ class StepCurve(Lifetime):
         self._breaks = self._times = np.maximum(times, 1e-300)
         self._levels = np.pad(np.cumsum(jumps, axis=1), ((0, 0), (1, 0)))
         self._curve_ends = np.full(len(jumps), np.inf)
-        for curve in np.flatnonzero(self._levels[:, -1] >= WIPE_OUT):
+        for curve in np.flatnonzero(self._levels[:, -1] >= INFINITE_JUMP):
             final = np.flatnonzero(jumps[curve])[-1]
-            if jumps[curve, final] >= WIPE_OUT:
+            if jumps[curve, final] >= INFINITE_JUMP:
                 self._curve_ends[curve] = times[final]
         self._curves_known = np.where(self._curve_ends < np.inf, np.inf, last)
         self._choose(row, ratio)
@@ -47,7 +47,7 @@ class StepCurve(Lifetime):
     def _choose(self, row: Array, ratio: Array | None) -> None:
         self._row, self._ratio = row, ratio
         self._batch = np.broadcast_shapes(np.shape(row), () if ratio is None else np.shape(ratio))
-        self._end, self._known = self._curve_ends[row], self._curves_known[row]
+        self._end, self._observed_until = self._curve_ends[row], self._curves_known[row]
 
     def _select(self, shape: tuple[int, ...], index: Index) -> Lifetime:
         chosen = copy.copy(self)
@@ -70,19 +70,19 @@ class StepCurve(Lifetime):
     def _log_hazard(self, time: Array) -> Array:
         return np.full(np.broadcast_shapes(self._batch, time.shape), -np.inf)
 
-    def _accrued(self, age: Array, wait: Array) -> Array:
+    def _cumhaz(self, age: Array, wait: Array) -> Array:
         until = age + wait
         rise = (
             self._levels[self._row, self._passed(until)]
             - self._levels[self._row, self._passed(age)]
         )
-        rise = np.where(rise > 0.99 * WIPE_OUT, np.inf, rise)
+        rise = np.where(rise > 0.99 * INFINITE_JUMP, np.inf, rise)
         return np.where(np.isnan(until), np.nan, rise) * self._factor
 
-    def _wait(self, age: Array, accrued: Array) -> Array:
+    def _inverse_cumhaz(self, age: Array, cumhaz: Array) -> Array:
         """The first step that reaches the level, by bisection in every curve at once."""
         start = self._passed(age)
-        goal = np.minimum(accrued / self._factor * (1 - 1e-10), 0.99 * WIPE_OUT)
+        goal = np.minimum(cumhaz / self._factor * (1 - 1e-10), 0.99 * INFINITE_JUMP)
         goal = self._levels[self._row, start] + goal
         low = np.broadcast_to(start, goal.shape)
         high = np.full(goal.shape, self._times.size + 1)
@@ -91,9 +91,9 @@ class StepCurve(Lifetime):
             reached = self._levels[self._row, middle] >= goal
             low, high = np.where(reached, low, middle), np.where(reached, middle, high)
         wait = np.append(self._times, np.inf)[np.maximum(high - 1, 0)] - age
-        return np.where(np.isnan(goal + age), np.nan, np.where(accrued == 0, 0, wait))
+        return np.where(np.isnan(goal + age), np.nan, np.where(cumhaz == 0, 0, wait))
 
-    def _remaining(self, age: Array, horizon: Array) -> Array:
+    def _restricted_mean(self, age: Array, horizon: Array) -> Array:
         top = self._times[-1]
         within = np.clip(top - age, 0, horizon)
         if self._ratio is None:
@@ -103,7 +103,7 @@ class StepCurve(Lifetime):
             years = numerics.across_ratios(
                 lambda r: self._summed(age, within, r), self._ratio, spans
             )
-        alive = np.exp(-self._accrued(age, within))
+        alive = np.exp(-self._cumhaz(age, within))
         return years + np.where(alive == 0, 0, alive * (horizon - within))
 
     @cached_property
@@ -121,7 +121,7 @@ class StepCurve(Lifetime):
                 self._times[step] - time + np.exp(-jump) * self._years_after_step[self._row, step]
             )
 
-        beyond = np.exp(-self._accrued(age, within)) * to_last_step(age + within)
+        beyond = np.exp(-self._cumhaz(age, within)) * to_last_step(age + within)
         return np.clip(to_last_step(age) - beyond, 0, within)
 
     def _summed(self, age: Array, within: Array, ratio: Array) -> Array:
@@ -139,7 +139,7 @@ class StepCurve(Lifetime):
         edges = np.concatenate([[-np.inf], self._times, [np.inf]])[first : last + 2]
         flat = [np.ravel(each) for each in (row, age, age + within)]
         years = np.empty(ratios.shape)
-        across = max(1, _CELLS_AT_ONCE // max(1, edges.size))
+        across = max(1, _CELLS_CHUNK // max(1, edges.size))
         step = max(1, across // ratios.shape[1])
         for at in range(0, row.size, step):
             run = slice(at, at + step)

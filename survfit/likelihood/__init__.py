@@ -1,1 +1,1 @@
-"""Families, the censored likelihood and its solver. Arrays only."""
+"""Families and rows to a loss with derivatives. Arrays only."""

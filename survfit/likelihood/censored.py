@@ -6,43 +6,23 @@ import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple, cast
+from typing import Any, cast
 
 import numpy as np
 
-from survfit._numbers import Array
-from survfit.likelihood.family import ExitFamily, Exposure, Family
-from survfit.likelihood.jet import Jet
-from survfit.likelihood.layout import Designs, Layout
-from survfit.likelihood.newton import Sums
+from survfit._validation import Array
+from survfit.cohorts.spells import Spells
+from survfit.families.base import ExitFamily, Family, PersonTime
+from survfit.families.jet import Jet
+from survfit.likelihood.accumulate import Accumulator, Designs
+from survfit.optimize.newton import LossDerivatives
 
 _BLOCK_ROWS = 8192
-_MOST_MIXED_ROWS = 4096
+_MAX_MIXED_ROWS = 4096
 _BLOCK_CELLS = 64_000  # Rows by replicates. The temporaries of one block stay in cache.
 
 # Being seen alive after entry turns an empty row into a censored one, and _LEFT into _INTERVAL.
 _EMPTY, _CENSORED, _DEATH, _LEFT, _INTERVAL = range(5)
-
-
-class Spells(NamedTuple):
-    """Who was seen when: at risk from `entry`, alive at `lower`, dead by `upper`.
-
-    `upper` equals `lower` for an exact death, and is infinite for a censored row.
-    """
-
-    entry: Array
-    lower: Array
-    upper: Array
-
-    def take(self, rows: Any) -> Spells:
-        return Spells(self.entry[rows], self.lower[rows], self.upper[rows])
-
-    def typical_times(self) -> Array:
-        """One time for each row: its exit, or the middle of its interval."""
-        vague = (self.upper > self.lower) & (self.upper < np.inf)
-        if not np.count_nonzero(vague):
-            return self.lower
-        return np.where(vague, (self.lower + self.upper) / 2, self.lower)
 
 
 @dataclass
@@ -57,7 +37,7 @@ class _Block:
     died: Array | None = None
 
 
-class Likelihood(Layout):
+class Likelihood(Accumulator):
     """Minus the log-likelihood of a cohort, as a function of the working parameters.
 
     Patients are sorted by their kind of censoring, so that each block takes a single formula and no
@@ -92,11 +72,13 @@ class Likelihood(Layout):
         total = 0.0
         for run in self._runs:
             if run.kind == _DEATH:
-                pace = self.family.log_pace(run.lower)
-                total += pace.sum() if weights is None else pace @ weights[run.rows]
+                log_jacobian = self.family.log_jacobian(run.lower)
+                total += log_jacobian.sum() if weights is None else log_jacobian @ weights[run.rows]
         return float(total)
 
-    def sums(self, params: Array, weights: Array | None, chosen: Any = slice(None)) -> Sums:
+    def sums(
+        self, params: Array, weights: Array | None, chosen: Any = slice(None)
+    ) -> LossDerivatives:
         """The loss and its derivatives for the `chosen` rows of sorted `weights`."""
         count = len(params) if weights is None else len(weights[chosen, :0])
         single, total = count == 1, None
@@ -110,7 +92,7 @@ class Likelihood(Layout):
     @cached_property
     def _blocks_of_one(self) -> list[_Block]:
         """In a small cohort the calls cost more than the arithmetic, so two kinds become one."""
-        small = self.order.size <= _MOST_MIXED_ROWS and self._expected is None
+        small = self.order.size <= _MAX_MIXED_ROWS and self._expected is None
         kinds = [run.kind for run in self._runs]
         if small and isinstance(self.family, ExitFamily) and kinds == [_CENSORED, _DEATH]:
             alive, dead = self._runs
@@ -138,8 +120,8 @@ class Likelihood(Layout):
             scores = np.empty((self.size, block.lower.size))
             for slot, design, slope in zip(self.slots, self.designs, loss.gradient, strict=True):
                 scores[slot] = -slope if design is None else -slope * design[:, block.rows]
-            pace = self.family.log_pace(block.lower) if block.kind == _DEATH else 0
-            yield self.order[block.rows], pace - loss.value, scores.T
+            log_jacobian = self.family.log_jacobian(block.lower) if block.kind == _DEATH else 0
+            yield self.order[block.rows], log_jacobian - loss.value, scores.T
 
     def _blocks(self, replicates: int) -> Iterator[_Block]:
         length = min(_BLOCK_ROWS, max(64, _BLOCK_CELLS // replicates))
@@ -169,40 +151,40 @@ class Likelihood(Layout):
         if block.upper is None:
             return family.cumulative_hazard(predictors, block.entry, block.lower)
         if block.kind == _LEFT:
-            accrued = family.cumulative_hazard(predictors, block.entry, block.upper)
+            cumhaz = family.cumulative_hazard(predictors, block.entry, block.upper)
             if expected is not None:  # A death at time 0, on a clock of log time.
-                accrued = accrued._replace(
-                    value=accrued.value + expected * np.exp(-family.log_pace(block.upper))
+                cumhaz = cumhaz._replace(
+                    value=cumhaz.value + expected * np.exp(-family.log_jacobian(block.upper))
                 )
-            return _dies_within(accrued)
+            return _dies_within(cumhaz)
         within = _dies_within(family.cumulative_hazard(predictors, block.lower, block.upper))
         return within.plus(family.cumulative_hazard(predictors, block.entry, block.lower))
 
 
-def exposure_of(family: Family, spells: Spells, weights: Array | None) -> Exposure:
+def person_time_of(family: Family, spells: Spells, weights: Array | None) -> PersonTime:
     """The time at risk, taking a death in an interval to fall at its middle."""
     entry = spells.entry if np.count_nonzero(spells.entry) else np.zeros(1)
-    return Exposure(family.clock(entry), family.clock(spells.typical_times()), weights)
+    return PersonTime(family.clock(entry), family.clock(spells.typical_times()), weights)
 
 
 def _kinds(spells: Spells) -> Array:
     entry, lower, upper = spells
     seen_alive, exact = (lower > entry).view(np.int8), (lower == upper).view(np.int8)
-    vague = (upper < np.inf).view(np.int8) - exact
+    interval_censored = (upper < np.inf).view(np.int8) - exact
     # Arithmetic on bytes, as masks that switch at random are several times slower.
-    return np.maximum(exact * _DEATH, vague * _LEFT + seen_alive)
+    return np.maximum(exact * _DEATH, interval_censored * _LEFT + seen_alive)
 
 
 def _dies_of_either(family: Family, predictors: list[Array], block: _Block, expected: Array) -> Jet:
     """H - log(h* + h), for an exact death under the expected hazard h* and the excess h."""
-    accrued = family.cumulative_hazard(predictors, block.entry, block.lower)
-    log_excess = accrued.minus(family.death(predictors, block.entry, block.lower))
-    log_total = np.logaddexp(log_excess.value, np.log(expected) - family.log_pace(block.lower))
+    cumhaz = family.cumulative_hazard(predictors, block.entry, block.lower)
+    log_excess = cumhaz.minus(family.death(predictors, block.entry, block.lower))
+    log_total = np.logaddexp(log_excess.value, np.log(expected) - family.log_jacobian(block.lower))
     share = np.exp(log_excess.value - log_total)
-    return accrued.minus(log_excess.through(log_total, share, share * (1 - share)))
+    return cumhaz.minus(log_excess.through(log_total, share, share * (1 - share)))
 
 
-def _dies_within(accrued: Jet) -> Jet:
+def _dies_within(cumhaz: Jet) -> Jet:
     """-log(1 - exp(-H)), for the hazard H accrued over an interval."""
-    odds = 1 / np.expm1(accrued.value)
-    return accrued.through(np.log1p(odds), -odds, odds * (1 + odds))
+    odds = 1 / np.expm1(cumhaz.value)
+    return cumhaz.through(np.log1p(odds), -odds, odds * (1 + odds))

@@ -7,17 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from survfit._numbers import Array
-from survfit.likelihood.censored import Spells
-from survfit.likelihood.family import HazardFamily
-from survfit.likelihood.jet import Jet
-from survfit.likelihood.layout import Designs, Layout
-from survfit.likelihood.newton import Sums
+from survfit._validation import Array
+from survfit.cohorts.spells import Spells
+from survfit.families.base import HazardFamily
+from survfit.families.jet import Jet
+from survfit.likelihood.accumulate import Accumulator, Designs
+from survfit.optimize.newton import LossDerivatives
 
-_CELLS_AT_ONCE = 2**16
+_CELLS_CHUNK = 2**16
 
 
-class FrailtyLikelihood(Layout):
+class FrailtyLikelihood(Accumulator):
     """As `Likelihood`, with the log of the frailty's variance as one more parameter.
 
     A cluster with D deaths, and cumulative hazards that add up to H at exit and E at entry, adds
@@ -59,9 +59,11 @@ class FrailtyLikelihood(Layout):
         return np.append(super().reach(), 1)
 
     def clock_term(self, weights: Array | None) -> float:
-        return float(self.family.log_pace(self._exits) @ (self._frequency * self._died))
+        return float(self.family.log_jacobian(self._exits) @ (self._frequency * self._died))
 
-    def sums(self, params: Array, weights: Array | None, chosen: Any = slice(None)) -> Sums:
+    def sums(
+        self, params: Array, weights: Array | None, chosen: Any = slice(None)
+    ) -> LossDerivatives:
         starts = self._starts
         copies = (
             np.ones((1, starts.size))
@@ -70,12 +72,12 @@ class FrailtyLikelihood(Layout):
         )
         params = np.broadcast_to(params, (len(copies), self.size))
         total = self.zeros(len(copies))
-        step = max(1, _CELLS_AT_ONCE // self.order.size)
+        step = max(1, _CELLS_CHUNK // self.order.size)
         for at in range(0, len(copies), step):
             run = slice(at, at + step)
             for clusters in self._runs_of_clusters():
                 self._add_clusters(
-                    Sums(*(each[run] for each in total)),
+                    LossDerivatives(*(each[run] for each in total)),
                     params[run],
                     copies[run, clusters],
                     clusters,
@@ -90,7 +92,9 @@ class FrailtyLikelihood(Layout):
             slice(a, b) for a, b in zip(cuts, [*cuts[1:], self._starts.size], strict=True) if a < b
         ]
 
-    def _add_clusters(self, total: Sums, params: Array, copies: Array, clusters: slice) -> Array:
+    def _add_clusters(
+        self, total: LossDerivatives, params: Array, copies: Array, clusters: slice
+    ) -> Array:
         """Add some clusters' terms to the total, and give each one's gradient."""
         starts = self._starts[clusters]
         rows = slice(
@@ -106,19 +110,19 @@ class FrailtyLikelihood(Layout):
         scores = np.zeros((*copies.shape, self.size))
         loss, by_variance, twice = (-each for each in _rising_product(deaths, variance))
         for sign, times, counts in self._ends:
-            spent = self.family.cumulative_hazard(predictors, None, times[rows])
-            value, slope, bend, in_variance, mixed, in_variance_twice = (
+            cumhaz = self.family.cumulative_hazard(predictors, None, times[rows])
+            value, slope, second_derivative, in_variance, mixed, in_variance_twice = (
                 sign * each
                 for each in _log_transform(
-                    np.add.reduceat(spent.value * counts[rows], starts, axis=1),
+                    np.add.reduceat(cumhaz.value * counts[rows], starts, axis=1),
                     deaths * (sign > 0),
                     variance,
                 )
             )
-            gradients = self._by_cluster(spent, counts[rows], rows, starts)
-            total.hessian[:, :-1, :-1] += (gradients * (copies * bend)[..., None]).swapaxes(
-                1, 2
-            ) @ gradients
+            gradients = self._by_cluster(cumhaz, counts[rows], rows, starts)
+            total.hessian[:, :-1, :-1] += (
+                gradients * (copies * second_derivative)[..., None]
+            ).swapaxes(1, 2) @ gradients
             total.hessian[:, :-1, -1] += np.einsum("rc,rcp->rp", copies * mixed, gradients)
             scores[..., :-1] += slope[..., None] * gradients
             loss, by_variance, twice = (
@@ -127,7 +131,7 @@ class FrailtyLikelihood(Layout):
                 twice + in_variance_twice,
             )
             terms = terms.plus(
-                spent._replace(value=0.0).times(slope[:, member] * drawn * counts[rows])
+                cumhaz._replace(value=0.0).times(slope[:, member] * drawn * counts[rows])
             )
         by_rows = self.unpacked(self.tally(terms, rows, None))
         total.gradient[:, :-1] += by_rows.gradient
@@ -180,18 +184,18 @@ def _rising_product(deaths: Array, variance: Array) -> list[Array]:
     ]
 
 
-def _log_transform(spent: Array, deaths: Array, variance: Array) -> tuple[Array, ...]:
+def _log_transform(cumhaz: Array, deaths: Array, variance: Array) -> tuple[Array, ...]:
     """(1/v + D) log(1 + vH), and its derivatives in H, HH, log v, H and log v, and log v twice."""
-    x = variance * spent
+    x = variance * cumhaz
     left, per_x = 1 / (1 + x), np.where(x > 0, np.log1p(x) / x, 1)
-    gap = spent * np.where(x < 1e-4, x * (-1 / 2 + x * (2 / 3 - x * 3 / 4)), left - per_x)
-    slope, mixed = (1 + variance * deaths) * left, variance * (deaths - spent) * left**2
-    value = spent * per_x + deaths * np.log1p(x)
+    gap = cumhaz * np.where(x < 1e-4, x * (-1 / 2 + x * (2 / 3 - x * 3 / 4)), left - per_x)
+    slope, mixed = (1 + variance * deaths) * left, variance * (deaths - cumhaz) * left**2
+    value = cumhaz * per_x + deaths * np.log1p(x)
     return (
         value,
         slope,
         -variance * slope * left,
         gap + deaths * x * left,
         mixed,
-        spent * mixed - gap,
+        cumhaz * mixed - gap,
     )

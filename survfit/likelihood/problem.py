@@ -1,170 +1,186 @@
-"""The problem of fitting a family to a cohort in memory."""
+"""The search for the maximum of a family's penalised likelihood, wherever the rows lie."""
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from functools import cached_property, partial
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from survfit._numbers import Array
-from survfit.likelihood.censored import Likelihood, Spells, exposure_of
-from survfit.likelihood.family import Exposure, Family, HazardFamily
-from survfit.likelihood.frailty import FrailtyLikelihood
-from survfit.likelihood.newton import VANISHED, Solution, Sums
-from survfit.likelihood.paths import Path, Twisted
-from survfit.likelihood.penalty import ridge_for
-from survfit.likelihood.regression import Regression
-from survfit.likelihood.scaling import Covariates, Scaling
-from survfit.likelihood.search import ROUGH, Search, Weighted
+from survfit._validation import Array
+from survfit.families.base import Family
+from survfit.likelihood.parameters import ParameterMap
+from survfit.likelihood.scaling import Scaling
+from survfit.optimize.newton import REFIT_TOLERANCE, Solution, minimise, restart, tolerance_for
+from survfit.optimize.paths import STRAIGHT, Path
+from survfit.optimize.penalty import Objective, penalised
 
-_PILOT_ROWS = 8000
-FEWEST_FOR_A_PILOT = 4 * _PILOT_ROWS
+ROUGH = 1e-2  # The tolerance of a fit that only gives start values.
 
 
-@dataclass(frozen=True)
-class Sample:
-    """A cohort as arrays. Every vector has an entry for each patient.
+class Weighted(NamedTuple):
+    """The sums under so many weightings, and the ridge of each on every parameter."""
 
-    `expected` is the population's hazard at each exit, and `frailty` numbers the clusters.
-    """
-
-    spells: Spells
-    columns: Covariates
-    weights: Array | None = None
-    ancillary: Covariates | None = None
-    expected: Array | None = None
-    frailty: Array | None = None
-
-    def thinned(self, stride: int) -> Sample:
-        """Every so many rows, weighted up to stand for all."""
-        rows = slice(None, None, stride)
-        spells = self.spells.take(rows)
-        weights = np.ones(spells.lower.size) if self.weights is None else self.weights[rows]
-        return Sample(
-            spells,
-            [each[rows].copy() for each in self.columns],
-            stride * weights,
-            None if self.ancillary is None else [each[rows].copy() for each in self.ancillary],
-            None if self.expected is None else self.expected[rows],
-        )
+    problems: int
+    sums: Objective
+    ridge: Array | None
 
 
-class Problem(Search):
-    """The penalised likelihood of one sample, ready to be solved under any weights."""
+class LikelihoodProblem(ABC):
+    """A subclass holds the rows, and sets their number and their mean weight, the `unit`."""
+
+    rows: int
+    unit: float
+    # With late entry or an expected hazard the loss need not be convex, and may have two optima.
+    ordinary: bool
 
     def __init__(
-        self, family: Family, sample: Sample, penalty: float, like: Regression | None = None
+        self,
+        family: Family,
+        penalty: float,
+        scaling: Scaling,
+        ancillary: Scaling | None,
+        frailty: bool,
     ) -> None:
-        """`like` lends its scalings, so that the parameters of the two mean the same."""
-        ancillary = None
-        if sample.ancillary is not None:
-            ancillary = like.ancillary if like else Scaling.of(sample.ancillary, sample.weights)
-        scaling = like.scaling if like else Scaling.of(sample.columns, sample.weights)
-        super().__init__(family, penalty, scaling, ancillary, sample.frailty is not None)
-        self.sample, self.rows, family = sample, sample.spells.lower.size, self.family
-        self.unit = 1.0 if sample.weights is None else float(sample.weights.mean())
-        self.ordinary = sample.expected is None and not np.count_nonzero(sample.spells.entry)
-        self._twisted: Path | None = None
+        self.penalty, self._centred = penalty, family
+        # Centring time would add each patient's own shape to their level: another model.
+        self.family = (
+            replace(family, centre=0.0) if ancillary and not family.accelerated else family
+        )
+        self.parameter_map = ParameterMap(self.family, scaling, ancillary, frailty)
 
-        designs: list[Any] = [None] * (1 + len(family.shape_names))
-        designs[0] = partial(scaling.sorted_design, sample.columns)
-        if ancillary and sample.ancillary is not None:
-            designs[1] = partial(ancillary.sorted_design, sample.ancillary)
-        self.likelihood: Likelihood | FrailtyLikelihood
-        if sample.frailty is None:
-            self.likelihood = Likelihood(family, sample.spells, designs, sample.expected)
-        else:
-            assert isinstance(family, HazardFamily)
-            self.likelihood = FrailtyLikelihood(
-                family, sample.spells, designs, sample.frailty, sample.weights
-            )
-
-    @cached_property
+    @property
+    @abstractmethod
     def reach(self) -> Array:
-        return self.likelihood.reach()
+        """The most that a unit of each parameter moves any row's predictor."""
 
+    @abstractmethod
     def lowest_shapes(self, params: Array) -> list[float]:
-        # Only the ancillary columns move the shapes, so one patient stands for all without them.
-        rows = slice(None if self.regression.ancillary else 1)
-        return [np.min(each) for each in self.likelihood.predictors(params[None], rows)[1:]]
+        """The least of any row's value of each shape parameter."""
 
+    @abstractmethod
+    def _weighted(self, weights: Array | None) -> Weighted:
+        """The likelihood under rows of weights, or under the cohort's own."""
+
+    @abstractmethod
     def _pilot(self) -> Array | None:
-        if self.rows < FEWEST_FOR_A_PILOT:
-            return None
-        thin = self.sample.thinned(self.rows // _PILOT_ROWS)
-        pilot = Problem(self._centred, thin, self.penalty, self.regression).solve(ROUGH)
-        if not pilot.converged[0] or VANISHED in pilot.params:
-            return None
-        return self._with_frailty(pilot.params[0]) if self.regression.frailty else pilot.params[0]
+        """A rough fit to a part of a large cohort, which saves most of the passes over it."""
+
+    @abstractmethod
+    def _plain(self, family: Family) -> LikelihoodProblem:
+        """A family on the same rows and scaling, with no ancillary term and no frailty."""
+
+    @abstractmethod
+    def _person_time(self) -> tuple[float, Any]:
+        """The weighted number of deaths, and the `PersonTime`."""
+
+    @abstractmethod
+    def clock_term(self) -> float:
+        """What the log-likelihood gains on the way back to the user's clock."""
+
+    def solve(self, tolerance: float | None = None) -> Solution:
+        """Fit the cohort itself, from each start in turn until one converges."""
+        failed = []
+        tolerance = tolerance or tolerance_for(self.rows)
+        for start in self._starts():
+            solution = self._minimise(start, None, tolerance, self._path)
+            if not solution.converged[0] and self._path is not STRAIGHT:
+                solution = self._minimise(start, None, tolerance)
+            if solution.converged[0]:
+                return solution
+            failed.append(solution)
+        return min(failed, key=lambda each: np.nan_to_num(each.sums.loss[0], nan=np.inf))
+
+    def _starts(self) -> Iterator[Array]:
+        width = self.parameter_map.width
+        if (pilot := self._pilot()) is not None:
+            yield pilot
+        if self.parameter_map.ancillary or self.parameter_map.frailty:
+            plain = self._plain(self._centred)
+            fit = plain.solve(ROUGH)
+            yield self._with_terms(
+                plain.restart_from(fit) if fit.converged[0] else plain._crude_start()
+            )
+            return
+        nested = []
+        for family, extend in self.family.simpler():
+            fit = self._plain(family).solve(ROUGH)
+            if fit.converged[0]:
+                level, *shapes = extend(fit.params[0, 0], list(fit.params[0, width + 1 :]))
+                nested.append((fit.sums.loss[0], [level, *fit.params[0, 1 : width + 1], *shapes]))
+        yield from (np.array(start) for _, start in sorted(nested))
+        yield self._crude_start()
+
+    def _with_terms(self, plain: Array) -> Array:
+        """The plain model's parameters, with no ancillary effect and a moderate frailty."""
+        start, first_shape = plain.copy(), self.parameter_map.width + 1
+        if self.parameter_map.ancillary:
+            predictors = [plain[0], *plain[first_shape:]]
+            start[0] += self._centred.natural(predictors)[0] - self.family.natural(predictors)[0]
+            start = np.insert(
+                start, first_shape + 1, np.zeros(len(self.parameter_map.ancillary.mean))
+            )
+        return np.append(start, [-1.0] * self.parameter_map.frailty)
+
+    def _crude_start(self) -> Array:
+        start = self.family.start if self._path is STRAIGHT else self.family.start_of_path
+        intercept, *shapes = start(*self._person_time())
+        return np.array([intercept, *np.zeros(self.parameter_map.width), *shapes])
+
+    def restart_from(self, solution: Solution) -> Array:
+        """Where refits start."""
+        params = solution.params[0]
+        return restart(params, min(params[0], 0) - 4)
+
+    def refit(self, start: Array, weights: Array) -> Array:
+        """Fit every row of weights together. A fit that fails is NaN."""
+        path = self._refit_path(start)
+        fitted = self._minimise(start, weights, REFIT_TOLERANCE, path).fitted()
+        if path is not STRAIGHT and (failed := np.isnan(fitted).any(axis=1)).any():
+            fitted[failed] = self._minimise(start, weights[failed], REFIT_TOLERANCE).fitted()
+        return fitted
+
+    @property
+    def _path(self) -> Path:
+        """What fails on a curved path is tried again on a straight one."""
+        return self.family.path if self.ordinary and not self.parameter_map.ancillary else STRAIGHT
 
     def _refit_path(self, start: Array) -> Path:
-        # These may have several optima, or one at infinity.
-        unsure = self.family.accelerated and not self.ordinary
-        if unsure or self.regression.frailty or any(self.family.simpler()):
-            return self._path
-        if self._twisted is None:
-            objective, first = self._objective(None)[0], np.arange(1)
-            self._twisted = Twisted.at(start, lambda at: objective(at[None], first).hessian[0])
-        return self._twisted
+        return self._path
 
-    def _plain(self, family: Family) -> Problem:
-        sample = replace(self.sample, ancillary=None, frailty=None)
-        return Problem(family, sample, self.penalty, self.regression)
+    def _penalised_places(self) -> list[slice]:
+        """Where the coefficients lie, and then any ancillary ones."""
+        width, ancillary = self.parameter_map.width, self.parameter_map.ancillary
+        shaping = [slice(width + 2, width + 2 + len(ancillary.mean))] if ancillary else []
+        return [slice(1, width + 1), *shaping]
 
-    def _with_frailty(self, plain: Array) -> Array:
-        """Add a log variance, judged by the score at 0. In its log, 0 is many steps away."""
-        weights = (
-            None if self.sample.weights is None else self.likelihood.sort(self.sample.weights[None])
+    def log_likelihood(self, solution: Solution) -> float:
+        """The log-likelihood at the solution, on the user's clock and without the penalty."""
+        places = self._penalised_places() if self.penalty else ()
+        squares = sum(np.sum(solution.params[0, place] ** 2) for place in places)
+        inner = self.penalty / 2 * squares - solution.sums.loss[0] * self.unit
+        return float(inner) + self.clock_term()
+
+    def covariance(self, solution: Solution) -> Array:
+        """The inverse of the observed information, penalty included."""
+        return solution.inverse_hessian() / self.unit
+
+    def _objective(self, weights: Array | None) -> tuple[Objective, int]:
+        count, sums, ridge = self._weighted(weights)
+        return penalised(sums, ridge, self.unit), count
+
+    def _minimise(
+        self, start: Array, weights: Array | None, tolerance: float, path: Path = STRAIGHT
+    ) -> Solution:
+        objective, count = self._objective(weights)
+        return minimise(
+            objective,
+            start,
+            count,
+            reach=self.reach,
+            may_be_zero=self.parameter_map.may_be_zero,
+            tolerance=tolerance,
+            path=path,
         )
-        tiny = 1e-6
-        _, (gradient,), (hessian,) = self.likelihood.sums(
-            np.append(plain, np.log(tiny))[None], weights
-        )
-        shift, tilt = np.linalg.lstsq(
-            hessian[:-1, :-1], np.column_stack([gradient[:-1], hessian[:-1, -1]])
-        )[0].T
-        slope = (gradient[-1] - hessian[:-1, -1] @ shift) / tiny
-        bend = (hessian[-1, -1] - gradient[-1] - hessian[:-1, -1] @ tilt) / tiny**2
-        if self.penalty or not bend > 0 or slope < -4 * np.sqrt(bend):
-            return np.append(plain, -1.0)
-        return np.append(plain - shift, np.log(max(-slope / bend, 1e-17)))
-
-    def _exposure(self) -> tuple[float, Exposure]:
-        spells, weights = self.sample.spells, self.sample.weights
-        died = spells.upper < np.inf
-        events = float(np.count_nonzero(died) if weights is None else weights @ died)
-        return events, exposure_of(self.family, spells, weights)
-
-    def clock_term(self) -> float:
-        weights = None if self.sample.weights is None else self.likelihood.sort(self.sample.weights)
-        return self.likelihood.clock_term(weights)
-
-    def scores(self, params: Array) -> Iterator[tuple[Any, Array]]:
-        """Each row's unweighted score, in blocks with the places of their rows."""
-        return self.likelihood.scores(params)
-
-    def influence(self, solution: Solution) -> Array:
-        """How far a unit of each row's weight moves the parameters."""
-        return self.likelihood.row_terms(solution.params[0])[1] @ self.covariance(solution)
-
-    def _weighted(self, weights: Array | None) -> Weighted:
-        if weights is None and self.sample.weights is not None:
-            weights = self.sample.weights[None]
-        count = 1 if weights is None else len(weights)
-        weights = None if weights is None else self.likelihood.sort(weights)
-        ridge = np.zeros((count, self.reach.size)) if self.penalty else None
-        if ridge is not None:
-            for place, design in zip(
-                self._penalised_places(), self.likelihood.designs, strict=False
-            ):
-                ridge[:, place] = ridge_for(design[1:], weights, self.penalty)
-
-        def sums(params: Array, problems: Array) -> Sums:
-            return self.likelihood.sums(
-                params, weights, slice(None) if problems.size == count else problems
-            )
-
-        return Weighted(count, sums, ridge)

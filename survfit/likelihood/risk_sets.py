@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from survfit._numbers import Array
-from survfit.likelihood.censored import Spells
+from survfit._validation import Array
+from survfit.cohorts.spells import Spells
 
-_SLOTS_IN_CACHE, _MOST_BANDS = 2**16, 10
+_SLOTS_IN_CACHE, _MAX_BANDS = 2**16, 10
 
 
 class Ranking(NamedTuple):
@@ -101,7 +101,7 @@ def _marks(ends: Array, chosen: Array, signs: list[float], slots: int) -> sparse
     row, side = np.nonzero(chosen.T)
     slot, row = ends[side, row] - 1, row.astype(ends.dtype)
     # A product reads the rows in order, for one band of slots at a time, which stays in the cache.
-    band = slot // max(_SLOTS_IN_CACHE, slots // _MOST_BANDS + 1)
+    band = slot // max(_SLOTS_IN_CACHE, slots // _MAX_BANDS + 1)
     order = np.argsort(band.astype(np.int8), kind="stable")
     marks = np.take(signs, side[order]), (slot[order], row[order])
     return sparse.coo_array(marks, shape=(slots, ends.shape[1]))

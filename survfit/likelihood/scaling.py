@@ -8,10 +8,10 @@ from typing import TypeAlias
 
 import numpy as np
 
-from survfit._numbers import Array
+from survfit._validation import Array
 
-_CELLS_AT_ONCE = 2**15
-_ROWS_AT_ONCE = 2**14
+_CELLS_CHUNK = 2**15
+_ROWS_CHUNK = 2**14
 
 # A vector for each covariate: a list of them, which may be the cohort's own, or a matrix's rows.
 Covariates: TypeAlias = list[Array] | Array
@@ -30,7 +30,7 @@ class Scaling:
     @classmethod
     def of(cls, columns: Covariates, weights: Array | None) -> Scaling:
         """Measure the covariates."""
-        if isinstance(columns, np.ndarray) and weights is None and columns.size <= _CELLS_AT_ONCE:
+        if isinstance(columns, np.ndarray) and weights is None and columns.size <= _CELLS_CHUNK:
             mean = np.add.reduce(columns, 1) / columns.shape[1]
             centred = columns - mean[:, None]
             return cls.given(mean, np.sqrt(np.vecdot(centred, centred) / columns.shape[1]))
@@ -38,8 +38,8 @@ class Scaling:
         for run, values in _runs(columns):
             total = values.shape[1] if weights is None else weights.sum()
             mean[run] = (values.sum(axis=1) if weights is None else values @ weights) / total
-            for start in range(0, values.shape[1], _CELLS_AT_ONCE):
-                rows = slice(start, start + _CELLS_AT_ONCE)
+            for start in range(0, values.shape[1], _CELLS_CHUNK):
+                rows = slice(start, start + _CELLS_CHUNK)
                 centred = values[:, rows] - mean[run, None]
                 weighted = centred if weights is None else centred * weights[rows]
                 sd[run] += np.einsum("ij,ij->i", centred, weighted) / total
@@ -59,11 +59,11 @@ class Scaling:
 
     def scores(self, params: Array, columns: Array) -> Array:
         """`params @ design`, without the whole design at once."""
-        if columns.shape[1] <= _ROWS_AT_ONCE:
+        if columns.shape[1] <= _ROWS_CHUNK:
             return params @ self.design(columns)
         scores = np.empty((len(params), columns.shape[1]), np.result_type(params, float))
-        for start in range(0, columns.shape[1], _ROWS_AT_ONCE):
-            rows = slice(start, start + _ROWS_AT_ONCE)
+        for start in range(0, columns.shape[1], _ROWS_CHUNK):
+            rows = slice(start, start + _ROWS_CHUNK)
             scores[:, rows] = params @ self.design(columns[:, rows])
         return scores
 
@@ -85,13 +85,13 @@ class Scaling:
 
 def compact(columns: list[Array]) -> Covariates:
     """Short vectors as one matrix, which saves calls."""
-    few = columns and len(columns) * columns[0].size <= _CELLS_AT_ONCE
+    few = columns and len(columns) * columns[0].size <= _CELLS_CHUNK
     return np.array(columns) if few else columns
 
 
 def _runs(columns: Covariates) -> Iterator[tuple[slice, Array]]:
     """Short vectors a few at a time, to save calls, and long ones singly, to save copies."""
-    step = max(1, _CELLS_AT_ONCE // max(1, len(columns[0]))) if len(columns) else 1
+    step = max(1, _CELLS_CHUNK // max(1, len(columns[0]))) if len(columns) else 1
     for start in range(0, len(columns), step):
         run = slice(start, start + step)
         yield run, columns[start][None] if step == 1 else np.asarray(columns[run])

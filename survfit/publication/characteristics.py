@@ -7,16 +7,16 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from survfit._numbers import Array
+from survfit._columns import Column, Columns
+from survfit._validation import Array
 from survfit.errors import InputError, in_rows
-from survfit.inputs.columns import Column, Columns
-from survfit.inputs.design import MOST_LEVELS, Variable, few_values, level_numbers, levels_of
-from survfit.inputs.evaluation import evaluate
-from survfit.inputs.expressions import column as column_named
-from survfit.inputs.formula import Formula
-from survfit.inputs.formulaic_bridge import BASES
+from survfit.formula.design import MAX_LEVELS, Variable, few_values, level_numbers, levels_of
+from survfit.formula.evaluation import evaluate
+from survfit.formula.expressions import column as column_named
+from survfit.formula.formulaic_bridge import BASES
+from survfit.formula.parse import Formula
 from survfit.publication.wording import Wording, name_of
-from survfit.report import numbers
+from survfit.rendering import numbers
 
 
 class Line(NamedTuple):
@@ -59,7 +59,7 @@ def _read(name: str, operation: Any, table: Columns, order: Any) -> tuple[Column
     values = np.full(len(table), np.nan)
     if levels is None:
         values[known] = column.numbers(complete.index)
-    elif len(levels) > MOST_LEVELS:
+    elif len(levels) > MAX_LEVELS:
         raise InputError(f"{name!r} has {len(levels):,} levels. Leave an identifier out.")
     else:
         levels = list(dict.fromkeys([*(each for each in order or () if each in levels), *levels]))
@@ -98,9 +98,9 @@ def describe(
         for place, level in enumerate(levels):
             cells = [_share(each[place], each.sum(), decimals_for(100, digits)) for each in counts]
             lines.append(Line(wording.level(name, level), cells, indented=True))
-    gaps = people @ ~known
-    if gaps.any():
-        lines.append(Line(wording("Missing"), [numbers.count(each) for each in gaps], True))
+    missing = people @ ~known
+    if missing.any():
+        lines.append(Line(wording("Missing"), [numbers.count(each) for each in missing], True))
     return lines
 
 

@@ -10,27 +10,28 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survfit._numbers import quietly
+from survfit._validation import ignore_float_errors
 from survfit.errors import InputError, listing, show, suggestion, warn
-from survfit.estimators import measures
-from survfit.estimators.base import CohortModel
-from survfit.estimators.nonparametric import KaplanMeier
-from survfit.estimators.query import Query
+from survfit.formula.design import levels_of
 from survfit.impact.cce import CCE
-from survfit.inputs.design import levels_of
-from survfit.publication.baseline import baseline_table
+from survfit.models.base import CohortModel
+from survfit.models.cox import KaplanMeier
+from survfit.prediction import measures
+from survfit.prediction.query import RowQuery
+from survfit.publication.baseline_table import baseline_table
 from survfit.publication.reports import Plan, Report, provenance
 from survfit.publication.side_by_side import table
 from survfit.publication.wording import EACH_ROW_IS_A_PATIENT
-from survfit.report import numbers
-from survfit.report.table import Table
-from survfit.results.estimate import Estimate, safe_label
+from survfit.rendering import numbers
+from survfit.rendering.table import Table
+from survfit.results.description import Description, safe_label
+from survfit.results.estimate import Estimate, description_of, redescribed
 from survfit.results.life_expectancy import LifeExpectancyResult, expectancy_title
 from survfit.uncertainty.intervals import stacked
 from survfit.uncertainty.options import CI, Bootstrap
 
-MOST_GROUPS = 8  # More cannot be told apart in a figure.
-MOST_CURVES = 24  # More are likely to be single patients, whose rows a report must not hold.
+MAX_GROUPS = 8  # More cannot be told apart in a figure.
+MAX_CURVES = 24  # More are likely to be single patients, whose rows a report must not hold.
 
 
 @dataclass(frozen=True)
@@ -52,30 +53,32 @@ class Questions:
         return list(self.ages) or None
 
 
-@quietly
+@ignore_float_errors
 def cohort_report(model: CohortModel, data: pd.DataFrame, source: str, asked: Questions) -> Report:
     """The cohort, the model, and the answers. `data` are the rows that the model was given."""
     fitted, ci, level = model._fit, asked.ci, asked.level
     groups = _groups(model, asked.by)
-    if isinstance(model, KaplanMeier) and len(model.groups) > MOST_CURVES:
+    if isinstance(model, KaplanMeier) and len(model.groups) > MAX_CURVES:
         raise InputError(
             f"The formula makes {len(model.groups):,} groups, but a report has room for "
-            f"{MOST_CURVES}. Kaplan-Meier has a curve for each value, so merge values into bands."
+            f"{MAX_CURVES}. Kaplan-Meier has a curve for each value, so merge values into bands."
         )
     report = Report(f"Survival analysis of {source}", _methods(model, source, asked))
     report.tables = [_baseline(model, data, asked), _coefficients(model, asked)]
     report.plans.append(_curves(model, asked, len(groups)))
 
     def add(result: Estimate) -> None:
-        if list(result._labels) == ["at_age"] and not result._labels["at_age"].any():
-            result._labels = result._labels.drop(columns="at_age")  # From 0 goes without saying.
+        description = description_of(result)
+        labels = description.labels
+        if list(labels) == ["at_age"] and not labels["at_age"].any():  # From 0 goes without saying.
+            result = redescribed(result, replace(description, labels=labels.drop(columns="at_age")))
         made = table(result)
         if asked.time_unit:
             made.caption += f", in {asked.time_unit}"
         report.tables.append(made)
         if len(result) > 1:
             limits = f", with {numbers.percent(result.level)} intervals"
-            is_forest = "fraction" not in result._labels and len(asked.ages) < 3
+            is_forest = "fraction" not in labels and len(asked.ages) < 3
             height = 1.3 + 0.3 * len(result) if is_forest else 4.2
             report.plans.append(Plan(made.caption + limits, result.plot, min(height, 8)))
 
@@ -89,7 +92,9 @@ def cohort_report(model: CohortModel, data: pd.DataFrame, source: str, asked: Qu
         results += (cce.effect(each, ci=ci, level=level, age=asked.age) for each in asked.effects)
         for result in results:
             if asked.until is not None:
-                result._notes.append(f"Fractions are of whole lives, not cut at {asked.until:g}.")
+                description = description_of(result)
+                note = f"Fractions are of whole lives, not cut at {asked.until:g}."
+                result = redescribed(result, replace(description, notes=[*description.notes, note]))
             add(result)
     return report
 
@@ -98,7 +103,7 @@ def _curves(model: CohortModel, asked: Questions, groups: int) -> Plan:
     fitted = model._fit
     _, lower, upper = fitted.cohort.spells
     if np.any((lower < upper) & (upper < np.inf)):  # Kaplan-Meier has no curve for intervals.
-        times = np.linspace(fitted.facts.first_age, fitted.facts.last_time, 60)
+        times = np.linspace(fitted.summary.first_age, fitted.summary.last_time, 60)
         percent = numbers.percent(asked.level)
         return Plan(
             f"Fitted survival, averaged over the cohort, with its {percent} interval",
@@ -109,7 +114,7 @@ def _curves(model: CohortModel, asked: Questions, groups: int) -> Plan:
         caption, groups = "Kaplan-Meier survival", len(model.groups)
     caption += f", by {asked.by}" * (asked.by is not None) + ", with the numbers at risk"
     caption += ". Any band is the pointwise 95% interval of the Kaplan-Meier estimate."
-    height = 4 + 0.2 * min(groups, MOST_GROUPS)
+    height = 4 + 0.2 * min(groups, MAX_GROUPS)
     return Plan(caption, functools.partial(model.plot_fit, asked.by), height)
 
 
@@ -121,9 +126,9 @@ def _groups(model: CohortModel, by: str | None) -> list[Any]:
         hint = suggestion(by, known) or f" Add it, or choose from {listing(known, 12) or 'none'}."
         raise InputError(f"by={show(by)} must be on the right side of the formula.{hint}")
     levels = levels_of(model._fit.cohort.table[by])
-    if len(levels) > MOST_GROUPS:
+    if len(levels) > MAX_GROUPS:
         raise InputError(
-            f"by={show(by)} has {len(levels):,} values, but a report has room for {MOST_GROUPS} "
+            f"by={show(by)} has {len(levels):,} values, but a report has room for {MAX_GROUPS} "
             "groups. Choose another column, or merge its values into bands."
         )
     return levels
@@ -160,10 +165,10 @@ def _baseline(model: CohortModel, data: pd.DataFrame, asked: Questions) -> Table
         made.notes.insert(0, f"The {kept.sum():,} of {kept.size:,} rows that the model used.")
     if weights is not None and not counts:
         made.notes.append("This table is unweighted.")
-    if fitted.facts.clusters and asked.patient is None:
+    if fitted.summary.clusters and asked.patient is None:
         made.rows[0][0] = "Observations"
         made.notes = [each.replace(EACH_ROW_IS_A_PATIENT, "") for each in made.notes]
-    if fitted.facts.clusters:
+    if fitted.summary.clusters:
         made.notes.append("The limits of the rates take no account of clusters.")
     return made
 
@@ -179,7 +184,7 @@ def _coefficients(model: CohortModel, asked: Questions) -> Table:
 
 
 def _title(model: CohortModel) -> str:
-    return f"{model._fit.regression.family.title} model"
+    return f"{model._fit.parameter_map.family.title} model"
 
 
 def _expectancy(model: CohortModel, groups: list[Any], asked: Questions) -> Estimate:
@@ -198,37 +203,42 @@ def _expectancy(model: CohortModel, groups: list[Any], asked: Questions) -> Esti
     limit = np.inf if asked.until is None else asked.until
     name, argument = ("q", 0.5) if by_median else ("until", limit)
     queries = [
-        Query(fitted, None, asked.age, name, argument, asked.ci, change=(asked.by, group))
+        RowQuery(fitted, None, asked.age, name, argument, asked.ci, change=(asked.by, group))
         for group in groups
     ]
     labels = pd.concat([each.labels() for each in queries], ignore_index=True)
     column = safe_label(asked.by, [*labels, "extrapolated"])
     labels.insert(0, column, [group for group in groups for _ in range(queries[0].crossings)])
-    found = stacked([each.infer(measure, asked.level) for each in queries], np.arange(len(labels)))
-    warn(*found.doubts)
+    intervals = stacked(
+        [each.compute_intervals(measure, asked.level) for each in queries], np.arange(len(labels))
+    )
+    warn(*intervals.warning_messages)
     notes = [*queries[0].notes(), f"Standardised: all are given each value of {asked.by} in turn."]
     if by_median:
-        return Estimate(measure.title, labels, found, notes)
+        return Estimate(Description(measure.title, labels, notes), intervals)
     horizons = np.concatenate([each.flat(each.argument - each.age) for each in queries])
-    found = replace(found, upper=np.minimum(found.upper, horizons))
-    within = np.minimum(queries[0].argument, fitted.facts.last_time)
+    intervals = replace(intervals, upper=np.minimum(intervals.upper, horizons))
+    within = np.minimum(queries[0].argument, fitted.summary.last_time)
     observed = np.concatenate([each.values(measure, within) for each in queries])
-    return LifeExpectancyResult(expectancy_title(asked.until), labels, found, observed, notes)
+    description = Description(expectancy_title(asked.until), labels, notes)
+    return LifeExpectancyResult(description, intervals, observed)
 
 
 def _named_as_median(result: Estimate) -> Estimate:
-    if not isinstance(result, LifeExpectancyResult):
-        result._title, result._labels = "Median remaining time", result._labels.drop(columns="q")
-    return result
+    if isinstance(result, LifeExpectancyResult):
+        return result
+    description = description_of(result)
+    labels = description.labels.drop(columns="q")
+    return redescribed(result, replace(description, title="Median remaining time", labels=labels))
 
 
 def _methods(model: CohortModel, source: str, asked: Questions) -> str:
     fitted, level = model._fit, numbers.percent(asked.level)
-    facts, family = fitted.facts, fitted.regression.family
+    summary, family = fitted.summary, fitted.parameter_map.family
     method = "partial likelihood" if fitted.stepped else "likelihood"
     method = "penalised " * bool(fitted.settings.get("penalty")) + method
     sentences = [
-        f"We analysed {numbers.count(facts.nobs)} observations with {numbers.count(facts.events)} "
+        f"We analysed {numbers.count(summary.nobs)} observations with {numbers.count(summary.events)} "
         f"events from {source}.",
         *fitted.notes,
         "We estimated survival by the Kaplan-Meier method."
@@ -237,7 +247,7 @@ def _methods(model: CohortModel, source: str, asked: Questions) -> str:
         f"The formula was {' '.join(fitted.settings['formula'].split())}.",
         f"Times are in {asked.time_unit or 'the unit of its left side'}.",
     ]
-    if facts.delayed:
+    if summary.delayed:
         sentences.append("Each observation was at risk only from its entry (left truncation).")
     if fitted.settings["weights"] is not None:
         kind = fitted.settings["weight_type"]
@@ -247,7 +257,7 @@ def _methods(model: CohortModel, source: str, asked: Questions) -> str:
     if not fitted.stepped:
         sentences.append(
             "Life expectancy is the area under the fitted survival curve, averaged over the "
-            f"cohort. Past {facts.last_time:.4g}, the last observed time, it rests on the model."
+            f"cohort. Past {summary.last_time:.4g}, the last observed time, it rests on the model."
         )
     if asked.until is not None:
         sentences.append(f"Means are restricted to the time before {asked.until:g}.")

@@ -7,7 +7,7 @@ from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field
 
 from survfit.errors import InputError, listing, show, suggestion
-from survfit.report.table import Table
+from survfit.rendering.table import Table
 
 
 class Kind(enum.IntEnum):

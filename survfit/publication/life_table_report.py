@@ -7,16 +7,18 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from survfit.errors import InputError, warn
-from survfit.estimators.robust_gompertz import RobustGompertz
-from survfit.estimators.table_expectancy import life_table_expectancy
+from survfit.errors import InputError
 from survfit.impact.hazard_ratio import HazardRatio
 from survfit.impact.ratio_effects import effective_age, life_years_gained
-from survfit.lifetimes.table import LifeTable
+from survfit.lifetimes.life_table import LifeTable
+from survfit.models.robust_gompertz import RobustGompertz
+from survfit.prediction.life_table import life_table_expectancy
 from survfit.publication.reports import Plan, Report, provenance
 from survfit.publication.side_by_side import table
-from survfit.report import numbers
-from survfit.report.table import Table
+from survfit.rendering import numbers
+from survfit.rendering.table import Table
+from survfit.results.estimate import with_warnings
+from survfit.uncertainty.options import CI
 
 _USUAL_AGES = (20, 40, 65, 80)
 _DECIMALS = {"mx": 6, "qx": 6, "ax": 2, "lx": 0, "dx": 0, "Lx": 0, "Tx": 0, "ex": 2}
@@ -39,16 +41,16 @@ def life_table_report(
     counted = life.deaths is not None
     years = life_table_expectancy(life, shown, "delta" if counted else None, level)
     if max(shown) > starts[-1]:
-        years._doubts.append(
+        years = with_warnings(
+            years,
             f"The table's last row starts at {starts[-1]:g}. At later ages, the results rest on "
-            "an assumed mortality."
+            "an assumed mortality.",
         )
-        warn(years._doubts[-1])
     report = Report(f"Life table of {source}", _methods(life, source, ratio, level))
     by_age = {"at_age": "Age"}
     report.tables = [table(years, caption="Remaining life expectancy, in years", rename=by_age)]
     if ratio is not None:
-        ci = None if ratio.lower is None else "delta"
+        ci: CI = None if ratio.lower is None else "delta"
         report.tables.append(table(life_years_gained(ratio, life, shown, ci, level), rename=by_age))
         report.tables[-1].notes.append("A negative number is years of life lost.")
         rising = [age for age in shown if _has_effective_age(ratio, life, age)]

@@ -8,19 +8,19 @@ from typing import Any
 
 import numpy as np
 
-from survfit._numbers import quietly
-from survfit.estimators.coefficients import Coefficients
-from survfit.estimators.fitted import Fitted
-from survfit.estimators.law_model import LawModel
-from survfit.estimators.nonparametric import KaplanMeier
-from survfit.estimators.summary import closing_notes
+from survfit._validation import ignore_float_errors
+from survfit.fitting.base import CohortFit
 from survfit.lifetimes.base import past_the_curve
-from survfit.likelihood.regression import FRAILTY
+from survfit.likelihood.parameters import FRAILTY
+from survfit.models.cox import KaplanMeier
+from survfit.models.law import LawModel
+from survfit.models.mixins.coefficients import Coefficients
+from survfit.models.mixins.summary import closing_notes
 from survfit.publication.layout import Block, Kind, Row
 from survfit.publication.terms import term_notes, term_rows
 from survfit.publication.wording import EACH_ROW_IS_A_PATIENT, Wording, name_of, text_of
-from survfit.report import numbers
-from survfit.uncertainty.intervals import Inference
+from survfit.rendering import numbers
+from survfit.uncertainty.intervals import Intervals
 from survfit.uncertainty.options import CI
 
 MODELS = (Coefficients, KaplanMeier, LawModel)
@@ -38,27 +38,27 @@ class Style:
     wording: Wording
 
 
-@quietly
+@ignore_float_errors
 def model_block(model: Any, style: Style) -> Block:
     if isinstance(model, KaplanMeier):
         return _curves(model, style)
     return _law(model, style) if isinstance(model, LawModel) else _regression(model, style)
 
 
-def with_level(name: str, found: Inference) -> str:
-    return f"{name} ({numbers.percent(found.level)} CI)" if found.method else name
+def with_level(name: str, intervals: Intervals) -> str:
+    return f"{name} ({numbers.percent(intervals.level)} CI)" if intervals.method else name
 
 
-def describe(fitted: Fitted) -> str:
+def describe(fitted: CohortFit) -> str:
     """The model and its outcome, without a full stop."""
     outcome = fitted.formula.outcome_label
     kind = "estimates" if fitted.name == "KaplanMeier" else "model"
-    return f"{fitted.regression.family.title} {kind}" + (f" of {outcome}" if outcome else "")
+    return f"{fitted.parameter_map.family.title} {kind}" + (f" of {outcome}" if outcome else "")
 
 
 def _regression(model: Coefficients, style: Style) -> Block:
-    fitted, found = model._fit, model._inference(style.ci, 0.05, style.level)
-    frame, constant = model._frame(found), set(fitted.ratios)
+    fitted, intervals = model._fit, model._intervals(style.ci, 0.05, style.level)
+    frame, constant = model._frame(intervals), set(fitted.ratios)
     cells: dict[Row, list[str]] = {}
     for row, name in term_rows(fitted.design, style.wording).items():
         if name is None:
@@ -69,19 +69,19 @@ def _regression(model: Coefficients, style: Style) -> Block:
             ratios = np.exp(frame.loc[name, ["coef", "lower", "upper"]].to_numpy(float))
             ratio = numbers.for_journal(ratios[0], ratios[1], ratios[2], style.digits)
             cells[row] = [ratio, numbers.p_value(frame.loc[name, "p"])]
-    cells |= _parameter_cells(fitted, found, style)
+    cells |= _parameter_cells(fitted, intervals, style)
 
-    header = [style.wording(with_level(_ratio_name(fitted), found))]
-    notes = [f"{describe(fitted)}.", *closing_notes(fitted, found)]
-    if style.p_values and found.method and fitted.design.names:
+    header = [style.wording(with_level(_ratio_name(fitted), intervals))]
+    notes = [f"{describe(fitted)}.", *closing_notes(fitted, intervals)]
+    if style.p_values and intervals.method and fitted.design.names:
         header.append(style.wording("P value"))
-        errors = "" if found.method == "Wald" else ", with the replicates' standard errors"
+        errors = "" if intervals.method == "Wald" else ", with the replicates' standard errors"
         notes.insert(2, f"P values: two-sided Wald tests{errors}.")
     notes += [*term_notes(fitted.design), *_count_notes(fitted)]
     return Block(header, cells | _counts(fitted, style), notes)
 
 
-def _parameter_cells(fitted: Fitted, found: Inference, style: Style) -> dict[Row, list[str]]:
+def _parameter_cells(fitted: CohortFit, intervals: Intervals, style: Style) -> dict[Row, list[str]]:
     """What is not a ratio. It is shown unasked where the ratios do not tell the whole story."""
     cells, ratios = {}, set(fitted.ratios)
     heading = (style.wording("Parameters (not ratios)"),)
@@ -90,21 +90,23 @@ def _parameter_cells(fitted: Fitted, found: Inference, style: Style) -> dict[Row
         if name not in ratios:
             text, calls = style.wording(name), (name, "parameters")
             row = Row(Kind.PARAMETER, "", heading, name, text, calls, optional)
-            cells[row] = [_parameter(found, place, style)]
+            cells[row] = [_parameter(intervals, place, style)]
         if name == FRAILTY:
-            low, high = np.exp([found.lower[place], found.upper[place]])
-            variance = numbers.for_journal(np.exp(found.estimate[place]), low, high, style.digits)
+            low, high = np.exp([intervals.lower[place], intervals.upper[place]])
+            variance = numbers.for_journal(
+                np.exp(intervals.estimate[place]), low, high, style.digits
+            )
             text = "Frailty variance"
             cells[Row(Kind.PARAMETER, text, (style.wording(text),), names=(text,))] = [variance]
     return cells
 
 
-def _ratio_name(fitted: Fitted) -> str:
+def _ratio_name(fitted: CohortFit) -> str:
     if not fitted.design.names:
         return "Estimate"
-    if fitted.regression.family.accelerated:
+    if fitted.parameter_map.family.accelerated:
         return "Time ratio"
-    return "Hazard ratio" if fitted.matching is None else "Excess hazard ratio"
+    return "Hazard ratio" if fitted.expected_rates is None else "Excess hazard ratio"
 
 
 def _curves(model: KaplanMeier, style: Style) -> Block:
@@ -123,58 +125,65 @@ def _curves(model: KaplanMeier, style: Style) -> Block:
             "not reached" if math.isnan(limits[0]) else median,
             "/".join(map(numbers.count, design.sizes[::-1, place])),
         ]
-    notes = [f"{describe(fitted)}.", *closing_notes(fitted, replace(medians, doubts=[]))]
-    if fitted.facts.first_age > 0:
-        notes.append(f"A median is the time that remains after {fitted.facts.first_age:g}.")
+    notes = [f"{describe(fitted)}.", *closing_notes(fitted, replace(medians, warning_messages=[]))]
+    if fitted.summary.first_age > 0:
+        notes.append(f"A median is the time that remains after {fitted.summary.first_age:g}.")
     # That a median is not reached is said in its cell.
-    said = {past_the_curve(end) for end in fitted.regression.last}
-    notes += [f"Warning: {doubt}" for doubt in medians.doubts if doubt not in said]
+    said = {past_the_curve(end) for end in fitted.parameter_map.last}
+    notes += [f"Warning: {warning}" for warning in medians.warning_messages if warning not in said]
     header = [with_level("Median survival", medians), f"Events/{_unit(fitted).lower()}"]
     notes += _count_notes(fitted)
     return Block([wording(each) for each in header], cells | _counts(fitted, style), notes)
 
 
 def _law(model: LawModel, style: Style) -> Block:
-    fitted, found = model._fit, model._inference(style.ci, 0.05, style.level)
+    fitted, intervals = model._fit, model._intervals(style.ci, 0.05, style.level)
 
     def row(kind: Kind, name: str) -> Row:
         return Row(kind, ("law", name), (style.wording(name),), names=(name,))
 
     cells = {
-        row(Kind.PARAMETER, name): [_parameter(found, place, style)]
+        row(Kind.PARAMETER, name): [_parameter(intervals, place, style)]
         for place, name in enumerate(fitted.names)
     }
     notes = [fitted.caption.replace("\n", ". ") + "."]
-    notes += [f"{numbers.percent(found.level)} intervals: {found.method}."] * bool(found.method)
+    notes += [f"{numbers.percent(intervals.level)} intervals: {intervals.method}."] * bool(
+        intervals.method
+    )
     if model.doubling_time > 0:
         slope = fitted.names.index("slope")
-        slopes = np.array([found.estimate[slope], found.upper[slope], found.lower[slope]])
+        slopes = np.array(
+            [intervals.estimate[slope], intervals.upper[slope], intervals.lower[slope]]
+        )
         years = np.log(2) / np.maximum(slopes, 0)
         doubling = numbers.for_journal(years[0], years[1], years[2], style.digits)
         cells[row(Kind.PARAMETER, "Doubling time, years")] = [doubling]
         part = {"makeham": "the ageing part", "kannisto": "the odds"}
-        if (law := fitted.regression.family.law) in part:
+        if (law := fitted.parameter_map.family.law) in part:
             notes.append(f"The doubling time is that of {part[law]} of mortality.")
     cells[row(Kind.COUNT, "Age intervals")] = [numbers.count(model.nobs)]
-    notes += [*fitted.notes, *(f"Warning: {each}" for each in (*fitted.doubts, *found.doubts))]
-    return Block([style.wording(with_level("Estimate", found))], cells, notes)
+    notes += [
+        *fitted.notes,
+        *(f"Warning: {each}" for each in (*fitted.warning_messages, *intervals.warning_messages)),
+    ]
+    return Block([style.wording(with_level("Estimate", intervals))], cells, notes)
 
 
-def _parameter(found: Inference, place: int, style: Style) -> str:
+def _parameter(intervals: Intervals, place: int, style: Style) -> str:
     digits = _PARAMETER_DIGITS if style.digits is None else style.digits
-    values = found.estimate[place], found.lower[place], found.upper[place]
+    values = intervals.estimate[place], intervals.lower[place], intervals.upper[place]
     small = style.digits is None and abs(values[0]) < 0.01
     return numbers.for_journal(*values, digits + 2 * small)
 
 
-def _unit(fitted: Fitted) -> str:
+def _unit(fitted: CohortFit) -> str:
     """Rows that share a cluster are often one patient's."""
-    return "Observations" if fitted.facts.clusters else "Patients"
+    return "Observations" if fitted.summary.clusters else "Patients"
 
 
-def _counts(fitted: Fitted, style: Style) -> dict[Row, list[str]]:
-    facts = fitted.facts
-    sizes = {_unit(fitted): facts.nobs, "Clusters": facts.clusters, "Events": facts.events}
+def _counts(fitted: CohortFit, style: Style) -> dict[Row, list[str]]:
+    summary = fitted.summary
+    sizes = {_unit(fitted): summary.nobs, "Clusters": summary.clusters, "Events": summary.events}
     return {
         Row(Kind.COUNT, name, (style.wording(name),)): [numbers.count(size)]
         for name, size in sizes.items()
@@ -182,8 +191,8 @@ def _counts(fitted: Fitted, style: Style) -> dict[Row, list[str]]:
     }
 
 
-def _count_notes(fitted: Fitted) -> list[str]:
-    if not fitted.facts.delayed:
+def _count_notes(fitted: CohortFit) -> list[str]:
+    if not fitted.summary.delayed:
         return []
-    by_row = _unit(fitted) == "Patients" and fitted.facts.nobs == fitted.facts.rows
+    by_row = _unit(fitted) == "Patients" and fitted.summary.nobs == fitted.summary.rows
     return ["Entry is delayed." + EACH_ROW_IS_A_PATIENT * by_row]

@@ -8,14 +8,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survfit.errors import InputError, counted, warn
-from survfit.inputs.columns import read_table
+from survfit._columns import read_table
+from survfit.errors import InputError, counted
 from survfit.publication.model_blocks import describe
 from survfit.publication.reports import Report, provenance
 from survfit.publication.wording import text_of
-from survfit.report import numbers
-from survfit.report.table import Table
-from survfit.results.estimate import safe_label
+from survfit.rendering import numbers
+from survfit.rendering.table import Table
+from survfit.results.description import safe_label
+from survfit.results.estimate import description_of, intervals_of, with_warnings
 
 _DECIMALS = 4
 
@@ -34,14 +35,14 @@ def prediction_report(
         raise InputError(f"Predictions for rows need a cohort's model, not {type(model).__name__}.")
     copied = {name: read_table(rows).raw(name) for name in keep}
     result = model.life_expectancy(rows, age, until, level=level)
-    result._doubts += model._fit.doubts
-    warn(*model._fit.doubts)
-    frame, stubs = result.to_frame(), result._labels.shape[1]
+    result = with_warnings(result, *model._fit.warning_messages)
+    frame, stubs = result.to_frame(), description_of(result).labels.shape[1]
     places = np.repeat(np.arange(len(rows)), len(frame) // max(1, len(rows)))
     unknown = np.unique(places[np.isnan(result.estimate)])
     if unknown.size:
-        result._doubts.append(f"Missing values leave {counted(unknown.size, 'row')} unpredicted.")
-        warn(result._doubts[-1])
+        result = with_warnings(
+            result, f"Missing values leave {counted(unknown.size, 'row')} unpredicted."
+        )
 
     taken = ["row", "at_age", "until", "extrapolated"]
     columns = {"row": [str(place + 1) for place in places]}
@@ -49,10 +50,12 @@ def prediction_report(
     for name in frame.columns[:stubs]:
         columns[safe_label(name, ["row"])] = _texts(frame[name])
     stubs = len(columns)
-    for name in frame.columns[result._labels.shape[1] :]:
+    for name in frame.columns[description_of(result).labels.shape[1] :]:
         columns[name] = ["" if np.isnan(x) else numbers.fixed(x, _DECIMALS) for x in frame[name]]
     lines = [list(line) for line in zip(*columns.values(), strict=True)]
-    made = Table(list(columns), lines, stubs, result._title, result._footnotes())
+    description = description_of(result)
+    notes = description.footnotes(intervals_of(result))
+    made = Table(list(columns), lines, stubs, description.title, notes)
     methods = (
         f"Each row of {source} was given its remaining life expectancy by the saved "
         f"{describe(model._fit)}. The column extrapolated is the share that lies past the last "

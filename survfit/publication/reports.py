@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 
 import survfit
 from survfit.errors import ConvergenceError, InputError, warn
-from survfit.report.document import Document, Picture
-from survfit.report.table import Table
+from survfit.rendering.document import Document, Picture
+from survfit.rendering.table import Table
 from survfit.uncertainty.options import CI, Bootstrap
 
 _LIBRARIES = ("NumPy", "SciPy", "pandas", "statsmodels", "scikit-learn", "formulaic")
@@ -46,9 +46,11 @@ class Report:
                 warn(f"A figure is left out ({plan.caption.partition('. ')[0]}). {error}")
         return drawn
 
-    def document(self, pictures: Sequence[Picture] = (), doubts: Sequence[str] = ()) -> Document:
+    def document(
+        self, pictures: Sequence[Picture] = (), warning_messages: Sequence[str] = ()
+    ) -> Document:
         tables = [*self.tables, *self.appendix]
-        return Document(tables, self.title, list(pictures), list(doubts), self.methods)
+        return Document(tables, self.title, list(pictures), list(warning_messages), self.methods)
 
 
 def _drawn(plan: Plan) -> Picture:

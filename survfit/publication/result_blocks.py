@@ -11,8 +11,9 @@ import pandas as pd
 
 from survfit.publication.layout import Block, Kind, Row
 from survfit.publication.wording import Wording, text_of
-from survfit.report import numbers
-from survfit.results.estimate import Estimate
+from survfit.rendering import numbers
+from survfit.results.estimate import Estimate, description_of, intervals_of
+from survfit.results.naming import level_suffix
 
 # For each label on the model's clock: its heading, and its phrase where it has one value.
 _AXES = {
@@ -37,11 +38,11 @@ class Results:
         self._results, self._digits, self._wording = results, digits, wording
         self._labels = [_labels_of(each) for each in results]
         self._scenarios = [
-            labels.pop("scenario") if getattr(result, "_lifetimes", None) else None
+            labels.pop(across) if (across := description_of(result).across) else None
             for result, labels in zip(results, self._labels, strict=True)
         ]
         self._stubs = list(dict.fromkeys(name for each in self._labels for name in each))
-        self.titles = [each._title for each in results]
+        self.titles = [description_of(each).title for each in results]
         self._lift_shared_axes()
         self._positions: dict[Hashable, int] = {}
 
@@ -84,9 +85,10 @@ class Results:
 
     def _block(self, place: int) -> Block:
         result, scenarios = self._results[place], self._scenarios[place]
-        interval = f" ({numbers.percent(result.level)} CI)" * bool(result._method)
+        description, intervals = description_of(result), intervals_of(result)
+        interval = level_suffix(intervals)
         limits = (
-            (result.lower, result.upper) if result._method else np.full((2, len(result)), np.nan)
+            (result.lower, result.upper) if intervals.method else np.full((2, len(result)), np.nan)
         )
         usual = numbers.usual_digits(result.estimate)
         estimates = [
@@ -95,7 +97,7 @@ class Results:
         ]
         extras = {
             name: values
-            for name, values in result._extra.items()
+            for name, values in description.extra.items()
             if name != "extrapolated" or np.any(values >= _ROUNDS_TO_NO_SHARE)
         }
         columns = list(dict.fromkeys(scenarios or ["estimate"]))
@@ -114,7 +116,7 @@ class Results:
                 cells.setdefault(row, [""] * len(columns))[column] = estimate
             else:
                 cells[row] = [estimate, *(self._extra(n, v[line]) for n, v in extras.items())]
-        notes = result._footnotes() + [_EXTRAPOLATED] * ("Extrapolated" in header)
+        notes = description.footnotes(intervals) + [_EXTRAPOLATED] * ("Extrapolated" in header)
         if np.isnan(result.estimate).any():
             notes.append("NA: not available.")
         return Block([self._wording(name) for name in header], cells, notes)
@@ -150,7 +152,7 @@ class Results:
 
 def _labels_of(result: Estimate) -> _Labels:
     """The labels as text. A covariate that is named like one of an effect's labels is quoted."""
-    frame = result._labels
+    frame = description_of(result).labels
     labels = {str(name): [text_of(each) for each in frame[name].astype(object)] for name in frame}
     for family in (_COMPARISON, _FRACTION):
         if not set(family) <= set(labels):

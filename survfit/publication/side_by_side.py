@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
-from survfit._numbers import as_count, as_level
+from survfit._validation import as_count, as_level
 from survfit.errors import InputError, counted, listing
 from survfit.publication.layout import Block, Kind, Row, choose_rows, lay_out
 from survfit.publication.model_blocks import MODELS, Style, model_block
 from survfit.publication.result_blocks import Results
 from survfit.publication.wording import Wording
-from survfit.report.table import Table
+from survfit.rendering.table import Table
 from survfit.results.estimate import Estimate
 from survfit.uncertainty.options import CI, DEFAULT
 

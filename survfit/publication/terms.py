@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from survfit.inputs.design import Design, Variable
+from survfit.formula.design import Design, Variable
 from survfit.publication.layout import Kind, Row
 from survfit.publication.wording import Wording, name_of, text_of
 

@@ -7,7 +7,7 @@ from collections.abc import Hashable, Mapping
 from typing import Any
 
 from survfit.errors import InputError, listing, show, suggestion
-from survfit.inputs.design import Variable
+from survfit.formula.design import Variable
 
 EACH_ROW_IS_A_PATIENT = " Each row of the data is counted as a patient."
 

@@ -1,1 +1,1 @@
-"""Estimates with their intervals."""
+"""`Estimate` and its kinds."""

@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from survfit._numbers import as_count
+from survfit._validation import as_count
 from survfit.errors import InputError, listing, show
 from survfit.lifetimes.base import Lifetime
-from survfit.report import numbers
-from survfit.report.table import Summary, Table
-from survfit.results import figures
-from survfit.results.estimate import Estimate
+from survfit.rendering import numbers
+from survfit.rendering.table import Summary, Table
+from survfit.results import plotting
+from survfit.results.description import Description
+from survfit.results.estimate import Estimate, intervals_of
+from survfit.uncertainty.intervals import Intervals
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -40,9 +42,16 @@ class ComponentLEResult(Estimate):
     (-11.14, 13.3)
     """
 
-    theta: float = np.nan
-    a0: float = np.nan
-    _lifetimes: dict[tuple[Hashable, str], Lifetime] | None = None
+    def __init__(
+        self,
+        description: Description,
+        intervals: Intervals,
+        lifetimes: Mapping[tuple[Hashable, str], Lifetime] | None = None,
+        theta: float = np.nan,
+        a0: float = np.nan,
+    ) -> None:
+        super().__init__(description, intervals)
+        self._lifetimes, self.theta, self.a0 = lifetimes, theta, a0
 
     def lifetime(self, group: Hashable, scenario: str) -> Lifetime:
         """The `Lifetime` of one risk group, or of "population", under one scenario."""
@@ -60,7 +69,7 @@ class ComponentLEResult(Estimate):
         if self._lifetimes is None:
             return super().summary(digits)
         digits = as_count("digits", digits, 0, 15)
-        scenarios = list(dict.fromkeys(self._labels["scenario"]))
+        scenarios = list(dict.fromkeys(self._description.labels["scenario"]))
         cells: dict[tuple[float, Hashable], dict[str, str]] = {}
         for row in self.to_frame().itertuples():
             lower, upper = (row.lower, row.upper) if self._method else (np.nan, np.nan)
@@ -70,13 +79,14 @@ class ComponentLEResult(Estimate):
             [*map(numbers.label, key), *(cells[key].get(name, "") for name in scenarios)]
             for key in sorted(cells, key=lambda key: key[0])
         ]
-        return Summary(
-            [Table(["age", "group", *scenarios], rows, 2, self._title, self._footnotes())]
-        )
+        title, notes = self._description.title, self._description.footnotes(intervals_of(self))
+        return Summary([Table(["age", "group", *scenarios], rows, 2, title, notes)])
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw each risk group's scenarios side by side, or else the fractions in order."""
-        return super().plot(ax) if self._lifetimes is None else figures.risk_groups(self, ax)
+        if self._lifetimes is None:
+            return super().plot(ax)
+        return plotting.risk_groups(self._description, intervals_of(self), ax)
 
     def _preview(self) -> Table:
         return self.summary().tables[0] if self._lifetimes else super()._preview()

@@ -2,9 +2,13 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
+from survfit.results.description import Description
 from survfit.results.estimate import Estimate
+from survfit.uncertainty.intervals import Intervals
 
 
 class EffectSizeResult(Estimate):
@@ -18,28 +22,35 @@ class EffectSizeResult(Estimate):
     0    70.0      1.27  0.18   0.93   1.63
     """
 
-    _no_effect, _compares = 0.0, True
+    def __init__(self, description: Description, intervals: Intervals) -> None:
+        super().__init__(replace(description, contrasts=True), intervals)
 
-    def _invert_to_nnt(self) -> None:
-        """Turn differences in the probability of death into numbers needed to treat.
 
-        Where a difference's interval spans 0, that of the NNT runs out to infinity and comes back
-        as a number needed to harm (Altman 1998). The limits then hold the part with the estimate in
-        it.
-        """
-        self._no_effect = np.nan  # It lies at infinity.
-        benefit, least, most = -self.estimate, -self.upper, -self.lower
-        near, far, spans = 1 / most, 1 / least, (least <= 0) & (most >= 0)
-        self.estimate, self.se = np.where(benefit == 0, np.inf, 1 / benefit), self.se / benefit**2
-        self.lower = np.where(spans & (benefit < 0), -np.inf, near)
-        self.upper = np.where(spans & (benefit >= 0), np.inf, far)
-        self.draws = None if self.draws is None else -1 / self.draws
-        if self._method:
-            readings = [_reading(*each) for each in zip(near, far, spans, strict=True)]
-            self._extra["interval"] = np.array(readings)
-        self._notes.append("A negative number is a number needed to harm.")
-        if self._method and spans.any():
-            self._notes.append("An interval that passes through infinity spans no effect.")
+def number_needed_to_treat(description: Description, deaths: Intervals) -> EffectSizeResult:
+    """From differences in the probability of death.
+
+    Where a difference's interval spans 0, that of the NNT runs out to infinity and comes back as a
+    number needed to harm (Altman 1998). The limits then hold the part with the estimate in it.
+    """
+    benefit, least, most = -deaths.estimate, -deaths.upper, -deaths.lower
+    near, far, spans = 1 / most, 1 / least, (least <= 0) & (most >= 0)
+    intervals = replace(
+        deaths,
+        estimate=np.where(benefit == 0, np.inf, 1 / benefit),
+        se=deaths.se / benefit**2,
+        lower=np.where(spans & (benefit < 0), -np.inf, near),
+        upper=np.where(spans & (benefit >= 0), np.inf, far),
+        draws=None if deaths.draws is None else -1 / deaths.draws,
+    )
+    notes, extra = [*description.notes, "A negative number is a number needed to harm."], {}
+    if deaths.method:
+        readings = [_reading(*each) for each in zip(near, far, spans, strict=True)]
+        extra["interval"] = np.array(readings)
+        if spans.any():
+            notes.append("An interval that passes through infinity spans no effect.")
+    # No effect lies at infinity, so there is no line to draw.
+    description = replace(description, notes=notes, extra=extra, null_value=np.nan)
+    return EffectSizeResult(description, intervals)
 
 
 def _reading(near: float, far: float, spans: bool) -> str:

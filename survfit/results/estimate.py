@@ -2,29 +2,28 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from dataclasses import replace
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 import pandas as pd
+from numpy.typing import DTypeLike
 
-from survfit._numbers import Array, as_count
-from survfit.report import numbers
-from survfit.report.table import Summary, Table
-from survfit.results import figures
-from survfit.uncertainty.intervals import Inference
+from survfit._validation import Array, as_count
+from survfit.errors import warn
+from survfit.rendering import numbers
+from survfit.rendering.table import Summary, Table
+from survfit.results import plotting
+from survfit.results.description import VALUES, Description
+from survfit.uncertainty.intervals import Intervals
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_VALUES = ("estimate", "se", "lower", "upper")
 _SHARES = ("extrapolated", "relative_error")
 _ROWS_IN_REPR = 20
-
-
-def safe_label(name: str, taken: Sequence[str] = ()) -> str:
-    """A user's column name, quoted as Q('name') where it is also a name of the result's."""
-    return f"Q({name!r})" if name in (*_VALUES, *taken) else name
 
 
 class Estimate:
@@ -51,56 +50,43 @@ class Estimate:
     """
 
     extrapolated: Array
-    # What its figure needs to know.
-    _compares = False  # Whether its rows are contrasts.
-    _no_effect = np.nan  # Where the line of no effect lies, if anywhere.
-    _clock = "Age"  # What `at_age` and `time` are measured on.
-    _stepped = False  # Whether it comes from a curve that falls in steps.
 
-    def __init__(
-        self,
-        title: str,
-        labels: pd.DataFrame,
-        inference: Inference,
-        notes: Sequence[str] = (),
-        doubts: Sequence[str] = (),
-    ) -> None:
-        self.estimate, self.se = inference.estimate, inference.se
-        self.lower, self.upper = inference.lower, inference.upper
-        self.draws, self.level, self.n_failed = inference.draws, inference.level, inference.failed
-        self._title, self._labels, self._method = title, labels, inference.method
-        self._notes, self._doubts = list(notes), [*doubts, *inference.doubts]
-        self._extra: dict[str, Array] = {}  # Columns that follow the limits.
+    def __init__(self, description: Description, intervals: Intervals) -> None:
+        self.estimate, self.se = intervals.estimate, intervals.se
+        self.lower, self.upper = intervals.lower, intervals.upper
+        self.draws, self.level, self.n_failed = intervals.draws, intervals.level, intervals.failed
+        self._method = intervals.method
+        warned = (*description.warning_messages, *intervals.warning_messages)
+        self._description = replace(description, warning_messages=warned)
+        if "extrapolated" in description.extra:
+            self.extrapolated = description.extra["extrapolated"]
 
     def to_frame(self) -> pd.DataFrame:
         """The label columns, then `estimate`, `se`, `lower` and `upper`."""
-        values = {name: getattr(self, name) for name in _VALUES}
-        return self._labels.assign(**values, **self._extra)
+        values = {name: getattr(self, name) for name in VALUES}
+        return self._description.labels.assign(**values, **self._description.extra)
 
     def summary(self, digits: int = 3) -> Summary:
         """Every row, with the method and any warnings."""
         return Summary([self._table(range(len(self)), as_count("digits", digits, 0, 15))])
 
     def _table(self, rows: Sequence[int], digits: int = 3) -> Table:
-        labels = self._labels.iloc[list(rows)]
-        indexed = not self._labels.index.equals(pd.RangeIndex(len(self)))
-        if indexed and self._labels.index.nunique() > 1:
+        description = self._description
+        labels, index = description.labels.iloc[list(rows)], description.labels.index
+        if not index.equals(pd.RangeIndex(len(self))) and index.nunique() > 1:
             labels = labels.reset_index(names=[""] * labels.index.nlevels, allow_duplicates=True)
-        shown = _VALUES if self._method else _VALUES[:1]
+        shown = VALUES if self._method else VALUES[:1]
         body = [
             [
                 *map(numbers.label, names),
                 *(numbers.number(getattr(self, name)[row], digits) for name in shown),
-                *(_cell(name, values[row], digits) for name, values in self._extra.items()),
+                *(_cell(name, values[row], digits) for name, values in description.extra.items()),
             ]
             for row, names in zip(rows, labels.astype(object).to_numpy(), strict=True)
         ]
-        header = [*map(str, labels.columns), *shown, *self._extra]
-        return Table(header, body, labels.shape[1], self._title, self._footnotes())
-
-    def _footnotes(self) -> list[str]:
-        method = [f"{numbers.percent(self.level)} intervals: {self._method}."] * bool(self._method)
-        return [*method, *self._notes, *(f"Warning: {doubt}" for doubt in self._doubts)]
+        header = [*map(str, labels.columns), *shown, *description.extra]
+        notes = description.footnotes(intervals_of(self))
+        return Table(header, body, labels.shape[1], description.title, notes)
 
     def _preview(self) -> Table:
         if len(self) <= _ROWS_IN_REPR:
@@ -117,7 +103,7 @@ class Estimate:
         a forest plot. More than 8 curves are drawn as their centiles, and more than 40 other rows
         in the order of their estimates.
         """
-        return figures.plot(self, ax)
+        return plotting.plot(self._description, intervals_of(self), ax)
 
     def __len__(self) -> int:
         return len(self.estimate)
@@ -127,7 +113,7 @@ class Estimate:
             raise TypeError(f"This result has {len(self)} rows. Choose one from its `estimate`.")
         return float(self.estimate[0])
 
-    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Array:
         return np.array(self.estimate, dtype=dtype, copy=copy)
 
     def __repr__(self) -> str:
@@ -137,7 +123,33 @@ class Estimate:
         return self._preview().to_html()
 
 
-def _cell(name: str, value: Any, digits: int) -> str:
+_Result = TypeVar("_Result", bound=Estimate)
+
+
+def description_of(result: Estimate) -> Description:
+    return result._description
+
+
+def intervals_of(result: Estimate) -> Intervals:
+    values = (result.estimate, result.se, result.lower, result.upper)
+    return Intervals(*values, result.level, result._method, result.draws, result.n_failed)
+
+
+def redescribed(result: _Result, description: Description) -> _Result:
+    """A copy of a result, as a report wants it told."""
+    other = copy.copy(result)
+    other._description = description
+    return other
+
+
+def with_warnings(result: _Result, *messages: str) -> _Result:
+    """A copy of a result with more warnings, which are also issued."""
+    warn(*messages)
+    warned = (*result._description.warning_messages, *messages)
+    return redescribed(result, replace(result._description, warning_messages=warned))
+
+
+def _cell(name: str, value: str | float, digits: int) -> str:
     if isinstance(value, str):
         return value
     if np.isnan(value):

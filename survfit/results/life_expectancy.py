@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
-from survfit._numbers import Array
+from survfit._validation import Array
+from survfit.results.description import Description
 from survfit.results.estimate import Estimate
-from survfit.uncertainty.intervals import Inference
+from survfit.uncertainty.intervals import Intervals
 
 
 class LifeExpectancyResult(Estimate):
@@ -29,20 +29,14 @@ class LifeExpectancyResult(Estimate):
     """
 
     def __init__(
-        self,
-        title: str,
-        labels: pd.DataFrame,
-        inference: Inference,
-        observed: Array | None,
-        notes: Sequence[str] = (),
-        doubts: Sequence[str] = (),
+        self, description: Description, intervals: Intervals, observed: Array | None
     ) -> None:
-        """`observed` is the part of each estimate that lies within the data, if there are data."""
-        super().__init__(title, labels, inference, notes, doubts)
-        self.extrapolated = np.full(len(self), np.nan)
+        # `observed` is the part of each estimate that lies within the data, if there are data.
+        self.extrapolated = np.full(len(intervals.estimate), np.nan)
         if observed is not None:
-            self.extrapolated = share_beyond(observed, self.estimate)
-            self._extra["extrapolated"] = self.extrapolated
+            shares = share_beyond(observed, intervals.estimate)
+            description = replace(description, extra={"extrapolated": shares, **description.extra})
+        super().__init__(description, intervals)
 
 
 def share_beyond(observed: Array, whole: Array) -> Array:

@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from survfit.report import plots
+from survfit.rendering.plots import curves
+from survfit.results.description import Description
 from survfit.results.estimate import Estimate
-from survfit.uncertainty.intervals import Inference
+from survfit.uncertainty.intervals import Intervals
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -31,7 +32,7 @@ class MarkovResult(Estimate):
     def __init__(
         self,
         title: str,
-        inference: Inference,
+        intervals: Intervals,
         trace: pd.DataFrame,
         years: pd.Series,
         notes: Sequence[str],
@@ -39,7 +40,8 @@ class MarkovResult(Estimate):
         self.trace, self.time_in_state, self.life_expectancy = trace, years, float(years.sum())
         parts = ", ".join(f"{state} {time:.3f}" for state, time in years.items())
         notes = [f"Plain years in each state: {parts}.", *notes]
-        super().__init__(title, pd.DataFrame({"at_age": trace.index[:1]}), inference, notes)
+        labels = pd.DataFrame({"at_age": trace.index[:1]})
+        super().__init__(Description(title, labels, notes), intervals)
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the share in each state, until fewer than 1 in 1,000 are alive."""
@@ -49,6 +51,6 @@ class MarkovResult(Estimate):
             pd.DataFrame({"name": str(state), "x": shown.index, "estimate": shares.to_numpy()})
             for state, shares in shown.items()
         )
-        ax = plots.curves(frame, "Age" if shown.index[0] else "Time", "Share of the cohort", ax)
+        ax = curves.curves(frame, "Age" if shown.index[0] else "Time", "Share of the cohort", ax)
         ax.set_ylim(0, 1.02)
         return ax

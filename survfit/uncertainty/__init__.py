@@ -1,1 +1,1 @@
-"""Delta, simulation and bootstrap intervals for any function of the parameters."""
+"""Delta, simulation and bootstrap intervals. A new sampling design starts here."""

@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from survfit._numbers import Array, as_level, quietly
+from survfit._validation import Array, as_level, ignore_float_errors
 from survfit.errors import ConvergenceError, InputError
-from survfit.uncertainty.differences import skewed_limits
+from survfit.uncertainty.bootstrap import SamplingDesign
+from survfit.uncertainty.estimates import ParameterEstimates
 from survfit.uncertainty.limits import (
     corrected,
     deviation,
@@ -23,20 +24,19 @@ from survfit.uncertainty.limits import (
 from survfit.uncertainty.options import Bootstrap, Simulation, resolve
 from survfit.uncertainty.progress import progress
 from survfit.uncertainty.quantity import Quantity
-from survfit.uncertainty.resampling import SamplingPlan
 from survfit.uncertainty.sandwich import widening
-from survfit.uncertainty.sources import Uncertain
+from survfit.uncertainty.skewed_difference import skewed_limits
 
 _VALUES = ("estimate", "se", "lower", "upper")
 _STEP = 1e-5  # Working parameters are of order 1.
-_VALUES_AT_ONCE = 2**21
-_MOST_KEPT_DRAWS = 2**25
+_VALUES_CHUNK = 2**21
+_MAX_KEPT_DRAWS = 2**25
 # Of a mean. It is Cochran's rule: 25 rows for each unit of their squared skewness.
-_MOST_SKEW = 0.2
+_MAX_SKEW = 0.2
 
 
 @dataclass
-class Inference:
+class Intervals:
     """A quantity's values with their uncertainty. `method` says in words how it was found."""
 
     estimate: Array
@@ -47,7 +47,7 @@ class Inference:
     method: str | None = None
     draws: Array | None = None
     failed: int = 0
-    doubts: list[str] = field(default_factory=list)
+    warning_messages: list[str] = field(default_factory=list)
 
     def blank(self, rows: Array) -> None:
         """Make some values unknown."""
@@ -57,31 +57,35 @@ class Inference:
             self.draws[:, rows] = np.nan
 
 
-def stacked(parts: list[Inference], order: Array) -> Inference:
+def stacked(parts: list[Intervals], order: Array) -> Intervals:
     """Several quantities of one model as one, with its values in the given order."""
     values = {
         name: np.concatenate([getattr(each, name) for each in parts])[order] for name in _VALUES
     }
     kept = [each.draws for each in parts if each.draws is not None]
     draws = np.hstack(kept)[:, order] if len(kept) == len(parts) else None
-    doubts = list(dict.fromkeys(doubt for each in parts for doubt in each.doubts))
-    return replace(parts[0], **values, draws=draws, doubts=doubts)  # type: ignore[arg-type]
+    warning_messages = list(
+        dict.fromkeys(warning for each in parts for warning in each.warning_messages)
+    )
+    return replace(parts[0], **values, draws=draws, warning_messages=warning_messages)  # type: ignore[arg-type]
 
 
-@quietly
-def infer(quantity: Quantity, source: Uncertain, ci: object, level: float) -> Inference:
+@ignore_float_errors
+def compute_intervals(
+    quantity: Quantity, estimates: ParameterEstimates, ci: object, level: float
+) -> Intervals:
     """Evaluate a quantity, with a delta, simulation or bootstrap interval."""
     method, level = resolve(ci), as_level(level)
-    computed = quantity.evaluate(source.params[None])[0]
+    computed = quantity.evaluate(estimates.params[None])[0]
     se, lower, upper = np.full((3, computed.size), np.nan)
-    wider = widening(source.concentration, level)
+    wider = widening(estimates.concentration, level)
     # Every method then reaches as far as it would at a higher level.
     working = level if wider == 1 else special.erf(wider * special.erfinv(level))
-    result = Inference(quantity.scale.report(computed), se, lower, upper, working)
+    result = Intervals(quantity.scale.report(computed), se, lower, upper, working)
     if method == "delta":
-        _delta(result, quantity, source, computed)
+        _delta(result, quantity, estimates, computed)
     elif method is not None:
-        _from_draws(result, quantity, source, computed, method)
+        _from_draws(result, quantity, estimates, computed, method)
     if result.method and wider > 1.005:
         result.method += f", widened by {wider - 1:.0%} for few clusters or uneven weights"
     return replace(result, level=level)
@@ -98,23 +102,25 @@ def _gradient(quantity: Quantity, params: Array, parts: slice) -> Array:
     return np.where(above == below, 0, (above - below) / (2 * _STEP))
 
 
-def _delta(result: Inference, quantity: Quantity, source: Uncertain, computed: Array) -> None:
+def _delta(
+    result: Intervals, quantity: Quantity, estimates: ParameterEstimates, computed: Array
+) -> None:
     sides = quantity.sides or ()
-    times = np.array([each.evaluate(source.params[None])[0] for each in sides])
+    times = np.array([each.evaluate(estimates.params[None])[0] for each in sides])
     spread, of_logs = np.zeros(computed.size), np.zeros((2, 2, computed.size if sides else 0))
-    for parts in quantity.slices(_VALUES_AT_ONCE // (2 * source.params.size + 1)):
+    for parts in quantity.slices(_VALUES_CHUNK // (2 * estimates.params.size + 1)):
         columns = quantity.columns(parts)
         if sides:
-            logs = np.array([_gradient(each, source.params, parts) for each in sides])
-            of_logs[..., columns] = np.einsum("aij,bij->abj", logs, source.covariance @ logs)
+            logs = np.array([_gradient(each, estimates.params, parts) for each in sides])
+            of_logs[..., columns] = np.einsum("aij,bij->abj", logs, estimates.covariance @ logs)
             gradient = times[1, columns] * logs[1] - times[0, columns] * logs[0]
         else:
-            gradient = _gradient(quantity, source.params, parts)
-        variance = np.einsum("ij,ij->j", gradient, source.covariance @ gradient)
+            gradient = _gradient(quantity, estimates.params, parts)
+        variance = np.einsum("ij,ij->j", gradient, estimates.covariance @ gradient)
         spread[columns] = np.sqrt(np.maximum(variance, 0))
     known = np.isfinite(result.estimate)
     if np.any(known & ~np.isfinite(spread)):
-        result.doubts.append(
+        result.warning_messages.append(
             "An estimate lies at the very edge of what the model can give, so the delta method has "
             "no interval for it. Use ci='bootstrap'."
         )
@@ -127,12 +133,16 @@ def _delta(result: Inference, quantity: Quantity, source: Uncertain, computed: A
         result.lower, result.upper = limits = skewed_limits(plain, times, of_logs, z)
         if not np.array_equal(limits, plain, equal_nan=True):
             result.method += ", allowing for the skew of the difference"
-    if source.stated:
-        _add_stated_limits(result, quantity, source, computed, spread)
+    if estimates.stated:
+        _add_stated_limits(result, quantity, estimates, computed, spread)
 
 
 def _add_stated_limits(
-    result: Inference, quantity: Quantity, source: Uncertain, computed: Array, spread: Array
+    result: Intervals,
+    quantity: Quantity,
+    estimates: ParameterEstimates,
+    computed: Array,
+    spread: Array,
 ) -> None:
     """Move each published estimate to its own limits, and add the distances in squares.
 
@@ -140,8 +150,8 @@ def _add_stated_limits(
     """
     z, centre = special.ndtri((1 + result.level) / 2), quantity.scale.link(computed)
     below, above = np.array([z * spread, z * spread]) ** 2
-    for place, sides in source.stated.items():
-        moved = np.tile(source.params, (2, 1))
+    for place, sides in estimates.stated.items():
+        moved = np.tile(estimates.params, (2, 1))
         moved[:, place] += z * np.array(sides) * [-1, 1]
         shifts = quantity.scale.link(quantity.evaluate(moved)) - centre
         below += np.minimum(shifts.min(axis=0), 0) ** 2
@@ -150,22 +160,22 @@ def _add_stated_limits(
     result.lower, result.upper = unlinked(quantity, np.array([centre - below, centre + above]))
     result.se = (below + above) / (2 * z) * np.abs(quantity.scale.slope(computed))
     if np.any(np.isfinite(result.estimate) & np.isinf(below + above)):
-        result.doubts.append("At a limit of the ratio there is no finite answer.")
+        result.warning_messages.append("At a limit of the ratio there is no finite answer.")
     result.method = "the ratio's limits at this level, carried through"
     if np.any(spread > 0):
         result.method += ", with the delta method for the baseline"
 
 
 def _from_draws(
-    result: Inference,
+    result: Intervals,
     quantity: Quantity,
-    source: Uncertain,
+    estimates: ParameterEstimates,
     computed: Array,
     method: Bootstrap | Simulation,
 ) -> None:
     kind = method.method if isinstance(method, Bootstrap) else "percentile"
-    influence = source.resampler.influence() if kind == "bca" and source.resampler else None
-    params = source.replicates(method) if kind != "bca" or influence is not None else None
+    influence = estimates.resampler.influence() if kind == "bca" and estimates.resampler else None
+    params = estimates.replicates(method) if kind != "bca" or influence is not None else None
     if params is None:
         raise InputError(
             "BCa needs each patient's influence, which is not known here. Use 'percentile'."
@@ -182,24 +192,24 @@ def _from_draws(
             "for this model: simplify it, set penalty > 0, or use ci='delta'."
         )
     if result.failed:
-        result.doubts.append(
+        result.warning_messages.append(
             f"{result.failed:,} of {method.n:,} bootstrap refits failed and are left out, which "
             "can narrow the interval. The usual cause is a resample with no deaths in some group."
         )
-    if fitted.sum() * quantity.size <= _MOST_KEPT_DRAWS:
+    if fitted.sum() * quantity.size <= _MAX_KEPT_DRAWS:
         result.draws = np.empty((fitted.sum(), quantity.size))
 
     tails = np.array([[1 - result.level], [1 + result.level]]) / 2
     unbounded, undefined, astray, dominated = 0, 0, False, False
     with progress(method.n * quantity.parts, "Intervals") as advance:
-        for parts in quantity.slices(_VALUES_AT_ONCE // method.n):
+        for parts in quantity.slices(_VALUES_CHUNK // method.n):
             columns = quantity.columns(parts)
-            draws = _draws(quantity, source, method, params, parts, advance)
+            draws = _draws(quantity, estimates, method, params, parts, advance)
             reported, estimate = quantity.scale.report(draws), result.estimate[columns]
             if kind == "percentile":
                 limits = percentiles(reported, tails)
             elif kind == "bca":
-                skew = _acceleration(quantity, source, influence, parts, computed[columns])
+                skew = _acceleration(quantity, estimates, influence, parts, computed[columns])
                 limits = percentiles(reported, corrected(tails, reported, estimate, skew))
             elif kind == "basic":
                 limits = reflected(quantity, computed[columns], draws, tails)
@@ -211,29 +221,29 @@ def _from_draws(
             if result.draws is not None:
                 result.draws[:, columns] = reported
             if isinstance(method, Bootstrap) and quantity.unbounded and quantity.by_row:
-                dominated |= _rests_on_few_rows(quantity, source, parts, result.se[columns])
+                dominated |= _rests_on_few_rows(quantity, estimates, parts, result.se[columns])
             finite = np.isfinite(estimate)
             centre, margin = reported.mean(axis=0), 5 * result.se[columns] + 1e-6 * np.abs(estimate)
             astray |= method.n >= 10 and bool(np.any(np.abs(estimate - centre) > margin))
             unbounded = max(unbounded, np.isinf(reported[:, finite]).sum(axis=0).max(initial=0))
             undefined = max(undefined, np.isnan(reported[:, finite]).sum(axis=0).max(initial=0))
     if unbounded:
-        result.doubts.append(
+        result.warning_messages.append(
             f"Up to {unbounded:,} of {fitted.sum():,} replicates are infinite. They stay in the "
             "percentiles, and make the standard error infinite."
         )
     if astray:
-        result.doubts.append(
+        result.warning_messages.append(
             "The replicates lie far from the estimate, so the interval is not to be "
             "trusted. If the model was wrapped, were X, y and any weights those of its own fit?"
         )
     if dominated:
-        result.doubts.append(
+        result.warning_messages.append(
             "A few rows with very long lives dominate this average, so the bootstrap's limits are "
             "likely too narrow for the population. Restrict the mean with `until`."
         )
     if undefined:
-        result.doubts.append(
+        result.warning_messages.append(
             f"Up to {undefined:,} of {fitted.sum():,} replicates are undefined and are left out, "
             "which can narrow the interval."
         )
@@ -241,7 +251,7 @@ def _from_draws(
 
 def _draws(
     quantity: Quantity,
-    source: Uncertain,
+    estimates: ParameterEstimates,
     method: Bootstrap | Simulation,
     params: Array,
     parts: slice,
@@ -250,10 +260,10 @@ def _draws(
     """The values under every replicate that was fitted. A bootstrap resamples averages too."""
     quantity = quantity.quickest()
     batches: Iterable[tuple[slice, Array | None]]
-    if quantity.reweighted and isinstance(method, Bootstrap) and source.resampler:
-        batches = source.resampler.weights(method)
+    if quantity.reweighted and isinstance(method, Bootstrap) and estimates.resampler:
+        batches = estimates.resampler.weights(method)
     else:
-        step = max(1, _VALUES_AT_ONCE // max(1, quantity.cost * quantity.width))
+        step = max(1, _VALUES_CHUNK // max(1, quantity.cost * quantity.width))
         batches = ((slice(at, at + step), None) for at in range(0, len(params), step))
     draws = []
     for batch, weights in batches:
@@ -265,22 +275,22 @@ def _draws(
 
 
 def _acceleration(
-    quantity: Quantity, source: Uncertain, influence: Any, parts: slice, computed: Array
+    quantity: Quantity, estimates: ParameterEstimates, influence: Any, parts: slice, computed: Array
 ) -> Array:
     """A sixth of the skewness of the units' influence: the jackknife's limit, with no refits."""
-    assert source.resampler is not None
-    plan = source.resampler.plan
-    gradient = _gradient(quantity, source.params, parts) * quantity.scale.slope(computed)
+    assert estimates.resampler is not None
+    plan = estimates.resampler.plan
+    gradient = _gradient(quantity, estimates.params, parts) * quantity.scale.slope(computed)
     skew = []
-    for run in quantity.slices(_VALUES_AT_ONCE // plan.rows, parts):
+    for run in quantity.slices(_VALUES_CHUNK // plan.rows, parts):
         per_row = influence @ gradient[:, quantity.columns(run, parts.start)]
         if quantity.by_row:  # A row also moves an average by being part of it.
-            per_row += _own_parts(quantity, source.params, plan, run)
+            per_row += _own_parts(quantity, estimates.params, plan, run)
         skew.append(plan.spread_and_skew(per_row)[1] / 6)
     return np.nan_to_num(np.concatenate(skew), posinf=0, neginf=0)
 
 
-def _own_parts(quantity: Quantity, params: Array, plan: SamplingPlan, parts: slice) -> Array:
+def _own_parts(quantity: Quantity, params: Array, plan: SamplingDesign, parts: slice) -> Array:
     """How far a unit of each row's weight moves an average, with the parameters held."""
     assert quantity.by_row is not None
     own = quantity.scale.report(quantity.by_row(params, parts))
@@ -288,12 +298,14 @@ def _own_parts(quantity: Quantity, params: Array, plan: SamplingPlan, parts: sli
     return (own - np.average(own, axis=0, weights=plan.weights)) / total
 
 
-def _rests_on_few_rows(quantity: Quantity, source: Uncertain, parts: slice, se: Array) -> bool:
+def _rests_on_few_rows(
+    quantity: Quantity, estimates: ParameterEstimates, parts: slice, se: Array
+) -> bool:
     """Whether the rows add much to an average's error, and are too skewed for their number."""
-    assert source.resampler is not None
-    plan = source.resampler.plan
-    runs = quantity.slices(_VALUES_AT_ONCE // plan.rows, parts)
+    assert estimates.resampler is not None
+    plan = estimates.resampler.plan
+    runs = quantity.slices(_VALUES_CHUNK // plan.rows, parts)
     spread, skew = np.hstack(
-        [plan.spread_and_skew(_own_parts(quantity, source.params, plan, run)) for run in runs]
+        [plan.spread_and_skew(_own_parts(quantity, estimates.params, plan, run)) for run in runs]
     )
-    return bool(np.any((np.abs(skew) > _MOST_SKEW) & (spread > se / 2)))
+    return bool(np.any((np.abs(skew) > _MAX_SKEW) & (spread > se / 2)))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import special
 
-from survfit._numbers import Array
+from survfit._validation import Array
 from survfit.uncertainty.quantity import Quantity
 
 

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Literal, TypeAlias
+from typing import Literal, TypeAlias, cast
 
-from survfit._numbers import as_count
+from survfit._validation import as_count
 from survfit.errors import InputError, check_choice, show, suggestion
 
-MOST_REPLICATES = 1_000_000
+MAX_REPLICATES = 1_000_000
 _METHODS = {"percentile": "percentile", "basic": "basic", "normal": "normal", "bca": "BCa"}
 
 
@@ -77,7 +77,7 @@ class Simulation:
 
 
 def _check_draws(option: Bootstrap | Simulation) -> None:
-    replicates = as_count("The number of replicates", option.n, 2, MOST_REPLICATES)
+    replicates = as_count("The number of replicates", option.n, 2, MAX_REPLICATES)
     object.__setattr__(option, "n", replicates)
     object.__setattr__(option, "seed", as_count("seed", option.seed, 0))
 
@@ -86,8 +86,8 @@ class _Default(str):
     """The delta method, when it was not asked for. A model without errors gives no interval."""
 
 
-DEFAULT = _Default("delta")
-CI: TypeAlias = str | Bootstrap | Simulation | None
+DEFAULT = cast(Literal["delta"], _Default("delta"))
+CI: TypeAlias = Literal["delta", "simulation", "bootstrap"] | Bootstrap | Simulation | None
 Method: TypeAlias = Literal["delta"] | Bootstrap | Simulation | None
 
 

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from survfit._numbers import Array
+from survfit._validation import Array
 
-_CELLS_AT_ONCE = 2**17
+_CELLS_CHUNK = 2**17
 
 
 def _same(values: Array) -> Array:
@@ -84,10 +84,10 @@ class Quantity:
         """Where the values of some parts lie, counting from the part `origin`."""
         return slice((parts.start - origin) * self.width, (parts.stop - origin) * self.width)
 
-    def slices(self, values_at_once: int, within: slice | None = None) -> Iterator[slice]:
+    def slices(self, chunk: int, within: slice | None = None) -> Iterator[slice]:
         """The parts, in runs of about so many values."""
         start, stop = (0, self.parts) if within is None else (within.start, within.stop)
-        step = max(1, values_at_once // max(1, self.width))
+        step = max(1, chunk // max(1, self.width))
         return (slice(first, min(first + step, stop)) for first in range(start, stop, step))
 
     def evaluate(
@@ -96,10 +96,10 @@ class Quantity:
         """Computed values, in tiles that are small enough to stay in cache."""
         parts = slice(0, self.parts) if parts is None else parts
         values = np.empty((len(params), (parts.stop - parts.start) * self.width))
-        for run in self.slices(_CELLS_AT_ONCE // self.cost, parts):
+        for run in self.slices(_CELLS_CHUNK // self.cost, parts):
             columns = self.columns(run, parts.start)
             cells = (columns.stop - columns.start) * self.cost + self.overhead
-            step = 1 if self.serial else max(1, _CELLS_AT_ONCE // cells)
+            step = 1 if self.serial else max(1, _CELLS_CHUNK // cells)
             for start in range(0, len(params), step):
                 rows = slice(start, start + step)
                 chosen = None if weights is None else weights[rows]

@@ -13,10 +13,10 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from survfit._numbers import Array
+from survfit._validation import Array
 
 # Below the first, ordinary limits lose under half a point of coverage, and stand.
-_SLIGHT, _MARKED, _MOST = 0.02, 0.04, 0.5
+_SLIGHT, _MARKED, _MAX = 0.02, 0.04, 0.5
 _FARTHEST = 7.0  # Past this many standard errors, a level cannot be told from 1.
 
 # Adds up a function over blocks of the sampled units' scores, which have a row for each unit.
@@ -44,7 +44,7 @@ def widening(concentration: float, level: float) -> float:
     The fit leans towards each unit and so shrinks its score, which understates a variance by about
     the share `concentration`. That variance has 2 / `concentration` degrees of freedom.
     """
-    counted = min(concentration, _MOST) * np.clip(
+    counted = min(concentration, _MAX) * np.clip(
         (concentration - _SLIGHT) / (_MARKED - _SLIGHT), 0, 1
     )
     if not counted:

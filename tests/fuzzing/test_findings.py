@@ -14,8 +14,8 @@ import pytest
 import survfit as sf
 from fuzz import saved_models
 from fuzz.verdict import judge
-from survfit.inputs.files import blocks, records
-from tests.inputs.files.tables import write, write_workbook
+from survfit.readers.life_table import blocks, records
+from tests.readers.tables import write, write_workbook
 from tests.support import ROOT
 
 GONE, HUGE = object(), 10**400

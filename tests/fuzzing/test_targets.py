@@ -10,14 +10,14 @@ import pytest
 import survfit as sf
 from fuzz import TARGETS
 from fuzz.verdict import judge
-from survfit.inputs.formula import Formula
-from tests.support import without_doubts
+from survfit.formula.parse import Formula
+from tests.support import without_warnings
 
 
 @pytest.mark.parametrize("name", TARGETS)
 def test_mutated_inputs_are_read_or_refused(name, tmp_path):
     target, random, kinds = importlib.import_module(f"fuzz.{name}"), Random(0), Counter()
-    with without_doubts():
+    with without_warnings():
         seeds = target.seeds(tmp_path)
     for _ in range(40):
         data = target.mutate(random.choice(seeds), random.choice(seeds), random)

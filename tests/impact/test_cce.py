@@ -5,7 +5,7 @@ from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
 
 import survfit as sf
-from tests.support import PARAMETRIC, reference, simulated, without_doubts
+from tests.support import PARAMETRIC, reference, simulated, without_warnings
 
 AIDS = sf.datasets.load("aids")
 COHORT = simulated()
@@ -72,7 +72,7 @@ def test_a_curve_that_stops_gives_its_observed_fractions(estimator, rows):
     assert (np.isfinite(result.estimate) == (np.arange(1, 11) / 10 <= dead)).all()
     assert np.isnan(result.lower[-1])
     assert "stops above zero" in repr(result)
-    with without_doubts():
+    with without_warnings():
         assert_allclose(cce.estimator_.lifetime(rows).cce().ravel(), result.estimate)
 
 

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import survfit as sf
-from tests.support import reference, without_doubts
+from tests.support import reference, without_warnings
 
 BRAIN, DEALE = (reference("papers")[name] for name in ("brain_cancer", "deale_family"))
 CANADA = sf.LifeTable(range(0, 110, 5), qx=BRAIN["qx"])
@@ -16,7 +16,7 @@ pocket = sf.approximations
 
 
 def all_methods(*arguments, **keywords):
-    with without_doubts():
+    with without_warnings():
         frame = sf.life_years_lost(*arguments, method="all", **keywords).to_frame()
     return frame.set_index("method")
 

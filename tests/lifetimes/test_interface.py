@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 from scipy import integrate
 
 import survfit as sf
-from survfit._numbers import quietly
+from survfit._validation import ignore_float_errors
 from survfit.lifetimes import numerics
 from survfit.lifetimes.frailty import GammaFrailty
 from survfit.lifetimes.generalized_gamma import GeneralizedGamma
@@ -79,7 +79,7 @@ def test_the_quantile_inverts_survival(lifetime, p):
 @settings(max_examples=10)
 @given(age=ages, horizon=st.one_of(st.just(np.inf), st.floats(0.01, 40)))
 def test_closed_forms_equal_the_quadrature(lifetime, age, horizon):
-    generic = quietly(numerics.integrate)(lifetime, np.array(age), np.array(horizon))
+    generic = ignore_float_errors(numerics.integrate)(lifetime, np.array(age), np.array(horizon))
     assert_allclose(lifetime.life_expectancy(age, age + horizon), generic, rtol=1e-9)
 
 

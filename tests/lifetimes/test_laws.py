@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import survfit as sf
-from survfit._numbers import quietly
+from survfit._validation import ignore_float_errors
 from survfit.lifetimes import numerics
 from survfit.lifetimes.special import scaled_exp1
 from tests.support import reference
@@ -35,7 +35,9 @@ def test_life_expectancy_matches_mpmath(case):
 @pytest.mark.parametrize("case", CASES, ids=lambda case: f"{case['law']}{case['args']}")
 def test_quadrature_alone_matches_mpmath(case):
     law, horizon = getattr(sf, case["law"])(*case["args"]), (case["until"] or np.inf) - case["age"]
-    found = quietly(numerics.integrate)(law, np.array(float(case["age"])), np.array(horizon))
+    found = ignore_float_errors(numerics.integrate)(
+        law, np.array(float(case["age"])), np.array(horizon)
+    )
     assert_allclose(found, float(case["life_expectancy"]), rtol=LAWS["relative_tolerance"])
 
 
@@ -87,7 +89,7 @@ laws = st.one_of(
 @given(laws, st.floats(0, 90), st.floats(1e-3, 200))
 def test_closed_forms_equal_the_quadrature(law, age, horizon):
     until = age + horizon
-    generic = quietly(numerics.integrate)(law, np.array(age), np.array(until - age))
+    generic = ignore_float_errors(numerics.integrate)(law, np.array(age), np.array(until - age))
     assert_allclose(law.life_expectancy(age, until), generic, rtol=1e-9)
 
 

@@ -7,12 +7,13 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import survfit as sf
-from survfit._numbers import quietly
-from survfit.likelihood.censored import Likelihood, Spells
-from survfit.likelihood.problem import Problem, Sample
-from survfit.likelihood.regression import Regression
+from survfit._validation import ignore_float_errors
+from survfit.cohorts.spells import Spells
+from survfit.likelihood.censored import Likelihood
+from survfit.likelihood.in_memory import InMemoryProblem, Sample
+from survfit.likelihood.parameters import ParameterMap
 from survfit.likelihood.scaling import Scaling
-from tests.support import FLEXIBLE, PARAMETRIC, simulated, without_doubts
+from tests.support import FLEXIBLE, PARAMETRIC, simulated, without_warnings
 
 ROWS = 7
 KINDS = ["death", "right", "left", "interval"]
@@ -27,9 +28,9 @@ def build(estimator, kind, delayed, seed):
     family = estimator._family.around(spells.typical_times(), None)
     if estimator is sf.CoxSplineFit:
         family = replace(family, knots=(-1.0, 0.3, 0.9, 2.0))
-    regression = Regression(family, Scaling.of(columns, None))
-    designs = [regression.scaling.design(columns), *[None] * len(family.shape_names)]
-    return quietly(Likelihood)(family, spells, designs), regression, spells, columns
+    parameter_map = ParameterMap(family, Scaling.of(columns, None))
+    designs = [parameter_map.scaling.design(columns), *[None] * len(family.shape_names)]
+    return ignore_float_errors(Likelihood)(family, spells, designs), parameter_map, spells, columns
 
 
 @pytest.mark.parametrize("delayed", [False, True])
@@ -46,7 +47,7 @@ def test_derivatives_match_finite_differences(estimator, kind, delayed, seed, sh
     # Its gradient is itself a difference, whose rounding a short step would magnify.
     step = 5e-5 if estimator is sf.AFTGeneralizedGamma else 1e-5
     weights, steps = rng.uniform(0.5, 2, (1, ROWS)), step * np.eye(likelihood.size)
-    sums = quietly(likelihood.sums)
+    sums = ignore_float_errors(likelihood.sums)
     repeated = np.repeat(weights, likelihood.size, axis=0)
     at, above, below = (
         sums(params[None], weights),
@@ -62,13 +63,15 @@ def test_derivatives_match_finite_differences(estimator, kind, delayed, seed, sh
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("estimator", [*PARAMETRIC, *FLEXIBLE])
 def test_each_row_adds_the_probability_that_its_law_gives(estimator, kind, delayed):
-    likelihood, regression, (entry, lower, upper), columns = build(estimator, kind, delayed, 3)
+    likelihood, parameter_map, (entry, lower, upper), columns = build(estimator, kind, delayed, 3)
     params = np.array([-0.3, 0.1, 0.2, 0.6, 0.1, -0.2])[: likelihood.size]
-    law = regression.lifetimes(params[None], columns)[0, 0]
+    law = parameter_map.lifetimes(params[None], columns)[0, 0]
     chance = law.density(lower) if kind == "death" else law.survival(lower) - law.survival(upper)
-    values, scores = quietly(likelihood.row_terms)(params)
+    values, scores = ignore_float_errors(likelihood.row_terms)(params)
     assert_allclose(values, np.log(chance / law.survival(entry)), atol=1e-14)
-    assert_allclose(scores.sum(axis=0), -quietly(likelihood.sums)(params[None], None).gradient[0])
+    assert_allclose(
+        scores.sum(axis=0), -ignore_float_errors(likelihood.sums)(params[None], None).gradient[0]
+    )
 
 
 @pytest.mark.parametrize("penalty", [0, 3])
@@ -76,9 +79,9 @@ def test_each_row_adds_the_probability_that_its_law_gives(estimator, kind, delay
 def test_a_replicate_in_a_batch_equals_a_plain_refit(estimator, penalty):
     cohort, formula = simulated(), "Interval(lower, upper, entry) ~ x + g"
     fitted = estimator(formula, penalty=penalty).fit(cohort)._fit
-    resampler = fitted.uncertain.resampler
+    resampler = fitted.estimates.resampler
     counts = resampler.plan.draw(np.random.default_rng(0), 30)
-    batch = fitted.regression.natural(quietly(resampler.refit)(counts))
+    batch = fitted.parameter_map.natural(ignore_float_errors(resampler.refit)(counts))
     for replicate in (0, 13, 29):
         resample = cohort.loc[cohort.index.repeat(counts[replicate].astype(int))]
         plain = estimator(formula, penalty=penalty).fit(resample)
@@ -104,7 +107,7 @@ def test_start_values_serve_any_shape_and_strong_effects(estimator, shape):
     death = (rng.exponential(size=400) * np.exp(-3 * x)) ** (1 / shape)
     end = np.quantile(death, 0.4)
     cohort = {"t": np.minimum(death, end), "e": death < end, "x": x}
-    with without_doubts():
+    with without_warnings():
         model = estimator("Surv(t, e) ~ x").fit(cohort)
     assert model.score(cohort) > 0.8
 
@@ -123,7 +126,7 @@ def test_start_values_serve_any_shape_and_strong_effects(estimator, shape):
     ],
 )
 def test_the_derivatives_of_each_term(estimator, terms, delayed):
-    _, regression, spells, columns = build(estimator, "death", delayed, 1)
+    _, parameter_map, spells, columns = build(estimator, "death", delayed, 1)
     spells = spells._replace(upper=np.where(np.arange(ROWS) % 3, spells.upper, np.inf))
     extras = {
         "ancillary": columns[:1] ** 2,
@@ -133,14 +136,17 @@ def test_the_derivatives_of_each_term(estimator, terms, delayed):
     sample = Sample(
         spells, columns, np.arange(1.0, ROWS + 1), **{name: extras[name] for name in terms.split()}
     )
-    likelihood = quietly(Problem)(regression.family, sample, 0).likelihood
+    likelihood = ignore_float_errors(InMemoryProblem)(parameter_map.family, sample, 0).likelihood
     params, steps = np.linspace(-0.3, 0.2, likelihood.size), 1e-5 * np.eye(likelihood.size)
     weights = np.tile(likelihood.sort(sample.weights), (likelihood.size, 1))
     at, above, below = (
-        quietly(likelihood.sums)(params + each, weights) for each in (0 * steps, steps, -steps)
+        ignore_float_errors(likelihood.sums)(params + each, weights)
+        for each in (0 * steps, steps, -steps)
     )
     assert_allclose(at.gradient[0], (above.loss - below.loss) / 2e-5, rtol=1e-6, atol=1e-6)
     assert_allclose(at.hessian[0], (above.gradient - below.gradient) / 2e-5, rtol=1e-5, atol=1e-5)
     assert_allclose(
-        sample.weights @ quietly(likelihood.row_terms)(params)[1], -at.gradient[0], atol=1e-9
+        sample.weights @ ignore_float_errors(likelihood.row_terms)(params)[1],
+        -at.gradient[0],
+        atol=1e-9,
     )

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
+from survfit.cohorts.spells import Spells
 from survfit.likelihood import risk_sets
-from survfit.likelihood.censored import Spells
 
 
 @pytest.mark.parametrize("shape", [(), (1,), (3,)])

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 import survfit as sf
-from survfit.estimators.packing import checksum
-from tests.inputs.files.tables import rewritten, write, write_workbook
+from survfit.storage.codec import checksum
+from tests.readers.tables import rewritten, write, write_workbook
 from tests.support import ROOT, simulated
 
 ROWS = [["age", "mx"], [80, 0.05], [85, 0.2]]

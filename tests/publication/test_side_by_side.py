@@ -6,7 +6,7 @@ from statsmodels.duration.hazard_regression import PHReg
 from statsmodels.duration.survfunc import SurvfuncRight
 
 import survfit as sf
-from tests.support import simulated, without_doubts
+from tests.support import simulated, without_warnings
 
 COHORT = simulated(400).assign(
     arm=lambda rows: np.where(rows["site"] % 2, "new", "old"), grade=lambda rows: rows["w"]
@@ -147,7 +147,7 @@ def test_counts_follow_weights_and_clusters():
 
 
 def test_warnings_are_repeated_for_the_model_that_gave_them(model):
-    with without_doubts():
+    with without_warnings():
         doubted = sf.CoxPHFit("Surv(t, e + 1) ~ g").fit(COHORT)
     assert sf.table(model, doubted).notes[-1].startswith("Model 2: Warning: 'e + 1' is coded 1/2")
 

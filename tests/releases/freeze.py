@@ -11,7 +11,7 @@ import joblib
 import matplotlib
 
 from tests.releases import signatures, stored
-from tests.support import without_doubts
+from tests.support import without_warnings
 
 
 def _write_json(path, values):
@@ -40,5 +40,5 @@ def freeze(folder):
 
 if __name__ == "__main__":
     matplotlib.use("Agg")
-    with without_doubts():
+    with without_warnings():
         freeze(Path(__file__).parent / sys.argv[1])

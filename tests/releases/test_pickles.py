@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 from sklearn.exceptions import InconsistentVersionWarning
 
 from tests.releases import stored
-from tests.support import without_doubts
+from tests.support import without_warnings
 
 PICKLES = sorted(Path(__file__).parent.glob("*/*.joblib"))
 
@@ -30,5 +30,5 @@ def test_a_released_pickle_answers_as_it_did(path):
     expected = json.loads((path.parent / "answers.json").read_text())[path.stem]
     with warnings.catch_warnings(action="ignore", category=InconsistentVersionWarning):
         loaded = joblib.load(path)
-    with without_doubts():
+    with without_warnings():
         assert_same_answers(stored.answers(loaded), expected, 1e-6)

@@ -6,7 +6,7 @@ from scipy import stats
 
 import survfit as sf
 from survfit.uncertainty import intervals, progress
-from tests.support import PARAMETRIC, simulated, tiny, without_doubts
+from tests.support import PARAMETRIC, simulated, tiny, without_warnings
 
 COHORT = simulated()
 FORMULA = "Surv(entry, t, e) ~ x + g"
@@ -69,7 +69,7 @@ def test_the_acceleration_of_an_average_is_the_jackknifes(ask, monkeypatch):
     monkeypatch.setattr(intervals, "corrected", lambda *a: seen.append(a[3]) or corrected(*a))
     ask(sf.AFTWeibull(FORMULA).fit(cohort), ci=sf.Bootstrap(20, "bca"))
     # Each row's weight is nudged, which is the jackknife without its error of order 1 / n.
-    with without_doubts():
+    with without_warnings():
         fits = (
             sf.AFTWeibull(FORMULA).fit(cohort, sample_weight=1 - 1e-3 * row) for row in np.eye(120)
         )
@@ -138,7 +138,7 @@ def test_the_same_seed_gives_the_same_numbers_for_any_number_of_jobs():
 def test_quantities_share_the_refits():
     model = sf.AFTWeibull(FORMULA).fit(COHORT)
     model.conf_int(ci="bootstrap")
-    model._fit.uncertain.resampler.refit = None
+    model._fit.estimates.resampler.refit = None
     assert model.life_expectancy(ci=sf.Bootstrap(method="bca", n_jobs=2)).draws.shape == (1000, 1)
 
 
@@ -171,7 +171,7 @@ def test_infinite_replicates_stay_in_the_percentiles():
 def test_intervals_respect_the_range(ci):
     cohort = pd.DataFrame({"t": [20, 60] + [100] * 30, "e": [1, 1] + [0] * 30})
     model = sf.CoxWeibullFit("Surv(t, e) ~ 1").fit(cohort)
-    with without_doubts():
+    with without_warnings():
         alive, years = model.survival(times=[0, 100], ci=ci), model.rmst(until=100, ci=ci)
     assert (alive.lower[0], alive.upper[0], alive.se[0]) == (1, 1, 0)
     assert 0 < alive.lower[1] < alive.upper[1] < 1

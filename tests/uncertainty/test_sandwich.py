@@ -41,7 +41,7 @@ def test_a_bootstrap_reaches_as_far():
     model = _fit(_clustered(25))
     years = model.life_expectancy(ci="bootstrap")
     tail = stats.norm.cdf(
-        stats.norm.ppf(0.025) * widening(model._fit.uncertain.concentration, 0.95)
+        stats.norm.ppf(0.025) * widening(model._fit.estimates.concentration, 0.95)
     )
     assert tail < 0.02
     assert_allclose([years.lower, years.upper], np.quantile(years.draws, [tail, 1 - tail], axis=0))

@@ -1,0 +1,333 @@
+"""Users' tables as named columns of three kinds: numbers, labels and dates."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy import sparse
+from sklearn.utils import check_array
+
+from survfit._validation import Array, is_dask, refuse_dask
+from survfit.errors import InputError, in_rows, listing, show, suggestion
+
+MAX_COLUMNS = 2000
+_MAX_COPIED_CELLS = 2**16
+
+# What `read_table` takes: a frame of any library, columns or one profile by name, or a matrix.
+TableLike: TypeAlias = (
+    pd.DataFrame | pd.Series | Mapping[str, object] | Sequence[Mapping[str, object]] | ArrayLike
+)
+
+_KINDS = {"b": "boolean", "i": "integer", "u": "integer", "f": "number"}
+_NUMBER = re.compile(r"\s*[-+]?(\d[\d,.]*|\.\d+)([eE][-+]?\d+)?\s*%?\s*")
+_DATE = re.compile(r"\s*\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}.*")
+
+
+@dataclass(slots=True)  # Not frozen, which would double the cost of making one.
+class Column:
+    """Floats with NaN for gaps, a `Categorical`, or dates. `kind` says what they were.
+
+    The kinds are "number", "integer", "boolean", "days", "text", "category" and "date". What is
+    computed from a duration is "from days".
+    """
+
+    name: str
+    values: Any
+    kind: str
+
+    @property
+    def labelled(self) -> bool:
+        return self.kind in ("text", "category")
+
+    def missing(self) -> Array:
+        return self.values.codes < 0 if self.labelled else np.isnan(self.values)
+
+    def numbers(self, index: pd.Index) -> Array:
+        """The values as floats, or an error that names the cells that are not."""
+        if self.kind == "date":
+            raise InputError(
+                f"{self.name!r} holds dates. Subtract the date that the clock starts from, "
+                f"as in ({self.name} - start_date), which gives days."
+            )
+        if not self.labelled:
+            return self.values
+        levels = self.values.categories
+        if levels.dtype.kind in "biuf" or levels.empty:
+            return np.append(levels.to_numpy(float), np.nan)[self.values.codes]
+        raise InputError(self._not_numbers(index))
+
+    def check_is_factor(self, index: pd.Index, counts: Array | None = None) -> None:
+        """Refuse text that is really numbers, which would make a factor of hundreds of levels.
+
+        `counts` says how many rows each value stands for.
+        """
+        if self.kind != "text":
+            return
+        numeric, codes = self._numeric_levels(), self.values.codes
+        if numeric.all():
+            measured = len(numeric) > 20 or any("." in level for level in self.values.categories)
+        else:
+            known = codes >= 0
+            weights = None if counts is None else counts[known]
+            measured = numeric.sum() > 20 or np.average(numeric[codes[known]], None, weights) >= 0.5
+        if measured and numeric.sum() > 1:
+            raise InputError(
+                f"{self._not_numbers(index)} If they are labels, write C({self.name})."
+            )
+
+    def _numeric_levels(self) -> Array:
+        return np.array([bool(_NUMBER.fullmatch(str(each))) for each in self.values.categories])
+
+    def _not_numbers(self, index: pd.Index) -> str:
+        levels, numeric = self.values.categories, self._numeric_levels()
+        if numeric.all():
+            return (
+                f"{self.name!r} holds numbers stored as text, such as {listing(levels, 3)}. "
+                "Convert them with pd.to_numeric, or read the file with its decimal mark."
+            )
+        rows = np.append(~numeric, False)[self.values.codes]
+        fix = "Replace those cells with numbers or leave them empty, then use pd.to_numeric."
+        if all(_DATE.fullmatch(str(level)) for level in levels[~numeric][:20]):
+            fix = "Convert dates with pd.to_datetime, then subtract, as in (end_date - start_date)."
+        return (
+            f"{self.name!r} should hold numbers, but has {listing(levels[~numeric])} "
+            f"in {in_rows(index[rows])}. {fix}"
+        )
+
+
+def read_column(name: str, values: Any) -> Column:
+    """Any one-dimensional collection as a `Column`."""
+    if isinstance(getattr(values, "dtype", None), np.dtype) and values.dtype.kind in "biuf":
+        return Column(name, np.asarray(values, float), _KINDS[values.dtype.kind])
+    series = pd.Series(values)
+    if isinstance(series.dtype, pd.CategoricalDtype):
+        return Column(name, series.array, "category")
+    held = pd.api.types.infer_dtype(series, skipna=True)
+    if series.dtype.kind == "m" or held.startswith("timedelta"):
+        days = pd.to_timedelta(series) / np.timedelta64(1, "D")
+        return Column(name, days.to_numpy(float, na_value=np.nan), "days")
+    if series.dtype.kind == "M" or held.startswith("date"):
+        moments = pd.to_datetime(series, utc=True).dt.tz_localize(None)
+        return Column(name, moments.to_numpy("datetime64[us]"), "date")
+    if held in ("boolean", "integer", "floating", "mixed-integer-float", "decimal", "empty"):
+        floats = series.to_numpy(float, na_value=np.nan)
+        return Column(name, floats, held if held in ("boolean", "integer") else "number")
+    if held == "complex":
+        raise InputError(f"Complex data not supported, but {name!r} holds complex numbers.")
+    if held != "string":
+        missing = series.isna()
+        if missing.any() and not missing.all() and not series[~missing].map(type).eq(str).any():
+            known = read_column(name, series[~missing])  # pd.NA or NaT hid the kind of the rest.
+            if known.kind in ("boolean", "integer", "number"):
+                return replace(known, values=series.mask(missing, np.nan).to_numpy(float))
+        series = series.astype(str).mask(missing)
+    codes, levels = pd.factorize(series, sort=True)
+    labels = pd.Categorical.from_codes(codes, pd.Index(list(levels), dtype=object))
+    return Column(name, labels.remove_categories([x for x in levels if not x.strip()]), "text")
+
+
+class Columns:
+    """A table whose columns are read as they are needed. It never writes to the user's data."""
+
+    borrowed = True  # Whether its values may be the user's own arrays.
+
+    def __init__(self, source: Any, index: pd.Index, keys: Iterable[Any], named: bool) -> None:
+        self._source, self.index, self.named = source, index, named
+        listed = list(keys)
+        self._keys = {str(key): key for key in listed}
+        names = pd.Index([str(key) for key in listed]) if len(self._keys) < len(listed) else None
+        self._repeated = set() if names is None else set(names[names.duplicated()])
+        self._read: dict[str, Column] = {}
+
+    @classmethod
+    def of(cls, columns: Iterable[Column], index: pd.Index) -> Columns:
+        """A table of columns that are already read."""
+        read = {column.name: column for column in columns}
+        table = cls(None, index, read, named=True)
+        table._read = read
+        return table
+
+    @classmethod
+    def of_matrix(cls, matrix: Array) -> Columns:
+        """Floats, named x0, x1 and so on. A small matrix is copied, for speed."""
+        small = matrix.size <= _MAX_COPIED_CELLS
+        vectors = matrix.T.copy() if small else matrix.T
+        source = {f"x{place}": vectors[place] for place in range(len(vectors))}
+        table = cls(source, numbered(len(matrix)), source, named=False)
+        table._read = {name: Column(name, values, "number") for name, values in source.items()}
+        table.borrowed = not small
+        return table
+
+    @property
+    def names(self) -> list[str]:
+        return list(self._keys)
+
+    def __len__(self) -> int:
+        return len(self.index)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._keys
+
+    def __getitem__(self, name: str) -> Column:
+        if name not in self._read:
+            self._read[name] = read_column(name, self.raw(name))
+        return self._read[name]
+
+    def read_as(self, column: Column) -> None:
+        """Let one column be read otherwise than its own cells suggest."""
+        self._read[column.name] = column
+
+    def raw(self, name: str) -> Any:
+        """A column as the user gave it."""
+        if name not in self._keys:
+            hint = suggestion(name, self._keys) or f" The columns are {listing(self._keys, 12)}."
+            if any(not key.isidentifier() and name in key for key in self._keys):
+                hint += " In a formula, put a name with spaces or symbols in backticks: `like so`."
+            raise InputError(f"There is no column {show(name)}.{hint}")
+        if name in self._repeated:
+            raise InputError(f"Several columns are named {name!r}. Rename or drop all but one.")
+        return self._read[name].values if self._source is None else self._source[self._keys[name]]
+
+    def missing(self, names: Iterable[str]) -> Array:
+        """The rows that have a gap in any of these columns."""
+        missing = np.zeros(len(self), bool)
+        for name in names:
+            missing |= self[name].missing()
+        return missing
+
+    def take(self, names: Iterable[str], rows: Array | None) -> Columns:
+        """A copy of some columns and rows, which later changes to the user's data cannot reach."""
+        copies = [
+            Column(each.name, each.values.copy() if rows is None else each.values[rows], each.kind)
+            for each in map(self.__getitem__, names)
+        ]
+        return Columns.of(copies, self.index if rows is None else self.index[rows])
+
+    def rows(self, places: Array | slice) -> Columns:
+        """Some rows of every column."""
+        if self._source is None:
+            return self.take(self.names, np.arange(len(self))[places])
+        frame = self.to_frame().iloc[places]
+        return Columns(frame, frame.index, frame.columns, self.named)
+
+    def assign(self, name: str, values: Any) -> Columns:
+        """The table with one column set to a value, or to an array of them."""
+        column = pd.Series(values, self.index)
+        kind = getattr(self.raw(name), "dtype", None) if name in self else None
+        if isinstance(kind, pd.CategoricalDtype) and column.isin(kind.categories).all():
+            column = column.astype(kind)
+        source = {other: self.raw(other) for other in self.names if other not in self._repeated}
+        changed = Columns(source | {name: column}, self.index, source | {name: column}, self.named)
+        changed._read = {other: read for other, read in self._read.items() if other != name}
+        return changed
+
+    def distinct(self, names: list[str]) -> tuple[Array, Array] | None:
+        """A row for each combination of values, and each row's combination, if many repeat."""
+        codes = np.zeros(len(self), int)
+        for name in names:
+            values, seen = pd.factorize(pd.Series(self.raw(name)), use_na_sentinel=False)
+            codes, combinations = pd.factorize(codes * len(seen) + values)
+            if len(combinations) > len(self) / 2:
+                return None
+        return np.unique(codes, return_index=True)[1], codes
+
+    def to_frame(self) -> pd.DataFrame:
+        """The columns as the user gave them."""
+        if isinstance(self._source, pd.DataFrame):
+            return self._source
+        columns = {name: pd.Series(self.raw(name)).array for name in self.names}
+        if self._source is None:  # Whole numbers were read as floats.
+            kinds = {"integer": "int64", "boolean": "bool"}
+            complete = (name for name in columns if not self[name].missing().any())
+            columns |= {
+                name: columns[name].astype(kinds[self[name].kind])
+                for name in complete
+                if self[name].kind in kinds
+            }
+        return pd.DataFrame(columns, self.index)
+
+    def renamed(self, names: list[str]) -> Columns:
+        """The same columns under other names, by position."""
+        source = {new: self.raw(old) for old, new in zip(self.names, names, strict=True)}
+        return Columns(source, self.index, names, named=True)
+
+
+def read_table(data: Any) -> Columns:
+    """A frame, a mapping of columns, one profile or a matrix, as `Columns`."""
+    if isinstance(data, Columns):
+        return data
+    if isinstance(data, str) or hasattr(data, "__fspath__"):
+        raise InputError(
+            f"The data must be a table, but got {show(str(data))}. Read the file first."
+        )
+    if is_dask(data):
+        raise InputError(
+            f"The data are a Dask {type(data).__name__}, which would have to be gathered in one "
+            "place. Only the `fit` of a parametric model takes a Dask frame. Pass rows that fit in "
+            "memory, as in frame.sample(frac=0.01).compute(). To predict for every row, call the "
+            "model inside frame.map_partitions. For the fitted cohort's average, leave X out."
+        )
+    if sparse.issparse(data):
+        raise InputError(
+            "X is sparse, which is not supported. Use X.toarray(), or in a pipeline "
+            "OneHotEncoder(drop='first', sparse_output=False)."
+        )
+    frame = _as_frame(data)
+    if frame is not None:
+        if frame.columns.dtype.kind in "iu":  # A frame made from a matrix has no real names.
+            frame = frame.set_axis([f"x{place}" for place in range(frame.shape[1])], axis=1)
+            return Columns(frame, frame.index, frame.columns, named=False)
+        return Columns(frame, frame.index, frame.columns, named=True)
+    try:
+        ready = type(data) is np.ndarray and data.dtype == float and data.ndim == 2 and data.size
+        matrix = (
+            data
+            if ready
+            else check_array(data, dtype=float, ensure_all_finite=False, input_name="X")
+        )
+    except ValueError as error:
+        raise InputError(f"X must be a frame, or a matrix of numbers. {error}") from None
+    return Columns.of_matrix(matrix)
+
+
+def numbered(rows: int) -> pd.Index:
+    return pd.RangeIndex.from_range(range(rows))  # It skips the constructor's slow checks.
+
+
+def check_width(width: float) -> None:
+    """Refuse a design matrix that is past the limit."""
+    if width > MAX_COLUMNS:
+        raise InputError(
+            f"The design matrix would have more than {MAX_COLUMNS:,} columns, which is the limit. "
+            "Use fewer terms, interactions or levels."
+        )
+
+
+def _as_frame(data: Any) -> pd.DataFrame | None:
+    if isinstance(data, pd.DataFrame):
+        return data
+    if isinstance(data, pd.Series):
+        if pd.api.types.infer_dtype(data.index) == "string" and not isinstance(data.name, str):
+            return data.to_frame().T.infer_objects()  # One row of a frame.
+        return data.to_frame()
+    if hasattr(data, "to_pandas"):
+        return data.to_pandas()
+    if isinstance(data, Mapping):
+        for name, values in data.items():
+            refuse_dask(show(name), values)
+    try:
+        if isinstance(data, Mapping):
+            single = all(np.ndim(values) == 0 for values in data.values())
+            return pd.DataFrame(dict(data), index=[0] if single else None)
+        records = isinstance(data, list) and data and isinstance(data[0], Mapping)
+        if records or getattr(getattr(data, "dtype", None), "names", None):
+            return pd.DataFrame(data)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"The data cannot be read as a table: {error}.") from None
+    return None

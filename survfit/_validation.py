@@ -1,0 +1,153 @@
+"""The array types of the library, and the checks that turn users' numbers into them."""
+
+import functools
+import itertools
+import numbers
+from collections.abc import Callable
+from typing import Any, ParamSpec, TypeAlias, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from survfit.errors import InputError, listing, show, warn
+
+Array: TypeAlias = NDArray[Any]
+# A float when numbers went in, and an array when arrays did.
+Numbers: TypeAlias = Any
+
+_Arguments = ParamSpec("_Arguments")
+_Result = TypeVar("_Result")
+
+_RANGES: dict[str, Callable[[Array], Array]] = {
+    "finite": np.isfinite,
+    "positive": lambda values: (values > 0) & (values < np.inf),
+    "zero or more": lambda values: values >= 0,
+    "finite and zero or more": lambda values: (values >= 0) & (values < np.inf),
+    "between 0 and 1": lambda values: (values >= 0) & (values <= 1),
+}
+
+
+def ignore_float_errors(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
+    """Silence numpy inside an entry point: infinities are part of the arithmetic here."""
+
+    @functools.wraps(function)
+    def silenced(*args: _Arguments.args, **keywords: _Arguments.kwargs) -> _Result:
+        with np.errstate(all="ignore"):
+            return function(*args, **keywords)
+
+    return silenced
+
+
+def is_dask(value: object) -> bool:
+    """Whether it is a Dask collection. Dask is not imported to find out."""
+    return type(value).__module__.startswith("dask")
+
+
+def refuse_dask(name: str, value: object) -> None:
+    """Refuse a Dask collection, which numpy would gather without a word."""
+    if is_dask(value):
+        raise InputError(
+            f"{name} is a Dask {type(value).__name__}, which would have to be gathered in one "
+            "place. Name a column of the Dask frame instead or, if it fits in memory, pass its "
+            ".compute()."
+        )
+
+
+def as_floats(
+    name: str, values: Any, must_be: str | None = None, *, missing: bool = False
+) -> Array:
+    """Check users' numbers. `must_be` names a range, and `missing` lets NaN through."""
+    refuse_dask(name, values)
+    try:
+        if hasattr(values, "to_numpy") and getattr(values, "dtype", np.dtype("O")).kind in "biuf":
+            values = values.to_numpy(dtype=float, na_value=np.nan)
+        given = np.asarray(values)
+        if given.dtype.kind not in "biufO" or values is None:
+            raise TypeError
+        array = given.astype(float)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be numbers, but got {show(str(values))}.") from None
+    is_nan = np.isnan(array)
+    allowed = ~is_nan if must_be is None else _RANGES[must_be](array)
+    wrong = ~(allowed | is_nan) if missing else ~allowed
+    if wrong.any():
+        raise InputError(f"{name} must be {must_be or 'numbers'}, but got {listing(array[wrong])}.")
+    return array
+
+
+def as_number(name: str, value: Any, must_be: str | None = "finite") -> float:
+    """Check a single number."""
+    if type(value) is float and must_be and _RANGES[must_be](value):  # type: ignore[arg-type]
+        return value
+    array = as_floats(name, value, must_be)
+    if array.ndim:
+        raise InputError(f"{name} must be a single number, but got a list of {array.size}.")
+    return float(array)
+
+
+def as_count(name: str, value: Any, least: int, most: int | None = None) -> int:
+    """Check a whole number."""
+    whole = isinstance(value, numbers.Integral) or (isinstance(value, float) and value.is_integer())
+    if isinstance(value, bool) or not whole or value < least:
+        raise InputError(f"{name} must be a whole number from {least} up, but got {show(value)}.")
+    if most is not None and value > most:
+        raise InputError(f"{name} is {int(value):,}, but the limit is {most:,}.")
+    return int(value)
+
+
+def as_level(level: Any, name: str = "level") -> float:
+    """Check a confidence level, or its complement."""
+    value = as_number(name, level)
+    if not 0 < value < 1:
+        hint = f" Did you mean {value / 100:g}?" if 1 < value < 100 else ""
+        raise InputError(f"{name} must lie between 0 and 1, but got {value:g}.{hint}")
+    if (value if name == "level" else 1 - value) < 0.5:
+        warn(
+            f"{name}={value:g} asks for an interval that misses more often than not. Did "
+            f"you mean {1 - value:g}?"
+        )
+    return value
+
+
+def common_shape(**shapes: tuple[int, ...]) -> tuple[int, ...]:
+    """The shape that the named arguments broadcast to."""
+    try:
+        return np.broadcast_shapes(*shapes.values())
+    except ValueError:
+        described = ", ".join(f"{name} {shape}" for name, shape in shapes.items() if shape)
+        raise InputError(
+            f"These shapes do not broadcast together: {described}. "
+            "To cross two arrays, make one a column, as in values[:, None]."
+        ) from None
+
+
+def check_same_order(**given: Any) -> None:
+    """Refuse pandas objects that are matched by position, but hold their rows in other orders."""
+    indexes = {
+        name: each.index
+        for name, each in given.items()
+        if hasattr(getattr(each, "index", 0), "equals")
+    }
+    for (first, one), (second, other) in itertools.combinations(indexes.items(), 2):
+        if len(one) == len(other) and not one.equals(other) and one.isin(other).all():
+            raise InputError(
+                f"{first} and {second} have the same index in different orders. Align them, or "
+                "pass .to_numpy() to match them by position."
+            )
+
+
+def plain(values: Array) -> Numbers:
+    """A float for a single value, so that numbers in give numbers out."""
+    return float(values) if np.ndim(values) == 0 else values
+
+
+def _keep_temporaries_in_memory() -> None:
+    """Stop glibc from handing each block's temporaries back to the system, to fault them in again.
+
+    It keeps free memory up to twice the largest block that it has seen freed. So freeing one large
+    array, which is never touched, can halve the time of a bootstrap. Elsewhere it does nothing.
+    """
+    np.empty(2**21)
+
+
+_keep_temporaries_in_memory()

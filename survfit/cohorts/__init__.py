@@ -1,0 +1,1 @@
+"""Checked rows: who was at risk, and when."""

@@ -1,0 +1,76 @@
+"""A cohort in a few numbers."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from survfit._validation import Array
+from survfit.cohorts.cohort import Cohort
+
+
+@dataclass(frozen=True)
+class FollowUp:
+    """The range of times that the data covered, and whether anyone entered late."""
+
+    first_age: float
+    last_time: float
+    delayed: bool
+
+
+@dataclass(frozen=True)
+class CohortSummary(FollowUp):
+    """The cohort in a few numbers. `fingerprint` tells whether two fits used the same rows."""
+
+    nobs: float
+    rows: int
+    events: float
+    time_at_risk: float
+    clusters: int | None
+    fingerprint: float
+    deaths_at_zero: bool
+
+    @classmethod
+    def of(cls, cohort: Cohort, frequency: bool) -> CohortSummary:
+        entry, lower, upper = cohort.spells
+        died, typical = cohort.died, cohort.spells.typical_times()
+        last_seen = lower if typical is lower else np.where(died, upper, lower)
+
+        def total(values: Array, weighted: bool = frequency) -> float:
+            use = weighted and cohort.weights is not None
+            return float(np.add.reduce(values * cohort.weights if use else values, dtype=float))
+
+        counted = frequency and cohort.weights is not None
+        nobs = total(np.ones(lower.size)) if counted else float(lower.size)
+        delayed = bool(np.count_nonzero(entry))
+        return cls(
+            nobs=int(nobs) if nobs.is_integer() else nobs,
+            rows=lower.size,
+            events=total(died),
+            time_at_risk=total(typical - entry if delayed else typical),
+            clusters=None if cohort.clusters is None else int(cohort.clusters.max()) + 1,
+            first_age=float(entry.min()) if delayed else 0.0,
+            last_time=float(last_seen.max()),
+            delayed=delayed,
+            deaths_at_zero=bool(np.count_nonzero(upper == 0)),
+            fingerprint=total(last_seen, True)
+            + total(last_seen * died, True)
+            + (total(entry, True) / 3 if delayed else 0),
+        )
+
+    def __add__(self, other: CohortSummary) -> CohortSummary:
+        """Those of two parts of a cohort. The parts may share clusters, so their count is lost."""
+        nobs = float(self.nobs + other.nobs)
+        return CohortSummary(
+            nobs=int(nobs) if nobs.is_integer() else nobs,
+            rows=self.rows + other.rows,
+            events=self.events + other.events,
+            time_at_risk=self.time_at_risk + other.time_at_risk,
+            clusters=None,
+            first_age=min(self.first_age, other.first_age),
+            last_time=max(self.last_time, other.last_time),
+            delayed=self.delayed or other.delayed,
+            deaths_at_zero=self.deaths_at_zero or other.deaths_at_zero,
+            fingerprint=self.fingerprint + other.fingerprint,
+        )

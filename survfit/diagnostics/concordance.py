@@ -1,0 +1,60 @@
+"""Harrell's concordance, over pairs who were at risk together, in n log n time."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from survfit._validation import Array
+from survfit.cohorts.spells import Spells
+from survfit.errors import InputError
+
+_TIED = 1e-8  # As in scikit-survival.
+
+
+def concordance(spells: Spells, risk: Array, weights: Array | None = None) -> float:
+    """The share of comparable pairs in which the one who died first had the higher risk.
+
+    A death is compared with everyone who had entered before it and is known to have outlived it.
+    """
+    entry, lower, upper = spells
+    weights = np.ones(risk.size) if weights is None else weights
+    died = upper < np.inf
+    # Twice the rank of a time is the moment itself. One more is just after it.
+    _, ranks = np.unique(np.concatenate([entry, lower, upper[died]]), return_inverse=True)
+    entered, seen, deaths = np.split(2 * ranks, [risk.size, 2 * risk.size])
+    seen = seen + (upper > lower)
+    entered = np.minimum(np.where(entry > 0, entered + 1, 0), seen)
+
+    order = np.argsort(risk)
+    cuts = np.searchsorted(
+        risk[order], [risk[died] - _TIED, np.nextafter(risk[died] + _TIED, np.inf)]
+    )
+    cuts = np.vstack([cuts, np.full(deaths.size, risk.size)])
+    totals = _weight_above(seen[order], weights[order], cuts, deaths)
+    if entry.any():
+        totals -= _weight_above(entered[order], weights[order], cuts, deaths)
+    lower_risk, not_higher, comparable = totals @ weights[died]
+    if comparable <= 1e-12 * weights.mean() ** 2:
+        raise InputError(
+            "No pair of rows can be compared: that needs a death that another outlives."
+        )
+    return float((lower_risk + not_higher) / (2 * comparable))
+
+
+def _weight_above(values: Array, weights: Array, ends: Array, bounds: Array) -> Array:
+    """The weight of `values[:end]` above each bound, by walking a wavelet matrix bit by bit."""
+    starts, total = np.zeros_like(ends), np.zeros(ends.shape)
+    for bit in reversed(range(int(max(values.max(), bounds.max(initial=0))).bit_length())):
+        ones = (values >> bit & 1).astype(bool)
+        ones_before = np.concatenate([[0], np.cumsum(ones)])
+        weight_before = np.concatenate([[0], np.cumsum(weights * ones)])
+        follow_ones = (bounds >> bit & 1).astype(bool)
+        total += ~follow_ones * (weight_before[ends] - weight_before[starts])
+        zeros = values.size - ones_before[-1]
+        starts, ends = (
+            np.where(follow_ones, zeros + ones_before[edge], edge - ones_before[edge])
+            for edge in (starts, ends)
+        )
+        order = np.argsort(ones, kind="stable")
+        values, weights = values[order], weights[order]
+    return total

@@ -1,1 +1,0 @@
-"""Fits and cohort averages that run on the partitions of a Dask frame."""

@@ -1,0 +1,1 @@
+"""One parametric model's mathematics. A new distribution starts here."""

@@ -1,0 +1,119 @@
+"""The rows of a life table that a law is fitted to, from any of the forms that `fit` takes."""
+
+from __future__ import annotations
+
+import contextlib
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from survfit._columns import read_table
+from survfit._validation import Array, as_floats, check_same_order
+from survfit.errors import InputError, listing
+from survfit.lifetimes.life_table import LifeTable
+
+
+@dataclass(frozen=True)
+class AgeRates:
+    """Intervals of age with their `columns`. `table` is the whole table, if the input makes one."""
+
+    age: Array
+    width: Array
+    columns: dict[str, Array]
+    table: LifeTable | None
+
+    def take(self, rows: Array) -> AgeRates:
+        columns = {name: values[rows] for name, values in self.columns.items()}
+        return AgeRates(self.age[rows], self.width[rows], columns, self.table)
+
+    def between(self, ages: Any) -> AgeRates:
+        """The intervals that start within the range, both ends included."""
+        limits = np.array([0, np.inf]) if ages is None else as_floats("ages", ages, "zero or more")
+        if limits.shape != (2,) or limits[0] >= limits[1]:
+            raise InputError(f"ages must be a range such as (60, 90), but got {ages}.")
+        chosen = self.take((self.age >= limits[0]) & (self.age <= limits[1]))
+        for name, values in chosen.columns.items():
+            wrong = ~((values >= 0) & (values <= (1 if name == "qx" else 1e300)))
+            if wrong.any():
+                raise InputError(
+                    f"{name} is missing or out of range at age {listing(chosen.age[wrong])}."
+                    + " If it is per 1,000 or per 100,000, divide it by that." * (name == "qx")
+                )
+        return chosen
+
+    def check_enough(self, parameters: int) -> None:
+        if self.age.size <= parameters:
+            raise InputError(
+                f"The law has {parameters} parameters, but `ages` holds {self.age.size} usable "
+                "interval(s) of the table. Widen it."
+            )
+
+
+def read_ages(X: Any) -> Array:
+    """Ages from a vector, a single column, or a frame with `age`."""
+    if isinstance(X, pd.DataFrame | dict) and "age" in X:
+        X = X["age"]
+    ages = as_floats("The ages", X, "finite and zero or more")
+    if ages.ndim > 1 and ages.shape[1:] != (1,):
+        raise InputError(f"X must be one column of ages, but has shape {ages.shape}.")
+    return ages.reshape(-1) if ages.ndim else ages
+
+
+def read_rates(X: Any, given: dict[str, Any] | None, needed: tuple[str, ...]) -> AgeRates:
+    """A `LifeTable`, a frame with `age` and the needed columns, or ages with the `given` ones."""
+    if isinstance(X, LifeTable):
+        if given is not None:
+            raise InputError("A LifeTable holds its own rates, so y is not needed.")
+        return _from_table(X, needed)
+    whole_table = given is None
+    check_same_order(X=X, **(given or {}))
+    if given is None:
+        if not isinstance(X, pd.DataFrame | dict):
+            raise InputError(
+                f"fit takes a LifeTable, a frame of age and {listing(needed)}, or X, y."
+            )
+        frame = read_table(X)
+        names = [*needed, *(["width"] if "width" in frame else [])]
+        given = {name: frame[name].numbers(frame.index) for name in names}
+        X = frame["age"].numbers(frame.index)
+    age = np.atleast_1d(read_ages(X))
+    columns: dict[str, Any] = {
+        name: as_floats(name, values, missing=True).reshape(-1) for name, values in given.items()
+    }
+    if any(values.size != age.size for values in columns.values()) or age.size < 2:
+        raise InputError("There must be several ages, with one rate for each.")
+    order = np.argsort(age)
+    age, columns = age[order], {name: values[order] for name, values in columns.items()}
+    gaps = np.diff(age)
+    if np.any(gaps == 0):
+        raise InputError(
+            f"Ages are repeated: {listing(np.unique(age[1:][gaps == 0]))}. Choose one year and sex."
+        )
+    # Intervals only widen with age, so a gap before a narrower one is ages that were left out.
+    width = np.minimum.accumulate(np.append(gaps, gaps[-1])[::-1])[::-1]
+    if not whole_table and np.any(gaps[1:] == 1):  # A fold may lack the last ages too.
+        width = np.ones(age.size)
+    width = columns.pop("width", width)
+    table = None
+    if np.allclose(width[:-1], gaps):
+        with contextlib.suppress(InputError), warnings.catch_warnings(action="ignore"):
+            table = LifeTable(age, **columns)  # Faults outside the fitted ages do not stop the fit.
+    return AgeRates(age, width, columns, table).take(np.isfinite(width))
+
+
+def _from_table(table: LifeTable, needed: tuple[str, ...]) -> AgeRates:
+    age, width, qx = table._edges[:-1], table._widths, -np.expm1(-table._interval_cumhaz[0])
+    if needed == ("qx",):
+        if table._tail and table._open_qx == 1:
+            age, width, qx = table._edges, np.append(width, width[-1]), np.append(qx, 1)
+        return AgeRates(age, width, {"qx": qx}, table)
+    if table.deaths is None or table.exposure is None:
+        raise InputError(
+            "LawFit needs a table that was built from deaths and exposure. "
+            "For a table of qx or mx alone, use RobustGompertz."
+        )
+    counts = {"deaths": table.deaths[: age.size], "exposure": table.exposure[: age.size]}
+    return AgeRates(age, width, counts, table)

@@ -1,0 +1,1 @@
+"""A formula's text to a design matrix."""

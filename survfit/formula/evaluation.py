@@ -1,0 +1,150 @@
+"""The values of a checked expression, on a table."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from survfit._columns import Column, Columns
+from survfit._validation import Array
+from survfit.errors import InputError, listing, show
+from survfit.formula.expressions import ELEMENTWISE, Operation
+from survfit.formula.formulaic_bridge import RESCALINGS
+
+# What each transform learnt from the fitted cohort, by its place in the expression.
+State = dict[str, dict[str, Any]]
+
+_KEEP_WHOLE = ("add", "subtract", "multiply", "negative", "floor_divide", "remainder")
+
+
+def evaluate(
+    operation: Operation, table: Columns, label: str, state: State, place: str = ""
+) -> Column:
+    """One value for each row. Arithmetic is in floats, and a gap stays a gap."""
+    if operation.name == "column":
+        return table[operation.options[0]]
+    result = _Evaluation(table, label, state).run(operation, place)
+    return Column(label, result.values, result.kind)
+
+
+def rescalings(operation: Operation, place: str = "") -> Iterator[tuple[str, Operation]]:
+    """The transforms within an expression that learn from the cohort, with their places."""
+    if operation.name in RESCALINGS:
+        yield place, operation
+    for k, each in enumerate(operation.inputs):
+        yield from rescalings(each, f"{place}/{k}")
+
+
+@contextlib.contextmanager
+def blamed_on(label: str) -> Iterator[None]:
+    """Report a transform's complaint about its options as bad input."""
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception as error:
+        reason = str(error)
+        if "beyond upper and/or lower bounds" in reason:
+            reason = (
+                "some values lie outside the range that the spline was fitted on. "
+                "A natural spline, cr(), extends past it."
+            )
+        raise InputError(f"{label} cannot be computed: {reason}") from None
+
+
+class _Evaluation:
+    def __init__(self, table: Columns, label: str, state: State) -> None:
+        self.table, self.label, self.state = table, label, state
+
+    def run(self, operation: Operation, place: str) -> Column:
+        name = operation.name
+        if name == "column":
+            return self.table[operation.options[0]]
+        if name == "constant":
+            return self._constant(operation.options[0])
+        inputs = [self.run(each, f"{place}/{k}") for k, each in enumerate(operation.inputs)]
+        if name == "isin":
+            return self._among(inputs[0], operation.options)
+        if name in ("equal", "not_equal") and any(each.labelled for each in inputs):
+            return self._same_label(operation, inputs)
+        if name == "subtract" and all(each.kind == "date" for each in inputs):
+            days = (inputs[0].values - inputs[1].values) / np.timedelta64(1, "D")
+            return Column(self.label, days, "days")
+
+        self._check_kinds(operation, inputs)
+        numbers = [each.numbers(self.table.index) for each in inputs]
+        with blamed_on(self.label):
+            if name in RESCALINGS:
+                learnt = self.state.setdefault(place, {})
+                values = RESCALINGS[name](
+                    *numbers, *operation.options, **operation.keywords, _state=learnt
+                )
+            else:
+                values = ELEMENTWISE[name][0](*numbers)
+            values = np.broadcast_to(values, len(self.table))
+        if values.dtype == bool or name == "where":
+            missing = np.isnan(numbers[0]) if name == "where" else self._gaps(inputs)
+            kind = "boolean" if values.dtype == bool else "number"
+            return Column(self.label, np.where(missing, np.nan, values), kind)
+        kinds = {each.kind for each in inputs}
+        whole = name in _KEEP_WHOLE and kinds <= {"integer", "boolean"}
+        kind = "integer" if whole else "number"
+        if kinds & {"days", "from days"}:
+            kind = "days" if name in ("add", "subtract") and "days" in kinds else "from days"
+        return Column(self.label, values.astype(float), kind)
+
+    def _check_kinds(self, operation: Operation, inputs: list[Column]) -> None:
+        varying = {
+            each.kind for each, node in zip(inputs, operation.inputs, strict=True) if node.columns()
+        }
+        if (
+            operation.name in ("add", "subtract")
+            and "days" in varying
+            and varying & {"number", "integer"}
+        ):
+            raise InputError(
+                f"{self.label} adds a duration, which is read as days, to a plain number. "
+                "For years, divide the duration by 365.25. For days, write its .dt.days."
+            )
+        if operation.name.startswith(("less", "greater")) and any(
+            each.kind == "text" for each in inputs
+        ):
+            raise InputError(f"{self.label} orders labels. Compare them with ==, or with in [...].")
+
+    def _constant(self, value: float | str) -> Column:
+        rows = len(self.table)
+        if isinstance(value, str):
+            labels = pd.Categorical.from_codes(np.zeros(rows, np.int8), [value])
+            return Column(value, labels, "text")
+        kind = "integer" if value.is_integer() else "number"
+        return Column(self.label, np.broadcast_to(value, rows), kind)
+
+    @staticmethod
+    def _gaps(inputs: list[Column]) -> Array:
+        return np.logical_or.reduce([each.missing() for each in inputs])
+
+    def _among(self, tested: Column, members: tuple[Any, ...]) -> Column:
+        levels = tested.values.categories if tested.labelled else pd.Index([0.0])
+        holds_text = levels.dtype.kind not in "biuf"
+        if len(levels) and any(isinstance(each, str) != holds_text for each in members):
+            raise InputError(
+                f"{show(tested.name)} holds {'text' if holds_text else 'numbers'}, "
+                f"so it cannot be compared with {listing(members)}."
+            )
+        values = tested.values if tested.labelled else tested.numbers(self.table.index)
+        found = pd.Series(values).isin(members).to_numpy()
+        return Column(self.label, np.where(tested.missing(), np.nan, found), "boolean")
+
+    def _same_label(self, operation: Operation, inputs: list[Column]) -> Column:
+        fixed = [each.name == "constant" for each in operation.inputs]
+        if any(fixed):
+            side = fixed.index(True)
+            same = self._among(inputs[1 - side], operation.inputs[side].options).values
+        else:
+            left, right = (np.asarray(each.values, dtype=object) for each in inputs)
+            same = np.where(self._gaps(inputs), np.nan, left == right)
+        return Column(self.label, same if operation.name == "equal" else 1 - same, "boolean")

@@ -1,1 +1,0 @@
-"""Formulas, outcomes and design matrices. Cohorts are checked here."""

@@ -1,1 +1,0 @@
-"""Readers of users' cohort files and of publishers' life tables."""

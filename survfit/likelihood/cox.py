@@ -1,0 +1,223 @@
+"""Cox's partial likelihood with Efron's ties, for many sets of weights at once."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import special
+
+from survfit._validation import Array
+from survfit.likelihood.accumulate import weighted_products
+from survfit.likelihood.risk_sets import RiskSets
+from survfit.optimize.newton import (
+    REFIT_TOLERANCE,
+    LossDerivatives,
+    Solution,
+    minimise,
+    tolerance_for,
+)
+from survfit.optimize.penalty import penalised, ridge_for
+
+_CELLS_CHUNK = 2**17
+_SUMMED_CHUNK = 8192
+
+
+class _Efron(NamedTuple):
+    """Means over the tied deaths l = 0, ..., d - 1, with f = l / d and u = 1 / (1 - f · share)."""
+
+    log: Array  # of 1 / u
+    u: Array
+    fu: Array
+    uu: Array
+    fuu: Array
+    ffuu: Array
+
+
+def _efron(ties: Array, share: Array) -> _Efron:
+    """`share` is the part of the risk set's total that belongs to those who die."""
+    means = np.zeros((len(_Efron._fields), share.size))
+    means[1] = means[3] = 1
+    tied = np.flatnonzero(ties > 1.5)
+    d, x = ties.take(tied), share.take(tied)
+    # Gauss's three-point rule for equally spaced points is exact for up to three of them.
+    spread = 3 * d**2 - 7
+    reach, outer = np.sqrt(spread / 20), 5 * (d**2 - 1) / (6 * spread)
+    f = ((d - 1) / 2 + np.array([[-1], [0], [1]]) * reach) / d
+    u, weights = 1 / (1 - f * x), np.array([outer, 1 - 2 * outer, outer])
+    fu = f * u
+    found = np.array(
+        [np.einsum("ij,ij->j", weights, each) for each in (-np.log(u), u, fu, u * u, fu * u, fu**2)]
+    )
+    # Where many of those at risk die together, the sums are differences of gamma functions.
+    heavy = np.flatnonzero((x > 0.02) & (d > 3.5))
+    d, x = d[heavy], x[heavy]
+    top, low = d / x + 1, d / x - d + 1
+    u = (special.digamma(top) - special.digamma(low)) / x
+    uu = (special.zeta(2, low) - special.zeta(2, top)) * d / x**2
+    log = (special.gammaln(top) - special.gammaln(low)) / d - np.log(d / x)
+    found[:, heavy] = [log, u, (u - 1) / x, uu, (uu - u) / x, (uu - 2 * u + 1) / x**2]
+    for mean, values in zip(means, found, strict=True):
+        mean[tied] = values
+    return _Efron(*means.reshape(-1, *share.shape))
+
+
+class _Terms(NamedTuple):
+    """`risk` is by patient and replicate, and the sums are by slot and replicate."""
+
+    risk: Array
+    deaths: Array
+    total: Array
+    efron: _Efron
+
+
+class CoxProblem:
+    """`design` has a row per standardised covariate. One patient weighs `unit` in a tie."""
+
+    def __init__(
+        self, sets: RiskSets, design: Array, weights: Array, unit: Array | None, penalty: float
+    ) -> None:
+        self.sets, self.design, self.weights, self.penalty = sets, design, weights, penalty
+        self.unit, self._mean_weight = unit, float(weights.mean())
+
+    def _terms(self, params: Array, weights: Array) -> _Terms:
+        """`weights` has a column for each replicate."""
+        sets, risk = self.sets, self.design.T @ params.T
+        np.exp(risk, out=risk)
+        risk = risk * weights
+        deaths = sets.dying(weights)
+        total = np.where(deaths > 0, sets.at_risk(risk), 1)
+        ties = deaths if self.unit is None else sets.dying(weights / self.unit[:, None])
+        efron = _efron(np.round(ties), np.minimum(sets.dying(risk) / total, 1))
+        return _Terms(risk, deaths, total, efron)
+
+    def _means(self, risk: Array, total: Array, shared: Array | slice) -> tuple[Array, Array]:
+        """The covariates' means over each risk set, and the part that the dying contribute.
+
+        Their axes are replicates, covariates and slots. The part is given for the `shared` slots.
+        """
+        total = total.T
+        mean, part = (
+            np.empty((len(total), len(self.design), each.shape[1]))
+            for each in (total, total[:, shared])
+        )
+        moment, dying = np.empty(risk.shape), self.sets.dying_in(shared) if part.size else None
+        for place, column in enumerate(self.design):
+            np.multiply(risk, column[:, None], out=moment)
+            np.divide(self.sets.at_risk(moment).T, total, out=mean[:, place])
+            if dying is not None:
+                np.divide(dying(moment).T, total[:, shared], out=part[:, place])
+        return mean, part
+
+    def _expected(self, terms: _Terms, everyone: Array, dying: Array) -> Array:
+        """Each patient's risk times a sum over their slots, in which the dying count for less."""
+        pace = terms.deaths / terms.total
+        summed = self.sets.while_at_risk(pace * everyone)
+        summed -= self.sets.at_death(pace * dying)
+        summed *= terms.risk
+        return summed
+
+    def _sums(self, params: Array, weights: Array) -> LossDerivatives:
+        terms = self._terms(params, np.ascontiguousarray(weights.T))
+        risk, deaths, total, efron = terms
+        observed = (weights * self.sets.died) @ self.design.T
+        loss = np.einsum("ij,ij->j", deaths, np.log(total) + efron.log)
+        expected = self._expected(terms, efron.u, efron.fu).T
+        gradient = expected @ self.design.T - observed
+        hessian = sum(
+            weighted_products(expected[:, rows], None, self.design[:, rows])
+            for rows in _runs(expected.shape[1])
+        )
+        del expected
+        tied = efron.fu.any(axis=1)
+        shared = slice(None) if tied.mean() > 0.5 else np.flatnonzero(tied)
+        plain = deaths * efron.uu
+        mixed, squared = (deaths[shared] * each[shared] for each in (efron.fuu, efron.ffuu))
+        del terms, deaths, efron  # The means are the peak of a fit's memory.
+        mean, part = self._means(risk, total, shared)
+        hessian -= _outer(plain, mean, mean)
+        if part.size:
+            crossed = _outer(mixed, mean[..., shared], part)
+            hessian += crossed + crossed.swapaxes(1, 2)
+            hessian -= _outer(squared, part, part)
+        return LossDerivatives(loss - np.vecdot(params, observed), gradient, hessian)
+
+    def _minimise(self, start: Array, weights: Array, tolerance: float) -> Solution:
+        step = max(1, _CELLS_CHUNK // self.weights.size)
+
+        def sums(params: Array, problems: Array) -> LossDerivatives:
+            params = np.broadcast_to(params, (problems.size, start.size))
+            runs = (slice(at, at + step) for at in range(0, problems.size, step))
+            parts = [self._sums(params[run], weights[problems[run]]) for run in runs]
+            return LossDerivatives(*(np.concatenate(each) for each in zip(*parts, strict=True)))
+
+        ridge = ridge_for(self.design, weights, self.penalty) if self.penalty else None
+        reach, never = (
+            np.maximum(self.design.max(axis=1), -self.design.min(axis=1)),
+            np.zeros(start.size, bool),
+        )
+        objective = penalised(sums, ridge, self._mean_weight)
+        return minimise(
+            objective, start, len(weights), reach=reach, may_be_zero=never, tolerance=tolerance
+        )
+
+    def solve(self) -> Solution:
+        return self._minimise(
+            np.zeros(len(self.design)), self.weights[None], tolerance_for(self.weights.size)
+        )
+
+    def refit(self, start: Array, weights: Array) -> Array:
+        """Fit every row of weights together. A fit that fails is NaN."""
+        return self._minimise(start, weights, REFIT_TOLERANCE).fitted()
+
+    def log_likelihood(self, solution: Solution) -> float:
+        ridge = self.penalty / 2 * solution.params[0] @ solution.params[0]
+        return float(ridge - solution.sums.loss[0] * self._mean_weight)
+
+    def covariance(self, solution: Solution) -> Array:
+        return solution.inverse_hessian() / self._mean_weight
+
+    def _residuals(self, params: Array) -> Iterator[tuple[Array, Array]]:
+        """For each covariate, every patient's Schoenfeld residual and score."""
+        terms = self._terms(params[None], self.weights[:, None])
+        means, parts = self._means(terms.risk, terms.total, slice(None))
+        terms = terms._replace(risk=terms.risk / self.weights[:, None])
+        _, u, fu, uu, fuu, ffuu = terms.efron
+        expected = self._expected(terms, u, fu)[:, 0]
+        for column, mean, part in zip(
+            self.design, means[0, ..., None], parts[0, ..., None], strict=True
+        ):
+            schoenfeld = column * self.sets.died - self.sets.at_death(u * mean - fu * part)[:, 0]
+            centres = self._expected(terms, uu * mean - fuu * part, fuu * mean - ffuu * part)
+            yield schoenfeld, schoenfeld - column * expected + centres[:, 0]
+
+    def _stacked(self, params: Array, which: int) -> Array:
+        stacked = np.empty(self.design.shape)
+        for row, residuals in zip(stacked, self._residuals(params), strict=True):
+            row[:] = residuals[which]
+        return stacked.T
+
+    def schoenfeld(self, params: Array) -> Array:
+        """For those who died, their covariates less the mean of the risk set. Otherwise 0."""
+        return self._stacked(params, 0)
+
+    def scores(self, params: Array) -> Iterator[tuple[slice, Array]]:
+        """Each row's unweighted score, in one block."""
+        yield slice(None), self._stacked(params, 1)
+
+    def influence(self, solution: Solution) -> Array:
+        """How far a unit of each row's weight moves the coefficients."""
+        return self._stacked(solution.params[0], 1) @ self.covariance(solution)
+
+
+def _runs(count: int) -> Iterator[slice]:
+    return (slice(at, at + _SUMMED_CHUNK) for at in range(0, count, _SUMMED_CHUNK))
+
+
+def _outer(weights: Array, first: Array, second: Array) -> Any:
+    """Σ weight · first · second' over the slots, for each replicate."""
+    return sum(
+        (first[..., run] * weights[run].T[:, None]) @ second[..., run].swapaxes(1, 2)
+        for run in _runs(len(weights))
+    )

@@ -1,0 +1,173 @@
+"""The problem of fitting a family to a cohort in memory."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from survfit._validation import Array
+from survfit.cohorts.spells import Spells
+from survfit.families.base import Family, HazardFamily, PersonTime
+from survfit.likelihood.censored import Likelihood, person_time_of
+from survfit.likelihood.frailty import FrailtyLikelihood
+from survfit.likelihood.parameters import ParameterMap
+from survfit.likelihood.problem import ROUGH, LikelihoodProblem, Weighted
+from survfit.likelihood.scaling import Covariates, Scaling
+from survfit.optimize.newton import LOG_ZERO, LossDerivatives, Solution
+from survfit.optimize.paths import Path, Twisted
+from survfit.optimize.penalty import ridge_for
+
+_PILOT_ROWS = 8000
+MIN_FOR_A_PILOT = 4 * _PILOT_ROWS
+
+
+@dataclass(frozen=True)
+class Sample:
+    """A cohort as arrays. Every vector has an entry for each patient.
+
+    `expected` is the population's hazard at each exit, and `frailty` numbers the clusters.
+    """
+
+    spells: Spells
+    columns: Covariates
+    weights: Array | None = None
+    ancillary: Covariates | None = None
+    expected: Array | None = None
+    frailty: Array | None = None
+
+    def thinned(self, stride: int) -> Sample:
+        """Every so many rows, weighted up to stand for all."""
+        rows = slice(None, None, stride)
+        spells = self.spells.take(rows)
+        weights = np.ones(spells.lower.size) if self.weights is None else self.weights[rows]
+        return Sample(
+            spells,
+            [each[rows].copy() for each in self.columns],
+            stride * weights,
+            None if self.ancillary is None else [each[rows].copy() for each in self.ancillary],
+            None if self.expected is None else self.expected[rows],
+        )
+
+
+class InMemoryProblem(LikelihoodProblem):
+    """The penalised likelihood of one sample, ready to be solved under any weights."""
+
+    def __init__(
+        self, family: Family, sample: Sample, penalty: float, like: ParameterMap | None = None
+    ) -> None:
+        """`like` lends its scalings, so that the parameters of the two mean the same."""
+        ancillary = None
+        if sample.ancillary is not None:
+            ancillary = like.ancillary if like else Scaling.of(sample.ancillary, sample.weights)
+        scaling = like.scaling if like else Scaling.of(sample.columns, sample.weights)
+        super().__init__(family, penalty, scaling, ancillary, sample.frailty is not None)
+        self.sample, self.rows, family = sample, sample.spells.lower.size, self.family
+        self.unit = 1.0 if sample.weights is None else float(sample.weights.mean())
+        self.ordinary = sample.expected is None and not np.count_nonzero(sample.spells.entry)
+        self._twisted: Path | None = None
+
+        designs: list[Any] = [None] * (1 + len(family.shape_names))
+        designs[0] = partial(scaling.sorted_design, sample.columns)
+        if ancillary and sample.ancillary is not None:
+            designs[1] = partial(ancillary.sorted_design, sample.ancillary)
+        self.likelihood: Likelihood | FrailtyLikelihood
+        if sample.frailty is None:
+            self.likelihood = Likelihood(family, sample.spells, designs, sample.expected)
+        else:
+            assert isinstance(family, HazardFamily)
+            self.likelihood = FrailtyLikelihood(
+                family, sample.spells, designs, sample.frailty, sample.weights
+            )
+
+    @cached_property
+    def reach(self) -> Array:
+        return self.likelihood.reach()
+
+    def lowest_shapes(self, params: Array) -> list[float]:
+        # Only the ancillary columns move the shapes, so one patient stands for all without them.
+        rows = slice(None if self.parameter_map.ancillary else 1)
+        return [np.min(each) for each in self.likelihood.predictors(params[None], rows)[1:]]
+
+    def _pilot(self) -> Array | None:
+        if self.rows < MIN_FOR_A_PILOT:
+            return None
+        thin = self.sample.thinned(self.rows // _PILOT_ROWS)
+        pilot = InMemoryProblem(self._centred, thin, self.penalty, self.parameter_map).solve(ROUGH)
+        if not pilot.converged[0] or LOG_ZERO in pilot.params:
+            return None
+        return (
+            self._with_frailty(pilot.params[0]) if self.parameter_map.frailty else pilot.params[0]
+        )
+
+    def _refit_path(self, start: Array) -> Path:
+        # These may have several optima, or one at infinity.
+        unsure = self.family.accelerated and not self.ordinary
+        if unsure or self.parameter_map.frailty or any(self.family.simpler()):
+            return self._path
+        if self._twisted is None:
+            objective, first = self._objective(None)[0], np.arange(1)
+            self._twisted = Twisted.at(start, lambda at: objective(at[None], first).hessian[0])
+        return self._twisted
+
+    def _plain(self, family: Family) -> InMemoryProblem:
+        sample = replace(self.sample, ancillary=None, frailty=None)
+        return InMemoryProblem(family, sample, self.penalty, self.parameter_map)
+
+    def _with_frailty(self, plain: Array) -> Array:
+        """Add a log variance, judged by the score at 0. In its log, 0 is many steps away."""
+        weights = (
+            None if self.sample.weights is None else self.likelihood.sort(self.sample.weights[None])
+        )
+        tiny = 1e-6
+        _, (gradient,), (hessian,) = self.likelihood.sums(
+            np.append(plain, np.log(tiny))[None], weights
+        )
+        shift, tilt = np.linalg.lstsq(
+            hessian[:-1, :-1], np.column_stack([gradient[:-1], hessian[:-1, -1]])
+        )[0].T
+        slope = (gradient[-1] - hessian[:-1, -1] @ shift) / tiny
+        second_derivative = (hessian[-1, -1] - gradient[-1] - hessian[:-1, -1] @ tilt) / tiny**2
+        if self.penalty or not second_derivative > 0 or slope < -4 * np.sqrt(second_derivative):
+            return np.append(plain, -1.0)
+        return np.append(plain - shift, np.log(max(-slope / second_derivative, 1e-17)))
+
+    def _person_time(self) -> tuple[float, PersonTime]:
+        spells, weights = self.sample.spells, self.sample.weights
+        died = spells.upper < np.inf
+        events = float(np.count_nonzero(died) if weights is None else weights @ died)
+        return events, person_time_of(self.family, spells, weights)
+
+    def clock_term(self) -> float:
+        weights = None if self.sample.weights is None else self.likelihood.sort(self.sample.weights)
+        return self.likelihood.clock_term(weights)
+
+    def scores(self, params: Array) -> Iterator[tuple[Any, Array]]:
+        """Each row's unweighted score, in blocks with the places of their rows."""
+        return self.likelihood.scores(params)
+
+    def influence(self, solution: Solution) -> Array:
+        """How far a unit of each row's weight moves the parameters."""
+        return self.likelihood.row_terms(solution.params[0])[1] @ self.covariance(solution)
+
+    def _weighted(self, weights: Array | None) -> Weighted:
+        if weights is None and self.sample.weights is not None:
+            weights = self.sample.weights[None]
+        count = 1 if weights is None else len(weights)
+        weights = None if weights is None else self.likelihood.sort(weights)
+        ridge = np.zeros((count, self.reach.size)) if self.penalty else None
+        if ridge is not None:
+            for place, design in zip(
+                self._penalised_places(), self.likelihood.designs, strict=False
+            ):
+                ridge[:, place] = ridge_for(design[1:], weights, self.penalty)
+
+        def sums(params: Array, problems: Array) -> LossDerivatives:
+            return self.likelihood.sums(
+                params, weights, slice(None) if problems.size == count else problems
+            )
+
+        return Weighted(count, sums, ridge)

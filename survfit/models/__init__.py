@@ -1,0 +1,1 @@
+"""The classes that users fit. A new estimator is named here."""

@@ -1,0 +1,1 @@
+"""The public methods that models share, with their docstrings."""

@@ -1,0 +1,1 @@
+"""A Dask frame's partitions, read as parts of one cohort."""

@@ -1,0 +1,224 @@
+"""The likelihood of a cohort in partitions. Each builds the ordinary one, and returns its sums."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from survfit._validation import Array
+from survfit.families.base import Family, PersonTime
+from survfit.likelihood.censored import person_time_of
+from survfit.likelihood.in_memory import MIN_FOR_A_PILOT, InMemoryProblem
+from survfit.likelihood.parameters import ParameterMap
+from survfit.likelihood.problem import ROUGH, LikelihoodProblem, Weighted
+from survfit.optimize.newton import LOG_ZERO, LossDerivatives
+from survfit.optimize.penalty import ridge_of
+from survfit.partitioned.bootstrap import plan_of, poisson_weights, runs_of
+from survfit.partitioned.data.cohort import Part, PartitionedCohort
+from survfit.partitioned.samples import Columnwise, Sampler
+from survfit.uncertainty.sandwich import OverUnits
+
+
+@dataclass(frozen=True)
+class Totals:
+    """The cohort's weight, its weighted deaths, its fullest partition, and any late entry."""
+
+    weight: float
+    deaths: float
+    fullest: int
+    delayed: bool
+
+
+@dataclass(frozen=True)
+class _Local:
+    """What a worker needs to set up the problem of its own rows, in the cohort's parameters."""
+
+    sampler: Sampler
+    family: Family
+    parameter_map: ParameterMap
+    frequency: bool
+
+    def problem(self, part: Part, penalty: float = 0.0) -> InMemoryProblem:
+        return InMemoryProblem(self.family, self.sampler.sample(part), penalty, self.parameter_map)
+
+    def weights(self, part: Part, seeds: Array | None, problem: InMemoryProblem) -> Array | None:
+        """In the likelihood's order: those of some resamples, or the cohort's own."""
+        if seeds is not None:
+            return problem.likelihood.sort(poisson_weights(seeds, part, self.frequency))
+        own = part.cohort.weights
+        return None if own is None else problem.likelihood.sort(own[None])
+
+
+class PartitionedProblem(LikelihoodProblem):
+    """Its rows of weights are the tickets of the Poisson bootstrap."""
+
+    def __init__(
+        self,
+        family: Family,
+        penalty: float,
+        cohort: PartitionedCohort,
+        sampler: Sampler,
+        columns: list[Columnwise],
+        totals: Totals,
+        frequency: bool,
+    ) -> None:
+        """`columns` describes the design, and then the ancillary one if there is one."""
+        scaling, *ancillary = (each.scaling for each in columns)
+        super().__init__(family, penalty, scaling, ancillary[0] if ancillary else None, False)
+        self.rows, self.unit = len(cohort), totals.weight / len(cohort)
+        self._cohort, self._columns, self._totals = cohort, columns, totals
+        self._local = _Local(sampler, family, self.parameter_map, frequency)
+        self._at_start: tuple[Array, LossDerivatives] | None = None
+        self._log_jacobian, self.ordinary = (
+            np.nan,
+            not totals.delayed and sampler.expected_rates is None,
+        )
+
+    @cached_property
+    def reach(self) -> Array:
+        reach = np.ones(self.parameter_map.may_be_zero.size)
+        for place, columns in zip(self._penalised_places(), self._columns, strict=True):
+            reach[place] = columns.reach()
+        return reach
+
+    def lowest_shapes(self, params: Array) -> list[float]:
+        local = self._local
+        if not self.parameter_map.ancillary:
+            return list(params[self.parameter_map.width + 1 :])
+        return list(
+            self._cohort.reduce(lambda p: local.problem(p).lowest_shapes(params), np.minimum)
+        )
+
+    def _weighted(self, weights: Array | None) -> Weighted:
+        def sums(params: Array, problems: Array) -> LossDerivatives:
+            if weights is None and self._at_start and np.array_equal(params, self._at_start[0]):
+                (_, known), self._at_start = self._at_start, None
+                return known
+            return self._sums(params, None if weights is None else weights[problems])
+
+        count = 1 if weights is None else len(weights)
+        return Weighted(count, sums, self._ridge(weights) if self.penalty else None)
+
+    def _sums(self, params: Array, seeds: Array | None) -> LossDerivatives:
+        """One pass, for any number of resamples. A single row of `params` serves them all."""
+        local = self._local
+
+        def job(part: Part) -> tuple[LossDerivatives, float]:
+            problem = local.problem(part)
+            if seeds is None:
+                weights = local.weights(part, None, problem)
+                found = [problem.likelihood.sums(each[None], weights) for each in params]
+            else:
+                found = [
+                    problem.likelihood.sums(
+                        params if len(params) == 1 else params[run],
+                        local.weights(part, seeds[run], problem),
+                    )
+                    for run in runs_of(len(seeds), part)
+                ]
+            return LossDerivatives(
+                *map(np.concatenate, zip(*found, strict=True))
+            ), problem.clock_term()
+
+        sums, self._log_jacobian = self._cohort.reduce(job, in_order=seeds is not None)
+        return sums
+
+    def _ridge(self, seeds: Array | None) -> Array:
+        """Each resample has variances of its own. The cohort's are 1, as it is standardised."""
+        local, places = self._local, self._penalised_places()
+
+        def powers(part: Part) -> Array:
+            assert seeds is not None
+            problem = local.problem(part)
+            columns = np.vstack([each[1:] for each in problem.likelihood.designs[: len(places)]])
+            raised = np.vstack([np.ones(len(part.cohort)), columns, columns**2])
+            runs = runs_of(len(seeds), part)
+            return np.vstack([local.weights(part, seeds[run], problem) @ raised.T for run in runs])
+
+        variances: Any = 1.0
+        if seeds is not None:
+            sums = self._cohort.reduce(powers, in_order=True)
+            means, squares = np.split(sums[:, 1:] / sums[:, :1], 2, axis=1)
+            variances = squares - means**2
+        ridge = np.zeros((1 if seeds is None else len(seeds), self.reach.size))
+        ridge[:, np.r_[tuple(places)]] = ridge_of(variances, self.penalty)
+        return ridge
+
+    def _pilot(self) -> Array | None:
+        """One partition's own fit. It may be unlike the rest, so it must beat the crude start."""
+        if self.rows < MIN_FOR_A_PILOT:
+            return None
+        local, penalty = self._local, self.penalty / self._totals.weight
+
+        def job(part: Part) -> Array:
+            problem = local.problem(part, penalty * part.cohort.row_weights().sum())
+            return problem.solve(ROUGH).fitted()[0]
+
+        pilot = self._cohort.reduce(job, only=self._totals.fullest)
+        if np.isnan(pilot).any() or LOG_ZERO in pilot:
+            return None
+        crude = self._with_terms(self._plain(self._centred)._crude_start())
+        sums = self._sums(np.array([pilot, crude]), None)
+        if not sums.loss[0] < sums.loss[1]:
+            return None
+        self._at_start = (pilot[None], sums.take(np.array([0])))
+        return pilot
+
+    def _plain(self, family: Family) -> LikelihoodProblem:
+        sampler, frequency = replace(self._local.sampler, ancillary=None), self._local.frequency
+        return PartitionedProblem(
+            family, self.penalty, self._cohort, sampler, self._columns[:1], self._totals, frequency
+        )
+
+    def _person_time(self) -> tuple[float, Any]:
+        family, sampler = self.family, self._local.sampler
+
+        def person_time(part: Part) -> PersonTime:
+            return person_time_of(family, sampler.spells(part), part.cohort.weights)
+
+        return self._totals.deaths, _PersonTime(self._cohort, person_time)
+
+    def clock_term(self) -> float:
+        return self._log_jacobian  # Every pass of the likelihood brings it along.
+
+    def over_units(self, params: Array, clusters: int | None) -> OverUnits:
+        """Sums over the rows' scores, or the clusters', given a bound on the number of those."""
+        local, cohort = self._local, self._cohort
+
+        def scores(part: Part) -> Array:
+            per_row = local.problem(part).likelihood.row_terms(params)[1]
+            return plan_of(part, local.frequency).by_unit(per_row)[0]
+
+        if clusters is None:
+            return lambda function: cohort.reduce(lambda part: function(scores(part)))
+        return lambda function: cohort.reduce_by_key(
+            lambda part: pd.DataFrame(scores(part), part.keys),
+            clusters * params.size,
+            lambda sums: function(sums.to_numpy()),
+        )
+
+
+@dataclass(frozen=True)
+class _PersonTime:
+    """An `PersonTime` whose totals are passes."""
+
+    cohort: PartitionedCohort
+    of: Callable[[Part], PersonTime]
+
+    def total(self) -> float:
+        person_time = self.of
+        return self.cohort.reduce(lambda part: person_time(part).total())
+
+    def log_total_power(self, power: float) -> float:
+        person_time = self.of
+
+        def job(part: Part) -> float:
+            found = person_time(part).log_total_power(power)
+            return -np.inf if np.isnan(found) else found  # All its times may be 0.
+
+        return float(self.cohort.reduce(job, np.logaddexp))

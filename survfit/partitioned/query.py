@@ -1,0 +1,270 @@
+"""Averages over a cohort in partitions. Each partition answers the ordinary `RowQuery` of its rows."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from survfit._validation import Array, is_dask
+from survfit.errors import InputError, listing, show
+from survfit.fitting.base import CohortFit
+from survfit.lifetimes.base import Lifetime
+from survfit.lifetimes.mixture import average, pooled_hazard
+from survfit.partitioned import pooling
+from survfit.partitioned.bootstrap import poisson_weights, runs_of
+from survfit.partitioned.data.cohort import Part
+from survfit.partitioned.mixture import RemoteMixture, Topic
+from survfit.partitioned.pooling import Pool, Rule
+from survfit.prediction import measures
+from survfit.prediction.arguments import Raised
+from survfit.prediction.measures import Measure
+from survfit.prediction.query import RowQuery, averaged_over
+from survfit.uncertainty.quantity import LINEAR, Function, Quantity, Scale
+
+_CELLS_CHUNK = 2**17
+
+# For each topic of a mixture: the rule that merges it, and what a partition computes.
+_TOPICS: dict[Topic, tuple[Rule, list[measures.Pooled]]] = {
+    "accrued": (
+        pooling.ACCRUED,
+        [lambda life, age, wait, shares: pooled_hazard(life._cumhaz(age, wait), shares)],
+    ),
+    "remaining": (
+        pooling.MEAN,
+        [lambda life, age, horizon, shares: average(life._restricted_mean(age, horizon), shares)],
+    ),
+    "waits": (
+        pooling.least_and_most,
+        [
+            lambda life, age, accrued, _: np.fmin.reduce(
+                life._inverse_cumhaz(age, accrued), axis=-1
+            ),
+            lambda life, age, accrued, _: np.fmax.reduce(
+                life._inverse_cumhaz(age, accrued), axis=-1
+            ),
+        ],
+    ),
+}
+
+
+@dataclass(frozen=True)
+class _Request:
+    """A query as it travels to the workers. Its model holds nothing of the cohort."""
+
+    fitted: CohortFit
+    age: Any
+    name: str
+    argument: Any
+    change: tuple[str, Any] | None
+
+    def query(self, part: Part) -> RowQuery:
+        change, table = self.change, part.cohort.table
+        if change is not None and isinstance(change[1], Raised):
+            change = (change[0], change[1].of(table, change[0]))
+        fitted = replace(self.fitted, cohort=part.cohort)
+        return RowQuery(fitted, None, self.age, self.name, self.argument, change=change)
+
+    def weights(self, part: Part, seeds: Array | None, rows: Any) -> tuple[Array | None, Any]:
+        """A part's weights in some of the resamples, if there are any, and their totals."""
+        if seeds is None:
+            return None, part.cohort.row_weights().sum()
+        weights = poisson_weights(seeds[rows], part, not self.fitted.sampling_weights)
+        return weights, weights.sum(axis=1)
+
+
+class PartitionedQuery(RowQuery):
+    """Its own table is a stand-in, which has at most the extremes of the rows' own ages."""
+
+    def __init__(
+        self,
+        fitted: Any,
+        age: Any,
+        name: str,
+        argument: Any,
+        ci: Any = None,
+        change: tuple[str, Any] | None = None,
+    ) -> None:
+        self._partitions = fitted.partitions
+        alone = replace(
+            fitted, partitions=None, estimates=replace(fitted.estimates, resampler=None)
+        )
+        self._request = _Request(alone, age, name, argument, change)
+        self._known: dict[Any, Array] = {}
+        own = _own_columns(fitted, {"age": age, name: argument} if name != "q" else {"age": age})
+        stand_in = pd.DataFrame(np.nan, [0], fitted.covariates())
+        self._remarks: list[str] = []
+        if own or fitted.expected_rates:
+            extremes, remarks, (ages, horizons, weight) = self._partitions.reduce(
+                partial(_survey, self._request, own)
+            )
+            self._remarks = list(dict.fromkeys(remarks))
+            self._mean_age, self._horizon = ages / len(self._partitions), horizons / weight
+            rows = pd.concat(extremes, ignore_index=True)
+            stand_in = rows.reindex(columns=list(dict.fromkeys([*own, *stand_in])))
+        super().__init__(fitted, stand_in, age, name, argument, ci)
+        self.pooled = True
+        if not self._age.own and np.isnan(self.age).any():
+            raise InputError("age must be finite and zero or more, but got nan.")
+
+    def quantity(self, measure: Measure, argument: Array | None = None) -> Quantity:
+        assert argument is None or not self._other.own
+        unbounded = self._is_unbounded(measure, self.argument if argument is None else argument)
+        return replace(self._pooled(measure, argument, np.inf), unbounded=unbounded)
+
+    def values_until(self, measure: Measure, time: float) -> Array:
+        params = self.view.estimates.params[None]
+        return measure.scale.report(self._pooled(measure, None, time).evaluate(params)[0])
+
+    def paired_with(
+        self, other: RowQuery, function: Callable[[Lifetime, Lifetime, Array], Array]
+    ) -> Quantity:
+        assert isinstance(other, PartitionedQuery)
+        first, second = self._request, other._request
+
+        def build(part: Part) -> list[Quantity]:
+            return [first.query(part).paired_with(second.query(part), function)]
+
+        return self._as_quantity(partial(self._evaluate, build, pooling.MEAN), LINEAR, None)
+
+    def _pooled(self, measure: Measure, argument: Array | None, latest: float) -> Quantity:
+        request, rule, needed = self._request, pooling.MEAN, [measure]
+        key = (measure, latest) if argument is None else None
+        if measure.pooled is measures.CUMULATIVE_HAZARD.pooled:
+            rule = pooling.ACCRUED
+        elif measure.pooled is measures.HAZARD.pooled:
+            rule, needed = pooling.hazard_with_cumhaz, [measure, measures.CUMULATIVE_HAZARD]
+        elif not isinstance(measure.pooled, measures.MeanOf):
+            given = np.minimum(self.argument if argument is None else argument, latest)
+            return self._as_quantity(partial(self._mix, measure, given), measure.scale, key)
+
+        def build(part: Part) -> list[Quantity]:
+            query = request.query(part)
+            given = np.minimum(query.argument if argument is None else argument, latest)
+            return [query.quantity(each, given) for each in needed]
+
+        return self._as_quantity(partial(self._evaluate, build, rule), measure.scale, key)
+
+    def _as_quantity(self, function: Function, scale: Scale, key: Any) -> Quantity:
+        """At a cost of 1, all rows of parameters share a pass. The estimate needs just one."""
+
+        def remembering(params: Array, crossings: slice, seeds: Array | None) -> Array:
+            if key is None or seeds is not None or len(params) > 1:
+                return function(params, crossings, seeds)
+            asked = (key, params.tobytes(), crossings.start, crossings.stop)
+            if asked not in self._known:
+                self._known[asked] = function(params, crossings, None)
+            return self._known[asked]
+
+        return Quantity(remembering, self.crossings, 1, scale, reweighted=True)
+
+    def _evaluate(
+        self,
+        build: Callable[[Part], Sequence[Quantity]],
+        rule: Rule,
+        params: Array,
+        crossings: slice,
+        seeds: Array | None,
+    ) -> Array:
+        request = self._request
+
+        def job(part: Part) -> Pool:
+            quantities, totals = build(part), np.empty((len(params), 1))
+            if len(params) > 1:
+                quantities = [each.quickest() for each in quantities]
+            values = np.empty((len(quantities), len(params), crossings.stop - crossings.start))
+            for run in runs_of(len(params), part):
+                weights, totals[run, 0] = request.weights(part, seeds, run)
+                values[:, run] = [
+                    each.evaluate(params[run], crossings, weights) for each in quantities
+                ]
+            return Pool(rule, values, totals)
+
+        return self._partitions.reduce(job, in_order=seeds is not None).values[0]
+
+    def _mix(
+        self,
+        measure: Measure,
+        argument: Array,
+        params: Array,
+        crossings: slice,
+        seeds: Array | None,
+    ) -> Array:
+        """A quantile or a fraction. Each step of the search for it is a pass."""
+        shared = len(self.age) == 1
+        ages = np.arange(crossings.start, crossings.start + 1 if shared else crossings.stop)
+        ask = partial(self._ask, params, seeds)
+        mixture = RemoteMixture(ask, np.arange(len(params))[:, None] * self.crossings + ages)
+        age = np.full((1, 1), self._mean_age) if self._age.own else self.age[ages * (not shared)]
+        given = argument if len(argument) == 1 else argument[crossings]
+        return measure.pooled(mixture, age, given, np.ones(1))
+
+    def _ask(
+        self, params: Array, seeds: Array | None, topic: Topic, numbers: Array, amounts: Array
+    ) -> Array:
+        request, (rule, questions) = self._request, _TOPICS[topic]
+        rows, crossings = np.divmod(numbers, self.crossings)
+
+        def job(part: Part) -> Pool:
+            query, step = request.query(part), max(1, _CELLS_CHUNK // len(part.cohort))
+            values, totals = np.empty((len(questions), rows.size)), np.empty(rows.size)
+            for crossing in np.unique(crossings):
+                cells = np.flatnonzero(crossings == crossing)
+                for run in np.split(cells, range(step, cells.size, step)):
+                    weights, totals[run] = request.weights(part, seeds, rows[run])
+                    for answers, question in zip(values, questions, strict=True):
+                        function = query.quantity(_asking(question, amounts[run])).function
+                        at = (params[rows[run]], slice(crossing, crossing + 1), weights)
+                        answers[run] = function(*at)[:, 0]
+            return Pool(rule, values, totals)
+
+        return self._partitions.reduce(job, in_order=seeds is not None).values
+
+    def horizon(self) -> Array:
+        return self._horizon if self._age.own or self._other.own else super().horizon()
+
+    def missing(self) -> Array:
+        return np.zeros(self.crossings, bool)  # The fitted rows are complete.
+
+    def notes(self) -> list[str]:
+        return [averaged_over(len(self._partitions)), *self._remarks]
+
+
+def _asking(question: measures.Pooled, amounts: Array) -> Measure:
+    """A measure whose argument differs between the rows of parameters."""
+
+    def pooled(lifetime: Lifetime, age: Array, _: Array, shares: Array) -> Array:
+        return question(lifetime, age, amounts[:, None, None], shares)
+
+    return replace(measures.CUMULATIVE_HAZARD, pooled=pooled)
+
+
+def _own_columns(fitted: CohortFit, arguments: dict[str, Any]) -> list[str]:
+    """The columns that give each row its own age or time."""
+    held = list(dict.fromkeys([*fitted.formula.outcome_columns(), *fitted.covariates()]))
+    for name, given in arguments.items():
+        is_series = is_dask(given) or isinstance(given, pd.Series)
+        if is_series or (isinstance(given, str) and given not in held):
+            raise InputError(
+                f"For a cohort on Dask, each row's own {name} must be the name of a column in the "
+                f"formula, and not {'a Series' if is_series else show(given)}. Those are "
+                f"{listing(held, 12)}."
+            )
+    return list(dict.fromkeys(each for each in arguments.values() if isinstance(each, str)))
+
+
+def _survey(request: _Request, own: list[str], part: Part) -> Any:
+    """The extreme rows of the own columns, which decide the doubts; the notes; and some totals."""
+    query, table = request.query(part), part.cohort.table
+    columns = pd.DataFrame(
+        {name: table[name].numbers(table.index) for name in own}, range(len(table))
+    )
+    sides = (query.age[0], query.argument[0], (query.argument - query.age)[0]) if own else ()
+    extremes = sorted({0, *(int(row) for each in sides for row in (each.argmin(), each.argmax()))})
+    weight = part.cohort.row_weights().sum()
+    totals = (query.age[:1].sum(), weight * query.horizon(), weight)
+    return [columns.iloc[extremes]], list(query.view.notes), totals

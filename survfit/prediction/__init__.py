@@ -1,0 +1,1 @@
+"""From any fitted model to a quantity. A new estimand starts here."""

@@ -1,0 +1,134 @@
+"""A life table's life expectancy, with the uncertainty of its counts of deaths."""
+
+from __future__ import annotations
+
+import functools
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from survfit._validation import Array, ignore_float_errors
+from survfit.errors import InputError, warn
+from survfit.lifetimes import life_table_rates
+from survfit.lifetimes.base import Lifetime
+from survfit.lifetimes.life_table import LifeTable
+from survfit.lifetimes.piecewise import Piecewise
+from survfit.prediction.single_lifetime import expectancy_of
+from survfit.results.life_expectancy import LifeExpectancyResult
+from survfit.uncertainty.bootstrap import Resampler, SamplingDesign
+from survfit.uncertainty.estimates import ParameterEstimates
+from survfit.uncertainty.options import CI, Bootstrap, Simulation, resolve
+
+
+@ignore_float_errors
+def life_table_expectancy(
+    table: LifeTable,
+    age: ArrayLike | None = None,
+    ci: CI = "delta",
+    level: float = 0.95,
+    *,
+    until: ArrayLike | None = None,
+) -> LifeExpectancyResult:
+    """The life expectancy of a table that has deaths and exposure, with its interval.
+
+    Parameters
+    ----------
+    table : LifeTable
+    age : float or list, optional
+        By default, the table's first age.
+    ci : {"delta", "simulation", "bootstrap"}, Bootstrap, Simulation or None
+        "delta" is Chiang's method, with a Poisson variance for the open interval. The others
+        rebuild the table from deaths drawn from the Poisson distribution.
+    level : float
+        The confidence level.
+    until : float or list, optional
+        Count only the time lived before this age.
+
+    Examples
+    --------
+    >>> table = sf.LifeTable([65, 75, 85], deaths=[40, 70, 60], exposure=[2500, 1400, 380])
+    >>> result = sf.life_table_expectancy(table, 65)
+    >>> result.estimate.round(1), result.se.round(2)
+    (array([19.3]), array([0.66]))
+    """
+    if not isinstance(table, LifeTable):
+        raise InputError(f"table must be a LifeTable, not {type(table).__name__}.")
+    method = resolve(ci)
+    if table._rows == 1 and table._tail:
+        raise InputError("The table needs a closed interval before its open one.")
+    if table.deaths is None and method is not None:
+        raise InputError(
+            "An interval needs a table that was built from deaths and exposure. "
+            "For the estimate alone, use table.life_expectancy(age)."
+        )
+    asked = Bootstrap(method.n, seed=method.seed) if isinstance(method, Simulation) else method
+    tables, notes = functools.partial(_perturbed, table), []
+    if method is not None and table._open_mx is None:
+        notes.append("The tail past the last age is held fixed.")
+    ages = np.atleast_1d(table._age(age)).reshape(-1)
+    last = table._edges[-1] if table._open_mx is None else np.inf
+    description, intervals, observed = expectancy_of(
+        tables, _uncertainty(table), ages, until, asked, level, last, notes=notes
+    )
+    in_tail = description.labels["at_age"].to_numpy() >= last
+    if method is not None and in_tail.any():
+        intervals.se, intervals.lower, intervals.upper = (
+            np.where(in_tail, np.nan, each)
+            for each in (intervals.se, intervals.lower, intervals.upper)
+        )
+        intervals.warning_messages.append(
+            f"From age {last:g} the tail is a fixed law, which has no interval."
+        )
+        warn(intervals.warning_messages[-1])
+    if method is not None:
+        intervals.method = (
+            "Chiang's method" if method == "delta" else f"{method}, of Poisson deaths"
+        )
+    return LifeExpectancyResult(description, intervals, observed)
+
+
+# The parameters are the logs of factors on each closed qx, then on the open interval's rate.
+
+
+def _perturbed(table: LifeTable, params: Array) -> Lifetime:
+    qx = -np.expm1(-table._interval_cumhaz)
+    cumhaz = table._interval_cumhaz - np.log1p(
+        -np.minimum(np.expm1(params[:, :-1]) * qx / (1 - qx), 1 - 1e-15)
+    )
+    cumhaz = np.where(params[:, :-1] == 0, table._interval_cumhaz, np.maximum(cumhaz, 0))
+    tail = table._tail and table._tail._scaled(np.exp(params[:, -1:]))
+    lifetimes = Piecewise(
+        table._edges, cumhaz, table._tilt, table._harmonic & (cumhaz > 0).all(0), tail
+    )
+    lifetimes._tail_warning = table._tail_warning
+    return lifetimes
+
+
+def _uncertainty(table: LifeTable) -> ParameterEstimates:
+    size = len(table._edges)
+    deaths = np.zeros(size)
+    if table.deaths is not None:
+        counted = table.deaths if table._open_mx is not None else table.deaths[: size - 1]
+        deaths[: counted.size] = counted
+    survivors = np.append(np.exp(-table._interval_cumhaz[0]), 1)
+    variance = np.where(deaths > 0, survivors / deaths, 0)
+    influence = np.diag(np.where(deaths > 0, np.sqrt(survivors) / deaths, 0))
+    plan, refit = (
+        SamplingDesign(size, deaths, poisson=True),
+        functools.partial(_refit, table, deaths),
+    )
+    return ParameterEstimates(
+        np.zeros(size), np.diag(variance), Resampler(plan, refit, influence.copy, size)
+    )
+
+
+def _refit(table: LifeTable, deaths: Array, drawn: Array) -> Array:
+    """The parameters that rows of drawn deaths give. An open interval without any fails."""
+    factor = np.where(deaths > 0, drawn / deaths, 1)
+    qx = -np.expm1(-table._interval_cumhaz[0])
+    mx, fraction = qx / table._lived[0], table._fractions()
+    cumhaz, _ = life_table_rates.cumhaz_from_rates(
+        table._edges, mx * factor[:, :-1], fraction, "udd"
+    )
+    closed = np.where(qx > 0, -np.expm1(-cumhaz) / qx, 1)
+    return np.log(np.column_stack([closed, np.where(factor[:, -1] > 0, factor[:, -1], np.nan)]))

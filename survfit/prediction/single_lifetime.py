@@ -1,0 +1,54 @@
+"""The life expectancy of a single uncertain lifetime, at several ages."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from survfit._validation import Array, as_floats
+from survfit.errors import warn
+from survfit.lifetimes.base import Lifetime, horizon_between
+from survfit.results.description import Description
+from survfit.results.life_expectancy import expectancy_title
+from survfit.uncertainty.estimates import ParameterEstimates
+from survfit.uncertainty.intervals import Intervals, compute_intervals
+from survfit.uncertainty.options import CI
+from survfit.uncertainty.quantity import POSITIVE, Quantity
+
+
+def expectancy_of(
+    lifetimes: Callable[[Array], Lifetime],
+    estimates: ParameterEstimates,
+    ages: Array,
+    until: Any,
+    ci: CI,
+    level: float,
+    last_time: float,
+    warning_messages: Sequence[str] = (),
+    notes: Sequence[str] = (),
+) -> tuple[Description, Intervals, Array]:
+    """The parts of a `LifeExpectancyResult`, whose ages vary fastest.
+
+    `lifetimes` maps rows of parameters to a column of lifetimes.
+    """
+    limits = as_floats("until", np.inf if until is None else until).reshape(-1)
+    ages, limits = np.tile(ages, limits.size), np.repeat(limits, ages.size)
+    horizon, fitted = horizon_between(ages, limits), lifetimes(estimates.params[None])
+
+    def remaining(params: Array) -> Array:
+        return lifetimes(params)._restricted_mean(ages, horizon)
+
+    intervals = compute_intervals(Quantity.of(remaining, ages.size, POSITIVE), estimates, ci, level)
+    intervals.upper = np.minimum(intervals.upper, horizon)
+    observed = fitted._restricted_mean(ages, np.clip(last_time - ages, 0, horizon))[0]
+    warning_messages = [*warning_messages, *fitted._warning_messages(intervals.estimate, limits)]
+    warn(*warning_messages, *intervals.warning_messages)
+    labels = pd.DataFrame({"at_age": ages} | ({} if until is None else {"until": limits}))
+    return (
+        Description(expectancy_title(until), labels, notes, warning_messages),
+        intervals,
+        observed,
+    )

@@ -1,0 +1,1 @@
+"""A cohort's file to a frame."""

@@ -1,0 +1,134 @@
+"""Which rows of a cohort's file are its header, its data and its notes."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+import pandas as pd
+
+from survfit.errors import InputError, listing, show, warn
+from survfit.readers.cohort.column_types import cell_text
+from survfit.readers.numerals import MISSING, is_numeral
+from survfit.readers.text import MAX_CELLS_IN_A_ROW
+
+SAMPLE_ROWS = 200
+
+_NOTE = re.compile(
+    r"(?i)(sources?|(foot)?notes?|n\.?b\.?|quellen?|fuente|fonte|bron|notas?|legend)\s*\d*\s*(:|$)"
+    r"|[*†‡©]+\s*\w|# |(\(\w\)|\[\w\]|\w\)) \w|\(\d+ rows?( affected)?\)"
+)
+_TOTAL = re.compile(r"(?i)(grand )?totals?:?|sum|summe|gesamt|mean|average")
+
+
+def filled(row: Sequence[Any]) -> list[Any]:
+    return [cell for cell in row if cell != ""]
+
+
+def _is_value(cell: Any) -> bool:
+    return (
+        not isinstance(cell, str) or is_numeral(cell) or bool(re.match(r"\d+[-/.]\d+[-/.]", cell))
+    )
+
+
+def find_header(rows: list[list[Any]], header: int | None, name: str) -> int:
+    """The position of the row of names, among the leading rows."""
+    used = {place: cells for place, row in enumerate(rows) if (cells := filled(row))}
+    if not used:
+        raise InputError(f"{name} is empty.")
+    if (width := max(map(len, rows))) > MAX_CELLS_IN_A_ROW:
+        raise InputError(f"{name} has {width:,} columns, and the limit is {MAX_CELLS_IN_A_ROW:,}.")
+    if header is not None:
+        if header - 1 not in used:
+            raise InputError(f"header is {header}, but that row of {name} is empty.")
+        return header - 1
+    widths = Counter(len(cells) for cells in used.values())
+    tabular = widths[1] < 0.8 * len(used) or len(next(iter(used.values()))) > 1
+    wide = [place for place, cells in used.items() if len(cells) > tabular] or list(used)
+    usual = max(Counter(len(used[place]) for place in wide).items(), key=lambda x: x[::-1])[0]
+    chosen = wide[0]
+    for place in wide[1:20]:
+        # A title that holds the delimiter, or "Exported:" and a date, has too few cells.
+        is_title = len(used[chosen]) < usual and (rows[chosen][0] != "" or len(used[chosen]) < 3)
+        if not (is_title or str(used[chosen][0]).endswith(":")):
+            break
+        if not any(map(_is_value, used[place])) and len(used[place]) >= len(used[chosen]):
+            is_data = place > 0 and rows[chosen][0] == "" and len(used[chosen]) == usual - 1
+            chosen = chosen if is_data else place
+        elif len(used[place]) >= usual:
+            break
+    if usual == 2 and chosen - 1 in used and rows[chosen - 1][0] == "":
+        # The names of an index, which has none, and of one column.
+        has_numbers = any(_is_value(cell) for place in wide for cell in used[place])
+        chosen -= any(map(_is_value, used[chosen])) or not has_numbers
+    values = [cell for cell in used[chosen] if _is_value(cell)]
+    years_only = all(re.fullmatch(r"(19|20)\d\d", cell_text(cell)) for cell in values)
+    if len(values) == len(used[chosen]) or not years_only:
+        raise InputError(
+            f"{name} seems to have no header: row {chosen + 1} holds {listing(used[chosen])}. "
+            "Add a row of column names, or give its number, as in header=1."
+        )
+    return chosen
+
+
+def starts_with_units(rows: list[list[Any]], name: str) -> bool:
+    """Whether the first row under the header is text over every column of numbers."""
+    below = [row for row in rows[1:] if filled(row)]
+    if not below or any(map(_is_value, filled(rows[0]))):
+        return False
+    over_numbers = [
+        cell
+        for cell, *column in zip(rows[0], *below, strict=False)
+        if cell not in MISSING and filled(column) and all(map(_is_value, filled(column)))
+    ]
+    if len(over_numbers) > 1:
+        warn(
+            f"The row under the header of {name} is skipped as units: {listing(filled(rows[0]))}. "
+            "If it is the header, give its number as header=."
+        )
+    return len(over_numbers) > 1
+
+
+def count_notes(last_rows: list[list[Any]], width: int) -> int:
+    """How many of the last rows are footnotes or empty. A row that may be data is kept."""
+    notes = 0
+    for place in range(len(last_rows) - 1, -1, -1):
+        cells = filled(last_rows[place])
+        if not cells:
+            notes += notes == len(last_rows) - place - 1
+            continue
+        first, above = str(cells[0]), [row for row in last_rows[:place] if filled(row)]
+        set_apart = place > 0 and not filled(last_rows[place - 1])
+        has_values = any(map(_is_value, cells))
+        is_prose = " " in first and not has_values and len(cells) < width
+        under_values = bool(above) and _is_value(filled(above[0])[0])
+        is_marked = _NOTE.match(first) and (len(cells) < width or not has_values or under_values)
+        is_sentence = len(first.split()) > (2 if first.endswith(".") else 6) and len(cells) == 1
+        cannot_be_data = last_rows[place][0] != "" and (under_values or is_sentence)
+        if is_marked or (is_prose and (set_apart or cannot_be_data)):
+            notes = len(last_rows) - place
+        elif len(cells) > 2 or " " not in str(cells[-1]) or len(str(cells[-1])) < 25:
+            break  # Anything but a numbered footnote, which a heading above may yet claim.
+    return notes if width > 1 or notes < len(last_rows) else 0
+
+
+def name_columns(body: pd.DataFrame, header: list[Any], name: str) -> pd.DataFrame:
+    """Give the columns their names, and drop those that are nameless and empty."""
+    names = [" ".join(cell_text(cell).split()) for cell in header]
+    names += [""] * (body.shape[1] - len(names))
+    has_values = body.notna().to_numpy().any(axis=0)
+    kept = [place for place, label in enumerate(names) if label or has_values[place]]
+    labels = [names[place] or f"column_{place + 1}" for place in kept]
+    if repeated := [label for label, count in Counter(labels).items() if count > 1]:
+        raise InputError(f"Several columns of {name} are named {listing(repeated)}. Rename them.")
+    if len(kept) < body.shape[1]:
+        body = body.iloc[:, kept]
+    if body.empty:
+        raise InputError(f"{name} has a header, {listing(labels)}, but no rows of data.")
+    body = body.set_axis(labels, axis=1)
+    if len(labels) > 1 and all(body[x].dtype.kind == "O" and x in body[x].values for x in labels):
+        raise InputError(f"The header of {name} is repeated among its rows. Keep one table in it.")
+    last = body.iloc[-1, 0]
+    if isinstance(last, str) and _TOTAL.fullmatch(last) and (body.iloc[:, 0] == last).sum() == 1:
+        warn(f"The last row of {name} starts with {show(last)}. Drop it if it is no person.")
+    return body

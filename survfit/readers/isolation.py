@@ -1,0 +1,83 @@
+"""Decoders that trust their file, run in a process of their own.
+
+One wrong byte of an xls, SPSS, Stata or SAS file can make the library that reads it crash, or ask
+for gigabytes. That would end the user's process, and no handler could report it.
+"""
+
+import os
+import pickle
+import subprocess
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+from survfit.errors import InputError
+from survfit.readers.source import Source
+
+_Result = TypeVar("_Result")
+
+_READY = b"ready"
+_SPARE_BYTES, _MAX_EXPANSION = 250 * 10**6, 1000
+# Threads and pools would reserve memory that counts against the cap.
+_ENVIRONMENT = {"OPENBLAS_NUM_THREADS": "1", "ARROW_DEFAULT_MEMORY_POOL": "system"}
+
+
+def decode_apart(decode: Callable[..., _Result], source: Source, *arguments: Any) -> _Result:
+    """`decode(source, *arguments)`, which must be a module's own function."""
+    done = _run_apart(pickle.dumps((decode, source, arguments)))
+    if done is None or not done.stdout.startswith(_READY):
+        return decode(source, *arguments)  # An embedded or frozen Python cannot start another.
+    if done.returncode:
+        stray = ", or has a stray cell far from its table" * source.is_workbook
+        error = InputError(
+            f"{source.name} is damaged{stray}: its reader crashed, or asked for far more memory "
+            "than such a file can need. Save it again, or as CSV."
+        )
+        error.add_note(done.stderr.decode(errors="replace")[-500:])
+        raise error
+    result = pickle.loads(memoryview(done.stdout)[len(_READY) :])
+    if isinstance(result, InputError):
+        raise result
+    return result
+
+
+def _run_apart(request: bytes) -> subprocess.CompletedProcess[bytes] | None:
+    if not Path(sys.executable or "").name.lower().startswith("python"):
+        return None
+    environment = os.environ | _ENVIRONMENT | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))}
+    try:
+        command = [sys.executable, "-P", "-m", __name__]
+        return subprocess.run(command, input=request, capture_output=True, env=environment)
+    except OSError:
+        return None
+
+
+def _cap_memory(more_bytes: int) -> None:
+    if sys.platform == "linux":  # No other system enforces it.
+        import resource
+
+        held = int(Path("/proc/self/statm").read_text().split()[5]) * resource.getpagesize()
+        soft, hard = resource.getrlimit(resource.RLIMIT_DATA)
+        if soft == resource.RLIM_INFINITY or held + more_bytes < soft:
+            resource.setrlimit(resource.RLIMIT_DATA, (held + more_bytes, hard))
+        resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+
+
+def _serve() -> None:
+    # Whatever a library prints must not be mixed into the answer.
+    with os.fdopen(os.dup(1), "wb") as answer:
+        os.dup2(2, 1)
+        decode, source, arguments = pickle.load(sys.stdin.buffer)
+        answer.write(_READY)
+        answer.flush()
+        _cap_memory(_SPARE_BYTES + _MAX_EXPANSION * source.path.stat().st_size)
+        try:
+            result = decode(source, *arguments)
+        except InputError as error:
+            result = error
+        pickle.dump(result, answer, pickle.HIGHEST_PROTOCOL)
+
+
+if __name__ == "__main__":
+    _serve()

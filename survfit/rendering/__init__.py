@@ -1,0 +1,1 @@
+"""Draws tables and plots from plain frames. It knows no survival analysis."""

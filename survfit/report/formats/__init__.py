@@ -1,1 +1,0 @@
-"""A module for each format, which renders a table or a whole document."""

@@ -1,0 +1,51 @@
+"""`Description`: all that a result says besides its numbers."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from survfit._validation import Array
+from survfit.rendering import numbers
+from survfit.uncertainty.intervals import Intervals
+
+VALUES = ("estimate", "se", "lower", "upper")
+
+
+@dataclass(frozen=True)
+class Description:
+    """What tables and figures need to know of a result. `labels` has a row for each value."""
+
+    title: str
+    labels: pd.DataFrame
+    notes: Sequence[str] = ()
+    warning_messages: Sequence[str] = ()
+    extra: Mapping[str, Array] = field(default_factory=dict)  # Columns that follow the limits.
+    time_label: str = "Age"  # What `at_age` and `time` are measured on.
+    contrasts: bool = False  # Whether its rows compare two things.
+    null_value: float = np.nan  # Where the line of no effect lies, if anywhere.
+    steps: bool = False  # Whether it comes from a curve that falls in steps.
+    axis_limits: tuple[float, float] | None = None
+    axis_title: str | None = None  # For a figure whose other axis says the rest of the title.
+    depends_on_age: bool = True  # One person's hazard is the same from any age.
+    across: str | None = None  # A label whose values are the columns of a table.
+
+    def footnotes(self, intervals: Intervals) -> list[str]:
+        """The method of the intervals, the notes, and the warnings."""
+        warned = (f"Warning: {each}" for each in self.warning_messages)
+        return [*method_note(intervals), *self.notes, *warned]
+
+
+def method_note(intervals: Intervals) -> list[str]:
+    """The footnote that names the kind of interval, if there is one."""
+    if not intervals.method:
+        return []
+    return [f"{numbers.percent(intervals.level)} intervals: {intervals.method}."]
+
+
+def safe_label(name: str, taken: Sequence[str] = ()) -> str:
+    """A user's column name, quoted as Q('name') where it is also a name of the result's."""
+    return f"Q({name!r})" if name in (*VALUES, *taken) else name

@@ -1,0 +1,150 @@
+"""Which figure suits a result."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from survfit.errors import InputError
+from survfit.rendering import numbers
+from survfit.rendering.plots import canvas, curves, forest
+from survfit.results.description import Description
+from survfit.results.naming import (
+    AXES,
+    CONTRAST,
+    FRACTION,
+    axis_label,
+    covariate_labels,
+    figure_title,
+    joined,
+    level_suffix,
+    row_names,
+    varying_labels,
+)
+from survfit.uncertainty.intervals import Intervals
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+MAX_IN_FOREST = 40
+_MIN_ALONG_A_COVARIATE = 8
+
+
+def plot(description: Description, intervals: Intervals, ax: Axes | None) -> Axes:
+    """Curves where an axis varies, and otherwise a forest. Too many of either are summarised."""
+    if not len(intervals.estimate):
+        raise InputError("This result has no rows to draw.")
+    labels, values = description.labels.reset_index(drop=True), values_frame(description, intervals)
+    varying = varying_labels(labels)
+    # Patients with the same covariates have the same estimate, which is drawn once.
+    distinct = ~pd.concat([labels, values], axis=1).duplicated()
+    by_fraction = set(FRACTION) <= set(labels)
+    along = "fraction" if by_fraction else _axis(labels[distinct], varying)
+    title = figure_title(description.title, description, labels, varying)
+    if along is None and distinct.sum() <= MAX_IN_FOREST:
+        rows = values.assign(
+            name=row_names(description, labels, varying or covariate_labels(labels))
+        )
+        return draw_forest(description, intervals, rows[distinct], title, ax)
+
+    others = [name for name in varying if name not in (FRACTION if by_fraction else [along])]
+    if along is None:
+        contrasts = pd.Series(row_names(description, labels, []))
+        names = contrasts if contrasts.nunique() <= canvas.MAX_SERIES else ""
+        ax = curves.ranked(values.assign(name=names), title + level_suffix(intervals), ax)
+    else:
+        frame = values.assign(x=labels[along], name=row_names(description, labels, others))
+        x_label = axis_label(along, description.time_label)
+        if _count(labels, others) > canvas.MAX_SERIES:
+            contrasts = pd.Series(row_names(description, labels, [])).unique()
+            if len(contrasts) > 1:
+                raise InputError(
+                    "There are too many curves to draw, and those of different contrasts have no "
+                    "common median. Choose one contrast with values=(a, b)."
+                )
+            ax = curves.spread(frame, x_label, joined([title, *contrasts]), ax, description.steps)
+        elif by_fraction:
+            frame = frame.assign(start=labels["share_from"], end=labels["share_to"])
+            frame = frame.assign(extrapolated=description.extra["extrapolated"])[distinct]
+            title = figure_title(
+                description.axis_title or description.title, description, labels, varying
+            )
+            ax = curves.fractions(frame, title + level_suffix(intervals), ax)
+        else:
+            steps = description.steps and along == "time"
+            ax = curves.curves(frame[distinct], x_label, title, ax, steps)
+    canvas.reference_line(ax, description.null_value)
+    if description.null_value == 1:
+        canvas.log_axis(ax, "y")
+    elif description.axis_limits:
+        ax.set_ylim(*description.axis_limits)
+    return ax
+
+
+def risk_groups(description: Description, intervals: Intervals, ax: Axes | None) -> Axes:
+    """A row for each group and age, with a point for each scenario and the gain in figures."""
+    labels = description.labels.reset_index(drop=True)
+    frame = values_frame(description, intervals).assign(
+        group=labels["group"].map(numbers.label), age=labels["at_age"]
+    )
+    frame = frame.assign(series=labels["scenario"].str.capitalize())
+    if (frame["series"] == "Gain").sum() > MAX_IN_FOREST:
+        frame = frame[frame["age"] == frame["age"].iloc[0]]
+    frame = frame.sort_values("age", kind="stable")
+    frame = frame.assign(row=frame.groupby(["age", "group"], sort=False).ngroup())
+    gains, title = _with_text(frame[frame["series"] == "Gain"]), "Remaining life expectancy"
+    if frame["age"].nunique() > 1:
+        rows = gains.assign(name=gains["group"] + ", age " + gains["age"].map(numbers.label))
+    else:
+        rows, title = gains.assign(name=gains["group"]), f"{title} at age {frame['age'].iloc[0]:g}"
+    points, level = frame[frame["series"] != "Gain"], level_suffix(intervals)
+    return forest.grouped(points, rows.drop_duplicates("row"), title + level, f"Gain{level}", ax)
+
+
+def values_frame(description: Description, intervals: Intervals) -> pd.DataFrame:
+    """Where nothing was uncertain the limits equal the estimate, and are no interval to print."""
+    limits = (intervals.lower, intervals.upper) if intervals.method else (np.nan, np.nan)
+    frame = pd.DataFrame({"estimate": intervals.estimate, "lower": limits[0], "upper": limits[1]})
+    return frame.assign(reading=description.extra.get("interval", ""))
+
+
+def _with_text(rows: pd.DataFrame) -> pd.DataFrame:
+    """The rows with their figures. An NNT has a reading, as its interval may pass infinity."""
+    texts = [
+        f"{numbers.number(row.estimate, 1)} ({row.reading})"
+        if row.reading
+        else numbers.with_interval(row.estimate, row.lower, row.upper)
+        for row in rows.itertuples()
+    ]
+    signs = {"inf": "∞", "-": "−", "NaN": "unknown"}
+    return rows.assign(text=pd.Series(texts, rows.index).replace(signs, regex=True))
+
+
+def draw_forest(
+    description: Description, intervals: Intervals, rows: pd.DataFrame, title: str, ax: Axes | None
+) -> Axes:
+    heading, no_effect = f"Estimate{level_suffix(intervals)}", description.null_value
+    return forest.forest(_with_text(rows), title, heading, ax, no_effect, no_effect == 1)
+
+
+def _count(labels: pd.DataFrame, columns: list[str]) -> int:
+    return len(labels[columns].drop_duplicates()) if columns else 1
+
+
+def _axis(labels: pd.DataFrame, varying: list[str]) -> str | None:
+    """The column to draw along: one that has enough values in each of the curves."""
+    for name in [*(name for name in AXES if name in varying), *varying]:
+        if labels[name].dtype.kind not in "iuf" or name in CONTRAST[:2]:
+            continue
+        count = _count(labels, [other for other in varying if other != name])
+        points = len(labels) / count
+        crossed = name in AXES and points == labels[name].nunique()
+        crossed &= len(labels) > MAX_IN_FOREST  # A forest can still name every row.
+        if points >= (3 if name in AXES else _MIN_ALONG_A_COVARIATE) and (
+            count <= canvas.MAX_SERIES or crossed
+        ):
+            return name
+    return None

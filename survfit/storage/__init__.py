@@ -1,0 +1,1 @@
+"""The saved file: its JSON, its checksum, and the checks of what it holds."""

@@ -1,0 +1,76 @@
+"""A design from its formula, and from what a saved model says that it learnt."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from survfit._columns import MAX_COLUMNS
+from survfit.errors import InputError, show
+from survfit.formula.design import MAX_LEVELS, Design, Variable
+from survfit.formula.evaluation import blamed_on
+from survfit.formula.formulaic_bridge import BASES, RESCALINGS, apply_basis
+from survfit.formula.groups import Groups
+from survfit.formula.parse import Term
+from survfit.storage.schema import sized
+
+
+def restore_design(
+    terms: list[Term], reserved: tuple[str, ...] | None, saved: dict[str, Any]
+) -> Design:
+    """Without `reserved` names it is the groups of a Kaplan-Meier fit."""
+    design = Groups(terms) if reserved is None else Design(terms, reserved)
+    if [each.label for each in design.variables] != [each["label"] for each in saved["variables"]]:
+        raise InputError("its formula does not match its terms.")
+    for variable, learnt in zip(design.variables, saved["variables"], strict=True):
+        for name in ("state", "levels", "fields", "spans_intercept"):
+            setattr(variable, name, learnt[name])
+        if not _is_learnt(variable):
+            raise InputError(f"what it has learnt does not fit the term {show(variable.label)}.")
+    design.labels, design.compared = saved["labels"], saved["compared"]
+    design.arrange()
+    if design.names != saved["names"] or not {*design.labels, *design.compared} <= {
+        *design.columns
+    }:
+        raise InputError("its formula does not match its coefficients.")
+    if isinstance(design, Groups):
+        _fill_groups(design, saved)
+    return design
+
+
+def _is_learnt(variable: Variable) -> bool:
+    """Whether it lacks nothing. A transform would learn the rest from the rows to predict."""
+    operation, state = variable.expression.operation, variable.state
+    rescalings = sum(each.name in RESCALINGS for each in operation.walk())
+    if sum({"center", "scale"} <= set(each) for each in state.values()) != rescalings:
+        return False
+    if operation.name not in BASES:
+        is_factor = variable.levels is not None
+        is_coded = variable.spans_intercept == is_factor and (is_factor or operation.name != "C")
+        return is_coded and variable.fields is None
+    learnt = dict(state.get("basis", {}))
+    with blamed_on(variable.label):
+        if variable.levels is not None or np.size(learnt.get("knots", 0)) > 2 * MAX_COLUMNS:
+            return False
+        probe = np.array([learnt.get("lower_bound", 0)], float)
+        options = list(operation.options)
+        columns, spans = apply_basis(operation.name, probe, options, operation.keywords, learnt)
+    unchanged = all(each is state.get("basis", {}).get(key) for key, each in learnt.items())
+    return unchanged and (list(columns), spans) == (variable.fields, variable.spans_intercept)
+
+
+def _fill_groups(groups: Groups, saved: dict[str, Any]) -> None:
+    cells, profiles, count = saved["cells"], saved["profiles"], len(saved["cells"])
+    if not (
+        0 < count <= MAX_LEVELS
+        and cells.shape[1] == len(groups.variables)
+        and np.all(cells < [each.width(False) for each in groups.variables])
+        and len(set(map(tuple, cells))) == count
+        and {name: len(each) for name, each in profiles.items()}
+        == dict.fromkeys(groups.columns, count)
+    ):
+        raise InputError("its groups are impossible.")
+    groups.cells, groups.sizes = cells, sized(saved["sizes"], 2, count)
+    groups.profiles = pd.DataFrame(profiles, pd.RangeIndex(count))

@@ -1,0 +1,91 @@
+"""Publishers' own files, which are not ours to distribute, against the figures that they print."""
+
+import os
+from pathlib import Path
+
+import pytest
+
+import survfit as sf
+from survfit.readers.life_table.population import read_population_table
+
+FOLDER = Path(os.environ.get("SURVFIT_PUBLIC_FILES", ""))
+pytestmark = pytest.mark.skipif(not FOLDER.name, reason="SURVFIT_PUBLIC_FILES is not set")
+
+ONS, SSA = "ons_nationallifetables3yruk.xlsx", "ssa_PerLifeTables_F_Hist_TR2020.csv"
+DESTATIS, INSEE = "destatis_12621-0001_2022-2024.csv", "insee_fe_t68.xlsx"
+
+
+@pytest.mark.parametrize(
+    ("name", "sex", "year", "expectancies", "tolerance"),
+    [
+        (ONS, "male", 2011, {65: 18.18}, 0.02),
+        (ONS, "female", 2011, {65: 20.72}, 0.02),
+        (SSA, None, 2017, {0: 80.96, 65: 20.45}, 0.02),
+        ("cdc_Table01.xlsx", None, None, {0: 78.8, 65: 19.3}, 0.05),
+        ("hmd_FIN.fltper_1x1.txt", "female", 1990, {0: 78.88, 65: 17.70}, 0.02),
+        ("hmd_FIN.mltper_1x1.txt", "male", 1990, {0: 70.94, 65: 13.74}, 0.02),
+        ("hmd_USA.fltper_5x1.txt", None, 2000, {0: 79.46, 65: 19.07}, 0.02),
+        ("who_gho_Canada.csv", "female", 2000, {0: 81.8, 65: 20.4}, 0.05),
+        (DESTATIS, "male", None, {0: 78.47, 65: 17.71}, 0.02),
+        (DESTATIS, "female", None, {0: 83.19, 65: 20.91}, 0.02),
+        (INSEE, "male", 2019, {0: 79.53, 65: 19.46}, 0.02),
+        (INSEE, "female", 2019, {0: 85.43, 65: 23.33}, 0.02),
+    ],
+)
+def test_life_expectancies(name, sex, year, expectancies, tolerance):
+    rebuilt = sf.read_life_table(FOLDER / name, sex, year).life_expectancy(list(expectancies))
+    assert rebuilt == pytest.approx(list(expectancies.values()), abs=tolerance)
+
+
+@pytest.mark.parametrize(
+    ("name", "sex", "year", "age", "column", "value"),
+    [
+        (ONS, "female", 2011, 65, "qx", 0.008139),
+        (SSA, None, 2017, 65, "qx", 0.009874),
+        ("hmd_USA.fltper_5x1.txt", None, 2000, 65, "qx", 0.07304),
+        ("hmd_AUS.Mx_1x1.txt", "female", 2000, 65, "mx", 0.007686),
+        ("who_gho_Canada.csv", "female", 2000, 65, "lx", 89986.3),
+        ("soa_t2057.xml", "female", None, 65, "qx", 0.00933),
+        ("soa_t2057.xml", "female", None, 109, "qx", 0.542),
+        ("popmort.dta", "male", 1990, 65, "qx", 1 - 0.97066),
+    ],
+)
+def test_printed_figures(name, sex, year, age, column, value):
+    frame = sf.read_life_table(FOLDER / name, sex, year).to_frame().set_index("age")
+    assert frame.loc[age, column] == pytest.approx(value, rel=1e-9)
+
+
+def test_a_pair():
+    pair = (FOLDER / "hmd_AUS.Deaths_1x1.txt", FOLDER / "hmd_AUS.Exposures_1x1.txt")
+    table = sf.read_life_table(pair, "female", 2000)
+    assert (table.deaths[65], table.exposure[65]) == (545.01, 70905.65)
+
+
+def test_life_expectancies_alone():
+    with pytest.raises(sf.InputError, match="no death rates or survivors"):
+        sf.read_life_table(FOLDER / "statcan_1310011401-eng.csv")
+
+
+@pytest.mark.parametrize(
+    ("name", "tables"),
+    [
+        (ONS, 39 * 2),
+        (SSA, 118),
+        (INSEE, 21 * 3),
+        ("popmort.dta", 50 * 2),
+        ("hmd_AUS.Mx_1x1.txt", 300),
+    ],
+)
+def test_every_table_agrees_with_its_printed_expectancies(name, tables):
+    assert read_population_table(FOLDER / name).groupby(["year", "sex"]).ngroups == tables
+
+
+@pytest.mark.parametrize("name", ["whas500.sas7bdat", "whas500.sav"])
+def test_worcester(name):
+    cohort = sf.read_cohort(FOLDER / name).rename(columns=str.lower)
+    assert (len(cohort), cohort["lenfol"].sum(), cohort["fstat"].sum()) == (500, 441218, 215)
+
+
+def test_melanoma():
+    status = sf.read_cohort(FOLDER / "melanoma.dta")["status"]
+    assert status.value_counts(sort=False).tolist() == [4720, 1913, 1134, 8]
