@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 from sklearn.utils import check_array
 
-from survfit._validation import Array, is_dask, refuse_dask
+from survfit._validation import Array, Saved, is_dask, refuse_dask
 from survfit.errors import InputError, in_rows, listing, show, suggestion
 
 MAX_COLUMNS = 2000
@@ -23,6 +23,8 @@ _MAX_COPIED_CELLS = 2**16
 TableLike: TypeAlias = (
     pd.DataFrame | pd.Series | Mapping[str, object] | Sequence[Mapping[str, object]] | ArrayLike
 )
+# One value of a factor: text, a number, a boolean, or any category, such as `pd.cut` makes.
+Level: TypeAlias = Hashable
 
 _KINDS = {"b": "boolean", "i": "integer", "u": "integer", "f": "number"}
 _NUMBER = re.compile(r"\s*[-+]?(\d[\d,.]*|\.\d+)([eE][-+]?\d+)?\s*%?\s*")
@@ -162,6 +164,25 @@ class Columns:
         table = cls(source, numbered(len(matrix)), source, named=False)
         table._read = {name: Column(name, values, "number") for name, values in source.items()}
         table.borrowed = not small
+        return table
+
+    def to_dict(self) -> Saved:
+        """For pickles. The columns that were read go too, since their cells may not show a kind."""
+        return {
+            "source": self._source,
+            "index": self.index,
+            "keys": list(self._keys.values()),
+            "named": self.named,
+            "repeated": sorted(self._repeated),
+            "borrowed": self.borrowed,
+            "read": {name: [each.values, each.kind] for name, each in self._read.items()},
+        }
+
+    @classmethod
+    def from_dict(cls, saved: Saved) -> Columns:
+        table = cls(saved["source"], saved["index"], saved["keys"], saved["named"])
+        table._repeated, table.borrowed = set(saved["repeated"]), saved["borrowed"]
+        table._read = {name: Column(name, *each) for name, each in saved["read"].items()}
         return table
 
     @property

@@ -12,6 +12,8 @@ from numpy.typing import NDArray
 from survfit.errors import InputError, listing, show, warn
 
 Array: TypeAlias = NDArray[Any]
+# An object's state, in plain containers. It names no class of ours, so those are free to move.
+Saved: TypeAlias = dict[str, Any]
 # A float when numbers went in, and an array when arrays did.
 Numbers: TypeAlias = Any
 

@@ -5,12 +5,11 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from survfit._columns import Column, Columns, check_width
+from survfit._columns import Column, Columns, Level, check_width
 from survfit._validation import Array
 from survfit.errors import InputError, in_rows, listing, suggestion
 from survfit.formula import formulaic_bridge as bridge
@@ -28,7 +27,7 @@ class Variable:
     label: str
     expression: Expression
     state: State = field(default_factory=dict)
-    levels: list[Any] | None = None
+    levels: list[Level] | None = None
     fields: list[str] | None = None
     spans_intercept: bool = False
 
@@ -107,7 +106,7 @@ class Variable:
         inner = operation.inputs[0] if operation.name == "C" else operation
         return inner.options[0] if inner.name == "column" else None
 
-    def reference_first(self) -> list[Any]:
+    def reference_first(self) -> list[Level]:
         """A factor's levels, starting with the one that its contrasts leave out."""
         levels, coding = list(self.levels or ()), self.coding(True)[1]
         assert coding is not None
@@ -138,7 +137,7 @@ class Variable:
         return values
 
 
-def levels_of(column: Column) -> list[Any]:
+def levels_of(column: Column) -> list[Level]:
     """The values that occur: in a `Categorical`'s own order, and otherwise sorted."""
     if column.labelled:
         codes, levels = column.values.codes, column.values.categories
@@ -149,7 +148,7 @@ def levels_of(column: Column) -> list[Any]:
     return _as_written(present.tolist(), column.kind)
 
 
-def few_values(column: Column) -> list[Any] | None:
+def few_values(column: Column) -> list[Level] | None:
     """The levels of a column of labels, or the two values of a binary one."""
     if column.labelled:
         return levels_of(column)
@@ -162,14 +161,14 @@ def few_values(column: Column) -> list[Any] | None:
     return _as_written([low, high], column.kind)
 
 
-def _as_written(numbers: list[float], kind: str) -> list[Any]:
+def _as_written(numbers: list[float], kind: str) -> list[Level]:
     """Sorted floats as the integers or booleans that they were, if that is exact."""
     exact = all(abs(each) < 2**53 for each in numbers[:1] + numbers[-1:])
     convert = {"integer": int, "boolean": bool}.get(kind, float) if exact else float
     return [convert(each) for each in numbers]
 
 
-def level_numbers(column: Column, levels: list[Any], index: pd.Index) -> Array:
+def level_numbers(column: Column, levels: list[Level], index: pd.Index) -> Array:
     """The place of each value among the levels. One that is not among them is an error."""
     if column.labelled:
         codes, seen = column.values.codes, column.values.categories.tolist()
@@ -211,9 +210,9 @@ class Design:
         needed = [name for each in expressions.values() for name in each.operation.columns()]
         self.columns = list(dict.fromkeys(needed))
         # The levels of each column of labels, however the formula uses it.
-        self.labels: dict[str, list[Any]] = {}
+        self.labels: dict[str, list[Level]] = {}
         # The values that an effect compares, for labels and factors. Binary numbers may follow.
-        self.compared: dict[str, list[Any]] = {}
+        self.compared: dict[str, list[Level]] = {}
 
     def learn(self, table: Columns) -> list[Array]:
         """Fix the design from the complete rows of a cohort, and give each variable's values."""

@@ -17,7 +17,7 @@ from formulaic.parser import DefaultFormulaParser
 from formulaic.parser.types import ASTNode
 from formulaic.transforms import TRANSFORMS
 
-from survfit._columns import MAX_COLUMNS, check_width
+from survfit._columns import MAX_COLUMNS, Level, check_width
 from survfit._validation import Array
 from survfit.errors import InputError, show
 
@@ -155,7 +155,9 @@ def apply_basis(
     return dict(zip(map(str, fields or range(matrix.shape[1])), matrix.T, strict=True)), False
 
 
-def coding(contrast: Any, label: str, levels: list[Any], reduced: bool) -> tuple[list[str], Array]:
+def coding(
+    contrast: Any, label: str, levels: list[Level], reduced: bool
+) -> tuple[list[str], Array]:
     """The names of a factor's columns, and their values with a column for each level."""
     if reduced and len(levels) == 1:
         return [], np.empty((0, 1))

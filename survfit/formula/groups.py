@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
-from survfit._columns import Columns
+from survfit._columns import Columns, Level
 from survfit._validation import Array
 from survfit.errors import InputError, listing
 from survfit.formula.design import MAX_LEVELS, Design
@@ -55,7 +53,7 @@ class Groups(Design):
             raise InputError(f"No patient was in the group {listing(cell)}, so it has no curve.")
         return group[None].astype(float)
 
-    def levels_at(self, cell: Array) -> list[Any]:
+    def levels_at(self, cell: Array) -> list[Level]:
         return [(each.levels or [])[code] for each, code in zip(self.variables, cell, strict=True)]
 
 

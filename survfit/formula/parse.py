@@ -26,6 +26,7 @@ _ROLES = {
     ("Interval", 3): ("lower", "upper", "entry"),
 }
 _OUTCOMES = "Surv(time, event), Surv(entry, exit, event) or Interval(lower, upper)"
+_UNITS = ("hours", "days", "weeks", "months", "years")
 
 
 class Expression(NamedTuple):
@@ -67,6 +68,14 @@ class Formula:
                 return _Reader(text).read(available)
             except RecursionError:
                 raise InputError("The formula chains too many names or operations.") from None
+
+    @property
+    def time_label(self) -> str:
+        """What to call the time axis, going by the names in the outcome."""
+        entry, time = self.outcome.get("entry"), self.outcome.get("time")
+        if entry and "age" in entry.label.casefold().replace("_", " ").split():
+            return "Age"
+        return f"Time ({time.label})" if time and time.label.casefold() in _UNITS else "Time"
 
     def outcome_columns(self) -> list[str]:
         return _columns(list(self.outcome.values()))
@@ -169,9 +178,6 @@ class _Reader:
         raise InputError(
             f"The left side must be {_OUTCOMES}, but it is {show(self._label(left.strip()))}."
         )
-
-
-_UNITS = ("hours", "days", "weeks", "months", "years")
 
 
 def clock_label(model: Any) -> str:

@@ -1,5 +1,6 @@
 """What is decided on the whole cohort does not depend on how it is cut."""
 
+import pickle
 import re
 
 import numpy as np
@@ -7,6 +8,8 @@ import pandas as pd
 import pytest
 
 import survfit as sf
+from survfit.formula.parse import Formula
+from survfit.partitioned.data.cohort import PartitionedCohort, read_partitions
 from survfit.partitioned.data.passes import add
 from survfit.partitioned.data.quantiles import quantiles
 from tests.partitioned.support import dask, dd, fit_both, joined, one_thread, split
@@ -269,3 +272,18 @@ def test_quantiles_are_exact(counted):
     shares = np.linspace(0, 1, 24)
     found = quantiles(scan, shares, values.min(), values.max())
     np.testing.assert_allclose(found, np.quantile(values, shares), rtol=1e-15)
+
+
+def test_a_cohort_saves_itself_without_naming_a_class_of_ours():
+    formula = Formula.parse("Surv(t, e) ~ x + g + band", [])
+    frame = split(COHORT.assign(band=pd.cut(COHORT.x, 3)))
+    cohort, rows = read_partitions(
+        frame, formula, lambda p: len(p.cohort), weights=None, cluster="g", missing="drop", also=()
+    )
+    packed = pickle.dumps(cohort.to_dict())
+    assert b"survfit." not in packed
+    restored = PartitionedCohort.from_dict(pickle.loads(packed), formula)
+    assert isinstance(restored.partitions._frame, bytes)
+    assert (restored.reader, restored.tallies) == (cohort.reader, cohort.tallies)
+    assert restored.partitions._digests == cohort.partitions._digests
+    assert restored.reduce(lambda part: len(part.cohort), in_order=True) == len(restored) == rows

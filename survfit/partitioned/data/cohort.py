@@ -6,12 +6,12 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, TypeAlias
 
 import pandas as pd
 
 from survfit._columns import Column, Columns, read_table
-from survfit._validation import Array
+from survfit._validation import Array, Saved
 from survfit.cohorts.cohort import Cohort, DroppedRows, keep_complete, read_weights
 from survfit.cohorts.outcome import (
     MissingTimes,
@@ -25,9 +25,17 @@ from survfit.formula.parse import Formula
 from survfit.partitioned.data import schema
 from survfit.partitioned.data.distinct import MAX_LABELS, Tally
 from survfit.partitioned.data.hashing import keys_of
-from survfit.partitioned.data.passes import Merge, Partitions, add
+from survfit.partitioned.data.passes import Job, Merge, Partitions, Result, add
 from survfit.partitioned.data.row_labels import SomeRows
-from survfit.partitioned.data.schema import Schema
+from survfit.partitioned.data.schema import ColumnKinds
+
+if TYPE_CHECKING:
+    from dask.dataframe import DataFrame as DaskFrame
+
+# A column's tallies from before its kind is agreed, one for each kind that it showed.
+_ByKind: TypeAlias = dict[str, Tally]
+# What a first look finds: the kinds, the event's values, and those of the columns that it tests.
+_Survey: TypeAlias = tuple[schema.Sightings, _ByKind | None, dict[str, _ByKind]]
 
 _MAX_EVENT_CODES = 1000
 _CELLS_IN_A_BUCKET = 2**22
@@ -41,7 +49,7 @@ class Part:
     cohort: Cohort
     dropped: DroppedRows
     missing_times: MissingTimes
-    labels: Any
+    labels: pd.Series | None
 
     @cached_property
     def keys(self) -> Array:
@@ -57,8 +65,23 @@ class PartReader:
     weights: str | None
     cluster: str | None
     also: tuple[str, ...]
-    schema: Schema
+    schema: ColumnKinds
     death_code: int
+
+    def to_dict(self) -> Saved:
+        """All but the formula."""
+        return {
+            "weights": self.weights,
+            "cluster": self.cluster,
+            "also": list(self.also),
+            "schema": self.schema.to_dict(),
+            "death_code": self.death_code,
+        }
+
+    @classmethod
+    def from_dict(cls, saved: Saved, formula: Formula) -> PartReader:
+        also, kinds = tuple(saved["also"]), ColumnKinds.from_dict(saved["schema"])
+        return cls(formula, saved["weights"], saved["cluster"], also, kinds, saved["death_code"])
 
     def read(self, table: Columns, number: int) -> Part:
         self.schema.impose(table)
@@ -70,10 +93,10 @@ class PartReader:
         labels = None if self.cluster is None else table.raw(self.cluster)
         return Part(number, cohort, dropped, outcome.missing_times, labels)
 
-    def on_rows(self, job: Callable[[Part], Any]) -> Callable[[Columns, int], Any]:
+    def on_rows(self, job: Callable[[Part], Result]) -> Job[Result]:
         """The job, for any partition. One with no complete row adds nothing."""
 
-        def on_table(table: Columns, number: int) -> Any:
+        def on_table(table: Columns, number: int) -> Result | None:
             part = self.read(table, number) if len(table) else None
             return job(part) if part and len(part.cohort) else None
 
@@ -90,6 +113,24 @@ class PartitionedCohort:
     tallies: dict[str, Tally]
     notes: list[str] = field(default_factory=list)
     warning_messages: list[str] = field(default_factory=list)
+
+    def to_dict(self) -> Saved:
+        """For pickles. The formula, the notes and the warnings are the fit's to keep."""
+        return {
+            "partitions": self.partitions.to_dict(),
+            "reader": self.reader.to_dict(),
+            "rows": self.rows,
+            "tallies": {name: tally.to_dict() for name, tally in self.tallies.items()},
+        }
+
+    @classmethod
+    def from_dict(cls, saved: Saved, formula: Formula) -> PartitionedCohort:
+        return cls(
+            Partitions.from_dict(saved["partitions"]),
+            PartReader.from_dict(saved["reader"], formula),
+            saved["rows"],
+            {name: Tally.from_dict(tally) for name, tally in saved["tallies"].items()},
+        )
 
     def __len__(self) -> int:
         return self.rows
@@ -108,19 +149,29 @@ class PartitionedCohort:
             )
         return tally.column(self.reader.schema.categories.get(name))
 
-    def reduce(self, job: Callable[[Part], Any], merge: Merge = add, **options: Any) -> Any:
-        """One pass, in which the job runs on each part."""
-        return self.partitions.reduce(self.reader.on_rows(job), merge, **options)
+    def reduce(
+        self,
+        job: Callable[[Part], Result],
+        merge: Merge[Result] = add,
+        *,
+        in_order: bool = False,
+        only: int | None = None,
+    ) -> Result:
+        """One pass, in which the job runs on each part. The options are `Partitions.reduce`'s."""
+        return self.partitions.reduce(self.reader.on_rows(job), merge, in_order=in_order, only=only)
 
     def reduce_by_key(
-        self, job: Callable[[Part], pd.DataFrame], cells: int, finish: Callable[[pd.DataFrame], Any]
-    ) -> Any:
+        self,
+        job: Callable[[Part], pd.DataFrame],
+        cells: int,
+        finish: Callable[[pd.DataFrame], Result],
+    ) -> Result:
         """One pass that sums frames by their index. They hold at most `cells` numbers in all."""
         buckets = min(self.partitions.count, math.ceil(cells / _CELLS_IN_A_BUCKET))
         return self.partitions.reduce_by_key(self.reader.on_rows(job), buckets, finish)
 
 
-def column_names(frame: Any) -> Columns:
+def column_names(frame: object) -> Columns:
     """A table with the frame's columns, and no rows."""
     if getattr(frame, "ndim", None) != 2 or not hasattr(frame, "columns"):
         raise InputError(
@@ -131,15 +182,15 @@ def column_names(frame: Any) -> Columns:
 
 
 def read_partitions(
-    frame: Any,
+    frame: DaskFrame,
     formula: Formula,
-    measure: Callable[[Part], Any],
+    measure: Callable[[Part], Result],
     *,
     weights: str | None,
     cluster: str | None,
     missing: str,
     also: Sequence[str],
-) -> tuple[PartitionedCohort, Any]:
+) -> tuple[PartitionedCohort, Result]:
     """Check a cohort in two passes. The second also adds up `measure` over the parts."""
     for each in formula.outcome.values():
         for _, transform in rescalings(each.operation):
@@ -153,7 +204,9 @@ def read_partitions(
     agreed, death_code, warning_messages = _survey(partitions, formula, covariates)
     reader = PartReader(formula, weights, cluster, tuple(also), agreed, death_code)
 
-    def account(table: Columns, number: int) -> Any:
+    def account(
+        table: Columns, number: int
+    ) -> tuple[DroppedRows, MissingTimes, dict[str, Tally], Result | None] | None:
         if not len(table):
             return None
         part = reader.read(table, number)
@@ -170,12 +223,12 @@ def read_partitions(
     name = timed.operation.options[0] if timed.operation.name == "column" else timed.label
     notes, lost = dropped.remarks(missing)
     warning_messages += [*missing_times.warning_messages(name, dropped.rows), *lost]
-    return PartitionedCohort(
-        partitions, reader, dropped.kept, tallies, notes, warning_messages
-    ), measured
+    assert measured is not None  # `remarks` has refused a cohort with no rows left.
+    cohort = PartitionedCohort(partitions, reader, dropped.kept, tallies, notes, warning_messages)
+    return cohort, measured
 
 
-def _only(frame: Any, needed: list[str]) -> Any:
+def _only(frame: DaskFrame, needed: list[str]) -> DaskFrame:
     """The columns that the model uses, which are all that Parquet then reads."""
     table = column_names(frame)
     for name in needed:
@@ -187,17 +240,17 @@ def _only(frame: Any, needed: list[str]) -> Any:
 
 def _survey(
     partitions: Partitions, formula: Formula, covariates: list[str]
-) -> tuple[Schema, int, list[str]]:
-    """The kinds of the columns, and the value that marks a death with any doubt about it."""
+) -> tuple[ColumnKinds, int, list[str]]:
+    """The kinds of the columns, the value that marks a death, and any warning about that."""
     event = formula.outcome.get("event")
     tested = event.operation.columns() if event else []
 
-    def look(table: Columns, number: int) -> Any:
+    def look(table: Columns, number: int) -> _Survey | None:
         if not len(table):
             return None
         seen = schema.sightings(table, number, [*covariates, *tested])
         if event is None or any(schema.is_blank(table[name]) for name in tested):
-            return seen, None, None
+            return seen, None, {}
 
         def tally(column: Column) -> Tally:
             return Tally.of(column, table.index, number, _MAX_EVENT_CODES)
@@ -213,7 +266,7 @@ def _survey(
     if found is None:
         raise InputError("The data have no rows.")
     seen, events, columns = found
-    agreed, warning_messages = Schema.agreed(seen), list[str]()
+    agreed, warning_messages = ColumnKinds.agreed(seen), list[str]()
     if event is None or events is None:
         return agreed, 1, warning_messages
     codes = _together(events).column()
@@ -222,7 +275,7 @@ def _survey(
     return agreed, death_code, warning_messages
 
 
-def _together(by_kind: dict[str, Tally]) -> Tally:
+def _together(by_kind: _ByKind) -> Tally:
     """Tallies from before the kinds were agreed. Labels among numbers are left to stand out."""
     labelled = [each for kind, each in by_kind.items() if kind in ("text", "category")]
     first, *others = labelled or by_kind.values()

@@ -4,13 +4,12 @@ from __future__ import annotations
 
 import itertools
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from survfit._columns import Column
-from survfit._validation import Array
+from survfit._columns import Column, Level
+from survfit._validation import Array, Saved
 from survfit.partitioned.data.row_labels import MAX_NAMED, RowGroups, RowLabel, SomeRows
 
 MAX_LABELS = 100_000
@@ -23,7 +22,7 @@ class Tally:
     name: str
     kind: str
     most: int
-    found: dict[Any, SomeRows]
+    found: dict[Level, SomeRows]
 
     @classmethod
     def of(cls, column: Column, index: pd.Index, partition: int, most: int) -> Tally:
@@ -48,6 +47,15 @@ class Tally:
         }
         return cls(column.name, column.kind, most, found)
 
+    def to_dict(self) -> Saved:
+        found = {value: rows.to_dict() for value, rows in self.found.items()}
+        return {"name": self.name, "kind": self.kind, "most": self.most, "found": found}
+
+    @classmethod
+    def from_dict(cls, saved: Saved) -> Tally:
+        found = {value: SomeRows.from_dict(rows) for value, rows in saved["found"].items()}
+        return cls(saved["name"], saved["kind"], saved["most"], found)
+
     def __add__(self, other: Tally) -> Tally:
         found = dict(self.found)
         for value, rows in other.found.items():
@@ -59,11 +67,11 @@ class Tally:
     def complete(self) -> bool:
         return len(self.found) <= self.most
 
-    def column(self, categories: list[Any] | None = None) -> Column:
+    def column(self, categories: list[Level] | None = None) -> Column:
         """A row for each value that occurs. `categories` gives a `Categorical` its order."""
         values = [value for value, rows in self.found.items() if rows]
         if self.kind == "text":
-            labels = pd.Categorical(values, pd.Index(sorted(self.found), dtype=object))
+            labels = pd.Categorical(values, pd.Index(sorted(self.found, key=str), dtype=object))
             return Column(self.name, labels, self.kind)
         if self.kind == "category":
             known = pd.Index(values if categories is None else categories, tupleize_cols=False)

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, field
-from typing import Any
 
 import pandas as pd
 
-from survfit._validation import Array
+from survfit._validation import Array, Saved
 
 MAX_NAMED = 5
 
@@ -19,7 +18,7 @@ class RowLabel:
 
     partition: int
     place: int
-    label: Any = field(compare=False)
+    label: Hashable = field(compare=False)
 
     def __str__(self) -> str:
         return f"{self.label} (partition {self.partition})"
@@ -36,6 +35,14 @@ class SomeRows:
     def of(cls, index: pd.Index, partition: int) -> SomeRows:
         named = (RowLabel(partition, *each) for each in enumerate(index[:MAX_NAMED]))
         return cls(len(index), tuple(named))
+
+    def to_dict(self) -> Saved:
+        first = [[each.partition, each.place, each.label] for each in self.first]
+        return {"count": self.count, "first": first}
+
+    @classmethod
+    def from_dict(cls, saved: Saved) -> SomeRows:
+        return cls(saved["count"], tuple(RowLabel(*each) for each in saved["first"]))
 
     def __add__(self, other: SomeRows) -> SomeRows:
         return SomeRows(

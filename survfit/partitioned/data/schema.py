@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from survfit._columns import Column, Columns, read_column
+from survfit._columns import Column, Columns, Level, read_column
+from survfit._validation import Array, Saved
 from survfit.errors import InputError, listing
 
+# A factor's categories, and whether they are ordered.
+_Categories: TypeAlias = tuple[tuple[Level, ...], bool]
 # For each column, the partitions that show each kind, and those that have each list of categories.
-Sightings: TypeAlias = tuple[dict[str, dict[str, list[int]]], dict[str, dict[Any, int]]]
+Sightings: TypeAlias = tuple[dict[str, dict[str, list[int]]], dict[str, dict[_Categories, int]]]
 
 _BLANK = "blank"
 _WORDS = {"days": "durations", "text": "text", "category": "categories"}
@@ -37,14 +41,14 @@ def is_blank(column: Column) -> bool:
 
 
 @dataclass(frozen=True)
-class Schema:
+class ColumnKinds:
     """The kind of each column in the whole cohort, and the order of a factor's categories."""
 
     kinds: dict[str, str]
-    categories: dict[str, list[Any]]
+    categories: dict[str, list[Level]]
 
     @classmethod
-    def agreed(cls, seen: Sightings) -> Schema:
+    def agreed(cls, seen: Sightings) -> ColumnKinds:
         kinds = {name: _one_kind(name, found) for name, found in seen[0].items()}
         return cls(
             kinds,
@@ -55,6 +59,13 @@ class Schema:
             },
         )
 
+    def to_dict(self) -> Saved:
+        return {"kinds": self.kinds, "categories": self.categories}
+
+    @classmethod
+    def from_dict(cls, saved: Saved) -> ColumnKinds:
+        return cls(saved["kinds"], saved["categories"])
+
     def impose(self, table: Columns) -> None:
         """Read a partition's columns as they would be read in the whole."""
         for name, kind in self.kinds.items():
@@ -62,7 +73,7 @@ class Schema:
             if column.kind == kind:
                 continue
             if is_blank(column):
-                values = _gaps(kind, len(table))
+                values = _all_missing(kind, len(table))
             elif kind == "text":
                 values = read_column(name, pd.Series(column.values).astype(object)).values
             else:
@@ -70,7 +81,7 @@ class Schema:
             table.read_as(Column(name, values, kind))
 
 
-def _gaps(kind: str, rows: int) -> Any:
+def _all_missing(kind: str, rows: int) -> Array | pd.Categorical:
     if kind in ("text", "category"):
         return pd.Categorical.from_codes(np.full(rows, -1), pd.Index([], dtype=object))
     return np.full(rows, "NaT", "datetime64[us]") if kind == "date" else np.full(rows, np.nan)
@@ -92,7 +103,7 @@ def _one_kind(name: str, found: dict[str, list[int]]) -> str:
     raise InputError(f"{name!r} holds {where}. Give it one type, with astype.")
 
 
-def _one_order(name: str, found: list[tuple[tuple[Any, ...], bool]]) -> list[Any]:
+def _one_order(name: str, found: list[_Categories]) -> list[Level]:
     """The order that the categories would have had, had they been made on the whole column."""
     orders = [list(order) for order, _ in found]
     longest = max(orders, key=len)
@@ -101,7 +112,7 @@ def _one_order(name: str, found: list[tuple[tuple[Any, ...], bool]]) -> list[Any
         return longest
     everything = list(dict.fromkeys(value for order in orders for value in order))
     if len({isinstance(value, str) for value in everything}) == 1 and all(map(_rises, orders)):
-        return sorted(everything)
+        return pd.Index(everything, object, tupleize_cols=False).sort_values().tolist()
     if any(ordered for _, ordered in found):
         raise InputError(
             f"The partitions do not agree on the order of the categories of {name!r}, which are "
@@ -110,5 +121,5 @@ def _one_order(name: str, found: list[tuple[tuple[Any, ...], bool]]) -> list[Any
     return everything
 
 
-def _rises(values: list[Any]) -> bool:
+def _rises(values: Sequence[Level]) -> bool:
     return bool(pd.Index(values, tupleize_cols=False).is_monotonic_increasing)
