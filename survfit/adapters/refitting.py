@@ -16,9 +16,10 @@ from survfit.adapters import lifelines_models
 from survfit.adapters.base import library_of
 from survfit.cohorts.outcome import outcome_of_y
 from survfit.errors import InputError
-from survfit.uncertainty.bootstrap import Resampler, SamplingDesign
+from survfit.uncertainty.bootstrap import Resampler
 from survfit.uncertainty.options import Bootstrap
 from survfit.uncertainty.progress import progress
+from survfit.uncertainty.sampling import SamplingDesign
 
 _MAX_BYTES = 4 * 2**30
 
@@ -39,8 +40,8 @@ def fit_copy(model: Any, table: Columns, y: Any) -> Any:
 class Refits(Resampler):
     """Its replicates are the numbers of fitted copies. Number 0 stands for the model itself."""
 
-    def __init__(self, model: Any, table: Columns, y: Any, plan: SamplingDesign) -> None:
-        super().__init__(plan, np.asarray, lambda: None, 1)
+    def __init__(self, model: Any, table: Columns, y: Any, sampling: SamplingDesign) -> None:
+        super().__init__(sampling, np.asarray, lambda: None, 1)
         self._data, self._model = (table, y), model
         self._key: tuple[int, int] | None = None
         self.models: list[Any] = []
@@ -48,7 +49,7 @@ class Refits(Resampler):
     def replicates(self, bootstrap: Bootstrap) -> Array:
         if self._key != (bootstrap.n, bootstrap.seed):
             self._check(bootstrap)
-            base = 1 if self.plan.weights is None else self.plan.weights
+            base = 1 if self.sampling.weights is None else self.sampling.weights
             tasks = (
                 delayed(_fit_resample)(self._model, *self._data, np.round(row / base).astype(int))
                 for _, weights in self.weights(bootstrap)
@@ -66,12 +67,16 @@ class Refits(Resampler):
 
     def _check(self, bootstrap: Bootstrap) -> None:
         last = last_step(self._model)
-        if library_of(last) == "survfit" and self.plan.weights is not None and last.weights is None:
+        if (
+            library_of(last) == "survfit"
+            and self.sampling.weights is not None
+            and last.weights is None
+        ):
             raise InputError(
                 "The pipeline was fitted with sample_weight, which a refit cannot pass on. Name a "
                 "column in the model's `weights`, or wrap it without y to resample its last step."
             )
-        if self.plan.counts_people:
+        if not self.sampling.repeats_rows:
             raise InputError(
                 "A whole pipeline cannot be resampled by frequency weights. Repeat the rows."
             )

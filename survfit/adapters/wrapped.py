@@ -24,9 +24,9 @@ from survfit.models.base import CohortModel
 from survfit.models.mixins.predictions import Predictions
 from survfit.prediction.contrast import Effects
 from survfit.prediction.predictor import ModelAtRows, Predictor
-from survfit.uncertainty.bootstrap import SamplingDesign
 from survfit.uncertainty.estimates import ParameterEstimates
 from survfit.uncertainty.options import DEFAULT, Bootstrap, Method, resolve
+from survfit.uncertainty.sampling import design_of
 
 
 def wrap(fitted: Any, X: Any = None, y: Any = None) -> Any:
@@ -135,9 +135,9 @@ class WrappedPredictor(Predictor):
         self.cohort = Rows(table.rows(rows), weights, table.index, kept)
         has_outcome = library_of(self.model) == "lifelines" or (ours and ours.formula.outcome)
         if y is not None or has_outcome:
-            plan = SamplingDesign(rows.size, weights, frequency, clusters)
+            sampling = design_of(rows.size, weights, frequency, clusters, False)
             self.refits = Refits(
-                self.model, self.cohort.table, None if y is None else np.asarray(y)[rows], plan
+                self.model, self.cohort.table, None if y is None else np.asarray(y)[rows], sampling
             )
 
     @property

@@ -61,7 +61,7 @@ def cox_problem(reading: FitData) -> tuple[CoxProblem, Design, list[Array], Scal
         identifiability.check_rank(standardised, design.names)
     weights = cohort.row_weights()
     # A whole frequency is so many tied patients. Any other weight belongs to one.
-    unit = None if reading.plan.frequency and not np.any(weights % 1) else weights
+    unit = None if reading.frequency and not np.any(weights % 1) else weights
     return (
         CoxProblem(sets, standardised[1:], weights, unit, reading.penalty),
         design,
@@ -78,9 +78,9 @@ def fit_cox(reading: FitData) -> CohortFit:
     exposure = RiskSetData(problem.sets, again, problem.weights, product_limit=False)
     params, llf = solution.params[0], problem.log_likelihood(solution)
     rebuild = partial(_again, exposure, problem.unit, reading.penalty)
-    estimates = uncertainty_of(problem, rebuild, solution, reading.plan, params)
+    estimates = uncertainty_of(problem, rebuild, solution, reading.sampling, params)
     last = reading.cohort.spells.lower.max(keepdims=True)
-    model = StepModel.of(exposure, problem.design, params, last, scaling, reading.plan.robust)
+    model = StepModel.of(exposure, problem.design, params, last, scaling, reading.sampling.robust)
     return reading.fitted(design, model, estimates, llf)
 
 
@@ -100,8 +100,8 @@ def fit_kaplan_meier(reading: FitData) -> CohortFit:
     np.maximum.at(last, group, cohort.spells.lower)
     sets = RiskSets(cohort.spells, group, ranking)
     exposure = RiskSetData(sets, nothing.T.copy, cohort.row_weights(), product_limit=True)
-    model = StepModel.of(exposure, nothing.T, np.empty(0), last, None, reading.plan.robust)
-    resampler = Resampler(reading.plan, _no_parameters, nothing.copy, 0)
+    model = StepModel.of(exposure, nothing.T, np.empty(0), last, None, reading.sampling.robust)
+    resampler = Resampler(reading.sampling, _no_parameters, nothing.copy, 0)
 
     early = (model.jumps >= INFINITE_JUMP) & (model.times < last[model.group])
     if early.any():
@@ -119,7 +119,7 @@ def fit_kaplan_meier(reading: FitData) -> CohortFit:
     fitted = reading.fitted(
         design, model, ParameterEstimates(np.empty(0), np.empty((0, 0)), resampler), np.nan
     )
-    counts = exposure.weights if reading.plan.frequency else np.ones(len(cohort))
+    counts = exposure.weights if reading.frequency else np.ones(len(cohort))
     design.sizes = np.array([np.bincount(group, counts), np.bincount(group, counts * cohort.died)])
     return fitted
 

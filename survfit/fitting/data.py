@@ -22,8 +22,9 @@ from survfit.formula.parse import Formula
 from survfit.likelihood.problem import LikelihoodProblem
 from survfit.likelihood.scaling import Covariates
 from survfit.optimize.newton import Solution
-from survfit.uncertainty.bootstrap import Resampler, SamplingDesign
+from survfit.uncertainty.bootstrap import Resampler
 from survfit.uncertainty.estimates import ParameterEstimates
+from survfit.uncertainty.sampling import SamplingDesign, design_of
 from survfit.uncertainty.sandwich import concentration_of
 
 _ROLES = ("weights", "cluster", "frailty")
@@ -145,12 +146,11 @@ class FitData(FitDataBase):
         self._check_clusters(self.cohort.clusters is not None and bool(self.cohort.clusters.any()))
 
     @property
-    def plan(self) -> SamplingDesign:
+    def sampling(self) -> SamplingDesign:
         cohort = self.cohort
         modelled = cohort.clusters is not None and self.settings["cluster"] is None
-        return SamplingDesign(
-            len(cohort), cohort.weights, self.frequency, cohort.clusters, modelled=modelled
-        )
+        robust = (cohort.clusters is not None and not modelled) or not self.frequency
+        return design_of(len(cohort), cohort.weights, self.frequency, cohort.clusters, robust)
 
     def fitted(
         self, design: Design, parameter_map: Any, estimates: ParameterEstimates, llf: float
@@ -212,13 +212,13 @@ def uncertainty_of(
     problem: Any,
     rebuild: Callable[[], Any],
     solution: Solution,
-    plan: SamplingDesign,
+    sampling: SamplingDesign,
     restart: Array,
 ) -> ParameterEstimates:
     """The covariance that the plan calls for, and refits that start from `restart`."""
     params, covariance, concentration = solution.params[0], problem.covariance(solution), 0.0
-    if plan.robust:
-        over_units = plan.over_units(functools.partial(problem.scores, params))
+    if sampling.robust:
+        over_units = sampling.over_units(functools.partial(problem.scores, params))
         spread = over_units(lambda scores: scores.T @ scores)
         covariance = covariance @ spread @ covariance
         if isinstance(
@@ -226,7 +226,7 @@ def uncertainty_of(
         ):  # A step curve's errors come mostly from its steps.
             concentration = concentration_of(over_units, spread)
     refits = _Refits(rebuild, solution, restart)
-    resampler = Resampler(plan, refits.refit, refits.influence, restart.size)
+    resampler = Resampler(sampling, refits.refit, refits.influence, restart.size)
     return ParameterEstimates(params, covariance, resampler, concentration=concentration)
 
 

@@ -86,7 +86,7 @@ def fit_family(kind: type[Family], reading: FitData) -> CohortFit:
     bare = Sample(spells, [], sample.weights, None, sample.expected, sample.frailty)
     rebuild = partial(_again, family, bare, reading.penalty, cohort, design, ancillary)
     restart = problem.restart_from(solution)
-    estimates = uncertainty_of(problem, rebuild, solution, reading.plan, restart)
+    estimates = uncertainty_of(problem, rebuild, solution, reading.sampling, restart)
     estimates.may_be_zero = problem.parameter_map.may_be_zero
     fitted = reading.fitted(
         design, problem.parameter_map, estimates, problem.log_likelihood(solution)

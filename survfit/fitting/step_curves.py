@@ -228,7 +228,9 @@ class StepModel:
                     "Robust intervals of a step curve need the fitted cohort, which this model no "
                     "longer holds. Use ci=None, or fit the model again."
                 )
-            covariance = fit.resampler.plan.sandwich(influence())
+            covariance = fit.resampler.sampling.variance_of_totals(
+                fit.resampler.sampling.units_of(influence())
+            )
         resampler = fit.resampler and replace(fit.resampler, influence=influence)
         source = _Runs(np.pad(fit.params, (0, sums.size)), covariance, resampler, coefficients=size)
         cost = self.times.size * len(self.last)

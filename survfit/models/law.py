@@ -16,7 +16,7 @@ from survfit.fitting.age_rates import read_ages
 from survfit.lifetimes.base import Lifetime
 from survfit.lifetimes.life_table import LifeTable
 from survfit.likelihood.parameters import ParameterMap
-from survfit.models.mixins.parameters import Parameters, p_values
+from survfit.models.mixins.parameters import Parameters
 from survfit.prediction.arguments import ages_outside
 from survfit.prediction.single_lifetime import expectancy_of
 from survfit.rendering import numbers
@@ -25,6 +25,7 @@ from survfit.rendering.table import Summary, Table
 from survfit.results.life_expectancy import LifeExpectancyResult
 from survfit.uncertainty.estimates import ParameterEstimates
 from survfit.uncertainty.options import CI
+from survfit.uncertainty.wald import p_values
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

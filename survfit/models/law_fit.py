@@ -19,8 +19,9 @@ from survfit.fitting.parametric import ON_BOUNDARY
 from survfit.likelihood.poisson import PoissonProblem
 from survfit.models.law import LawModel, RateFit, table_years
 from survfit.optimize.newton import LOG_ZERO, restart
-from survfit.uncertainty.bootstrap import Resampler, SamplingDesign
+from survfit.uncertainty.bootstrap import Resampler
 from survfit.uncertainty.estimates import ParameterEstimates
+from survfit.uncertainty.sampling import PoissonCounts
 
 CURVES: dict[str, type[HazardCurve]] = {
     "gompertz": GompertzFamily,
@@ -91,7 +92,7 @@ class LawFit(LawModel):
             )
         params, covariance = solution.params[0], solution.inverse_hessian()
         resampler = Resampler(
-            SamplingDesign(deaths.size, deaths, poisson=True),
+            PoissonCounts(deaths.size, deaths),
             functools.partial(problem.refit, restart(params, start)),
             (problem.slopes(params) @ covariance).copy,
             params.size,

@@ -18,8 +18,9 @@ from survfit.lifetimes.laws import Gompertz
 from survfit.likelihood.parameters import ParameterMap
 from survfit.models.law import LawModel, RateFit, table_years
 from survfit.rendering import numbers
-from survfit.uncertainty.bootstrap import Resampler, SamplingDesign
+from survfit.uncertainty.bootstrap import Resampler
 from survfit.uncertainty.estimates import ParameterEstimates
+from survfit.uncertainty.sampling import SamplingDesign
 
 _HUBER = 1.345
 _MAX_STEPS = 2000
@@ -90,7 +91,7 @@ class RobustGompertz(LawModel):
         clipped = np.clip(line.resid, -_HUBER * line.scale, _HUBER * line.scale)
         influence = clipped[:, None] * design @ np.linalg.inv(design.T @ design) @ moved.T
         refit = functools.partial(_refit, design, line.params, line.resid, moved, offset)
-        resampler = Resampler(_ResidualPlan(middles.size), refit, influence.copy, 2)
+        resampler = Resampler(_ResidualPlan(middles.size, None), refit, influence.copy, 2)
         estimates = ParameterEstimates(
             moved @ line.params + offset, moved @ line.cov_params() @ moved.T, resampler
         )

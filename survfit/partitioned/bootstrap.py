@@ -1,7 +1,7 @@
 """The Poisson bootstrap, in which each partition draws its own part of a resample.
 
 Each unit is counted a Poisson number of times, independently of the others. So no partition needs
-to know another's draws, and a resample travels as one number, its ticket.
+to know another's draws, and a resample travels as one number, its seed.
 """
 
 from __future__ import annotations
@@ -16,8 +16,9 @@ from survfit._validation import Array
 from survfit.errors import InputError
 from survfit.partitioned.data.cohort import Part
 from survfit.partitioned.data.hashing import scrambled
-from survfit.uncertainty.bootstrap import Resampler, SamplingDesign
+from survfit.uncertainty.bootstrap import Resampler
 from survfit.uncertainty.options import Bootstrap
+from survfit.uncertainty.sampling import SamplingDesign, design_of
 
 _HESSIAN_CELLS = 2**20
 _MAX_IN_A_PASS = 1000
@@ -27,7 +28,7 @@ _AT_MOST = special.pdtr(np.arange(20), 1.0)
 
 @dataclass(frozen=True)
 class SeededDesign(SamplingDesign):
-    """Its rows of "weights" are tickets, which `poisson_weights` redeems."""
+    """Its rows of "weights" are seeds, from which `poisson_weights` draws."""
 
     def draw(self, generator: np.random.Generator, count: int) -> Array:
         return generator.integers(2**53, size=(count, 1))
@@ -52,8 +53,9 @@ def no_influence() -> Array:
     )
 
 
-def plan_of(part: Part, frequency: bool) -> SamplingDesign:
-    return SamplingDesign(len(part.cohort), part.cohort.weights, frequency, part.cohort.clusters)
+def sampling_of(part: Part, frequency: bool) -> SamplingDesign:
+    cohort = part.cohort
+    return design_of(len(cohort), cohort.weights, frequency, cohort.clusters, robust=True)
 
 
 def runs_of(count: int, part: Part) -> list[slice]:
@@ -63,15 +65,16 @@ def runs_of(count: int, part: Part) -> list[slice]:
 
 
 def poisson_weights(seeds: Array, part: Part, frequency: bool) -> Array:
-    """The weights of a partition's rows in some resamples. A ticket always gives the same."""
-    plan = plan_of(part, frequency)
-    if plan.clusters is not None:
+    """The weights of a partition's rows in some resamples. A seed always gives the same."""
+    weights, clusters = part.cohort.weights, part.cohort.clusters
+    people = weights if frequency and clusters is None else None
+    if clusters is not None:
         # A cluster's count comes from its key, so it is the same in every partition.
         bits = scrambled(scrambled(part.keys) ^ scrambled(seeds.astype(np.uint64)))
-        counts = np.searchsorted(_AT_MOST, bits * 2.0**-64).astype(float)[:, plan.clusters]
+        counts = np.searchsorted(_AT_MOST, bits * 2.0**-64).astype(float)[:, clusters]
     else:
-        counts = np.empty((len(seeds), plan.rows))
-        mean = plan.weights if plan.counts_people and plan.weights is not None else 1.0
+        counts = np.empty((len(seeds), len(part.cohort)))
         for row, (seed,) in zip(counts, seeds, strict=True):
-            row[:] = np.random.default_rng([int(seed), part.number]).poisson(mean, plan.rows)
-    return counts if plan.weights is None or plan.counts_people else counts * plan.weights
+            generator = np.random.default_rng([int(seed), part.number])
+            row[:] = generator.poisson(1.0 if people is None else people, row.size)
+    return counts if weights is None or people is not None else counts * weights

@@ -78,7 +78,7 @@ def fit_partitions(
         concentration = concentration_of(over_units, spread)
     restart = problem.restart_from(solution)
     resampler = SeededResampler(
-        SeededDesign(len(cohort)), partial(problem.refit, restart), no_influence, restart.size
+        SeededDesign(len(cohort), None), partial(problem.refit, restart), no_influence, restart.size
     )
     estimates = ParameterEstimates(
         solution.params[0], covariance, resampler, concentration=concentration

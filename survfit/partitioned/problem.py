@@ -18,7 +18,7 @@ from survfit.likelihood.parameters import ParameterMap
 from survfit.likelihood.problem import ROUGH, LikelihoodProblem, Weighted
 from survfit.optimize.newton import LOG_ZERO, LossDerivatives
 from survfit.optimize.penalty import ridge_of
-from survfit.partitioned.bootstrap import plan_of, poisson_weights, runs_of
+from survfit.partitioned.bootstrap import poisson_weights, runs_of, sampling_of
 from survfit.partitioned.data.cohort import Part, PartitionedCohort
 from survfit.partitioned.samples import Columnwise, Sampler
 from survfit.uncertainty.sandwich import OverUnits
@@ -192,7 +192,7 @@ class PartitionedProblem(LikelihoodProblem):
 
         def scores(part: Part) -> Array:
             per_row = local.problem(part).likelihood.row_terms(params)[1]
-            return plan_of(part, local.frequency).by_unit(per_row)[0]
+            return sampling_of(part, local.frequency).by_unit(per_row)[0]
 
         if clusters is None:
             return lambda function: cohort.reduce(lambda part: function(scores(part)))

@@ -15,9 +15,10 @@ from survfit.lifetimes.life_table import LifeTable
 from survfit.lifetimes.piecewise import Piecewise
 from survfit.prediction.single_lifetime import expectancy_of
 from survfit.results.life_expectancy import LifeExpectancyResult
-from survfit.uncertainty.bootstrap import Resampler, SamplingDesign
+from survfit.uncertainty.bootstrap import Resampler
 from survfit.uncertainty.estimates import ParameterEstimates
 from survfit.uncertainty.options import CI, Bootstrap, Simulation, resolve
+from survfit.uncertainty.sampling import PoissonCounts
 
 
 @ignore_float_errors
@@ -114,7 +115,7 @@ def _uncertainty(table: LifeTable) -> ParameterEstimates:
     variance = np.where(deaths > 0, survivors / deaths, 0)
     influence = np.diag(np.where(deaths > 0, np.sqrt(survivors) / deaths, 0))
     plan, refit = (
-        SamplingDesign(size, deaths, poisson=True),
+        PoissonCounts(size, deaths),
         functools.partial(_refit, table, deaths),
     )
     return ParameterEstimates(

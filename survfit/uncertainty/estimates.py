@@ -12,6 +12,8 @@ from survfit.optimize.newton import LOG_ZERO
 from survfit.uncertainty.bootstrap import Resampler
 from survfit.uncertainty.options import Bootstrap, Simulation
 
+_NO_COHORT = "A bootstrap needs the cohort, which this model does not hold."
+
 
 @dataclass
 class ParameterEstimates:
@@ -25,10 +27,15 @@ class ParameterEstimates:
     params: Array
     covariance: Array
     resampler: Resampler | None = None
-    why_no_bootstrap: str = "A bootstrap needs the cohort, which this model does not hold."
+    why_no_bootstrap: str = _NO_COHORT
     stated: dict[int, tuple[float, float]] = field(default_factory=dict)
     may_be_zero: Array | bool = False
     concentration: float = 0.0
+
+    @classmethod
+    def none(cls, why_no_bootstrap: str = _NO_COHORT) -> ParameterEstimates:
+        """Those of something that has no parameters to vary."""
+        return cls(np.empty(0), np.empty((0, 0)), why_no_bootstrap=why_no_bootstrap)
 
     def replicates(self, method: Bootstrap | Simulation) -> Array:
         """Rows of parameters. One whose refit failed is NaN."""
@@ -55,10 +62,10 @@ class WithPublished(ParameterEstimates):
         stated = dict(enumerate(errors, start=fit.params.size))
         covariance = np.pad(fit.covariance, (0, len(errors)))
         super().__init__(np.append(fit.params, estimates), covariance, stated=stated)
-        self._fit = fit
+        self._fitted = fit
 
     def replicates(self, method: Bootstrap | Simulation) -> Array:
-        fitted = self._fit.replicates(method)
+        fitted = self._fitted.replicates(method)
         errors = np.mean(list(self.stated.values()), axis=1)
         noise = np.random.default_rng([method.seed, 1, 1]).standard_normal((method.n, errors.size))
         return np.hstack([fitted, self.params[-errors.size :] + errors * noise])

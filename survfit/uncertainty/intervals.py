@@ -4,17 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 from scipy import special
 
 from survfit._validation import Array, as_level, ignore_float_errors
 from survfit.errors import ConvergenceError, InputError
-from survfit.uncertainty.bootstrap import SamplingDesign
 from survfit.uncertainty.estimates import ParameterEstimates
 from survfit.uncertainty.limits import (
     corrected,
+    critical_value,
     deviation,
     percentiles,
     reflected,
@@ -24,6 +23,7 @@ from survfit.uncertainty.limits import (
 from survfit.uncertainty.options import Bootstrap, Simulation, resolve
 from survfit.uncertainty.progress import progress
 from survfit.uncertainty.quantity import Quantity
+from survfit.uncertainty.sampling import SamplingDesign
 from survfit.uncertainty.sandwich import widening
 from survfit.uncertainty.skewed_difference import skewed_limits
 
@@ -59,15 +59,20 @@ class Intervals:
 
 def stacked(parts: list[Intervals], order: Array) -> Intervals:
     """Several quantities of one model as one, with its values in the given order."""
-    values = {
-        name: np.concatenate([getattr(each, name) for each in parts])[order] for name in _VALUES
-    }
-    kept = [each.draws for each in parts if each.draws is not None]
-    draws = np.hstack(kept)[:, order] if len(kept) == len(parts) else None
-    warning_messages = list(
-        dict.fromkeys(warning for each in parts for warning in each.warning_messages)
+    estimate, se, lower, upper = (
+        np.concatenate([getattr(each, name) for each in parts])[order] for name in _VALUES
     )
-    return replace(parts[0], **values, draws=draws, warning_messages=warning_messages)  # type: ignore[arg-type]
+    kept = [each.draws for each in parts if each.draws is not None]
+    messages = (message for each in parts for message in each.warning_messages)
+    return replace(
+        parts[0],
+        estimate=estimate,
+        se=se,
+        lower=lower,
+        upper=upper,
+        draws=np.hstack(kept)[:, order] if len(kept) == len(parts) else None,
+        warning_messages=list(dict.fromkeys(messages)),
+    )
 
 
 @ignore_float_errors
@@ -81,14 +86,14 @@ def compute_intervals(
     wider = widening(estimates.concentration, level)
     # Every method then reaches as far as it would at a higher level.
     working = level if wider == 1 else special.erf(wider * special.erfinv(level))
-    result = Intervals(quantity.scale.report(computed), se, lower, upper, working)
+    intervals = Intervals(quantity.scale.report(computed), se, lower, upper, working)
     if method == "delta":
-        _delta(result, quantity, estimates, computed)
+        _delta(intervals, quantity, estimates, computed)
     elif method is not None:
-        _from_draws(result, quantity, estimates, computed, method)
-    if result.method and wider > 1.005:
-        result.method += f", widened by {wider - 1:.0%} for few clusters or uneven weights"
-    return replace(result, level=level)
+        _from_draws(intervals, quantity, estimates, computed, method)
+    if intervals.method and wider > 1.005:
+        intervals.method += f", widened by {wider - 1:.0%} for few clusters or uneven weights"
+    return replace(intervals, level=level)
 
 
 def _gradient(quantity: Quantity, params: Array, parts: slice) -> Array:
@@ -103,7 +108,7 @@ def _gradient(quantity: Quantity, params: Array, parts: slice) -> Array:
 
 
 def _delta(
-    result: Intervals, quantity: Quantity, estimates: ParameterEstimates, computed: Array
+    intervals: Intervals, quantity: Quantity, estimates: ParameterEstimates, computed: Array
 ) -> None:
     sides = quantity.sides or ()
     times = np.array([each.evaluate(estimates.params[None])[0] for each in sides])
@@ -118,27 +123,27 @@ def _delta(
             gradient = _gradient(quantity, estimates.params, parts)
         variance = np.einsum("ij,ij->j", gradient, estimates.covariance @ gradient)
         spread[columns] = np.sqrt(np.maximum(variance, 0))
-    known = np.isfinite(result.estimate)
+    known = np.isfinite(intervals.estimate)
     if np.any(known & ~np.isfinite(spread)):
-        result.warning_messages.append(
+        intervals.warning_messages.append(
             "An estimate lies at the very edge of what the model can give, so the delta method has "
             "no interval for it. Use ci='bootstrap'."
         )
     spread[~known | ~np.isfinite(spread)] = np.nan
-    result.method = "delta method"
-    result.se = np.where(spread == 0, 0, spread * np.abs(quantity.scale.slope(computed)))
-    result.lower, result.upper = symmetric(quantity, computed, spread, result.level)
+    intervals.method = "delta method"
+    intervals.se = np.where(spread == 0, 0, spread * np.abs(quantity.scale.slope(computed)))
+    intervals.lower, intervals.upper = symmetric(quantity, computed, spread, intervals.level)
     if sides:
-        plain, z = np.array([result.lower, result.upper]), special.ndtri((1 + result.level) / 2)
-        result.lower, result.upper = limits = skewed_limits(plain, times, of_logs, z)
+        plain, z = np.array([intervals.lower, intervals.upper]), critical_value(intervals.level)
+        intervals.lower, intervals.upper = limits = skewed_limits(plain, times, of_logs, z)
         if not np.array_equal(limits, plain, equal_nan=True):
-            result.method += ", allowing for the skew of the difference"
+            intervals.method += ", allowing for the skew of the difference"
     if estimates.stated:
-        _add_stated_limits(result, quantity, estimates, computed, spread)
+        _add_stated_limits(intervals, quantity, estimates, computed, spread)
 
 
 def _add_stated_limits(
-    result: Intervals,
+    intervals: Intervals,
     quantity: Quantity,
     estimates: ParameterEstimates,
     computed: Array,
@@ -148,7 +153,7 @@ def _add_stated_limits(
 
     With a single one, this is the exact image of its interval (Zou and Donner's MOVER).
     """
-    z, centre = special.ndtri((1 + result.level) / 2), quantity.scale.link(computed)
+    z, centre = critical_value(intervals.level), quantity.scale.link(computed)
     below, above = np.array([z * spread, z * spread]) ** 2
     for place, sides in estimates.stated.items():
         moved = np.tile(estimates.params, (2, 1))
@@ -157,17 +162,19 @@ def _add_stated_limits(
         below += np.minimum(shifts.min(axis=0), 0) ** 2
         above += np.maximum(shifts.max(axis=0), 0) ** 2
     below, above = np.sqrt(below), np.sqrt(above)
-    result.lower, result.upper = unlinked(quantity, np.array([centre - below, centre + above]))
-    result.se = (below + above) / (2 * z) * np.abs(quantity.scale.slope(computed))
-    if np.any(np.isfinite(result.estimate) & np.isinf(below + above)):
-        result.warning_messages.append("At a limit of the ratio there is no finite answer.")
-    result.method = "the ratio's limits at this level, carried through"
+    intervals.lower, intervals.upper = unlinked(
+        quantity, np.array([centre - below, centre + above])
+    )
+    intervals.se = (below + above) / (2 * z) * np.abs(quantity.scale.slope(computed))
+    if np.any(np.isfinite(intervals.estimate) & np.isinf(below + above)):
+        intervals.warning_messages.append("At a limit of the ratio there is no finite answer.")
+    intervals.method = "the ratio's limits at this level, carried through"
     if np.any(spread > 0):
-        result.method += ", with the delta method for the baseline"
+        intervals.method += ", with the delta method for the baseline"
 
 
 def _from_draws(
-    result: Intervals,
+    intervals: Intervals,
     quantity: Quantity,
     estimates: ParameterEstimates,
     computed: Array,
@@ -181,69 +188,72 @@ def _from_draws(
             "BCa needs each patient's influence, which is not known here. Use 'percentile'."
         )
     fitted = ~np.isnan(params).any(axis=1)
-    result.method, result.failed = str(method), int((~fitted).sum())
-    if method.n * (1 - result.level) < 2:
-        result.method += ", which is too few for such limits"
+    intervals.method, intervals.failed = str(method), int((~fitted).sum())
+    if method.n * (1 - intervals.level) < 2:
+        intervals.method += ", which is too few for such limits"
     if isinstance(method, Simulation) and not fitted.any():
         raise InputError("The model's covariance is not finite, so nothing can be drawn from it.")
     if fitted.sum() < 2:
         raise ConvergenceError(
-            f"{result.failed:,} of {method.n:,} bootstrap refits failed. There are too few events "
+            f"{intervals.failed:,} of {method.n:,} bootstrap refits failed. There are too few events "
             "for this model: simplify it, set penalty > 0, or use ci='delta'."
         )
-    if result.failed:
-        result.warning_messages.append(
-            f"{result.failed:,} of {method.n:,} bootstrap refits failed and are left out, which "
+    if intervals.failed:
+        intervals.warning_messages.append(
+            f"{intervals.failed:,} of {method.n:,} bootstrap refits failed and are left out, which "
             "can narrow the interval. The usual cause is a resample with no deaths in some group."
         )
     if fitted.sum() * quantity.size <= _MAX_KEPT_DRAWS:
-        result.draws = np.empty((fitted.sum(), quantity.size))
+        intervals.draws = np.empty((fitted.sum(), quantity.size))
 
-    tails = np.array([[1 - result.level], [1 + result.level]]) / 2
+    tails = np.array([[1 - intervals.level], [1 + intervals.level]]) / 2
     unbounded, undefined, astray, dominated = 0, 0, False, False
     with progress(method.n * quantity.parts, "Intervals") as advance:
         for parts in quantity.slices(_VALUES_CHUNK // method.n):
             columns = quantity.columns(parts)
             draws = _draws(quantity, estimates, method, params, parts, advance)
-            reported, estimate = quantity.scale.report(draws), result.estimate[columns]
+            reported, estimate = quantity.scale.report(draws), intervals.estimate[columns]
             if kind == "percentile":
                 limits = percentiles(reported, tails)
-            elif kind == "bca":
+            elif influence is not None:
                 skew = _acceleration(quantity, estimates, influence, parts, computed[columns])
                 limits = percentiles(reported, corrected(tails, reported, estimate, skew))
             elif kind == "basic":
                 limits = reflected(quantity, computed[columns], draws, tails)
             else:
                 spread = deviation(quantity.scale.link(draws))
-                limits = symmetric(quantity, computed[columns], spread, result.level)
-            result.lower[columns], result.upper[columns] = limits
-            result.se[columns] = np.where(np.isinf(reported).any(0), np.inf, deviation(reported))
-            if result.draws is not None:
-                result.draws[:, columns] = reported
+                limits = symmetric(quantity, computed[columns], spread, intervals.level)
+            intervals.lower[columns], intervals.upper[columns] = limits
+            intervals.se[columns] = np.where(np.isinf(reported).any(0), np.inf, deviation(reported))
+            if intervals.draws is not None:
+                intervals.draws[:, columns] = reported
             if isinstance(method, Bootstrap) and quantity.unbounded and quantity.by_row:
-                dominated |= _rests_on_few_rows(quantity, estimates, parts, result.se[columns])
+                dominated |= _rests_on_few_rows(quantity, estimates, parts, intervals.se[columns])
             finite = np.isfinite(estimate)
-            centre, margin = reported.mean(axis=0), 5 * result.se[columns] + 1e-6 * np.abs(estimate)
+            centre, margin = (
+                reported.mean(axis=0),
+                5 * intervals.se[columns] + 1e-6 * np.abs(estimate),
+            )
             astray |= method.n >= 10 and bool(np.any(np.abs(estimate - centre) > margin))
             unbounded = max(unbounded, np.isinf(reported[:, finite]).sum(axis=0).max(initial=0))
             undefined = max(undefined, np.isnan(reported[:, finite]).sum(axis=0).max(initial=0))
     if unbounded:
-        result.warning_messages.append(
+        intervals.warning_messages.append(
             f"Up to {unbounded:,} of {fitted.sum():,} replicates are infinite. They stay in the "
             "percentiles, and make the standard error infinite."
         )
     if astray:
-        result.warning_messages.append(
+        intervals.warning_messages.append(
             "The replicates lie far from the estimate, so the interval is not to be "
             "trusted. If the model was wrapped, were X, y and any weights those of its own fit?"
         )
     if dominated:
-        result.warning_messages.append(
+        intervals.warning_messages.append(
             "A few rows with very long lives dominate this average, so the bootstrap's limits are "
             "likely too narrow for the population. Restrict the mean with `until`."
         )
     if undefined:
-        result.warning_messages.append(
+        intervals.warning_messages.append(
             f"Up to {undefined:,} of {fitted.sum():,} replicates are undefined and are left out, "
             "which can narrow the interval."
         )
@@ -275,27 +285,31 @@ def _draws(
 
 
 def _acceleration(
-    quantity: Quantity, estimates: ParameterEstimates, influence: Any, parts: slice, computed: Array
+    quantity: Quantity,
+    estimates: ParameterEstimates,
+    influence: Array,
+    parts: slice,
+    computed: Array,
 ) -> Array:
     """A sixth of the skewness of the units' influence: the jackknife's limit, with no refits."""
     assert estimates.resampler is not None
-    plan = estimates.resampler.plan
+    sampling = estimates.resampler.sampling
     gradient = _gradient(quantity, estimates.params, parts) * quantity.scale.slope(computed)
     skew = []
-    for run in quantity.slices(_VALUES_CHUNK // plan.rows, parts):
+    for run in quantity.slices(_VALUES_CHUNK // sampling.rows, parts):
         per_row = influence @ gradient[:, quantity.columns(run, parts.start)]
         if quantity.by_row:  # A row also moves an average by being part of it.
-            per_row += _own_parts(quantity, estimates.params, plan, run)
-        skew.append(plan.spread_and_skew(per_row)[1] / 6)
+            per_row += _own_parts(quantity, estimates.params, sampling, run)
+        skew.append(sampling.spread_and_skew(per_row)[1] / 6)
     return np.nan_to_num(np.concatenate(skew), posinf=0, neginf=0)
 
 
-def _own_parts(quantity: Quantity, params: Array, plan: SamplingDesign, parts: slice) -> Array:
+def _own_parts(quantity: Quantity, params: Array, sampling: SamplingDesign, parts: slice) -> Array:
     """How far a unit of each row's weight moves an average, with the parameters held."""
     assert quantity.by_row is not None
     own = quantity.scale.report(quantity.by_row(params, parts))
-    total = plan.rows if plan.weights is None else plan.weights.sum()
-    return (own - np.average(own, axis=0, weights=plan.weights)) / total
+    total = sampling.rows if sampling.weights is None else sampling.weights.sum()
+    return (own - np.average(own, axis=0, weights=sampling.weights)) / total
 
 
 def _rests_on_few_rows(
@@ -303,9 +317,12 @@ def _rests_on_few_rows(
 ) -> bool:
     """Whether the rows add much to an average's error, and are too skewed for their number."""
     assert estimates.resampler is not None
-    plan = estimates.resampler.plan
-    runs = quantity.slices(_VALUES_CHUNK // plan.rows, parts)
+    sampling = estimates.resampler.sampling
+    runs = quantity.slices(_VALUES_CHUNK // sampling.rows, parts)
     spread, skew = np.hstack(
-        [plan.spread_and_skew(_own_parts(quantity, estimates.params, plan, run)) for run in runs]
+        [
+            sampling.spread_and_skew(_own_parts(quantity, estimates.params, sampling, run))
+            for run in runs
+        ]
     )
     return bool(np.any((np.abs(skew) > _MAX_SKEW) & (spread > se / 2)))

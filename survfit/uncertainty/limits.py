@@ -9,8 +9,13 @@ from survfit._validation import Array
 from survfit.uncertainty.quantity import Quantity
 
 
+def critical_value(level: float) -> float:
+    """How many standard errors a two-sided interval reaches to each side."""
+    return float(special.ndtri((1 + level) / 2))
+
+
 def symmetric(quantity: Quantity, computed: Array, spread: Array, level: float) -> Array:
-    margin = special.ndtri((1 + level) / 2) * spread
+    margin = critical_value(level) * spread
     return unlinked(quantity, quantity.scale.link(computed) + np.array([-margin, margin]))
 
 

@@ -9,7 +9,13 @@ from survfit._validation import as_count
 from survfit.errors import InputError, check_choice, show, suggestion
 
 MAX_REPLICATES = 1_000_000
-_METHODS = {"percentile": "percentile", "basic": "basic", "normal": "normal", "bca": "BCa"}
+BootstrapMethod: TypeAlias = Literal["percentile", "basic", "normal", "bca"]
+_METHODS: dict[BootstrapMethod, str] = {
+    "percentile": "percentile",
+    "basic": "basic",
+    "normal": "normal",
+    "bca": "BCa",
+}
 
 
 @dataclass(frozen=True)
@@ -30,6 +36,14 @@ class Bootstrap:
     n_jobs : int
         The number of workers, as in joblib: -1 uses every core.
 
+    See Also
+    --------
+    Simulation : Draws of the parameters, which need no refits.
+
+    References
+    ----------
+    Efron (1987), for the BCa interval.
+
     Examples
     --------
     >>> model = sf.CoxWeibullFit("Surv(months, death) ~ drug").fit(sf.datasets.load("aids"))
@@ -38,7 +52,7 @@ class Bootstrap:
     """
 
     n: int = 1000
-    method: str = "percentile"
+    method: BootstrapMethod = "percentile"
     seed: int = 0
     n_jobs: int | None = 1
 
@@ -57,7 +71,20 @@ class Bootstrap:
 
 @dataclass(frozen=True)
 class Simulation:
-    """Percentile intervals from `n` draws of the parameters from their normal approximation.
+    """Percentile intervals from draws of the parameters from their normal approximation.
+
+    It needs no refit and no cohort, so it also serves a saved model.
+
+    Parameters
+    ----------
+    n : int
+        The number of draws.
+    seed : int
+        The same seed gives the same numbers.
+
+    See Also
+    --------
+    Bootstrap : Refits of resamples, which assume no normal shape.
 
     Examples
     --------

@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import time
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from joblib import Parallel, delayed, effective_n_jobs, parallel
 from threadpoolctl import ThreadpoolController
@@ -37,5 +37,5 @@ def in_order(tasks: Sequence[Callable[[], _Result]], n_jobs: int | None) -> Iter
 
 
 @functools.cache
-def _libraries() -> Any:
+def _libraries() -> ThreadpoolController:
     return ThreadpoolController()

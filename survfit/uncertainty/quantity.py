@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import ParamSpec
 
 import numpy as np
 
 from survfit._validation import Array
 
 _CELLS_CHUNK = 2**17
+_Given = ParamSpec("_Given")
 
 
 def _same(values: Array) -> Array:
@@ -112,8 +113,13 @@ def contrasted(reference: Quantity, other: Quantity, ratio: bool) -> Quantity:
     report, compare = reference.scale.report, np.divide if ratio else np.subtract
     unbounded = reference.unbounded and not ratio
 
-    def both(first: Any, second: Any) -> Any:
-        return first and (lambda *given: compare(report(second(*given)), report(first(*given))))
+    def both(
+        first: Callable[_Given, Array], second: Callable[_Given, Array]
+    ) -> Callable[_Given, Array]:
+        def contrast(*given: _Given.args, **named: _Given.kwargs) -> Array:
+            return compare(report(second(*given, **named)), report(first(*given, **named)))
+
+        return contrast
 
     def quick() -> Quantity:
         return contrasted(reference.quickest(), other.quickest(), ratio)
@@ -123,8 +129,8 @@ def contrasted(reference: Quantity, other: Quantity, ratio: bool) -> Quantity:
         cost=max(reference.cost, other.cost),
         quick=quick if reference.quick else None,
         function=both(reference.function, other.function),
-        by_row=both(reference.by_row, other.by_row),
-        smooth=both(reference.smooth, other.smooth),
+        by_row=reference.by_row and other.by_row and both(reference.by_row, other.by_row),
+        smooth=reference.smooth and other.smooth and both(reference.smooth, other.smooth),
         scale=POSITIVE if ratio else LINEAR,
         unbounded=unbounded,
         sides=(reference, other) if unbounded else None,

@@ -8,19 +8,25 @@ variance, averaged over all directions. It is about 3 / G for G like clusters.
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
+from typing import Protocol, TypeVar
 
 import numpy as np
 from scipy import special
 
 from survfit._validation import Array
+from survfit.uncertainty.limits import critical_value
 
 # Below the first, ordinary limits lose under half a point of coverage, and stand.
 _SLIGHT, _MARKED, _MAX = 0.02, 0.04, 0.5
 _FARTHEST = 7.0  # Past this many standard errors, a level cannot be told from 1.
 
-# Adds up a function over blocks of the sampled units' scores, which have a row for each unit.
-OverUnits = Callable[[Callable[[Array], Any]], Any]
+_Total = TypeVar("_Total", Array, float)
+
+
+class OverUnits(Protocol):
+    """Adds up a function over blocks of the sampled units' scores, which have a row for each."""
+
+    def __call__(self, function: Callable[[Array], _Total], /) -> _Total: ...
 
 
 def concentration_of(over_units: OverUnits, spread: Array) -> float:
@@ -49,6 +55,6 @@ def widening(concentration: float, level: float) -> float:
     )
     if not counted:
         return 1.0
-    z = special.ndtri((1 + level) / 2)
+    z = critical_value(level)
     reach = special.stdtrit(2 / counted, (1 + level) / 2) / np.sqrt(1 - counted)
     return float(max(min(reach, _FARTHEST), z) / z)

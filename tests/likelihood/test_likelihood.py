@@ -80,7 +80,7 @@ def test_a_replicate_in_a_batch_equals_a_plain_refit(estimator, penalty):
     cohort, formula = simulated(), "Interval(lower, upper, entry) ~ x + g"
     fitted = estimator(formula, penalty=penalty).fit(cohort)._fit
     resampler = fitted.estimates.resampler
-    counts = resampler.plan.draw(np.random.default_rng(0), 30)
+    counts = resampler.sampling.draw(np.random.default_rng(0), 30)
     batch = fitted.parameter_map.natural(ignore_float_errors(resampler.refit)(counts))
     for replicate in (0, 13, 29):
         resample = cohort.loc[cohort.index.repeat(counts[replicate].astype(int))]

@@ -210,7 +210,7 @@ def test_a_frailty_replicate_draws_whole_clusters():
     cohort = frail_cohort(0.8, 400).assign(w=lambda frame: 1 + frame.index % 2)
     model = sf.CoxGompertzFit("Surv(entry, t, e) ~ x", frailty="pair", weights="w")
     fitted = model.fit(cohort)._fit
-    weights = fitted.estimates.resampler.plan.draw(np.random.default_rng(0), 3)
+    weights = fitted.estimates.resampler.sampling.draw(np.random.default_rng(0), 3)
     batch = fitted.parameter_map.natural(
         ignore_float_errors(fitted.estimates.resampler.refit)(weights)
     )

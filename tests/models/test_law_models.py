@@ -78,7 +78,7 @@ def test_the_automatic_correction_is_the_closest_to_the_table():
 def test_a_batch_of_robust_refits_equals_plain_ones():
     model = sf.RobustGompertz(age_correction=0.2).fit(WOMEN)
     rows, resampler = model.fitted_frame(), model._fit.estimates.resampler
-    picks = resampler.plan.draw(np.random.default_rng(0), 5)
+    picks = resampler.sampling.draw(np.random.default_rng(0), 5)
     noise = (rows["observed"] / rows["fitted"]).to_numpy()[picks] ** np.sqrt(31 / 29)
     plain = [clone(model).fit(rows["age"], rows["fitted"] * each).params for each in noise]
     assert_allclose(

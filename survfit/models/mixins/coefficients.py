@@ -11,11 +11,12 @@ import pandas as pd
 from survfit._validation import Array, ignore_float_errors
 from survfit.diagnostics.likelihood_ratio import likelihood_ratio_test
 from survfit.errors import InputError, UnavailableError
-from survfit.models.mixins.parameters import Parameters, p_values
+from survfit.models.mixins.parameters import Parameters
 from survfit.models.mixins.summary import summarise
 from survfit.rendering.table import Summary
 from survfit.uncertainty.intervals import Intervals
 from survfit.uncertainty.options import CI
+from survfit.uncertainty.wald import p_values
 
 
 class Coefficients(Parameters):

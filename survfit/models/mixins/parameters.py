@@ -9,12 +9,12 @@ import pandas as pd
 from scipy import special
 
 from survfit._validation import as_level, ignore_float_errors
-from survfit.diagnostics.likelihood_ratio import wald_test
 from survfit.errors import warn
 from survfit.models.mixins.estimator import Estimator
 from survfit.uncertainty.intervals import Intervals, compute_intervals
 from survfit.uncertainty.options import CI, resolve
 from survfit.uncertainty.quantity import Quantity
+from survfit.uncertainty.wald import p_values, wald_test
 
 
 class Parameters(Estimator):
@@ -88,8 +88,3 @@ class Parameters(Estimator):
             With `statistic`, `pvalue` and `df_denom`, the degrees of freedom.
         """
         return wald_test(self.params, self.cov_params().to_numpy(), r_matrix, scalar)
-
-
-def p_values(z: Any) -> Any:
-    """Two-sided, from the normal distribution."""
-    return 2 * special.ndtr(-abs(z))

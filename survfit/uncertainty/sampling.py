@@ -1,0 +1,164 @@
+"""How a cohort was sampled, which decides what is resampled and how scores are summed."""
+
+from __future__ import annotations
+
+import functools
+import operator
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from typing import ClassVar, TypeAlias, TypeVar
+
+import numpy as np
+from scipy import sparse
+
+from survfit._validation import Array
+from survfit.uncertainty.sandwich import OverUnits
+
+_Total = TypeVar("_Total", Array, float)
+# Gives the rows' unweighted scores block by block, each with the places of its rows.
+Scores: TypeAlias = Callable[[], Iterable[tuple[Array | slice, Array]]]
+
+
+@dataclass(frozen=True)
+class SamplingDesign(ABC):
+    """What was sampled independently. A subclass gives `draw`, and its units if they are not rows.
+
+    The errors of a `robust` design come from the sandwich.
+    """
+
+    rows: int
+    weights: Array | None
+    robust: bool = False
+
+    # Whether a resample repeats whole rows, so that any library's model can be fitted to it.
+    repeats_rows: ClassVar[bool] = False
+
+    @abstractmethod
+    def draw(self, generator: np.random.Generator, count: int) -> Array:
+        """The rows' weights in `count` resamples."""
+
+    def by_unit(self, per_row: Array) -> tuple[Array, Array]:
+        """Weighted sums of the rows of a matrix by sampled unit, and how often each unit occurs."""
+        return self._weighted(per_row), np.ones(len(per_row))
+
+    def variance_of_totals(self, over_units: OverUnits) -> Array:
+        """The covariance of the columns' totals: the filling of the sandwich."""
+        return over_units(lambda units: units.T @ units)
+
+    def units_of(self, per_row: Array) -> OverUnits:
+        """The units of a matrix that is held whole."""
+        units, occurrences = self.by_unit(per_row)
+        scaled = units if np.all(occurrences == 1) else units * np.sqrt(occurrences)[:, None]
+        return _whole(scaled)
+
+    def over_units(self, scores: Scores) -> OverUnits:
+        """The units of scores that come in blocks. A subclass may do it in less memory."""
+        blocks = list(scores())
+        per_row = np.zeros((self.rows, blocks[0][1].shape[1]))
+        for rows, block in blocks:
+            per_row[rows] = block
+        return self.units_of(per_row)
+
+    def spread_and_skew(self, per_row: Array) -> tuple[Array, Array]:
+        """The standard deviation and the skewness of each column's total."""
+        units, occurrences = self.by_unit(per_row)
+        squares = units**2
+        spread = np.sqrt(occurrences @ squares)
+        return spread, occurrences @ (squares * units) / spread**3
+
+    def _weighted(self, per_row: Array, rows: Array | slice = slice(None)) -> Array:
+        return per_row if self.weights is None else per_row * self.weights[rows, None]
+
+
+@dataclass(frozen=True)
+class SampledRows(SamplingDesign):
+    """Each row was sampled, perhaps with a sampling weight."""
+
+    repeats_rows = True
+
+    def draw(self, generator: np.random.Generator, count: int) -> Array:
+        counts = _times_drawn(generator, count, self.rows)
+        return counts if self.weights is None else counts * self.weights
+
+    def over_units(self, scores: Scores) -> OverUnits:
+        def total(function: Callable[[Array], _Total]) -> _Total:
+            parts = (function(self._weighted(block, rows)) for rows, block in scores())
+            return functools.reduce(operator.add, parts)
+
+        return total
+
+
+@dataclass(frozen=True)
+class Frequencies(SamplingDesign):
+    """Each row counts so many identical people, who were sampled one by one."""
+
+    weights: Array
+
+    def draw(self, generator: np.random.Generator, count: int) -> Array:
+        total = self.weights.sum()
+        people = max(1, round(total))
+        return generator.multinomial(people, self.weights / total, count) * (total / people)
+
+    def by_unit(self, per_row: Array) -> tuple[Array, Array]:
+        return per_row, self.weights
+
+
+@dataclass(frozen=True)
+class PoissonCounts(Frequencies):
+    """Each row counts events, whose total is random too."""
+
+    def draw(self, generator: np.random.Generator, count: int) -> Array:
+        return generator.poisson(self.weights, (count, self.rows)).astype(float)
+
+
+@dataclass(frozen=True)
+class Clusters(SamplingDesign):
+    """Whole clusters were sampled. They are numbered from 0."""
+
+    clusters: Array = field(kw_only=True)
+
+    repeats_rows = True
+
+    def draw(self, generator: np.random.Generator, count: int) -> Array:
+        counts = _times_drawn(generator, count, int(self.clusters.max()) + 1)[:, self.clusters]
+        return counts if self.weights is None else counts * self.weights
+
+    def by_unit(self, per_row: Array) -> tuple[Array, Array]:
+        members = sparse.csr_array((np.ones(self.rows), (self.clusters, np.arange(self.rows))))
+        totals = members @ self._weighted(per_row)
+        return totals, np.ones(len(totals))
+
+    def over_units(self, scores: Scores) -> OverUnits:
+        totals = np.empty(0)
+        for rows, block in scores():
+            if not totals.size:
+                totals = np.zeros((block.shape[1], self.clusters.max() + 1))
+            members = self.clusters[rows]
+            for sums, column in zip(totals, self._weighted(block, rows).T, strict=True):
+                np.add.at(sums, members, column)
+        return _whole(totals.T)
+
+
+def design_of(
+    rows: int, weights: Array | None, frequency: bool, clusters: Array | None, robust: bool
+) -> SamplingDesign:
+    """The design that a cohort's weights and clusters imply."""
+    if clusters is not None:
+        return Clusters(rows, weights, robust, clusters=clusters)
+    if frequency and weights is not None:
+        return Frequencies(rows, weights, robust)
+    return SampledRows(rows, weights, robust)
+
+
+def _times_drawn(generator: np.random.Generator, count: int, units: int) -> Array:
+    picks = generator.integers(units, size=(count, units))
+    picks += units * np.arange(count)[:, None]
+    return np.bincount(picks.ravel(), minlength=picks.size).reshape(picks.shape).astype(float)
+
+
+def _whole(units: Array) -> OverUnits:
+    def total(function: Callable[[Array], _Total]) -> _Total:
+        return function(units)
+
+    return total
