@@ -64,16 +64,17 @@ def publish(
     report: Report, outputs: Sequence[str], warning_messages: list[str], data: bool = False
 ) -> None:
     """Write the files, then print the tables. If they are `data`, a CSV holds nothing else."""
-    from survfit.rendering.document import Document, format_of
+    from survfit.rendering.document import format_of, save
+    from survfit.rendering.formats.content import Document
 
     for table in report.tables:
         table.notes = [in_command_terms(n) if n.startswith("Warning:") else n for n in table.notes]
     pictures = report.pictures() if any(format_of(each).holds_figures for each in outputs) else []
     for path in outputs:
         if data and Path(path).suffix.lower() == ".csv":
-            Document([replace(report.tables[0], caption="", notes=[])]).save(path)
+            save(Document([replace(report.tables[0], caption="", notes=[])]), path)
         else:
-            report.document(pictures, warning_messages).save(path)
+            save(report.document(pictures, warning_messages), path)
         announce(path)
     if not (data and outputs):
         click.echo("\n\n".join(table.to_text() for table in report.tables))

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import survfit
 from survfit.errors import ConvergenceError, InputError, warn
-from survfit.rendering.document import Document, Picture
+from survfit.rendering.formats.content import Document, Picture
 from survfit.rendering.table import Table
 from survfit.uncertainty.options import CI, Bootstrap
 

@@ -1,62 +1,16 @@
-"""What one file holds: a table, or a whole report. The extension picks the format."""
+"""Saving a table, or a whole report, as one file. The extension picks the format."""
 
 from __future__ import annotations
 
 import os
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from survfit.errors import InputError, import_extra, show, suggestion
 from survfit.rendering.formats import csv, excel, html, latex, markdown, text, word
+from survfit.rendering.formats.content import Document
 from survfit.rendering.writing import replacing
-
-if TYPE_CHECKING:
-    from survfit.rendering.table import Table
-
-
-class Picture(NamedTuple):
-    """A figure that has been drawn."""
-
-    caption: str
-    png: bytes
-    inches: float  # Its width.
-
-
-@dataclass
-class Document:
-    """Tables, and whatever else makes them a report. Only HTML and Word hold the figures."""
-
-    tables: list[Table]
-    title: str = ""
-    figures: list[Picture] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
-    methods: str = ""
-
-    def prose(self) -> dict[str, list[str]]:
-        """The paragraphs under each heading. Warnings lead, so that they are read."""
-        sections = {"Warnings": self.warnings, "Methods": [self.methods] * bool(self.methods)}
-        return {heading: paragraphs for heading, paragraphs in sections.items() if paragraphs}
-
-    def numbered(self) -> Document:
-        """A report with "Table 1." and "Figure 1." before its captions."""
-        if not self.title:
-            return self
-        tables = [
-            replace(each, caption=f"Table {number}. {each.caption}")
-            for number, each in enumerate(self.tables, 1)
-        ]
-        figures = [
-            each._replace(caption=f"Figure {number}. {each.caption}")
-            for number, each in enumerate(self.figures, 1)
-        ]
-        return replace(self, tables=tables, figures=figures)
-
-    def save(self, path: str | os.PathLike[str]) -> None:
-        content = format_of(path).render(self)
-        with replacing(path) as draft:
-            draft.write_bytes(content.encode() if isinstance(content, str) else content)
 
 
 class Format(NamedTuple):
@@ -76,6 +30,13 @@ _FORMATS = {
     ".csv": Format(csv.document),
     ".txt": Format(text.document),
 }
+
+
+def save(document: Document, path: str | os.PathLike[str]) -> None:
+    """Write the file. A failure leaves any old one whole."""
+    content = format_of(path).render(document)
+    with replacing(path) as draft:
+        draft.write_bytes(content.encode() if isinstance(content, str) else content)
 
 
 def format_of(path: str | os.PathLike[str]) -> Format:

@@ -5,10 +5,8 @@ from __future__ import annotations
 import csv
 import io
 import re
-from typing import TYPE_CHECKING
 
-if TYPE_CHECKING:
-    from survfit.rendering.document import Document
+from survfit.rendering.formats.content import Document
 
 _NUMBER = r"(-?([\d.]+(e[-+]\d+)?|∞)|NA)"
 _FIGURES = re.compile(rf"{_NUMBER}%?|{_NUMBER} \({_NUMBER}, {_NUMBER}\)")

@@ -6,14 +6,11 @@ import functools
 import io
 import re
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from survfit.errors import InputError, import_extra
+from survfit.rendering.formats.content import Document, TableContent
 from survfit.rendering.formats.widths import column_widths, one_line
-
-if TYPE_CHECKING:
-    from survfit.rendering.document import Document
-    from survfit.rendering.table import Table
 
 _MAX_ROWS, _MAX_COLUMNS = 1_048_576, 16_384
 _PROSE_WIDTH = 110
@@ -37,7 +34,7 @@ def document(source: Document) -> bytes:
     return buffer.getvalue()
 
 
-def _fill(sheet: Any, table: Table, style: Style) -> None:
+def _fill(sheet: Any, table: TableContent, style: Style) -> None:
     top = bool(table.caption) + bool(table.spanners)
     end = top + 1 + len(table.rows)
     if end + len(table.notes) > _MAX_ROWS or len(table.header) > _MAX_COLUMNS:

@@ -4,11 +4,8 @@ from __future__ import annotations
 
 import base64
 from html import escape
-from typing import TYPE_CHECKING
 
-if TYPE_CHECKING:
-    from survfit.rendering.document import Document, Picture
-    from survfit.rendering.table import Table
+from survfit.rendering.formats.content import Document, Picture, TableContent
 
 _STYLE = """
 body { font: 16px/1.45 Georgia, "Times New Roman", serif; color: #1a1a1a; background: #fff;
@@ -34,7 +31,7 @@ tr, figure { break-inside: avoid; }
 """
 
 
-def table(source: Table) -> str:
+def table(source: TableContent) -> str:
     def row(cells: list[str], tag: str, indented: bool = False) -> str:
         marked = []
         for place, cell in enumerate(cells):

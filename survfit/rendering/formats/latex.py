@@ -4,21 +4,17 @@ from __future__ import annotations
 
 import re
 import textwrap
-from typing import TYPE_CHECKING
 
+from survfit.rendering.formats.content import Document, TableContent
 from survfit.rendering.formats.latex_text import literal
 from survfit.rendering.formats.widths import column_widths, one_line
-
-if TYPE_CHECKING:
-    from survfit.rendering.document import Document
-    from survfit.rendering.table import Table
 
 _ROWS_ON_A_PAGE = 40
 _CHARACTERS_ON_A_LINE = 88
 _MINUS = re.compile(r"(?<![^ (])-(?=\d|\\ensuremath)")
 
 
-def table(source: Table) -> str:
+def table(source: TableContent) -> str:
     widths = column_widths(source)
     columns = ("l" * source.stubs).ljust(len(widths), "r")
     head = [r"\toprule", *_head(source, widths), r"\midrule"]
@@ -62,7 +58,7 @@ def document(source: Document) -> str:
     return "\n\n".join([*parts, *map(table, source.tables)]) + "\n"
 
 
-def _head(source: Table, widths: list[int]) -> list[str]:
+def _head(source: TableContent, widths: list[int]) -> list[str]:
     spanners, rules = [], []
     for name, start, stop in source._spans():
         cell = _wrapped(name, sum(widths[start:stop]) + 4, "c")
@@ -76,7 +72,7 @@ def _head(source: Table, widths: list[int]) -> list[str]:
     return [*above, " & ".join(header) + r" \\"]
 
 
-def _row(source: Table, place: int, widths: list[int]) -> str:
+def _row(source: TableContent, place: int, widths: list[int]) -> str:
     cells = [
         _wrapped(cell, widths[column], "l")
         if column < source.stubs

@@ -3,20 +3,16 @@
 from __future__ import annotations
 
 import re
-from typing import TYPE_CHECKING
 
+from survfit.rendering.formats.content import Document, TableContent
 from survfit.rendering.formats.widths import one_line, width
-
-if TYPE_CHECKING:
-    from survfit.rendering.document import Document
-    from survfit.rendering.table import Table
 
 # A mark is escaped only where it could be markup, so that the source stays readable.
 _MARKUP = re.compile(r"[\\`*\[\]|~$^@]|<(?![\d\s.=]*$)|&(?=#?\w+;)|(?<![^\W_])_|_(?![^\W_])")
 _BLOCK_MARKER = re.compile(r"^(\d+(?=[.)](?:\s|$))|(?=[-+>#=:]))")
 
 
-def table(source: Table) -> str:
+def table(source: TableContent) -> str:
     rows = [[_literal(cell) for cell in row] for row in source.rows]
     for place in source.indented:
         rows[place][0] = "&emsp;" + rows[place][0]

@@ -3,18 +3,14 @@
 from __future__ import annotations
 
 import textwrap
-from typing import TYPE_CHECKING
 
+from survfit.rendering.formats.content import Document, TableContent
 from survfit.rendering.formats.widths import one_line, width
-
-if TYPE_CHECKING:
-    from survfit.rendering.document import Document
-    from survfit.rendering.table import Table
 
 _GAP = "  "
 
 
-def table(source: Table) -> str:
+def table(source: TableContent) -> str:
     rows = [[one_line(cell) for cell in row] for row in source.rows]
     for place in source.indented:
         rows[place][0] = _GAP + rows[place][0]

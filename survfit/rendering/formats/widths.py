@@ -4,10 +4,8 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from typing import TYPE_CHECKING
 
-if TYPE_CHECKING:
-    from survfit.rendering.table import Table
+from survfit.rendering.formats.content import TableContent
 
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 
@@ -24,7 +22,7 @@ def width(text: str) -> int:
     return len(text) + wide - sum(bool(unicodedata.combining(mark)) for mark in text)
 
 
-def column_widths(table: Table, longest_stub: int = 44) -> list[int]:
+def column_widths(table: TableContent, longest_stub: int = 44) -> list[int]:
     """The room that each column needs if headings and long row names wrap, but no number does."""
     widths = []
     for place, heading in enumerate(table.header):

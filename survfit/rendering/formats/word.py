@@ -4,14 +4,11 @@ from __future__ import annotations
 
 import datetime
 import io
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from survfit.errors import InputError, import_extra
+from survfit.rendering.formats.content import Document, Picture, TableContent
 from survfit.rendering.formats.widths import column_widths, one_line
-
-if TYPE_CHECKING:
-    from survfit.rendering.document import Document, Picture
-    from survfit.rendering.table import Table
 
 _POINT = 12_700  # In Word's own unit.
 _MARGIN, _PORTRAIT, _LANDSCAPE = 72, 451, 698  # In points: the text's width on A4.
@@ -44,7 +41,7 @@ def document(source: Document) -> bytes:
     return buffer.getvalue()
 
 
-def _points(table: Table, size: float) -> list[float]:
+def _points(table: TableContent, size: float) -> list[float]:
     """The width that each column needs at a size of type."""
     widths = column_widths(table, _LONGEST_STUB)
     return [_PADDING + _CHARACTER * size * (each + 1) for each in widths]
@@ -95,7 +92,7 @@ class _Writer:
         spacing = self.paragraph(picture.caption, "Caption").paragraph_format
         spacing.space_before, spacing.space_after = 0, 14 * _POINT
 
-    def table(self, source: Table) -> None:
+    def table(self, source: TableContent) -> None:
         columns = len(source.header)
         if columns > _MAX_COLUMNS or columns * len(source.rows) > _MAX_CELLS:
             raise InputError("The table is too large for Word. Save it as .xlsx or .csv.")
