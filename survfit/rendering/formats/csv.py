@@ -19,7 +19,9 @@ def document(source: Document) -> bytes:
         caption = [[table.caption]] if table.caption else []
         grid = [table._flat_header(), *table.rows]
         lines += [*caption, *grid] if source.title else [*grid, *caption]
-        lines += [[note] for note in table.notes] + [[]] * bool(source.title)
+        lines += [[note] for note in table.notes]
+        if source.title:
+            lines.append([])
     for heading, paragraphs in source.prose().items():
         lines += [[heading], *([each] for each in paragraphs)]
     columns, buffer = max(map(len, lines)), io.StringIO()

@@ -5,8 +5,7 @@ from __future__ import annotations
 import functools
 import io
 import re
-from collections.abc import Callable
-from typing import Any
+from typing import Protocol
 
 from survfit.errors import InputError, import_extra
 from survfit.rendering.formats.content import Document, TableContent
@@ -16,7 +15,25 @@ _MAX_ROWS, _MAX_COLUMNS = 1_048_576, 16_384
 _PROSE_WIDTH = 110
 _PLAIN_NUMBER = re.compile(r"-?(?:0|[1-9]\d{0,2}(,\d{3})+|[1-9]\d*)(?:\.(\d+))?")
 
-Style = Callable[..., Any]
+
+class _Style(Protocol):
+    """Gives the workbook's cell format with these properties."""
+
+    def __call__(self, **properties: str | int) -> object: ...
+
+
+class _Sheet(Protocol):
+    """What is used of an xlsxwriter worksheet. That package ships no types."""
+
+    def set_column(self, first: int, last: int, width: float, /) -> object: ...
+    def freeze_panes(self, row: int, column: int, /) -> object: ...
+    def merge_range(
+        self, top: int, left: int, bottom: int, right: int, text: str, look: object, /
+    ) -> object: ...
+    def write_number(self, row: int, column: int, number: float, look: object, /) -> object: ...
+    def write_string(self, row: int, column: int, text: str, look: object, /) -> object: ...
+    def write_rich_string(self, row: int, column: int, /, *parts: object) -> object: ...
+    def write_blank(self, row: int, column: int, blank: None, look: object, /) -> object: ...
 
 
 def document(source: Document) -> bytes:
@@ -34,7 +51,7 @@ def document(source: Document) -> bytes:
     return buffer.getvalue()
 
 
-def _fill(sheet: Any, table: TableContent, style: Style) -> None:
+def _fill(sheet: _Sheet, table: TableContent, style: _Style) -> None:
     top = bool(table.caption) + bool(table.spanners)
     end = top + 1 + len(table.rows)
     if end + len(table.notes) > _MAX_ROWS or len(table.header) > _MAX_COLUMNS:
@@ -52,7 +69,10 @@ def _fill(sheet: Any, table: TableContent, style: Style) -> None:
         heading = style(bold=True, top=int(not table.spanners), bottom=1, align=side)
         _write(sheet, top, column, table.header[column], heading)
         for place, cells in enumerate(table.rows):
-            look = {"align": side, "bottom": int(place == len(table.rows) - 1)}
+            look: dict[str, str | int] = {
+                "align": side,
+                "bottom": int(place == len(table.rows) - 1),
+            }
             number = _PLAIN_NUMBER.fullmatch(cells[column]) if column >= table.stubs else None
             if number:
                 pattern = ("#,##0" if number[1] else "0") + f".{'0' * len(number[2] or '')}"
@@ -68,7 +88,7 @@ def _fill(sheet: Any, table: TableContent, style: Style) -> None:
     sheet.freeze_panes(top + 1, 0)
 
 
-def _write(sheet: Any, row: int, column: int, text: str, look: Any) -> None:
+def _write(sheet: _Sheet, row: int, column: int, text: str, look: object) -> None:
     """Text as text, which Excel never evaluates."""
     if text.startswith("<r>") and text.endswith("</r>"):
         # xlsxwriter would take this for its own markup.

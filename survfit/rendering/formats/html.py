@@ -36,7 +36,8 @@ def table(source: TableContent) -> str:
         marked = []
         for place, cell in enumerate(cells):
             style = "text-align:left" if place < source.stubs else "text-align:right"
-            style += ";padding-left:2em" * (indented and not place)
+            if indented and not place:
+                style += ";padding-left:2em"
             marked.append(f'<{tag} style="{style}">{escape(cell)}</{tag}>')
         return f"<tr>{''.join(marked)}</tr>"
 
@@ -60,10 +61,11 @@ def document(source: Document) -> str:
     for heading, paragraphs in source.prose().items():
         body += [f'<section class="{heading}">', f"<h2>{heading}</h2>"]
         body += [*map(_paragraph, paragraphs), "</section>"]
-    body += ["<h2>Tables</h2>"] * bool(source.title)
+    if source.title:
+        body.append("<h2>Tables</h2>")
     body += [f'<div class="table">\n{table(each)}\n</div>' for each in source.tables]
-    body += ["<h2>Figures</h2>"] * bool(source.figures)
-    body += map(_figure, source.figures)
+    if source.figures:
+        body += ["<h2>Figures</h2>", *map(_figure, source.figures)]
     head = [
         '<meta charset="utf-8">',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',

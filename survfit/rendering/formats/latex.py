@@ -63,7 +63,8 @@ def _head(source: TableContent, widths: list[int]) -> list[str]:
     for name, start, stop in source._spans():
         cell = _wrapped(name, sum(widths[start:stop]) + 4, "c")
         spanners.append(rf"\multicolumn{{{stop - start}}}{{c}}{{{cell}}}" if name else "")
-        rules += [rf"\cmidrule(lr){{{start + 1}-{stop}}}"] * bool(name)
+        if name:
+            rules.append(rf"\cmidrule(lr){{{start + 1}-{stop}}}")
     header = (
         _wrapped(cell, widths[place] + 2, "l" if place < source.stubs else "r")
         for place, cell in enumerate(source.header)
@@ -79,7 +80,8 @@ def _row(source: TableContent, place: int, widths: list[int]) -> str:
         else _MINUS.sub("$-$", literal(cell))
         for column, cell in enumerate(source.rows[place])
     ]
-    return r"\quad " * (place in source.indented) + " & ".join(cells) + r" \\"
+    indent = r"\quad " if place in source.indented else ""
+    return indent + " & ".join(cells) + r" \\"
 
 
 def _wrapped(text: str, room: int, side: str) -> str:

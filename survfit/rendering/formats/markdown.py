@@ -36,7 +36,8 @@ def document(source: Document) -> str:
     parts = [f"# {_literal(source.title)}"] if source.title else []
     for heading, paragraphs in source.prose().items():
         parts += [f"## {heading}", *map(_paragraph, paragraphs)]
-    parts += ["## Tables"] * bool(source.title)
+    if source.title:
+        parts.append("## Tables")
     return "\n\n".join([*parts, *map(table, source.numbered().tables)]) + "\n"
 
 

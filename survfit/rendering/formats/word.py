@@ -4,11 +4,17 @@ from __future__ import annotations
 
 import datetime
 import io
-from typing import Any
+from typing import TYPE_CHECKING
 
 from survfit.errors import InputError, import_extra
 from survfit.rendering.formats.content import Document, Picture, TableContent
 from survfit.rendering.formats.widths import column_widths, one_line
+
+if TYPE_CHECKING:
+    from docx.oxml.xmlchemy import BaseOxmlElement
+    from docx.styles.style import ParagraphStyle
+    from docx.table import _Cell
+    from docx.text.paragraph import Paragraph
 
 _POINT = 12_700  # In Word's own unit.
 _MARGIN, _PORTRAIT, _LANDSCAPE = 72, 451, 698  # In points: the text's width on A4.
@@ -16,6 +22,7 @@ _PADDING, _CHARACTER = 12, 0.48  # A cell's margins in points, and a character's
 _TYPE_SIZE, _SMALLEST_TYPE, _LONGEST_STUB = 10, 7, 26
 _MAX_COLUMNS, _MAX_CELLS = 63, 100_000
 _ROWS_KEPT_TOGETHER = 40
+_THICK, _THIN = 8, 4  # Rules, in eighths of a point.
 
 
 def document(source: Document) -> bytes:
@@ -64,7 +71,7 @@ class _Writer:
         self._style("Caption", 10, before=14, after=4)
         self._style("Table Note", 8.5, before=2, after=0)
 
-    def _style(self, name: str, size: float, before: float, after: float) -> Any:
+    def _style(self, name: str, size: float, before: float, after: float) -> ParagraphStyle:
         styles = self.file.styles
         style = styles[name] if name in styles else styles.add_style(name, 1)
         style.element.get_or_add_rPr()._remove_rFonts()  # A theme's font would win over ours.
@@ -75,13 +82,13 @@ class _Writer:
         spacing.line_spacing = 1
         return style
 
-    def _add(self, parent: Any, tag: str, **attributes: object) -> Any:
+    def _add(self, parent: BaseOxmlElement, tag: str, **attributes: object) -> BaseOxmlElement:
         named = {self._docx.oxml.ns.qn(f"w:{key}"): str(each) for key, each in attributes.items()}
         element = self._docx.oxml.OxmlElement(f"w:{tag}", named)
         parent.append(element)
         return element
 
-    def paragraph(self, text: str, style: str) -> Any:
+    def paragraph(self, text: str, style: str) -> Paragraph:
         return self.file.add_paragraph(one_line(text), style)
 
     def figure(self, picture: Picture) -> None:
@@ -127,13 +134,14 @@ class _Writer:
                 if not start and place in source.indented:
                     look.left_indent = size * _POINT
                 thin = place == -1 or (is_spanner and bool(text))
-                self._rule(cell, top=8 * (not number), bottom=8 * (texts is lines[-1]) or 4 * thin)
+                bottom = _THICK if texts is lines[-1] else _THIN if thin else 0
+                self._rule(cell, top=0 if number else _THICK, bottom=bottom)
                 if place < 0:
                     self._add(cell._tc.tcPr, "vAlign", val="bottom")
         for note in source.notes or [""]:  # Word joins tables that no paragraph parts.
             self.paragraph(note, "Table Note")
 
-    def _rule(self, cell: Any, **eighths_of_a_point: int) -> None:
+    def _rule(self, cell: _Cell, **eighths_of_a_point: int) -> None:
         drawn = {side: weight for side, weight in eighths_of_a_point.items() if weight}
         if drawn:
             borders = self._add(cell._tc.get_or_add_tcPr(), "tcBorders")

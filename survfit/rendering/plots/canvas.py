@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import textwrap
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Literal, TypedDict
 
 import numpy as np
 
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 INK, GREY = "#1a1a1a", "#777777"
 # Series differ in dash and marker as well as in colour, so that they survive a greyscale printer.
 _COLOURS = [INK, "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#b8860b", GREY]
-_DASHES = [
+_DASHES: list[str | tuple[float, tuple[float, ...]]] = [
     "-",
     "--",
     "-.",
@@ -27,6 +27,24 @@ _DASHES = [
 ]
 _MARKERS = "os^DvPX<"
 MAX_SERIES = len(_DASHES)
+
+
+class Style(TypedDict, total=False):
+    """The keywords of `Axes.plot` that the figures use."""
+
+    label: str
+    gid: str
+    color: str
+    alpha: float
+    zorder: float
+    linestyle: str | tuple[float, tuple[float, ...]]
+    linewidth: float
+    drawstyle: str
+    marker: str
+    markersize: float
+    markerfacecolor: str
+    markeredgewidth: float
+    markevery: tuple[float, float]
 
 
 def axes(ax: Axes | None, height: float = 4.2, width: float = 6.5) -> Axes:
@@ -66,7 +84,7 @@ def colour(place: int) -> str:
     return _COLOURS[place % len(_COLOURS)]
 
 
-def line(place: int) -> dict[str, Any]:
+def line(place: int) -> Style:
     return {"color": colour(place), "linestyle": _DASHES[place % len(_DASHES)]}
 
 
@@ -74,7 +92,7 @@ def marker(place: int) -> str:
     return _MARKERS[place % len(_MARKERS)]
 
 
-def legend(ax: Axes, **options: Any) -> None:
+def legend(ax: Axes, **options: object) -> None:
     ax.legend(**{"frameon": False, "fontsize": "small", "handlelength": 3, **options})
 
 
@@ -83,7 +101,7 @@ def legend_above(ax: Axes, columns: int) -> None:
     legend(ax, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=columns, handlelength=2)
 
 
-def log_axis(ax: Axes, which: str) -> None:
+def log_axis(ax: Axes, which: Literal["x", "y"]) -> None:
     """A log scale with ticks such as 0.5, 1 and 2. Call it once the data are drawn."""
     from matplotlib import ticker
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 import pandas as pd
@@ -18,13 +18,17 @@ _MAX_BANDS = 4
 _MAX_NAMED_AGES = 8
 
 
+class _Point(Protocol):
+    estimate: float
+    lower: float
+    upper: float
+
+
 def band(ax: Axes, rows: pd.DataFrame, colour: str, steps: bool = False) -> None:
     """Shade from `lower` to `upper`. An infinite limit runs off the edge of the axes."""
     if "lower" not in rows or rows["lower"].isna().all():
         return
     limits = rows[["lower", "upper"]].to_numpy(float)
-    style: dict[str, Any] = {"color": colour, "alpha": 0.16, "linewidth": 0}
-    style["step"] = "post" if steps else None
     if np.isinf(limits).any():
         points = np.column_stack([np.repeat(rows["x"], 2), limits.ravel()])
         ax.update_datalim(points[np.isfinite(points).all(axis=1)])
@@ -32,7 +36,15 @@ def band(ax: Axes, rows: pd.DataFrame, colour: str, steps: bool = False) -> None
         low, high = ax.set_ylim(ax.get_ylim())
         far = 100 * (high - low)
         limits = np.clip(limits, low - far, high + far)
-    ax.fill_between(rows["x"], limits[:, 0], limits[:, 1], **style)
+    ax.fill_between(
+        rows["x"],
+        limits[:, 0],
+        limits[:, 1],
+        step="post" if steps else None,
+        color=colour,
+        alpha=0.16,
+        linewidth=0,
+    )
 
 
 def curves(
@@ -71,7 +83,7 @@ def spread(
     """Too many curves to tell apart, as the centiles of their estimates at each `x`."""
     ax = canvas.axes(ax)
     shares = [0.05, 0.25, 0.5, 0.75, 0.95]
-    # A centile of the curves that are left would not be one of them all, so a gap stays a gap.
+    # Where a curve is unknown so is the centile: that of the others would not be of them all.
     centiles = pd.DataFrame(
         {
             x: np.quantile(values, shares, method="inverted_cdf")
@@ -106,7 +118,7 @@ def ranked(frame: pd.DataFrame, y_label: str, ax: Axes | None) -> Axes:
     rows = frame[np.isfinite(frame["estimate"])]
     rows = rows.assign(x=rows.groupby("name")["estimate"].rank(method="first"))
     left_out = len(frame) - len(rows)
-    unseen = f" ({left_out:,} infinite or unknown are left out)" * bool(left_out)
+    unseen = f" ({left_out:,} infinite or unknown are left out)" if left_out else ""
     return curves(rows, f"Rows, ranked by their estimate{unseen}", y_label, ax)
 
 
@@ -117,7 +129,7 @@ def fractions(frame: pd.DataFrame, y_label: str, ax: Axes | None) -> Axes:
     gap = 60 * (frame["end"] - frame["start"]).min() / max(len(groups), 3)
     for place, (name, rows) in enumerate(groups):
         x = 50 * (rows["start"] + rows["end"]) + gap * (place - (len(groups) - 1) / 2)
-        style: dict[str, Any] = {"marker": canvas.marker(place), "markersize": 5}
+        style: canvas.Style = {"marker": canvas.marker(place), "markersize": 5}
         style |= canvas.line(place)
         ax.plot(x, rows["estimate"], label=canvas.wrapped(str(name), 60), lw=0.8, **style)
         late = rows["extrapolated"] > 0
@@ -138,7 +150,7 @@ def fractions(frame: pd.DataFrame, y_label: str, ax: Axes | None) -> Axes:
     return ax
 
 
-def _mark_what_has_no_place(ax: Axes, x: float, row: Any, colour: str) -> None:
+def _mark_what_has_no_place(ax: Axes, x: float, row: _Point, colour: str) -> None:
     """An arrow to the edge for an infinite limit, and a sign for an estimate that is no number."""
     edge = ax.get_xaxis_transform()
     if not np.isfinite(row.estimate):
@@ -157,7 +169,7 @@ def mortality(frame: pd.DataFrame, law: str, y_label: str, ax: Axes | None) -> A
     ax.plot(frame["x"], frame["fitted"], color=canvas.colour(1), label=law, zorder=1)
     seen, none = frame[frame["observed"] > 0], frame[frame["observed"] == 0]
     kept, odd = seen[seen["weight"] >= 1], seen[seen["weight"] < 1]
-    style: dict[str, Any] = {"color": canvas.INK, "markersize": 4}
+    style: canvas.Style = {"color": canvas.INK, "markersize": 4}
     ax.plot(kept["x"], kept["observed"], "o", label="Observed", **style)
     if len(odd):
         ax.plot(odd["x"], odd["observed"], "o", mfc="white", label="Weighted down", **style)

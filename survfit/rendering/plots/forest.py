@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Unpack
 
 import numpy as np
 import pandas as pd
@@ -43,9 +44,10 @@ def grouped(
     count = frame.groupby("row")["row"].transform("size")
     frame = frame.assign(y=frame["row"] + 0.26 * (order - (count - 1) / 2))
     for place, (name, points) in enumerate(frame.groupby("series", sort=False)):
-        style = {"marker": canvas.marker(place), "color": canvas.colour(place)}
-        fill = canvas.colour(place) if place else "white"
-        _points(ax, points, False, label=canvas.literal(name), mfc=fill, **style)
+        style: canvas.Style = {"marker": canvas.marker(place), "color": canvas.colour(place)}
+        style["markerfacecolor"] = canvas.colour(place) if place else "white"
+        style["label"] = canvas.literal(name)
+        _points(ax, points, False, **style)
     for row in range(0, len(rows), 2):
         ax.axhspan(row - 0.5, row + 0.5, color="#f2f2f2", linewidth=0, zorder=0)
     ax.set_xlabel(canvas.wrapped(x_label, 48))
@@ -65,14 +67,14 @@ def _rows(
     ax.set_ylim(len(shown) - 0.5, -0.5)
     ax.tick_params(axis="y", length=0)
     ax.spines[["left", "top", "right"]].set_visible(False)
-    beside: dict[str, Any] = {"textcoords": "offset points", "annotation_clip": False}
+    beside = functools.partial(ax.annotate, textcoords="offset points", annotation_clip=False)
     for row, text in enumerate(texts):
-        ax.annotate(text, (1, row), (8, 0), ax.get_yaxis_transform(), va="center", **beside)
-    ax.annotate(heading, (1, 1), (8, 2), "axes fraction", va="bottom", weight="bold", **beside)
+        beside(text, (1, row), (8, 0), ax.get_yaxis_transform(), va="center")
+    beside(heading, (1, 1), (8, 2), "axes fraction", va="bottom", weight="bold")
     return ax
 
 
-def _points(ax: Axes, frame: pd.DataFrame, log: bool, **style: Any) -> None:
+def _points(ax: Axes, frame: pd.DataFrame, log: bool, **style: Unpack[canvas.Style]) -> None:
     """Points with their intervals. A limit that the axis has no place for becomes an arrow."""
     values = frame[["estimate", "lower", "upper"]]
     placed = values.where(np.isfinite(values) & (values > (0 if log else -np.inf)))

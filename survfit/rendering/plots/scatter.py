@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -20,7 +20,7 @@ def residuals(
 ) -> Axes:
     """Points at `x` and `y` with a symbol for each `name`, and a named line through them."""
     ax = canvas.axes(ax)
-    style: dict[str, Any] = {"linestyle": "", "markersize": 3, "markeredgewidth": 0.5}
+    style: canvas.Style = {"linestyle": "", "markersize": 3, "markeredgewidth": 0.5}
     style |= {"markerfacecolor": "none", "color": canvas.GREY, "gid": "residuals"}
     style |= {"alpha": 0.8 if len(points) < 1000 else 0.45}
     for name, rows in points.groupby("name"):
@@ -34,7 +34,7 @@ def residuals(
         )
     if trend is not None:
         apart = trend["name"].iloc[0] == "Mean"
-        line: dict[str, Any] = {"linestyle": "", "marker": "D"} if apart else {"linewidth": 2}
+        line: canvas.Style = {"linestyle": "", "marker": "D"} if apart else {"linewidth": 2}
         line |= {"color": canvas.INK, "label": trend["name"].iloc[0], "zorder": 3}
         ax.plot(trend["x"], trend["estimate"], gid="trend", **line)
         curves.band(ax, trend, canvas.INK)
@@ -63,7 +63,7 @@ def against_line(
 ) -> Axes:
     """`estimate` against `x`, over the straight `line` that it should follow."""
     ax = canvas.axes(ax)
-    style = {"drawstyle": "steps-post" if steps else "default", **canvas.line(0)}
+    style = canvas.line(0) | {"drawstyle": "steps-post" if steps else "default"}
     ax.plot(frame["x"], frame["estimate"], label=names[0], gid="observed", **style)
     curves.band(ax, frame, canvas.INK, steps)
     ax.plot(frame["x"], frame["line"], label=names[1], gid="reference", **canvas.line(1))

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -43,13 +44,13 @@ def draw(
     """`title` names the grouping, and `steps` says whether the fitted curves fall in steps."""
     ax = canvas.axes(ax, 4.4 + 0.17 * len(groups))
     for place, (name, observed, fitted, _) in enumerate(groups):
-        style, prefix = canvas.line(place), f"{name}, " * bool(title)
-        own: dict[str, Any] = style | {"label": canvas.wrapped(name, 40)}
+        style, prefix = canvas.line(place), f"{name}, " if title else ""
+        own = style | {"label": canvas.wrapped(name, 40)}
         if fitted is not None:
             own |= {"label": canvas.wrapped(f"{prefix}Kaplan-Meier", 40), "linestyle": "-"}
             own |= {"linewidth": 0.7, "markersize": 4, "markerfacecolor": "white"}
             # Thin lines look alike in grey, so each carries a few symbols.
-            own |= {"marker": canvas.marker(place) * bool(title), "markevery": (0.1, 0.15)}
+            own |= {"marker": canvas.marker(place) if title else "", "markevery": (0.1, 0.15)}
         ax.step(observed["x"], observed["estimate"], where="post", gid="observed", **own)
         if len(groups) <= _MAX_BANDS:
             curves.band(ax, observed, canvas.colour(place), steps=True)
@@ -70,13 +71,14 @@ def draw(
 
 def _numbers_at_risk(ax: Axes, groups: Sequence[Group], ticks: Array) -> None:
     """Text at fixed distances below the axes, so that it needs no Axes of its own."""
-    below: dict[str, Any] = {"textcoords": "offset points", "annotation_clip": False}
-    below |= {"fontsize": "small", "va": "top"}
-    ax.annotate("Number at risk", (0, 0), (-22, -36), "axes fraction", weight="bold", **below)
+    below = functools.partial(
+        ax.annotate, textcoords="offset points", annotation_clip=False, fontsize="small", va="top"
+    )
+    below("Number at risk", (0, 0), (-22, -36), "axes fraction", weight="bold")
     for place, group in enumerate(groups):
         drop = -38 - _ROW_POINTS * (place + 1)
         name = canvas.literal(group.name)
-        ax.annotate(name, (0, 0), (-22, drop), "axes fraction", ha="right", **below)
+        below(name, (0, 0), (-22, drop), "axes fraction", ha="right")
         for tick, count in zip(ticks, group.at_risk, strict=True):
             text, edge = numbers.count(count), ax.get_xaxis_transform()
-            ax.annotate(text, (tick, 0), (0, drop), edge, ha="center", gid="at risk", **below)
+            below(text, (tick, 0), (0, drop), edge, ha="center", gid="at risk")
