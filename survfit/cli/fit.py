@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Unpack
 
 import click
 
@@ -12,7 +12,9 @@ import survfit
 from survfit.cli import options, output
 from survfit.cli.messages import MODELS
 from survfit.errors import InputError, warn
-from survfit.uncertainty.options import CI
+
+if TYPE_CHECKING:
+    from survfit.uncertainty.options import CI
 
 
 @click.command(short_help="Fit a model to a cohort, and report it.")
@@ -80,7 +82,7 @@ def fit(
     weight_type: str,
     cluster: str | None,
     penalty: float | None,
-    **reading: Any,
+    **reading: Unpack[options.CohortFileOptions],
 ) -> None:
     """Fit FORMULA to the cohort in FILE: text, a workbook, Parquet, Stata, SPSS or SAS.
 
@@ -106,7 +108,7 @@ def fit(
         ci: CI = "delta" if bootstrap is None else survfit.Bootstrap(bootstrap, seed=seed or 0)
         if bootstrap is None and seed is not None:
             warn("--seed changes nothing without --bootstrap.")
-        rows = options.read_rows(file, **reading)
+        rows = options.read_rows(file, reading)
         _check_quoting(formula, list(rows))
         model = getattr(survfit, MODELS[kind])(
             formula,

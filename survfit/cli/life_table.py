@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import re
 from pathlib import Path
-from typing import Any
+from typing import Unpack
 
 import click
 
@@ -64,7 +64,7 @@ def life_table(
     outputs: tuple[str, ...],
     exposure: str | None,
     group: tuple[str, ...],
-    **reading: Any,
+    **reading: Unpack[options.FileOptions],
 ) -> None:
     """Read the life table in FILE as its publisher offers it, and give life expectancies.
 
@@ -74,6 +74,7 @@ def life_table(
       survfit life-table rates.csv --sex male --age 60 --age 70 --hr 0.84 0.80 0.88
     """
     from survfit.publication.life_table_report import life_table_report
+    from survfit.readers.life_table.selection import as_sex
 
     files = [file] if exposure is None else [file, exposure]
     output.check_targets(outputs, files)
@@ -81,14 +82,13 @@ def life_table(
         hazard_ratio = survfit.HazardRatio(*ratio) if ratio else None
         table = survfit.read_life_table(
             file if exposure is None else files,
-            sex,
+            as_sex(sex),
             int(year) if year and year.isdecimal() else year,
             group=list(group) or None,
             **reading,
         )
         source = " and ".join(Path(each).name for each in files)
-        chosen = [str(each) for each in (*group, sex, year) if each]
-        source += f" ({', '.join(chosen)})" * bool(chosen)
-        output.publish(
-            life_table_report(table, source, ages, hazard_ratio, level), outputs, warning_messages
-        )
+        if chosen := [each for each in (*group, sex, year) if each]:
+            source += f" ({', '.join(chosen)})"
+        report = life_table_report(table, source, ages, hazard_ratio, level)
+        output.publish(report, outputs, warning_messages)

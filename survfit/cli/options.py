@@ -4,18 +4,48 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Protocol, TypedDict, TypeVar
 
 import click
 
-Decorator = Callable[[Any], Any]
+from survfit.readers.numerals import DECIMAL_MARKS, DecimalMark
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_Command = TypeVar("_Command", bound=Callable[..., None])
+
+
+class Decorator(Protocol):
+    """Adds options to a command."""
+
+    def __call__(self, command: _Command, /) -> _Command: ...
+
+
+class FileOptions(TypedDict):
+    """What `any_file` passes to a command."""
+
+    sheet: str | int | None
+    decimal: DecimalMark | None
+    encoding: str | None
+
+
+class CohortFileOptions(FileOptions):
+    """What `cohort_file` passes to a command."""
+
+    header: int | None
+    dayfirst: bool | None
+    text: tuple[str, ...]
+    labels: bool
 
 
 class _Time(click.ParamType):
     name = "number"
 
-    def convert(self, value: Any, param: Any, ctx: Any) -> float:
-        time = click.FLOAT.convert(value, param, ctx)
+    def convert(
+        self, value: str | float, param: click.Parameter | None, ctx: click.Context | None
+    ) -> float:
+        time = click.FLOAT(value, param, ctx)
         if not 0 <= time < math.inf:
             self.fail(f"{value} is not a finite time of 0 or more.", param, ctx)
         return time
@@ -25,7 +55,7 @@ _TIME = _Time()
 
 
 def _together(*decorators: Decorator) -> Decorator:
-    def decorate(command: Any) -> Any:
+    def decorate(command: _Command) -> _Command:
         for decorator in reversed(decorators):
             command = decorator(command)
         return command
@@ -36,6 +66,10 @@ def _together(*decorators: Decorator) -> Decorator:
 def _sheet(_: click.Context, __: click.Parameter, value: str | None) -> str | int | None:
     """Short numbers are positions. Longer ones, such as years, are names."""
     return int(value) if value and value.isdecimal() and len(value) < 3 else value
+
+
+def _negated(_: click.Context, __: click.Parameter, value: bool) -> bool:
+    return not value
 
 
 def ages(meaning: str) -> Decorator:
@@ -55,7 +89,7 @@ out = click.option(
 )
 any_file = _together(
     click.option("--sheet", callback=_sheet, help="A workbook's sheet: a name, or a place from 0."),
-    click.option("--decimal", type=click.Choice([".", ","]), help="The file's decimal mark."),
+    click.option("--decimal", type=click.Choice(DECIMAL_MARKS), help="The file's decimal mark."),
     click.option("--encoding", help="The file's code page, such as cp1250."),
 )
 cohort_file = _together(
@@ -63,13 +97,19 @@ cohort_file = _together(
     click.option("--header", type=int, metavar="ROW", help="The row of column names, from 1."),
     click.option("--dayfirst/--monthfirst", default=None, help="How to read 01/02/2020."),
     click.option("--text", multiple=True, metavar="COLUMN", help="Keep a column as it is written."),
-    click.option("--codes", is_flag=True, help="Use Stata's or SPSS's codes, not their labels."),
+    click.option(
+        "--codes",
+        "labels",
+        is_flag=True,
+        callback=_negated,
+        help="Use Stata's or SPSS's codes, not their labels.",
+    ),
 )
 
 
-def read_rows(path: str, codes: bool, **keywords: Any) -> Any:
+def read_rows(path: str, reading: CohortFileOptions) -> pd.DataFrame:
     """A cohort's file, read with the options of `cohort_file`. Messages count its rows from 1."""
     from survfit.readers.cohort.read import read_cohort
 
-    rows = read_cohort(path, labels=not codes, **keywords)
+    rows = read_cohort(path, **reading)
     return rows.set_axis(range(1, len(rows) + 1))

@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import click
 
@@ -24,7 +24,7 @@ def collected_warnings() -> Iterator[list[str]]:
     """Show each warning once, on a line of its own, and keep it for the report."""
     seen: list[str] = []
 
-    def show(message: Warning | str, *_: Any, **__: Any) -> None:
+    def show(message: Warning | str, *_: object, **__: object) -> None:
         text = in_command_terms(" ".join(str(message).splitlines()))
         if text not in seen:
             seen.append(text)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Any
+from typing import Unpack
 
 import click
 
@@ -43,7 +43,7 @@ def predict(
     keep: tuple[str, ...],
     level: float,
     outputs: tuple[str, ...],
-    **reading: Any,
+    **reading: Unpack[options.CohortFileOptions],
 ) -> None:
     """Give each row of FILE its remaining life expectancy under a saved model.
 
@@ -57,7 +57,7 @@ def predict(
 
     output.check_targets(outputs, [saved, file])
     with output.collected_warnings() as warning_messages:
-        model, rows = survfit.load(saved), options.read_rows(file, **reading)
+        model, rows = survfit.load(saved), options.read_rows(file, reading)
         report = prediction_report(model, rows, Path(file).name, _age(ages), until, keep, level)
         output.publish(report, outputs, warning_messages, data=True)
 

@@ -10,11 +10,12 @@ import subprocess
 import sys
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TypeVar, TypeVarTuple
 
 from survfit.errors import InputError
 from survfit.readers.source import Source
 
+_Arguments = TypeVarTuple("_Arguments")
 _Result = TypeVar("_Result")
 
 _READY = b"ready"
@@ -23,13 +24,15 @@ _SPARE_BYTES, _MAX_EXPANSION = 250 * 10**6, 1000
 _ENVIRONMENT = {"OPENBLAS_NUM_THREADS": "1", "ARROW_DEFAULT_MEMORY_POOL": "system"}
 
 
-def decode_apart(decode: Callable[..., _Result], source: Source, *arguments: Any) -> _Result:
+def decode_apart(
+    decode: Callable[[Source, *_Arguments], _Result], source: Source, *arguments: *_Arguments
+) -> _Result:
     """`decode(source, *arguments)`, which must be a module's own function."""
     done = _run_apart(pickle.dumps((decode, source, arguments)))
     if done is None or not done.stdout.startswith(_READY):
         return decode(source, *arguments)  # An embedded or frozen Python cannot start another.
     if done.returncode:
-        stray = ", or has a stray cell far from its table" * source.is_workbook
+        stray = ", or has a stray cell far from its table" if source.is_workbook else ""
         error = InputError(
             f"{source.name} is damaged{stray}: its reader crashed, or asked for far more memory "
             "than such a file can need. Save it again, or as CSV."

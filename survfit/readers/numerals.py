@@ -2,9 +2,13 @@
 
 import re
 from collections.abc import Iterable
+from typing import Literal, TypeAlias, get_args
 
 from survfit.errors import InputError, show
 
+DecimalMark: TypeAlias = Literal[".", ","]
+
+DECIMAL_MARKS: tuple[DecimalMark, ...] = get_args(DecimalMark)
 MISSING = ("", "NA", ".")
 
 _SPACES = " \u00a0\u202f\u2009'’"
@@ -64,5 +68,5 @@ def settle_mark(texts: Iterable[str], shown: set[str], delimiter: str | None, wh
 
 def check_decimal(decimal: object) -> None:
     """Refuse a decimal mark that is neither a point nor a comma."""
-    if decimal is not None and not (isinstance(decimal, str) and decimal in _NUMERALS):
+    if decimal is not None and not (isinstance(decimal, str) and decimal in DECIMAL_MARKS):
         raise InputError(f"decimal must be '.' or ',', but got {show(decimal)}.")

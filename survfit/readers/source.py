@@ -6,7 +6,6 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from survfit.errors import InputError, show
 
@@ -69,7 +68,7 @@ class Source:
             ) from error
 
 
-def open_source(path: Any, most_megabytes: int | None = None) -> Source:
+def open_source(path: object, max_megabytes: int | None = None) -> Source:
     """Check a path, and tell the kind of its file."""
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"path must be the path of a file, but got a {type(path).__name__}.")
@@ -89,10 +88,10 @@ def open_source(path: Any, most_megabytes: int | None = None) -> Source:
         raise InputError(f"The file {show(given)} cannot be opened: {error.strerror}.") from None
     if not size:
         raise InputError(f"{show(file.name)} is empty.")
-    if most_megabytes is not None and size > most_megabytes * 1e6:
+    if max_megabytes is not None and size > max_megabytes * 1e6:
         raise InputError(
             f"{show(file.name)} is too large: it has {size / 1e6:,.1f} MB, and the limit is "
-            f"{most_megabytes} MB. Download only the country and the years that you need."
+            f"{max_megabytes} MB. Download only the country and the years that you need."
         )
     return Source(file, _kind(file, start))
 

@@ -1,15 +1,23 @@
 """The sheets of an xlsx, xls or ods workbook, as rows of cells."""
 
+from __future__ import annotations
+
+import datetime
 import numbers
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterator, Sequence
+from types import ModuleType
+from typing import TYPE_CHECKING, TypeAlias
 
 from survfit.errors import InputError, import_extra, listing, show, suggestion
 from survfit.readers.isolation import decode_apart
 from survfit.readers.source import Source
 from survfit.readers.workbook_limits import check_archive, check_extent
 
-Rows = list[list[Any]]
+if TYPE_CHECKING:
+    from python_calamine import CalamineSheet
+
+Cell: TypeAlias = str | float | datetime.date | datetime.time | datetime.timedelta
+Rows: TypeAlias = Sequence[Sequence[Cell]]
 
 
 def read_sheets(source: Source, sheet: str | int | None) -> Iterator[tuple[str, Rows]]:
@@ -21,7 +29,7 @@ def read_sheets(source: Source, sheet: str | int | None) -> Iterator[tuple[str, 
     return _sheets(source, sheet)
 
 
-def _calamine() -> Any:
+def _calamine() -> ModuleType:
     return import_extra("python_calamine", "files", "Reading a workbook")
 
 
@@ -44,14 +52,17 @@ def _sheets(source: Source, sheet: str | int | None) -> Iterator[tuple[str, Rows
             cells = book.get_sheet_by_name(name)
             if source.kind == "xls":
                 check_extent(source, cells.height, cells.width, filled=0)
-            rows = _rows(cells) if cells.start else []
+            rows = _rows(cells)
         del cells
         yield name, rows
 
 
-def _rows(cells: Any) -> Rows:
+def _rows(cells: CalamineSheet) -> Rows:
     """The empty rows are one list, since a stray cell may put a million of them in a sheet."""
-    margin, empty = [""] * cells.start[1], [""] * cells.width
+    if not cells.start:
+        return []
+    margin: list[Cell] = [""] * cells.start[1]
+    empty: list[Cell] = [""] * cells.width
     blank = margin + empty
     return [
         blank if row == empty else margin + [x.strip() if type(x) is str else x for x in row]

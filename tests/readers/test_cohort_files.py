@@ -218,3 +218,8 @@ def test_text_needs_no_extra_and_a_workbook_names_it(tmp_path):
     )
     command = [sys.executable, "-c", script, str(tmp_path / "table")]
     assert "survfit[files]" in subprocess.run(command, capture_output=True, text=True).stderr
+
+
+def test_every_bundled_file_has_its_name_listed():
+    files = sf.datasets._FOLDER.glob("*.csv")
+    assert sf.datasets.names() == sorted(path.stem for path in files)

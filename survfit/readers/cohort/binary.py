@@ -3,13 +3,16 @@
 import importlib
 import math
 from collections import Counter
-from typing import Any
+from typing import TypeAlias
 
 import pandas as pd
 
 from survfit.errors import InputError, import_extra, show, warn
 from survfit.readers.isolation import decode_apart
 from survfit.readers.source import Source
+
+# The label of each code of one column.
+_ValueLabels: TypeAlias = dict[float | str, str]
 
 FORMATS = {
     "parquet": "a Parquet file",
@@ -22,7 +25,7 @@ FORMATS = {
 
 
 def read_typed(
-    source: Source, encoding: str | None = None, labels: bool = True, most_cells: float = math.inf
+    source: Source, encoding: str | None = None, labels: bool = True, max_cells: float = math.inf
 ) -> pd.DataFrame:
     """The file's table, with dates as dates and, if `labels`, value labels as categories."""
     format_name = FORMATS[source.kind]
@@ -32,12 +35,12 @@ def read_typed(
         parquet = import_extra("pyarrow.parquet", "files", f"Reading {format_name}")
         with source.decoding(format_name), source.path.open("rb") as stream:
             file = parquet.ParquetFile(stream)
-            _check_size(source, file.metadata.num_rows, file.metadata.num_columns, most_cells)
+            _check_size(source, file.metadata.num_rows, file.metadata.num_columns, max_cells)
             frame = file.read().to_pandas(date_as_object=False)
             return frame.reset_index(drop=not any(frame.index.names))
     import_extra("pyreadstat", "files", f"Reading {format_name}")
     frame, value_labels = decode_apart(_read_stat, source, encoding)
-    _check_size(source, len(frame), frame.shape[1], most_cells)
+    _check_size(source, len(frame), frame.shape[1], max_cells)
     with source.decoding(format_name):
         for name, column in frame.items():
             frame[name] = _with_labels(
@@ -46,7 +49,9 @@ def read_typed(
     return frame
 
 
-def _read_stat(source: Source, encoding: str | None) -> tuple[pd.DataFrame, dict[str, Any]]:
+def _read_stat(
+    source: Source, encoding: str | None
+) -> tuple[pd.DataFrame, dict[str, _ValueLabels]]:
     read = getattr(importlib.import_module("pyreadstat"), f"read_{source.kind}")
     options = {} if encoding is None else {"encoding": encoding}
     hint = "if its text is in another code page, pass encoding="
@@ -55,11 +60,11 @@ def _read_stat(source: Source, encoding: str | None) -> tuple[pd.DataFrame, dict
     return frame, metadata.variable_value_labels
 
 
-def _check_size(source: Source, rows: int, columns: int, most_cells: float) -> None:
-    if rows * columns > most_cells:
+def _check_size(source: Source, rows: int, columns: int, max_cells: float) -> None:
+    if rows * columns > max_cells:
         raise InputError(
             f"{source.name} has {rows:,} rows of {columns:,} cells, which is past the limit of "
-            f"{most_cells:,} cells."
+            f"{max_cells:,} cells."
         )
 
 
@@ -72,7 +77,7 @@ def _tidied(column: pd.Series) -> pd.Series:
     return pd.to_numeric(column) if held in ("integer", "mixed-integer-float") else column
 
 
-def _with_labels(column: pd.Series, labels: dict[Any, str]) -> Any:
+def _with_labels(column: pd.Series, labels: _ValueLabels) -> pd.Series | pd.Categorical:
     """Categories in the order of their codes. A code that has no label stands for itself."""
     if not labels:
         return column

@@ -3,18 +3,20 @@
 import datetime
 from collections.abc import Collection
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.extensions import ExtensionArray
 
 from survfit._validation import Array
 from survfit.errors import InputError, listing, show
 from survfit.readers.cohort.dates import orders_shown, to_dates
 from survfit.readers.numerals import MISSING, is_numeral, marks_shown, settle_mark, to_number
+from survfit.readers.workbook import Cell
 
 _TRUTHS = {"true": True, "false": False}
 _SPECIAL = {"inf": np.inf, "+inf": np.inf, "-inf": -np.inf, "infinity": np.inf, "nan": np.nan}
+_MAX_DAYS = {"ns": 106_750, "us": 106_750_000}  # That a duration in each unit can hold.
 
 
 @dataclass(frozen=True)
@@ -26,9 +28,6 @@ class Conventions:
     text: Collection[str]
 
 
-_MAX_DAYS = {"ns": 106_750, "us": 106_750_000}  # That a duration in each unit can hold.
-
-
 class _Cells:
     """A column as its distinct values, so that each is parsed once."""
 
@@ -37,7 +36,7 @@ class _Cells:
         trimmed = [cell.strip() if isinstance(cell, str) else cell for cell in distinct]
         present = np.array([cell not in MISSING for cell in trimmed] + [False])
         self.codes = np.where(present, np.cumsum(present) - 1, -1)[codes]
-        self.values: list[Any] = [
+        self.values: list[Cell] = [
             cell for cell, kept in zip(trimmed, present, strict=False) if kept
         ]
         self.texts = [cell for cell in self.values if isinstance(cell, str)]
@@ -49,7 +48,8 @@ class _Cells:
         )
         self.marks = marks_shown(self.texts) if self.numeric else set()
 
-    def spread(self, values: Any) -> Any:
+    def spread(self, values: Array | ExtensionArray) -> Array | ExtensionArray:
+        """From a value for each distinct cell to one for each row."""
         return pd.api.extensions.take(values, self.codes, allow_fill=True)
 
 
@@ -68,7 +68,7 @@ def type_columns(
             columns[name] = _as_text(cells)
         elif cells.values and all(str(cell).lower() in _TRUTHS for cell in cells.values):
             truths = cells.spread(pd.array([_TRUTHS[str(cell).lower()] for cell in cells.values]))
-            columns[name] = truths if truths.isna().any() else truths.to_numpy(bool)
+            columns[name] = truths if pd.isna(truths).any() else np.asarray(truths, bool)
         elif cells.numeric:
             mark = conventions.decimal or settle_mark(
                 cells.texts, cells.marks or marks, delimiter, f"The column {name!r}"
@@ -96,12 +96,13 @@ def _as_numbers(cells: _Cells, mark: str, name: str) -> Array:
     return values.astype(np.int64) if whole and not any(mark in x for x in cells.texts) else values
 
 
-def _as_times_or_text(cells: _Cells, name: str, dayfirst: bool | None, orders: set[bool]) -> Any:
-    if all(isinstance(cell, datetime.timedelta) for cell in cells.values):
-        longest = max((abs(cell.days) for cell in cells.values), default=0)
+def _as_times_or_text(cells: _Cells, name: str, dayfirst: bool | None, orders: set[bool]) -> Array:
+    durations = [cell for cell in cells.values if isinstance(cell, datetime.timedelta)]
+    if len(durations) == len(cells.values):
+        longest = max((abs(each.days) for each in durations), default=0)
         if longest < _MAX_DAYS["us"]:
             unit = "ns" if longest < _MAX_DAYS["ns"] else "us"
-            return cells.spread(np.array(cells.values, "m8[us]").astype(f"m8[{unit}]"))
+            return cells.spread(np.array(durations, "m8[us]").astype(f"m8[{unit}]"))
     if all(isinstance(cell, str | datetime.date) for cell in cells.values):
         dates = to_dates([str(cell) for cell in cells.values], name, dayfirst, orders)
         if dates is not None:

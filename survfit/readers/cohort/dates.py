@@ -39,9 +39,9 @@ def to_dates(
         )
         return None
     matches = [_YEAR_LAST.fullmatch(text) for text in texts]
-    doubtful = [match[0] for match in matches if match and int(match[1]) != int(match[2])]
-    if dayfirst is None and doubtful:
-        dayfirst = _settle_order(doubtful, name, file_orders)
+    ambiguous = [match[0] for match in matches if match and int(match[1]) != int(match[2])]
+    if dayfirst is None and ambiguous:
+        dayfirst = _settle_order(ambiguous, name, file_orders)
     day, month = (1, 2) if dayfirst else (2, 1)
     year_first = [
         f"{match[3]}-{match[month]:0>2}-{match[day]:0>2} {match[4] or ''}".strip()

@@ -19,7 +19,7 @@ from survfit.readers.cohort.rows import (
     name_columns,
     starts_with_units,
 )
-from survfit.readers.numerals import check_decimal
+from survfit.readers.numerals import DecimalMark, check_decimal
 from survfit.readers.source import Source, open_source
 from survfit.readers.text import ALIGNED, read_text
 from survfit.readers.workbook import Rows, read_sheets
@@ -30,13 +30,13 @@ def read_cohort(
     *,
     sheet: str | int | None = None,
     header: int | None = None,
-    decimal: str | None = None,
+    decimal: DecimalMark | None = None,
     dayfirst: bool | None = None,
     encoding: str | None = None,
     text: str | Collection[str] = (),
     labels: bool = True,
 ) -> pd.DataFrame:
-    r"""Read a data file into a frame.
+    r"""Read a cohort's file into a frame, as it was saved, with no cleaning beforehand.
 
     The format is told from the content: CSV and TSV however saved, Excel, ODS, Parquet, Stata, SPSS
     or SAS. All but text need the `files` extra. Titles, empty rows and footnotes are skipped, and
@@ -46,14 +46,15 @@ def read_cohort(
     Parameters
     ----------
     path : str or path
+        The file, on this computer.
     sheet : str or int, optional
-        The sheet of a workbook, by name or by position from 0.
+        The sheet of a workbook, by name or by position from 0. Needed if several hold data.
     header : int, optional
-        The number of the row that holds the column names, counted from 1.
+        The number of the row that holds the column names, counted from 1. By default it is found.
     decimal : {".", ","}, optional
-        The decimal mark of numbers that are written as text.
+        The decimal mark of numbers that are written as text. By default the file's numbers tell.
     dayfirst : bool, optional
-        Whether 01/02/2020 is the first of February.
+        Whether 01/02/2020 is the first of February. By default the file's other dates tell.
     encoding : str, optional
         The code page, if it is not UTF-8, UTF-16 or Windows-1252.
     text : str or list of str, optional
@@ -64,6 +65,12 @@ def read_cohort(
     Returns
     -------
     pandas.DataFrame
+        The file's rows and columns. Numbers and dates that were written as text are converted.
+
+    See Also
+    --------
+    read_life_table : Read a publisher's life table.
+    baseline_table : Describe the cohort that was read.
 
     Examples
     --------

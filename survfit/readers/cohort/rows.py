@@ -3,7 +3,6 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
-from typing import Any
 
 import pandas as pd
 
@@ -11,6 +10,7 @@ from survfit.errors import InputError, listing, show, warn
 from survfit.readers.cohort.column_types import cell_text
 from survfit.readers.numerals import MISSING, is_numeral
 from survfit.readers.text import MAX_CELLS_IN_A_ROW
+from survfit.readers.workbook import Cell, Rows
 
 SAMPLE_ROWS = 200
 
@@ -21,17 +21,17 @@ _NOTE = re.compile(
 _TOTAL = re.compile(r"(?i)(grand )?totals?:?|sum|summe|gesamt|mean|average")
 
 
-def filled(row: Sequence[Any]) -> list[Any]:
+def filled(row: Sequence[Cell]) -> list[Cell]:
     return [cell for cell in row if cell != ""]
 
 
-def _is_value(cell: Any) -> bool:
+def _is_value(cell: Cell) -> bool:
     return (
         not isinstance(cell, str) or is_numeral(cell) or bool(re.match(r"\d+[-/.]\d+[-/.]", cell))
     )
 
 
-def find_header(rows: list[list[Any]], header: int | None, name: str) -> int:
+def find_header(rows: Rows, header: int | None, name: str) -> int:
     """The position of the row of names, among the leading rows."""
     used = {place: cells for place, row in enumerate(rows) if (cells := filled(row))}
     if not used:
@@ -71,7 +71,7 @@ def find_header(rows: list[list[Any]], header: int | None, name: str) -> int:
     return chosen
 
 
-def starts_with_units(rows: list[list[Any]], name: str) -> bool:
+def starts_with_units(rows: Rows, name: str) -> bool:
     """Whether the first row under the header is text over every column of numbers."""
     below = [row for row in rows[1:] if filled(row)]
     if not below or any(map(_is_value, filled(rows[0]))):
@@ -89,7 +89,7 @@ def starts_with_units(rows: list[list[Any]], name: str) -> bool:
     return len(over_numbers) > 1
 
 
-def count_notes(last_rows: list[list[Any]], width: int) -> int:
+def count_notes(last_rows: Rows, width: int) -> int:
     """How many of the last rows are footnotes or empty. A row that may be data is kept."""
     notes = 0
     for place in range(len(last_rows) - 1, -1, -1):
@@ -108,11 +108,11 @@ def count_notes(last_rows: list[list[Any]], width: int) -> int:
         if is_marked or (is_prose and (set_apart or cannot_be_data)):
             notes = len(last_rows) - place
         elif len(cells) > 2 or " " not in str(cells[-1]) or len(str(cells[-1])) < 25:
-            break  # Anything but a numbered footnote, which a heading above may yet claim.
+            break  # Cellthing but a numbered footnote, which a heading above may yet claim.
     return notes if width > 1 or notes < len(last_rows) else 0
 
 
-def name_columns(body: pd.DataFrame, header: list[Any], name: str) -> pd.DataFrame:
+def name_columns(body: pd.DataFrame, header: Sequence[Cell], name: str) -> pd.DataFrame:
     """Give the columns their names, and drop those that are nameless and empty."""
     names = [" ".join(cell_text(cell).split()) for cell in header]
     names += [""] * (body.shape[1] - len(names))

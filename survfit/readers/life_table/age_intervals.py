@@ -15,9 +15,9 @@ def usable_rows(figures: Figures, quantity: str, name: str) -> Figures:
     values, ages = figures[quantity], figures.ages
     known = ~np.isnan(values)
     start, stop = np.argmax(known), len(known) - np.argmax(known[::-1])
-    gaps = np.flatnonzero(~known[:stop] & (np.arange(stop) > start))
-    if quantity == "mx" and gaps.size and ages[gaps[0]] >= SPARSE_FROM:
-        stop = gaps[0]
+    missing = np.flatnonzero(~known[:stop] & (np.arange(stop) > start))
+    if quantity == "mx" and missing.size and ages[missing[0]] >= SPARSE_FROM:
+        stop = missing[0]
     extinct = np.flatnonzero(values == {"qx": 1, "lx": 0}.get(quantity, np.nan))
     if extinct.size and extinct[0] < stop - 1 and ages[extinct[0]] >= SPARSE_FROM:
         stop = extinct[0] + 1
@@ -27,8 +27,8 @@ def usable_rows(figures: Figures, quantity: str, name: str) -> Figures:
         and ages[stop - 1] > max(SPARSE_FROM, ages[start])
     ):
         stop -= 1
-    if (gaps := gaps[gaps < stop]).size:
-        raise InputError(f"{name} has no {quantity} at age {listing(ages[gaps])}. Fill the gap.")
+    if (missing := missing[missing < stop]).size:
+        raise InputError(f"{name} has no {quantity} at age {listing(ages[missing])}. Fill the gap.")
     if start > 0 or (stop < len(ages) and ages[stop] < SPARSE_FROM + 10 and not extinct.size):
         warn(
             f"{name} has {quantity} only from age {ages[start]:g} to {ages[stop - 1]:g}, so the "

@@ -12,7 +12,7 @@ from survfit.readers.numerals import MISSING, is_numeral
 Grid = list[list[str]]
 
 _MAX_HEADING_ROWS = 100
-_GAPS = {*MISSING, "..", "...", "…", ":", "-", "–", "—", "x", "/", "NaN", "nan", "N/A", "n/a"}
+_NO_VALUE = {*MISSING, "..", "...", "…", ":", "-", "–", "—", "x", "/", "NaN", "nan", "N/A", "n/a"}
 _FLAG = re.compile(r"(?<=[\d:])(\s+[bdepsuE]{1,3}|\s*\*+|\s*[%‰])$")
 _NO_AGE = re.compile(r"total\w*|all( ages)?|unk(nown)?|insgesamt|ensemble|sum|not stated")
 
@@ -36,7 +36,7 @@ class Block:
 def without_flag(cell: str) -> str:
     """A cell without the mark of a provisional figure, and "" if it is missing."""
     bare = cell if cell[-1:].isdigit() else _FLAG.sub("", cell)
-    return "" if bare in _GAPS else bare
+    return "" if bare in _NO_VALUE else bare
 
 
 def _has_number(row: list[str], age_column: int) -> bool:

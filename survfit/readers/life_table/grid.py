@@ -3,7 +3,6 @@
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -25,7 +24,7 @@ from survfit.readers.life_table.labels import (
     parse_sex_codes,
     words,
 )
-from survfit.readers.life_table.records import SEPARATOR, stack_records
+from survfit.readers.life_table.records import SEPARATOR, Field, stack_records
 from survfit.readers.life_table.vocabulary import (
     IGNORED,
     is_qualifier,
@@ -113,7 +112,7 @@ def _with_ages_down(grid: Grid) -> Grid | None:
     return None
 
 
-def _mapped(function: Callable[[Any], Any], column: Array, dtype: type = object) -> Array:
+def _mapped(function: Callable[[str], object], column: Array, dtype: type = object) -> Array:
     codes, distinct = pd.factorize(column)
     return np.array([function(cell) for cell in distinct], dtype)[codes]
 
@@ -125,7 +124,7 @@ def _filled_down(column: Array) -> Array:
 
 def _read_block(
     cells: Array, headings: list[Heading], numeric: list[bool], titles: Titles, page: Page
-) -> Iterator[dict[str, Any]]:
+) -> Iterator[dict[str, Field]]:
     """The fields of the records of each column of figures."""
     indicator = _indicator_column(cells, headings, numeric)
     valued = _value_columns(headings, numeric, indicator, titles, page)

@@ -5,8 +5,11 @@ import html
 import math
 import re
 import unicodedata
+from typing import Literal, TypeAlias, get_args
 
-SEXES = ("female", "male", "total")
+Sex: TypeAlias = Literal["female", "male", "total"]
+
+SEXES: tuple[Sex, ...] = get_args(Sex)
 
 _FEMALE = (
     r"females?|wom[ae]n|girls|weiblich|frauen|femmes?|feminin[eo]?|mujer(es)?|femenino|femmine|"

@@ -14,6 +14,7 @@ from survfit.readers.life_table.read import FilePath, join_pair, read_records
 from survfit.readers.life_table.rebuild import rebuild
 from survfit.readers.life_table.selection import check_sexes, middle_year
 from survfit.readers.life_table.values import arrange
+from survfit.readers.numerals import DecimalMark
 
 
 @ignore_float_errors
@@ -22,7 +23,7 @@ def read_population_table(
     sheet: str | int | None = None,
     *,
     group: str | Sequence[str] | None = None,
-    decimal: str | None = None,
+    decimal: DecimalMark | None = None,
     encoding: str | None = None,
 ) -> pd.DataFrame:
     """The columns year, sex, age and qx, with a row for each single year and year of age.

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterator, Sequence
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import pandas as pd
 
@@ -11,14 +11,15 @@ from survfit.errors import InputError, listing
 from survfit.lifetimes.life_table import LifeTable
 from survfit.readers.cohort.binary import FORMATS, read_typed
 from survfit.readers.life_table.grid import MAX_CELLS, Page, Stored, read_page
+from survfit.readers.life_table.labels import Sex
 from survfit.readers.life_table.rebuild import check_has_rates, rebuild
 from survfit.readers.life_table.selection import as_sex, choose_group, choose_table
 from survfit.readers.life_table.values import arrange
 from survfit.readers.life_table.xtbml import read_xtbml
-from survfit.readers.numerals import check_decimal
+from survfit.readers.numerals import DecimalMark, check_decimal
 from survfit.readers.source import Source, open_source
 from survfit.readers.text import ALIGNED, read_text
-from survfit.readers.workbook import read_sheets
+from survfit.readers.workbook import Cell, read_sheets
 
 FilePath: TypeAlias = str | os.PathLike[str]
 
@@ -29,12 +30,12 @@ _MAX_LINES = 3_000_000
 @ignore_float_errors
 def read_life_table(
     path: FilePath | Sequence[FilePath],
-    sex: str | None = None,
+    sex: Sex | None = None,
     year: int | str | None = None,
     sheet: str | int | None = None,
     *,
     group: str | Sequence[str] | None = None,
-    decimal: str | None = None,
+    decimal: DecimalMark | None = None,
     encoding: str | None = None,
 ) -> LifeTable:
     r"""Read a life table from the file that its publisher offers, untouched.
@@ -45,13 +46,13 @@ def read_life_table(
 
     Parameters
     ----------
-    path : path, or a pair of paths
-        A pair is a file of deaths and a file of exposures.
+    path : str or path, or a pair of them
+        The file, on this computer. A pair is a file of deaths and a file of exposures.
     sex : {"female", "male", "total"}, optional
-        Needed if the file holds several.
+        Whose table to read. Needed if the file holds several sexes.
     year : int or str, optional
-        Needed if the file holds several. Among overlapping periods a year picks the one that is
-        centred on it. A period may be given in full, as "2010-2012".
+        The year of the table. Needed if the file holds several. Among overlapping periods a year
+        picks the one that is centred on it. A period may be given in full, as "2010-2012".
     sheet : str or int, optional
         The sheet of a workbook, or the table of an XTbML file, by name or by position from 0.
     group : str or list of str, optional
@@ -64,6 +65,13 @@ def read_life_table(
     Returns
     -------
     LifeTable
+        The one table that was chosen, rebuilt from the file's most precise column.
+
+    See Also
+    --------
+    LifeTable : Build a table from your own ages and rates.
+    Population.from_file : Read every year and sex of a file, for relative survival.
+    datasets.us_life_table : A bundled table to try things on.
 
     Examples
     --------
@@ -86,12 +94,12 @@ def read_records(
     path: FilePath | Sequence[FilePath],
     sheet: str | int | None,
     group: str | Sequence[str] | None,
-    decimal: str | None,
+    decimal: DecimalMark | None,
     encoding: str | None,
 ) -> list[tuple[str, pd.DataFrame]]:
     """The name and the records of a file, or of each of a pair."""
     check_decimal(decimal)
-    roles: list[tuple[Any, str]] = [(path, "")]
+    roles: list[tuple[object, str]] = [(path, "")]
     if isinstance(path, list | tuple):
         if len(path) != 2:
             raise InputError("path must be one file, or a pair: the deaths and the exposures.")
@@ -147,19 +155,20 @@ def join_pair(parts: list[pd.DataFrame], name: str) -> pd.DataFrame:
 def _pages(
     source: Source,
     sheet: str | int | None,
-    decimal: str | None,
+    decimal: DecimalMark | None,
     encoding: str | None,
     quantity: str,
 ) -> Iterator[Page]:
     if source.is_workbook:
         source.refuse_options(encoding=encoding)
         for title, rows in read_sheets(source, sheet):
-            grid = [list(map(_as_cell, x)) if x.count("") < len(x) else x for x in rows]
+            blank = [""] * len(rows[0]) if rows else []  # Shared, since there may be a million.
+            grid = [list(map(_as_cell, x)) if x.count("") < len(x) else blank for x in rows]
             yield Page(grid, source.name, title, None, decimal, quantity)
         return
     source.refuse_options(sheet=sheet)
     if source.kind in FORMATS:
-        frame = read_typed(source, encoding, most_cells=MAX_CELLS)
+        frame = read_typed(source, encoding, max_cells=MAX_CELLS)
         for name, column in frame.select_dtypes("float64").items():
             # Single precision then prints as 0.97066, and not as 0.97066003.
             if column.equals((single := column.astype("float32")).astype("float64")):
@@ -181,5 +190,5 @@ def _trimmed(cell: str) -> str:
     return cell.removesuffix(".0").strip()
 
 
-def _as_cell(cell: Any) -> str:
+def _as_cell(cell: Cell) -> str:
     return Stored(_trimmed(repr(cell))) if type(cell) in (int, float) else str(cell)

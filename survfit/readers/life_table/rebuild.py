@@ -3,7 +3,6 @@
 import contextlib
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -104,8 +103,8 @@ def most_precise(figures: Figures, name: str) -> str:
     handicap = {"qx": 1, "lx": 3, "mx": 3 if "ax" in figures else 30}
 
     def cost(quantity: str) -> tuple[int, float]:
-        gaps = np.isnan(figures[quantity][:-1][young]).sum()
-        return gaps, handicap[quantity] * np.nansum(np.maximum(errors[quantity][young], 1e-7))
+        missing = np.isnan(figures[quantity][:-1][young]).sum()
+        return missing, handicap[quantity] * np.nansum(np.maximum(errors[quantity][young], 1e-7))
 
     best = min(offered, key=cost)
     if {"qx", "lx"} <= set(offered):
@@ -152,11 +151,12 @@ def _from_rates(figures: Figures, quantity: str, name: str) -> LifeTable:
     if closed:
         ages = np.append(ages, end)
         values = np.append(values, values[-1] * (1 - last_qx)) if quantity == "lx" else values
-    rates: dict[str, Any] = {quantity: values}
     with _blamed_on(name):
         return LifeTable(
             ages,
-            **rates,
+            qx=values if quantity == "qx" else None,
+            mx=values if quantity == "mx" else None,
+            lx=values if quantity == "lx" else None,
             ax=ax[: len(ages) - 1] if len(ages) > 1 else None,
             tail="auto" if np.isnan(tail) else float(tail),
         )

@@ -1,12 +1,18 @@
 """The form to which every layout is brought: one row for each number, with all its labels."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
+from survfit._validation import Array
+
+# One value for each record, or one for them all.
+Field: TypeAlias = Array | Sequence[str] | Sequence[float] | str | float
+
 # Each column, and what it holds where the file does not say.
-_DEFAULTS: dict[str, Any] = {
+_DEFAULTS: dict[str, Field] = {
     "sheet": "",
     "region": "",
     "others": "",  # The remaining labels, joined by SEPARATOR.
@@ -24,12 +30,12 @@ _DEFAULTS: dict[str, Any] = {
 SEPARATOR = "\x1f"
 
 
-def make_records(**columns: Any) -> pd.DataFrame:
+def make_records(**columns: Field) -> pd.DataFrame:
     """Records from arrays of one length and single values."""
     return pd.DataFrame(_DEFAULTS | columns)
 
 
-def stack_records(parts: list[dict[str, Any]], rows: int) -> pd.DataFrame:
+def stack_records(parts: list[dict[str, Field]], rows: int) -> pd.DataFrame:
     """Records from many parts of one length. A frame for each would cost far more."""
     columns = {}
     for name in parts[0]:

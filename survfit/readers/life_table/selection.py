@@ -6,7 +6,14 @@ from collections.abc import Sequence
 import pandas as pd
 
 from survfit.errors import InputError, check_choice, listing, show, suggestion
-from survfit.readers.life_table.labels import SEXES, parse_period, parse_sex_codes, words, years_of
+from survfit.readers.life_table.labels import (
+    SEXES,
+    Sex,
+    parse_period,
+    parse_sex_codes,
+    words,
+    years_of,
+)
 from survfit.readers.life_table.records import SEPARATOR
 
 
@@ -32,7 +39,7 @@ def choose_group(
 
 
 def choose_table(
-    records: pd.DataFrame, sex: str | None, year: int | str | None, name: str
+    records: pd.DataFrame, sex: Sex | None, year: int | str | None, name: str
 ) -> pd.DataFrame:
     """The records of one sex and period. A file that states neither contradicts neither."""
     undecided, everything = [], records
@@ -69,13 +76,13 @@ def _check_none_astray(everything: pd.DataFrame, chosen: pd.DataFrame, name: str
             raise InputError(f"{name} has rows whose {label} is {listing(unknown)}. Correct them.")
 
 
-def as_sex(sex: object) -> str | None:
+def as_sex(sex: object) -> Sex | None:
     """The user's `sex`, checked."""
     if sex is None:
         return None
     known = parse_sex_codes([sex])[sex] if isinstance(sex, str) and len(sex) > 1 else sex
     check_choice("sex", known, SEXES)
-    return str(known)
+    return SEXES[SEXES.index(known)]
 
 
 def check_sexes(sexes: list[str], name: str) -> None:

@@ -1,7 +1,7 @@
 """The Society of Actuaries' XML format for tables of rates."""
 
 import re
-from typing import Any
+from xml.etree.ElementTree import Element
 
 import pandas as pd
 
@@ -50,7 +50,7 @@ def read_xtbml(source: Source, sheet: str | int | None) -> list[pd.DataFrame]:
     return parts
 
 
-def _parse(source: Source) -> Any:
+def _parse(source: Source) -> Element:
     tree = import_extra("defusedxml.ElementTree", "files", "Reading XML")
     refusal = import_extra("defusedxml", "files", "Reading XML").DefusedXmlException
     with source.decoding("XML"):
@@ -67,7 +67,7 @@ def _parse(source: Source) -> Any:
     return root
 
 
-def _axes(table: Any) -> list[str]:
+def _axes(table: Element) -> list[str]:
     names = [
         (axis.findtext("AxisName") or axis.get("id", "")).strip().lower()
         for axis in table.iter("AxisDef")
@@ -75,7 +75,7 @@ def _axes(table: Any) -> list[str]:
     return [re.sub(r"^(attained|calendar) ", "", name) for name in names] or ["age"]
 
 
-def _records(table: Any, name: str, axes: list[str], title: str) -> pd.DataFrame:
+def _records(table: Element, name: str, axes: list[str], title: str) -> pd.DataFrame:
     cells = [
         (outer.get("t"), cell.get("t"), (cell.text or "").strip() or "nan")
         for outer in table.findall("Values/Axis")
