@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from survfit._columns import Columns, read_table
+from survfit._columns import Columns, TableLike, read_table
 from survfit._validation import Array, as_count, as_level, as_number, ignore_float_errors
 from survfit.cohorts.cohort import read_weights
 from survfit.cohorts.outcome import Outcome, outcome_of_formula
@@ -18,7 +17,7 @@ from survfit.errors import InputError, in_rows, listing, show, suggestion, warn
 from survfit.formula.design import level_numbers, levels_of
 from survfit.formula.parse import Formula
 from survfit.publication.characteristics import Line, characteristics, decimals_for, describe
-from survfit.publication.wording import EACH_ROW_IS_A_PATIENT, Wording
+from survfit.publication.wording import EACH_ROW_IS_A_PATIENT, NewNames, Wording
 from survfit.rendering import numbers
 from survfit.rendering.table import Table
 
@@ -28,7 +27,7 @@ MAX_GROUPS = 20
 @ignore_float_errors
 def baseline_table(
     formula: str,
-    data: Any,
+    data: TableLike,
     by: str | None = None,
     *,
     weights: str | None = None,
@@ -39,9 +38,9 @@ def baseline_table(
     level: float = 0.95,
     digits: int | None = None,
     caption: str = "Baseline characteristics",
-    rename: Mapping[Any, str] | None = None,
+    rename: NewNames | None = None,
 ) -> Table:
-    """Describe a cohort by group, with its events, person-time and rates.
+    """A paper's first table: the cohort by group, with its events, person-time and rates.
 
     A number has its mean and standard deviation. Labels, two-valued columns and ``C(x)`` have
     counts. No row is dropped: missing values are counted.
@@ -51,30 +50,39 @@ def baseline_table(
     formula : str
         The outcome, and the variables in the order of their rows. Without a left side the table
         has no follow-up.
-    data : frame
+    data : DataFrame or dict of columns
+        The cohort.
     by : str, optional
-        The column of groups.
+        The column of groups, of which there may be 20. Each gets a column beside that of everyone.
     weights : str, optional
-        The column of frequencies.
+        The column that says how many patients each row stands for, in whole numbers.
     patient : str, optional
         The column that names the patient, where one has several rows. The earliest row then
         describes them, while every row adds to the events and the person-time.
-    median : list of str, optional
+    median : str or list of str, optional
         The variables to give as a median with quartiles.
     time_unit : str, optional
         The name of the outcome's unit, such as "years". It converts nothing.
-    per : float
+    per : float, default 1000
         Rates are per so many units of person-time.
-    level : float
-        The level of the rates' exact Poisson limits.
+    level : float, default 0.95
+        The confidence level of the rates' exact Poisson limits.
     digits : int, optional
         The decimals. By default 1, and more for a variable of small spread or a low rate.
-    caption, rename
-        As in `table`.
+    caption : str, default "Baseline characteristics"
+        The title above the table.
+    rename : dict, optional
+        New names for variables, levels and headings. A key such as ``("sex", "M")`` renames a
+        level of one variable alone.
 
     Returns
     -------
     Table
+        Print it, or `save` it as Word, Excel, HTML or LaTeX.
+
+    See Also
+    --------
+    table : Models or results side by side.
 
     Examples
     --------
@@ -104,17 +112,20 @@ def baseline_table(
 
     columns = characteristics(parsed, table, leave_out=by)
     skewed = [median] if isinstance(median, str) else list(median)
-    measured = [name for name, (_, levels) in columns.items() if levels is None]
+    measured = [name for name, each in columns.items() if each.levels is None]
     for name in skewed:
         if name not in measured:
             hint = suggestion(name, measured) or f" They are {listing(measured, 12) or 'none'}."
             raise InputError(f"median names {show(name)}, which is no continuous variable.{hint}")
     lines = [Line(wording("Patients"), [numbers.count(each) for each in people.sum(axis=1)])]
-    for name, (column, levels) in columns.items():
-        lines += describe(name, column, levels, people, name in skewed, digits, wording)
+    for name, characteristic in columns.items():
+        lines += describe(name, characteristic, people, name in skewed, digits, wording)
 
-    notes = ["Percentages are of those with a known value."] * (len(measured) < len(columns))
-    notes += [f"Each row counts as often as {weights} says."] * (weights is not None)
+    notes = []
+    if len(measured) < len(columns):
+        notes.append("Percentages are of those with a known value.")
+    if weights is not None:
+        notes.append(f"Each row counts as often as {weights} says.")
     if patient is not None:
         notes.append(
             f"Each {patient} is described by their earliest row. Events and person-time go to the "
@@ -220,7 +231,7 @@ class _FollowUp:
         entry, lower, upper = self.outcome.spells
         notes = [f"The outcome is {label}. Rates have exact Poisson limits."]
         if np.any(entry > 0):
-            counted = EACH_ROW_IS_A_PATIENT * rows_are_patients
+            counted = EACH_ROW_IS_A_PATIENT if rows_are_patients else ""
             notes.append(f"Person-time runs from entry.{counted}")
         if np.any((lower < upper) & (upper < np.inf)):
             notes.append(

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from collections.abc import Hashable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ from survfit._validation import Array
 from survfit.errors import InputError, in_rows
 from survfit.formula.design import MAX_LEVELS, Variable, few_values, level_numbers, levels_of
 from survfit.formula.evaluation import evaluate
+from survfit.formula.expressions import Operation
 from survfit.formula.expressions import column as column_named
 from survfit.formula.formulaic_bridge import BASES
 from survfit.formula.parse import Formula
@@ -25,11 +27,18 @@ class Line(NamedTuple):
     indented: bool = False
 
 
+class Characteristic(NamedTuple):
+    """A variable's values. Unless it is continuous it has levels, which its values number."""
+
+    column: Column
+    levels: Sequence[Hashable] | None
+
+
 def characteristics(
     formula: Formula, table: Columns, leave_out: str | None
-) -> dict[str, tuple[Column, list[Any] | None]]:
-    """Each variable's values, and its levels unless it is continuous. A spline is its column."""
-    found: dict[str, tuple[Column, list[Any] | None]] = {}
+) -> dict[str, Characteristic]:
+    """The variables of a formula, by name. A spline is its column."""
+    found: dict[str, Characteristic] = {}
     for expression in (each for term in formula.terms for each in term):
         operation = expression.operation
         name = name_of(Variable(expression.label, expression))
@@ -44,11 +53,13 @@ def characteristics(
     return found
 
 
-def _read(name: str, operation: Any, table: Columns, order: Any) -> tuple[Column, list[Any] | None]:
-    # A gap must stay one: a comparison would turn it into False.
+def _read(
+    name: str, operation: Operation, table: Columns, order: Sequence[Hashable] | None
+) -> Characteristic:
+    # A missing value must stay missing: a comparison would turn it into False.
     known = ~table.missing(operation.columns())
     if not known.any():
-        return Column(name, np.full(len(table), np.nan), "number"), None
+        return Characteristic(Column(name, np.full(len(table), np.nan), "number"), None)
     complete = table.take(operation.columns(), known)
     column = evaluate(operation, complete, name, {})
     if order is None:
@@ -68,19 +79,19 @@ def _read(name: str, operation: Any, table: Columns, order: Any) -> tuple[Column
         values[np.flatnonzero(known)[present]] = level_numbers(seen, levels, pd.Index([]))
     if np.isinf(values).any():
         raise InputError(f"{name!r} is infinite in {in_rows(table.index[np.isinf(values)])}.")
-    return Column(name, values, "number"), levels
+    return Characteristic(Column(name, values, "number"), levels)
 
 
 def describe(
     name: str,
-    column: Column,
-    levels: list[Any] | None,
+    characteristic: Characteristic,
     people: Array,
     by_median: bool,
     digits: int | None,
     wording: Wording,
 ) -> list[Line]:
-    """`people` has a row of weights for each group. A factor's values number its levels."""
+    """`people` has a row of weights for each group."""
+    column, levels = characteristic
     known = ~column.missing()
     values, weights = column.values[known], people[:, known]
     if levels is None:

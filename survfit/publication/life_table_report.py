@@ -89,7 +89,7 @@ def _columns(life: LifeTable) -> Table:
     for_counts = int(max(0, 5 - np.floor(np.log10(frame["lx"].iloc[0]))))
     rows = [
         [
-            f"{row['age']:g}" + "+" * bool(np.isinf(row["width"])),
+            f"{row['age']:g}" + ("+" if np.isinf(row["width"]) else ""),
             *(f"{row[name]:.{digits or for_counts}f}" for name, digits in _DECIMALS.items()),
         ]
         for row in frame.to_dict("records")

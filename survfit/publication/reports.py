@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import io
 import platform
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from importlib import metadata
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 import survfit
 from survfit.errors import ConvergenceError, InputError, warn
@@ -15,15 +15,22 @@ from survfit.rendering.formats.content import Document, Picture
 from survfit.rendering.table import Table
 from survfit.uncertainty.options import CI, Bootstrap
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
 _LIBRARIES = ("NumPy", "SciPy", "pandas", "statsmodels", "scikit-learn", "formulaic")
 _WIDTH, _DOTS_PER_INCH = 6.2, 300
+
+
+class _Draw(Protocol):
+    def __call__(self, *, ax: Axes) -> object: ...
 
 
 class Plan(NamedTuple):
     """A figure to draw on the Axes that `draw` is given as `ax`. Its height is in inches."""
 
     caption: str
-    draw: Callable[..., Any]
+    draw: _Draw
     height: float = 3.8
 
 

@@ -75,7 +75,8 @@ class Results:
             new if (new := self._wording(name)) != name else self._wording(usual.get(name, name))
             for name in shown
         ]
-        return [self._wording("Comparison")] * self._compares() + names or [""]
+        comparison = self._wording("Comparison")  # `rename` may name it even if it is not shown.
+        return [comparison, *names] if self._compares() else names or [""]
 
     def _compares(self) -> bool:
         return "reference" in self._stubs
@@ -116,7 +117,9 @@ class Results:
                 cells.setdefault(row, [""] * len(columns))[column] = estimate
             else:
                 cells[row] = [estimate, *(self._extra(n, v[line]) for n, v in extras.items())]
-        notes = description.footnotes(intervals) + [_EXTRAPOLATED] * ("Extrapolated" in header)
+        notes = description.footnotes(intervals)
+        if "Extrapolated" in header:
+            notes.append(_EXTRAPOLATED)
         if np.isnan(result.estimate).any():
             notes.append("NA: not available.")
         return Block([self._wording(name) for name in header], cells, notes)

@@ -3,26 +3,26 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
-from typing import Any
 
 from survfit._validation import as_count, as_level
 from survfit.errors import InputError, counted, listing
+from survfit.models.mixins.estimator import Estimator
 from survfit.publication.layout import Block, Kind, Row, choose_rows, lay_out
 from survfit.publication.model_blocks import MODELS, Style, model_block
 from survfit.publication.result_blocks import Results
-from survfit.publication.wording import Wording
+from survfit.publication.wording import NewNames, Wording
 from survfit.rendering.table import Table
 from survfit.results.estimate import Estimate
 from survfit.uncertainty.options import CI, DEFAULT
 
 
 def table(
-    *items: Any,
+    *items: Estimator | Estimate | Sequence[Estimator | Estimate],
     labels: Sequence[str] | None = None,
     digits: int | None = None,
     caption: str | None = None,
     rows: Iterable[str | int] | None = None,
-    rename: Mapping[Any, str] | None = None,
+    rename: NewNames | None = None,
     ci: CI = DEFAULT,
     level: float | None = None,
     p_values: bool = True,
@@ -33,28 +33,37 @@ def table(
     ----------
     *items : fitted models, or results
         Regressions give their ratios, `KaplanMeier` its medians, and laws their parameters.
-        Results are any `Estimate`, and line up by their labels.
+        Results are any `Estimate`, and line up by their labels. One list of them will do too.
     labels : list of str, optional
         A heading for each item.
     digits : int, optional
         The decimals. By default 2, and more where a value or its interval would be lost.
     caption : str, optional
-    rows : list, optional
+        The title above the table. By default, results of one kind give their own.
+    rows : list of str or int, optional
         The rows to show, in order. For models: terms such as "sex", coefficients such as
         "sex[T.M]", or "parameters" for the intercept and the shape. For results: the text of a
         label, or a position from 0.
     rename : dict, optional
         New names for variables, levels and headings. A key such as ``("sex", "M")`` renames a
         level of one variable alone.
-    ci, level
-        The intervals of models, by default Wald's at 0.95. A result keeps its own.
-    p_values : bool
-        Whether a regression has a column of them.
+    ci : {"delta", "simulation", "bootstrap"}, Bootstrap, Simulation or None, optional
+        How the intervals of models are found. By default they are Wald's, and None gives none.
+        A result keeps its own interval, so leave this out for results.
+    level : float, optional
+        The confidence level for models, by default 0.95. Leave it out for results.
+    p_values : bool, default True
+        Whether a regression has a column of P values.
 
     Returns
     -------
     Table
-        With `to_frame`, `to_text`, `to_markdown`, `to_html`, `to_latex` and `save`.
+        Print it, or `save` it as Word, Excel, HTML or LaTeX.
+
+    See Also
+    --------
+    baseline_table : The characteristics of a cohort, by group.
+    plot_effects : Effects side by side, as a figure.
 
     Examples
     --------
@@ -77,26 +86,28 @@ def table(
     digits = None if digits is None else as_count("digits", digits, 0, 15)
     wording, stub_header = Wording(rename), [""]
 
-    if isinstance(given[0], Estimate):
+    if estimates := [each for each in given if isinstance(each, Estimate)]:
         if ci is not DEFAULT or level is not None:
             raise InputError("A result keeps its interval. Give ci and level where it is computed.")
-        results = Results(given, digits, wording)
+        results = Results(estimates, digits, wording)
         blocks, stub_header = results.blocks(), results.stub_header()
         blocks, caption = _titled(blocks, results.titles, headings, caption)
         chosen = choose_rows(blocks, wanted)
     else:
         style = Style(ci, as_level(0.95 if level is None else level), digits, p_values, wording)
-        blocks = [model_block(model, style) for model in given]
+        models = [each for each in given if isinstance(each, MODELS)]
+        blocks = [model_block(model, style) for model in models]
         chosen = choose_rows(blocks, wanted)
-        for place, (model, block) in enumerate(zip(given, blocks, strict=True)):
-            block.label = headings[place] if headings else f"Model {place + 1}" * (len(given) > 1)
+        for place, (model, block) in enumerate(zip(models, blocks, strict=True)):
+            numbered = f"Model {place + 1}" if len(models) > 1 else ""
+            block.label = headings[place] if headings else numbered
             if hasattr(model, "coef_"):
                 block.notes += _adjustment(block, chosen)
     wording.check_all_used()
     return lay_out(blocks, chosen, stub_header, "" if caption is None else str(caption))
 
 
-def _check_items(items: list[Any]) -> None:
+def _check_items(items: Sequence[object]) -> None:
     if not items:
         raise InputError("A table needs fitted models or results, as in table(crude, adjusted).")
     for item in items:
@@ -112,7 +123,7 @@ def _check_items(items: list[Any]) -> None:
         )
 
 
-def _checked_labels(labels: Any, items: int) -> list[str]:
+def _checked_labels(labels: object, items: int) -> list[str]:
     if labels is None:
         return []
     if isinstance(labels, Mapping) or not isinstance(labels, Iterable):
@@ -127,7 +138,7 @@ def _checked_labels(labels: Any, items: int) -> list[str]:
     return headings
 
 
-def _checked_rows(rows: Any) -> list[Hashable] | None:
+def _checked_rows(rows: Iterable[str | int] | None) -> Sequence[str | int] | None:
     if rows is None:
         return None
     listed = [rows] if isinstance(rows, str) or not isinstance(rows, Iterable) else list(rows)
@@ -146,11 +157,13 @@ def _titled(
         blocks, titles = [Block(blocks[0].header, cells, blocks[0].notes)], titles[:1]
     in_heading = not alike and not headings and len(set(titles)) == len(titles)
     for place, (block, title) in enumerate(zip(blocks, titles, strict=True)):
-        numbered = f"Result {place + 1}" * (len(blocks) > 1)
+        numbered = f"Result {place + 1}" if len(blocks) > 1 else ""
         block.label = headings[place] if headings else title if in_heading else numbered
         if not in_heading and not (alike and (caption is None or title in str(caption))):
             block.notes = [f"{title}.", *block.notes]
-    return blocks, titles[0] * alike if caption is None else caption
+    if caption is None:
+        caption = titles[0] if alike else ""
+    return blocks, caption
 
 
 def _can_share_a_column(blocks: list[Block]) -> bool:

@@ -3,13 +3,19 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Hashable, Mapping
-from typing import Any
+from collections.abc import Hashable, Iterable, Mapping
+from typing import Protocol
 
 from survfit.errors import InputError, listing, show, suggestion
 from survfit.formula.design import Variable
 
 EACH_ROW_IS_A_PATIENT = " Each row of the data is counted as a patient."
+
+
+class NewNames(Protocol):
+    """A dict from names, levels or pairs of both. `Mapping` would allow one type of key only."""
+
+    def items(self) -> Iterable[tuple[object, str]]: ...
 
 
 def text_of(value: object) -> str:
@@ -27,7 +33,7 @@ def name_of(variable: Variable) -> str:
 class Wording:
     """Renames variables, levels and headings, and tells which new names found no use."""
 
-    def __init__(self, rename: Mapping[Any, str] | None) -> None:
+    def __init__(self, rename: NewNames | None) -> None:
         if rename is not None and not isinstance(rename, Mapping):
             raise InputError("rename must map names to new ones, as in {'bmi': 'Body mass index'}.")
         self._new = {
@@ -36,7 +42,7 @@ class Wording:
         }
         self._met: dict[Hashable, None] = {}
 
-    def __call__(self, name: str, *aliases: Any) -> str:
+    def __call__(self, name: str, *aliases: str | tuple[str, str]) -> str:
         """The new name of whichever is renamed first: an alias, or the name itself."""
         self._met |= dict.fromkeys((name, *aliases))
         return next((self._new[old] for old in (*aliases, name) if old in self._new), name)
