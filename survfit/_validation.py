@@ -15,7 +15,7 @@ Array: TypeAlias = NDArray[Any]
 # An object's state, in plain containers. It names no class of ours, so those are free to move.
 Saved: TypeAlias = dict[str, Any]
 # A float when numbers went in, and an array when arrays did.
-Numbers: TypeAlias = Any
+Numbers: TypeAlias = float | Array
 
 _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import contextlib
 import warnings
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
-from survfit._columns import read_table
+from survfit._columns import TableLike, read_table
 from survfit._validation import Array, as_floats, check_same_order
 from survfit.errors import InputError, listing
 from survfit.lifetimes.life_table import LifeTable
@@ -29,19 +30,19 @@ class AgeRates:
         columns = {name: values[rows] for name, values in self.columns.items()}
         return AgeRates(self.age[rows], self.width[rows], columns, self.table)
 
-    def between(self, ages: Any) -> AgeRates:
+    def between(self, ages: ArrayLike | None) -> AgeRates:
         """The intervals that start within the range, both ends included."""
         limits = np.array([0, np.inf]) if ages is None else as_floats("ages", ages, "zero or more")
         if limits.shape != (2,) or limits[0] >= limits[1]:
-            raise InputError(f"ages must be a range such as (60, 90), but got {ages}.")
+            raise InputError(f"ages must be a range such as (60, 90), but got {ages!s}.")
         chosen = self.take((self.age >= limits[0]) & (self.age <= limits[1]))
         for name, values in chosen.columns.items():
             wrong = ~((values >= 0) & (values <= (1 if name == "qx" else 1e300)))
             if wrong.any():
-                raise InputError(
-                    f"{name} is missing or out of range at age {listing(chosen.age[wrong])}."
-                    + " If it is per 1,000 or per 100,000, divide it by that." * (name == "qx")
-                )
+                fault = f"{name} is missing or out of range at age {listing(chosen.age[wrong])}."
+                if name == "qx":
+                    fault += " If it is per 1,000 or per 100,000, divide it by that."
+                raise InputError(fault)
         return chosen
 
     def check_enough(self, parameters: int) -> None:
@@ -52,7 +53,7 @@ class AgeRates:
             )
 
 
-def read_ages(X: Any) -> Array:
+def read_ages(X: TableLike) -> Array:
     """Ages from a vector, a single column, or a frame with `age`."""
     if isinstance(X, pd.DataFrame | dict) and "age" in X:
         X = X["age"]
@@ -62,7 +63,9 @@ def read_ages(X: Any) -> Array:
     return ages.reshape(-1) if ages.ndim else ages
 
 
-def read_rates(X: Any, given: dict[str, Any] | None, needed: tuple[str, ...]) -> AgeRates:
+def read_rates(
+    X: LifeTable | TableLike, given: Mapping[str, ArrayLike] | None, needed: tuple[str, ...]
+) -> AgeRates:
     """A `LifeTable`, a frame with `age` and the needed columns, or ages with the `given` ones."""
     if isinstance(X, LifeTable):
         if given is not None:
@@ -80,40 +83,40 @@ def read_rates(X: Any, given: dict[str, Any] | None, needed: tuple[str, ...]) ->
         given = {name: frame[name].numbers(frame.index) for name in names}
         X = frame["age"].numbers(frame.index)
     age = np.atleast_1d(read_ages(X))
-    columns: dict[str, Any] = {
+    columns = {
         name: as_floats(name, values, missing=True).reshape(-1) for name, values in given.items()
     }
     if any(values.size != age.size for values in columns.values()) or age.size < 2:
         raise InputError("There must be several ages, with one rate for each.")
     order = np.argsort(age)
     age, columns = age[order], {name: values[order] for name, values in columns.items()}
-    gaps = np.diff(age)
-    if np.any(gaps == 0):
-        raise InputError(
-            f"Ages are repeated: {listing(np.unique(age[1:][gaps == 0]))}. Choose one year and sex."
-        )
-    # Intervals only widen with age, so a gap before a narrower one is ages that were left out.
-    width = np.minimum.accumulate(np.append(gaps, gaps[-1])[::-1])[::-1]
-    if not whole_table and np.any(gaps[1:] == 1):  # A fold may lack the last ages too.
+    spacing = np.diff(age)
+    if np.any(spacing == 0):
+        repeated = np.unique(age[1:][spacing == 0])
+        raise InputError(f"Ages are repeated: {listing(repeated)}. Choose one year and sex.")
+    # Intervals only widen with age, so a wide step before a narrower one is ages left out.
+    width = np.minimum.accumulate(np.append(spacing, spacing[-1])[::-1])[::-1]
+    if not whole_table and np.any(spacing[1:] == 1):  # A fold may lack the last ages too.
         width = np.ones(age.size)
     width = columns.pop("width", width)
     table = None
-    if np.allclose(width[:-1], gaps):
+    if np.allclose(width[:-1], spacing):
         with contextlib.suppress(InputError), warnings.catch_warnings(action="ignore"):
-            table = LifeTable(age, **columns)  # Faults outside the fitted ages do not stop the fit.
+            # Faults outside the fitted ages do not stop the fit.
+            qx, deaths, exposure = (columns.get(name) for name in ("qx", "deaths", "exposure"))
+            table = LifeTable(age, qx, deaths=deaths, exposure=exposure)
     return AgeRates(age, width, columns, table).take(np.isfinite(width))
 
 
 def _from_table(table: LifeTable, needed: tuple[str, ...]) -> AgeRates:
-    age, width, qx = table._edges[:-1], table._widths, -np.expm1(-table._interval_cumhaz[0])
     if needed == ("qx",):
-        if table._tail and table._open_qx == 1:
-            age, width, qx = table._edges, np.append(width, width[-1]), np.append(qx, 1)
+        age, width, qx = table._qx_rows()
         return AgeRates(age, width, {"qx": qx}, table)
     if table.deaths is None or table.exposure is None:
         raise InputError(
             "LawFit needs a table that was built from deaths and exposure. "
             "For a table of qx or mx alone, use RobustGompertz."
         )
+    age, width = table._breaks[:-1], np.diff(table._breaks)
     counts = {"deaths": table.deaths[: age.size], "exposure": table.exposure[: age.size]}
     return AgeRates(age, width, counts, table)

@@ -3,19 +3,20 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from survfit._validation import Array, as_floats
 from survfit.errors import InputError
 from survfit.lifetimes import numerics
 from survfit.lifetimes.base import Lifetime
 from survfit.lifetimes.life_table import LifeTable
-from survfit.lifetimes.piecewise import Piecewise
 from survfit.lifetimes.transformed import Spliced
 
+CauseFraction: TypeAlias = ArrayLike | pd.Series | dict[int, float] | dict[float, float]
 _MAX_STEPS = 200
 
 
@@ -27,7 +28,7 @@ class Cause:
     fractions: Array
 
     @classmethod
-    def read(cls, given: Any, baseline: Lifetime) -> Cause:
+    def read(cls, given: CauseFraction | None, baseline: Lifetime) -> Cause:
         """A number, one value for each interval of a table, or a Series or mapping by age."""
         given = pd.Series(given) if isinstance(given, dict) else given
         fractions = as_floats("cause_fraction", 1 if given is None else given, "between 0 and 1")
@@ -35,11 +36,8 @@ class Cause:
             return cls(np.array([baseline._start]), fractions[None])
         rows = baseline._rows if isinstance(baseline, LifeTable) else 0
         # The rates may stop one short of the rows, where the table added an open interval.
-        fits = (
-            fractions.ndim == 1
-            and rows
-            and 0 <= rows - fractions.size <= bool(baseline._end == np.inf)
-        )
+        spare = 1 if rows and baseline._end == np.inf else 0
+        fits = fractions.ndim == 1 and rows and 0 <= rows - fractions.size <= spare
         if isinstance(given, pd.Series) and not (fits and _counts_rows(given.index, baseline)):
             starts = as_floats("The ages in the index of cause_fraction", given.index, "finite")
             rising = 0 < starts.size <= _MAX_STEPS and np.all(np.diff(starts) > 0)
@@ -64,21 +62,12 @@ class Cause:
     def raised(self, baseline: Lifetime, err: float) -> Lifetime:
         """The baseline with the cause's rate times 1 + err: q' = 1 - (1 - q)^(1 + ψ err)."""
         if isinstance(baseline, LifeTable):
-            return self._raised_table(baseline, err)
+            return baseline._scaled_by_break(1 + self.at(baseline._breaks) * err)
         ratios = np.maximum(1 + self.fractions * err, 1e-100)
         changed = baseline._scaled(ratios[-1])
         for start, ratio in zip(self.starts[:0:-1], ratios[-2::-1], strict=True):
             changed = Spliced(baseline._scaled(ratio), changed, np.maximum(start, baseline._start))
         return changed
-
-    def _raised_table(self, table: LifeTable, err: float) -> Lifetime:
-        ratios = 1 + self.at(table._edges) * err
-        cumhaz = table._interval_cumhaz[0] * ratios[:-1]
-        # Uniform deaths stay uniform. Any other shape moves, as a constant force does.
-        uniform = (np.abs(table._tilt) < 1e-9) | np.isinf(cumhaz)
-        tilt = np.where(uniform, table._tilt, table._tilt + table._interval_cumhaz[0] - cumhaz)
-        tail = table._tail and table._tail._scaled(ratios[-1])
-        return Piecewise(table._edges, cumhaz, tilt, table._harmonic & (cumhaz > 0), tail)
 
 
 def _counts_rows(index: pd.Index, table: Lifetime) -> bool:
@@ -123,6 +112,5 @@ class Steps:
         within = numerics.integrate(
             self._baseline, self._starts, self._widths, lambda cumhaz: cumhaz
         )
-        return self._years_weighted_by_earlier(self._interval_cumhaz) + self._total(
-            self._fractions * within
-        )
+        earlier = self._years_weighted_by_earlier(self._interval_cumhaz)
+        return earlier + self._total(self._fractions * within)

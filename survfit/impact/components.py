@@ -18,7 +18,7 @@ from survfit.impact.risk_groups import POPULATION, RiskGroups
 from survfit.lifetimes import numerics
 from survfit.lifetimes.base import Lifetime
 from survfit.lifetimes.laws import Gompertz
-from survfit.lifetimes.mixture import Mixture, average, pooled_hazard
+from survfit.lifetimes.mixture import Mixture, average, pooled_hazard, shares_at
 from survfit.results.components import ComponentLEResult
 from survfit.results.description import Description
 from survfit.uncertainty.intervals import Intervals
@@ -112,7 +112,7 @@ def component_life_expectancy(
     title = "Remaining life expectancy by risk group"
     description = Description(title, labels, notes, warning_messages, across="scenario")
     theta, lifetimes = model.lifetimes(base.lifetime)
-    a0 = base.lifetime.a + float(np.log(theta)) if isinstance(base.lifetime, Gompertz) else np.nan
+    a0 = float(base.lifetime.a + np.log(theta)) if isinstance(base.lifetime, Gompertz) else np.nan
     return ComponentLEResult(description, intervals, lifetimes, theta, a0)
 
 
@@ -158,8 +158,9 @@ class _Components:
         years = parts._restricted_mean(ages, _FOREVER)  # Ages by draws by parts.
 
         def population(uptake: Array | float) -> Array:
-            mixture = Mixture._unchecked(parts, self.groups.weights(uptake), self.origin)
-            return average(years, mixture._shares_at(ages[..., 0]))[..., None]
+            sizes = self.groups.weights(uptake)
+            shares = shares_at(parts, sizes / sizes.sum(), self.origin, ages[..., 0])
+            return average(years, shares)[..., None]
 
         untreated, treated = (
             np.concatenate([by_group, population(uptake)], axis=-1)

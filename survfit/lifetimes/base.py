@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterator, Sequence
+from types import EllipsisType
+from typing import TYPE_CHECKING, SupportsIndex, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,14 +20,16 @@ from survfit._validation import (
     plain,
 )
 from survfit.errors import InputError, check_choice, listing, warn
-from survfit.lifetimes import numerics, summaries
+from survfit.lifetimes import numerics, plotting, summaries
+from survfit.lifetimes.protocol import Index
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
     from survfit.lifetimes.life_table import LifeTable
 
-Index = tuple[Array, ...]
+_AxisKey: TypeAlias = SupportsIndex | Sequence[int] | Array | slice | EllipsisType | None
+_Values = TypeVar("_Values", bound=Numbers)
 
 INFINITE_EXPECTANCY = (
     "The life expectancy is infinite: survival levels off, or falls too slowly to have a mean. "
@@ -52,53 +55,48 @@ class Lifetime(ABC):
     0.544
     """
 
-    # A subclass gives the three abstract methods, and overrides `_restricted_mean` and
-    # `_inverse_cumhaz` where it has a closed form. They take checked arrays and run with numpy's
-    # warnings off.
+    # `LifetimeHooks` in protocol.py says what each hook is. A subclass gives the three abstract
+    # ones, and overrides `_restricted_mean` and `_inverse_cumhaz` where it has a closed form.
 
-    _start: float = 0.0  # Everyone is alive here.
-    _end: Any = np.inf  # Nobody is alive past this.
-    _observed_until: Any = np.inf  # A curve from data stops here, perhaps above zero.
-    _stepped: bool = False  # It falls in steps, and so has no hazard.
-    _batch: tuple[int, ...] = ()  # The shape of the parameters.
-    _breaks: Array = np.empty(0)  # Times at which the hazard is not smooth.
-    _cost: int = 1  # The number of plain lifetimes behind one value.
+    _batch: tuple[int, ...] = ()
+    _start: float = 0.0
+    _end: Numbers = np.inf
+    _observed_until: Numbers = np.inf
+    _stepped: bool = False
+    _breaks: Array = np.empty(0)
+    _cost: int = 1
     _tail_warning: tuple[float, str] | None = None  # An age past which it is a guess, and why.
 
     @abstractmethod
     def _log_hazard(self, time: Array) -> Array: ...
 
     @abstractmethod
-    def _cumhaz(self, age: Array, wait: Array) -> Array:
-        """H(age + wait) - H(age)."""
+    def _cumhaz(self, age: Array, wait: Array) -> Array: ...
 
     @abstractmethod
-    def _select(self, shape: tuple[int, ...], index: Index) -> Lifetime:
-        """The lifetimes at `index`, once the parameters are broadcast to `shape`."""
+    def _select(self, shape: tuple[int, ...], index: Index) -> Lifetime: ...
 
     def _restricted_mean(self, age: Array, horizon: Array) -> Array:
-        """The mean time lived within `horizon` of `age`."""
         return numerics.integrate(self, age, horizon)
 
     def _inverse_cumhaz(self, age: Array, cumhaz: Array) -> Array:
-        """The time after `age` in which the hazard adds up to `cumhaz`."""
         return numerics.invert(self, age, cumhaz, np.zeros(()), self._end - age)
 
     def _own_breaks(self) -> Array:
-        """The quadrature's breaks, with a column for each of a flat run of lifetimes."""
         return self._breaks[:, None]
 
     def _scaled(self, ratio: Array) -> Lifetime:
-        """The lifetime with its hazard times `ratio` at all ages."""
         from survfit.lifetimes.transformed import Scaled
 
         return Scaled(self, ratio)
 
-    def _warning_messages(self, years: Array, until: Array | float = np.inf) -> list[str]:
-        """What a user should know about these expectancies."""
-        guessed = self._tail_warning is not None and np.any(until > self._tail_warning[0])
-        warning_messages = [self._tail_warning[1]] if self._tail_warning and guessed else []
-        return warning_messages + [INFINITE_EXPECTANCY] * bool(np.isinf(years).any())
+    def _warning_messages(self, years: Array, until: Numbers = np.inf) -> list[str]:
+        messages = []
+        if self._tail_warning is not None and np.any(until > self._tail_warning[0]):
+            messages.append(self._tail_warning[1])
+        if np.isinf(years).any():
+            messages.append(INFINITE_EXPECTANCY)
+        return messages
 
     def _where_known(self, values: Array, latest: Array) -> Numbers:
         """The values, but NaN where they depend on times past the end of the curve."""
@@ -114,7 +112,6 @@ class Lifetime(ABC):
         return self._time("t", t)
 
     def _single(self, purpose: str) -> Lifetime:
-        """The one lifetime that this holds."""
         if np.prod(self._batch) != 1:
             raise InputError(
                 f"{purpose} must be one lifetime, but these are {np.prod(self._batch):,}. "
@@ -238,7 +235,12 @@ class Lifetime(ABC):
         return plain(summaries.entropy(self, ages, years))
 
     @ignore_float_errors
-    def cce(self, grid: ArrayLike = 10, scale: str = "mean", age: ArrayLike | None = None) -> Array:
+    def cce(
+        self,
+        grid: ArrayLike = 10,
+        scale: summaries.ComponentScale = "mean",
+        age: ArrayLike | None = None,
+    ) -> Array:
         """The life expectancy by fraction of the population, in the order in which they die.
 
         Parameters
@@ -257,7 +259,7 @@ class Lifetime(ABC):
         """
         check_choice("scale", scale, summaries.SCALES)
         parts, ends = summaries.components(self, self._age(age), summaries.cut_points(grid), scale)
-        parts = np.moveaxis(self._where_known(parts, ends), 0, -1)
+        parts = np.moveaxis(np.asarray(self._where_known(parts, ends)), 0, -1)
         warn(*self._warning_messages(parts))
         return parts
 
@@ -300,9 +302,9 @@ class Lifetime(ABC):
         return tabulate(self, ages)
 
     @ignore_float_errors
-    def plot(self, which: str = "survival", ax: Axes | None = None) -> Axes:
+    def plot(self, which: plotting.Curve = "survival", ax: Axes | None = None) -> Axes:
         """Draw "survival", "hazard", "cumulative_hazard", "density" or "life_expectancy"."""
-        return summaries.plot(self, which, ax)
+        return plotting.plot(self, which, ax)
 
     @ignore_float_errors
     def sample(self, n: int, seed: int | np.random.Generator | None = None) -> Array:
@@ -322,7 +324,7 @@ class Lifetime(ABC):
     def __iter__(self) -> Iterator[Lifetime]:
         return (self[position] for position in range(len(self)))
 
-    def __getitem__(self, key: Any) -> Lifetime:
+    def __getitem__(self, key: _AxisKey | tuple[_AxisKey, ...]) -> Lifetime:
         """Some of many lifetimes, indexed as their parameters would be."""
         if not self._batch:
             raise TypeError("A single lifetime cannot be indexed.")
@@ -331,7 +333,7 @@ class Lifetime(ABC):
         return self._select(self._batch, index)
 
 
-def select(values: Array, shape: tuple[int, ...], index: Index) -> Array:
+def select(values: _Values, shape: tuple[int, ...], index: Index) -> _Values | Array:
     """One parameter's share of `Lifetime._select`."""
     return np.broadcast_to(values, shape)[index] if np.ndim(values) else values
 
@@ -349,7 +351,7 @@ def horizon_between(age: Array, until: Array) -> Array:
     return horizon
 
 
-def check_known(until: Any, known: Any) -> None:
+def check_known(until: Numbers, known: Numbers) -> None:
     """Refuse a mean that reaches past the end of a curve that has not fallen to zero."""
     beyond = until > known
     if np.any(beyond):
@@ -362,6 +364,7 @@ def check_known(until: Any, known: Any) -> None:
 
 
 def past_the_curve(end: float) -> str:
+    """The warning for values that lie past the end of a curve."""
     return (
         f"The survival curve stops above zero at {end:g}. What lies past that is unknown, and NaN."
     )

@@ -6,7 +6,8 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from survfit._validation import Array
-from survfit.lifetimes.base import Index, Lifetime, select
+from survfit.lifetimes.base import Lifetime, select
+from survfit.lifetimes.protocol import Index
 from survfit.lifetimes.transformed import Changed, log_of_hazard
 
 _NODES, _WEIGHTS = legendre.leggauss(8)
@@ -24,12 +25,11 @@ class ProportionalExpectancy(Changed):
         return log_of_hazard(np.exp(self._base._log_hazard(time)), added)
 
     def _share_left(self, age: Array, wait: Array) -> tuple[Array, Array]:
-        """The base's accrued hazard, and -log of the share of T that is left."""
+        """The base's cumulative hazard, and -log of the share of T that is left."""
         forever, cumhaz = np.array(np.inf), self._base._cumhaz(age, wait)
         reached = np.where(cumhaz < np.inf, age + wait, age)
-        ratio = self._base._restricted_mean(reached, forever) / self._base._restricted_mean(
-            age, forever
-        )
+        left = self._base._restricted_mean(reached, forever)
+        ratio = left / self._base._restricted_mean(age, forever)
         return cumhaz, np.where(ratio > 0, cumhaz - np.log(ratio), cumhaz)
 
     def _cumhaz(self, age: Array, wait: Array) -> Array:

@@ -57,7 +57,7 @@ class Trend:
         if isinstance(self.lifetime, Gompertz):
             years = log_ratio / np.maximum(self.lifetime.b, 0) + np.zeros_like(age)
             return np.where(log_ratio == 0, 0, years)
-        return numerics.elementwise_over(self._solve, self.lifetime, age, log_ratio, at_once=2048)
+        return numerics.elementwise_over(self._solve, self.lifetime, age, log_ratio, chunk=2048)
 
     def _solve(self, run: Lifetime, age: Array, log_ratio: Array) -> Array:
         target, older = self(age, run) + log_ratio, log_ratio >= 0

@@ -7,7 +7,8 @@ import copy
 import numpy as np
 
 from survfit._validation import Array
-from survfit.lifetimes.base import Index, Lifetime, select
+from survfit.lifetimes.base import Lifetime, select
+from survfit.lifetimes.protocol import Index
 
 _OLDEST = 200  # Past this age the hazard no longer changes.
 

@@ -80,9 +80,8 @@ def _by_upper_tail(w: Array, q: Array) -> Array:
     alive = np.where(log_u < -600, -np.expm1(k * log_u - special.gammaln(k + 1)), alive)
     cumhaz, far = -np.log(alive), (alive < 1e-250) & (u < np.inf)
     if far.any():
-        cumhaz[far] = minus_log_density(w[far], q[far]) - np.log(
-            gamma_fraction(k[far], u[far]) / q[far]
-        )
+        mills = gamma_fraction(k[far], u[far]) / q[far]
+        cumhaz[far] = minus_log_density(w[far], q[far]) - np.log(mills)
     return cumhaz
 
 
@@ -91,9 +90,8 @@ def _by_lower_tail(w: Array, q: Array) -> Array:
     u = k * np.exp(q * w)
     alive = special.gammainc(k, u)
     cumhaz, far = -np.log(alive), (alive < 1e-250) | (u < 1e-250)
-    cumhaz[far] = minus_log_density(w[far], q[far]) - np.log(
-        -q[far] * special.hyp1f1(1, k[far] + 1, u[far])
-    )
+    mills = -q[far] * special.hyp1f1(1, k[far] + 1, u[far])
+    cumhaz[far] = minus_log_density(w[far], q[far]) - np.log(mills)
     return cumhaz
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from typing import ClassVar, Self
+from typing import ClassVar, Self, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,11 +11,12 @@ from scipy import special
 
 from survfit._validation import Array, Numbers, as_floats, common_shape, plain
 from survfit.lifetimes import numerics
-from survfit.lifetimes.base import Index, Lifetime, select
+from survfit.lifetimes.base import Lifetime, select
+from survfit.lifetimes.protocol import Index
 from survfit.lifetimes.special import gamma_fraction, scaled_exp1, softplus, upper_gamma
 
-_LEAST_SLOPE = np.finfo(float).tiny  # A smaller one has too few digits to divide by.
-_VALUES_IN_CACHE = 16_384
+_MIN_SLOPE = np.finfo(float).tiny  # A smaller one has too few digits to divide by.
+_VALUES_CHUNK = 16_384  # So many stay in the processor's cache.
 
 
 class Law(Lifetime):
@@ -55,7 +56,8 @@ class Law(Lifetime):
 
 def parameter(position: int, meaning: str) -> Numbers:
     """A read-only attribute for one of a law's parameters."""
-    return property(lambda law: plain(law._parameters[position]), doc=meaning)
+    # A type checker is told what the property gives, which it cannot work out.
+    return cast(Numbers, property(lambda law: plain(law._parameters[position]), doc=meaning))
 
 
 class ClosedForm(Law):
@@ -84,7 +86,7 @@ class ClosedForm(Law):
             [age, *self._parameters, None],
             flags=["external_loop", "buffered", "zerosize_ok"],
             op_dtypes=[float] * (len(self._parameters) + 2),
-            buffersize=_VALUES_IN_CACHE,
+            buffersize=_VALUES_CHUNK,
         ) as runs:
             for *inputs, tail in runs:
                 tail[...] = self._tail(*inputs)
@@ -169,7 +171,7 @@ class Gompertz(ClosedForm):
         a, b = self._parameters
         rise = b * wait
         span = -np.expm1(-np.abs(rise)) / np.abs(b)
-        if np.any(level := np.abs(b) < _LEAST_SLOPE):
+        if np.any(level := np.abs(b) < _MIN_SLOPE):
             rise, span = np.where(level, 0, rise), np.where(level, wait, span)
         return np.exp(a + b * age + np.maximum(rise, 0) + np.log(span))
 
@@ -178,7 +180,7 @@ class Gompertz(ClosedForm):
         log_flat = np.log(cumhaz) - self._log_hazard(age)
         log_size = log_flat + np.log(np.abs(b))
         rise = np.where(b > 0, softplus(log_size), np.log1p(-np.minimum(np.exp(log_size), 1)))
-        return np.where(np.abs(b) < _LEAST_SLOPE, np.exp(log_flat), rise / b)
+        return np.where(np.abs(b) < _MIN_SLOPE, np.exp(log_flat), rise / b)
 
     def _scaled(self, ratio: Array) -> Lifetime:
         return self._unchecked(self._parameters[0] + np.log(ratio), self._parameters[1])
@@ -250,9 +252,8 @@ class Weibull(ClosedForm):
         if late.any():
             tail[late] = (age * order)[late] * gamma_fraction(order[late], cumhaz[late])
         middle = ~late & (cumhaz > 1e-20)
-        tail[middle] = np.exp(log_mean + cumhaz)[middle] * upper_gamma(
-            order[middle], cumhaz[middle]
-        )
+        share = upper_gamma(order[middle], cumhaz[middle])
+        tail[middle] = np.exp(log_mean + cumhaz)[middle] * share
         return tail
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING, get_args
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,10 @@ from survfit.errors import InputError, check_choice, listing, warn
 from survfit.lifetimes import life_table_rates, life_table_tails
 from survfit.lifetimes.base import Lifetime, check_known
 from survfit.lifetimes.laws import Exponential, Gompertz
+from survfit.lifetimes.life_table_rates import Assumption
+from survfit.lifetimes.life_table_tails import Tail
 from survfit.lifetimes.piecewise import Piecewise, harmonic_fraction, mean_fraction
+from survfit.lifetimes.protocol import LifeTableHooks
 
 _RADIX = 100_000.0
 
@@ -57,12 +60,12 @@ class LifeTable(Piecewise):
         deaths: ArrayLike | None = None,
         exposure: ArrayLike | None = None,
         ax: ArrayLike | None = None,
-        assumption: str = "udd",
-        tail: str | float = "auto",
+        assumption: Assumption = "udd",
+        tail: Tail | float = "auto",
     ) -> None:
-        check_choice("assumption", assumption, life_table_rates.ASSUMPTIONS)
+        check_choice("assumption", assumption, get_args(Assumption))
         if isinstance(tail, str):
-            check_choice("tail", tail, life_table_tails.TAILS)
+            check_choice("tail", tail, get_args(Tail))
         else:
             tail = as_number("tail, the life expectancy at the last age,", tail, "positive")
         check_same_order(age=age, qx=qx, mx=mx, lx=lx, deaths=deaths, exposure=exposure, ax=ax)
@@ -96,27 +99,22 @@ class LifeTable(Piecewise):
                 f"{1 / self._open_mx:.3g}, which is used. To use the other, pass it as `tail`."
             )
 
-    def _build(self, ages: Array, cumhaz: Array, fraction: Array, tail: str | float) -> None:
+    def _build(self, ages: Array, cumhaz: Array, fraction: Array, tail: Tail | float) -> None:
         edges, law, self._rows, self._tail_note = ages, None, len(ages), ""
         extinct = np.flatnonzero(cumhaz == np.inf)
         if extinct.size:
             self._rows = extinct[0] + 1
             if np.isfinite(cumhaz[self._rows :]).any():
                 warn(f"Nobody survives age {ages[extinct[0]]:g}, so the later ages are left out.")
-            edges, cumhaz, fraction = (
-                ages[: self._rows + 1],
-                cumhaz[: self._rows],
-                fraction[: self._rows],
-            )
+            edges = ages[: self._rows + 1]
+            cumhaz, fraction = cumhaz[: self._rows], fraction[: self._rows]
         elif self._open_qx is not None and self._open_qx < 1:
             # A last qx below 1 is kept, for one more interval like the one before.
             width = ages[-1] - ages[-2] if len(ages) > 1 else 1
             if isinstance(tail, str) or tail > width * (1 - self._open_qx / 2):
                 edges = np.append(ages, ages[-1] + width)
-                cumhaz, fraction = (
-                    np.append(cumhaz, -np.log1p(-self._open_qx)),
-                    np.append(fraction, np.nan),
-                )
+                cumhaz = np.append(cumhaz, -np.log1p(-self._open_qx))
+                fraction = np.append(fraction, np.nan)
         intervals = life_table_rates.shape_intervals(edges, cumhaz, fraction, self._assumption)
         if not extinct.size:
             law = self._tail_law(edges, intervals, tail, extended=len(edges) > len(ages))
@@ -154,7 +152,11 @@ class LifeTable(Piecewise):
         )
 
     def _tail_law(
-        self, edges: Array, intervals: life_table_rates.Intervals, tail: str | float, extended: bool
+        self,
+        edges: Array,
+        intervals: life_table_rates.Intervals,
+        tail: Tail | float,
+        extended: bool,
     ) -> Lifetime:
         if not isinstance(tail, str):
             if extended:
@@ -176,6 +178,52 @@ class LifeTable(Piecewise):
         self._open_mx = None
         law, self._tail_note = life_table_tails.extend(edges, intervals.cumhaz, self._deaths, tail)
         return law
+
+    # `LifeTableHooks` in protocol.py says what each of these is.
+
+    def _px(self) -> Array:
+        return np.exp(-self._interval_cumhaz[0])
+
+    def _qx_rows(self) -> tuple[Array, Array, Array]:
+        qx = -np.expm1(-self._interval_cumhaz[0])
+        if self._tail and self._open_qx == 1:
+            return self._edges, np.append(self._widths, self._widths[-1]), np.append(qx, 1)
+        return self._edges[:-1], self._widths, qx
+
+    def _fixed_from(self) -> float:
+        return self._edges[-1] if self._open_mx is None else np.inf
+
+    def _deaths_by_break(self) -> Array:
+        deaths = np.zeros(len(self._edges))
+        if self._deaths is not None:
+            counted = self._deaths[: deaths.size - 1] if self._open_mx is None else self._deaths
+            deaths[: counted.size] = counted
+        return deaths
+
+    def _qx_ratios(self, mx_ratios: Array) -> Array:
+        qx = -np.expm1(-self._interval_cumhaz[0])
+        mx = qx / self._lived[0] * mx_ratios
+        cumhaz, _ = life_table_rates.cumhaz_from_rates(self._edges, mx, self._fractions(), "udd")
+        return np.where(qx > 0, -np.expm1(-cumhaz) / qx, 1)
+
+    def _scaled_qx(self, log_ratios: Array) -> Lifetime:
+        own, closed = self._interval_cumhaz, log_ratios[:, :-1]
+        qx = -np.expm1(-own)
+        cumhaz = own - np.log1p(-np.minimum(np.expm1(closed) * qx / (1 - qx), 1 - 1e-15))
+        cumhaz = np.where(closed == 0, own, np.maximum(cumhaz, 0))
+        tail = self._tail and self._tail._scaled(np.exp(log_ratios[:, -1:]))
+        harmonic = self._harmonic & (cumhaz > 0).all(0)
+        tables = Piecewise(self._edges, cumhaz, self._tilt, harmonic, tail)
+        tables._tail_warning = self._tail_warning
+        return tables
+
+    def _scaled_by_break(self, ratios: Array) -> Lifetime:
+        cumhaz = self._interval_cumhaz[0] * ratios[:-1]
+        # Uniform deaths stay uniform. Any other shape moves, as a constant force does.
+        uniform = (np.abs(self._tilt) < 1e-9) | np.isinf(cumhaz)
+        tilt = np.where(uniform, self._tilt, self._tilt + self._interval_cumhaz[0] - cumhaz)
+        tail = self._tail and self._tail._scaled(ratios[-1])
+        return Piecewise(self._edges, cumhaz, tilt, self._harmonic & (cumhaz > 0), tail)
 
     @ignore_float_errors
     def to_frame(self) -> pd.DataFrame:
@@ -220,6 +268,10 @@ class LifeTable(Piecewise):
         return f"<LifeTable: ages {self._start:g} to {last}{tail}; {first}>"
 
 
+if TYPE_CHECKING:  # The type checker holds the class to its declared hooks.
+    _: type[LifeTableHooks] = LifeTable
+
+
 def _checked_ages(age: ArrayLike) -> Array:
     if isinstance(age, pd.DataFrame):
         raise InputError("Give a table's columns, as in LifeTable(frame['age'], qx=frame['qx']).")
@@ -240,7 +292,7 @@ def _checked_ages(age: ArrayLike) -> Array:
     return ages
 
 
-def _checked_columns(ages: Array, **offered: Any) -> dict[str, Array]:
+def _checked_columns(ages: Array, **offered: ArrayLike | None) -> dict[str, Array]:
     given = {
         name: as_floats(name, values, missing=True)
         for name, values in offered.items()
@@ -257,15 +309,15 @@ def _checked_columns(ages: Array, **offered: Any) -> dict[str, Array]:
                 f"{name} has {values.size} values for {len(ages)} ages. It needs one for each age, "
                 "or one fewer if the last age closes the table."
             )
-        check_values(name, values, ages[: values.size])
+        _check_values(name, values, ages[: values.size])
     if len({values.size for values in given.values()}) > 1:
         raise InputError("deaths and exposure differ in length.")
     if "deaths" in given:
-        check_values("deaths / exposure", given["deaths"] / given["exposure"], ages)
+        _check_values("deaths / exposure", given["deaths"] / given["exposure"], ages)
     return given
 
 
-def check_values(name: str, values: Array, ages: Array) -> None:
+def _check_values(name: str, values: Array, ages: Array) -> None:
     def refuse(wrong: Array, fault: str, fix: str) -> None:
         if wrong.any():
             raise InputError(f"{name} {fault} at age {listing(ages[: wrong.size][wrong])}. {fix}")
@@ -278,11 +330,8 @@ def check_values(name: str, values: Array, ages: Array) -> None:
     elif name in ("mx", "deaths / exposure"):
         # Only at the sparse oldest ages, or in short spans after birth, can a true rate be high.
         yearly = np.append(np.diff(ages), 1)[: values.size] >= 1
-        refuse(
-            yearly & (values > np.where(ages[: values.size] < 90, 3, 30)),
-            "is too high to be a rate",
-            units,
-        )
+        highest = np.where(ages[: values.size] < 90, 3, 30)
+        refuse(yearly & (values > highest), "is too high to be a rate", units)
     elif name == "exposure":
         refuse(values == 0, "is zero", "Merge that interval with its neighbour.")
     elif name == "lx":

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from survfit._validation import Array
 from survfit.lifetimes import numerics
 from survfit.lifetimes.piecewise import harmonic_fraction, tilt_for
 
-ASSUMPTIONS = ("udd", "constant_force", "balducci")
+Assumption: TypeAlias = Literal["udd", "constant_force", "balducci"]
 
 
 class Intervals(NamedTuple):
@@ -31,7 +31,7 @@ def _is_infancy(edges: Array) -> Array:
 
 
 def cumhaz_from_rates(
-    edges: Array, mx: Array, fraction: Array, assumption: str
+    edges: Array, mx: Array, fraction: Array, assumption: Assumption
 ) -> tuple[Array, Array]:
     """-log(1 - qx), and ax as a share of the width where it is not left to the assumption."""
     force = np.diff(edges) * mx
@@ -59,7 +59,9 @@ def _invert_balducci(force: Array) -> Array:
     return np.where(force == 0, 0, np.exp(roots).reshape(force.shape))
 
 
-def shape_intervals(edges: Array, cumhaz: Array, fraction: Array, assumption: str) -> Intervals:
+def shape_intervals(
+    edges: Array, cumhaz: Array, fraction: Array, assumption: Assumption
+) -> Intervals:
     """Spread each interval's deaths by the assumption, or so that their mean is the given one."""
     if assumption == "udd":
         # Keyfitz's rule is stated in mx, which is the root of a quadratic in qx.

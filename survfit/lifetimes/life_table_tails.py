@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Literal, TypeAlias
+
 import numpy as np
 from scipy import special
 
@@ -11,11 +13,11 @@ from survfit.lifetimes.base import Lifetime
 from survfit.lifetimes.laws import Exponential, Gompertz
 from survfit.lifetimes.old_age import Kannisto
 
-TAILS = ("auto", "constant", "gompertz", "kannisto")
+Tail: TypeAlias = Literal["auto", "constant", "gompertz", "kannisto"]
 _YEARS_FITTED, _MIN_FITTED = 15, 3
 
 
-def extend(edges: Array, cumhaz: Array, deaths: Array | None, rule: str) -> tuple[Lifetime, str]:
+def extend(edges: Array, cumhaz: Array, deaths: Array | None, rule: Tail) -> tuple[Lifetime, str]:
     """A law for the ages past the closed intervals, and a phrase that says what it is."""
     hazard, middle = cumhaz / np.diff(edges), (edges[:-1] + edges[1:]) / 2
     if rule != "constant":

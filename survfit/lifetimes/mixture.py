@@ -12,7 +12,8 @@ from numpy.typing import ArrayLike
 from survfit._validation import Array, as_floats, common_shape
 from survfit.errors import InputError
 from survfit.lifetimes import numerics
-from survfit.lifetimes.base import Index, Lifetime, select
+from survfit.lifetimes.base import Lifetime, select
+from survfit.lifetimes.protocol import Index
 from survfit.lifetimes.special import log_sum_exp
 
 
@@ -58,9 +59,8 @@ class Mixture(Lifetime):
         self._parts, self._start, self._breaks = parts, start, parts._breaks
         self._tail_warning, self._stepped = parts._tail_warning, parts._stepped
         if parts._stepped:
-            self._observed_until = np.min(
-                np.where(sizes > 0, parts._observed_until, np.inf), axis=-1
-            )
+            ends = np.where(sizes > 0, parts._observed_until, np.inf)
+            self._observed_until = np.min(ends, axis=-1)
         self._shares = sizes / sizes.sum(axis=-1, keepdims=True)
         *batch, count = np.broadcast_shapes(parts._batch, sizes.shape)
         self._batch, self._cost = tuple(batch), count * parts._cost
@@ -68,26 +68,18 @@ class Mixture(Lifetime):
             self._end = np.max(np.where(sizes > 0, parts._end, 0), axis=-1)
 
     def _shares_at(self, age: Array) -> Array:
-        """Each part's share of those alive at `age`."""
-        if np.all(age == self._start):
-            return self._shares + np.zeros((*np.shape(age), 1))
-        logs = np.log(self._shares) - self._parts._cumhaz(
-            np.asarray(self._start), _across(age) - self._start
-        )
-        return np.exp(logs - _across(log_sum_exp(logs)))
+        return shares_at(self._parts, self._shares, self._start, age)
 
     def _log_hazard(self, time: Array) -> Array:
-        return np.log(
-            average(np.exp(self._parts._log_hazard(_across(time))), self._shares_at(time))
-        )
+        hazards = np.exp(self._parts._log_hazard(_across(time)))
+        return np.log(average(hazards, self._shares_at(time)))
 
     def _cumhaz(self, age: Array, wait: Array) -> Array:
         return pooled_hazard(self._parts._cumhaz(_across(age), _across(wait)), self._shares_at(age))
 
     def _restricted_mean(self, age: Array, horizon: Array) -> Array:
-        return average(
-            self._parts._restricted_mean(_across(age), _across(horizon)), self._shares_at(age)
-        )
+        years = self._parts._restricted_mean(_across(age), _across(horizon))
+        return average(years, self._shares_at(age))
 
     def _inverse_cumhaz(self, age: Array, cumhaz: Array) -> Array:
         if self._stepped and self._breaks.size and not isinstance(self._parts, _SideBySide):
@@ -108,6 +100,14 @@ class Mixture(Lifetime):
         return f"Mixture({self._parts!r}, weights={shares})"
 
 
+def shares_at(parts: Lifetime, shares: Array, start: float, age: Array) -> Array:
+    """Each part's share of those alive at `age`, along a last axis, from its share at `start`."""
+    if np.all(age == start):
+        return shares + np.zeros((*np.shape(age), 1))
+    logs = np.log(shares) - parts._cumhaz(np.asarray(start), _across(age) - start)
+    return np.exp(logs - _across(log_sum_exp(logs)))
+
+
 def average(values: Array, shares: Array) -> Array:
     """Σ share · value over the last axis. A part with no members adds nothing, even if infinite."""
     total = np.einsum("...k,...k->...", values, shares)
@@ -117,7 +117,7 @@ def average(values: Array, shares: Array) -> Array:
 
 
 def pooled_hazard(cumhaz: Array, shares: Array) -> Array:
-    """-log Σ share · exp(-accrued) over the last axis, exact at both extremes."""
+    """-log Σ share · exp(-cumhaz) over the last axis, exact at both extremes."""
     dead = average(-np.expm1(-cumhaz), shares)
     if np.all(dead < 0.999):
         return -np.log1p(-dead)

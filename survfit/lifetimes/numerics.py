@@ -3,18 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.polynomial import chebyshev, legendre
 from scipy.optimize import elementwise
 
 from survfit._validation import Array
+from survfit.lifetimes.protocol import LifetimeHooks
 
-if TYPE_CHECKING:
-    from survfit.lifetimes.base import Lifetime
-
-# Multiplies the survival curve, given the hazard accrued since the age.
+# Multiplies the survival curve, given the cumulative hazard since the age.
 Weight = Callable[[Array], Array]
 
 SHORTEST, LONGEST = 1e-150, 1e150
@@ -29,44 +26,44 @@ _TO_LEGENDRE = np.linalg.inv(legendre.legvander(_NODES, len(_NODES) - 1))[[0, -2
 
 
 def elementwise_over(
-    function: Callable[..., Array], lifetime: Lifetime, *arguments: Array, at_once: int
+    function: Callable[..., Array], lifetime: LifetimeHooks, *arguments: Array, chunk: int
 ) -> Array:
     """Call `function(lifetime, *arguments)` on flat runs of the broadcast, to bound the memory."""
     shape = np.broadcast_shapes(lifetime._batch, *(np.shape(values) for values in arguments))
     padded = shape or (1,)
     flat = [np.broadcast_to(values, padded).reshape(-1) for values in arguments]
     result = np.empty(flat[0].size)
-    for start in range(0, result.size, at_once):
-        run = slice(start, min(start + at_once, result.size))
+    for start in range(0, result.size, chunk):
+        run = slice(start, min(start + chunk, result.size))
         index = np.unravel_index(np.arange(run.start, run.stop), padded)
         result[run] = function(lifetime._select(padded, index), *(values[run] for values in flat))
     return result.reshape(shape)
 
 
 def integrate(
-    lifetime: Lifetime, age: Array, horizon: Array, weight: Weight | None = None
+    lifetime: LifetimeHooks, age: Array, horizon: Array, weight: Weight | None = None
 ) -> Array:
     """∫ S(age + t) / S(age) dt from 0 to the horizon, by adaptive quadrature.
 
     The variable is x = log(1 + t / unit), where the unit is the lifetime's own time scale. It is
     linear near the age and logarithmic far from it, so heavy tails cost only a few panels.
     """
-    corner = (
-        np.nonzero(np.ones(np.minimum(lifetime._batch, 1).astype(int))) if lifetime._batch else ()
-    )
-    flat = lifetime._select(lifetime._batch, corner) if corner else lifetime
-    at_once = max(1, 16 * _PANELS_CHUNK // (len(_DOUBLINGS) + len(flat._own_breaks())))
+    flat = lifetime
+    if lifetime._batch:  # The first lifetime, if there is one, shows how many breaks each has.
+        corner = np.nonzero(np.ones(np.minimum(lifetime._batch, 1).astype(int)))
+        flat = lifetime._select(lifetime._batch, corner)
+    chunk = max(1, 16 * _PANELS_CHUNK // (len(_DOUBLINGS) + len(flat._own_breaks())))
 
-    def total(run: Lifetime, ages: Array, horizons: Array) -> Array:
+    def total(run: LifetimeHooks, ages: Array, horizons: Array) -> Array:
         return _Integral(run, ages, horizons, weight).total()
 
-    return elementwise_over(total, lifetime, age, horizon, at_once=at_once)
+    return elementwise_over(total, lifetime, age, horizon, chunk=chunk)
 
 
 class _Integral:
     """The integrals of a flat run of lifetimes. A panel's `owner` is its place in the run."""
 
-    def __init__(self, lifetime: Lifetime, age: Array, horizon: Array, weight: Weight | None):
+    def __init__(self, lifetime: LifetimeHooks, age: Array, horizon: Array, weight: Weight | None):
         self.lifetime, self.age, self.horizon, self.weight = lifetime, age, horizon, weight
         self.reach = np.minimum(horizon, LONGEST)
         self.unit = self._time_scale()
@@ -144,9 +141,8 @@ def across_ratios(
     if half < 30 and np.prod(full) > 2 * (count := int(12 + 18 * half)) * np.prod(shape):
         nodes, middle = chebyshev.chebpts1(count), (high + low) / 2
         values = function(np.exp(middle + half * nodes).reshape(-1, *[1] * len(shape)))
-        basis = (
-            chebyshev.chebvander(nodes, count - 1).T * np.append(1, np.full(count - 1, 2))[:, None]
-        )
+        weights = np.append(1, np.full(count - 1, 2))
+        basis = chebyshev.chebvander(nodes, count - 1).T * weights[:, None]
         series = np.tensordot(basis / count, np.log(np.maximum(values, 1e-300)), 1)
         if np.all(np.abs(series[-2:]) < 1e-10):
             found = np.exp(chebyshev.chebval((logs - middle) / half, series, tensor=False))
@@ -154,25 +150,24 @@ def across_ratios(
     return function(ratios)
 
 
-def invert(lifetime: Lifetime, age: Array, cumhaz: Array, low: Array, high: Array) -> Array:
+def invert(lifetime: LifetimeHooks, age: Array, cumhaz: Array, low: Array, high: Array) -> Array:
     """The wait after `age`, between `low` and `high`, in which the hazard adds up to `cumhaz`."""
 
-    def solve(run: Lifetime, age: Array, cumhaz: Array, low: Array, high: Array) -> Array:
+    def solve(run: LifetimeHooks, age: Array, cumhaz: Array, low: Array, high: Array) -> Array:
         def gap(log_wait: Array, owner: Array) -> Array:
             reached = run._select(age.shape, (owner,))._cumhaz(age[owner], np.exp(log_wait))
-            # Where a step curve lies level at the very goal, the answer is the start of that
-            # stretch.
+            # Where a step curve lies level at the very goal, the answer is where that starts.
             return np.clip(np.log(reached / cumhaz[owner]) + 1e-10 * run._stepped, -50, 50)
 
         ends = np.log(np.clip([low * (1 - 1e-9), high * (1 + 1e-9)], SHORTEST, LONGEST))
         wait = np.exp(find_root(gap, ends[0], ends[1]))
         return np.where(cumhaz == 0, 0, np.where(cumhaz == np.inf, run._end - age, wait))
 
-    at_once = max(1, 2**18 // lifetime._cost)
-    return elementwise_over(solve, lifetime, age, cumhaz, low, high, at_once=at_once)
+    chunk = max(1, 2**18 // lifetime._cost)
+    return elementwise_over(solve, lifetime, age, cumhaz, low, high, chunk=chunk)
 
 
-def first_step(lifetime: Lifetime, age: Array, cumhaz: Array) -> Array:
+def first_step(lifetime: LifetimeHooks, age: Array, cumhaz: Array) -> Array:
     """As `invert`, for a curve that falls at its breaks alone: by bisection among them."""
     shape = np.broadcast_shapes(lifetime._batch, age.shape, cumhaz.shape)
     steps = np.append(lifetime._breaks, np.inf)

@@ -8,7 +8,8 @@ import numpy as np
 from scipy import special
 
 from survfit._validation import Array
-from survfit.lifetimes.base import Index, Lifetime, select
+from survfit.lifetimes.base import Lifetime, select
+from survfit.lifetimes.protocol import Index
 
 
 def mean_fraction(tilt: Array) -> Array:
@@ -42,8 +43,8 @@ def _dead_by(fraction: Array, tilt: Array) -> Array:
 class Piecewise(Lifetime):
     """Intervals between `edges`, over which the hazard adds up to `cumhaz`.
 
-    Within one, deaths have a density in proportion to exp(tilt · s): 0 is uniform, and -spent is a
-    constant force. A `harmonic` interval follows Balducci's rule instead. Without a `tail`, the
+    Within one, deaths have a density in proportion to exp(tilt · s): 0 is uniform, and -cumhaz is
+    a constant force. A `harmonic` interval follows Balducci's rule instead. Without a `tail`, the
     last interval's `cumhaz` is infinite. A matrix of `cumhaz` is a column of lifetimes.
     """
 
@@ -72,10 +73,8 @@ class Piecewise(Lifetime):
             return self
         chosen = copy.copy(self)
         chosen._row = select(self._row, shape, index)
-        chosen._batch, chosen._tail = (
-            chosen._row.shape,
-            self._tail and self._tail._select(shape, index),
-        )
+        chosen._batch = chosen._row.shape
+        chosen._tail = self._tail and self._tail._select(shape, index)
         return chosen
 
     def _fractions(self) -> Array:
@@ -90,19 +89,17 @@ class Piecewise(Lifetime):
         return place, np.clip((time - self._edges[place]) / self._widths[place], 0, 1)
 
     def _within(self, row: Array, place: Array, fraction: Array) -> Array:
-        """The hazard accrued since the start of the interval."""
+        """The cumulative hazard since the start of the interval."""
         cumhaz, tilt = self._interval_cumhaz[row, place], self._tilt[place]
         dying = -np.expm1(-cumhaz)
         dead = dying * _dead_by(fraction, tilt)
-        accrued = -np.log1p(-dead)
+        within = -np.log1p(-dead)
         if np.any(dead > 0.99):
             alive = np.exp(-cumhaz) + dying * _dead_by(1 - fraction, -tilt)
-            accrued = np.where(dead > 0.99, -np.log(alive), accrued)
+            within = np.where(dead > 0.99, -np.log(alive), within)
         if self._harmonic.any():
-            accrued = np.where(
-                self._harmonic[place], np.log1p(fraction * np.expm1(cumhaz)), accrued
-            )
-        return accrued
+            within = np.where(self._harmonic[place], np.log1p(fraction * np.expm1(cumhaz)), within)
+        return within
 
     def _years_left(self, row: Array, place: Array, fraction: Array) -> Array:
         """The time lived in the rest of the interval, for each person alive at its start."""
@@ -134,10 +131,10 @@ class Piecewise(Lifetime):
     def _log_hazard(self, time: Array) -> Array:
         place, fraction = self._locate(time)
         cumhaz, tilt = self._interval_cumhaz[self._row, place], self._tilt[place]
-        accrued = self._within(self._row, place, fraction)
+        within = self._within(self._row, place, fraction)
         density = tilt * fraction - np.maximum(tilt, 0) - np.log(special.exprel(-np.abs(tilt)))
         log_dying = np.log(-np.expm1(-cumhaz))
-        inside = log_dying + np.where(self._harmonic[place], cumhaz - accrued, density + accrued)
+        inside = log_dying + np.where(self._harmonic[place], cumhaz - within, density + within)
         last = self._edges[-1]
         beyond = self._tail._log_hazard(np.maximum(time, last)) if self._tail else np.inf
         return np.where(time >= last, beyond, inside - np.log(self._widths[place]))
@@ -159,19 +156,16 @@ class Piecewise(Lifetime):
         beyond = np.exp(-self._cumhaz(age, horizon)) * self._complete(age + horizon)
         return np.clip(self._complete(age) - beyond, 0, horizon)
 
-    def _inverse_cumhaz(self, age: Array, accrued: Array) -> Array:
+    def _inverse_cumhaz(self, age: Array, cumhaz: Array) -> Array:
         if self._batch:
-            return super()._inverse_cumhaz(age, accrued)
+            return super()._inverse_cumhaz(age, cumhaz)
         cumulative, last = self._cumulative[0], self._edges[-1]
-        target = self._body(age) + accrued
+        target = self._body(age) + cumhaz
         place = np.searchsorted(cumulative[1:-1], target)
-        cumhaz, tilt, within = (
-            self._interval_cumhaz[0, place],
-            self._tilt[place],
-            target - cumulative[place],
-        )
-        dead = np.expm1(-within) / np.expm1(-cumhaz)
-        alive = np.exp(-within) * np.expm1(within - cumhaz) / np.expm1(-cumhaz)
+        whole, tilt = self._interval_cumhaz[0, place], self._tilt[place]
+        within = target - cumulative[place]
+        dead = np.expm1(-within) / np.expm1(-whole)
+        alive = np.exp(-within) * np.expm1(within - whole) / np.expm1(-whole)
         # Count from the end of the interval at which deaths are the sparser.
         near, size = np.where(tilt > 0, 1 - dead, dead), -np.abs(tilt)
         mixed = np.where(
@@ -179,13 +173,11 @@ class Piecewise(Lifetime):
         )
         fraction = np.where(size == 0, near, mixed / size)
         fraction = np.where(tilt > 0, 1 - fraction, fraction)
-        fraction = np.where(self._harmonic[place], np.expm1(within) / np.expm1(cumhaz), fraction)
+        fraction = np.where(self._harmonic[place], np.expm1(within) / np.expm1(whole), fraction)
         wait = self._edges[place] + self._widths[place] * np.clip(fraction, 0, 1) - age
         wait = np.where(target == np.inf, last - age, wait)
         if self._tail:
-            over = np.where(age >= last, accrued, np.maximum(target - cumulative[-1], 0))
-            beyond = np.maximum(last - age, 0) + self._tail._inverse_cumhaz(
-                np.maximum(age, last), over
-            )
-            wait = np.where(over > 0, beyond, wait)
-        return np.where((accrued == 0) & ~np.isnan(age), 0, np.maximum(wait, 0))
+            over = np.where(age >= last, cumhaz, np.maximum(target - cumulative[-1], 0))
+            in_tail = self._tail._inverse_cumhaz(np.maximum(age, last), over)
+            wait = np.where(over > 0, np.maximum(last - age, 0) + in_tail, wait)
+        return np.where((cumhaz == 0) & ~np.isnan(age), 0, np.maximum(wait, 0))

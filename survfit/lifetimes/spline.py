@@ -8,7 +8,8 @@ import numpy as np
 
 from survfit._validation import Array
 from survfit.lifetimes import numerics
-from survfit.lifetimes.base import Index, Lifetime, select
+from survfit.lifetimes.base import Lifetime, select
+from survfit.lifetimes.protocol import Index
 
 
 def spline_basis(x: Array, knots: Array, derivative: bool = False) -> list[Array]:

@@ -9,7 +9,8 @@ import numpy as np
 
 from survfit._validation import Array
 from survfit.lifetimes import numerics
-from survfit.lifetimes.base import Index, Lifetime, select
+from survfit.lifetimes.base import Lifetime, select
+from survfit.lifetimes.protocol import Index
 
 # The jump that takes a curve to zero. It is finite so that later entrants can start afresh.
 INFINITE_JUMP = 1000.0

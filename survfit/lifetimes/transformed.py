@@ -9,7 +9,8 @@ import numpy as np
 from survfit._validation import Array
 from survfit.errors import InputError
 from survfit.lifetimes import numerics
-from survfit.lifetimes.base import Index, Lifetime, select
+from survfit.lifetimes.base import Lifetime, select
+from survfit.lifetimes.protocol import Index
 
 
 class Changed(Lifetime):
@@ -24,14 +25,11 @@ class Changed(Lifetime):
 
     def _select(self, shape: tuple[int, ...], index: Index) -> Lifetime:
         chosen = copy.copy(self)
-        chosen._base, chosen._amount = (
-            self._base._select(shape, index),
-            select(self._amount, shape, index),
-        )
+        chosen._base = self._base._select(shape, index)
+        chosen._amount = select(self._amount, shape, index)
         chosen._batch = np.broadcast_shapes(chosen._base._batch, np.shape(chosen._amount))
-        chosen._end, chosen._observed_until = (
-            select(each, shape, index) for each in (self._end, self._observed_until)
-        )
+        chosen._end = select(self._end, shape, index)
+        chosen._observed_until = select(self._observed_until, shape, index)
         return chosen
 
     def _own_breaks(self) -> Array:

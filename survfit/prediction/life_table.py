@@ -9,10 +9,7 @@ from numpy.typing import ArrayLike
 
 from survfit._validation import Array, ignore_float_errors
 from survfit.errors import InputError, warn
-from survfit.lifetimes import life_table_rates
-from survfit.lifetimes.base import Lifetime
 from survfit.lifetimes.life_table import LifeTable
-from survfit.lifetimes.piecewise import Piecewise
 from survfit.prediction.single_lifetime import expectancy_of
 from survfit.results.life_expectancy import LifeExpectancyResult
 from survfit.uncertainty.bootstrap import Resampler
@@ -55,7 +52,7 @@ def life_table_expectancy(
     if not isinstance(table, LifeTable):
         raise InputError(f"table must be a LifeTable, not {type(table).__name__}.")
     method = resolve(ci)
-    if table._rows == 1 and table._tail:
+    if table._rows == 1 and table._end == np.inf:
         raise InputError("The table needs a closed interval before its open one.")
     if table.deaths is None and method is not None:
         raise InputError(
@@ -63,13 +60,12 @@ def life_table_expectancy(
             "For the estimate alone, use table.life_expectancy(age)."
         )
     asked = Bootstrap(method.n, seed=method.seed) if isinstance(method, Simulation) else method
-    tables, notes = functools.partial(_perturbed, table), []
-    if method is not None and table._open_mx is None:
+    last, notes = table._fixed_from(), []
+    if method is not None and last < np.inf:
         notes.append("The tail past the last age is held fixed.")
     ages = np.atleast_1d(table._age(age)).reshape(-1)
-    last = table._edges[-1] if table._open_mx is None else np.inf
     description, intervals, observed = expectancy_of(
-        tables, _uncertainty(table), ages, until, asked, level, last, notes=notes
+        table._scaled_qx, _estimates(table), ages, until, asked, level, last, notes=notes
     )
     in_tail = description.labels["at_age"].to_numpy() >= last
     if method is not None and in_tail.any():
@@ -88,30 +84,10 @@ def life_table_expectancy(
     return LifeExpectancyResult(description, intervals, observed)
 
 
-# The parameters are the logs of factors on each closed qx, then on the open interval's rate.
-
-
-def _perturbed(table: LifeTable, params: Array) -> Lifetime:
-    qx = -np.expm1(-table._interval_cumhaz)
-    cumhaz = table._interval_cumhaz - np.log1p(
-        -np.minimum(np.expm1(params[:, :-1]) * qx / (1 - qx), 1 - 1e-15)
-    )
-    cumhaz = np.where(params[:, :-1] == 0, table._interval_cumhaz, np.maximum(cumhaz, 0))
-    tail = table._tail and table._tail._scaled(np.exp(params[:, -1:]))
-    lifetimes = Piecewise(
-        table._edges, cumhaz, table._tilt, table._harmonic & (cumhaz > 0).all(0), tail
-    )
-    lifetimes._tail_warning = table._tail_warning
-    return lifetimes
-
-
-def _uncertainty(table: LifeTable) -> ParameterEstimates:
-    size = len(table._edges)
-    deaths = np.zeros(size)
-    if table.deaths is not None:
-        counted = table.deaths if table._open_mx is not None else table.deaths[: size - 1]
-        deaths[: counted.size] = counted
-    survivors = np.append(np.exp(-table._interval_cumhaz[0]), 1)
+def _estimates(table: LifeTable) -> ParameterEstimates:
+    """The parameters are the logs of factors on each closed qx, then on the open interval's mx."""
+    deaths, survivors = table._deaths_by_break(), np.append(table._px(), 1)
+    size = deaths.size
     variance = np.where(deaths > 0, survivors / deaths, 0)
     influence = np.diag(np.where(deaths > 0, np.sqrt(survivors) / deaths, 0))
     plan, refit = (
@@ -126,10 +102,5 @@ def _uncertainty(table: LifeTable) -> ParameterEstimates:
 def _refit(table: LifeTable, deaths: Array, drawn: Array) -> Array:
     """The parameters that rows of drawn deaths give. An open interval without any fails."""
     factor = np.where(deaths > 0, drawn / deaths, 1)
-    qx = -np.expm1(-table._interval_cumhaz[0])
-    mx, fraction = qx / table._lived[0], table._fractions()
-    cumhaz, _ = life_table_rates.cumhaz_from_rates(
-        table._edges, mx * factor[:, :-1], fraction, "udd"
-    )
-    closed = np.where(qx > 0, -np.expm1(-cumhaz) / qx, 1)
+    closed = table._qx_ratios(factor[:, :-1])
     return np.log(np.column_stack([closed, np.where(factor[:, -1] > 0, factor[:, -1], np.nan)]))

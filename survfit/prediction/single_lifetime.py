@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from survfit._validation import Array, as_floats
 from survfit.errors import warn
@@ -23,7 +23,7 @@ def expectancy_of(
     lifetimes: Callable[[Array], Lifetime],
     estimates: ParameterEstimates,
     ages: Array,
-    until: Any,
+    until: ArrayLike | None,
     ci: CI,
     level: float,
     last_time: float,
@@ -47,8 +47,5 @@ def expectancy_of(
     warning_messages = [*warning_messages, *fitted._warning_messages(intervals.estimate, limits)]
     warn(*warning_messages, *intervals.warning_messages)
     labels = pd.DataFrame({"at_age": ages} | ({} if until is None else {"until": limits}))
-    return (
-        Description(expectancy_title(until), labels, notes, warning_messages),
-        intervals,
-        observed,
-    )
+    description = Description(expectancy_title(until), labels, notes, warning_messages)
+    return description, intervals, observed
