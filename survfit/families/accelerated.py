@@ -4,20 +4,20 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from collections.abc import Callable
-from typing import Any, ClassVar
+from typing import ClassVar, TypeAlias
 
 import numpy as np
 from scipy import special
 
 from survfit._validation import Array
 from survfit.families.base import ExitFamily, PersonTime, Predictors
-from survfit.families.jet import Jet
+from survfit.families.jet import Derivative, Jet
 from survfit.lifetimes.base import Lifetime
 from survfit.lifetimes.laws import LogLogistic, LogNormal, Weibull
 from survfit.optimize.paths import Rescaled
 
 # A function of W, with its first and second derivative.
-Curve = tuple[Any, Any, Any]
+Curve: TypeAlias = tuple[Array, Array, Derivative]
 
 _LOG_ROOT_TWO_PI = 0.5 * np.log(2 * np.pi)
 
@@ -132,10 +132,8 @@ class LogLogisticFamily(_AcceleratedFamily):
 
     @staticmethod
     def minus_log_exit(score: Array, died: Array | float) -> Curve:
-        (cumhaz, dead, second_derivative), times = (
-            LogLogisticFamily.minus_log_survival(score),
-            1 + died,
-        )
+        cumhaz, dead, second_derivative = LogLogisticFamily.minus_log_survival(score)
+        times = 1 + died
         return times * cumhaz - _among(died, score), times * dead - died, times * second_derivative
 
     def lifetime(self, natural: Predictors) -> Lifetime:
@@ -155,12 +153,15 @@ class LogNormalFamily(_AcceleratedFamily):
 
     @staticmethod
     def minus_log_exit(score: Array, died: Array | float) -> Curve:
-        density: Curve = 0.5 * score**2 + _LOG_ROOT_TWO_PI, score, 1.0
+        value = 0.5 * score**2 + _LOG_ROOT_TWO_PI
         if isinstance(died, float):
-            return density
-        curves = zip(density, LogNormalFamily.minus_log_survival(score), strict=True)
-        value, slope, second_derivative = (np.where(died, *pair) for pair in curves)
-        return value, slope, second_derivative
+            return value, score, 1.0
+        cumhaz, hazard, second_derivative = LogNormalFamily.minus_log_survival(score)
+        return (
+            np.where(died, value, cumhaz),
+            np.where(died, score, hazard),
+            np.where(died, 1.0, second_derivative),
+        )
 
     def lifetime(self, natural: Predictors) -> Lifetime:
         return LogNormal._unchecked(natural[0], np.exp(natural[1]))

@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from survfit._validation import Array
+
+# A derivative in each row. It broadcasts, so a constant such as 0.0 serves.
+Derivative: TypeAlias = Array | float
 
 
 def pairs(count: int) -> Iterator[tuple[int, int]]:
@@ -16,13 +19,13 @@ def pairs(count: int) -> Iterator[tuple[int, int]]:
 
 
 class Jet(NamedTuple):
-    """A value and its derivatives in a family's predictors. Entries broadcast, so 0.0 serves."""
+    """A value and its derivatives in a family's predictors."""
 
-    value: Any
-    gradient: tuple[Any, ...]
-    curvature: tuple[Any, ...]
+    value: Array
+    gradient: tuple[Derivative, ...]
+    curvature: tuple[Derivative, ...]
 
-    def terms(self) -> tuple[Any, ...]:
+    def terms(self) -> tuple[Derivative, ...]:
         return self.value, *self.gradient, *self.curvature
 
     def plus(self, other: Jet) -> Jet:
@@ -41,16 +44,18 @@ class Jet(NamedTuple):
 
     def times(self, factor: Array, only: Array | None = None) -> Jet:
         """Multiplied by a constant. Outside the rows `only`, it is 0 whatever it was."""
-
-        def scaled(each: Any) -> Any:
-            if isinstance(each, float) and each == 0:
-                return each
-            return each * factor if only is None else np.where(only, each * factor, 0)
-
+        value = self.value * factor if only is None else np.where(only, self.value * factor, 0)
         return Jet(
-            scaled(self.value),
-            tuple(map(scaled, self.gradient)),
-            tuple(map(scaled, self.curvature)),
+            value, _scaled(self.gradient, factor, only), _scaled(self.curvature, factor, only)
+        )
+
+    def plus_derivatives(self, other: Jet, factor: Array) -> Jet:
+        """With another's derivatives added, times a constant. The value stays as it is."""
+        gradient, curvature = _scaled(other.gradient, factor), _scaled(other.curvature, factor)
+        return Jet(
+            self.value,
+            tuple(a + b for a, b in zip(self.gradient, gradient, strict=True)),
+            tuple(a + b for a, b in zip(self.curvature, curvature, strict=True)),
         )
 
     def through(self, value: Array, slope: Array, second_derivative: Array) -> Jet:
@@ -64,3 +69,14 @@ class Jet(NamedTuple):
                 for second, (j, k) in zip(self.curvature, places, strict=True)
             ),
         )
+
+
+def _scaled(
+    derivatives: tuple[Derivative, ...], factor: Array, only: Array | None = None
+) -> tuple[Derivative, ...]:
+    def scaled(each: Derivative) -> Derivative:
+        if isinstance(each, float) and each == 0:
+            return each
+        return each * factor if only is None else np.where(only, each * factor, 0)
+
+    return tuple(map(scaled, derivatives))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import itertools
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from survfit.optimize.newton import LossDerivatives
 
 _MAX_PAIRED_COLUMNS = 48
 
-Designs = Sequence[Array | Callable[[Array], Array] | None]
+Designs: TypeAlias = Sequence[Array | Callable[[Array], Array] | None]
 
 
 class Accumulator:
@@ -24,20 +24,25 @@ class Accumulator:
     There is a matrix for each predictor of the family, with a row per parameter and a column per
     patient, or `None` where the predictor is one constant. The first predictor always has one, and
     each starts with a row of ones. A design may come as a function of the order, so that it is
-    built just once.
+    built just once. `parameter_blocks` has the places of each predictor's parameters.
     """
 
     def __init__(self, order: Array, designs: Designs) -> None:
         self.order = order
-        self.designs: list[Any] = [
-            each.take(order, 1) if isinstance(each, np.ndarray) else each and each(order)
+        self.designs: list[Array | None] = [
+            each(order) if callable(each) else None if each is None else each.take(order, 1)
             for each in designs
         ]
         self._widths = tuple(1 if each is None else len(each) for each in self.designs)
         edges = [0, *itertools.accumulate(self._widths)]
-        self.slots = [slice(*ends) for ends in itertools.pairwise(edges)]
+        self.parameter_blocks = [slice(*ends) for ends in itertools.pairwise(edges)]
         self.size = edges[-1]
         self._factors = _factors(len(designs))
+
+    @functools.cached_property
+    def _matrices(self) -> dict[int, Array]:
+        """The designs of the predictors that have one."""
+        return {j: each for j, each in enumerate(self.designs) if each is not None}
 
     def sort(self, weights: Array) -> Array:
         """Weights in the inner order of the rows, as `sums` takes them."""
@@ -52,12 +57,12 @@ class Accumulator:
             ]
         )
 
-    def predictors(self, params: Array, rows: slice) -> list[Any]:
+    def predictors(self, params: Array, rows: slice) -> list[Array]:
         """For rows of parameters, or for a single vector, which makes each constant a number."""
         constants = params if params.ndim == 1 else params.T[:, :, None]
         return [
-            constants[slot.start] if design is None else params[..., slot] @ design[:, rows]
-            for slot, design in zip(self.slots, self.designs, strict=True)
+            constants[block.start] if design is None else params[..., block] @ design[:, rows]
+            for block, design in zip(self.parameter_blocks, self.designs, strict=True)
         ]
 
     def zeros(self, count: int) -> LossDerivatives:
@@ -69,7 +74,7 @@ class Accumulator:
         designs = [None if each is None else each[:, rows] for each in [*self.designs, None]]
         shape, parts = loss.value.shape, []
         for values, (j, k) in zip(loss.terms(), self._factors, strict=True):
-            if getattr(values, "shape", ()) != shape:
+            if not isinstance(values, np.ndarray) or values.shape != shape:
                 values = np.broadcast_to(values, shape)
             parts.append(_packed_products(values, weights, designs[j], designs[k]))
         return np.concatenate(parts, axis=1)
@@ -83,10 +88,10 @@ class Accumulator:
         if weights is not None:
             stack[: len(self._factors)] *= weights
         for term, design, lines in spreads:
-            np.multiply(self.designs[design][1:, rows], stack[term], out=stack[lines])
-        columns = self.designs[0][:, rows]  # Its row of ones gives the plain sums.
+            np.multiply(self._matrices[design][1:, rows], stack[term], out=stack[lines])
+        columns = self._matrices[0][:, rows]  # Its row of ones gives the plain sums.
         if wide:
-            columns = np.vstack([columns, *(self.designs[each][1:, rows] for each in wide)])
+            columns = np.vstack([columns, *(self._matrices[each][1:, rows] for each in wide)])
         return (stack @ columns.T).take(picks)
 
     def unpacked(self, tally: Array) -> LossDerivatives:
@@ -107,9 +112,8 @@ def _packed_products(
         design = second if first is None else first
         if design is not None:
             return _against(values, weights, design)
-        return (np.add.reduce(values, 1) if weights is None else np.vecdot(values, weights))[
-            :, None
-        ]
+        sums = np.add.reduce(values, 1) if weights is None else np.vecdot(values, weights)
+        return sums[:, None]
     count = len(values if weights is None else weights)
     if first is second and len(first) <= min(2 * count, _MAX_PAIRED_COLUMNS):
         # With the products of columns formed once, all replicates take one matrix product.

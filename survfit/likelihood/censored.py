@@ -6,7 +6,7 @@ import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, cast
+from typing import cast
 
 import numpy as np
 
@@ -72,12 +72,12 @@ class Likelihood(Accumulator):
         total = 0.0
         for run in self._runs:
             if run.kind == _DEATH:
-                log_jacobian = self.family.log_jacobian(run.lower)
-                total += log_jacobian.sum() if weights is None else log_jacobian @ weights[run.rows]
+                terms = self.family.log_jacobian(run.lower)
+                total += terms.sum() if weights is None else terms @ weights[run.rows]
         return float(total)
 
     def sums(
-        self, params: Array, weights: Array | None, chosen: Any = slice(None)
+        self, params: Array, weights: Array | None, chosen: Array | slice = slice(None)
     ) -> LossDerivatives:
         """The loss and its derivatives for the `chosen` rows of sorted `weights`."""
         count = len(params) if weights is None else len(weights[chosen, :0])
@@ -99,8 +99,9 @@ class Likelihood(Accumulator):
             if alive.entry is None and dead.entry is None:
                 died = np.ones(alive.lower.size + dead.lower.size)
                 died[: alive.lower.size] = 0
-                rows, exits = slice(alive.rows.start, dead.rows.stop), (alive.lower, dead.lower)
-                return [_Block(_DEATH, rows, None, np.concatenate(exits), None, died)]
+                rows = slice(alive.rows.start, dead.rows.stop)
+                exits = np.concatenate([alive.lower, dead.lower])
+                return [_Block(_DEATH, rows, None, exits, None, died)]
         return list(self._blocks(1))
 
     def row_terms(self, params: Array) -> tuple[Array, Array]:
@@ -118,8 +119,9 @@ class Likelihood(Accumulator):
         for block in self._blocks(1):
             loss = self._loss(params, block)
             scores = np.empty((self.size, block.lower.size))
-            for slot, design, slope in zip(self.slots, self.designs, loss.gradient, strict=True):
-                scores[slot] = -slope if design is None else -slope * design[:, block.rows]
+            parts = zip(self.parameter_blocks, self.designs, loss.gradient, strict=True)
+            for places, design, slope in parts:
+                scores[places] = -slope if design is None else -slope * design[:, block.rows]
             log_jacobian = self.family.log_jacobian(block.lower) if block.kind == _DEATH else 0
             yield self.order[block.rows], log_jacobian - loss.value, scores.T
 
@@ -141,7 +143,7 @@ class Likelihood(Accumulator):
 
     def _loss(self, params: Array, block: _Block) -> Jet:
         family, predictors = self.family, self.predictors(params, block.rows)
-        if block.died is not None:
+        if block.died is not None:  # Only an `ExitFamily` is given a mixed block.
             return cast(ExitFamily, family).exit(predictors, block.lower, block.died)
         expected = None if self._expected is None else self._expected[block.rows]
         if block.kind == _DEATH and expected is not None:
@@ -185,6 +187,6 @@ def _dies_of_either(family: Family, predictors: list[Array], block: _Block, expe
 
 
 def _dies_within(cumhaz: Jet) -> Jet:
-    """-log(1 - exp(-H)), for the hazard H accrued over an interval."""
+    """-log(1 - exp(-H)), for the cumulative hazard H of an interval."""
     odds = 1 / np.expm1(cumhaz.value)
     return cumhaz.through(np.log1p(odds), -odds, odds * (1 + odds))

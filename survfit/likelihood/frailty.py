@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
@@ -40,9 +39,8 @@ class FrailtyLikelihood(Accumulator):
         self._starts = np.flatnonzero(np.diff(self._cluster, prepend=-1))
         self._frequency = np.ones(lower.size) if frequencies is None else frequencies[self.order]
         self._died = upper < np.inf
-        self._deaths = (
-            np.add.reduceat(self._frequency * self._died, self._starts).round().astype(int)
-        )
+        deaths = np.add.reduceat(self._frequency * self._died, self._starts)
+        self._deaths = deaths.round().astype(int)
         # A time of 0 has no reading on a clock of log time. It counts for nothing, so any will do.
         self._ends = [
             (
@@ -62,7 +60,7 @@ class FrailtyLikelihood(Accumulator):
         return float(self.family.log_jacobian(self._exits) @ (self._frequency * self._died))
 
     def sums(
-        self, params: Array, weights: Array | None, chosen: Any = slice(None)
+        self, params: Array, weights: Array | None, chosen: Array | slice = slice(None)
     ) -> LossDerivatives:
         starts = self._starts
         copies = (
@@ -74,19 +72,15 @@ class FrailtyLikelihood(Accumulator):
         total = self.zeros(len(copies))
         step = max(1, _CELLS_CHUNK // self.order.size)
         for at in range(0, len(copies), step):
-            run = slice(at, at + step)
-            for clusters in self._runs_of_clusters():
-                self._add_clusters(
-                    LossDerivatives(*(each[run] for each in total)),
-                    params[run],
-                    copies[run, clusters],
-                    clusters,
-                )
+            chunk = slice(at, at + step)
+            for clusters in self._chunks_of_clusters():
+                part = LossDerivatives(*(each[chunk] for each in total))
+                self._add_clusters(part, params[chunk], copies[chunk, clusters], clusters)
         total.hessian[:, -1, :-1] = total.hessian[:, :-1, -1]
         return total
 
-    def _runs_of_clusters(self) -> list[slice]:
-        """Whole clusters, in runs of about one block of rows."""
+    def _chunks_of_clusters(self) -> list[slice]:
+        """Whole clusters, in chunks of about one block of rows."""
         cuts = np.unique(np.searchsorted(self._starts, np.arange(0, self.order.size, 8192)))
         return [
             slice(a, b) for a, b in zip(cuts, [*cuts[1:], self._starts.size], strict=True) if a < b
@@ -97,10 +91,8 @@ class FrailtyLikelihood(Accumulator):
     ) -> Array:
         """Add some clusters' terms to the total, and give each one's gradient."""
         starts = self._starts[clusters]
-        rows = slice(
-            starts[0],
-            self._starts[clusters.stop] if clusters.stop < self._starts.size else self.order.size,
-        )
+        is_last = clusters.stop >= self._starts.size
+        rows = slice(starts[0], self.order.size if is_last else self._starts[clusters.stop])
         starts, member = starts - starts[0], self._cluster[rows] - clusters.start
         predictors, variance = self.predictors(params, rows), np.exp(params[:, -1:])
         deaths, drawn = self._deaths[clusters], copies[:, member]
@@ -111,28 +103,18 @@ class FrailtyLikelihood(Accumulator):
         loss, by_variance, twice = (-each for each in _rising_product(deaths, variance))
         for sign, times, counts in self._ends:
             cumhaz = self.family.cumulative_hazard(predictors, None, times[rows])
+            summed = np.add.reduceat(cumhaz.value * counts[rows], starts, axis=1)
             value, slope, second_derivative, in_variance, mixed, in_variance_twice = (
-                sign * each
-                for each in _log_transform(
-                    np.add.reduceat(cumhaz.value * counts[rows], starts, axis=1),
-                    deaths * (sign > 0),
-                    variance,
-                )
+                sign * each for each in _log_transform(summed, deaths * (sign > 0), variance)
             )
             gradients = self._by_cluster(cumhaz, counts[rows], rows, starts)
-            total.hessian[:, :-1, :-1] += (
-                gradients * (copies * second_derivative)[..., None]
-            ).swapaxes(1, 2) @ gradients
+            weighted = gradients * (copies * second_derivative)[..., None]
+            total.hessian[:, :-1, :-1] += weighted.swapaxes(1, 2) @ gradients
             total.hessian[:, :-1, -1] += np.einsum("rc,rcp->rp", copies * mixed, gradients)
             scores[..., :-1] += slope[..., None] * gradients
-            loss, by_variance, twice = (
-                loss + value,
-                by_variance + in_variance,
-                twice + in_variance_twice,
-            )
-            terms = terms.plus(
-                cumhaz._replace(value=0.0).times(slope[:, member] * drawn * counts[rows])
-            )
+            loss = loss + value
+            by_variance, twice = by_variance + in_variance, twice + in_variance_twice
+            terms = terms.plus_derivatives(cumhaz, slope[:, member] * drawn * counts[rows])
         by_rows = self.unpacked(self.tally(terms, rows, None))
         total.gradient[:, :-1] += by_rows.gradient
         total.hessian[:, :-1, :-1] += by_rows.hessian
@@ -147,11 +129,8 @@ class FrailtyLikelihood(Accumulator):
         parts = []
         for design, slope in zip(self.designs, jet.gradient, strict=True):
             weighted = np.broadcast_to(slope * counts, jet.value.shape)[:, None]
-            parts.append(
-                np.add.reduceat(
-                    weighted if design is None else weighted * design[:, rows], starts, axis=2
-                )
-            )
+            by_row = weighted if design is None else weighted * design[:, rows]
+            parts.append(np.add.reduceat(by_row, starts, axis=2))
         return np.concatenate(parts, axis=1).swapaxes(1, 2)
 
     def scores(self, params: Array) -> Iterator[tuple[slice, Array]]:
@@ -159,14 +138,9 @@ class FrailtyLikelihood(Accumulator):
 
     def row_terms(self, params: Array) -> tuple[Array, Array]:
         """The score of each cluster, given to its first row."""
-        everything, rows, given = (
-            slice(0, self._starts.size),
-            slice(0, self.order.size),
-            params[None],
-        )
-        scores = -self._add_clusters(
-            self.zeros(1), given, np.ones((1, self._starts.size)), everything
-        )[0]
+        clusters, rows = slice(0, self._starts.size), slice(0, self.order.size)
+        given, once = params[None], np.ones((1, self._starts.size))
+        scores = -self._add_clusters(self.zeros(1), given, once, clusters)[0]
         log_hazard = self.family.log_hazard(self.predictors(given, rows), self._exits)
         deaths = log_hazard.times(np.ones((1, 1)), self._died)
         scores[:, :-1] += self._by_cluster(deaths, self._frequency, rows, self._starts)[0]
@@ -188,14 +162,9 @@ def _log_transform(cumhaz: Array, deaths: Array, variance: Array) -> tuple[Array
     """(1/v + D) log(1 + vH), and its derivatives in H, HH, log v, H and log v, and log v twice."""
     x = variance * cumhaz
     left, per_x = 1 / (1 + x), np.where(x > 0, np.log1p(x) / x, 1)
-    gap = cumhaz * np.where(x < 1e-4, x * (-1 / 2 + x * (2 / 3 - x * 3 / 4)), left - per_x)
+    # The derivative in log v of log(1 + vH) / v. Near 0 it cancels, so a series takes over.
+    no_deaths = cumhaz * np.where(x < 1e-4, x * (-1 / 2 + x * (2 / 3 - x * 3 / 4)), left - per_x)
     slope, mixed = (1 + variance * deaths) * left, variance * (deaths - cumhaz) * left**2
     value = cumhaz * per_x + deaths * np.log1p(x)
-    return (
-        value,
-        slope,
-        -variance * slope * left,
-        gap + deaths * x * left,
-        mixed,
-        cumhaz * mixed - gap,
-    )
+    in_variance, in_variance_twice = no_deaths + deaths * x * left, cumhaz * mixed - no_deaths
+    return value, slope, -variance * slope * left, in_variance, mixed, in_variance_twice

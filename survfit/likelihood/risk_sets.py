@@ -12,7 +12,7 @@ from scipy import sparse
 from survfit._validation import Array
 from survfit.cohorts.spells import Spells
 
-_SLOTS_IN_CACHE, _MAX_BANDS = 2**16, 10
+_EVENT_TIMES_IN_CACHE, _MAX_BANDS = 2**16, 10
 
 
 class Ranking(NamedTuple):
@@ -23,9 +23,9 @@ class Ranking(NamedTuple):
 
 
 class RiskSets:
-    """The distinct times of death in each group, called slots, ordered by group and then by time.
+    """The event times: each group's distinct times of death, ordered by group and then by time.
 
-    A row is at risk on (entry, exit], which is the run of slots from `first` up to `stop`.
+    A row is at risk on (entry, exit], which holds the event times from `first` up to `stop`.
     """
 
     def __init__(
@@ -37,18 +37,18 @@ class RiskSets:
         ranks = ranks + 1
         ranks[0] *= spells.entry > 0
         keys, places = _keys(ranks, groups, moments.size + 1)
-        is_slot = np.zeros(keys.size, bool)
-        is_slot[places[1, self.died]] = True
-        group, moment = np.divmod(keys[is_slot], moments.size + 1)
+        is_event_time = np.zeros(keys.size, bool)
+        is_event_time[places[1, self.died]] = True
+        group, moment = np.divmod(keys[is_event_time], moments.size + 1)
         self.group = np.broadcast_to(0, group.shape) if groups is None else group
-        self.times, slots = moments[moment - 1], moment.size
-        ends = np.cumsum(is_slot, dtype=ranks.dtype)[places]
+        self.times, count = moments[moment - 1], moment.size
+        ends = np.cumsum(is_event_time, dtype=ranks.dtype)[places]
         self.first, self.stop = ends
         del moments, ranks, keys, places, group, moment
 
         exposed = self.stop > self.first
-        self._changes = _marks(ends, exposed & (ends > 0), [-1.0, 1.0], slots)
-        self._deaths = _marks(ends[1:], self.died[None], [1.0], slots)
+        self._changes = _marks(ends, exposed & (ends > 0), [-1.0, 1.0], count)
+        self._deaths = _marks(ends[1:], self.died[None], [1.0], count)
 
     def at_risk(self, values: Array) -> Array:
         """Sums over each risk set, of values that have the patients along their first axis."""
@@ -57,11 +57,11 @@ class RiskSets:
         return changes
 
     def dying(self, values: Array) -> Array:
-        """Sums over those who die in each slot."""
+        """Sums over those who die at each event time."""
         return _product(self._deaths, values)
 
     def dying_in(self, chosen: Array | slice) -> Callable[[Array], Array]:
-        """`dying`, for the slots at some ascending places, or for all."""
+        """`dying`, for the event times at some ascending places, or for all."""
         if isinstance(chosen, slice):
             return self.dying
         is_chosen = np.zeros(self.times.size + 1, bool)
@@ -71,21 +71,22 @@ class RiskSets:
         marks = sparse.coo_array((np.ones(rows.size), places), (chosen.size, self.died.size))
         return partial(_product, marks)
 
-    def while_at_risk(self, per_slot: Array) -> Array:
-        """For each patient, the sum over the slots in which they are at risk."""
-        return _product(self._changes.T, np.cumsum(per_slot, axis=0))
+    def while_at_risk(self, per_event_time: Array) -> Array:
+        """For each patient, the sum over the event times at which they are at risk."""
+        return _product(self._changes.T, np.cumsum(per_event_time, axis=0))
 
-    def at_death(self, per_slot: Array) -> Array:
+    def at_death(self, per_event_time: Array) -> Array:
         """For each patient, the value at their death, or 0."""
-        return _product(self._deaths.T, per_slot)
+        return _product(self._deaths.T, per_event_time)
 
     def by_bin(self, at_death: Array, at_risk: Array, risk: Array, edges: Array) -> Array:
-        """Each patient's `at_death` less `risk` times `at_risk`, summed over runs of slots."""
+        """Each patient's `at_death` less `risk` times `at_risk`, summed in bins of event times."""
         totals = np.append(0, np.cumsum(at_risk))
         reached = totals[np.clip(edges, self.first[:, None], self.stop[:, None])]
         sums = np.diff(reached, axis=1) * -risk[:, None]
-        slots = self.stop[self.died] - 1
-        sums[self.died, np.searchsorted(edges, slots, side="right") - 1] += at_death[slots]
+        event_times = self.stop[self.died] - 1
+        bins = np.searchsorted(edges, event_times, side="right") - 1
+        sums[self.died, bins] += at_death[event_times]
         return sums
 
 
@@ -96,15 +97,15 @@ def _keys(ranks: Array, groups: Array | None, count: int) -> tuple[Array, Array]
     return np.unique(groups.astype(np.int64) * count + ranks, return_inverse=True)
 
 
-def _marks(ends: Array, chosen: Array, signs: list[float], slots: int) -> sparse.coo_array:
-    """Slots by rows, with the sign of each chosen end in the slot before it."""
+def _marks(ends: Array, chosen: Array, signs: list[float], count: int) -> sparse.coo_array:
+    """`count` event times by rows, with each chosen end's sign at the event time before it."""
     row, side = np.nonzero(chosen.T)
-    slot, row = ends[side, row] - 1, row.astype(ends.dtype)
-    # A product reads the rows in order, for one band of slots at a time, which stays in the cache.
-    band = slot // max(_SLOTS_IN_CACHE, slots // _MAX_BANDS + 1)
+    event_time, row = ends[side, row] - 1, row.astype(ends.dtype)
+    # A product reads the rows in order for each band of event times, which stays in the cache.
+    band = event_time // max(_EVENT_TIMES_IN_CACHE, count // _MAX_BANDS + 1)
     order = np.argsort(band.astype(np.int8), kind="stable")
-    marks = np.take(signs, side[order]), (slot[order], row[order])
-    return sparse.coo_array(marks, shape=(slots, ends.shape[1]))
+    marks = np.take(signs, side[order]), (event_time[order], row[order])
+    return sparse.coo_array(marks, shape=(count, ends.shape[1]))
 
 
 def _product(marks: sparse.coo_array, values: Array) -> Array:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from scipy.linalg import lapack
@@ -35,6 +35,10 @@ class LossDerivatives(NamedTuple):
         return LossDerivatives(self.loss[problems], self.gradient[problems], self.hessian[problems])
 
 
+# The sums of the numbered problems, at a row of parameters for each, or at one row for all.
+Objective: TypeAlias = Callable[[Array, Array], LossDerivatives]
+
+
 class Solution(NamedTuple):
     """Where each problem ended, with the sums at its last evaluation and its last step."""
 
@@ -48,7 +52,7 @@ class Solution(NamedTuple):
         return np.where(self.converged[:, None], self.params, np.nan)
 
     def inverse_hessian(self) -> Array:
-        """For the first problem. A parameter that vanished is held fixed."""
+        """For the first problem. A parameter at `LOG_ZERO` is held fixed."""
         hessian, free = self.sums.hessian[0], self.params[0] != LOG_ZERO
         if _all(free):
             inverse = _inverse(hessian)
@@ -59,7 +63,7 @@ class Solution(NamedTuple):
 
 
 def minimise(
-    objective: Callable[[Array, Array], LossDerivatives],
+    objective: Objective,
     start: Array,
     count: int = 1,
     *,
@@ -70,8 +74,7 @@ def minimise(
 ) -> Solution:
     """Minimise `count` losses from one start, halving any step that does not help.
 
-    `objective(params, problems)` gives the sums of the numbered problems; a single row of `params`
-    is shared by all. `reach` is the most that a unit of each parameter moves any row's predictor.
+    `reach` is the most that a unit of each parameter moves any row's predictor.
     A problem ends when the square of its step, in standard errors, is below `tolerance`.
     The parameters marked `may_be_zero` are logs, and end as `LOG_ZERO` if they sink for ever.
     """
@@ -82,10 +85,10 @@ def minimise(
         usable = _finite(sums)
         live, params, sums = live[usable], params[usable], sums.take(usable)
     # Each is one number for as long as it is the same for all the problems.
-    moved: Any = True
-    fraction: Any = 1.0
-    flat_steps: Any = 0
-    vanishes = np.count_nonzero(may_be_zero)
+    moved: Array | bool = True
+    fraction: Array | float = 1.0
+    flat_steps: Array | int = 0
+    any_may_be_zero = np.count_nonzero(may_be_zero)
 
     for left in reversed(range(_MAX_STEPS if live.size else 0)):
         step, regular = _newton_step(sums.gradient, path.curvature(sums.gradient, sums.hessian))
@@ -95,17 +98,19 @@ def minimise(
         else:
             longest = np.abs(step).max(axis=1, initial=_LONGEST_STEP)
             fraction = np.where(moved, _LONGEST_STEP / longest, fraction / 2)
-        cumhaz = fraction <= (1e-14 if left else 1)
-        if cumhaz is False and not np.count_nonzero(gain < max(tolerance, _FLAT)):
+        exhausted = fraction <= (1e-14 if left else 1)
+        if exhausted is False and not np.count_nonzero(gain < max(tolerance, _FLAT)):
             flat_steps = 0
         else:
             flat = gain < _FLAT
             flat_steps = (flat_steps + moved) * flat
             stalled = flat_steps >= _MAX_FLAT_STEPS
-            moving = step * ~(may_be_zero & (step < -0.5) & flat[:, None]) if vanishes else step
+            moving = step
+            if any_may_be_zero:
+                moving = step * ~(may_be_zero & (step < -0.5) & flat[:, None])
             at_rest = regular & (np.abs(moving) @ reach < _AT_REST)
             converged = at_rest & ((gain < tolerance) | stalled)
-            done = converged | stalled | cumhaz
+            done = converged | stalled | exhausted
             finished = np.count_nonzero(done)
             if finished == count:
                 ended = Solution(params, converged, sums, step)
@@ -122,7 +127,8 @@ def minimise(
                 )
                 sums, fraction = sums.take(~done), np.broadcast_to(fraction, done.shape)[~done]
 
-        trial = params + path.travel(step if type(fraction) is float else step * fraction[:, None])
+        taken = step if isinstance(fraction, float) else step * fraction[:, None]
+        trial = params + path.travel(taken)
         tried = objective(trial, live)
         moved = _all(tried.loss <= sums.loss) and _all_finite(tried)
         if not moved:
@@ -134,7 +140,7 @@ def minimise(
 
     converged = ended.converged[:, None]
     np.add(ended.params, ended.step, out=ended.params, where=converged)
-    if vanishes:
+    if any_may_be_zero:
         ended.params[converged & may_be_zero & (ended.step < -0.5)] = LOG_ZERO
     return ended
 
@@ -168,11 +174,10 @@ def _newton_step(gradient: Array, hessian: Array) -> tuple[Array, Array | bool]:
     diagonal = np.abs(hessian.diagonal(0, 1, 2))
     # Far from the optimum the loss may bend the wrong way. Flip those directions.
     scale = 1 / np.sqrt(np.where(diagonal > 1e-200, diagonal, 1))
-    second_derivatives, axes = np.linalg.eigh(hessian * scale[:, :, None] * scale[:, None, :])
-    along = np.einsum("ijk,ij->ik", axes, gradient * scale) / np.maximum(
-        np.abs(second_derivatives), _SINGULAR
-    )
-    return -scale * np.einsum("ijk,ik->ij", axes, along), second_derivatives[:, 0] > _SINGULAR
+    eigenvalues, axes = np.linalg.eigh(hessian * scale[:, :, None] * scale[:, None, :])
+    along = np.einsum("ijk,ij->ik", axes, gradient * scale)
+    along /= np.maximum(np.abs(eigenvalues), _SINGULAR)
+    return -scale * np.einsum("ijk,ik->ij", axes, along), eigenvalues[:, 0] > _SINGULAR
 
 
 def _by_cholesky(matrices: Array, right: Array) -> Array | None:
@@ -209,5 +214,5 @@ def _inverse(matrix: Array) -> Array:
 
 
 def restart(fitted: Array, fallback: Array | float) -> Array:
-    """A start for refits. A parameter that vanished must be free to come back."""
+    """A start for refits. A parameter at `LOG_ZERO` must be free to come back."""
     return np.where(fitted == LOG_ZERO, fallback, fitted)

@@ -33,9 +33,9 @@ class Rescaled(Path):
     """For locations b, then a log scale s: a line in (b, 1) / exp(s). There the loss is convex."""
 
     def curvature(self, gradient: Array, hessian: Array) -> Array:
-        bent = hessian.copy()
-        bent[:, -1] = bent[:, :, -1] = hessian[:, -1] + gradient
-        return bent
+        curved = hessian.copy()
+        curved[:, -1] = curved[:, :, -1] = hessian[:, -1] + gradient
+        return curved
 
     def travel(self, step: Array) -> Array:
         ratio = 1 / (1 - step[:, -1:])  # Of the new scale to the old.

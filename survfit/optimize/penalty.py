@@ -2,14 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-
 import numpy as np
 
 from survfit._validation import Array
-from survfit.optimize.newton import LossDerivatives
-
-Objective = Callable[[Array, Array], LossDerivatives]
+from survfit.optimize.newton import LossDerivatives, Objective
 
 
 def ridge_for(columns: Array, weights: Array | None, penalty: float) -> Array:

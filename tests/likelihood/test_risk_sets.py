@@ -11,7 +11,7 @@ from survfit.likelihood import risk_sets
 @pytest.mark.parametrize("groups", [0, 3])
 @pytest.mark.parametrize("band", [4, 10**6])
 def test_sums_equal_those_of_a_full_table(band, groups, shape, monkeypatch):
-    monkeypatch.setattr(risk_sets, "_SLOTS_IN_CACHE", band)
+    monkeypatch.setattr(risk_sets, "_EVENT_TIMES_IN_CACHE", band)
     rng = np.random.default_rng(0)
     entry = rng.integers(20, size=200) * rng.integers(2, size=200)
     left = entry + rng.integers(entry > 0, 30)
