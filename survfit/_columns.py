@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -25,23 +25,26 @@ TableLike: TypeAlias = (
 )
 # One value of a factor: text, a number, a boolean, or any category, such as `pd.cut` makes.
 Level: TypeAlias = Hashable
+# One column, before it is read.
+Cells: TypeAlias = pd.Series | pd.Categorical | Array
+# What a column's values were. "days" are durations, and "from days" what is computed from those.
+Kind: TypeAlias = Literal[
+    "number", "integer", "boolean", "days", "from days", "text", "category", "date"
+]
+_ByKey: TypeAlias = dict[Hashable, Cells]
 
-_KINDS = {"b": "boolean", "i": "integer", "u": "integer", "f": "number"}
+_KINDS: dict[str, Kind] = {"b": "boolean", "i": "integer", "u": "integer", "f": "number"}
 _NUMBER = re.compile(r"\s*[-+]?(\d[\d,.]*|\.\d+)([eE][-+]?\d+)?\s*%?\s*")
 _DATE = re.compile(r"\s*\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}.*")
 
 
 @dataclass(slots=True)  # Not frozen, which would double the cost of making one.
 class Column:
-    """Floats with NaN for gaps, a `Categorical`, or dates. `kind` says what they were.
-
-    The kinds are "number", "integer", "boolean", "days", "text", "category" and "date". What is
-    computed from a duration is "from days".
-    """
+    """Floats with NaN for missing values, a `Categorical`, or dates."""
 
     name: str
-    values: Any
-    kind: str
+    values: Any  # Its type follows from `kind`.
+    kind: Kind
 
     @property
     def labelled(self) -> bool:
@@ -103,10 +106,11 @@ class Column:
         )
 
 
-def read_column(name: str, values: Any) -> Column:
+def read_column(name: str, values: object) -> Column:
     """Any one-dimensional collection as a `Column`."""
-    if isinstance(getattr(values, "dtype", None), np.dtype) and values.dtype.kind in "biuf":
-        return Column(name, np.asarray(values, float), _KINDS[values.dtype.kind])
+    dtype = getattr(values, "dtype", None)
+    if isinstance(dtype, np.dtype) and dtype.kind in "biuf":
+        return Column(name, np.asarray(values, float), _KINDS[dtype.kind])
     series = pd.Series(values)
     if isinstance(series.dtype, pd.CategoricalDtype):
         return Column(name, series.array, "category")
@@ -139,7 +143,13 @@ class Columns:
 
     borrowed = True  # Whether its values may be the user's own arrays.
 
-    def __init__(self, source: Any, index: pd.Index, keys: Iterable[Any], named: bool) -> None:
+    def __init__(
+        self,
+        source: pd.DataFrame | _ByKey | None,
+        index: pd.Index,
+        keys: Iterable[Hashable],
+        named: bool,
+    ) -> None:
         self._source, self.index, self.named = source, index, named
         listed = list(keys)
         self._keys = {str(key): key for key in listed}
@@ -160,9 +170,9 @@ class Columns:
         """Floats, named x0, x1 and so on. A small matrix is copied, for speed."""
         small = matrix.size <= _MAX_COPIED_CELLS
         vectors = matrix.T.copy() if small else matrix.T
-        source = {f"x{place}": vectors[place] for place in range(len(vectors))}
+        source: _ByKey = {f"x{place}": vectors[place] for place in range(len(vectors))}
         table = cls(source, numbered(len(matrix)), source, named=False)
-        table._read = {name: Column(name, values, "number") for name, values in source.items()}
+        table._read = {name: Column(name, source[name], "number") for name in table._keys}
         table.borrowed = not small
         return table
 
@@ -204,7 +214,7 @@ class Columns:
         """Let one column be read otherwise than its own cells suggest."""
         self._read[column.name] = column
 
-    def raw(self, name: str) -> Any:
+    def raw(self, name: str) -> Cells:
         """A column as the user gave it."""
         if name not in self._keys:
             hint = suggestion(name, self._keys) or f" The columns are {listing(self._keys, 12)}."
@@ -216,7 +226,7 @@ class Columns:
         return self._read[name].values if self._source is None else self._source[self._keys[name]]
 
     def missing(self, names: Iterable[str]) -> Array:
-        """The rows that have a gap in any of these columns."""
+        """The rows that have a missing value in any of these columns."""
         missing = np.zeros(len(self), bool)
         for name in names:
             missing |= self[name].missing()
@@ -237,13 +247,15 @@ class Columns:
         frame = self.to_frame().iloc[places]
         return Columns(frame, frame.index, frame.columns, self.named)
 
-    def assign(self, name: str, values: Any) -> Columns:
+    def assign(self, name: str, values: object) -> Columns:
         """The table with one column set to a value, or to an array of them."""
         column = pd.Series(values, self.index)
         kind = getattr(self.raw(name), "dtype", None) if name in self else None
         if isinstance(kind, pd.CategoricalDtype) and column.isin(kind.categories).all():
             column = column.astype(kind)
-        source = {other: self.raw(other) for other in self.names if other not in self._repeated}
+        source: _ByKey = {
+            other: self.raw(other) for other in self.names if other not in self._repeated
+        }
         changed = Columns(source | {name: column}, self.index, source | {name: column}, self.named)
         changed._read = {other: read for other, read in self._read.items() if other != name}
         return changed
@@ -275,11 +287,11 @@ class Columns:
 
     def renamed(self, names: list[str]) -> Columns:
         """The same columns under other names, by position."""
-        source = {new: self.raw(old) for old, new in zip(self.names, names, strict=True)}
+        source: _ByKey = {new: self.raw(old) for old, new in zip(self.names, names, strict=True)}
         return Columns(source, self.index, names, named=True)
 
 
-def read_table(data: Any) -> Columns:
+def read_table(data: object) -> Columns:
     """A frame, a mapping of columns, one profile or a matrix, as `Columns`."""
     if isinstance(data, Columns):
         return data
@@ -305,13 +317,10 @@ def read_table(data: Any) -> Columns:
             frame = frame.set_axis([f"x{place}" for place in range(frame.shape[1])], axis=1)
             return Columns(frame, frame.index, frame.columns, named=False)
         return Columns(frame, frame.index, frame.columns, named=True)
+    if type(data) is np.ndarray and data.dtype == float and data.ndim == 2 and data.size:
+        return Columns.of_matrix(data)
     try:
-        ready = type(data) is np.ndarray and data.dtype == float and data.ndim == 2 and data.size
-        matrix = (
-            data
-            if ready
-            else check_array(data, dtype=float, ensure_all_finite=False, input_name="X")
-        )
+        matrix = check_array(data, dtype=float, ensure_all_finite=False, input_name="X")
     except ValueError as error:
         raise InputError(f"X must be a frame, or a matrix of numbers. {error}") from None
     return Columns.of_matrix(matrix)
@@ -330,7 +339,7 @@ def check_width(width: float) -> None:
         )
 
 
-def _as_frame(data: Any) -> pd.DataFrame | None:
+def _as_frame(data: object) -> pd.DataFrame | None:
     if isinstance(data, pd.DataFrame):
         return data
     if isinstance(data, pd.Series):

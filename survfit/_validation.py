@@ -4,7 +4,7 @@ import functools
 import itertools
 import numbers
 from collections.abc import Callable
-from typing import Any, ParamSpec, TypeAlias, TypeVar
+from typing import Any, Literal, ParamSpec, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,11 +16,14 @@ Array: TypeAlias = NDArray[Any]
 Saved: TypeAlias = dict[str, Any]
 # A float when numbers went in, and an array when arrays did.
 Numbers: TypeAlias = float | Array
+Range: TypeAlias = Literal[
+    "finite", "positive", "zero or more", "finite and zero or more", "between 0 and 1"
+]
 
 _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")
 
-_RANGES: dict[str, Callable[[Array], Array]] = {
+_RANGES: dict[Range, Callable[[Array | float], Array | np.bool_ | bool]] = {
     "finite": np.isfinite,
     "positive": lambda values: (values > 0) & (values < np.inf),
     "zero or more": lambda values: values >= 0,
@@ -56,7 +59,7 @@ def refuse_dask(name: str, value: object) -> None:
 
 
 def as_floats(
-    name: str, values: Any, must_be: str | None = None, *, missing: bool = False
+    name: str, values: object, must_be: Range | None = None, *, missing: bool = False
 ) -> Array:
     """Check users' numbers. `must_be` names a range, and `missing` lets NaN through."""
     refuse_dask(name, values)
@@ -71,15 +74,15 @@ def as_floats(
         raise InputError(f"{name} must be numbers, but got {show(str(values))}.") from None
     is_nan = np.isnan(array)
     allowed = ~is_nan if must_be is None else _RANGES[must_be](array)
-    wrong = ~(allowed | is_nan) if missing else ~allowed
+    wrong = np.logical_not(allowed | is_nan if missing else allowed)
     if wrong.any():
         raise InputError(f"{name} must be {must_be or 'numbers'}, but got {listing(array[wrong])}.")
     return array
 
 
-def as_number(name: str, value: Any, must_be: str | None = "finite") -> float:
+def as_number(name: str, value: object, must_be: Range | None = "finite") -> float:
     """Check a single number."""
-    if type(value) is float and must_be and _RANGES[must_be](value):  # type: ignore[arg-type]
+    if type(value) is float and must_be and _RANGES[must_be](value):
         return value
     array = as_floats(name, value, must_be)
     if array.ndim:
@@ -87,17 +90,19 @@ def as_number(name: str, value: Any, must_be: str | None = "finite") -> float:
     return float(array)
 
 
-def as_count(name: str, value: Any, least: int, most: int | None = None) -> int:
+def as_count(name: str, value: object, least: int, most: int | None = None) -> int:
     """Check a whole number."""
-    whole = isinstance(value, numbers.Integral) or (isinstance(value, float) and value.is_integer())
-    if isinstance(value, bool) or not whole or value < least:
+    count = None
+    if isinstance(value, numbers.Integral) or (isinstance(value, float) and value.is_integer()):
+        count = int(value)
+    if isinstance(value, bool) or count is None or count < least:
         raise InputError(f"{name} must be a whole number from {least} up, but got {show(value)}.")
-    if most is not None and value > most:
-        raise InputError(f"{name} is {int(value):,}, but the limit is {most:,}.")
-    return int(value)
+    if most is not None and count > most:
+        raise InputError(f"{name} is {count:,}, but the limit is {most:,}.")
+    return count
 
 
-def as_level(level: Any, name: str = "level") -> float:
+def as_level(level: object, name: str = "level") -> float:
     """Check a confidence level, or its complement."""
     value = as_number(name, level)
     if not 0 < value < 1:
@@ -123,12 +128,12 @@ def common_shape(**shapes: tuple[int, ...]) -> tuple[int, ...]:
         ) from None
 
 
-def check_same_order(**given: Any) -> None:
+def check_same_order(**given: object) -> None:
     """Refuse pandas objects that are matched by position, but hold their rows in other orders."""
     indexes = {
         name: each.index
         for name, each in given.items()
-        if hasattr(getattr(each, "index", 0), "equals")
+        if hasattr(each, "index") and hasattr(each.index, "equals")
     }
     for (first, one), (second, other) in itertools.combinations(indexes.items(), 2):
         if len(one) == len(other) and not one.equals(other) and one.isin(other).all():

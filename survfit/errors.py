@@ -7,13 +7,26 @@ import itertools
 import os
 import warnings
 from collections.abc import Collection, Iterable
-from typing import Any
+from types import ModuleType
 
 _PACKAGE = os.path.dirname(__file__) + os.sep
 
 
 class InputError(ValueError):
     """Input that cannot be used. The message names the cause and the fix.
+
+    survfit raises it for faults in the data, the formula, an option or a file, such as a negative
+    time, an unknown column or a level that the model has not seen. It is a `ValueError`.
+
+    Parameters
+    ----------
+    *args : str
+        The message.
+
+    See Also
+    --------
+    ConvergenceError : The input is valid, but the model cannot be fitted to it.
+    SurvfitWarning : The work goes on, but something needs a look.
 
     Examples
     --------
@@ -28,7 +41,19 @@ class UnavailableError(InputError, AttributeError):
 
 
 class ConvergenceError(RuntimeError):
-    """The likelihood has no finite maximum, or it was not reached.
+    """The model could not be fitted: its likelihood has no finite maximum, or none was reached.
+
+    The data usually say too little about some parameter, as when everyone dies on the same day.
+    A simpler model, or fewer terms, may fit. It is a `RuntimeError`.
+
+    Parameters
+    ----------
+    *args : str
+        The message.
+
+    See Also
+    --------
+    InputError : The input itself is at fault.
 
     Examples
     --------
@@ -40,7 +65,20 @@ class ConvergenceError(RuntimeError):
 
 
 class SurvfitWarning(UserWarning):
-    """A doubt about the input or a result. Summaries repeat it.
+    """The work went on, but the input or the result needs a look.
+
+    Examples are an event coded 1/2, or the loss of most rows to missing values. A model's summary
+    repeats the warnings of its fit. It is a `UserWarning`, so Python's `warnings` module can
+    silence it, or turn it into an error.
+
+    Parameters
+    ----------
+    *args : str
+        The message.
+
+    See Also
+    --------
+    InputError : Input that cannot be used at all.
 
     Examples
     --------
@@ -99,7 +137,7 @@ def check_choice(name: str, value: object, choices: Collection[str]) -> None:
         )
 
 
-def import_extra(module: str, extra: str, purpose: str) -> Any:
+def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
     """Import an optional dependency, or say how to install it."""
     try:
         return importlib.import_module(module)

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -19,11 +19,14 @@ from survfit.formula.design import levels_of
 from survfit.formula.evaluation import evaluate
 from survfit.formula.parse import Expression
 
+# A column of an outcome. A list may hold durations, or `None` for an empty cell.
+Values: TypeAlias = ArrayLike | Sequence[Any]
+
 _DAYS = {"unit": "days"}
 
 
 class MissingTimes(NamedTuple):
-    """Counts of the empty times that raise a doubt. They add up over the parts of a cohort."""
+    """Counts of empty times, for a warning. They add up over the parts of a cohort."""
 
     untimed_survivors: int = 0
     untimed_deaths: int = 0
@@ -63,11 +66,39 @@ class Outcome:
 
 
 @ignore_float_errors
-def Surv(*columns: ArrayLike, **named: ArrayLike) -> Array:
-    """Build `y` from ``Surv(time, event)`` or ``Surv(entry, exit, event)``.
+def Surv(*columns: Values, **named: Values) -> Array:
+    """Build the outcome `y`: how long each person was followed, and whether they died.
 
-    Events may be booleans, 0 and 1, or 1 and 2 as in R. Durations are read as days. The result is a
-    structured array, so scikit-learn can slice it. Without entry times it is scikit-survival's `y`.
+    Write ``Surv(time, event)`` if everyone is at risk from time 0. Write
+    ``Surv(entry, exit, event)`` if some enter late, as when the clock is age. You need it for
+    ``fit(X, y)`` and for pipelines. In a formula, write the same words with the names of columns.
+
+    Parameters
+    ----------
+    *columns : array-like
+        Two or three columns of equal length, with a value for each person: ``time, event``, or
+        ``entry, exit, event``. Times may be in any unit, and must not be negative. Durations
+        (timedelta) are read as days. The event is True or 1 for a death, and False or 0 for
+        censoring. A column of 1 and 2 is read as in R, with 2 for a death, and gives a warning.
+    **named : array-like
+        The same columns by name: ``entry``, ``time`` (or ``exit``) and ``event``.
+
+    Returns
+    -------
+    numpy.ndarray
+        A structured array, which scikit-learn can slice. Its fields are ``event``, ``time`` and,
+        if given, ``entry``. Without entry times it is scikit-survival's `y`. A row with a missing
+        value has a time of NaN, and a fit treats it as incomplete.
+
+    Raises
+    ------
+    InputError
+        If a time is negative or infinite, an exit is before its entry, the event has other codes,
+        or the columns differ in length or in their pandas index.
+
+    See Also
+    --------
+    Interval : For deaths that are known only to lie between two times.
 
     Examples
     --------
@@ -88,11 +119,39 @@ def Surv(*columns: ArrayLike, **named: ArrayLike) -> Array:
 
 
 @ignore_float_errors
-def Interval(lower: ArrayLike, upper: ArrayLike, entry: ArrayLike | None = None) -> Array:
-    """Build `y` for deaths that are known only to lie in (lower, upper].
+def Interval(lower: Values, upper: Values, entry: Values | None = None) -> Array:
+    """Build the outcome `y` for deaths that are known only to lie between two times.
 
-    A `lower` of 0 is left-censored, equal limits are exact, and an empty or infinite `upper` is
-    right-censored. `entry` is the time from which each row was at risk.
+    Use it when the event is found at a visit, and so happened at some time in (lower, upper].
+    Exact and censored times can be mixed in. Only the parametric models can fit intervals. In a
+    formula, write the same words with the names of columns.
+
+    Parameters
+    ----------
+    lower : array-like
+        The last time at which each person was known to be alive. 0 means left-censored: dead by
+        the first visit. An empty value with a finite `upper` means the same, and gives a warning.
+    upper : array-like
+        The first time at which each was known to be dead. It equals `lower` for an exact time of
+        death. An empty or infinite value means right-censored: still alive at `lower`.
+    entry : array-like, optional
+        The time from which each was at risk, if not 0. A left-censored death lies after it.
+
+    Returns
+    -------
+    numpy.ndarray
+        A structured array, which scikit-learn can slice. Its fields are ``lower``, ``upper`` and,
+        if given, ``entry``. Durations (timedelta) are read as days.
+
+    Raises
+    ------
+    InputError
+        If a time is negative, the times do not run entry <= lower <= upper, or the columns differ
+        in length or in their pandas index.
+
+    See Also
+    --------
+    Surv : For times of death that are known exactly.
 
     Examples
     --------
@@ -104,13 +163,14 @@ def Interval(lower: ArrayLike, upper: ArrayLike, entry: ArrayLike | None = None)
     return _pack({role: getattr(outcome.spells, role) for role in given}, outcome)
 
 
-def _from_arguments(given: dict[str, Any]) -> Outcome:
+def _from_arguments(given: dict[str, Values]) -> Outcome:
     for role, values in given.items():
         refuse_dask(f"The outcome's {role}", values)
-    if any(np.ndim(values) != 1 for values in given.values()):
+    shapes = {role: np.shape(values) for role, values in given.items()}
+    if any(len(shape) != 1 for shape in shapes.values()):
         raise InputError("Give each part of the outcome as one column of values.")
-    if len({len(values) for values in given.values()}) > 1:
-        lengths = ", ".join(f"{role} has {len(values)}" for role, values in given.items())
+    if len(set(shapes.values())) > 1:
+        lengths = ", ".join(f"{role} has {rows}" for role, (rows,) in shapes.items())
         raise InputError(f"The parts of the outcome differ in length: {lengths}.")
     indexes = [values.index for values in given.values() if isinstance(values, pd.Series)]
     if any(not index.equals(indexes[0]) for index in indexes):
@@ -119,7 +179,7 @@ def _from_arguments(given: dict[str, Any]) -> Outcome:
         role: read_column(str(getattr(values, "name", None) or role), values)
         for role, values in given.items()
     }
-    rows = len(next(iter(given.values())))
+    (rows,) = next(iter(shapes.values()))
     outcome = _checked(parts, indexes[0] if indexes else numbered(rows), None)
     warn(*outcome.warning_messages)
     return outcome
@@ -161,10 +221,10 @@ def check_event_occurs(
         )
 
 
-def outcome_of_y(y: Any, index: pd.Index) -> Outcome:
+def outcome_of_y(given: object, index: pd.Index) -> Outcome:
     """Read `Surv`, `Interval`, scikit-survival's `y`, or a plain vector of times."""
-    refuse_dask("y", y)
-    y = y if isinstance(y, pd.Series | pd.DataFrame) else np.asarray(y)
+    refuse_dask("y", given)
+    y = given if isinstance(given, pd.Series | pd.DataFrame) else np.asarray(given)
     if y.ndim == 0 or len(y) != len(index):
         rows = len(y) if y.ndim else 1
         raise InputError(f"X and y have inconsistent numbers of samples: {len(index)} and {rows}.")
@@ -198,16 +258,11 @@ def _checked(parts: dict[str, Column], index: pd.Index, death_code: int | None) 
     warning_messages: list[str] = []
     if "event" in parts:
         died, death_code = read_deaths(parts["event"], index, death_code, warning_messages)
-        lower = times["time"]
-        upper, missing_times, timed = (
-            np.where(died == 0, np.inf, lower * died),
-            MissingTimes(),
-            parts["time"],
-        )
+        lower, timed = times["time"], parts["time"]
+        upper, missing_times = np.where(died == 0, np.inf, lower * died), MissingTimes()
         if np.count_nonzero(untimed := np.isnan(lower)):
-            missing_times = MissingTimes(
-                *(int(np.count_nonzero(died[untimed] == each)) for each in (0, 1))
-            )
+            survivors, deaths = (int(np.count_nonzero(died[untimed] == each)) for each in (0, 1))
+            missing_times = MissingTimes(survivors, deaths)
         if "entry" in parts and np.any(lower < entry):
             raise InputError(
                 f"The exit {parts['time'].name!r} is before the entry {parts['entry'].name!r} in "
@@ -240,7 +295,7 @@ def _times(column: Column, index: pd.Index, role: str) -> Array:
 def read_deaths(
     column: Column, index: pd.Index, death_code: int | None, warning_messages: list[str]
 ) -> tuple[Array, int]:
-    """1 for a death, 0 for censoring and NaN for a gap, and the value that marked a death."""
+    """1 for a death, 0 for censoring and NaN if missing, and the value that marked a death."""
     text = column.labelled and column.values.categories.dtype.kind not in "biuf"
     codes = np.full(len(index), -1.0) if text else column.numbers(index)
     zero, one = np.count_nonzero(codes == 0), np.count_nonzero(codes == 1)

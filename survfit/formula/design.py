@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from survfit._columns import Column, Columns, Level, check_width
+from survfit._columns import Column, Columns, Kind, Level, check_width
 from survfit._validation import Array
 from survfit.errors import InputError, in_rows, listing, suggestion
 from survfit.formula import formulaic_bridge as bridge
@@ -161,7 +161,7 @@ def few_values(column: Column) -> list[Level] | None:
     return _as_written([low, high], column.kind)
 
 
-def _as_written(numbers: list[float], kind: str) -> list[Level]:
+def _as_written(numbers: list[float], kind: Kind) -> list[Level]:
     """Sorted floats as the integers or booleans that they were, if that is exact."""
     exact = all(abs(each) < 2**53 for each in numbers[:1] + numbers[-1:])
     convert = {"integer": int, "boolean": bool}.get(kind, float) if exact else float
@@ -305,7 +305,7 @@ class Design:
         return [vector for block in self._blocks(values) for vector in block]
 
     def vectors_of(self, table: Columns) -> list[Array]:
-        """Those of a table that has no gaps."""
+        """Those of a table that has no missing values."""
         return self.vectors([each.values(table) for each in self.variables])
 
     def assemble(self, values: list[Array], rows: int) -> Array:
@@ -328,7 +328,7 @@ class Design:
         return values[variable][reduced:] if coding is None else coding[:, values[variable]]
 
     def matrix(self, table: Columns) -> Array:
-        """The matrix of any rows. A row with a gap is NaN."""
+        """The matrix of any rows. A row with a missing value is NaN."""
         missing = table.missing(self.columns)
         if missing.all():
             return np.full((self.height, len(table)), np.nan)

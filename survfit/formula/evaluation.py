@@ -4,19 +4,19 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Iterator
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from survfit._columns import Column, Columns
-from survfit._validation import Array
+from survfit._columns import Column, Columns, Kind
+from survfit._validation import Array, Saved
 from survfit.errors import InputError, listing, show
 from survfit.formula.expressions import ELEMENTWISE, Operation
-from survfit.formula.formulaic_bridge import RESCALINGS
+from survfit.formula.formulaic_bridge import RESCALINGS, Option
 
 # What each transform learnt from the fitted cohort, by its place in the expression.
-State = dict[str, dict[str, Any]]
+State: TypeAlias = dict[str, Saved]
 
 _KEEP_WHOLE = ("add", "subtract", "multiply", "negative", "floor_divide", "remainder")
 
@@ -24,7 +24,7 @@ _KEEP_WHOLE = ("add", "subtract", "multiply", "negative", "floor_divide", "remai
 def evaluate(
     operation: Operation, table: Columns, label: str, state: State, place: str = ""
 ) -> Column:
-    """One value for each row. Arithmetic is in floats, and a gap stays a gap."""
+    """One value for each row. Arithmetic is in floats, and a missing value stays missing."""
     if operation.name == "column":
         return table[operation.options[0]]
     result = _Evaluation(table, label, state).run(operation, place)
@@ -87,8 +87,8 @@ class _Evaluation:
                 values = ELEMENTWISE[name][0](*numbers)
             values = np.broadcast_to(values, len(self.table))
         if values.dtype == bool or name == "where":
-            missing = np.isnan(numbers[0]) if name == "where" else self._gaps(inputs)
-            kind = "boolean" if values.dtype == bool else "number"
+            missing = np.isnan(numbers[0]) if name == "where" else self._any_missing(inputs)
+            kind: Kind = "boolean" if values.dtype == bool else "number"
             return Column(self.label, np.where(missing, np.nan, values), kind)
         kinds = {each.kind for each in inputs}
         whole = name in _KEEP_WHOLE and kinds <= {"integer", "boolean"}
@@ -120,14 +120,14 @@ class _Evaluation:
         if isinstance(value, str):
             labels = pd.Categorical.from_codes(np.zeros(rows, np.int8), [value])
             return Column(value, labels, "text")
-        kind = "integer" if value.is_integer() else "number"
+        kind: Kind = "integer" if value.is_integer() else "number"
         return Column(self.label, np.broadcast_to(value, rows), kind)
 
     @staticmethod
-    def _gaps(inputs: list[Column]) -> Array:
+    def _any_missing(inputs: list[Column]) -> Array:
         return np.logical_or.reduce([each.missing() for each in inputs])
 
-    def _among(self, tested: Column, members: tuple[Any, ...]) -> Column:
+    def _among(self, tested: Column, members: tuple[Option, ...]) -> Column:
         levels = tested.values.categories if tested.labelled else pd.Index([0.0])
         holds_text = levels.dtype.kind not in "biuf"
         if len(levels) and any(isinstance(each, str) != holds_text for each in members):
@@ -146,5 +146,5 @@ class _Evaluation:
             same = self._among(inputs[1 - side], operation.inputs[side].options).values
         else:
             left, right = (np.asarray(each.values, dtype=object) for each in inputs)
-            same = np.where(self._gaps(inputs), np.nan, left == right)
+            same = np.where(self._any_missing(inputs), np.nan, left == right)
         return Column(self.label, same if operation.name == "equal" else 1 - same, "boolean")

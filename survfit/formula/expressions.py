@@ -14,8 +14,16 @@ from typing import Any
 import numpy as np
 
 from survfit._columns import check_width
+from survfit._validation import Array
 from survfit.errors import InputError, show, suggestion
-from survfit.formula.formulaic_bridge import BASES, CONTRASTS, RESCALINGS, basis_shape
+from survfit.formula.formulaic_bridge import (
+    BASES,
+    CONTRASTS,
+    RESCALINGS,
+    Option,
+    Scalar,
+    basis_shape,
+)
 
 _MAX_DEPTH = 200
 
@@ -25,7 +33,7 @@ _UFUNCS = {
     if isinstance(function, np.ufunc) and function.nout == 1 and function.signature is None
 }
 # Each function with its number of arguments.
-ELEMENTWISE: dict[str, tuple[Callable[..., Any], int]] = {
+ELEMENTWISE: dict[str, tuple[Callable[..., Array], int]] = {
     **{name: (function, function.nin) for name, function in _UFUNCS.items()},
     "where": (np.where, 3),
     "clip": (np.clip, 3),
@@ -48,7 +56,8 @@ class Operation:
     """A node of a checked expression.
 
     `name` is "column" or "constant", with its value in `options`; or "isin", "C", an element-wise
-    function or a transform. `inputs` vary by row, while `options` and `keywords` are literals.
+    function or a transform. `inputs` vary by row, while `options` and `keywords` are literals,
+    whose types follow from `name`.
     """
 
     name: str
@@ -92,7 +101,7 @@ def parse_python(text: str) -> ast.expr:
 
 
 class Checker:
-    """Turns syntax into operations, and refuses the rest. `quoted` maps stand-ins to names."""
+    """Turns syntax into operations, and refuses the rest. `quoted` maps placeholders to names."""
 
     def __init__(self, quoted: dict[str, str]) -> None:
         self._quoted = quoted
@@ -185,7 +194,7 @@ class Checker:
         keywords = {each.arg: each.value for each in node.keywords}
         if not 1 <= len(node.args) <= 2 or keywords.keys() - {"contrasts", "levels"}:
             raise InputError("C() takes a column, and optionally contrasts and levels=[...].")
-        options: dict[str, Any] = {}
+        options: dict[str, object] = {}
         if "levels" in keywords:
             options["levels"] = _literal_list(keywords["levels"])
         contrast = node.args[1] if len(node.args) == 2 else keywords.get("contrasts")
@@ -218,10 +227,10 @@ def _dotted(node: ast.expr) -> str | None:
     return ".".join([node.id, *reversed(parts)]) if isinstance(node, ast.Name) else None
 
 
-def _literal(node: ast.expr) -> Any:
+def _literal(node: ast.expr) -> Option:
     """A number, a text, True, False, None, or a flat list of those."""
     items = node.elts if isinstance(node, ast.List | ast.Tuple | ast.Set) else [node]
-    values = []
+    values: list[Scalar] = []
     for item in items:
         signed = isinstance(item, ast.UnaryOp) and isinstance(item.op, ast.USub)
         bare = item.operand if isinstance(item, ast.UnaryOp) and signed else item
@@ -232,12 +241,12 @@ def _literal(node: ast.expr) -> Any:
     return values[0] if items == [node] else values
 
 
-def _literal_list(node: ast.expr) -> list[Any]:
+def _literal_list(node: ast.expr) -> list[Scalar]:
     values = _literal(node)
     return values if isinstance(values, list) else [values]
 
 
-def _literal_keywords(node: ast.Call) -> dict[str, Any]:
+def _literal_keywords(node: ast.Call) -> dict[str, Option]:
     if any(each.arg is None or each.arg.startswith("_") for each in node.keywords):
         raise _not_allowed(node)
     return {str(each.arg): _literal(each.value) for each in node.keywords}

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -16,15 +16,20 @@ from formulaic.errors import FormulaicError
 from formulaic.parser import DefaultFormulaParser
 from formulaic.parser.types import ASTNode
 from formulaic.transforms import TRANSFORMS
+from formulaic.transforms.contrasts import Contrasts
 
 from survfit._columns import MAX_COLUMNS, Level, check_width
-from survfit._validation import Array
+from survfit._validation import Array, Saved
 from survfit.errors import InputError, show
 
-_KNOWN: dict[str, Any] = TRANSFORMS
+# What a formula may write out as the argument of a transform.
+Scalar: TypeAlias = int | float | str | None
+Option: TypeAlias = Scalar | list[Scalar]
+
+_KNOWN: dict[str, Any] = TRANSFORMS  # Functions, classes and a namespace.
 RESCALINGS = {name: _KNOWN[name] for name in ("center", "scale", "standardize")}
 BASES = {name: _KNOWN[name] for name in ("poly", "bs", "cr", "cs", "cc")}
-CONTRASTS: dict[str, Callable[..., Any]] = {
+CONTRASTS: dict[str, Callable[..., Contrasts]] = {
     **{name: _KNOWN[name] for name in ("Treatment", "Sum", "Helmert", "Diff", "Poly")},
     **{
         f"contr.{name}": getattr(_KNOWN["contr"], name)
@@ -51,7 +56,7 @@ class Part(NamedTuple):
 def parse_terms(right_side: str, others: Sequence[str]) -> list[tuple[Part, ...]]:
     """The terms after the intercept, in formulaic's order. A dot stands for `others`."""
     parser = DefaultFormulaParser(feature_flags=DefaultFormulaParser.FeatureFlags.NONE)
-    context: dict[str, Any] = {
+    context: dict[str, object] = {
         "__formulaic_variables_available__": others,
         "__formulaic_variables_used_lhs__": [],
     }
@@ -84,7 +89,7 @@ def parse_terms(right_side: str, others: Sequence[str]) -> list[tuple[Part, ...]
     return list(dict.fromkeys(parsed))
 
 
-def _check_expansion(tree: Any, dot_terms: int) -> None:
+def _check_expansion(tree: object, dot_terms: int) -> None:
     """Count the products that formulaic would form, before it forms them."""
     nodes, pending = [], [tree]
     while pending:
@@ -118,13 +123,13 @@ def _power_size(terms: int, exponent: str) -> tuple[int, int]:
     return sum(math.comb(terms, k) for k in range(1, power + 1)), terms**power
 
 
-def basis_shape(name: str, arguments: Sequence[Any], keywords: dict[str, Any]) -> tuple[int, bool]:
+def basis_shape(
+    name: str, arguments: Sequence[Option], keywords: dict[str, Option]
+) -> tuple[int, bool]:
     """The number of columns that `apply_basis` will give, and whether they span the intercept."""
     given = dict(zip(_BASIS_OPTIONS.get(name, _CUBIC_OPTIONS), arguments, strict=False)) | keywords
-    df, degree = given.get("df"), given.get("degree", 1 if name == "poly" else 3)
-    for option, size in (("df", 0 if df is None else df), ("degree", degree)):
-        if not isinstance(size, int) or size < 0:
-            raise InputError(f"The {option} of {name}() must be a whole number, not {show(size)}.")
+    df = 0 if given.get("df") is None else _size(name, "df", given["df"])
+    degree = _size(name, "degree", given.get("degree", 1 if name == "poly" else 3))
     if name == "poly":
         return degree, False
     knots = given.get("knots")
@@ -140,28 +145,38 @@ def basis_shape(name: str, arguments: Sequence[Any], keywords: dict[str, Any]) -
     return df or len(set(knots)) + 1 + spans - cyclic, spans
 
 
+def _size(basis: str, option: str, size: Option) -> int:
+    if not isinstance(size, int) or size < 0:
+        raise InputError(f"The {option} of {basis}() must be a whole number, not {show(size)}.")
+    return size
+
+
 def apply_basis(
-    name: str, values: Array, arguments: list[Any], keywords: dict[str, Any], state: dict[str, Any]
+    name: str,
+    values: Array,
+    arguments: Sequence[Option],
+    keywords: dict[str, Option],
+    state: Saved,
 ) -> tuple[dict[str, Array], bool]:
     """The named columns of a polynomial or spline, and whether they add up to the intercept."""
     result = BASES[name](values, *arguments, **keywords, _state=state)
+    metadata = getattr(result, "__formulaic_metadata__", None)
     if isinstance(result, dict):
-        spans = result.__formulaic_metadata__.spans_intercept  # type: ignore[attr-defined]
+        declared = metadata is not None and bool(metadata.spans_intercept)
         # formulaic does not declare it, but an unconstrained cubic spline holds a constant too.
-        spans = bool(spans) or (name != "bs" and state["constraints"] is None)
+        spans = declared or (name != "bs" and state["constraints"] is None)
         return {str(field): np.asarray(column) for field, column in result.items()}, spans
     matrix = np.asarray(result)
-    fields = getattr(getattr(result, "__formulaic_metadata__", None), "column_names", None)
+    fields = getattr(metadata, "column_names", None)
     return dict(zip(map(str, fields or range(matrix.shape[1])), matrix.T, strict=True)), False
 
 
 def coding(
-    contrast: Any, label: str, levels: list[Level], reduced: bool
+    contrast: Contrasts, label: str, levels: list[Level], reduced: bool
 ) -> tuple[list[str], Array]:
     """The names of a factor's columns, and their values with a column for each level."""
     if reduced and len(levels) == 1:
         return [], np.empty((0, 1))
-    contrast = contrast or CONTRASTS["Treatment"]()
     matrix = contrast.get_coding_matrix(levels, reduced_rank=reduced)
     pattern = contrast.get_factor_format(levels, reduced_rank=reduced)
     fields = contrast.get_coding_column_names(levels, reduced_rank=reduced)
@@ -181,11 +196,11 @@ def full_rank_products(
         return [tuple((each, spanning[each]) for each in term) for term in terms]
     if max(crossed) > _MAX_FACTORS_IN_A_TERM:
         raise InputError(f"An interaction can cross at most {_MAX_FACTORS_IN_A_TERM} factors.")
-    stand_in = pd.DataFrame(
+    example = pd.DataFrame(
         {f"v{place}": ["a", "b"] if spans else [0.0, 1.0] for place, spans in enumerate(spanning)}
     )
     listed = ["1", *(":".join(f"v{each}" for each in term) for term in terms)]
-    matrix: Any = Formula(listed, _ordering="none").get_model_matrix(stand_in, output="numpy")
+    matrix = Formula(listed, _ordering="none").get_model_matrix(example, output="numpy")
     return [
         tuple((int(each.factor.expr[1:]), each.reduced) for each in product.factors)
         for term in matrix.model_spec.structure[1:]

@@ -9,7 +9,7 @@ import re
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 from survfit.errors import InputError, show
 from survfit.formula.expressions import Checker, Operation, column, parse_python
@@ -36,7 +36,7 @@ class Expression(NamedTuple):
     operation: Operation
 
 
-Term = tuple[Expression, ...]
+Term: TypeAlias = tuple[Expression, ...]
 
 
 @dataclass(frozen=True)
@@ -94,22 +94,24 @@ def _columns(expressions: list[Expression]) -> list[str]:
 
 
 class _Reader:
-    """Names in backticks are swapped for plain stand-ins, so that any name parses."""
+    """Names in backticks are swapped for plain placeholders, so that any name parses."""
 
     def __init__(self, text: str) -> None:
         self._prefix = next(each for n in itertools.count() if (each := f"q{n}q") not in text)
         self._names: dict[str, str] = {}
-        self._stand_ins: dict[str, str] = {}
+        self._placeholders: dict[str, str] = {}
         self._text = _QUOTED.sub(self._unquote, text.replace("\r", " ").replace("\n", " "))
         self._checker = Checker(self._names)
 
-    def _stand_in(self, name: str) -> str:
-        stand_in = self._stand_ins.setdefault(name, f"{self._prefix}{len(self._stand_ins)}_")
-        self._names[stand_in] = name
-        return stand_in
+    def _placeholder(self, name: str) -> str:
+        placeholder = self._placeholders.setdefault(
+            name, f"{self._prefix}{len(self._placeholders)}_"
+        )
+        self._names[placeholder] = name
+        return placeholder
 
     def _unquote(self, match: re.Match[str]) -> str:
-        return f" {self._stand_in(match[0][1:-1])} " if match[0][0] == "`" else match[0]
+        return f" {self._placeholder(match[0][1:-1])} " if match[0][0] == "`" else match[0]
 
     def _label(self, text: str) -> str:
         def quote(match: re.Match[str]) -> str:

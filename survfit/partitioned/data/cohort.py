@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, TypeAlias
 
 import pandas as pd
 
-from survfit._columns import Column, Columns, read_table
+from survfit._columns import Cells, Column, Columns, Kind, read_table
 from survfit._validation import Array, Saved
 from survfit.cohorts.cohort import Cohort, DroppedRows, keep_complete, read_weights
 from survfit.cohorts.outcome import (
@@ -33,7 +33,7 @@ if TYPE_CHECKING:
     from dask.dataframe import DataFrame as DaskFrame
 
 # A column's tallies from before its kind is agreed, one for each kind that it showed.
-_ByKind: TypeAlias = dict[str, Tally]
+_ByKind: TypeAlias = dict[Kind, Tally]
 # What a first look finds: the kinds, the event's values, and those of the columns that it tests.
 _Survey: TypeAlias = tuple[schema.Sightings, _ByKind | None, dict[str, _ByKind]]
 
@@ -49,7 +49,7 @@ class Part:
     cohort: Cohort
     dropped: DroppedRows
     missing_times: MissingTimes
-    labels: pd.Series | None
+    labels: Cells | None
 
     @cached_property
     def keys(self) -> Array:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from survfit._columns import Column, Level
+from survfit._columns import Column, Kind, Level
 from survfit._validation import Array, Saved
 from survfit.partitioned.data.row_labels import MAX_NAMED, RowGroups, RowLabel, SomeRows
 
@@ -20,7 +20,7 @@ class Tally:
     """Each value's rows. Past `most` values, it is known only that there are more."""
 
     name: str
-    kind: str
+    kind: Kind
     most: int
     found: dict[Level, SomeRows]
 

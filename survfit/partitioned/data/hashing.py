@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -49,7 +50,7 @@ def _bits(column: Column) -> Array:
     return np.append(_of_text(column.values.categories), np.uint64(0))[column.values.codes]
 
 
-def _of_text(values: Any) -> Array:
+def _of_text(values: Iterable[object]) -> Array:
     return pd.util.hash_array(np.array([str(each) for each in values], object), categorize=False)
 
 
@@ -67,8 +68,7 @@ def keys_of(values: pd.Index) -> Array:
     return np.array([_key(each) for each in values.tolist()], np.uint64)
 
 
-def _key(value: Any) -> int:
-    whole = isinstance(value, int) or (isinstance(value, float) and value.is_integer())
-    if whole and abs(value) < 2**63:
+def _key(value: object) -> int:
+    if isinstance(value, int | float) and abs(value) < 2**63 and value == int(value):
         return int(value) % 2**64
     return int(_of_text([value])[0])

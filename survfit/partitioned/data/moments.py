@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -14,14 +13,15 @@ from survfit._validation import Array
 class Moments:
     """The total weight, the means, and the sums of squares about them, along a last axis.
 
-    `squares` is a matrix of the sums of products if the moments are `crossed`.
+    `squares` is a matrix of the sums of products if the moments are `crossed`. Of a single vector
+    of values, each field is a numpy scalar.
     """
 
     weight: float
-    mean: Any
-    squares: Any
-    low: Any
-    high: Any
+    mean: Array
+    squares: Array
+    low: Array
+    high: Array
 
     @classmethod
     def of(cls, values: Array, weights: Array | None = None, crossed: bool = False) -> Moments:
@@ -34,16 +34,16 @@ class Moments:
 
     def __add__(self, other: Moments) -> Moments:
         """Chan's update."""
-        total, gap = self.weight + other.weight, other.mean - self.mean
-        between = np.outer(gap, gap) if np.ndim(self.squares) == 2 else gap**2
+        total, shift = self.weight + other.weight, other.mean - self.mean
+        between = np.outer(shift, shift) if np.ndim(self.squares) == 2 else shift**2
         return Moments(
             total,
-            self.mean + gap * (other.weight / total),
+            self.mean + shift * (other.weight / total),
             self.squares + other.squares + between * (self.weight / total * other.weight),
             np.minimum(self.low, other.low),
             np.maximum(self.high, other.high),
         )
 
     @property
-    def sd(self) -> Any:
+    def sd(self) -> Array:
         return np.sqrt(self.squares / self.weight)

@@ -4,14 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
 from survfit._validation import Array
 
-# Runs a function on each lot of values, with their whole counts if any, and adds up its results.
-Scan: TypeAlias = Callable[[Callable[[Array, Array | None], Any]], Any]
+_Span: TypeAlias = tuple[float, float]
 
 _BINS = 8192
 
@@ -39,6 +38,13 @@ class _Histogram:
         return _Histogram(self.counts + other.counts, low, high)
 
 
+Histograms: TypeAlias = dict[_Span, _Histogram]
+# Sorts one lot of values, with their whole counts if any, into histograms.
+Count: TypeAlias = Callable[[Array, Array | None], Histograms]
+# Does that for every lot, and adds up the results.
+Scan: TypeAlias = Callable[[Count], Histograms]
+
+
 def quantiles(scan: Scan, shares: Array, low: float, high: float) -> Array:
     """numpy's quantiles, of those values that lie from `low` to `high`. NaN if there are none."""
     if not shares.size:
@@ -59,14 +65,14 @@ def quantiles(scan: Scan, shares: Array, low: float, high: float) -> Array:
     return below + (place % 1) * (above - below)
 
 
-def _narrowed(histogram: _Histogram, rank: float) -> tuple[tuple[float, float], float]:
+def _narrowed(histogram: _Histogram, rank: float) -> tuple[_Span, float]:
     totals = np.cumsum(histogram.counts)
     at = np.searchsorted(totals, rank, "right")
     return (histogram.low[at], histogram.high[at]), rank - (totals[at] - histogram.counts[at])
 
 
-def _histograms(scan: Scan, spans: set[tuple[float, float]]) -> dict[Any, _Histogram]:
-    def count(values: Array, counts: Array | None) -> dict[Any, _Histogram]:
+def _histograms(scan: Scan, spans: set[_Span]) -> Histograms:
+    def count(values: Array, counts: Array | None) -> Histograms:
         order = np.argsort(values)
         totals = np.append(0, np.cumsum(np.ones(order.size) if counts is None else counts[order]))
         ordered = values[order]

@@ -4,27 +4,29 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import Final, Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from survfit._columns import Column, Columns, Level, read_column
+from survfit._columns import Column, Columns, Kind, Level, read_column
 from survfit._validation import Array, Saved
 from survfit.errors import InputError, listing
 
 # A factor's categories, and whether they are ordered.
 _Categories: TypeAlias = tuple[tuple[Level, ...], bool]
-# For each column, the partitions that show each kind, and those that have each list of categories.
-Sightings: TypeAlias = tuple[dict[str, dict[str, list[int]]], dict[str, dict[_Categories, int]]]
+# The partitions that show each kind of a column.
+_KindsSeen: TypeAlias = dict[Kind | Literal["blank"], list[int]]
+# For each column, those kinds, and the number of partitions that have each list of categories.
+Sightings: TypeAlias = tuple[dict[str, _KindsSeen], dict[str, dict[_Categories, int]]]
 
-_BLANK = "blank"
+_BLANK: Final = "blank"
 _WORDS = {"days": "durations", "text": "text", "category": "categories"}
 
 
 def sightings(table: Columns, number: int, factors: list[str]) -> Sightings:
     """One partition's evidence. The order of categories matters only for the `factors`."""
-    kinds = {
+    kinds: dict[str, _KindsSeen] = {
         name: {_BLANK if is_blank(table[name]) else table[name].kind: [number]}
         for name in table.names
     }
@@ -44,7 +46,7 @@ def is_blank(column: Column) -> bool:
 class ColumnKinds:
     """The kind of each column in the whole cohort, and the order of a factor's categories."""
 
-    kinds: dict[str, str]
+    kinds: dict[str, Kind]
     categories: dict[str, list[Level]]
 
     @classmethod
@@ -81,14 +83,14 @@ class ColumnKinds:
             table.read_as(Column(name, values, kind))
 
 
-def _all_missing(kind: str, rows: int) -> Array | pd.Categorical:
+def _all_missing(kind: Kind, rows: int) -> Array | pd.Categorical:
     if kind in ("text", "category"):
         return pd.Categorical.from_codes(np.full(rows, -1), pd.Index([], dtype=object))
     return np.full(rows, "NaT", "datetime64[us]") if kind == "date" else np.full(rows, np.nan)
 
 
-def _one_kind(name: str, found: dict[str, list[int]]) -> str:
-    kinds = set(found) - {_BLANK}
+def _one_kind(name: str, found: _KindsSeen) -> Kind:
+    kinds = {kind for kind in found if kind != _BLANK}
     if len(kinds) == 1:
         return kinds.pop()
     if kinds <= {"integer", "number", "text"}:

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import inspect
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from survfit._validation import Array
+from survfit._validation import Array, Saved
 from survfit.errors import InputError
 from survfit.formula.design import Variable
 from survfit.formula.evaluation import blamed_on, evaluate, rescalings
@@ -17,7 +17,10 @@ from survfit.formula.expressions import Operation
 from survfit.formula.formulaic_bridge import BASES, RESCALINGS, apply_basis
 from survfit.partitioned.data.cohort import Part, PartitionedCohort
 from survfit.partitioned.data.moments import Moments
-from survfit.partitioned.data.quantiles import Scan, quantiles
+from survfit.partitioned.data.quantiles import Count, Histograms, Scan, quantiles
+
+# A transform's arguments by name, with its defaults, which only formulaic has checked.
+_Arguments: TypeAlias = dict[str, Any]
 
 
 def learn_rescalings(cohort: PartitionedCohort, variables: list[Variable]) -> None:
@@ -49,14 +52,15 @@ def _input_moments(
     return cohort.reduce(measure)
 
 
-def _arguments(transform: Callable[..., Any], operation: Operation) -> dict[str, Any]:
+def _arguments(transform: Callable[..., object], operation: Operation) -> _Arguments:
     bound = inspect.signature(transform).bind(None, *operation.options, **operation.keywords)
     bound.apply_defaults()
     return bound.arguments
 
 
-def _rescaling(operation: Operation, moments: Moments) -> dict[str, Any]:
-    transform, state = RESCALINGS[operation.name], dict[str, Any]()
+def _rescaling(operation: Operation, moments: Moments) -> Saved:
+    transform = RESCALINGS[operation.name]
+    state: Saved = {}
     given = _arguments(transform, operation)
     centre = given.get("center", True)
     if centre is True:
@@ -78,9 +82,11 @@ def learn_basis(cohort: PartitionedCohort, variable: Variable) -> None:
     # A few numbers of the same range let formulaic check the options and lay out its state.
     low, high = (given.get(f"{side}_bound") for side in ("lower", "upper"))
     with blamed_on(variable.label):
-        inside = np.clip([whole.low, whole.high], low, high) if (low, high) != (None, None) else []
-        stand_in = np.append(np.linspace(whole.low, whole.high, 7), inside)
-    variable.basis(stand_in)
+        inside: Array | list[float] = (
+            np.clip([whole.low, whole.high], low, high) if (low, high) != (None, None) else []
+        )
+        example = np.append(np.linspace(whole.low, whole.high, 7), inside)
+    variable.basis(example)
     state = variable.state["basis"]
     if operation.name == "poly":
         if not given["raw"]:
@@ -120,13 +126,13 @@ def _inner_shares(count: int) -> Array:
 
 
 def _learn_b_spline_knots(
-    cohort: PartitionedCohort, variable: Variable, given: dict[str, Any], whole: Moments
+    cohort: PartitionedCohort, variable: Variable, given: _Arguments, whole: Moments
 ) -> None:
     state, edge = variable.state["basis"], given["degree"] + 1
     span = (state["lower_bound"], state["upper_bound"])
-    span = (whole.low, whole.high) if given["extrapolation"] == "extend" else span
+    span = (float(whole.low), float(whole.high)) if given["extrapolation"] == "extend" else span
 
-    def scan(count: Callable[[Array, None], Any]) -> Any:
+    def scan(count: Count) -> Histograms:
         return cohort.reduce(lambda part: count(variable.numbers(part.cohort.table), None))
 
     shares = _inner_shares(len(state["knots"]) - 2 * edge)
@@ -141,7 +147,7 @@ def _learn_cubic_knots(cohort: PartitionedCohort, variable: Variable) -> None:
         values = pd.unique(variable.numbers(part.cohort.table) + 0.0)  # -0.0 becomes 0.0.
         return pd.DataFrame({"partitions": 1}, values)
 
-    def scan(count: Callable[[Array, None], Any]) -> Any:
+    def scan(count: Count) -> Histograms:
         return cohort.reduce_by_key(
             distinct, len(cohort), lambda values: count(values.index.to_numpy(), None)
         )
@@ -158,14 +164,13 @@ def _knots(variable: Variable, scan: Scan, shares: Array, span: tuple[float, flo
     return knots.tolist()
 
 
-def _mean_of_free_basis(
-    cohort: PartitionedCohort, variable: Variable, given: dict[str, Any]
-) -> Array:
+def _mean_of_free_basis(cohort: PartitionedCohort, variable: Variable, given: _Arguments) -> Array:
     name, free = variable.expression.operation.name, variable.state["basis"] | {"constraints": None}
-    outside = {"extrapolation": "clip" if given["extrapolation"] == "clip" else "extend"}
+    extrapolation = "clip" if given["extrapolation"] == "clip" else "extend"
 
     def total(part: Part) -> Array:
-        basis, _ = apply_basis(name, variable.numbers(part.cohort.table), [], outside, free)
+        numbers = variable.numbers(part.cohort.table)
+        basis, _ = apply_basis(name, numbers, [], {"extrapolation": extrapolation}, free)
         return np.array([column.sum() for column in basis.values()])
 
     return cohort.reduce(total) / len(cohort)
