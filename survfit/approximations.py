@@ -6,6 +6,8 @@ Each takes numbers or arrays. `le` is the life expectancy, `excess_rate` a hazar
 
 from __future__ import annotations
 
+from typing import Literal
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -45,7 +47,7 @@ _RANGES = {
 
 
 @ignore_float_errors
-def _apply(name: str, **given: ArrayLike) -> Numbers:
+def _apply(name: pocket_formulas.FormulaName, **given: ArrayLike) -> Numbers:
     values = {key: as_floats(key, each, _RANGES.get(key, "finite")) for key, each in given.items()}
     common_shape(**{key: each.shape for key, each in values.items()})
     if np.any(values.get("err", 0) < -1):
@@ -58,7 +60,26 @@ def _apply(name: str, **given: ArrayLike) -> Numbers:
 
 
 def deale(le: ArrayLike, excess_rate: ArrayLike) -> Numbers:
-    """L - 1 / (1/L + d), which takes the hazard as constant (Beck et al. 1982).
+    """The years lost to an added death rate, if the hazard is constant.
+
+    This is the declining exponential approximation of life expectancy, L - 1 / (1/L + d). Human
+    mortality rises with age, so it overstates the loss.
+
+    Parameters
+    ----------
+    le : float or array
+        The life expectancy without the excess, L.
+    excess_rate : float or array
+        The death rate that is added at every age, d, in the same unit of time.
+
+    Returns
+    -------
+    float or ndarray
+        The years lost.
+
+    References
+    ----------
+    Beck et al. (1982).
 
     Examples
     --------
@@ -69,7 +90,25 @@ def deale(le: ArrayLike, excess_rate: ArrayLike) -> Numbers:
 
 
 def erfale(le: ArrayLike, excess_rate: ArrayLike) -> Numbers:
-    """L - x Φ(-x) / (d φ(x)), x = d L √(2/π), for a hazard linear in time (Keeler and Bell 1992).
+    """The years lost to an added death rate, if the hazard rises in proportion to time.
+
+    It is L - x Φ(-x) / (d φ(x)), with x = d L √(2/π).
+
+    Parameters
+    ----------
+    le : float or array
+        The life expectancy without the excess, L.
+    excess_rate : float or array
+        The death rate that is added at every age, d, in the same unit of time.
+
+    Returns
+    -------
+    float or ndarray
+        The years lost.
+
+    References
+    ----------
+    Keeler and Bell (1992).
 
     Examples
     --------
@@ -80,7 +119,27 @@ def erfale(le: ArrayLike, excess_rate: ArrayLike) -> Numbers:
 
 
 def delayed_deale(le: ArrayLike, excess_rate: ArrayLike, k: ArrayLike = 0.5) -> Numbers:
-    """The DEALE, with no normal deaths for the first k · L years (Keeler and Bell 1992).
+    """The years lost to an added death rate, if normal deaths begin after a delay.
+
+    It is `deale`, with no normal deaths for the first k · L years.
+
+    Parameters
+    ----------
+    le : float or array
+        The life expectancy without the excess, L.
+    excess_rate : float or array
+        The death rate that is added at every age, d, in the same unit of time.
+    k : float or array, default 0.5
+        The share of `le` that passes before normal deaths begin, from 0 to 1.
+
+    Returns
+    -------
+    float or ndarray
+        The years lost.
+
+    References
+    ----------
+    Keeler and Bell (1992).
 
     Examples
     --------
@@ -91,7 +150,27 @@ def delayed_deale(le: ArrayLike, excess_rate: ArrayLike, k: ArrayLike = 0.5) -> 
 
 
 def mixed_deale(le: ArrayLike, excess_rate: ArrayLike, p: ArrayLike = 0.75) -> Numbers:
-    """The DEALE, with the share p living exactly L years (Keeler and Bell 1992).
+    """The years lost to an added death rate, if some would live a fixed time.
+
+    The share p would live exactly L years, and the rest have a constant hazard, as in `deale`.
+
+    Parameters
+    ----------
+    le : float or array
+        The life expectancy without the excess, L.
+    excess_rate : float or array
+        The death rate that is added at every age, d, in the same unit of time.
+    p : float or array, default 0.75
+        The share of people who would live exactly `le`, from 0 to 1.
+
+    Returns
+    -------
+    float or ndarray
+        The years lost.
+
+    References
+    ----------
+    Keeler and Bell (1992).
 
     Examples
     --------
@@ -102,7 +181,25 @@ def mixed_deale(le: ArrayLike, excess_rate: ArrayLike, p: ArrayLike = 0.75) -> N
 
 
 def delayed_adaptive_deale(le: ArrayLike, excess_rate: ArrayLike) -> Numbers:
-    """`delayed_deale` with k = L / (17 + L (1 + 11d)). Time must be in years.
+    """The years lost to an added death rate, with a delay that suits human mortality.
+
+    It is `delayed_deale` with k = L / (17 + L (1 + 11d)).
+
+    Parameters
+    ----------
+    le : float or array
+        The life expectancy without the excess, L, in years.
+    excess_rate : float or array
+        The yearly death rate that is added at every age, d.
+
+    Returns
+    -------
+    float or ndarray
+        The years lost.
+
+    References
+    ----------
+    Keeler and Bell (1992).
 
     Examples
     --------
@@ -113,7 +210,25 @@ def delayed_adaptive_deale(le: ArrayLike, excess_rate: ArrayLike) -> Numbers:
 
 
 def mixed_adaptive_deale(le: ArrayLike, excess_rate: ArrayLike) -> Numbers:
-    """`mixed_deale` with p = 1.14 L / (L + 15). Time must be in years.
+    """The years lost to an added death rate, with a mixture that suits human mortality.
+
+    It is `mixed_deale` with p = 1.14 L / (L + 15).
+
+    Parameters
+    ----------
+    le : float or array
+        The life expectancy without the excess, L, in years.
+    excess_rate : float or array
+        The yearly death rate that is added at every age, d.
+
+    Returns
+    -------
+    float or ndarray
+        The years lost.
+
+    References
+    ----------
+    Keeler and Bell (1992).
 
     Examples
     --------
@@ -124,9 +239,27 @@ def mixed_adaptive_deale(le: ArrayLike, excess_rate: ArrayLike) -> Numbers:
 
 
 def iph(le: ArrayLike, iph_lambda: ArrayLike, err: ArrayLike) -> Numbers:
-    """L Λ ε, for a small ε (Brand 2005).
+    """The years lost to a small excess ratio, from a life table's odds of death.
 
-    Λ is the mean, weighted by person-years, of the sum of q / (1 - q) over earlier intervals.
+    It is L Λ ε, and suits an ε of up to 0.5 either way.
+
+    Parameters
+    ----------
+    le : float or array
+        The life expectancy without the excess, L.
+    iph_lambda : float or array
+        Λ: the mean, weighted by person-years, of the sum of q / (1 - q) over earlier intervals.
+    err : float or array
+        The excess rate ratio, ε: the hazard is multiplied by 1 + err.
+
+    Returns
+    -------
+    float or ndarray
+        The years lost.
+
+    References
+    ----------
+    Brand (2005).
 
     Examples
     --------
@@ -137,7 +270,27 @@ def iph(le: ArrayLike, iph_lambda: ArrayLike, err: ArrayLike) -> Numbers:
 
 
 def keyfitz(le: ArrayLike, entropy: ArrayLike, err: ArrayLike) -> Numbers:
-    """L E ε, for a small ε (Keyfitz 1977).
+    """The years lost to a small excess ratio, from the entropy.
+
+    It is L E ε, and suits an ε of up to 0.5 either way.
+
+    Parameters
+    ----------
+    le : float or array
+        The life expectancy without the excess, L.
+    entropy : float or array
+        Keyfitz's entropy, E, at the same age as `le`. `Lifetime.entropy` gives it.
+    err : float or array
+        The excess rate ratio, ε: the hazard is multiplied by 1 + err.
+
+    Returns
+    -------
+    float or ndarray
+        The years lost.
+
+    References
+    ----------
+    Keyfitz (1977).
 
     Examples
     --------
@@ -148,7 +301,28 @@ def keyfitz(le: ArrayLike, entropy: ArrayLike, err: ArrayLike) -> Numbers:
 
 
 def extended_keyfitz(le: ArrayLike, entropy: ArrayLike, err: ArrayLike) -> Numbers:
-    """L E log(1 + ε) (Gu 2006).
+    """The years lost to an excess ratio that need not be small, from the entropy.
+
+    It is L E log(1 + ε), and was studied for ε from -0.5 to 20.
+
+    Parameters
+    ----------
+    le : float or array
+        The life expectancy without the excess, L.
+    entropy : float or array
+        Keyfitz's entropy, E, at the same age as `le`. `Lifetime.entropy` gives it.
+    err : float or array
+        The excess rate ratio, ε: the hazard is multiplied by 1 + err.
+
+    Returns
+    -------
+    float or ndarray
+        The years lost.
+
+    References
+    ----------
+    Gu (2006). Estimating life-expectancy changes for medical decision making: new approximations.
+    Thesis, Ottawa.
 
     Examples
     --------
@@ -159,27 +333,66 @@ def extended_keyfitz(le: ArrayLike, entropy: ArrayLike, err: ArrayLike) -> Numbe
 
 
 def extended_keyfitz_from_birth(
-    le: ArrayLike, entropy: ArrayLike, err: ArrayLike, age: ArrayLike, model: int = 3
+    le: ArrayLike, entropy: ArrayLike, err: ArrayLike, age: ArrayLike, model: Literal[1, 2, 3] = 3
 ) -> Numbers:
-    """`extended_keyfitz` at `age`, from the life expectancy and entropy at birth (Gu 2006).
+    """The years lost to an excess ratio from `age` on, when only values at birth are known.
 
-    The three models of age were fitted to rich countries in 2000.
+    It is `extended_keyfitz` at birth, times a factor for age. The three models of that factor were
+    fitted to rich countries in 2000.
+
+    Parameters
+    ----------
+    le : float or array
+        The life expectancy at birth, in years.
+    entropy : float or array
+        Keyfitz's entropy at birth.
+    err : float or array
+        The excess rate ratio, ε: the hazard is multiplied by 1 + err.
+    age : float or array
+        The age at which the excess starts. The formula was fitted for 0 to 80.
+    model : {1, 2, 3}, default 3
+        Which of Gu's three curves gives the factor for age.
+
+    Returns
+    -------
+    float or ndarray
+        The years lost.
+
+    References
+    ----------
+    Gu (2006). Estimating life-expectancy changes for medical decision making: new approximations.
+    Thesis, Ottawa.
 
     Examples
     --------
     >>> round(sf.approximations.extended_keyfitz_from_birth(80, 0.13, err=1, age=65), 2)
     4.37
     """
-    model = as_count("model", model, 1, 3)
+    number = as_count("model", model, 1, 3)
     return _apply(
-        "extended_keyfitz_from_birth", le=le, entropy=entropy, err=err, age=age, model=model
+        "extended_keyfitz_from_birth", le=le, entropy=entropy, err=err, age=age, model=number
     )
 
 
 def gompertz(le: ArrayLike, entropy: ArrayLike, err: ArrayLike) -> Numbers:
-    """The exact loss under the Gompertz law that has this life expectancy and entropy.
+    """The years lost to an excess ratio, if mortality follows Gompertz's law.
 
-    With U(x) = exp(x) E1(x), it solves 1 / U(x) - x = E, and gives L (1 - U(x (1 + ε)) / U(x)).
+    It is exact for the law that has this life expectancy and entropy. With U(x) = exp(x) E1(x), it
+    solves 1 / U(x) - x = E, and gives L (1 - U(x (1 + ε)) / U(x)).
+
+    Parameters
+    ----------
+    le : float or array
+        The life expectancy without the excess, L.
+    entropy : float or array
+        Keyfitz's entropy, E, at the same age as `le`. It must be at most 1.
+    err : float or array
+        The excess rate ratio, ε: the hazard is multiplied by 1 + err.
+
+    Returns
+    -------
+    float or ndarray
+        The years lost.
 
     Examples
     --------

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from survfit._validation import Array, as_floats
 from survfit.errors import InputError
@@ -18,26 +19,29 @@ from survfit.uncertainty.intervals import Intervals, compute_intervals
 from survfit.uncertainty.options import CI, resolve
 from survfit.uncertainty.quantity import LINEAR, Quantity, Scale
 
+BaselineLike: TypeAlias = Lifetime | LawModel
 # From a column of baselines, and ratios with a row for each, to rows of values.
-Calculation = Callable[[Lifetime, Array], Array]
+Calculation: TypeAlias = Callable[[Lifetime, Array], Array]
 
 
 class Baseline:
     """A lifetime, or a fitted law with its uncertainty."""
 
-    def __init__(self, given: Any) -> None:
+    def __init__(self, given: BaselineLike) -> None:
         self._fitted = given._fit if isinstance(given, LawModel) else None
-        self.lifetime: Lifetime = given.lifetime() if self._fitted else given
-        if not isinstance(self.lifetime, Lifetime):
-            hint = " For a cohort model, pass model.lifetime(one_row)." * hasattr(given, "lifetime")
-            raise InputError(
+        lifetime = given.lifetime() if isinstance(given, LawModel) else given
+        if not isinstance(lifetime, Lifetime):
+            message = (
                 "The baseline must be a law, a LifeTable, or a fitted RobustGompertz or LawFit, "
-                f"not {type(given).__name__}.{hint}"
+                f"not {type(given).__name__}."
             )
-        self.lifetime = self.lifetime._single("The baseline")
+            if hasattr(given, "lifetime"):
+                message += " For a cohort model, pass model.lifetime(one_row)."
+            raise InputError(message)
+        self.lifetime = lifetime._single("The baseline")
         self.last_fitted_age: float | None = self._fitted.span[1] if self._fitted else None
 
-    def ages(self, age: Any) -> Array:
+    def ages(self, age: ArrayLike | None) -> Array:
         """One age or several, as a vector."""
         if age is None:
             raise InputError("This calculation needs `age`.")
@@ -70,32 +74,27 @@ class Baseline:
         scale: Scale = LINEAR,
     ) -> Intervals:
         """A calculation with its interval. Ratios with limits are independent of each other."""
-        nothing = ParameterEstimates(np.empty(0), np.empty((0, 0)))
-        nothing.why_no_bootstrap = (
-            "A bootstrap needs a fitted baseline, whose data can be resampled."
+        nothing = ParameterEstimates.none(
+            why_no_bootstrap="A bootstrap needs a fitted baseline, whose data can be resampled."
         )
-        source = self._fitted.estimates if self._fitted else nothing
-        own, estimates = source.params.size, np.array([each.estimate for each in ratios])
+        estimates = self._fitted.estimates if self._fitted else nothing
+        own, stated = estimates.params.size, np.array([each.estimate for each in ratios])
         loose = [place for place, each in enumerate(ratios) if each.log_se]
         if loose:
-            source = WithPublished(
-                source, np.zeros(len(loose)), [ratios[k]._errors() for k in loose]
-            )
+            errors = [ratios[place]._errors() for place in loose]
+            estimates = WithPublished(estimates, np.zeros(len(loose)), errors)
 
         def function(params: Array) -> Array:
-            drawn = np.tile(estimates, (len(params), 1))
+            drawn = np.tile(stated, (len(params), 1))
             drawn[:, loose] *= np.exp(params[:, own:])
             lifetimes = self._fitted.lifetimes(params[:, :own]) if self._fitted else self.lifetime
             return calculation(lifetimes, drawn)
 
         quantity = Quantity.of(function, size, scale)
-        if source is not nothing or ci is None:
-            return compute_intervals(quantity, source, ci, level)
+        if estimates is not nothing or ci is None:
+            return compute_intervals(quantity, estimates, ci, level)
         resolve(ci)
-        exact = compute_intervals(quantity, source, None, level)
-        exact.se, exact.lower, exact.upper = (
-            np.where(np.isfinite(exact.estimate), 0.0, np.nan),
-            exact.estimate.copy(),
-            exact.estimate.copy(),
-        )
+        exact = compute_intervals(quantity, estimates, None, level)
+        exact.se = np.where(np.isfinite(exact.estimate), 0.0, np.nan)
+        exact.lower, exact.upper = exact.estimate.copy(), exact.estimate.copy()
         return exact

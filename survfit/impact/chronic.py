@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 
 from survfit._validation import Array, as_floats, as_number, common_shape, ignore_float_errors
 from survfit.errors import InputError, check_choice, listing, warn
-from survfit.impact.baseline import Baseline
-from survfit.impact.hazard_ratio import HazardRatio, as_ratio
+from survfit.impact.baseline import Baseline, BaselineLike
+from survfit.impact.hazard_ratio import HazardRatio
 from survfit.lifetimes.base import Lifetime
 from survfit.lifetimes.chronic import DecliningRisk, ProportionalExpectancy
 from survfit.lifetimes.effective_age import Trend, anchor_rate
@@ -22,8 +22,10 @@ from survfit.results.life_expectancy import LifeExpectancyResult
 from survfit.uncertainty.options import CI
 from survfit.uncertainty.quantity import POSITIVE
 
+ExcessMethod: TypeAlias = Literal["constant_edr", "constant_rr", "rating_up", "ple", "ldr"]
+
 # How each method's life expectancy leans, for a condition that adds to mortality.
-_LEANINGS = {
+_LEANINGS: dict[ExcessMethod, str] = {
     "constant_edr": "too high",
     "constant_rr": "too low",
     "rating_up": "too low",
@@ -36,8 +38,8 @@ _FOREVER = np.array(np.inf)
 
 @ignore_float_errors
 def excess_mortality(
-    reference: Any,
-    method: str,
+    reference: BaselineLike,
+    method: ExcessMethod,
     age: ArrayLike,
     *,
     rate: ArrayLike | None = None,
@@ -47,24 +49,48 @@ def excess_mortality(
     parity_age: float = 100,
     from_age: ArrayLike | None = None,
 ) -> Lifetime:
-    """The lifetime of people with a stable chronic condition (Strauss et al. 2005).
+    """The lifetime of people with a stable chronic condition.
+
+    A study gives the condition's mortality at one age. This carries it to all other ages, by one
+    of five assumptions.
 
     Parameters
     ----------
     reference : Lifetime, RobustGompertz or LawFit
-        The general population.
+        The mortality of the general population.
     method : {"constant_edr", "constant_rr", "rating_up", "ple", "ldr"}
         What stays as it is at `age`: the excess death rate, the relative risk, the years rated up,
         or the share of normal life expectancy. Under "ldr" the log of the relative risk declines
         in a straight line, to 0 at `parity_age`.
     age : float or array
-        The age at which the condition's mortality is known.
-    rate, rr, edr, years : float or array
-        One of: its death rate, its relative risk, its excess death rate, or the years rated up.
-    parity_age : float
-        For "ldr". Infinity gives a constant relative risk.
+        The age at which the condition's mortality is known. Give that mortality as exactly one of
+        `rate`, `rr`, `edr` and `years`.
+    rate : float or array, optional
+        The death rate with the condition, at `age`.
+    rr : float, array or HazardRatio, optional
+        The relative risk: that rate divided by the reference's. Limits are not used.
+    edr : float or array, optional
+        The excess death rate: that rate less the reference's.
+    years : float or array, optional
+        The years rated up: the condition has the rate of someone this much older.
+    parity_age : float, default 100
+        For "ldr", the age at which the relative risk has fallen to 1. Infinity keeps it constant.
     from_age : float or array, optional
         The age from which the condition acts. By default, `age`.
+
+    Returns
+    -------
+    Lifetime
+        It has the reference's hazard before `from_age`, and the condition's from then on.
+
+    See Also
+    --------
+    compare_excess_mortality : The life expectancy by all five methods, with intervals.
+
+    References
+    ----------
+    Strauss, Vachon and Shavelle (2005). Estimation of future mortality rates and life expectancy
+    in chronic medical conditions.
 
     Examples
     --------
@@ -89,7 +115,7 @@ def excess_mortality(
 
 @ignore_float_errors
 def compare_excess_mortality(
-    reference: Any,
+    reference: BaselineLike,
     age: ArrayLike,
     *,
     rate: ArrayLike | None = None,
@@ -101,10 +127,47 @@ def compare_excess_mortality(
     ci: CI = "delta",
     level: float = 0.95,
 ) -> LifeExpectancyResult:
-    """The life expectancy by each method of `excess_mortality`, and which way it leans.
+    """The life expectancy with a chronic condition by each method, and which way each leans.
 
-    It is given at `from_age`, which is `age` by default. A `HazardRatio` as `rr`, or a fitted
-    reference, gives it an interval. A method that cannot apply is NaN, with a warning.
+    The methods are those of `excess_mortality`. One that cannot apply is NaN, with a warning.
+
+    Parameters
+    ----------
+    reference : Lifetime, RobustGompertz or LawFit
+        The mortality of the general population. A fitted one gives the result an interval.
+    age : float or list
+        The age at which the condition's mortality is known. Give that mortality as exactly one of
+        `rate`, `rr`, `edr` and `years`.
+    rate : float or list, optional
+        The death rate with the condition, at `age`.
+    rr : float, list or HazardRatio, optional
+        The relative risk: that rate divided by the reference's. Limits give an interval.
+    edr : float or list, optional
+        The excess death rate: that rate less the reference's.
+    years : float or list, optional
+        The years rated up: the condition has the rate of someone this much older.
+    parity_age : float, default 100
+        For "ldr", the age at which the relative risk has fallen to 1. Infinity keeps it constant.
+    from_age : float or list, optional
+        The age from which the condition acts. By default, `age`.
+    ci : {"delta", "simulation", "bootstrap"}, Bootstrap, Simulation or None, default "delta"
+        How the interval is found. A bootstrap needs a fitted reference. None gives no interval.
+    level : float, default 0.95
+        The confidence level.
+
+    Returns
+    -------
+    LifeExpectancyResult
+        The years that remain at `from_age`, with a row for each method and age.
+
+    See Also
+    --------
+    excess_mortality : The whole lifetime, by one method.
+
+    References
+    ----------
+    Strauss, Vachon and Shavelle (2005). Estimation of future mortality rates and life expectancy
+    in chronic medical conditions.
 
     Examples
     --------
@@ -129,11 +192,8 @@ def compare_excess_mortality(
     )
     if len(shape) > 1:
         raise InputError(f"{condition.kind} must be a number, or a list with one for each age.")
-    start, warning_messages, usable = (
-        np.broadcast_to(start, shape),
-        base.warning_messages(start),
-        [],
-    )
+    warning_messages, usable = base.warning_messages(start), []
+    start = np.broadcast_to(start, shape)
     lower_risk = np.broadcast_to(condition.relative_risk(base.lifetime) < 1, shape)
     for method in _LEANINGS:
         try:
@@ -142,7 +202,7 @@ def compare_excess_mortality(
         except InputError as error:
             warning_messages.append(f"{method}: {error}")
     warning_messages += condition.rating_warnings(base.lifetime)
-    stated = [as_ratio("rr", rr)] if isinstance(rr, HazardRatio) else []
+    stated = [rr] if isinstance(rr, HazardRatio) else []
 
     def expectancies(lifetime: Lifetime, ratios: Array, horizon: Array = _FOREVER) -> Array:
         drawn = replace(condition, value=ratios) if stated else condition
@@ -158,9 +218,8 @@ def compare_excess_mortality(
     observed = None
     if base.last_fitted_age is not None:
         ratios = np.array([[each.estimate for each in stated]])
-        observed = expectancies(base.lifetime, ratios, np.maximum(base.last_fitted_age - start, 0))[
-            0
-        ]
+        horizon = np.maximum(base.last_fitted_age - start, 0)
+        observed = expectancies(base.lifetime, ratios, horizon)[0]
     warn(*warning_messages, *intervals.warning_messages)
     labels = pd.DataFrame(
         {"method": np.repeat(list(_LEANINGS), start.size), "at_age": np.tile(start, len(_LEANINGS))}
@@ -190,7 +249,9 @@ class _Condition:
     parity_age: float
 
     @classmethod
-    def read(cls, age: Array, parity_age: float, **offered: Any) -> _Condition:
+    def read(
+        cls, age: Array, parity_age: float, **offered: ArrayLike | HazardRatio | None
+    ) -> _Condition:
         given = {name: value for name, value in offered.items() if value is not None}
         if len(given) != 1:
             raise InputError(
@@ -243,30 +304,27 @@ class _Condition:
         fewer = np.floor(trend.years_to(age, np.log(ratio)))
         options = np.array([np.zeros_like(fewer), fewer, fewer + 1])
         misses = np.abs(np.exp(trend(age + options) - trend(age)) - ratio)
-        nearest = np.take_along_axis(
-            options, np.nan_to_num(misses, nan=np.inf).argmin(axis=0)[None], 0
-        )[0]
+        best = np.nan_to_num(misses, nan=np.inf).argmin(axis=0)
+        nearest = np.take_along_axis(options, best[None], 0)[0]
         return np.where(np.isinf(fewer), fewer, nearest)
 
-    def applied(self, reference: Lifetime, method: str) -> Lifetime:
+    def applied(self, reference: Lifetime, method: ExcessMethod) -> Lifetime:
         """The condition's hazard at all ages."""
         ratio = self._ratio(reference)
         excess = (ratio - 1) * anchor_rate(reference)(self.age)
         if method == "constant_edr":
             return Added(reference, excess)
         if method == "ple":
-            return ProportionalExpectancy(
-                reference, excess * reference._restricted_mean(self.age, _FOREVER)
-            )
+            expectancy = reference._restricted_mean(self.age, _FOREVER)
+            return ProportionalExpectancy(reference, excess * expectancy)
         if method == "rating_up":
             return Residual(reference, self._years_rated_up(reference))
         if method == "constant_rr" or self.parity_age == np.inf:
             return reference._scaled(ratio)
-        return DecliningRisk(
-            reference, np.log(ratio) / (self.parity_age - self.age), self.parity_age
-        )
+        decline = np.log(ratio) / (self.parity_age - self.age)
+        return DecliningRisk(reference, decline, self.parity_age)
 
-    def checked(self, reference: Lifetime, method: str, start: Array) -> Lifetime:
+    def checked(self, reference: Lifetime, method: ExcessMethod, start: Array) -> Lifetime:
         """The lifetime that has the condition from `start`, or the reason why there is none."""
         ratio = self.relative_risk(reference)
         if method == "ldr" and np.any(self.age >= self.parity_age):

@@ -4,17 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import Any
+from typing import Literal, TypeAlias, get_args
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy import special
 
 from survfit._validation import Array, ignore_float_errors
 from survfit.errors import InputError, check_choice, warn
-from survfit.impact.baseline import Baseline
-from survfit.impact.risk_groups import POPULATION, RiskGroups
+from survfit.impact.baseline import Baseline, BaselineLike
+from survfit.impact.risk_groups import POPULATION, GroupsLike, RiskGroups
 from survfit.lifetimes import numerics
 from survfit.lifetimes.base import Lifetime
 from survfit.lifetimes.laws import Gompertz
@@ -22,22 +21,24 @@ from survfit.lifetimes.mixture import Mixture, average, pooled_hazard, shares_at
 from survfit.results.components import ComponentLEResult
 from survfit.results.description import Description
 from survfit.uncertainty.intervals import Intervals
+from survfit.uncertainty.limits import critical_value
 from survfit.uncertainty.options import CI
 
+Calibration: TypeAlias = Literal["survival", "life_expectancy"]
 _SCENARIOS = ("untreated", "treated", "gain")
 _FOREVER = np.array(np.inf)
 
 
 @ignore_float_errors
 def component_life_expectancy(
-    baseline: Any,
-    groups: Any,
+    baseline: BaselineLike,
+    groups: GroupsLike,
     age: ArrayLike,
-    calibrate: str = "survival",
-    ci: CI = "simulation",
+    calibrate: Calibration = "survival",
+    ci: CI | Literal["limits"] = "simulation",
     level: float = 0.95,
 ) -> ComponentLEResult:
-    """The life expectancy of each risk group, with and without treatment (Kulinskaya et al. 2020).
+    """The life expectancy of each risk group, with and without a treatment.
 
     The baseline describes everyone together, treated or not. Each part of the population has the
     hazard θ · ratio · h, and θ is solved so that the parts together give back the baseline.
@@ -45,19 +46,37 @@ def component_life_expectancy(
     Parameters
     ----------
     baseline : Lifetime, RobustGompertz or LawFit
-    groups : frame
-        A row for each group: `share`, `uptake`, `risk_hr` and `treatment_hr`, and optionally
-        `risk_lower`, `risk_upper`, `treatment_lower` and `treatment_upper`, at 95%.
+        The mortality of the whole population, such as a national life table.
+    groups : DataFrame or dict of columns
+        A row for each group, named by the index: its `share` of the population, the `uptake` of
+        the treatment as a proportion, and the hazard ratios `risk_hr` and `treatment_hr`. Their
+        95% limits may go in `risk_lower`, `risk_upper`, `treatment_lower` and `treatment_upper`.
     age : float or list
         The age of intervention, then any later ages.
-    calibrate : {"survival", "life_expectancy"}
+    calibrate : {"survival", "life_expectancy"}, default "survival"
         "survival" is the paper's: it matches survival to the age of intervention, and so takes the
         shares as shares at birth. "life_expectancy" takes them as shares among those alive at that
         age, and makes the parts add up to the baseline's life expectancy.
     ci : {"simulation", "limits", "delta", "bootstrap"}, Simulation, Bootstrap or None
-        "limits" is the paper's: every treatment ratio at its lower limit, then at its upper.
-    level : float
+        How the intervals are found. The default is "simulation". "limits" is the paper's: every
+        treatment ratio at its lower limit, then at its upper. A bootstrap needs a fitted baseline.
+    level : float, default 0.95
         The confidence level.
+
+    Returns
+    -------
+    ComponentLEResult
+        For each group and the population, at each age: the years that remain untreated and
+        treated, and the gain. The population also has its years at the current uptake.
+
+    See Also
+    --------
+    life_years_gained : One hazard ratio, on a baseline of the unexposed alone.
+
+    References
+    ----------
+    Kulinskaya, Gitsels, Bakbergenuly and Wright (2020). Calculation of changes in life expectancy
+    based on proportional hazards model of an intervention.
 
     Examples
     --------
@@ -75,27 +94,27 @@ def component_life_expectancy(
     Calibrated on survival at 70, with the shares taken at age 0.
     The shares added up to 4, and were rescaled.
     """
-    check_choice("calibrate", calibrate, ("survival", "life_expectancy"))
+    check_choice("calibrate", calibrate, get_args(Calibration))
     base, table = Baseline(baseline), RiskGroups.read(groups)
     ages = base.ages(age)
     if np.any(ages < ages[0]):
         raise InputError(
             f"The first age, {ages[0]:g}, is that of intervention. None can be earlier."
         )
-    warning_messages = base.warning_messages(ages) + (
-        table.warning_messages() if ci is not None else []
-    )
+    warning_messages = base.warning_messages(ages)
+    if ci is not None:
+        warning_messages += table.warning_messages()
     origin = base.lifetime._start if calibrate == "survival" else ages[0]
     model = _Components(table, ages, calibrate, origin)
 
     rows = [(name, scenario) for name in [*table.names, POPULATION] for scenario in _SCENARIOS]
     rows.append((POPULATION, "current"))
-    plug_in = isinstance(ci, str) and ci == "limits"
-    intervals = base.compute_intervals(
-        model.values, len(rows) * ages.size, table.ratios, None if plug_in else ci, level
-    )
-    if plug_in:
+    size = len(rows) * ages.size
+    if isinstance(ci, str) and ci == "limits":
+        intervals = base.compute_intervals(model.values, size, table.ratios, None, level)
         _plug_in_limits(intervals, model, base.lifetime)
+    else:
+        intervals = base.compute_intervals(model.values, size, table.ratios, ci, level)
     if not np.isfinite(intervals.estimate).all():
         raise InputError("A group's life expectancy is infinite: the baseline's tail is too heavy.")
     warn(*warning_messages, *intervals.warning_messages)
@@ -122,7 +141,7 @@ class _Components:
 
     groups: RiskGroups
     ages: Array
-    calibrate: str
+    calibrate: Calibration
     origin: float
 
     def theta(self, baseline: Lifetime, ratios: Array) -> Array:
@@ -142,10 +161,8 @@ class _Components:
             if by_survival:
                 return np.log(pooled_hazard(scaled * goals[draws], weights) / goals[draws, 0])
             parts = baseline._select(shape, (draws,))._scaled(scaled)
-            return np.maximum(
-                np.log(goals[draws, 0] / average(parts._restricted_mean(age, _FOREVER), weights)),
-                -50,
-            )
+            years = average(parts._restricted_mean(age, _FOREVER), weights)
+            return np.maximum(np.log(goals[draws, 0] / years), -50)
 
         logs = np.log(ratios)
         return np.exp(numerics.find_root(gap, -logs.max(axis=1) - 1e-3, -logs.min(axis=1) + 1e-3))
@@ -185,9 +202,8 @@ class _Components:
             "current": self.groups.uptake,
         }
         for scenario, uptake in uptakes.items():
-            known[POPULATION, scenario] = Mixture._unchecked(
-                parts, self.groups.weights(uptake), self.origin
-            )
+            sizes = self.groups.weights(uptake)
+            known[POPULATION, scenario] = Mixture._unchecked(parts, sizes, self.origin)
         return theta, known
 
 
@@ -197,7 +213,7 @@ def _plug_in_limits(intervals: Intervals, model: _Components, baseline: Lifetime
     errors[:, groups.risk] = 0
     if not errors.any():
         raise InputError("ci='limits' needs the columns treatment_lower and treatment_upper.")
-    moved = np.exp(special.ndtri((1 + intervals.level) / 2) * errors)
+    moved = np.exp(critical_value(intervals.level) * errors)
     ends = model.values(baseline, moved * [each.estimate for each in groups.ratios])
     # The pooled value under current uptake barely moves, and not always in one direction.
     intervals.lower, _, intervals.upper = np.sort([*ends, intervals.estimate], axis=0)

@@ -4,18 +4,34 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import Any
-
-from scipy import special
 
 from survfit._validation import as_level, as_number
 from survfit.adapters.ratios import log_hazard_ratio
 from survfit.errors import InputError, warn
+from survfit.uncertainty.limits import critical_value
 
 
 @dataclass(frozen=True)
 class HazardRatio:
-    """A hazard ratio, and optionally its confidence limits at `level`.
+    """A published hazard ratio, with its confidence limits if it has any.
+
+    Pass it in place of a plain number, and the limits carry through to the years gained or lost.
+
+    Parameters
+    ----------
+    estimate : float
+        The hazard ratio. Below 1, the exposure lowers mortality.
+    lower : float, optional
+        Its lower confidence limit. Give both limits, or neither.
+    upper : float, optional
+        Its upper confidence limit.
+    level : float, default 0.95
+        The confidence level of those limits.
+
+    See Also
+    --------
+    life_years_gained : The change in life expectancy that a ratio brings.
+    effective_age : The years that a ratio adds to the age.
 
     Examples
     --------
@@ -50,11 +66,25 @@ class HazardRatio:
             )
 
     @classmethod
-    def from_model(cls, model: Any, term: str | int, level: float = 0.95) -> HazardRatio:
-        """One term's ratio, from survfit, lifelines, scikit-survival or statsmodels.
+    def from_model(cls, model: object, term: str | int, level: float = 0.95) -> HazardRatio:
+        """One term's hazard ratio, with its limits, from a fitted model.
 
         A Weibull AFT model's time ratio is converted. scikit-survival reports no errors, so its
         ratio has no limits, and a warning says so.
+
+        Parameters
+        ----------
+        model : fitted model
+            A proportional hazards model of survfit, lifelines, scikit-survival or statsmodels.
+        term : str or int
+            The coefficient's name or position. A factor with two levels may go by its own name.
+        level : float, default 0.95
+            The confidence level of the limits.
+
+        Returns
+        -------
+        HazardRatio
+            The ratio for one unit of the term, with Wald limits.
 
         Examples
         --------
@@ -66,14 +96,14 @@ class HazardRatio:
         if error is None:
             warn("scikit-survival reports no standard errors, so this hazard ratio has no limits.")
             return cls(math.exp(log), level=level)
-        margin = special.ndtri((1 + as_level(level)) / 2) * error
+        margin = critical_value(as_level(level)) * error
         return cls(math.exp(log), math.exp(log - margin), math.exp(log + margin), level)
 
     def _errors(self) -> tuple[float, float]:
         """The standard errors of its log that the lower and the upper limit imply."""
         if self.lower is None or self.upper is None:
             return 0.0, 0.0
-        z = float(special.ndtri((1 + self.level) / 2))
+        z = critical_value(self.level)
         return math.log(self.estimate / self.lower) / z, math.log(self.upper / self.estimate) / z
 
     @property
@@ -85,7 +115,7 @@ class HazardRatio:
         return self.estimate
 
 
-def as_ratio(name: str, value: Any) -> HazardRatio:
+def as_ratio(name: str, value: float | HazardRatio) -> HazardRatio:
     """A number or a `HazardRatio`, as the latter."""
     if isinstance(value, HazardRatio):
         return value

@@ -5,28 +5,40 @@ from __future__ import annotations
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Self
+from typing import Self, TypeAlias, TypedDict, Unpack
 
 import numpy as np
 import pandas as pd
-from scipy import special
+from numpy.typing import ArrayLike
 
 from survfit._validation import Array, as_count, as_floats, as_level, as_number, ignore_float_errors
 from survfit.errors import InputError, listing, show, warn
-from survfit.impact.baseline import Baseline
-from survfit.impact.transitions import Transitions
+from survfit.impact.baseline import Baseline, BaselineLike
+from survfit.impact.transitions import ByState, Transitions, TransitionsLike
 from survfit.results.markov import MarkovResult
 from survfit.uncertainty.intervals import Intervals
+from survfit.uncertainty.limits import critical_value
 from survfit.uncertainty.options import MAX_REPLICATES
 
 MAX_CYCLES = 200_000
 _EXTINCT = 1e-14
 
+StateValues: TypeAlias = ArrayLike | pd.Series | ByState
+
+
+class _Options(TypedDict, total=False):
+    """What `from_life_table` passes on to the constructor."""
+
+    start: Hashable | StateValues
+    until: float | None
+    half_cycle: bool
+
 
 class MarkovCohort:
-    """A cohort that moves between states once in every cycle, until all have died.
+    """Years of life, or quality-adjusted years, as a cohort passes through states of health.
 
-    A state that is never left is death, unless it has a utility.
+    The cohort moves between the states once in every cycle, until all have died. A state that is
+    never left is death, unless it has a utility. Call `run` or `simulate` for the result.
 
     Parameters
     ----------
@@ -35,21 +47,26 @@ class MarkovCohort:
         array, a frame or a dict of dicts. The last of a list goes on for ever.
     utilities : list or dict, optional
         The worth of a year in each state. By default it is 1 for the living.
-    cycle : float
+    cycle : float, default 1
         The length of a cycle, in years.
-    discount : float
+    discount : float, default 0
         The yearly discount rate, such as 0.03.
     states : list, optional
         Names for the rows of an array.
     start : state, list or dict, optional
         The state in which everyone starts, or the share in each. By default, the first that can
         be left.
-    age : float
+    age : float, default 0
         The age at the start.
     until : float, optional
-        The age at which to stop counting.
-    half_cycle : bool
+        The age at which to stop counting: a whole number of cycles after `age`.
+    half_cycle : bool, default True
         Moves fall at mid-cycle. If false, a cycle counts in full for the state that it starts in.
+
+    Attributes
+    ----------
+    states : list
+        The names of the states, in the order of the rows.
 
     Examples
     --------
@@ -61,13 +78,13 @@ class MarkovCohort:
 
     def __init__(
         self,
-        transitions: Any,
-        utilities: Any = None,
+        transitions: TransitionsLike,
+        utilities: StateValues | None = None,
         cycle: float = 1,
         discount: float = 0,
         *,
         states: Sequence[Hashable] | None = None,
-        start: Any = None,
+        start: Hashable | StateValues = None,
         age: float = 0,
         until: float | None = None,
         half_cycle: bool = True,
@@ -96,31 +113,53 @@ class MarkovCohort:
     @ignore_float_errors
     def from_life_table(
         cls,
-        table: Any,
+        table: BaselineLike,
         age: float,
-        utilities: Any = None,
+        utilities: StateValues | None = None,
         cycle: float = 1,
         discount: float = 0,
-        **keywords: Any,
+        **keywords: Unpack[_Options],
     ) -> Self:
-        """The states "alive" and "dead", with the probabilities of any baseline from `age` on."""
+        """A cohort with the states "alive" and "dead", which dies as a life table or a law says.
+
+        Use it to discount a life expectancy, or to weight it by a utility.
+
+        Parameters
+        ----------
+        table : Lifetime, RobustGompertz or LawFit
+            The mortality. A fitted law's uncertainty is not used.
+        age : float
+            The age at the start.
+        utilities : float, list or dict, optional
+            The worth of a year alive, or in each state. By default it is 1 for the living.
+        cycle : float, default 1
+            The length of a cycle, in years.
+        discount : float, default 0
+            The yearly discount rate, such as 0.03.
+        **keywords : dict
+            `start`, `until` and `half_cycle`, as in `MarkovCohort`.
+
+        Returns
+        -------
+        MarkovCohort
+            The cohort, ready to `run`.
+        """
         base, step = Baseline(table), as_number("cycle", cycle, "positive")
         ages = base.ages(as_number("age", age))
-        warn(*base.warning_messages(ages, keywords.get("until") or np.inf))
-        span = np.fmin(
-            base.lifetime._inverse_cumhaz(ages, np.array(40.0))[0], keywords.get("until") or np.inf
-        )
+        until = keywords.get("until") or np.inf
+        warn(*base.warning_messages(ages, until))
+        span = np.fmin(base.lifetime._inverse_cumhaz(ages, np.array(40.0))[0], until)
         starts = ages + step * np.arange(min(span / step, MAX_CYCLES) + 1)
         alive = np.exp(-base.lifetime._cumhaz(starts, np.array(step)))
         matrices = np.zeros((starts.size, 2, 2))
         matrices[:, 0, 0], matrices[:, 0, 1], matrices[:, 1, 1] = alive, 1 - alive, 1
-        if utilities is not None and np.ndim(utilities) == 0 and not isinstance(utilities, Mapping):
+        if utilities is not None and not isinstance(utilities, Mapping) and np.ndim(utilities) == 0:
             utilities = [utilities, 0]
         return cls(
             matrices, utilities, cycle, discount, states=["alive", "dead"], age=age, **keywords
         )
 
-    def _by_state(self, name: str, given: Any) -> Array:
+    def _by_state(self, name: str, given: object) -> Array:
         """A value for each state. NaN marks one that a mapping leaves out."""
         if isinstance(given, Mapping | pd.Series):
             unknown = [state for state in dict(given) if state not in self.states]
@@ -137,13 +176,11 @@ class MarkovCohort:
             )
         return values
 
-    def _read_start(self, start: Any) -> Array:
+    def _read_start(self, start: Hashable | StateValues) -> Array:
         if start is None:
             listed = self._transitions.listed
-            left: Any = (
-                [] if listed is None else np.flatnonzero((listed.diagonal(0, 1, 2) < 1).any(axis=0))
-            )
-            start = self.states[left[0] if len(left) else 0]
+            first = 0 if listed is None else (listed.diagonal(0, 1, 2) < 1).any(axis=0).argmax()
+            start = self.states[first]
         if np.isscalar(start):
             start = {start: 1}
         sizes = as_floats("start", np.nan_to_num(self._by_state("start", start)), "zero or more")
@@ -211,7 +248,14 @@ class MarkovCohort:
 
     @ignore_float_errors
     def run(self) -> MarkovResult:
-        """Follow the whole cohort. The result has no Monte Carlo error."""
+        """Follow the whole cohort, with no Monte Carlo error.
+
+        Returns
+        -------
+        MarkovResult
+            Its `estimate` is the expected years, weighted by utility and discounted. It also has
+            the plain `life_expectancy`, the `time_in_state` and the `trace`.
+        """
         course = self._course
         total = np.array([self._clock()[1] @ course.shares @ course.utilities])
         return self._result(
@@ -220,7 +264,23 @@ class MarkovCohort:
 
     @ignore_float_errors
     def simulate(self, n: int = 10_000, seed: int = 0, level: float = 0.95) -> MarkovResult:
-        """Follow `n` individuals. `se` is the Monte Carlo error, and `draws` their totals."""
+        """Follow individuals at random, to see how their years vary.
+
+        Parameters
+        ----------
+        n : int, default 10000
+            The number of individuals.
+        seed : int, default 0
+            The same seed gives the same numbers.
+        level : float, default 0.95
+            The confidence level of the interval for their mean.
+
+        Returns
+        -------
+        MarkovResult
+            As from `run`, with each individual's total in `draws`. `se` is the Monte Carlo error:
+            it shrinks with `n`, and says nothing of the uncertainty in the probabilities.
+        """
         n, level = as_count("n", n, 2, MAX_REPLICATES), as_level(level)
         course, count = self._course, len(self.states)
         generator = np.random.default_rng(as_count("seed", seed, 0))
@@ -239,7 +299,7 @@ class MarkovCohort:
                 steps = np.cumsum(course.matrices[cycle], axis=1)[:, :-1]
                 state = (generator.random(who.size)[:, None] >= steps[state]).sum(axis=1)
         mean, se = totals.mean(keepdims=True), totals.std(ddof=1, keepdims=True) / np.sqrt(n)
-        margin = special.ndtri((1 + level) / 2) * se
+        margin = critical_value(level) * se
         method = f"Monte Carlo error of {n:,} individuals, seed {seed}"
         return self._result(
             shares,
@@ -251,9 +311,10 @@ class MarkovCohort:
         living = self._course.living
         years = pd.Series(self._clock()[0] @ shares, self.states)[living]
         title = "Expected years" if self._utilities is None else "Expected quality-adjusted years"
-        title += f", discounted at {100 * self._discount:g}% a year" * bool(self._discount)
+        if self._discount:
+            title += f", discounted at {100 * self._discount:g}% a year"
         dead = [state for state, alive in zip(self.states, living, strict=True) if not alive]
-        notes = [f"Taken as death: {listing(dead, 20)}."] * bool(dead)
+        notes = [f"Taken as death: {listing(dead, 20)}."] if dead else []
         return MarkovResult(title, intervals, pd.DataFrame(shares, ages, self.states), years, notes)
 
 
@@ -269,7 +330,7 @@ class _Course:
 
 def _trapped(matrix: Array, occupied: Array, dead: Array) -> Array:
     """The states that the cohort can reach, and from which no path leads to death."""
-    paths: Any = (matrix > 0) | np.eye(len(matrix), dtype=bool)
+    paths: Array = (matrix > 0) | np.eye(len(matrix), dtype=bool)
     for _ in range(len(matrix).bit_length()):
         paths = paths @ paths
     return np.any(paths[occupied], axis=0) & ~np.any(paths[:, dead], axis=1)

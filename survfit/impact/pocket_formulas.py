@@ -6,7 +6,7 @@ Each formula gives the years lost, and takes checked arrays.
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 from scipy import special
@@ -15,7 +15,20 @@ from survfit._validation import Array
 from survfit.lifetimes import numerics
 from survfit.lifetimes.special import scaled_exp1
 
-Values = dict[str, Array]
+Values: TypeAlias = dict[str, Array]
+FormulaName: TypeAlias = Literal[
+    "deale",
+    "erfale",
+    "delayed_deale",
+    "mixed_deale",
+    "delayed_adaptive_deale",
+    "mixed_adaptive_deale",
+    "iph",
+    "keyfitz",
+    "extended_keyfitz",
+    "extended_keyfitz_from_birth",
+    "gompertz",
+]
 
 
 def _deale(le: Array, excess_rate: Array) -> Array:
@@ -110,7 +123,7 @@ class Formula(NamedTuple):
 
 
 _BY_RATE, _BY_ENTROPY = ("le", "excess_rate"), ("le", "entropy", "err")
-FORMULAS = {
+FORMULAS: dict[FormulaName, Formula] = {
     "deale": Formula(_deale, _BY_RATE, (_HALF_OFF,)),
     "erfale": Formula(_erfale, _BY_RATE, (_HALF_OFF,)),
     "delayed_deale": Formula(_delayed, _BY_RATE, (_HALF_OFF,)),
@@ -137,7 +150,7 @@ FORMULAS = {
 }
 
 
-def warnings_about(name: str, values: Values, lost: Array, le: Array) -> list[str]:
+def warnings_about(name: FormulaName, values: Values, lost: Array, le: Array) -> list[str]:
     """Where a formula was used outside its range, or gave more years than there are."""
     outside = [each.words for each in FORMULAS[name].ranges if not np.all(each.holds(values))]
     warning_messages = [f"{name} is outside its range: it {words}." for words in outside]
@@ -148,6 +161,6 @@ def warnings_about(name: str, values: Values, lost: Array, le: Array) -> list[st
     return warning_messages
 
 
-def why_undefined(name: str) -> str:
-    entropy = ", and an entropy of at most 1" * (name == "gompertz")
+def why_undefined(name: FormulaName) -> str:
+    entropy = ", and an entropy of at most 1" if name == "gompertz" else ""
     return f"{name} is undefined here: it needs a hazard that stays positive{entropy}."

@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from survfit._validation import Array, as_number, ignore_float_errors
 from survfit.errors import InputError, listing, warn
-from survfit.impact.baseline import Baseline
+from survfit.impact.baseline import Baseline, BaselineLike
 from survfit.impact.hazard_ratio import HazardRatio, as_ratio
 from survfit.lifetimes.base import Lifetime, horizon_between
 from survfit.lifetimes.effective_age import Trend
@@ -24,24 +22,42 @@ from survfit.uncertainty.options import CI
 @ignore_float_errors
 def effective_age(
     hr: float | HazardRatio,
-    baseline: Any,
+    baseline: BaselineLike,
     age: ArrayLike | None = None,
     ci: CI = "delta",
     level: float = 0.95,
 ) -> EffectSizeResult:
-    """The years that a hazard ratio adds to the age: Δ in h(age + Δ) = hr · h(age).
+    """The years that a hazard ratio adds to the age.
 
-    This is not the change in life expectancy, which `life_years_gained` gives.
+    The exposed have the risk of someone this much older: it is the Δ in h(age + Δ) = hr · h(age).
+    This is not the change in life expectancy.
 
     Parameters
     ----------
     hr : float or HazardRatio
+        The hazard ratio. A `HazardRatio` with limits gives the result an interval.
     baseline : Lifetime, RobustGompertz or LawFit
-        Its hazard must rise at `age`.
+        The mortality of those without the exposure. Its hazard must rise at `age`.
     age : float or list, optional
-        Under Gompertz's law Δ = log(hr) / b at every age, so it may be left out.
-    ci, level
-        "delta" carries the ratio's own limits through, and adds a fitted baseline's uncertainty.
+        The actual age. Under Gompertz's law Δ = log(hr) / b at every age, so it may be left out.
+    ci : {"delta", "simulation", "bootstrap"}, Bootstrap, Simulation or None, default "delta"
+        How the interval is found. "delta" carries the ratio's own limits through, and adds a
+        fitted baseline's uncertainty. A bootstrap needs a fitted baseline.
+    level : float, default 0.95
+        The confidence level.
+
+    Returns
+    -------
+    EffectSizeResult
+        The years added, with a row for each age. They are negative for a ratio below 1.
+
+    See Also
+    --------
+    life_years_gained : The change in life expectancy.
+
+    References
+    ----------
+    Spiegelhalter (2016).
 
     Examples
     --------
@@ -85,7 +101,7 @@ def effective_age(
 @ignore_float_errors
 def life_years_gained(
     hr: float | HazardRatio,
-    baseline: Any,
+    baseline: BaselineLike,
     age: ArrayLike,
     ci: CI = "delta",
     level: float = 0.95,
@@ -94,18 +110,34 @@ def life_years_gained(
 ) -> EffectSizeResult:
     """The change in life expectancy when a hazard ratio acts from `age` for the rest of life.
 
-    It is ∫ s^hr - ∫ s, with s = S / S(age), and is negative for a ratio above 1.
+    It is ∫ s^hr - ∫ s, with s = S / S(age).
 
     Parameters
     ----------
     hr : float or HazardRatio
+        The hazard ratio. A `HazardRatio` with limits gives the result an interval.
     baseline : Lifetime, RobustGompertz or LawFit
         The mortality of those without the exposure.
     age : float or list
-    ci, level
-        "delta" carries the ratio's own limits through, and adds a fitted baseline's uncertainty.
+        The age at which the ratio starts to act.
+    ci : {"delta", "simulation", "bootstrap"}, Bootstrap, Simulation or None, default "delta"
+        How the interval is found. "delta" carries the ratio's own limits through, and adds a
+        fitted baseline's uncertainty. A bootstrap needs a fitted baseline.
+    level : float, default 0.95
+        The confidence level.
     until : float, optional
         Count only the years before this age.
+
+    Returns
+    -------
+    EffectSizeResult
+        The years gained, with a row for each age. They are negative for a ratio above 1.
+
+    See Also
+    --------
+    effective_age : The same ratio, as years added to the age.
+    component_life_expectancy : For a baseline that already mixes the treated and the untreated.
+    life_years_lost : For an added rate, or a ratio on one cause of death.
 
     Examples
     --------
@@ -118,15 +150,12 @@ def life_years_gained(
     warning_messages = base.warning_messages(ages, limit)
 
     def gain(lifetime: Lifetime, ratios: Array) -> Array:
-        years = lifetime._scaled(ratios)._restricted_mean(
-            ages, horizon
-        ) - lifetime._restricted_mean(ages, horizon)
-        return np.where(ratios == 1, 0, years)
+        exposed = lifetime._scaled(ratios)._restricted_mean(ages, horizon)
+        return np.where(ratios == 1, 0, exposed - lifetime._restricted_mean(ages, horizon))
 
     intervals = base.compute_intervals(gain, ages.size, [ratio], ci, level)
-    warning_messages = list(
-        dict.fromkeys(warning_messages + base.lifetime._warning_messages(intervals.estimate, limit))
-    )
+    warning_messages += base.lifetime._warning_messages(intervals.estimate, limit)
+    warning_messages = list(dict.fromkeys(warning_messages))
     warn(*warning_messages, *intervals.warning_messages)
     labels = pd.DataFrame({"at_age": ages} | ({} if until is None else {"until": limit}))
     title = f"Years of life gained by {_phrase(ratio)}"

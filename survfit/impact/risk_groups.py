@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -15,6 +15,7 @@ from survfit._validation import Array, as_floats
 from survfit.errors import InputError, listing, show, suggestion
 from survfit.impact.hazard_ratio import HazardRatio
 
+GroupsLike: TypeAlias = pd.DataFrame | Mapping[str, object]
 POPULATION = "population"
 _KINDS = ("risk", "treatment")
 _COLUMNS = [
@@ -37,7 +38,7 @@ class RiskGroups:
     given_total: float
 
     @classmethod
-    def read(cls, groups: Any) -> RiskGroups:
+    def read(cls, groups: GroupsLike) -> RiskGroups:
         if not isinstance(groups, pd.DataFrame | dict):
             raise InputError(f"groups must be a frame with the columns {listing(_COLUMNS, 8)}.")
         table = read_table(groups)

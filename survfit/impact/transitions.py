@@ -2,37 +2,41 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from survfit._validation import Array, as_floats
 from survfit.errors import InputError, listing, show
+
+# A state is any hashable. `Mapping` is invariant in its keys, so `Hashable` would refuse a
+# dict[str, float].
+ByState: TypeAlias = Mapping[Any, float]
+Matrix: TypeAlias = ArrayLike | pd.DataFrame | Mapping[Any, ByState]
+TransitionsLike: TypeAlias = Matrix | Sequence[Matrix] | Callable[[float], Matrix]
 
 
 class Transitions:
     """Checked matrices, by cycle. `listed` holds them all, unless a function of age makes them."""
 
     def __init__(
-        self, given: Any, states: Sequence[Hashable] | None, age: float, cycle: float
+        self, given: TransitionsLike, states: Sequence[Hashable] | None, age: float, cycle: float
     ) -> None:
         self._function, self._age, self._cycle = given if callable(given) else None, age, cycle
-        by_cycle = (
-            isinstance(given, list | tuple)
-            and given
-            and isinstance(given[0], Mapping | pd.DataFrame)
-        )
-        first = given(age) if callable(given) else given[0] if by_cycle else given
-        own = _names(first)
+        labelled = _labelled_list(given)
+        own = _names(given(age) if callable(given) else labelled[0] if labelled else given)
         self.states = own if states is None else list(states)
         if len(set(self.states)) < len(self.states) or len(self.states) != len(own):
             raise InputError(f"The matrix needs {len(own)} states with distinct names.")
         self.listed: Array | None = None
         if not callable(given):
             matrices = (
-                np.array([self._array(each) for each in given]) if by_cycle else self._array(given)
+                np.array([self._array(each) for each in labelled])
+                if labelled
+                else self._array(given)
             )
             self.listed = self._checked(matrices if matrices.ndim == 3 else matrices[None], 0)
 
@@ -41,11 +45,10 @@ class Transitions:
         if self.listed is not None:
             return self.listed[min(cycle, len(self.listed) - 1)]
         assert self._function is not None
-        return self._checked(
-            self._array(self._function(self._age + cycle * self._cycle))[None], cycle
-        )[0]
+        matrix = self._array(self._function(self._age + cycle * self._cycle))
+        return self._checked(matrix[None], cycle)[0]
 
-    def _array(self, matrix: Any) -> Array:
+    def _array(self, matrix: object) -> Array:
         if isinstance(matrix, Mapping):
             # A state that has no row of its own is never left.
             rows = {state: matrix.get(state, {state: 1}) for state in _names(matrix)}
@@ -80,7 +83,14 @@ class Transitions:
         return np.maximum(matrices, 0) / totals[..., None]
 
 
-def _names(matrix: Any) -> list[Hashable]:
+def _labelled_list(given: object) -> Sequence[object]:
+    """The matrices of a list of frames or dicts. Any other form gives none."""
+    if isinstance(given, list | tuple) and given and isinstance(given[0], Mapping | pd.DataFrame):
+        return given
+    return []
+
+
+def _names(matrix: object) -> list[Hashable]:
     if isinstance(matrix, pd.DataFrame):
         return matrix.index.tolist()
     if isinstance(matrix, Mapping):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Literal, TypeAlias, get_args
 
 import numpy as np
 import pandas as pd
@@ -13,9 +13,10 @@ from numpy.typing import ArrayLike
 from survfit._validation import Array, Numbers, as_number, ignore_float_errors, plain
 from survfit.errors import InputError, check_choice, warn
 from survfit.impact import pocket_formulas
-from survfit.impact.baseline import Baseline
-from survfit.impact.causes import Cause, Steps
+from survfit.impact.baseline import Baseline, BaselineLike
+from survfit.impact.causes import Cause, CauseFraction, Steps
 from survfit.impact.hazard_ratio import HazardRatio
+from survfit.impact.pocket_formulas import FormulaName
 from survfit.lifetimes import summaries
 from survfit.lifetimes.base import Lifetime
 from survfit.lifetimes.life_table import LifeTable
@@ -24,7 +25,8 @@ from survfit.results.description import Description
 from survfit.results.effect_size import EffectSizeResult
 from survfit.uncertainty.options import CI
 
-METHODS = ("life_table", "markov", *pocket_formulas.FORMULAS)
+LossMethod: TypeAlias = Literal["life_table", "markov", FormulaName]
+METHODS: tuple[LossMethod, ...] = get_args(LossMethod)
 _FROM_BIRTH = "extended_keyfitz_from_birth"
 _WIDE_INTERVALS = (
     "Deaths that were uniform in an interval stay so. In an abridged table with a large "
@@ -35,32 +37,55 @@ _FOREVER = np.array(np.inf)
 
 @ignore_float_errors
 def life_years_lost(
-    baseline: Any,
+    baseline: BaselineLike,
     age: ArrayLike,
     err: float | None = None,
     excess_rate: float | None = None,
-    cause_fraction: Any = None,
-    method: str = "life_table",
+    cause_fraction: CauseFraction | None = None,
+    method: LossMethod | Literal["all"] = "life_table",
     ci: CI = "delta",
     level: float = 0.95,
 ) -> EffectSizeResult:
-    """The life expectancy that is lost to an excess hazard from `age` on (Gu 2006).
+    """The life expectancy that is lost to an excess hazard from `age` on.
+
+    Give the excess as exactly one of `err` and `excess_rate`.
 
     Parameters
     ----------
     baseline : Lifetime, RobustGompertz or LawFit
-        A fitted one gives the result an interval.
+        The mortality without the excess. A fitted one gives the result an interval.
     age : float or list
+        The age at which the excess starts.
     err : float, optional
         The excess rate ratio: the cause's death rate is multiplied by 1 + err. -1 removes it.
     excess_rate : float, optional
-        A hazard that is added at every age, in place of `err`.
-    cause_fraction : float, list or Series, optional
-        The cause's share of deaths: one number, one for each interval of a table, or a Series
-        indexed by the ages at which its intervals start. By default it is 1.
-    method : str
-        "life_table" is exact. The others are "markov" and the names of `sf.approximations`.
-        "all" gives a row for each, with its `error` and `relative_error` against the exact value.
+        A hazard that is added at every age, to all causes together.
+    cause_fraction : float, list, Series or dict, optional
+        The cause's share of deaths: one number, one for each interval of a table, or a Series or
+        dict by the ages at which its intervals start. It goes with `err`, and is 1 by default.
+    method : str, default "life_table"
+        "life_table" is exact. "markov" follows a cohort in yearly cycles, and each name in
+        `sf.approximations` is a pocket formula. "all" gives a row for each, with its `error` and
+        `relative_error` against the exact value.
+    ci : {"delta", "simulation", "bootstrap"}, Bootstrap, Simulation or None, default "delta"
+        How the interval is found, from the uncertainty of a fitted baseline.
+    level : float, default 0.95
+        The confidence level.
+
+    Returns
+    -------
+    EffectSizeResult
+        The years lost, with a row for each method and age.
+
+    See Also
+    --------
+    life_years_gained : For a hazard ratio with confidence limits.
+    lifetime_risk : The probability of dying of the cause.
+
+    References
+    ----------
+    Gu (2006). Estimating life-expectancy changes for medical decision making: new approximations.
+    Thesis, Ottawa.
 
     Examples
     --------
@@ -110,10 +135,31 @@ def life_years_lost(
 
 
 @ignore_float_errors
-def lifetime_risk(table: Any, cause_fraction: Any, age: Any = None) -> Numbers:
-    """The probability that someone alive at `age` will die of a cause: Σ S q ψ.
+def lifetime_risk(
+    table: BaselineLike, cause_fraction: CauseFraction, age: ArrayLike | None = None
+) -> Numbers:
+    """The probability that someone alive at `age` will die of one cause.
 
-    `table` is any baseline, and `cause_fraction` is as in `life_years_lost`.
+    It adds up the deaths in each later interval, times the cause's share of them: Σ S q ψ.
+
+    Parameters
+    ----------
+    table : Lifetime, RobustGompertz or LawFit
+        The mortality from all causes.
+    cause_fraction : float, list, Series or dict
+        The cause's share of deaths: one number, one for each interval of a table, or a Series or
+        dict by the ages at which its intervals start.
+    age : float or list, optional
+        The age reached so far. By default, the table's first age.
+
+    Returns
+    -------
+    float or ndarray
+        The probability at each age.
+
+    See Also
+    --------
+    life_years_lost : The years that the cause, or an excess of it, takes.
 
     Examples
     --------
@@ -122,18 +168,15 @@ def lifetime_risk(table: Any, cause_fraction: Any, age: Any = None) -> Numbers:
     0.26
     """
     base = Baseline(table)
-    ages, cause = (
-        base.ages(base.lifetime._start if age is None else age),
-        Cause.read(cause_fraction, base.lifetime),
-    )
+    ages = base.ages(base.lifetime._start if age is None else age)
+    cause = Cause.read(cause_fraction, base.lifetime)
     cause.check_covers(ages)
     warn(*base.range_warnings(ages))
-    return plain(
-        Steps(base.lifetime, cause, np.empty(0), ages).lifetime_risk().reshape(np.shape(age))
-    )
+    risk = Steps(base.lifetime, cause, np.empty(0), ages).lifetime_risk()
+    return plain(risk.reshape(() if age is None else np.shape(age)))
 
 
-def _why_undefined(method: str, baseline: Lifetime) -> str:
+def _why_undefined(method: LossMethod, baseline: Lifetime) -> str:
     if method == _FROM_BIRTH and baseline._start > 0:
         return f"{method} needs a baseline that starts at birth."
     if method in pocket_formulas.FORMULAS:
@@ -151,7 +194,14 @@ class _Excess:
     edges: Array
 
     @classmethod
-    def read(cls, baseline: Lifetime, ages: Array, err: Any, rate: Any, fraction: Any) -> _Excess:
+    def read(
+        cls,
+        baseline: Lifetime,
+        ages: Array,
+        err: float | None,
+        rate: float | None,
+        fraction: CauseFraction | None,
+    ) -> _Excess:
         if (err is None) == (rate is None):
             raise InputError("Give exactly one of err and excess_rate.")
         if isinstance(err, HazardRatio):
@@ -161,9 +211,8 @@ class _Excess:
         cause, edges = Cause.read(fraction, baseline), baseline._breaks
         cause.check_covers(ages)
         if edges.size < 3:  # A law has no intervals of its own, so it takes single years.
-            span = min(
-                float(baseline._inverse_cumhaz(ages.max(), np.array(30.0))) + np.ptp(ages), 1e9
-            )
+            longest = float(baseline._inverse_cumhaz(ages.max(), np.array(30.0)))
+            span = min(longest + np.ptp(ages), 1e9)
             edges = np.floor(ages.min()) + np.arange(0, span + 1, np.ceil(span / 500))
         if rate is not None:
             if fraction is not None:
@@ -214,7 +263,7 @@ class _Loss:
         rate = self.excess.rate
         return self._risk * self.excess.err if rate is None else rate * self.le
 
-    def values(self, method: str) -> pocket_formulas.Values:
+    def values(self, method: FormulaName) -> pocket_formulas.Values:
         """The numbers that a formula takes."""
         values = {
             "le": self.le,
@@ -230,20 +279,14 @@ class _Loss:
                 self._risk > 0, total / (self.le * self._risk), 0
             )
         elif "entropy" in pocket_formulas.FORMULAS[method].needs:
-            at = (
-                self.ages
-                if method != _FROM_BIRTH
-                else np.array([np.nan if self.baseline._start else 0.0])
-            )
+            birth = np.array([np.nan if self.baseline._start else 0.0])
+            at = birth if method == _FROM_BIRTH else self.ages
             le = self.baseline._restricted_mean(at, _FOREVER)
-            values |= {
-                "le": le,
-                "entropy": summaries.entropy(self.baseline, at, le),
-                "age": self.ages,
-            }
+            entropy = summaries.entropy(self.baseline, at, le)
+            values |= {"le": le, "entropy": entropy, "age": self.ages}
         return values
 
-    def by(self, method: str) -> Array:
+    def by(self, method: LossMethod) -> Array:
         if method in pocket_formulas.FORMULAS:
             formula, values = pocket_formulas.FORMULAS[method], self.values(method)
             return formula.years_lost(*(values[name] for name in formula.needs))
@@ -251,7 +294,6 @@ class _Loss:
             return np.zeros_like(self.le)
         if method == "markov":
             # In yearly cycles, with deaths at mid-cycle, a cohort lives its curtate years + 1/2.
-            return summaries.curtate(self.baseline, self.ages) - summaries.curtate(
-                self.changed, self.ages
-            )
+            normal = summaries.curtate(self.baseline, self.ages)
+            return normal - summaries.curtate(self.changed, self.ages)
         return self.le - self.changed._restricted_mean(self.ages, _FOREVER)

@@ -43,8 +43,18 @@ NO_HAZARD = (
 class Lifetime(ABC):
     """A distribution of the time to death.
 
+    Laws, life tables, mixtures and the `lifetime` of a fitted model are all lifetimes, and so have
+    these methods. Build one of those: this class is only their base.
+
     A lifetime may hold arrays of parameters. It is then many lifetimes, and the arguments of its
-    methods broadcast against them as numpy arrays do. Numbers in give numbers out.
+    methods broadcast against them as numpy arrays do. Index it to get some of them. Numbers in give
+    numbers out.
+
+    See Also
+    --------
+    Gompertz : The usual law of adult mortality.
+    LifeTable : Published rates as a lifetime.
+    Mixture : A population of several lifetimes.
 
     Examples
     --------
@@ -147,30 +157,94 @@ class Lifetime(ABC):
 
     @ignore_float_errors
     def survival(self, t: ArrayLike) -> Numbers:
-        """The probability of being alive at time `t`."""
+        """The probability of being alive at time `t`, for someone alive at the start.
+
+        Parameters
+        ----------
+        t : float or array
+            The time, on the lifetime's own clock. For a life table, it is the age.
+
+        Returns
+        -------
+        float or ndarray
+            S(t). It is NaN past the end of a curve from data that stops above zero.
+
+        See Also
+        --------
+        tpx : The same, for someone alive at a later age.
+        """
         return plain(np.exp(-self.cumulative_hazard(t)))
 
     @ignore_float_errors
     def cumulative_hazard(self, t: ArrayLike) -> Numbers:
-        """The integral of the hazard up to time `t`."""
+        """The integral of the hazard from the start to time `t`.
+
+        Parameters
+        ----------
+        t : float or array
+            The time, on the lifetime's own clock. For a life table, it is the age.
+
+        Returns
+        -------
+        float or ndarray
+            H(t) = -log S(t). It is NaN past the end of a curve from data that stops above zero.
+        """
         time = self._time("t", t)
         return self._where_known(self._since_start(time), time)
 
     @ignore_float_errors
     def hazard(self, t: ArrayLike) -> Numbers:
-        """The rate of death at time `t` among those still alive."""
+        """The rate of death at time `t` among those still alive.
+
+        A curve that falls in steps has none, and refuses.
+
+        Parameters
+        ----------
+        t : float or array
+            The time, on the lifetime's own clock. For a life table, it is the age.
+
+        Returns
+        -------
+        float or ndarray
+            h(t), in deaths per person and unit of time.
+        """
         return plain(np.exp(self._log_hazard(self._smooth_time(t))))
 
     @ignore_float_errors
     def density(self, t: ArrayLike) -> Numbers:
-        """The density of deaths at time `t`."""
+        """The density of deaths at time `t`.
+
+        A curve that falls in steps has none, and refuses.
+
+        Parameters
+        ----------
+        t : float or array
+            The time, on the lifetime's own clock. For a life table, it is the age.
+
+        Returns
+        -------
+        float or ndarray
+            h(t) S(t).
+        """
         time = self._smooth_time(t)
         cumhaz = self._since_start(time)
         return plain(np.where(cumhaz == np.inf, 0, np.exp(self._log_hazard(time) - cumhaz)))
 
     @ignore_float_errors
     def quantile(self, p: ArrayLike) -> Numbers:
-        """The time by which the share `p` has died. It is `inf` if so many never die."""
+        """The time by which the share `p` has died.
+
+        Parameters
+        ----------
+        p : float or array
+            The share, from 0 to 1. 0.5 gives the median.
+
+        Returns
+        -------
+        float or ndarray
+            The time, on the lifetime's own clock. It is `inf` if so many never die, and NaN if a
+            curve from data stops before they have.
+        """
         share = as_floats("p", p, "between 0 and 1", missing=True)
         common_shape(**{"the lifetime": self._batch, "p": share.shape})
         times = self._start + self._inverse_cumhaz(self._age(None), -np.log1p(-share))
@@ -180,14 +254,22 @@ class Lifetime(ABC):
     def life_expectancy(
         self, age: ArrayLike | None = None, until: ArrayLike | None = None
     ) -> Numbers:
-        """The mean time that remains to those alive at `age`: ∫ S(t) / S(age) dt.
+        """The mean time that remains to those alive at `age`.
+
+        It is ∫ S(t) / S(age) dt. With `until`, it is the restricted mean.
 
         Parameters
         ----------
         age : float or array, optional
             The time survived so far. By default, the start of the lifetime.
         until : float or array, optional
-            Where the integral stops, on the same clock as `age`.
+            Count only the time lived before this, on the same clock as `age`. A curve from data
+            that stops above zero needs it.
+
+        Returns
+        -------
+        float or ndarray
+            The time that remains. It is `inf`, with a warning, if survival has no mean.
         """
         ages = self._age(age)
         limit = self._time("until", np.inf if until is None else until)
@@ -199,7 +281,19 @@ class Lifetime(ABC):
 
     @ignore_float_errors
     def curtate_expectancy(self, age: ArrayLike | None = None) -> Numbers:
-        """The mean number of whole years that remain: the sum of tpx over t = 1, 2, ..."""
+        """The mean number of whole years that remain to those alive at `age`.
+
+        Parameters
+        ----------
+        age : float or array, optional
+            The time survived so far. By default, the start of the lifetime.
+
+        Returns
+        -------
+        float or ndarray
+            The sum of `tpx` over t = 1, 2, and so on. It is about half a year less than the life
+            expectancy.
+        """
         check_known(np.inf, self._observed_until)
         years = summaries.curtate(self, self._age(age))
         warn(*self._warning_messages(years))
@@ -207,14 +301,42 @@ class Lifetime(ABC):
 
     @ignore_float_errors
     def tpx(self, t: ArrayLike, age: ArrayLike | None = None) -> Numbers:
-        """The probability that someone alive at `age` lives `t` more years."""
+        """The probability that someone alive at `age` lives `t` more years.
+
+        Parameters
+        ----------
+        t : float or array
+            The further time to survive.
+        age : float or array, optional
+            The time survived so far. By default, the start of the lifetime.
+
+        Returns
+        -------
+        float or ndarray
+            S(age + t) / S(age).
+        """
         ages = self._age(age)
         wait = self._duration("t", t, ages)
         return self._where_known(np.exp(-self._cumhaz(ages, wait)), ages + wait)
 
     @ignore_float_errors
     def tqx(self, t: ArrayLike, age: ArrayLike | None = None, deferred: ArrayLike = 0) -> Numbers:
-        """The probability at `age` of living `deferred` years, then dying within `t`."""
+        """The probability that someone alive at `age` dies within `t` years.
+
+        Parameters
+        ----------
+        t : float or array
+            The length of the period in which death falls.
+        age : float or array, optional
+            The time survived so far. By default, the start of the lifetime.
+        deferred : float or array, default 0
+            The time from `age` to the start of that period, which must be survived.
+
+        Returns
+        -------
+        float or ndarray
+            (S(age + deferred) - S(age + deferred + t)) / S(age).
+        """
         ages = self._age(age)
         delay = self._duration("deferred", deferred, ages)
         alive = np.exp(-self._cumhaz(ages, delay))
@@ -224,9 +346,23 @@ class Lifetime(ABC):
 
     @ignore_float_errors
     def entropy(self, age: ArrayLike | None = None) -> Numbers:
-        """Keyfitz's entropy, ∫ s (-log s) / ∫ s with s = S / S(age).
+        """Keyfitz's entropy: how strongly the life expectancy responds to the hazard.
 
         A hazard that is 1% higher takes about this many percent off the life expectancy.
+
+        Parameters
+        ----------
+        age : float or array, optional
+            The time survived so far. By default, the start of the lifetime.
+
+        Returns
+        -------
+        float or ndarray
+            ∫ s (-log s) / ∫ s, with s = S / S(age). It is 1 for a constant hazard.
+
+        References
+        ----------
+        Keyfitz (1977).
         """
         ages = self._age(age)
         check_known(np.inf, self._observed_until)
@@ -245,9 +381,9 @@ class Lifetime(ABC):
 
         Parameters
         ----------
-        grid : int or array
+        grid : int or array, default 10
             The number of equal fractions, or the cut points between 0 and 1.
-        scale : {"mean", "contribution"}
+        scale : {"mean", "contribution"}, default "mean"
             Each fraction's own life expectancy, or its part of the whole. Contributions add up.
         age : float or array, optional
             The time survived so far. Components are the time that remains after it.
@@ -255,7 +391,11 @@ class Lifetime(ABC):
         Returns
         -------
         ndarray
-            The fractions run along the last axis.
+            The components. The fractions run along the last axis.
+
+        See Also
+        --------
+        CCE : The same from a cohort, with intervals.
         """
         check_choice("scale", scale, summaries.SCALES)
         parts, ends = summaries.components(self, self._age(age), summaries.cut_points(grid), scale)
@@ -265,16 +405,47 @@ class Lifetime(ABC):
 
     @ignore_float_errors
     def scale_hazard(self, ratio: ArrayLike, from_age: ArrayLike | None = None) -> Lifetime:
-        """The lifetime whose hazard is `ratio` times this one's, from `from_age` on."""
+        """Apply a hazard ratio.
+
+        Parameters
+        ----------
+        ratio : float or array
+            The positive number by which the hazard is multiplied.
+        from_age : float or array, optional
+            The age at which the change begins. By default, the start of the lifetime.
+
+        Returns
+        -------
+        Lifetime
+            A new lifetime, whose hazard is `ratio` times this one's from `from_age` on.
+
+        See Also
+        --------
+        life_years_gained : The change in life expectancy, with an interval.
+        """
         ratios = as_floats("The hazard ratio", ratio, "positive")
         common_shape(**{"the lifetime": self._batch, "ratio": ratios.shape})
         return self._switching_to(self._scaled(ratios), from_age)
 
     @ignore_float_errors
     def add_hazard(self, rate: ArrayLike, from_age: ArrayLike | None = None) -> Lifetime:
-        """The lifetime whose hazard is this one's plus `rate`, from `from_age` on.
+        """Add an excess death rate.
 
-        A negative rate is allowed while the hazard stays at or above 0.
+        Parameters
+        ----------
+        rate : float or array
+            The rate to add. A negative one is allowed while the hazard stays at or above 0.
+        from_age : float or array, optional
+            The age at which the change begins. By default, the start of the lifetime.
+
+        Returns
+        -------
+        Lifetime
+            A new lifetime, whose hazard is this one's plus `rate` from `from_age` on.
+
+        See Also
+        --------
+        life_years_lost : The change in life expectancy, with an interval.
         """
         from survfit.lifetimes.transformed import Added, check_not_negative
 
@@ -296,19 +467,57 @@ class Lifetime(ABC):
 
     @ignore_float_errors
     def life_table(self, ages: ArrayLike) -> LifeTable:
-        """A `LifeTable` that has this survival and life expectancy at each of the ages."""
+        """Tabulate a single lifetime.
+
+        Parameters
+        ----------
+        ages : array
+            The start of each interval, in rising order. The last interval is open.
+
+        Returns
+        -------
+        LifeTable
+            A table that has this life expectancy at each of the ages, and this survival from one to
+            the next.
+        """
         from survfit.lifetimes.life_table import tabulate
 
         return tabulate(self, ages)
 
     @ignore_float_errors
     def plot(self, which: plotting.Curve = "survival", ax: Axes | None = None) -> Axes:
-        """Draw "survival", "hazard", "cumulative_hazard", "density" or "life_expectancy"."""
+        """Draw a curve for each lifetime, of 50 at most.
+
+        Parameters
+        ----------
+        which : {"survival", "hazard", "cumulative_hazard", "density", "life_expectancy"}
+            The curve to draw. The default is "survival". The hazard has a log scale.
+        ax : matplotlib Axes, optional
+            Where to draw. By default, a new figure.
+
+        Returns
+        -------
+        matplotlib Axes
+            The axes that were drawn on.
+        """
         return plotting.plot(self, which, ax)
 
     @ignore_float_errors
     def sample(self, n: int, seed: int | np.random.Generator | None = None) -> Array:
-        """Draw `n` times of death. Many lifetimes give a column each."""
+        """Draw times of death at random.
+
+        Parameters
+        ----------
+        n : int
+            The number of draws from each lifetime.
+        seed : int or numpy Generator, optional
+            The same seed gives the same numbers.
+
+        Returns
+        -------
+        ndarray
+            The times, on the lifetime's own clock, in `n` rows. Many lifetimes give a column each.
+        """
         check_known(np.inf, self._observed_until)
         draws = np.random.default_rng(seed).exponential(size=(as_count("n", n, 0), *self._batch))
         return self._start + self._inverse_cumhaz(self._age(None), draws)

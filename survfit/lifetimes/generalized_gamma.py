@@ -96,7 +96,21 @@ def _by_lower_tail(w: Array, q: Array) -> Array:
 
 
 class GeneralizedGamma(ClosedForm):
-    """log T = mu + sigma · W. A shape of 1 is the Weibull, and 0 the log-normal."""
+    """A law with the Weibull and the log-normal as special cases: log T = mu + sigma · W.
+
+    Parameters
+    ----------
+    mu : float or array
+        The location of log time.
+    sigma : float or array
+        The scale of log time, above 0.
+    shape : float or array
+        Prentice's Q. 1 is the Weibull, and 0 the log-normal.
+
+    References
+    ----------
+    Prentice (1974).
+    """
 
     _ranges: ClassVar = {"mu": "finite", "sigma": "positive", "shape": "finite"}
     mu = parameter(0, "The location of log time.")

@@ -114,7 +114,16 @@ class ClosedForm(Law):
 
 
 class Exponential(Law):
-    """A constant hazard, h = rate.
+    """A hazard that is the same at every age, h = rate.
+
+    Parameters
+    ----------
+    rate : float or array
+        The hazard, above 0. The life expectancy is 1 / rate.
+
+    See Also
+    --------
+    CoxExponentialFit : Fit it to a cohort.
 
     Examples
     --------
@@ -145,10 +154,22 @@ class Exponential(Law):
 
 
 class Gompertz(ClosedForm):
-    """A hazard that changes exponentially with age, h = exp(a + bt).
+    """A hazard that changes exponentially with age, as adult mortality does: h = exp(a + bt).
 
     The life expectancy at z is exp(x) E1(x) / b, with x = exp(a + bz) / b. With b < 0 some never
     die: it is then infinite, while restricted means and the lower quantiles stay finite.
+
+    Parameters
+    ----------
+    a : float or array
+        The log hazard at time 0.
+    b : float or array
+        The rise of the log hazard in one unit of time. The hazard doubles every log(2) / b.
+
+    See Also
+    --------
+    RobustGompertz : Fit it to a life table.
+    CoxGompertzFit : Fit it to a cohort.
 
     Examples
     --------
@@ -199,6 +220,18 @@ class Gompertz(ClosedForm):
 
 class Weibull(ClosedForm):
     """A hazard that changes as a power of time, H = rate · t^shape.
+
+    Parameters
+    ----------
+    rate : float or array
+        The cumulative hazard at time 1, above 0. For a scale λ, it is λ^-shape.
+    shape : float or array
+        The power of time, above 0. Above 1 the hazard rises, and below 1 it falls.
+
+    See Also
+    --------
+    CoxWeibullFit : Fit it to a cohort, with hazard ratios.
+    AFTWeibull : Fit it to a cohort, with time ratios.
 
     Examples
     --------
@@ -291,7 +324,20 @@ class _LogLocationScale(ClosedForm):
 
 
 class LogLogistic(_LogLocationScale):
-    """log T = mu + sigma · W, with W logistic. The mean is infinite for sigma ≥ 1.
+    """A lifetime whose log is logistic: log T = mu + sigma · W.
+
+    For sigma < 1 the hazard rises to a peak and then falls. Otherwise it only falls.
+
+    Parameters
+    ----------
+    mu : float or array
+        The log of the median.
+    sigma : float or array
+        The scale of log time, above 0. The mean is infinite for sigma ≥ 1.
+
+    See Also
+    --------
+    AFTLogLogistic : Fit it to a cohort.
 
     Examples
     --------
@@ -333,7 +379,20 @@ class LogLogistic(_LogLocationScale):
 
 
 class LogNormal(_LogLocationScale):
-    """log T = mu + sigma · W, with W standard normal.
+    """A lifetime whose log is normal: log T = mu + sigma · W.
+
+    The hazard rises to a peak and then falls.
+
+    Parameters
+    ----------
+    mu : float or array
+        The log of the median.
+    sigma : float or array
+        The standard deviation of log time, above 0.
+
+    See Also
+    --------
+    AFTLogNormal : Fit it to a cohort.
 
     Examples
     --------

@@ -24,23 +24,34 @@ _RADIX = 100_000.0
 class LifeTable(Piecewise):
     """A complete or abridged life table, as a lifetime at any real age from its first.
 
-    Give one of `qx`, `mx`, `lx`, or `deaths` with `exposure`.
+    Give exactly one of `qx`, `mx`, `lx`, or `deaths` with `exposure`.
 
     Parameters
     ----------
     age : array
         The start of each interval. The last is open, unless `age` outnumbers the rates by one.
-    qx, mx, lx : array, optional
-        Probabilities of death, central death rates, or survivors at each age.
-    deaths, exposure : array, optional
-        Deaths and person-years.
-    ax : array, optional
+    qx : array, optional
+        The probability of dying in each interval, for someone alive at its start.
+    mx : array, optional
+        The central death rate in each interval: deaths per person-year.
+    lx : array, optional
+        The survivors at each age, out of any number.
+    deaths : array, optional
+        The number of deaths in each interval.
+    exposure : array, optional
+        The person-years lived in each interval.
+    ax : float or array, optional
         The years lived in each interval by those who die in it. NaN leaves it to the assumption.
-    assumption : {"udd", "constant_force", "balducci"}
+    assumption : {"udd", "constant_force", "balducci"}, default "udd"
         How deaths fall within an interval. "udd" is uniformly.
-    tail : {"auto", "constant", "gompertz", "kannisto"} or float
+    tail : {"auto", "constant", "gompertz", "kannisto"} or float, default "auto"
         What happens past the last age, or the life expectancy there. "auto" gives an open interval
         with a rate the life expectancy 1 / mx, and otherwise fits a Kannisto law to the last ages.
+
+    See Also
+    --------
+    read_life_table : Read a published table from a file.
+    life_table_expectancy : The life expectancy with an interval, from deaths and exposure.
 
     Examples
     --------
@@ -227,7 +238,14 @@ class LifeTable(Piecewise):
 
     @ignore_float_errors
     def to_frame(self) -> pd.DataFrame:
-        """The columns age, width, mx, qx, ax, lx, dx, Lx, Tx and ex. An open row has qx = 1."""
+        """The table in the usual columns.
+
+        Returns
+        -------
+        DataFrame
+            A row for each interval, with age, width, mx, qx, ax, lx, dx, Lx, Tx and ex. lx starts
+            at 100,000, unless it was given. An open interval has qx = 1 and an infinite width.
+        """
         rows = self._rows
         closed = rows - 1 if self._tail else rows
         ex, cumhaz = self._expectancy[0, :rows], self._interval_cumhaz[0, :closed]

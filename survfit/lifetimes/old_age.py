@@ -17,9 +17,23 @@ from survfit.lifetimes.special import gamma_fraction, softplus
 
 
 class Makeham(ClosedForm):
-    """Gompertz's law with a constant risk added, h = c + exp(a + bt).
+    """Gompertz's law with a constant risk added, such as that of accidents: h = c + exp(a + bt).
 
     The actuarial form A + B·C^x is ``Makeham(a=log(B), b=log(C), c=A)``.
+
+    Parameters
+    ----------
+    a : float or array
+        The log of the ageing part of the hazard at time 0.
+    b : float or array
+        The rise of that log in one unit of time.
+    c : float or array
+        The constant part of the hazard, 0 or more.
+
+    See Also
+    --------
+    LawFit : Fit it to deaths and exposure.
+    CoxMakehamFit : Fit it to a cohort.
 
     Examples
     --------
@@ -77,7 +91,20 @@ class Makeham(ClosedForm):
 
 
 class Kannisto(Law):
-    """A hazard that rises as Gompertz's and levels off at 1: h = logistic(a + bt).
+    """A hazard for the oldest ages, which rises as Gompertz's and levels off at 1.
+
+    It is h = logistic(a + bt).
+
+    Parameters
+    ----------
+    a : float or array
+        The log odds of the hazard at time 0.
+    b : float or array
+        The rise of those log odds in one unit of time.
+
+    See Also
+    --------
+    LawFit : Fit it to deaths and exposure.
 
     Examples
     --------

@@ -29,18 +29,30 @@ def life_table_expectancy(
 ) -> LifeExpectancyResult:
     """The life expectancy of a table that has deaths and exposure, with its interval.
 
+    The interval reflects the chance in the counts of deaths, which matters in a small population.
+
     Parameters
     ----------
     table : LifeTable
+        A table that was built from `deaths` and `exposure`. With `ci=None`, any table serves.
     age : float or list, optional
-        By default, the table's first age.
-    ci : {"delta", "simulation", "bootstrap"}, Bootstrap, Simulation or None
+        The age reached so far. By default, the table's first age.
+    ci : {"delta", "simulation", "bootstrap"}, Bootstrap, Simulation or None, default "delta"
         "delta" is Chiang's method, with a Poisson variance for the open interval. The others
-        rebuild the table from deaths drawn from the Poisson distribution.
-    level : float
+        rebuild the table from deaths drawn from the Poisson distribution. None gives no interval.
+    level : float, default 0.95
         The confidence level.
     until : float or list, optional
         Count only the time lived before this age.
+
+    Returns
+    -------
+    LifeExpectancyResult
+        The years that remain, with a row for each `age` and `until`.
+
+    See Also
+    --------
+    LifeTable.life_expectancy : The estimate alone, as a number.
 
     Examples
     --------
