@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from survfit._validation import (
     Numbers,
+    Range,
     as_count,
     as_floats,
     common_shape,
@@ -36,7 +37,7 @@ __all__ = [
     "mixed_deale",
 ]
 
-_RANGES = {
+_RANGES: dict[str, Range] = {
     "le": "positive",
     "entropy": "positive",
     "iph_lambda": "finite and zero or more",

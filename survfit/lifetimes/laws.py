@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from survfit._validation import Array, Numbers, as_floats, common_shape, plain
+from survfit._validation import Array, Numbers, Range, as_floats, common_shape, plain
 from survfit.lifetimes import numerics
 from survfit.lifetimes.base import Lifetime, select
 from survfit.lifetimes.protocol import Index
@@ -22,7 +22,7 @@ _VALUES_CHUNK = 16_384  # So many stay in the processor's cache.
 class Law(Lifetime):
     """A lifetime given by a few parameters."""
 
-    _ranges: ClassVar[dict[str, str]]
+    _ranges: ClassVar[dict[str, Range]]
     _parameters: tuple[Array, ...]
 
     def __init__(self, *parameters: ArrayLike) -> None:

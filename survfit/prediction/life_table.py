@@ -102,12 +102,9 @@ def _estimates(table: LifeTable) -> ParameterEstimates:
     size = deaths.size
     variance = np.where(deaths > 0, survivors / deaths, 0)
     influence = np.diag(np.where(deaths > 0, np.sqrt(survivors) / deaths, 0))
-    plan, refit = (
-        PoissonCounts(size, deaths),
-        functools.partial(_refit, table, deaths),
-    )
+    design, refit = PoissonCounts(size, deaths), functools.partial(_refit, table, deaths)
     return ParameterEstimates(
-        np.zeros(size), np.diag(variance), Resampler(plan, refit, influence.copy, size)
+        np.zeros(size), np.diag(variance), Resampler(design, refit, influence.copy, size)
     )
 
 
