@@ -17,7 +17,6 @@ __all__ = ["describe", "load", "names", "us_life_table"]
 _Name: TypeAlias = Literal[
     "aids", "cosmesis", "flchain", "gbsg", "kidney", "lung", "mgus2", "oldmort", "us_mortality"
 ]
-_Sex: TypeAlias = Literal["female", "male"]
 
 # An installed package holds the files as survfit/_data, and a checkout as datasets/.
 _INSTALLED = Path(__file__).parent / "_data"
@@ -89,7 +88,7 @@ def describe(name: _Name) -> str:
     return sections[sections.index(name) + 1].strip()
 
 
-def us_life_table(year: int, sex: _Sex) -> LifeTable:
+def us_life_table(year: int, sex: str) -> LifeTable:
     """The United States life table of one calendar year and sex.
 
     Parameters
@@ -97,7 +96,7 @@ def us_life_table(year: int, sex: _Sex) -> LifeTable:
     year : int
         From 1960 to 2014.
     sex : {"female", "male"}
-        Whose table it is.
+        Whose table it is. The initial will do, and so will capitals.
 
     Returns
     -------
@@ -114,10 +113,10 @@ def us_life_table(year: int, sex: _Sex) -> LifeTable:
     20.3
     """
     rates = load("us_mortality")
-    chosen = {"f": "female", "m": "male"}.get(str(sex).lower(), str(sex).lower())
-    check_choice("sex", chosen, get_args(_Sex))
+    sex = {"f": "female", "m": "male"}.get(str(sex).lower(), str(sex).lower())
+    check_choice("sex", sex, ("female", "male"))
     if as_count("year", year, 0) not in rates["year"].to_numpy():
         first, last = rates["year"].min(), rates["year"].max()
         raise InputError(f"The bundled tables run from {first} to {last}, but year is {year}.")
-    rows = rates[(rates["year"] == year) & (rates["sex"] == chosen)]
+    rows = rates[(rates["year"] == year) & (rates["sex"] == sex)]
     return LifeTable([*rows["age"], rows["age"].max() + 1], qx=rows["qx"])
