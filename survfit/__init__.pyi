@@ -1,11 +1,13 @@
 from . import approximations as approximations
 from . import datasets as datasets
 from . import scorers as scorers
+from .adapters.wrapped import Wrapped as Wrapped
 from .adapters.wrapped import wrap as wrap
 from .cohorts.outcome import Interval as Interval
 from .cohorts.outcome import Surv as Surv
 from .cohorts.population import Population as Population
-from .diagnostics.proportional_hazards import check_gompertz as check_gompertz
+from .diagnostics.gompertz import GompertzCheck as GompertzCheck
+from .diagnostics.gompertz import check_gompertz as check_gompertz
 from .diagnostics.proportional_hazards import (
     check_proportional_hazards as check_proportional_hazards,
 )
@@ -34,9 +36,11 @@ from .lifetimes.mixture import Mixture as Mixture
 from .lifetimes.old_age import Kannisto as Kannisto
 from .lifetimes.old_age import Makeham as Makeham
 from .loading import load as load
+from .models.base import CohortModel as CohortModel
 from .models.compare import compare as compare
 from .models.cox import CoxPHFit as CoxPHFit
-from .models.cox import KaplanMeier as KaplanMeier
+from .models.kaplan_meier import KaplanMeier as KaplanMeier
+from .models.law import LawModel as LawModel
 from .models.law_fit import LawFit as LawFit
 from .models.parametric import AFTGeneralizedGamma as AFTGeneralizedGamma
 from .models.parametric import AFTLogLogistic as AFTLogLogistic
@@ -48,16 +52,19 @@ from .models.parametric import CoxMakehamFit as CoxMakehamFit
 from .models.parametric import CoxSplineFit as CoxSplineFit
 from .models.parametric import CoxWeibullFit as CoxWeibullFit
 from .models.robust_gompertz import RobustGompertz as RobustGompertz
+from .prediction.curve import Curve as Curve
 from .prediction.life_table import life_table_expectancy as life_table_expectancy
 from .publication.baseline_table import baseline_table as baseline_table
 from .publication.side_by_side import table as table
 from .readers.cohort.read import read_cohort as read_cohort
 from .readers.life_table.read import read_life_table as read_life_table
+from .rendering.table import Summary as Summary
 from .rendering.table import Table as Table
 from .results.components import ComponentLEResult as ComponentLEResult
 from .results.effect_size import EffectSizeResult as EffectSizeResult
 from .results.estimate import Estimate as Estimate
 from .results.life_expectancy import LifeExpectancyResult as LifeExpectancyResult
+from .results.markov import MarkovResult as MarkovResult
 from .results.plot_effects import plot_effects as plot_effects
 from .uncertainty.options import Bootstrap as Bootstrap
 from .uncertainty.options import Simulation as Simulation

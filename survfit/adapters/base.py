@@ -17,6 +17,8 @@ from survfit.fitting.base import CohortFit
 from survfit.lifetimes.base import Lifetime
 from survfit.lifetimes.steps import INFINITE_JUMP, StepCurve
 from survfit.prediction.predictor import ModelAtRows
+from survfit.prediction.query import RowQuery
+from survfit.prediction.step_query import StepQuery
 from survfit.uncertainty.estimates import ParameterEstimates
 from survfit.uncertainty.options import Method
 
@@ -48,10 +50,14 @@ class ModelAdapter(ABC):
     def levels(self, column: str) -> list[Any] | None:
         return None
 
+    @property
+    def query_type(self) -> type[RowQuery]:
+        return StepQuery if self.stepped else RowQuery
+
 
 def fixed(lifetimes: Callable[[slice], Lifetime], cost: int = 1) -> ModelAtRows:
     """A view that has no parameters to vary."""
-    nothing = ParameterEstimates(np.empty(0), np.empty((0, 0)))
+    nothing = ParameterEstimates.none()
     return ModelAtRows(
         nothing, lambda params, rows, weights: lifetimes(rows), serial=True, row_cost=cost
     )
@@ -64,7 +70,11 @@ class OwnAdapter(ModelAdapter):
         self.fitted, self.summary = fitted, fitted.summary
         self.stepped, self.proportional = fitted.stepped, fitted.proportional
         self.stretches_time = fitted.stretches_time
-        self.events_per_curve = fitted.events_per_curve if fitted.stepped else np.inf
+        self.events_per_curve = fitted.events_per_curve
+
+    @property
+    def query_type(self) -> type[RowQuery]:
+        return self.fitted.query_type
 
     def columns(self) -> list[str] | None:
         return self.fitted.covariates() if self.fitted.named else None

@@ -18,8 +18,9 @@ from survfit.cohorts.spells import Spells
 from survfit.cohorts.summary import FollowUp
 from survfit.errors import InputError
 from survfit.formula.design import level_numbers
-from survfit.lifetimes.base import Index, Lifetime, select
+from survfit.lifetimes.base import Lifetime, select
 from survfit.lifetimes.laws import LogLogistic, LogNormal, Weibull
+from survfit.lifetimes.protocol import Index
 from survfit.lifetimes.steps import StepCurve
 from survfit.likelihood.risk_sets import RiskSets
 from survfit.prediction.predictor import ModelAtRows

@@ -12,6 +12,8 @@ from survfit.adapters.base import library_of
 from survfit.adapters.lifelines_models import is_fitted
 from survfit.adapters.refitting import unwrap
 from survfit.errors import InputError, listing, show, suggestion, warn
+from survfit.fitting.base import CohortFit
+from survfit.fitting.parametric import ParametricFit
 
 
 def log_hazard_ratio(model: Any, term: str | int) -> tuple[float, float | None]:
@@ -79,18 +81,22 @@ def _weibull(params: pd.Series, covariance: Any, terms: list[Any], shape: Any, s
 
 
 def _ours(model: Any) -> Any:
-    fitted: Any = getattr(model, "_fit", None)
-    if not hasattr(model, "coef_") or not fitted.parameter_map.family.proportional:
+    fitted = getattr(model, "_fit", None)
+    if not isinstance(fitted, CohortFit) or not hasattr(model, "coef_"):
         return None
-    accelerated = fitted.parameter_map.family.accelerated
-    for keyword in ("frailty", "expected", *["ancillary"] * accelerated):
-        if fitted.settings.get(keyword) is not None:
+    if not (fitted.family if isinstance(fitted, ParametricFit) else fitted).proportional:
+        return None
+    spec = fitted.spec
+    ancillary = spec.ancillary if fitted.accelerated else None
+    changing = {"frailty": spec.frailty, "expected": spec.expected, "ancillary": ancillary}
+    for keyword, given in changing.items():
+        if given is not None:
             raise InputError(
                 f"With `{keyword}`, the ratio of the whole hazard changes with time, so "
                 "it cannot be applied to a baseline. Use the model's own effect()."
             )
     terms = fitted.ratios
-    if accelerated:
+    if fitted.accelerated:
         return _weibull(model.params, model.cov_params(), terms, "log_scale", -1)
     return model.params[terms], model.bse[terms]
 

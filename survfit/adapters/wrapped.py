@@ -3,33 +3,39 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy import sparse
 from sklearn.exceptions import NotFittedError
 from sklearn.utils.validation import check_is_fitted
 
-from survfit._columns import Columns, read_table
-from survfit._validation import Array, ignore_float_errors, refuse_dask
+from survfit._columns import Columns, TableLike, read_table
+from survfit._pickling import public
+from survfit._validation import Array, Saved, ignore_float_errors, refuse_dask
 from survfit.adapters.base import ModelAdapter, OwnAdapter, SurvivalFunctionAdapter, library_of
 from survfit.adapters.lifelines_models import read_lifelines
 from survfit.adapters.refitting import Refits, as_given, unwrap
 from survfit.cohorts.cohort import Rows
 from survfit.errors import InputError, warn
+from survfit.fitting.base import CohortFit
 from survfit.formula.design import few_values
 from survfit.lifetimes.base import Lifetime
 from survfit.models.base import CohortModel
+from survfit.models.mixins.effects import Effects
 from survfit.models.mixins.predictions import Predictions
-from survfit.prediction.contrast import Effects
 from survfit.prediction.predictor import ModelAtRows, Predictor
+from survfit.prediction.request import Query, Request
 from survfit.uncertainty.estimates import ParameterEstimates
 from survfit.uncertainty.options import DEFAULT, Bootstrap, Method, resolve
 from survfit.uncertainty.sampling import design_of
 
 
-def wrap(fitted: Any, X: Any = None, y: Any = None) -> Any:
+def wrap(
+    fitted: object, X: TableLike | None = None, y: ArrayLike | None = None
+) -> CohortModel | Wrapped:
     """Give `lifetime`, `life_expectancy`, `effect` and their kin to a model that is already fitted.
 
     Nothing is patched, and the model is not changed.
@@ -54,8 +60,11 @@ def wrap(fitted: Any, X: Any = None, y: Any = None) -> Any:
     return fitted if isinstance(fitted, CohortModel | Wrapped) else Wrapped(fitted, X, y)
 
 
+@public
 class Wrapped(Predictions, Effects):
     """Another object's predictions, as years of life."""
+
+    _fit: WrappedPredictor
 
     def __init__(self, fitted: Any, X: Any = None, y: Any = None) -> None:
         self._fitted = WrappedPredictor(fitted, X, y)
@@ -67,8 +76,14 @@ class Wrapped(Predictions, Effects):
     def __repr__(self, N_CHAR_MAX: int = 700) -> str:
         return f"wrap({self._fit.model!r})"
 
+    def _fit_to_state(self) -> Saved:
+        return self._fit.to_dict()
 
-def _reader(model: Any) -> ModelAdapter:
+    def _fit_from_state(self, state: Saved) -> WrappedPredictor:
+        return WrappedPredictor.from_dict(state)
+
+
+def _adapter(model: Any) -> ModelAdapter:
     library = library_of(model)
     if library == "lifelines":
         return read_lifelines(model)
@@ -89,6 +104,14 @@ def _reader(model: Any) -> ModelAdapter:
     )
 
 
+class _Drawn(NamedTuple):
+    """What a resample of the held rows needs: their outcome, their clusters, the kind of weight."""
+
+    y: Array | None
+    clusters: Array | None
+    frequency: bool
+
+
 class WrappedPredictor(Predictor):
     """Transformers, then a model that a `ModelAdapter` understands."""
 
@@ -98,51 +121,80 @@ class WrappedPredictor(Predictor):
     def __init__(self, model: Any, X: Any = None, y: Any = None) -> None:
         refuse_dask("y", y)
         self.model, (self.steps, last) = model, unwrap(model)
-        self.reader = reader = _reader(last)
-        self.summary, self.stepped = reader.summary, reader.stepped
-        self.proportional, self.stretches_time = reader.proportional, reader.stretches_time
+        self.adapter = adapter = _adapter(last)
+        self.summary, self.stepped = adapter.summary, adapter.stepped
+        self.proportional, self.stretches_time = adapter.proportional, adapter.stretches_time
         self.cohort = None
         self.refits: Refits | None = None
+        self._drawn: _Drawn | None = None
         if X is not None:
-            self._hold(read_table(X), y)
+            self._read(read_table(X), y)
 
-    def _hold(self, table: Columns, y: Any) -> None:
+    def _read(self, table: Columns, y: Any) -> None:
         frame = table.to_frame().copy()
         table = Columns(frame, frame.index, frame.columns, table.named)
-        ours: Any = self.reader.fitted if isinstance(self.reader, OwnAdapter) else None
-        own = ours and ours.cohort
-        if own is not None and own.kept.size == len(table):
-            kept, weights, clusters = own.kept, own.weights, own.clusters
-            frequency = not ours.sampling_weights
+        ours = self._own_fit(len(table))
+        if ours is not None and ours.cohort is not None:
+            kept, weights, clusters = ours.cohort.kept, ours.cohort.weights, ours.cohort.clusters
         else:
-            view = self.at_rows(table, np.array([np.inf]), None)
-            point = view.estimates.params[None]
-            runs = (slice(at, at + 1000) for at in range(0, len(table), 1000))
-            cumhaz = [
-                view.lifetimes(point, run, None)._since_start(np.array(self.summary.last_time))
-                for run in runs
-            ]
-            kept, clusters, frequency = (
-                ~np.isnan(np.concatenate(cumhaz, axis=-1)[0, 0]),
-                None,
-                False,
-            )
+            kept = self._predictable(table)
             column = getattr(self.model, "weights_col", None)
             weights = table[column].numbers(table.index)[kept] if column else None
             groups = getattr(self.model, "cluster_col", None)
             clusters = pd.factorize(pd.Series(table.raw(groups))[kept])[0] if groups else None
         rows = np.flatnonzero(kept)
-        self.cohort = Rows(table.rows(rows), weights, table.index, kept)
-        has_outcome = library_of(self.model) == "lifelines" or (ours and ours.formula.outcome)
-        if y is not None or has_outcome:
-            sampling = design_of(rows.size, weights, frequency, clusters, False)
-            self.refits = Refits(
-                self.model, self.cohort.table, None if y is None else np.asarray(y)[rows], sampling
+        outcome = None if y is None else np.asarray(y)[rows]
+        drawn = _Drawn(outcome, clusters, ours is not None and ours.spec.frequency)
+        self._hold(Rows(table.rows(rows), weights, table.index, kept), drawn)
+
+    def _own_fit(self, rows: int) -> CohortFit | None:
+        """The last step's fit, if it is one of ours and still holds a cohort of so many rows."""
+        fitted = self.adapter.fitted if isinstance(self.adapter, OwnAdapter) else None
+        return fitted if fitted and fitted.cohort and fitted.cohort.kept.size == rows else None
+
+    def _predictable(self, table: Columns) -> Array:
+        model, last = (
+            self.at_rows(table, np.array([np.inf]), None),
+            np.array(self.summary.last_time),
+        )
+        runs = (slice(at, at + 1000) for at in range(0, len(table), 1000))
+        cumhaz = [model.fitted_lifetimes(run)._since_start(last) for run in runs]
+        return ~np.isnan(np.concatenate(cumhaz, axis=-1)[0, 0])
+
+    def _hold(self, cohort: Rows, drawn: _Drawn) -> None:
+        self.cohort, self._drawn = cohort, drawn
+        in_formula = isinstance(self.adapter, OwnAdapter) and self.adapter.fitted.formula.outcome
+        if drawn.y is None and not in_formula and library_of(self.model) != "lifelines":
+            return
+        ours = self._own_fit(cohort.kept.size)
+        if ours is not None and ours.cohort is not None:
+            sampling = ours.spec.sampling(ours.cohort)
+        else:
+            sampling = design_of(
+                len(cohort), cohort.weights, drawn.frequency, drawn.clusters, False
             )
+        self.refits = Refits(self.model, cohort.table, drawn.y, sampling)
+
+    def to_dict(self) -> Saved:
+        """For pickles. The model pickles itself, and its refits are left out."""
+        held = None
+        if self.cohort is not None and self._drawn is not None:
+            held = {"rows": self.cohort.to_dict(), "drawn": self._drawn._asdict()}
+        return {"model": self.model, "held": held}
+
+    @classmethod
+    def from_dict(cls, saved: Saved) -> WrappedPredictor:
+        predictor, held = cls(saved["model"]), saved["held"]
+        if held is not None:
+            predictor._hold(Rows.from_dict(held["rows"]), _Drawn(**held["drawn"]))
+        return predictor
 
     @property
     def events_per_curve(self) -> float:
-        return self.reader.events_per_curve
+        return self.adapter.events_per_curve
+
+    def query(self, request: Request) -> Query:
+        return self.adapter.query_type(self, request)
 
     def table(self, X: Any) -> Columns:
         return read_table(X)
@@ -151,7 +203,7 @@ class WrappedPredictor(Predictor):
         known = (
             getattr(self.steps[0], "feature_names_in_", None)
             if self.steps
-            else self.reader.columns()
+            else self.adapter.columns()
         )
         if table is None:
             return [] if known is None else list(known)
@@ -162,7 +214,7 @@ class WrappedPredictor(Predictor):
         )
 
     def levels(self, column: str) -> list[Any] | None:
-        found = None if self.steps else self.reader.levels(column)
+        found = None if self.steps else self.adapter.levels(column)
         if found is None and self.cohort is not None:
             found = few_values(self.cohort.table[column])
         return found or _encoded_levels(self.steps, column)
@@ -173,10 +225,10 @@ class WrappedPredictor(Predictor):
         return self.model.predict(as_given(table))
 
     def interval(self, ci: Any) -> Any:
-        method, reason = resolve(ci), self.reader.why_no_errors
+        method, reason = resolve(ci), self.adapter.why_no_errors
         remedy = "For a bootstrap, give the data: sf.wrap(model, X, y), and then ci='bootstrap'."
         if isinstance(method, Bootstrap):
-            if self.refits is None and not isinstance(self.reader, OwnAdapter):
+            if self.refits is None and not isinstance(self.adapter, OwnAdapter):
                 raise InputError(f"A bootstrap has to fit the model again. {remedy}")
         elif method is not None and reason:
             said = f"There is no interval: {reason}. " + (
@@ -208,36 +260,36 @@ class WrappedPredictor(Predictor):
 
     def at_rows(self, table: Columns, times: Array, method: Method) -> ModelAtRows:
         if isinstance(method, Bootstrap) and self.refits is not None:
-            return self._refitted_view(table, times, self.refits)
-        view = self.reader.at_rows(self._rows(table), times, method)
+            return self._refitted_at_rows(table, times, self.refits)
+        model = self.adapter.at_rows(self._rows(table), times, method)
         notes = []
-        if method is None and self.reader.why_no_errors:
-            notes.append(f"No delta or simulation interval: {self.reader.why_no_errors}.")
+        if method is None and self.adapter.why_no_errors:
+            notes.append(f"No delta or simulation interval: {self.adapter.why_no_errors}.")
         elif method is not None and self.model is not unwrap(self.model)[1]:
             notes.append(
                 "The interval is the last step's. Earlier steps and tuning are held fixed."
             )
-        return replace(view, notes=notes)
+        return replace(model, notes=notes)
 
-    def _refitted_view(self, table: Columns, times: Array, refits: Refits) -> ModelAtRows:
+    def _refitted_at_rows(self, table: Columns, times: Array, refits: Refits) -> ModelAtRows:
         own = self.at_rows(table, times, None)
 
         def lifetimes(params: Array, rows: slice, weights: Array | None) -> Lifetime:
-            number, view = int(params[0, 0]), own
+            number, model = int(params[0, 0]), own
             try:
-                view = (
+                model = (
                     WrappedPredictor(refits.models[number]).at_rows(table, times, None)
                     if number
                     else own
                 )
             except InputError:  # The resample lacked a level of these rows.
-                lifetime = own.lifetimes(own.estimates.params[None], rows, None)
+                lifetime = own.fitted_lifetimes(rows)
                 return lifetime._scaled(np.array(np.nan))
-            return view.lifetimes(view.estimates.params[None], rows, None)
+            return model.fitted_lifetimes(rows)
 
-        source = ParameterEstimates(np.zeros(1), np.zeros((1, 1)), refits)
+        estimates = ParameterEstimates(np.zeros(1), np.zeros((1, 1)), refits)
         notes = ["Each resample fits the whole model again."]
-        return ModelAtRows(source, lifetimes, serial=True, row_cost=own.row_cost, notes=notes)
+        return ModelAtRows(estimates, lifetimes, serial=True, row_cost=own.row_cost, notes=notes)
 
 
 def _encoded_levels(steps: list[Any], column: str) -> list[Any] | None:

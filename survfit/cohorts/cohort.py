@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from collections.abc import Collection, Hashable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from survfit._columns import Columns, read_column
-from survfit._validation import Array, check_same_order, refuse_dask
+from survfit._validation import Array, Saved, check_same_order, refuse_dask
 from survfit.cohorts.outcome import Outcome, outcome_of_formula, outcome_of_y
 from survfit.cohorts.spells import Spells
-from survfit.errors import InputError, counted, in_rows, listing
+from survfit.errors import InputError, counted, in_rows, listing, show, suggestion
 from survfit.formula.parse import Formula
+
+OR_AT_TIME_ZERO = ", or at time 0 in a model of log time,"
 
 
 @dataclass
@@ -32,6 +35,20 @@ class Rows:
     def row_weights(self) -> Array:
         return np.ones(len(self)) if self.weights is None else self.weights
 
+    def to_dict(self) -> Saved:
+        """For pickles."""
+        return {
+            "table": self.table.to_dict(),
+            "weights": self.weights,
+            "index": self.index,
+            "kept": self.kept,
+        }
+
+    @classmethod
+    def from_dict(cls, saved: Saved) -> Self:
+        parts: Saved = saved | {"table": Columns.from_dict(saved["table"])}
+        return cls(**parts)
+
 
 @dataclass
 class Cohort(Rows):
@@ -40,12 +57,45 @@ class Cohort(Rows):
     spells: Spells
     clusters: Array | None
     death_code: int
-    notes: list[str]
-    warning_messages: list[str]
+    notes: list[str] = field(default_factory=list)
+    warning_messages: list[str] = field(default_factory=list)
 
     @property
     def died(self) -> Array:
         return self.spells.upper < np.inf
+
+    def to_dict(self) -> Saved:
+        """For pickles. The notes and the warnings are the fit's to keep."""
+        own = {"spells": tuple(self.spells), "clusters": self.clusters}
+        return super().to_dict() | own | {"death_code": self.death_code}
+
+    @classmethod
+    def from_dict(cls, saved: Saved) -> Self:
+        return super().from_dict(saved | {"spells": Spells(*saved["spells"])})
+
+    def refuse_intervals(self, purpose: str, advice: str = "", where: str = "") -> None:
+        """Refuse deaths whose time is not exact."""
+        if (rows := self.spells.interval_censored).any():
+            raise InputError(
+                f"{purpose} needs exact or right-censored times, but a death lies in an interval"
+                f"{where} in {in_rows(self.table.index[rows])}. {advice}".strip()
+            )
+
+    def column_of(self, argument: str, given: str | pd.Series) -> tuple[str, pd.Series]:
+        """The name of a column or Series, and its values in the fitted rows."""
+        if isinstance(given, pd.Series) and given.index.equals(self.index):
+            return "Group" if given.name is None else str(given.name), given[self.kept]
+        if not isinstance(given, str):
+            raise InputError(
+                f"{argument} must name a column, or be a Series with the fitted cohort's index."
+            )
+        if given not in self.table:
+            raise InputError(
+                f"The model keeps only the columns of its formula, and {show(given)} is not one."
+                f"{suggestion(given, self.table.names)} For any other, pass the column itself, as "
+                f"in {argument}=cohort[{given!r}]."
+            )
+        return given, self.table.take([given], None).to_frame()[given]
 
     def detach(self) -> None:
         """Copy the columns, if they are still the user's own, out of reach of later changes."""
@@ -71,7 +121,7 @@ class DroppedRows(NamedTuple):
 
     rows: int
     kept: int
-    incomplete: Any
+    incomplete: Collection[Hashable]
     missing: dict[str, int]
     in_days: bool
 
@@ -104,9 +154,9 @@ class DroppedRows(NamedTuple):
 def read_cohort_rows(
     formula: Formula,
     table: Columns,
-    y: Any,
+    y: ArrayLike | None,
     *,
-    sample_weight: Any = None,
+    sample_weight: ArrayLike | None = None,
     weights: str | None = None,
     cluster: str | None = None,
     missing: str = "drop",
@@ -159,7 +209,6 @@ def keep_complete(
         index=table.index,
         kept=kept,
         death_code=outcome.death_code,
-        notes=[],
         warning_messages=list(outcome.warning_messages),
     )
     if not np.count_nonzero(incomplete):
@@ -170,7 +219,9 @@ def keep_complete(
     )
 
 
-def _outcome(formula: Formula, table: Columns, y: Any, death_code: int | None) -> Outcome:
+def _outcome(
+    formula: Formula, table: Columns, y: ArrayLike | None, death_code: int | None
+) -> Outcome:
     if y is None and not formula.outcome:
         raise InputError(
             "The fit requires y to be passed, but the target y is None. Give "
@@ -196,7 +247,7 @@ def _outcome(formula: Formula, table: Columns, y: Any, death_code: int | None) -
     return given
 
 
-def read_weights(table: Columns, name: str | None, sample_weight: Any) -> Array | None:
+def read_weights(table: Columns, name: str | None, sample_weight: ArrayLike | None) -> Array | None:
     if name is None and sample_weight is None:
         return None
     if name is not None and sample_weight is not None:
@@ -224,14 +275,12 @@ def read_weights(table: Columns, name: str | None, sample_weight: Any) -> Array 
     return weights
 
 
-def without_deaths_at_zero(spells: Spells) -> tuple[Spells, list[str]]:
-    """Left-censor deaths at time 0, where a model of log time has no density. Also the doubt."""
-    at_zero = spells.upper == 0
-    if not np.count_nonzero(at_zero):
-        return spells, []
+def without_deaths_at_zero(spells: Spells) -> tuple[Spells, float | None]:
+    """Left-censor deaths at time 0, where a model of log time has no density. Also say where."""
+    if not np.count_nonzero(spells.upper == 0):
+        return spells, None
     earliest = earliest_time(spells)
-    moved = spells._replace(upper=np.where(at_zero, earliest, spells.upper))
-    return moved, [deaths_at_zero_warning(int(at_zero.sum()), earliest)]
+    return spells.with_deaths_at_zero_by(earliest), earliest
 
 
 def earliest_time(spells: Spells) -> float:

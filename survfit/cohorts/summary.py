@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, fields
 
 import numpy as np
 
-from survfit._validation import Array
+from survfit._validation import Array, Saved
 from survfit.cohorts.cohort import Cohort
+from survfit.errors import InputError
 
 
 @dataclass(frozen=True)
@@ -58,6 +59,16 @@ class CohortSummary(FollowUp):
             + total(last_seen * died, True)
             + (total(entry, True) / 3 if delayed else 0),
         )
+
+    def to_dict(self) -> Saved:
+        return asdict(self)
+
+    @classmethod
+    def from_dict(cls, saved: Saved) -> CohortSummary:
+        summary = cls(**{each.name: saved[each.name] for each in fields(cls)})
+        if summary.first_age > summary.last_time or not summary.nobs:
+            raise InputError("its cohort is impossible.")
+        return summary
 
     def __add__(self, other: CohortSummary) -> CohortSummary:
         """Those of two parts of a cohort. The parts may share clusters, so their count is lost."""

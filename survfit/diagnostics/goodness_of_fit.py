@@ -2,22 +2,23 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
-from survfit._validation import Array, as_number, ignore_float_errors
+from survfit._validation import Array, as_number
 from survfit.cohorts.cohort import Cohort
 from survfit.cohorts.spells import Spells
-from survfit.errors import InputError, in_rows, listing, show, suggestion, warn
-from survfit.formula.parse import clock_label
+from survfit.errors import InputError, listing, show, warn
+from survfit.fitting.base import CohortFit
+from survfit.formula.design import Design
+from survfit.formula.groups import Groups
 from survfit.lifetimes.base import Lifetime
 from survfit.likelihood.risk_sets import RiskSets, ranked_times
-from survfit.models.mixins.estimator import Estimator
 from survfit.rendering import numbers
 from survfit.rendering.plots import canvas, survival
+from survfit.uncertainty.limits import critical_value
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -25,126 +26,73 @@ if TYPE_CHECKING:
 _SMOOTH_POINTS, _MAX_STEPS = 201, 2000
 
 
-class FitFigure(Estimator):
-    """The figure that shows whether a model fits."""
-
-    @ignore_float_errors
-    def plot_fit(self, by: Any = None, ax: Axes | None = None, *, age: float | None = None) -> Axes:
-        """Draw the fitted survival over the Kaplan-Meier curve, with the numbers at risk.
-
-        A group's fitted curve is the mean of its own rows' curves. Where rows enter late, it
-        follows the mean hazard of those at risk at each time, as Kaplan-Meier's does. The band is
-        the pointwise 95% interval of Kaplan-Meier's curve. It is left out past three groups, and
-        with sampling weights or clusters. `KaplanMeier` draws its curves alone.
-
-        Parameters
-        ----------
-        by : str or Series, optional
-            A column of the formula, or any Series with the cohort's index, of up to 8 values.
-        ax : Axes, optional
-            Where to draw. The numbers at risk go below it, so give its figure a constrained layout.
-        age : float, optional
-            Start the curves among those alive at this time. By default each group starts at its
-            earliest entry.
-
-        Examples
-        --------
-        >>> model = sf.CoxWeibullFit("Surv(months, death) ~ drug").fit(sf.datasets.load("aids"))
-        >>> model.plot_fit(by="drug").get_xlabel()
-        'Time (months)'
-        """
-        fitted = self._fit
-        cohort = fitted.require_cohort("plot_fit")
-        refuse_intervals(cohort, "plot_fit", "For the fit alone, use survival(times=...).plot().")
-        start = 0.0 if age is None else as_number("age", age, "finite and zero or more")
-        alone = fitted.parameter_map.family.law == "kaplan-meier"
-        title, names, codes = (
-            _own_groups(fitted, cohort) if alone and by is None else _groups(by, cohort)
-        )
-        if len(names) > canvas.MAX_SERIES:
-            raise InputError(
-                f"{title or 'by'} makes {len(names):,} groups, but a figure can show "
-                f"{canvas.MAX_SERIES}. Give `by` fewer, as in by=pd.qcut(cohort['x'], 4)."
-            )
-        followed = _followed_after(cohort.spells, start)
-        members = [np.flatnonzero(followed & (codes == code)) for code in range(len(names))]
-        empty = [name for name, rows in zip(names, members, strict=True) if not rows.size]
-        if empty:
-            raise InputError(
-                f"Nobody in {listing(empty)} is followed past {start:g}. "
-                "`age` is on the model's own clock: give an earlier one."
-            )
-
-        view = fitted.at_rows(cohort.table, np.empty(0), None)
-        laws = view.lifetimes(view.estimates.params[None], slice(None), None)[0, 0]
-        seen = cohort.spells.take(followed)
-        ticks = survival.round_times(max(start, seen.entry.min()), seen.lower.max())
-        weights = cohort.row_weights()
-        counts = np.ones(len(cohort)) if fitted.sampling_weights else weights
-        independent = not fitted.sampling_weights and cohort.clusters is None
-        steps = np.unique(seen.upper[seen.upper < np.inf]) if fitted.stepped else None
-        groups = []
-        for name, rows in zip(names, members, strict=True):
-            spells = cohort.spells.take(rows)
-            spells = spells._replace(entry=np.maximum(spells.entry, start))
-            observed = kaplan_meier(spells, weights[rows])
-            _warn_of_an_early_end(name, observed)
-            groups.append(
-                survival.Group(
-                    name,
-                    observed if independent else observed[["x", "estimate"]],
-                    None if alone else _expected(laws[rows], spells, weights[rows], steps),
-                    _at_risk(spells, counts[rows], ticks),
-                )
-            )
-        return survival.draw(groups, ticks, clock_label(fitted), title, fitted.stepped, ax)
-
-
-def refuse_intervals(cohort: Cohort, figure: str, advice: str) -> None:
-    interval_censored = cohort.died & (cohort.spells.upper > cohort.spells.lower)
-    if interval_censored.any():
+def plot_fit(
+    fitted: CohortFit, by: str | pd.Series | None, age: float | None, ax: Axes | None
+) -> Axes:
+    """Each group's fitted curve over its Kaplan-Meier curve, with the numbers at risk."""
+    cohort = fitted.require_cohort("plot_fit")
+    cohort.refuse_intervals("plot_fit", "For the fit alone, use survival(times=...).plot().")
+    start = 0.0 if age is None else as_number("age", age, "finite and zero or more")
+    alone = isinstance(fitted.design, Groups)  # Such a fit is the Kaplan-Meier curve itself.
+    title, names, codes = _groups(by, fitted.design, cohort)
+    if len(names) > canvas.MAX_SERIES:
         raise InputError(
-            f"{figure} needs exact or right-censored times, but a death lies in an interval in "
-            f"{in_rows(cohort.table.index[interval_censored])}. {advice}"
+            f"{title or 'by'} makes {len(names):,} groups, but a figure can show "
+            f"{canvas.MAX_SERIES}. Give `by` fewer, as in by=pd.qcut(cohort['x'], 4)."
+        )
+    followed = _followed_after(cohort.spells, start)
+    members = [np.flatnonzero(followed & (codes == code)) for code in range(len(names))]
+    empty = [name for name, rows in zip(names, members, strict=True) if not rows.size]
+    if empty:
+        raise InputError(
+            f"Nobody in {listing(empty)} is followed past {start:g}. "
+            "`age` is on the model's own clock: give an earlier one."
         )
 
+    laws = fitted.at_rows(cohort.table, np.empty(0), None).fitted_lifetimes()[0, 0]
+    seen = cohort.spells.take(followed)
+    ticks = survival.round_times(max(start, seen.entry.min()), seen.lower.max())
+    weights = cohort.row_weights()
+    counts = weights if fitted.spec.frequency else np.ones(len(cohort))
+    independent = fitted.spec.frequency and cohort.clusters is None
+    steps = np.unique(seen.upper[seen.upper < np.inf]) if fitted.stepped else None
+    groups = []
+    for name, rows in zip(names, members, strict=True):
+        spells = cohort.spells.take(rows)
+        spells = spells._replace(entry=np.maximum(spells.entry, start))
+        observed = kaplan_meier(spells, weights[rows])
+        _warn_of_an_early_end(name, observed)
+        groups.append(
+            survival.Group(
+                name,
+                observed if independent else observed[["x", "estimate"]],
+                None if alone else _expected(laws[rows], spells, weights[rows], steps),
+                _at_risk(spells, counts[rows], ticks),
+            )
+        )
+    return survival.draw(groups, ticks, fitted.time_label, title, fitted.stepped, ax)
 
-def _own_groups(fitted: Any, cohort: Cohort) -> tuple[str, list[str], Array]:
-    design = fitted.design
+
+def _groups(
+    by: str | pd.Series | None, design: Design, cohort: Cohort
+) -> tuple[str, list[str], Array]:
+    """The grouping's title, its groups' names, and each row's group."""
+    if by is not None:
+        title, values = cohort.column_of("by", by)
+        return title, *named_levels(values)
+    if not isinstance(design, Groups):
+        return "", ["All"], np.zeros(len(cohort), int)
     names = [", ".join(map(numbers.label, design.levels_at(cell))) for cell in design.cells]
     title = ", ".join(each.label for each in design.variables)
     return title, [name or "All" for name in names], design.matrix(cohort.table)[0]
 
 
-def _groups(by: Any, cohort: Cohort) -> tuple[str, list[str], Array]:
-    """The grouping's title, its groups' names, and each row's group."""
-    if by is None:
-        return "", ["All"], np.zeros(len(cohort), int)
-    title, values = column_of("by", by, cohort)
-    return title, *named_levels(values)
-
-
-def column_of(argument: str, given: Any, cohort: Cohort) -> tuple[str, pd.Series]:
-    """The name of a column or Series, and its values in the fitted rows."""
-    if isinstance(given, pd.Series) and given.index.equals(cohort.index):
-        return "Group" if given.name is None else str(given.name), given[cohort.kept]
-    if not isinstance(given, str):
-        raise InputError(
-            f"{argument} must name a column, or be a Series with the fitted cohort's index."
-        )
-    if given not in cohort.table:
-        raise InputError(
-            f"The model keeps only the columns of its formula, and {show(given)} is not one."
-            f"{suggestion(given, cohort.table.names)} For any other, pass the column itself, as "
-            f"in {argument}=cohort[{given!r}]."
-        )
-    return given, cohort.table.take([given], None).to_frame()[given]
-
-
 def named_levels(values: pd.Series) -> tuple[list[str], Array]:
-    """The names of the distinct values, and each row's place among them. Gaps come last."""
+    """The names of the distinct values, and each row's place among them. A missing one is last."""
     codes, levels = pd.factorize(values, sort=True)
-    names = [numbers.label(level) for level in levels] + ["Missing"] * bool(np.any(codes < 0))
+    names = [numbers.label(level) for level in levels]
+    if np.any(codes < 0):
+        names.append("Missing")
     return names, np.where(codes < 0, len(levels), codes)
 
 
@@ -161,7 +109,7 @@ def kaplan_meier(spells: Spells, weights: Array) -> pd.DataFrame:
     deaths, at_risk = sets.dying(weights), sets.at_risk(weights)
     left = np.where(deaths > at_risk * (1 - 1e-10), 0, at_risk - deaths)
     cumhaz = np.cumsum(np.log(at_risk / left))
-    factor = np.exp(special.ndtri(0.975) * np.sqrt(np.cumsum(deaths / at_risk / left)) / cumhaz)
+    factor = np.exp(critical_value(0.95) * np.sqrt(np.cumsum(deaths / at_risk / left)) / cumhaz)
     levels = np.exp(-np.column_stack([cumhaz, cumhaz * factor, cumhaz / factor]))
     levels = np.vstack([np.ones(3), np.where(levels[:, :1] == 0, 0, levels)])
     frame = pd.DataFrame(np.vstack([levels, levels[-1]]), columns=["estimate", "lower", "upper"])

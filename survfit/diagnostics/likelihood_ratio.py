@@ -3,59 +3,55 @@
 from __future__ import annotations
 
 import math
-from typing import Any
 
 import numpy as np
 from scipy import special
 
+from survfit._validation import Array
+from survfit.cohorts.population import population_to_dict
 from survfit.errors import InputError, warn
 from survfit.fitting.base import CohortFit
 
 
 def check_same_rows(first: CohortFit, second: CohortFit) -> None:
     """Refuse to compare the likelihoods of different data."""
-    if first.sampling_weights or second.sampling_weights:
+    if not (first.spec.frequency and second.spec.frequency):
         raise InputError(
             "Likelihood ratio tests and AIC are not offered with sampling weights, because they "
             "would depend on the weights' scale. Use wald_test."
         )
-    rates: list[Any] = [
-        each.expected_rates and each.expected_rates.population._grid.hazards
-        for each in (first, second)
-    ]
-    if not np.array_equal(*rates):
+    if not np.array_equal(_expected_hazards(first), _expected_hazards(second)):
         raise InputError(
             "The models have different `expected` mortality, so their likelihoods differ in kind."
         )
     same = math.isclose(first.summary.fingerprint, second.summary.fingerprint, rel_tol=1e-11)
     if not same or first.summary.nobs != second.summary.nobs:
         raise InputError(
-            f"The models were fitted to different rows or outcomes (nobs {first.summary.nobs:,} and "
-            f"{second.summary.nobs:,}). Drop the rows that either lacks, then fit both again."
+            f"The models were fitted to different rows or outcomes (nobs {first.summary.nobs:,} "
+            f"and {second.summary.nobs:,}). Drop the rows that either lacks, then fit both again."
         )
+
+
+def _expected_hazards(fitted: CohortFit) -> Array:
+    population = fitted.spec.expected
+    return np.empty(0) if population is None else population_to_dict(population)["hazards"]
 
 
 def likelihood_ratio_test(full: CohortFit, restricted: CohortFit) -> tuple[float, float, int]:
     """Twice the gain in log-likelihood, its p-value and its degrees of freedom."""
     check_same_rows(full, restricted)
-    if full.settings["penalty"] or restricted.settings["penalty"]:
+    if full.spec.penalty or restricted.spec.penalty:
         raise InputError("A likelihood ratio test does not hold with a penalty. Set penalty=0.")
     freedom, statistic = len(full.names) - len(restricted.names), 2 * (full.llf - restricted.llf)
-    larger, smaller = full.parameter_map.family, restricted.parameter_map.family
-    if freedom <= 0 or statistic < -1e-6 or smaller.law not in (larger.law, *larger.nests):
+    if freedom <= 0 or statistic < -1e-6 or not full.nests(restricted):
         raise InputError(
             "The restricted model must be nested in this one, with fewer parameters. "
             "Call compare_lr_test on the larger model, or compare their AIC."
         )
     if not set(restricted.covariates()) <= set(full.covariates()):
         warn("The restricted model uses columns that the larger lacks, so it may not be nested.")
-    if not set(getattr(smaller, "knots", ())[1:-1]) <= set(getattr(larger, "knots", ())):
-        warn("The two splines have different knots, so they are not nested. Compare their AIC.")
-    if {"log_makeham", "log_frailty_variance"} & (set(full.names) - set(restricted.names)):
-        warn(
-            "The restricted model lies on the larger one's boundary, so this p-value is too large."
-        )
-    if full.settings["cluster"] or restricted.settings["cluster"]:
+    warn(*full.warnings_about_nesting(restricted))
+    if full.spec.cluster or restricted.spec.cluster:
         warn("A likelihood ratio test takes the rows as independent. With clusters, use wald_test.")
     statistic = max(statistic, 0)
     return statistic, float(special.chdtrc(freedom, statistic)), freedom

@@ -1,8 +1,8 @@
-"""The figures of a regression's residuals."""
+"""The residuals of a regression, and their figures."""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Literal, TypeAlias, get_args
 
 import numpy as np
 import pandas as pd
@@ -10,30 +10,56 @@ from scipy import special
 
 from survfit._validation import Array
 from survfit.cohorts.spells import Spells
-from survfit.diagnostics.goodness_of_fit import column_of, named_levels, refuse_intervals
+from survfit.diagnostics.goodness_of_fit import named_levels
 from survfit.diagnostics.smoothing import spline_trend
-from survfit.errors import InputError
+from survfit.errors import InputError, check_choice
 from survfit.fitting.base import CohortFit
 from survfit.likelihood.risk_sets import RiskSets
 from survfit.rendering.plots import canvas, scatter
+from survfit.uncertainty.limits import critical_value
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+ResidualKind: TypeAlias = Literal["cox_snell", "martingale", "deviance"]
+
 _MAX_LEVELS = 30
 
 
-def cox_snell(fitted: CohortFit, cumhaz: Array, ax: Axes | None) -> Axes:
+def residuals_of(fitted: CohortFit, kind: str) -> pd.Series:
+    """They are named for their kind, which may be spelt as other packages do."""
+    if isinstance(kind, str):
+        kind = kind.lower().replace("-", "_").replace("coxsnell", "cox_snell")
+    check_choice("kind", kind, get_args(ResidualKind))
+    cohort = fitted.require_cohort("A residual")
+    lifetimes = fitted.at_rows(cohort.table, np.array([np.inf]), None).fitted_lifetimes()
+    entry, lower, upper = cohort.spells
+    # A step at time 0 comes just after it.
+    follow_up = np.maximum(lower - entry, 1e-299 if fitted.stepped else 0)
+    cumhaz = lifetimes._cumhaz(entry, follow_up)[0, 0]
+    if (inexact := cohort.spells.interval_censored).any():
+        # Take the mean of the unit exponential, given that it fell in the interval.
+        within = lifetimes._cumhaz(lower, np.where(inexact, upper - lower, 0))[0, 0]
+        cumhaz = cumhaz + 1 - 1 / special.exprel(within)
+    martingale = cohort.died - cumhaz
+    deviance = np.sign(martingale) * np.sqrt(
+        np.maximum(-2 * (martingale + special.xlogy(cohort.died, cumhaz)), 0)
+    )
+    values = {"cox_snell": cumhaz, "martingale": martingale, "deviance": deviance}[kind]
+    return pd.Series(values, cohort.table.index, name=kind)
+
+
+def plot_cox_snell(fitted: CohortFit, cumhaz: Array, ax: Axes | None) -> Axes:
     """Each residual runs from its row's own entry, so on that scale everyone enters at 0."""
-    cohort: Any = fitted.cohort
-    refuse_intervals(cohort, "A Cox-Snell plot", "Draw kind='martingale' instead.")
+    cohort = fitted.require_cohort("A residual")
+    cohort.refuse_intervals("A Cox-Snell plot", "Draw kind='martingale' instead.")
     weights = cohort.row_weights()
     sets = RiskSets(Spells(np.zeros(cumhaz.size), cumhaz, np.where(cohort.died, cumhaz, np.inf)))
     deaths, at_risk = sets.dying(weights), sets.at_risk(weights)
     total = np.cumsum(deaths / at_risk)
     frame = pd.DataFrame({"x": sets.times, "estimate": total, "line": sets.times})
-    if not fitted.sampling_weights and cohort.clusters is None:
-        factor = np.exp(special.ndtri(0.975) * np.sqrt(np.cumsum(deaths / at_risk**2)) / total)
+    if fitted.spec.frequency and cohort.clusters is None:
+        factor = np.exp(critical_value(0.95) * np.sqrt(np.cumsum(deaths / at_risk**2)) / total)
         frame = frame.assign(lower=total / factor, upper=total * factor)
     frame = pd.concat([frame[:1] * 0, frame], ignore_index=True)
     names = ("Nelson-Aalen estimate", "If the model holds")
@@ -41,13 +67,15 @@ def cox_snell(fitted: CohortFit, cumhaz: Array, ax: Axes | None) -> Axes:
     return scatter.against_line(frame, names, labels, ax, steps=True)
 
 
-def scattered(fitted: CohortFit, residuals: pd.Series, against: Any, ax: Axes | None) -> Axes:
+def plot_against(
+    fitted: CohortFit, residuals: pd.Series, against: str | pd.Series | None, ax: Axes | None
+) -> Axes:
     """Martingale or deviance residuals against a column, or else the risk score."""
-    cohort: Any = fitted.cohort
+    cohort = fitted.require_cohort("A residual")
     if against is None:
         title, values = "Risk score", pd.Series(fitted.risk(cohort.table))
     else:
-        title, values = column_of("against", against, cohort)
+        title, values = cohort.column_of("against", against)
     measured = values.dtype.kind in "iuf" and values.nunique() > canvas.MAX_SERIES
     names, x = ([], values.to_numpy(float, na_value=np.nan)) if measured else named_levels(values)
     if len(names) > _MAX_LEVELS:

@@ -1,4 +1,4 @@
-"""The trend that is drawn through residuals."""
+"""The smoothers that diagnostics draw."""
 
 from __future__ import annotations
 
@@ -21,3 +21,17 @@ def spline_trend(x: Array, y: Array, weights: Array, at: Array) -> tuple[Array, 
     design, wanted = basis(x), basis(at)
     inverse = np.linalg.pinv(design.T * weights @ design)
     return wanted @ inverse @ (design.T @ (weights * y)), np.sum(wanted @ inverse * wanted, axis=1)
+
+
+def local_quadratic(x: Array, y: Array, at: Array, span: float) -> Array:
+    """Cleveland's loess of degree 2."""
+    distances = x - at[:, None]
+    neighbours = int(span * x.size)
+    distances /= np.partition(np.abs(distances), neighbours - 1, axis=1)[:, neighbours - 1, None]
+    term, moments, targets = np.maximum(1 - np.abs(distances) ** 3, 0) ** 3, [], []
+    for _ in range(5):
+        moments.append(term.sum(axis=1))
+        targets.append(term @ y)
+        term = term * distances
+    gram = np.array([moments[k : k + 3] for k in range(3)]).transpose(2, 0, 1)
+    return np.linalg.solve(gram, np.array(targets[:3]).T[..., None])[:, 0, 0]

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import special
 
 from survfit._validation import Array
-from survfit.families.base import ExitFamily, PersonTime, Predictors
+from survfit.families.base import ExitFamily, Predictors, TimeAtRisk
 from survfit.families.jet import Derivative, Jet
 from survfit.lifetimes.base import Lifetime
 from survfit.lifetimes.laws import LogLogistic, LogNormal, Weibull
@@ -40,13 +40,13 @@ class _AcceleratedFamily(ExitFamily):
     def minus_log_exit(score: Array, died: Array | float) -> Curve:
         """Of the density where `died` is 1, and of the survival where it is 0."""
 
-    def start(self, events: float, person_time: PersonTime) -> list[float]:
+    def start(self, events: float, person_time: TimeAtRisk) -> list[float]:
         return self._start_at(self.spread, events, person_time)
 
-    def start_of_path(self, events: float, person_time: PersonTime) -> list[float]:
+    def start_of_path(self, events: float, person_time: TimeAtRisk) -> list[float]:
         return self._start_at(self.spread / self.deviation, events, person_time)
 
-    def _start_at(self, scale: float, events: float, person_time: PersonTime) -> list[float]:
+    def _start_at(self, scale: float, events: float, person_time: TimeAtRisk) -> list[float]:
         log_person_time = person_time.log_total_power(1 / scale)
         return [scale * (log_person_time - np.log(events)), np.log(scale)]
 

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
-from typing import ClassVar, Self
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import asdict, dataclass
+from typing import ClassVar, NamedTuple, Protocol, Self
 
 import numpy as np
 
-from survfit._validation import Array
+from survfit._validation import Array, Saved
 from survfit.families.jet import Jet
 from survfit.lifetimes.base import Lifetime
 from survfit.optimize.paths import STRAIGHT, Path
@@ -35,8 +35,12 @@ class Parametrisation(ABC):
     law: ClassVar[str]
     nests: ClassVar[tuple[str, ...]] = ()
     shape_names: ClassVar[tuple[str, ...]] = ()
-    # Shape parameters that are logs of something that may truly be 0.
-    may_be_zero: ClassVar[tuple[str, ...]] = ()
+    # Shape parameters that are logs of something that may truly be 0, and what that would mean.
+    may_be_zero: ClassVar[Mapping[str, str]] = {}
+    # What a summary should say under the ratios.
+    notes: ClassVar[tuple[str, ...]] = ()
+    # What `slope` is the growth of, if it is not the whole of mortality.
+    growing_part: ClassVar[str] = ""
     log_time: ClassVar[bool]
     # The coefficients are log time ratios if true, and log hazard ratios if not.
     accelerated: ClassVar[bool] = False
@@ -59,6 +63,18 @@ class Parametrisation(ABC):
         if spread <= 1e-9 * abs(centre):
             spread = 1.0 if cls.log_time else centre or 1.0
         return cls(centre, spread)
+
+    def to_dict(self) -> Saved:
+        return asdict(self)
+
+    @classmethod
+    def from_dict(cls, saved: Saved) -> Self:
+        """The clock is known to be sound. A subclass checks whatever else it saved."""
+        return cls(float(saved["centre"]), float(saved["spread"]))
+
+    def warnings_about_nesting(self, smaller: Parametrisation) -> list[str]:
+        """Why a law that it `nests` may yet be no special case of it."""
+        return []
 
     def clock(self, times: Array) -> Array:
         """Times on the inner clock."""
@@ -89,21 +105,56 @@ class HazardCurve(Parametrisation):
         """The log hazard on the inner clock."""
 
 
+class DeathTimes(NamedTuple):
+    """The log times of death: their number, their range, and how many are distinct."""
+
+    size: int
+    low: float
+    high: float
+    distinct: int
+    quantiles: Callable[[Array], Array]
+
+
+class Ending(NamedTuple):
+    """Where a fit ended: the working intercept and coefficients, and each shape's least value."""
+
+    linear: Array
+    lowest_shapes: Callable[[], Sequence[float]]
+
+
 class Family(Parametrisation):
     """A law with the terms that a cohort's likelihood needs."""
 
     # For Newton's steps, when all enter at time 0 and there is no expected hazard.
     path: ClassVar[Path] = STRAIGHT
 
+    def prepare(
+        self, death_times: Callable[[int], DeathTimes], options: Mapping[str, object]
+    ) -> tuple[Self, list[str]]:
+        """Learn what it needs from the cohort, such as knots, and give any warnings.
+
+        `options` are the model's own keywords. `death_times` may cost passes over the cohort, and
+        is told how many distinct times are enough to count.
+        """
+        return self, []
+
+    def explain_failure(self, ending: Ending, suspected: str | None) -> str | None:
+        """The message for a fit that did not converge. The rest of the model may have a suspect."""
+        return suspected
+
+    def warnings_about(self, ending: Ending) -> list[str]:
+        """What is wrong with a fit that did converge."""
+        return []
+
     def simpler(self) -> Iterator[Simpler]:
         """Special cases of it, whose fits make good start values."""
         return iter(())
 
     @abstractmethod
-    def start(self, events: float, person_time: PersonTime) -> list[float]:
+    def start(self, events: float, person_time: TimeAtRisk) -> list[float]:
         """Start values of the intercept and the shape parameters."""
 
-    def start_of_path(self, events: float, person_time: PersonTime) -> list[float]:
+    def start_of_path(self, events: float, person_time: TimeAtRisk) -> list[float]:
         """Bolder ones, for a loss that is convex along the family's `path`."""
         return self.start(events, person_time)
 
@@ -137,6 +188,14 @@ class HazardFamily(Family, HazardCurve):
     def death(self, predictors: Predictors, begin: Array | None, end: Array) -> Jet:
         cumhaz = self.cumulative_hazard(predictors, begin, end)
         return cumhaz.minus(self.log_hazard(predictors, end))
+
+
+class TimeAtRisk(Protocol):
+    """The totals of a cohort's time at risk that start values need."""
+
+    def total(self) -> float: ...
+
+    def log_total_power(self, power: float) -> float: ...
 
 
 @dataclass(frozen=True)

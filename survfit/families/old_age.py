@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from typing import ClassVar
 
 import numpy as np
 
 from survfit._validation import Array
-from survfit.families.base import HazardCurve, PersonTime, Predictors, Simpler
+from survfit.families.base import Ending, HazardCurve, Predictors, Simpler, TimeAtRisk
 from survfit.families.jet import Jet
 from survfit.families.proportional import GompertzFamily
 from survfit.lifetimes.base import Lifetime
@@ -22,9 +23,21 @@ class MakehamFamily(GompertzFamily):
     proportional = False
     nests = ("exponential", "gompertz")
     shape_names = ("slope", "log_makeham")
-    may_be_zero = ("log_makeham",)
+    may_be_zero: ClassVar[Mapping[str, str]] = {
+        "log_makeham": "the constant is 0, so the fit is Gompertz's"
+    }
+    notes = ("The ratios are those of the ageing part of the hazard.",)
+    growing_part = "the ageing part"
 
-    def start(self, events: float, person_time: PersonTime) -> list[float]:
+    def explain_failure(self, ending: Ending, suspected: str | None) -> str | None:
+        if suspected or not np.any(np.abs(ending.linear) > 8):
+            return suspected
+        return (
+            "The fit did not converge: the ageing part of the hazard tends to 0, for "
+            "some or all of the cohort, and leaves the constant alone. Use CoxGompertzFit."
+        )
+
+    def start(self, events: float, person_time: TimeAtRisk) -> list[float]:
         level = super().start(events, person_time)[0]
         return [level, 0.5, level - 3]
 
@@ -39,12 +52,12 @@ class MakehamFamily(GompertzFamily):
         gap = level + slope * time - log_constant
         log_constant_share = -softplus(gap)
         ageing, constant = np.exp(gap + log_constant_share), np.exp(log_constant_share)
-        second_derivative = ageing * constant
-        timed = second_derivative * time
+        curvature = ageing * constant
+        timed = curvature * time
         return Jet(
             log_constant - log_constant_share,
             (ageing, ageing * time, constant),
-            (second_derivative, timed, -second_derivative, timed * time, -timed, second_derivative),
+            (curvature, timed, -curvature, timed * time, -timed, curvature),
         )
 
     def cumulative_hazard(self, predictors: Predictors, begin: Array | None, end: Array) -> Jet:
@@ -73,6 +86,7 @@ class KannistoCurve(HazardCurve):
     law = "kannisto"
     shape_names = ("slope",)
     log_time = False
+    growing_part = "the odds"
 
     def log_hazard(self, predictors: Predictors, time: Array) -> Jet:
         level, slope = predictors

@@ -8,7 +8,7 @@ from typing import ClassVar
 import numpy as np
 
 from survfit._validation import Array
-from survfit.families.base import HazardFamily, PersonTime, Predictors
+from survfit.families.base import HazardFamily, Predictors, TimeAtRisk
 from survfit.families.jet import Jet
 from survfit.lifetimes.base import Lifetime
 from survfit.lifetimes.laws import Exponential, Gompertz, Weibull
@@ -21,7 +21,7 @@ class ExponentialFamily(HazardFamily):
     proportional = stretches_time = True
     log_time = False
 
-    def start(self, events: float, person_time: PersonTime) -> list[float]:
+    def start(self, events: float, person_time: TimeAtRisk) -> list[float]:
         return [np.log(events) - np.log(person_time.total())]
 
     def log_hazard(self, predictors: Predictors, time: Array) -> Jet:
@@ -48,7 +48,7 @@ class GompertzFamily(HazardFamily):
     shape_names: ClassVar[tuple[str, ...]] = ("slope",)
     log_time = False
 
-    def start(self, events: float, person_time: PersonTime) -> list[float]:
+    def start(self, events: float, person_time: TimeAtRisk) -> list[float]:
         return [np.log(events) - np.log(person_time.total()), 0.0]
 
     def log_hazard(self, predictors: Predictors, time: Array) -> Jet:
@@ -106,7 +106,7 @@ class WeibullFamily(HazardFamily):
     shape_names = ("log_shape",)
     log_time = True
 
-    def start(self, events: float, person_time: PersonTime) -> list[float]:
+    def start(self, events: float, person_time: TimeAtRisk) -> list[float]:
         return [np.log(events) - person_time.log_total_power(1 / self.spread), -np.log(self.spread)]
 
     def log_hazard(self, predictors: Predictors, time: Array) -> Jet:

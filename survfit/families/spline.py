@@ -1,95 +1,34 @@
-"""The generalized gamma and spline families."""
+"""Royston and Parmar's family, and where its knots go."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
-from survfit._validation import Array
-from survfit.families.accelerated import AFTWeibullFamily, LogNormalFamily, located_and_scaled
-from survfit.families.base import Family, HazardFamily, PersonTime, Predictors, Simpler
+from survfit._validation import Array, Saved, as_count, as_floats
+from survfit.errors import InputError, listing
+from survfit.families.base import (
+    DeathTimes,
+    Ending,
+    HazardFamily,
+    Parametrisation,
+    Predictors,
+    Simpler,
+    TimeAtRisk,
+)
 from survfit.families.jet import Jet, pairs
 from survfit.families.proportional import WeibullFamily
-from survfit.lifetimes import generalized_gamma as gamma
 from survfit.lifetimes.base import Lifetime
 from survfit.lifetimes.spline import SplineLaw, spline_basis
 
-# The incomplete gamma function has no usable derivative in its order, so the shape is differenced.
-_SHAPE_STEP = 5e-4
+_MAX_KNOTS = 20
 
-
-class GeneralizedGammaFamily(Family):
-    title = "Generalized gamma accelerated failure time"
-    equation = "log T = Xb + exp(log_scale) * W, W log-gamma of the given shape"
-    law = "generalized gamma"
-    nests = ("exponential", "weibull", "log-normal")
-    shape_names = ("log_scale", "shape")
-    log_time = accelerated = stretches_time = True
-
-    def start(self, events: float, person_time: PersonTime) -> list[float]:
-        return [*AFTWeibullFamily(self.centre, self.spread).start(events, person_time), 1.0]
-
-    def simpler(self) -> Iterator[Simpler]:
-        yield AFTWeibullFamily(self.centre, self.spread), lambda level, shapes: [level, *shapes, 1]
-        yield LogNormalFamily(self.centre, self.spread), lambda level, shapes: [level, *shapes, 0]
-
-    def cumulative_hazard(self, predictors: Predictors, begin: Array | None, end: Array) -> Jet:
-        return self._since(predictors, begin, _in_three(_survival_curve, predictors, end))
-
-    def death(self, predictors: Predictors, begin: Array | None, end: Array) -> Jet:
-        value, (by_location, by_scale, by_shape), curvature = _in_three(
-            _density_curve, predictors, end
-        )
-        total = Jet(value + predictors[1], (by_location, by_scale + 1, by_shape), curvature)
-        return self._since(predictors, begin, total)
-
-    def _since(self, predictors: Predictors, begin: Array | None, total: Jet) -> Jet:
-        return (
-            total if begin is None else total.minus(_in_three(_survival_curve, predictors, begin))
-        )
-
-    def natural(self, predictors: Predictors) -> Predictors:
-        return [predictors[0] + self.centre, *predictors[1:]]
-
-    def lifetime(self, natural: Predictors) -> Lifetime:
-        return gamma.GeneralizedGamma._unchecked(natural[0], np.exp(natural[1]), natural[2])
-
-
-def _density_curve(score: Array, shape: Array) -> tuple[Array, Array, Array]:
-    rise = shape * score
-    slope = np.where(shape == 0, score, np.expm1(rise) / shape)
-    return gamma.minus_log_density(score, shape), slope, 1 + shape * slope
-
-
-def _survival_curve(score: Array, shape: Array) -> tuple[Array, Array, Array]:
-    cumhaz, (density, slope, _) = (
-        gamma.minus_log_survival(score, shape),
-        _density_curve(score, shape),
-    )
-    hazard = np.exp(cumhaz - density)
-    return cumhaz, hazard, np.where(hazard == 0, 0, hazard * (hazard - slope))
-
-
-def _in_three(
-    curve: Callable[[Array, Array], tuple[Array, Array, Array]], predictors: Predictors, time: Array
-) -> Jet:
-    def at_shape(shape: Array) -> Jet:
-        return located_and_scaled(lambda score: curve(score, shape), predictors[:2], time)
-
-    below, at, above = (at_shape(predictors[2] + step) for step in (-_SHAPE_STEP, 0, _SHAPE_STEP))
-    by_shape = (above.value - below.value) / (2 * _SHAPE_STEP)
-    twice = (above.value - 2 * at.value + below.value) / _SHAPE_STEP**2
-    mixed = [
-        (high - low) / (2 * _SHAPE_STEP)
-        for low, high in zip(below.gradient, above.gradient, strict=True)
-    ]
-    location, crossed, scale = at.curvature
-    return Jet(
-        at.value, (*at.gradient, by_shape), (location, crossed, mixed[0], scale, mixed[1], twice)
-    )
+# With a knot for every few times of death, the density could spike at each of them.
+_TIMES_PER_KNOT = 4
+_MAX_LOG = 750  # No float has a log beyond 745.
 
 
 @dataclass(frozen=True)
@@ -113,11 +52,53 @@ class SplineFamily(HazardFamily):
         """The cubics are divided by this, to bring their coefficients near 1."""
         return (self.knots[-1] - self.knots[0]) ** 2
 
+    def prepare(
+        self, death_times: Callable[[int], DeathTimes], options: Mapping[str, object]
+    ) -> tuple[Self, list[str]]:
+        """Place the `knots`, which are the number of interior ones, or their times."""
+        asked, deaths, messages = options["knots"], death_times(_MAX_KNOTS * _TIMES_PER_KNOT), []
+        if np.ndim(np.asarray(asked, object)):
+            inner = np.log(as_floats("knots", asked, "positive")).ravel()
+            as_count("The number of knots", inner.size, 0, _MAX_KNOTS)
+        else:
+            count = as_count("knots", asked, 0, _MAX_KNOTS)
+            shares = np.linspace(0, 1, min(count, deaths.distinct // _TIMES_PER_KNOT) + 2)[1:-1]
+            inner = np.setdiff1d(deaths.quantiles(shares), [deaths.low, deaths.high])
+            if inner.size < count:
+                messages.append(
+                    f"The times of death are few or tied, and allow {inner.size} of the {count} "
+                    "knots."
+                )
+        if deaths.low == deaths.high:
+            raise InputError(
+                f"A spline needs several times of death, but the {deaths.size} sample(s) share one."
+            )
+        knots = np.concatenate([[deaths.low], inner, [deaths.high]])
+        if np.any(np.diff(knots) < 1e-9):
+            raise InputError(
+                "The knots must rise from the first death to the last, but fall at "
+                f"{listing(np.exp(knots), 8)}. Use fewer, or give their times as a list."
+            )
+        return replace(self, knots=tuple(knots.tolist())), messages
+
+    @classmethod
+    def from_dict(cls, saved: Saved) -> Self:
+        if "knots" not in saved:
+            raise InputError("model.family.knots is missing.")
+        knots = saved["knots"]
+        if not isinstance(knots, list | tuple) or not all(
+            isinstance(each, int | float) and abs(each) < _MAX_LOG for each in knots
+        ):
+            raise InputError("model.family.knots is impossible.")
+        if len(knots) < 2 or not np.all(np.diff(np.array(knots, float)) > 0):
+            raise InputError("its knots are impossible.")
+        return replace(super().from_dict(saved), knots=tuple(map(float, knots)))
+
     def basis(self, time: Array, derivative: bool = False) -> list[Array]:
         line, *cubics = spline_basis(time, np.array(self.knots) - self.centre, derivative)
         return [line, *(each / self._size for each in cubics)]
 
-    def start(self, events: float, person_time: PersonTime) -> list[float]:
+    def start(self, events: float, person_time: TimeAtRisk) -> list[float]:
         level, log_shape = WeibullFamily(self.centre, self.spread).start(events, person_time)
         return self._from_weibull(level, [log_shape])
 
@@ -130,7 +111,7 @@ class SplineFamily(HazardFamily):
     def log_hazard(self, predictors: Predictors, time: Array) -> Jet:
         values, slopes = self.basis(time), self.basis(time, derivative=True)
         slope = _combined(predictors[1:], slopes)
-        shares: list[Any] = [0.0, *(each / slope for each in slopes)]
+        shares: list[Array | float] = [0.0, *(each / slope for each in slopes)]
         return Jet(
             predictors[0] + _combined(predictors[1:], values) + np.log(slope),
             (1.0, *(value + share for value, share in zip(values, shares[1:], strict=True))),
@@ -156,13 +137,33 @@ class SplineFamily(HazardFamily):
     def lifetime(self, natural: Predictors) -> Lifetime:
         return SplineLaw(np.array(self.knots), natural[0], natural[1:])
 
-    def negative_span(self, shapes: Predictors) -> tuple[float, float] | None:
-        """The first and last time at which these coefficients give a negative hazard."""
+    def explain_failure(self, ending: Ending, suspected: str | None) -> str | None:
+        if negative := self._negative_hazard(ending.lowest_shapes()):
+            return f"The fit did not converge. {negative}, where few died. Use fewer knots."
+        return suspected
+
+    def warnings_about(self, ending: Ending) -> list[str]:
+        if negative := self._negative_hazard(ending.lowest_shapes()):
+            advice = "Predictions that reach there are not to be trusted. Use fewer knots."
+            return [f"{negative}. {advice}"]
+        return []
+
+    def warnings_about_nesting(self, smaller: Parametrisation) -> list[str]:
+        if isinstance(smaller, SplineFamily) and not set(smaller.knots[1:-1]) <= set(self.knots):
+            return [
+                "The two splines have different knots, so they are not nested. Compare their AIC."
+            ]
+        return []
+
+    def _negative_hazard(self, shapes: Sequence[float]) -> str | None:
+        """Where these coefficients give a negative hazard, in words, if they do."""
         grid = np.linspace(self.knots[0], self.knots[-1], 1001)
         negative = np.flatnonzero(_combined(shapes, self.basis(grid - self.centre, True)) < 0)
-        times = np.concatenate([[0], np.exp(grid[1:-1]), [np.inf]])
-        return (times[negative[0]], times[negative[-1]]) if negative.size else None
+        if not negative.size:
+            return None
+        first, last = np.concatenate([[0], np.exp(grid[1:-1]), [np.inf]])[negative[[0, -1]]]
+        return f"The spline's hazard is negative between times {first:.4g} and {last:.4g}"
 
 
-def _combined(coefficients: Predictors, columns: list[Array]) -> Array:
+def _combined(coefficients: Sequence[Array | float], columns: list[Array]) -> Array:
     return np.asarray(sum(a * b for a, b in zip(coefficients, columns, strict=True)))

@@ -1,162 +1,316 @@
-"""Everything that a fit leaves behind."""
+"""`CohortFit`: everything that a fit to a cohort leaves behind."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from functools import cache
-from typing import TYPE_CHECKING, Any
+from abc import abstractmethod
+from dataclasses import dataclass, replace
+from typing import ClassVar, Self, TypedDict, get_args
 
-import numpy as np
-
-from survfit._columns import Columns, read_table
-from survfit._validation import Array
+from survfit._columns import Column, Columns, Level, TableLike, read_table
+from survfit._validation import Array, Saved, as_number
 from survfit.cohorts.cohort import Cohort
-from survfit.cohorts.population import ExpectedRates
 from survfit.cohorts.summary import CohortSummary
 from survfit.errors import InputError
+from survfit.fitting.data import FitData, FitDataBase
+from survfit.fitting.spec import Missing, ModelSpec, WeightType
 from survfit.formula.design import Design, few_values
 from survfit.formula.parse import Formula
-from survfit.lifetimes.base import Lifetime
-from survfit.lifetimes.expected import WithExcess
-from survfit.likelihood.parameters import ParameterMap
-from survfit.prediction.predictor import LinearPredictor, ModelAtRows, Predictor
+from survfit.prediction.predictor import Predictor
+from survfit.prediction.query import RowQuery
+from survfit.prediction.request import Query, Request
+from survfit.storage import schema
+from survfit.storage.design import DESIGN, design_to_dict
+from survfit.storage.estimates import check_estimates, estimates_to_dict
+from survfit.storage.schema import Schema, check_schema
+from survfit.uncertainty.bootstrap import Resampler
 from survfit.uncertainty.estimates import ParameterEstimates
-from survfit.uncertainty.options import Method
 
-if TYPE_CHECKING:
-    from survfit.partitioned.data.cohort import PartitionedCohort
+_SCHEMA: Schema = {
+    "settings": {
+        **dict.fromkeys(("formula", "weights", "cluster"), schema.or_none(schema.text)),
+        "weight_type": schema.one_of(*get_args(WeightType)),
+        "missing": schema.one_of(*get_args(Missing)),
+    },
+    "notes": [schema.text],
+    "doubts": [schema.text],
+    "inputs": [schema.text],
+    "named": schema.truth,
+    "death_code": schema.whole(1, 2),
+    "design": DESIGN,
+    "llf": schema.number,
+    "facts": {
+        **dict.fromkeys(("first_age", "last_time", "nobs", "events"), schema.finite(0)),
+        **dict.fromkeys(("time_at_risk", "fingerprint"), schema.number),
+        **dict.fromkeys(("delayed", "deaths_at_zero"), schema.truth),
+        "rows": schema.whole(1),
+        "clusters": schema.or_none(schema.whole(1)),
+    },
+}
 
 
-@dataclass
-class CohortFit(Predictor):
-    """`settings` are the constructor's arguments as they were at the time of the fit."""
+class Shared(TypedDict):
+    """The fields that every kind of fit fills in the same way."""
 
-    name: str
-    settings: dict[str, Any]
+    spec: ModelSpec
     formula: Formula
-    design: Design
-    parameter_map: Any  # A `ParameterMap`, or a `StepModel`.
     estimates: ParameterEstimates
     llf: float
     summary: CohortSummary
-    cohort: Cohort | None
+    inputs: list[str]
+    named: bool
+    death_code: int
+    notes: list[str]
+    warning_messages: list[str]
+
+
+@dataclass(kw_only=True, eq=False)
+class CohortFit(Predictor):
+    """A kind of fit says how it is made (`of`), how it answers (`at_rows`), and how it is saved."""
+
+    spec: ModelSpec
+    formula: Formula
+    design: Design
+    estimates: ParameterEstimates
+    llf: float
+    summary: CohortSummary
     # The columns of X at the fit. A matrix has none by name, so later rows go by position.
     inputs: list[str]
     named: bool
     death_code: int
     notes: list[str]
     warning_messages: list[str]
-    ancillary: Design | None = None
-    expected_rates: ExpectedRates | None = None
-    partitions: PartitionedCohort | None = None
+    cohort: Cohort | None = None
+    bread: Array | None = None  # The inverse information, from which a row's influence follows.
 
-    def __post_init__(self) -> None:
-        family = self.parameter_map.family
-        self.stepped = not isinstance(self.parameter_map, ParameterMap)
-        plain = not (self.ancillary or self.expected_rates or self.settings.get("frailty"))
-        self.proportional = plain and family.proportional
-        self.stretches_time = plain and family.stretches_time
+    query_type: ClassVar[type[RowQuery]] = RowQuery
+    noun: ClassVar[str] = "model"  # What follows its title.
+
+    @classmethod
+    @abstractmethod
+    def of(cls, data: FitData) -> Self:
+        """Fit the data."""
 
     @property
+    @abstractmethod
+    def title(self) -> str: ...
+
+    @property
+    @abstractmethod
+    def equation(self) -> str: ...
+
+    @property
+    @abstractmethod
     def names(self) -> list[str]:
-        if self.stepped:
-            return self.design.names
-        return self.parameter_map.names(self.design.names, self.ancillary and self.ancillary.names)
+        """Those of the parameters."""
+
+    @abstractmethod
+    def natural(self, params: Array) -> Array:
+        """Rows of working parameters in the user's units."""
+
+    @abstractmethod
+    def jacobian(self, params: Array) -> Array:
+        """The derivative of `natural`."""
+
+    @abstractmethod
+    def _hold(self, cohort: Cohort, bread: Array) -> Resampler:
+        """Set up all that needs the cohort, and give the refits."""
+
+    def hold(self, cohort: Cohort, bread: Array) -> Self:
+        """Keep the cohort, for averages, residuals and the bootstrap."""
+        self.cohort, self.bread = cohort, bread
+        self.estimates.resampler = self._hold(cohort, bread)
+        return self
+
+    def without_data(self) -> CohortFit:
+        """A copy that holds no patient's row."""
+        self.learn_binary_columns()
+        return replace(
+            self, cohort=None, bread=None, estimates=replace(self.estimates, resampler=None)
+        )
+
+    def query(self, request: Request) -> Query:
+        return self.query_type(self, request)
+
+    def table(self, X: TableLike | Columns) -> Columns:
+        table = read_table(X)
+        if self.spec.formula is not None or (self.named and table.named):
+            return table
+        if len(table.names) != len(self.inputs):
+            raise InputError(
+                f"X has {len(table.names)} features, but {self.spec.name} is expecting "
+                f"{len(self.inputs)} features as input."
+            )
+        return table.renamed(self.inputs)
+
+    def require_cohort(self, purpose: str) -> Cohort:
+        super().require_cohort(purpose)
+        assert self.cohort is not None
+        return self.cohort
 
     @property
-    def ratios(self) -> list[str]:
-        """The coefficients that are log ratios. One whose column also shapes the curve is not."""
-        shaping = self.ancillary.columns if self.ancillary else []
-        return [
-            name for name, used in self.design.sources().items() if not set(used) & set(shaping)
-        ]
-
-    @property
-    def is_uniform(self) -> bool:
-        return not self.covariates()
-
-    @property
-    def events_per_curve(self) -> float:
-        return self.summary.events / len(self.parameter_map.last)
+    def designs(self) -> list[Design]:
+        """That of the linear predictor, and then any others."""
+        return [self.design]
 
     def covariates(self, table: Columns | None = None) -> list[str]:
-        shaping = self.ancillary.columns if self.ancillary else []
-        matched = self.expected_rates.population._columns if self.expected_rates else []
-        return list(dict.fromkeys([*self.design.columns, *shaping, *matched]))
+        return list(dict.fromkeys(name for design in self.designs for name in design.columns))
 
-    def levels(self, column: str) -> list[Any] | None:
-        known = (self.ancillary.compared if self.ancillary else {}) | self.design.compared
-        if column in known or column not in self.covariates():
-            return known.get(column)
-        if self.cohort:
-            return few_values(self.cohort.table[column])
-        return few_values(self.partitions.distinct_values(column)) if self.partitions else None
+    def levels(self, column: str) -> list[Level] | None:
+        for design in self.designs:
+            if column in design.compared:
+                return design.compared[column]
+        values = self._values_of(column) if column in self.covariates() else None
+        return None if values is None else few_values(values)
+
+    def _values_of(self, column: str) -> Column | None:
+        """Enough of a covariate to tell its levels, if the fit still knows."""
+        return self.cohort.table[column] if self.cohort else None
 
     def learn_binary_columns(self) -> None:
         """Note their values in the designs, which is needed once the cohort is gone."""
-        for design in filter(None, (self.design, self.ancillary)):
+        for design in self.designs:
             found = {
                 name: design.compared.get(name) or self.levels(name) for name in design.columns
             }
             design.compared = {name: levels for name, levels in found.items() if levels}
 
     @property
-    def sampling_weights(self) -> bool:
-        return self.settings["weight_type"] == "sampling"
+    def is_uniform(self) -> bool:
+        return not self.covariates()
 
-    def table(self, X: Any) -> Columns:
-        """New rows, with their columns under the names that the fit knows."""
-        table = read_table(X)
-        if self.settings["formula"] is not None or (self.named and table.named):
-            return table
-        if len(table.names) != len(self.inputs):
-            raise InputError(
-                f"X has {len(table.names)} features, but {self.name} is expecting "
-                f"{len(self.inputs)} features as input."
-            )
-        return table.renamed(self.inputs)
+    @property
+    def time_label(self) -> str:
+        return self.formula.time_label
 
-    def risk(self, table: Columns) -> Array:
-        if (
-            self.ancillary
-        ):  # Xb is then the contrast at one moment, which depends on the unit of time.
-            lifetimes = self.parameter_map.lifetimes(
-                self.estimates.params[None], self.matrix(table)
-            )
-            first, last = np.array(self.summary.first_age), np.array(self.summary.last_time)
-            return -lifetimes._restricted_mean(first, last - first)[0, 0]
-        return self.parameter_map.risk(self.estimates.params, self.design.matrix(table))
+    @property
+    def time_varying_columns(self) -> list[str]:
+        """The columns whose effect changes with time."""
+        return list(dict.fromkeys(name for design in self.designs[1:] for name in design.columns))
 
-    def matrix(self, table: Columns) -> Array:
-        """The columns of the design, then the ancillary ones."""
-        matrix = self.design.matrix(table)
-        return np.vstack([matrix, self.ancillary.matrix(table)]) if self.ancillary else matrix
+    @property
+    def ratios(self) -> list[str]:
+        """The coefficients that are log ratios. One whose column also shapes the curve is not."""
+        varying = set(self.time_varying_columns)
+        return [name for name, used in self.design.sources().items() if varying.isdisjoint(used)]
 
-    def at_rows(self, table: Columns, times: Array, method: Method) -> ModelAtRows:
-        parameter_map, matrix, expected_rates = (
-            self.parameter_map,
-            self.matrix(table),
-            self.expected_rates,
+    @property
+    def accelerated(self) -> bool:
+        """Whether those are ratios of times, and not of hazards."""
+        return False
+
+    @property
+    def ratio_name(self) -> str:
+        return "Hazard ratio"
+
+    @property
+    def intercept(self) -> float:
+        return 0.0
+
+    def nests(self, other: CohortFit) -> bool:
+        """Whether the other's kind of model is this one's, or a special case of it."""
+        return type(other) is type(self)
+
+    def warnings_about_nesting(self, smaller: CohortFit) -> list[str]:
+        """Why a likelihood ratio test against a fit that it `nests` may mislead."""
+        return []
+
+    def summary_notes(self) -> list[str]:
+        """How the numbers were made."""
+        spec, notes = self.spec, []
+        if spec.cluster is not None:
+            notes.append(f"Errors are robust to clustering by {spec.cluster}.")
+        if not spec.frequency:
+            notes.append("Sampling weights: the errors are robust, and the counts are unweighted.")
+        elif self.summary.nobs != self.summary.rows:
+            notes.append(f"Frequency weights, on {self.summary.rows:,} rows.")
+        notes += self._own_notes()
+        if spec.penalty:
+            notes.append(f"Ridge penalty of {spec.penalty:g} on the standardised coefficients.")
+        return [*notes, *self.notes]
+
+    def _own_notes(self) -> list[str]:
+        return []
+
+    def to_dict(self) -> Saved:
+        """All that predictions and their delta and simulation intervals need. It has no rows."""
+        return {
+            **estimates_to_dict(self.estimates),
+            "notes": self.notes,
+            "doubts": self.warning_messages,
+            "settings": self.spec.to_dict(),
+            "inputs": self.inputs,
+            "named": self.named,
+            "death_code": self.death_code,
+            "design": design_to_dict(self.design),
+            "llf": self.llf,
+            "facts": self.summary.to_dict(),
+        }
+
+    @classmethod
+    def check_dict(cls, saved: Saved) -> None:
+        """Refuse a file whose parts are of the wrong kind. A pickle is trusted."""
+        check_estimates(saved)
+        check_schema(saved, _SCHEMA)
+        as_number("its penalty", saved["settings"].get("penalty", 0), "finite and zero or more")
+
+    @classmethod
+    @abstractmethod
+    def from_dict(cls, saved: Saved, spec: ModelSpec) -> Self:
+        """The inverse of `to_dict`. It refuses parts that do not fit each other."""
+
+    def data_to_dict(self) -> Saved:
+        """What a pickle holds besides `to_dict`."""
+        cohort = None if self.cohort is None else self.cohort.to_dict()
+        return {"cohort": cohort, "bread": self.bread}
+
+    def with_data(self, saved: Saved) -> CohortFit:
+        """The inverse of `data_to_dict`."""
+        if saved["cohort"] is None:
+            return self
+        return self.hold(Cohort.from_dict(saved["cohort"]), saved["bread"])
+
+
+def shared_from_data(data: FitDataBase, estimates: ParameterEstimates, llf: float) -> Shared:
+    """The shared fields of a new fit, with the warnings about its weights and clusters."""
+    spec, summary, messages = data.spec, data.summarise(), list(data.warning_messages)
+    if spec.frequency and spec.grouping is None and data.fractional:
+        messages.append(
+            "The weights are not whole numbers, yet are taken as frequencies, so the errors "
+            "depend on their scale. For survey or inverse-probability weights, set "
+            "weight_type='sampling'."
         )
-        if self.stepped:
-            return parameter_map.at_rows(self.estimates, matrix, times, method)
-        places = expected_rates.matrix(table) if expected_rates else matrix
-
-        def lifetimes(params: Array, rows: slice, weights: Array | None) -> Lifetime:
-            laws = parameter_map.lifetimes(params, matrix[:, rows])
-            return (
-                WithExcess(expected_rates.lifetimes(places[:, rows]), laws)
-                if expected_rates
-                else laws
-            )
-
-        notes = expected_rates.warning_messages(table) if expected_rates else []
-        if expected_rates or self.ancillary:
-            return ModelAtRows(self.estimates, lifetimes, notes=notes)
-        design, moving = cache(lambda: parameter_map.scaling.design(matrix)), slice(len(matrix) + 1)
-        linear_predictor = LinearPredictor(
-            lambda params: params[:, moving] @ design(),
-            lambda params, scores, _: parameter_map.lifetimes_at(params, scores),
-            moving,
+    if spec.robust and summary.clusters is not None and summary.clusters <= estimates.params.size:
+        messages.append(
+            f"There are only {summary.clusters} clusters for {estimates.params.size} parameters, "
+            "so the cluster-robust errors are too small to be trusted."
         )
-        return ModelAtRows(self.estimates, lifetimes, linear_predictor=linear_predictor)
+    return Shared(
+        spec=spec,
+        formula=data.formula,
+        estimates=estimates,
+        llf=llf,
+        summary=summary,
+        inputs=data.inputs,
+        named=data.named,
+        death_code=data.death_code,
+        notes=data.notes,
+        warning_messages=messages,
+    )
+
+
+def shared_from_dict(
+    saved: Saved, spec: ModelSpec, formula: Formula, estimates: ParameterEstimates
+) -> Shared:
+    """The shared fields of a saved fit."""
+    return Shared(
+        spec=spec,
+        formula=formula,
+        estimates=estimates,
+        llf=saved["llf"],
+        summary=CohortSummary.from_dict(saved["facts"]),
+        inputs=saved["inputs"],
+        named=saved["named"],
+        death_code=saved["death_code"],
+        notes=saved["notes"],
+        warning_messages=saved["doubts"],
+    )

@@ -1,225 +1,349 @@
-"""The fit of a parametric family, with its ancillary, frailty and expected terms."""
+"""`ParametricFit`: a family by maximum likelihood, with its ancillary and other terms."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import replace
-from functools import partial
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache, partial
+from typing import Self
 
 import numpy as np
-import pandas as pd
 
-from survfit._validation import Array
-from survfit.cohorts.cohort import Cohort, without_deaths_at_zero
-from survfit.cohorts.population import ExpectedRates
+from survfit._columns import Columns
+from survfit._validation import Array, Saved
+from survfit.cohorts.cohort import (
+    OR_AT_TIME_ZERO,
+    Cohort,
+    deaths_at_zero_warning,
+    earliest_time,
+    without_deaths_at_zero,
+)
+from survfit.cohorts.expected_rates import ExpectedRates
+from survfit.cohorts.population import UNITS, Population, matched_columns
 from survfit.cohorts.spells import Spells
-from survfit.errors import ConvergenceError, InputError, counted, in_rows, show
-from survfit.families.base import Family, HazardFamily
-from survfit.families.spline import SplineFamily
+from survfit.errors import InputError
+from survfit.families.base import Family
 from survfit.fitting import identifiability
-from survfit.fitting.base import CohortFit
-from survfit.fitting.data import FitData, FitDataBase, failure, uncertainty_of
-from survfit.fitting.knots import DeathTimes, with_knots
+from survfit.fitting.base import CohortFit, shared_from_data, shared_from_dict
+from survfit.fitting.convergence import check_solution
+from survfit.fitting.covariance import estimates_of, resampler_of
+from survfit.fitting.data import FitData
+from survfit.fitting.frailty import check_frailty, check_late_frailty
+from survfit.fitting.knots import death_times
+from survfit.fitting.samples import ModelDesigns, Sampler
+from survfit.fitting.spec import ModelSpec
 from survfit.formula.design import Design
-from survfit.likelihood.in_memory import InMemoryProblem, Sample
-from survfit.likelihood.parameters import FRAILTY
-from survfit.likelihood.problem import LikelihoodProblem
+from survfit.lifetimes.base import Lifetime
+from survfit.lifetimes.expected import WithExcess
+from survfit.likelihood.in_memory import InMemoryProblem
+from survfit.likelihood.parameters import ParameterMap
+from survfit.likelihood.problem import restart_from
 from survfit.likelihood.scaling import Covariates, compact
-from survfit.optimize.newton import LOG_ZERO, Solution
+from survfit.prediction.predictor import LinearPredictor, ModelAtRows
+from survfit.storage import schema
+from survfit.storage.design import (
+    DESIGN,
+    SCALING,
+    design_from_dict,
+    design_to_dict,
+    scaling_from_dict,
+)
+from survfit.storage.estimates import estimates_from_dict
+from survfit.storage.schema import Schema, check_schema
+from survfit.uncertainty.bootstrap import Resampler
+from survfit.uncertainty.options import Method
 
-ON_BOUNDARY = {
-    "log_makeham": "log_makeham is on the boundary: the constant is 0, so the fit is Gompertz's.",
-    FRAILTY: f"{FRAILTY} is on the boundary: the variance is 0, as if there were no frailty.",
+_SCHEMA: Schema = {
+    "settings": {
+        **dict.fromkeys(("ancillary", "frailty"), schema.or_none(schema.text)),
+        "expected": schema.or_none(schema.mapping),
+    },
+    "family": schema.CLOCK,
+    "scaling": SCALING,
+}
+_ANCILLARY: Schema = {"ancillary": {"design": DESIGN, "scaling": SCALING}}
+_EXPECTED: Schema = {
+    "age_is_clock": schema.truth,
+    "settings": {
+        "expected": {
+            "columns": {
+                "age": schema.text,
+                "sex": schema.or_none(schema.text),
+                "year": schema.or_none(schema.text),
+                "time_unit": schema.one_of(*UNITS),
+            },
+            "sexes": schema.distinct(schema.level, 10),
+            "first_year": schema.whole(0, 3000),
+            "first_age": schema.whole(0, 150),
+            "hazards": schema.array(3, 0),
+        }
+    },
 }
 
 
-def fit_family(kind: type[Family], reading: FitData) -> CohortFit:
-    """Maximise the likelihood, and measure the uncertainty."""
-    cohort, spells = reading.cohort, reading.cohort.spells
+@dataclass(kw_only=True, eq=False)
+class ParametricFit(CohortFit):
+    """`shape_designs` has a design for each leading shape, or `None` if all share its value."""
+
+    parameter_map: ParameterMap
+    shape_designs: Sequence[Design | None] = ()
+    expected_rates: ExpectedRates | None = None
+
+    def __post_init__(self) -> None:
+        family = self.family
+        plain = not (self.shape_designs or self.expected_rates or self.parameter_map.frailty)
+        self.proportional = plain and family.proportional
+        self.stretches_time = plain and family.stretches_time
+        self.estimates.may_be_zero = self.parameter_map.may_be_zero
+        self._designs = ModelDesigns(self.design, self.shape_designs)
+
+    @classmethod
+    def of(cls, data: FitData) -> Self:
+        spec, cohort = data.spec, data.cohort
+        family, spells, earliest = _prepared_family(data)
+        designs = ModelDesigns.of(spec.name, family, data.formula, data.ancillary)
+        columns = {k: _learn(data, design) for k, design in designs.by_predictor.items()}
+        rates = _expected_rates(data, spec.expected, spells) if spec.expected else None
+        sample = Sampler(designs, rates, earliest, spec.frailty is not None).sample(cohort, columns)
+        if spec.frailty is not None:
+            check_frailty(data, family, spells)
+
+        problem = InMemoryProblem(family, sample, spec.penalty)
+        if not spec.penalty:
+            for k, design in designs.by_predictor.items():
+                identifiability.check_rank(problem.standardised(k), design.names)
+        solution = problem.solve()
+
+        def diagnose() -> None:
+            if spec.frailty is not None:
+                check_late_frailty(solution, spells)
+            if not spec.penalty:
+                identifiability.check_separation(columns[0], designs.linear.names, cohort.died)
+
+        data.warning_messages += check_solution(problem, solution, spec, designs, diagnose)
+        params, bread, sampling = (
+            solution.params[0],
+            problem.covariance(solution),
+            spec.sampling(cohort),
+        )
+        units = partial(sampling.over_units, partial(problem.scores, params))
+        estimates = estimates_of(params, bread, sampling, units)
+        return cls(
+            **shared_from_data(data, estimates, problem.log_likelihood(solution)),
+            design=designs.linear,
+            parameter_map=problem.parameter_map,
+            shape_designs=designs.shapes,
+            expected_rates=rates,
+        ).hold(cohort, bread)
+
+    def _hold(self, cohort: Cohort, bread: Array) -> Resampler:
+        moved = self.family.log_time and self.summary.deaths_at_zero
+        sampler = self.sampler(earliest_time(cohort.spells) if moved else None)
+        rebuild = partial(_problem, self.family, sampler, cohort, self.spec.penalty)
+        params = self.estimates.params
+        return resampler_of(
+            self.spec.sampling(cohort), rebuild, params, bread, restart_from(params)
+        )
+
+    def sampler(self, earliest: float | None) -> Sampler:
+        return Sampler(self._designs, self.expected_rates, earliest, self.parameter_map.frailty)
+
+    @property
+    def family(self) -> Family:
+        assert isinstance(self.parameter_map.family, Family)
+        return self.parameter_map.family
+
+    @property
+    def title(self) -> str:
+        return self.family.title
+
+    @property
+    def equation(self) -> str:
+        return self.family.equation
+
+    @property
+    def designs(self) -> list[Design]:
+        return list(self._designs.by_predictor.values())
+
+    @property
+    def names(self) -> list[str]:
+        return self.parameter_map.names(self._designs.names)
+
+    def natural(self, params: Array) -> Array:
+        return self.parameter_map.natural(params)
+
+    def jacobian(self, params: Array) -> Array:
+        return self.parameter_map.jacobian(params)
+
+    @property
+    def accelerated(self) -> bool:
+        return self.family.accelerated
+
+    @property
+    def ratio_name(self) -> str:
+        if self.accelerated:
+            return "Time ratio"
+        return "Excess hazard ratio" if self.expected_rates else "Hazard ratio"
+
+    @property
+    def intercept(self) -> float:
+        return float(self.natural(self.estimates.params[None])[0, 0])
+
+    def covariates(self, table: Columns | None = None) -> list[str]:
+        matched = matched_columns(self.spec.expected) if self.spec.expected else []
+        return list(dict.fromkeys([*super().covariates(), *matched]))
+
+    def own_lifetimes(self, table: Columns) -> Lifetime:
+        """Each row's, at the fit and without any population's hazard."""
+        params, matrix = self.estimates.params[None], self._designs.matrix(table)
+        return self.parameter_map.lifetimes(params, matrix)[0, 0]
+
+    def risk(self, table: Columns) -> Array:
+        if not self.shape_designs:
+            return self.parameter_map.risk(self.estimates.params, self.design.matrix(table))
+        # Xb is then the contrast at one moment, which depends on the unit of time.
+        first, last = np.array(self.summary.first_age), np.array(self.summary.last_time)
+        return -self.own_lifetimes(table)._restricted_mean(first, last - first)
+
+    def at_rows(self, table: Columns, times: Array, method: Method) -> ModelAtRows:
+        parameter_map, rates = self.parameter_map, self.expected_rates
+        matrix = self._designs.matrix(table)
+        places = rates.matrix(table) if rates else matrix
+
+        def lifetimes(params: Array, rows: slice, weights: Array | None) -> Lifetime:
+            laws = parameter_map.lifetimes(params, matrix[:, rows])
+            return WithExcess(rates.lifetimes(places[:, rows]), laws) if rates else laws
+
+        if rates or self.shape_designs:
+            notes = rates.warning_messages(table) if rates else []
+            return ModelAtRows(self.estimates, lifetimes, notes=notes)
+        design, moving = cache(lambda: parameter_map.scaling.design(matrix)), slice(len(matrix) + 1)
+        linear_predictor = LinearPredictor(
+            lambda params: params[:, moving] @ design(),
+            lambda params, scores, _: parameter_map.lifetimes_at(params, scores),
+            moving,
+        )
+        return ModelAtRows(self.estimates, lifetimes, linear_predictor=linear_predictor)
+
+    def nests(self, other: CohortFit) -> bool:
+        laws = (self.family.law, *self.family.nests)
+        return isinstance(other, ParametricFit) and other.family.law in laws
+
+    def warnings_about_nesting(self, smaller: CohortFit) -> list[str]:
+        assert isinstance(smaller, ParametricFit)
+        messages, names = self.family.warnings_about_nesting(smaller.family), self.names
+        if {names[place] for place in self.parameter_map.boundaries} - set(smaller.names):
+            messages.append(
+                "The restricted model lies on the larger one's boundary, so this p-value is too "
+                "large."
+            )
+        return messages
+
+    def _own_notes(self) -> list[str]:
+        notes = []
+        if self.shape_designs:
+            notes.append(
+                f"The effect of {', '.join(self.time_varying_columns)} changes with time. For "
+                "its hazard ratio at given ages, use effect(column, 'hazard_ratio', age=[...])."
+            )
+        if self.spec.frailty:
+            notes.append(
+                f"Gamma frailty shared by {self.spec.frailty}. The ratios hold within a cluster, "
+                "and predictions are averages over clusters."
+            )
+        if self.expected_rates:
+            notes.append(
+                "The model is of the hazard in excess of the population's. Predictions count both."
+            )
+        return [*notes, *self.family.notes]
+
+    def to_dict(self) -> Saved:
+        shapes = zip(self.shape_designs, self.parameter_map.shape_scalings, strict=True)
+        saved = [
+            {"design": design_to_dict(design), "scaling": scaling.to_dict()}
+            for design, scaling in shapes
+            if design and scaling
+        ]
+        assert len(saved) <= 1, "The format has room for the first shape's design alone."
+        return super().to_dict() | {
+            "scaling": self.parameter_map.scaling.to_dict(),
+            "family": self.family.to_dict(),
+            "ancillary": saved[0] if saved else None,
+            "age_is_clock": self.expected_rates and self.expected_rates.age_is_clock,
+        }
+
+    @classmethod
+    def check_dict(cls, saved: Saved) -> None:
+        super().check_dict(saved)
+        check_schema(saved, _SCHEMA)
+        if saved.get("ancillary") is not None:
+            check_schema(saved, _ANCILLARY)
+        if saved["settings"]["expected"] is not None:
+            check_schema(saved, _EXPECTED)
+
+    @classmethod
+    def from_dict(cls, saved: Saved, spec: ModelSpec) -> Self:
+        assert spec.family is not None
+        family = spec.family.from_dict(saved["family"])
+        formula, ancillary = spec.formulas(saved["inputs"])
+        if ancillary and not family.shape_names:
+            raise InputError("it has ancillary terms, but no shape.")
+        if ancillary and saved.get("ancillary") is None:
+            raise InputError("model.ancillary is missing.")
+        designs = ModelDesigns.of(spec.name, family, formula, ancillary)
+        parts = (saved, saved.get("ancillary", {}))
+        scaling, *shape_scalings = (
+            scaling_from_dict(parts[k]["scaling"], design_from_dict(design, parts[k]["design"]))
+            for k, design in designs.by_predictor.items()
+        )
+        parameter_map = ParameterMap(family, scaling, shape_scalings, spec.frailty is not None)
+        estimates = estimates_from_dict(saved, parameter_map.size)
+        return cls(
+            **shared_from_dict(saved, spec, formula, estimates),
+            design=designs.linear,
+            parameter_map=parameter_map,
+            shape_designs=designs.shapes,
+            expected_rates=ExpectedRates(spec.expected, saved["age_is_clock"])
+            if spec.expected
+            else None,
+        )
+
+
+def _prepared_family(data: FitData) -> tuple[Family, Spells, float | None]:
+    """The family on the cohort's clock, the spells that it sees, and any `Sampler.earliest`."""
+    spec, cohort = data.spec, data.cohort
+    kind, spells, earliest = spec.family, cohort.spells, None
+    assert kind is not None
     if kind.log_time:
-        spells, same_day = without_deaths_at_zero(spells)
-        cohort.warning_messages += same_day
+        spells, earliest = without_deaths_at_zero(spells)
+    if earliest is not None:
+        deaths = int(np.count_nonzero(cohort.spells.upper == 0))
+        data.warning_messages.append(deaths_at_zero_warning(deaths, earliest))
     times = spells.typical_times()
     timed = times > 0 if kind.log_time and np.count_nonzero(times) < times.size else slice(None)
     family = kind.around(times[timed], None if cohort.weights is None else cohort.weights[timed])
-    if isinstance(family, SplineFamily):
-        deaths = DeathTimes.of(spells, cohort.weights if reading.frequency else None)
-        family = with_knots(family, reading.settings["knots"], deaths, cohort.warning_messages)
-
-    design, ancillary = designs_of(reading, family)
-    columns = _learn(reading, design)
-    shaping = _learn(reading, ancillary) if ancillary else None
-    sample = Sample(spells, columns, cohort.weights, shaping)
-    expected_rates = None
-    if reading.population is not None:
-        refuse_intervals(cohort, cohort.spells, "`expected`")
-        expected_rates = ExpectedRates.of(reading.population, cohort.table, spells)
-        places = expected_rates.matrix(cohort.table)
-        cohort.warning_messages += expected_rates.warning_messages(cohort.table)
-        cohort.warning_messages += expected_rates.unit_warnings(
-            cohort.table, spells, lambda of: of(places, spells)
-        )
-        sample = replace(
-            sample, expected=expected_rates.hazard_at_exit(places, spells, cohort.table.index)
-        )
-    if reading.settings.get("frailty") is not None:
-        sample = replace(sample, frailty=_frailty_clusters(reading, family, spells))
-
-    problem = InMemoryProblem(family, sample, reading.penalty)
-    if not reading.penalty:
-        for each, standardised in zip(
-            (design, ancillary), problem.likelihood.designs, strict=False
-        ):
-            if each is not None:
-                identifiability.check_rank(standardised, each.names)
-    solution = problem.solve()
-
-    def diagnose() -> None:
-        if problem.parameter_map.frailty:
-            _check_late_frailty(solution, spells)
-        if not reading.penalty:
-            identifiability.check_separation(columns, design.names, cohort.died)
-
-    cohort.warning_messages += check_solution(
-        problem, solution, reading, design, ancillary, diagnose
-    )
-    bare = Sample(spells, [], sample.weights, None, sample.expected, sample.frailty)
-    rebuild = partial(_again, family, bare, reading.penalty, cohort, design, ancillary)
-    restart = problem.restart_from(solution)
-    estimates = uncertainty_of(problem, rebuild, solution, reading.sampling, restart)
-    estimates.may_be_zero = problem.parameter_map.may_be_zero
-    fitted = reading.fitted(
-        design, problem.parameter_map, estimates, problem.log_likelihood(solution)
-    )
-    plain = ancillary is None and expected_rates is None
-    return fitted if plain else replace(fitted, ancillary=ancillary, expected_rates=expected_rates)
+    frequencies = cohort.weights if spec.frequency else None
+    family, messages = family.prepare(lambda _: death_times(spells, frequencies), spec.settings)
+    data.warning_messages += messages
+    return family, spells, earliest
 
 
-def _again(
-    family: Family,
-    bare: Sample,
-    penalty: float,
-    cohort: Cohort,
-    design: Design,
-    ancillary: Design | None,
-) -> InMemoryProblem:
-    columns = design.vectors_of(cohort.table)
-    shaping = ancillary.vectors_of(cohort.table) if ancillary else None
-    return InMemoryProblem(family, replace(bare, columns=columns, ancillary=shaping), penalty)
-
-
-def designs_of(reading: FitDataBase, family: Family) -> tuple[Design, Design | None]:
-    """The design and any ancillary one, which have yet to learn from the cohort."""
-    design = Design(reading.formula.terms, ("Intercept", *family.shape_names, FRAILTY))
-    if reading.ancillary is None:
-        return design, None
-    if not family.shape_names:
-        raise InputError(
-            f"{reading.name} has no shape parameter, so it has no use for `ancillary`."
-        )
-    return design, Design(reading.ancillary.terms, ())
-
-
-def _learn(reading: FitData, design: Design) -> Covariates:
-    cohort = reading.cohort
-    values = design.learn(cohort.table)
-    if not reading.penalty:
-        identifiability.check_levels(design, values, cohort.died)
+def _learn(data: FitData, design: Design) -> Covariates:
+    values = design.learn(data.cohort.table)
+    if not data.spec.penalty:
+        identifiability.check_levels(design, values, data.cohort.died)
     return compact(design.vectors(values))
 
 
-def refuse_intervals(cohort: Cohort, spells: Spells, term: str) -> None:
-    interval_censored = (spells.upper > spells.lower) & (spells.upper < np.inf)
-    if interval_censored.any():
-        raise InputError(
-            f"{term} needs exact or right-censored times, but a death lies in an interval, or at "
-            f"time 0 in a model of log time, in {in_rows(cohort.table.index[interval_censored])}."
-        )
+def _expected_rates(data: FitData, population: Population, spells: Spells) -> ExpectedRates:
+    data.cohort.refuse_intervals("`expected`", where=OR_AT_TIME_ZERO)
+    table = data.cohort.table
+    rates = ExpectedRates.of(population, table, spells)
+    places = rates.matrix(table)
+    data.warning_messages += rates.warning_messages(table)
+    data.warning_messages += rates.unit_warnings(table, spells, lambda of: of(places, spells))
+    return rates
 
 
-def _frailty_clusters(reading: FitData, family: Family, spells: Spells) -> Array:
-    settings, cohort = reading.settings, reading.cohort
-    if not isinstance(family, HazardFamily):
-        raise InputError(
-            f"`frailty` multiplies the hazard, so {reading.name} cannot take it. Use "
-            "CoxWeibullFit, or `cluster`."
-        )
-    if settings["weight_type"] == "sampling" or np.any(cohort.row_weights() % 1):
-        raise InputError(
-            "`frailty` takes whole frequency weights only. Use `cluster` with other weights."
-        )
-    if reading.population is not None:
-        raise InputError("`frailty` cannot be combined with `expected`. Use `cluster`.")
-    refuse_intervals(cohort, spells, "`frailty`")
-    assert cohort.clusters is not None
-    ends = (
-        pd.MultiIndex.from_arrays([cohort.clusters, spells.lower]) if spells.entry.any() else None
-    )
-    if ends is not None:
-        late = (spells.entry > 0) & (spells.lower > spells.entry)
-        follows = pd.MultiIndex.from_arrays([cohort.clusters[late], spells.entry[late]]).isin(ends)
-        if follows.any():
-            cohort.warning_messages.append(
-                f"In {counted(follows.sum(), 'case')}, a row starts just as another of its "
-                f"{show(settings['frailty'])} ends. A frailty takes each row as a separate "
-                "person, which is wrong for start-stop rows: join them, or use `cluster`."
-            )
-    return cohort.clusters
-
-
-def _check_late_frailty(solution: Solution, spells: Spells) -> None:
-    if spells.entry.any() and solution.params[0, 0] > 5:
-        raise ConvergenceError(
-            "The fit did not converge: the level of the hazard has no bound. Under delayed entry a "
-            "frailty takes a cluster to be seen only if all its members reached their entry, which "
-            "large clusters that enter late contradict. Use `cluster`, or time since entry as the "
-            "clock."
-        )
-
-
-def check_solution(
-    problem: LikelihoodProblem,
-    solution: Solution,
-    reading: FitDataBase,
-    design: Design,
-    ancillary: Design | None,
-    diagnose: Callable[[], None],
-) -> list[str]:
-    """Refuse a fit that failed, and give the doubts about one that did not.
-
-    `diagnose` looks in the rows for the cause of a failure, and raises it.
-    """
-    params, negative = solution.params[0], None
-    names = problem.parameter_map.names(design.names, ancillary.names if ancillary else None)
-    if isinstance(problem.family, SplineFamily):
-        span = problem.family.negative_span(problem.lowest_shapes(params))  # type: ignore[arg-type]
-        negative = (
-            span
-            and f"The spline's hazard is negative between times {span[0]:.4g} and {span[1]:.4g}"
-        )
-    if not solution.converged[0]:
-        if negative:
-            raise ConvergenceError(
-                f"The fit did not converge. {negative}, where few died. Use fewer knots."
-            )
-        if reading.population and params[0] * (-1) ** problem.family.accelerated < -12:
-            raise ConvergenceError(
-                "The fit did not converge: the excess hazard tends to 0. The cohort, or a group of "
-                "it, dies no faster than the population."
-            )
-        if problem.family.law == "makeham" and np.any(np.abs(params[: len(design.names) + 1]) > 8):
-            raise ConvergenceError(
-                "The fit did not converge: the ageing part of the hazard tends to 0, for "
-                "some or all of the cohort, and leaves the constant alone. Use CoxGompertzFit."
-            )
-        diagnose()
-        raise failure(solution, design, names)
-    warning_messages = [
-        f"{ON_BOUNDARY[name]} Delta and simulation intervals hold it there."
-        for name, value in zip(names, params.tolist(), strict=True)
-        if value == LOG_ZERO
-    ]
-    if negative:
-        advice = "Predictions that reach there are not to be trusted. Use fewer knots."
-        warning_messages.insert(0, f"{negative}. {advice}")
-    return warning_messages
+def _problem(family: Family, sampler: Sampler, cohort: Cohort, penalty: float) -> InMemoryProblem:
+    return InMemoryProblem(family, sampler.sample(cohort), penalty)

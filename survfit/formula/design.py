@@ -243,6 +243,11 @@ class Design:
         """The number of rows in its matrices."""
         return len(self.names)
 
+    @property
+    def products(self) -> list[tuple[tuple[int, bool], ...]]:
+        """For each block of columns: its variables, and whether each leaves out a level."""
+        return self._products
+
     def lay_out(self) -> list[tuple[tuple[int, bool], ...]]:
         """The products that code the terms, unless they are too wide. No basis need be built."""
         shapes = [variable.shape() for variable in self.variables]

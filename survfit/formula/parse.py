@@ -9,7 +9,7 @@ import re
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias
 
 from survfit.errors import InputError, show
 from survfit.formula.expressions import Checker, Operation, column, parse_python
@@ -180,13 +180,3 @@ class _Reader:
         raise InputError(
             f"The left side must be {_OUTCOMES}, but it is {show(self._label(left.strip()))}."
         )
-
-
-def clock_label(model: Any) -> str:
-    """A label from the outcome's column names, if the fit or reading has a formula of ours."""
-    outcome = getattr(getattr(model, "formula", None), "outcome", None) or {}
-    parts = {role: each.label for role, each in outcome.items()}
-    if "age" in parts.get("entry", "").casefold().replace("_", " ").split():
-        return "Age"
-    name = parts.get("time", "")
-    return f"Time ({name})" if name.casefold() in _UNITS else "Time"

@@ -2,46 +2,47 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
-from functools import partial
-from typing import Any, Self
+from dataclasses import replace
+from typing import Self, get_args
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
-from sklearn.base import MetaEstimatorMixin
+from sklearn.base import BaseEstimator, MetaEstimatorMixin
 from sklearn.exceptions import NotFittedError
+from sklearn.utils import Tags
 
-from survfit._columns import read_table
-from survfit._validation import Array, ignore_float_errors
+from survfit._columns import TableLike, read_table
+from survfit._validation import Array, Saved, ignore_float_errors
 from survfit.adapters import lifelines_models
 from survfit.adapters.base import library_of
 from survfit.adapters.refitting import fit_copy
-from survfit.adapters.wrapped import wrap
+from survfit.adapters.wrapped import WrappedPredictor, wrap
 from survfit.errors import InputError, check_choice, listing, warn
-from survfit.formula.parse import clock_label
 from survfit.lifetimes import summaries
-from survfit.lifetimes.base import INFINITE_EXPECTANCY, Lifetime
-from survfit.models.base import CohortModel
-from survfit.models.mixins.estimator import Estimator
-from survfit.prediction import measures
-from survfit.prediction.contrast import Contrast, contrast_of
-from survfit.prediction.measures import Measure
-from survfit.prediction.query import RowQuery, ask
+from survfit.lifetimes.summaries import ComponentScale
+from survfit.models.base import CohortModel, held_data
+from survfit.models.mixins.estimator import Estimator, ReadInner, bundled, to_dict
+from survfit.prediction.arguments import Times
+from survfit.prediction.contrast import Contrast, ContrastKind, Values, contrast_of, contrast_title
+from survfit.prediction.fractions import BOUNDS, Fractions
+from survfit.prediction.predictor import Predictor
+from survfit.prediction.request import Request, predicted
 from survfit.rendering.table import Summary
 from survfit.results.components import ComponentLEResult
 from survfit.results.description import Description
 from survfit.results.effect_size import EffectSizeResult
-from survfit.results.life_expectancy import share_beyond
-from survfit.storage.file import describe
+from survfit.storage import schema
+from survfit.storage.schema import check_schema
 from survfit.uncertainty.options import CI, DEFAULT
-from survfit.uncertainty.quantity import POSITIVE
 
 _TITLES = {"mean": "life expectancy", "contribution": "contribution to life expectancy"}
 
 
+@bundled
 class CCE(MetaEstimatorMixin, Estimator):
-    """The conditional compound expectation (García-Pareja et al.).
+    """Life expectancy by fraction of the population, from the first to die to the last.
+
+    It shows who gains from a treatment. Its authors call it the conditional compound expectation.
 
     Fraction k is those whose deaths fall between the quantiles τ(k-1) and τ(k). Its contribution is
     ∫ Q(p) dp over that range, and the contributions add up to the life expectancy. Divided by the
@@ -54,6 +55,20 @@ class CCE(MetaEstimatorMixin, Estimator):
     grid : int or list
         The number of equal fractions, or the cut points between 0 and 1.
 
+    Attributes
+    ----------
+    estimator_ : model
+        The copy that `fit` fitted.
+
+    See Also
+    --------
+    Lifetime.cce : The same for a law or a life table.
+
+    References
+    ----------
+    García-Pareja, Santacatterina, Ekström and Bottai, Conditional life expectancy estimation by
+    ordered fractions of population with censored data.
+
     Examples
     --------
     >>> model = sf.CoxWeibullFit("Surv(months, death) ~ drug")
@@ -63,15 +78,34 @@ class CCE(MetaEstimatorMixin, Estimator):
            [ 5.2, 13.6, 23.4, 43.8]])
     """
 
-    def __init__(self, estimator: Any, grid: ArrayLike = 10) -> None:
+    _fitted: Predictor
+
+    def __init__(self, estimator: BaseEstimator, grid: ArrayLike = 10) -> None:
         self.estimator = estimator
         self.grid = grid
 
-    def fit(self, X: Any = None, y: Any = None, **keywords: Any) -> Self:
-        """Fit a copy of the estimator, and keep the rows for averages and the bootstrap."""
+    def fit(
+        self, X: TableLike | None = None, y: ArrayLike | None = None, **keywords: ArrayLike | None
+    ) -> Self:
+        """Fit a copy of the estimator, and keep the rows for averages and the bootstrap.
+
+        Parameters
+        ----------
+        X : frame or matrix
+            The cohort.
+        y : structured array, optional
+            Its outcome, unless the estimator's formula names it.
+        **keywords
+            For the `fit` of a survfit model, such as `sample_weight`.
+
+        Returns
+        -------
+        self
+            The fitted CCE.
+        """
         summaries.cut_points(self.grid)
         given = self.estimator
-        X = getattr(given, "_data", None) if X is None and library_of(given) == "survfit" else X
+        X = held_data(given) if X is None else X
         if X is None:
             raise InputError("fit needs the data, as in CCE(model).fit(cohort).")
         if isinstance(given, CohortModel):
@@ -87,7 +121,7 @@ class CCE(MetaEstimatorMixin, Estimator):
         return self
 
     @property
-    def _fit(self) -> Any:
+    def _fit(self) -> Predictor:
         if self.__sklearn_is_fitted__():
             return self._fitted
         try:
@@ -95,29 +129,41 @@ class CCE(MetaEstimatorMixin, Estimator):
         except (InputError, NotFittedError) as error:
             raise NotFittedError(f"This CCE is not fitted yet. Call fit first. {error}") from None
 
-    def _fractions(self, scale: str) -> _Fractions:
+    def _fractions(self, scale: ComponentScale) -> Fractions:
         check_choice("scale", scale, summaries.SCALES)
-        return _Fractions(summaries.cut_points(self.grid), scale)
+        return Fractions(summaries.cut_points(self.grid), scale)
 
     @ignore_float_errors
-    def predict(self, X: Any, age: Any = None, scale: str = "mean") -> Array:
-        """The components without intervals: rows by fractions, and by ages if `age` is a list."""
+    def predict(
+        self, X: TableLike, age: Times | None = None, scale: ComponentScale = "mean"
+    ) -> Array:
+        """The components without intervals.
+
+        Parameters
+        ----------
+        X : frame, dict or matrix
+            Covariate profiles.
+        age : float, list, Series or str, optional
+            The time already survived, on the model's clock: a person's age only if the formula
+            makes age the clock. By default, the earliest entry.
+        scale : {"mean", "contribution"}
+            Each fraction's own life expectancy, or its part of the whole.
+
+        Returns
+        -------
+        ndarray
+            Rows by fractions, and by ages if `age` is a list.
+        """
         fractions = self._fractions(scale)
-        query, measure = (
-            ask(self._fit, X, age, "fraction", fractions.numbers),
-            fractions.measure(),
-        )
-        values = query.values(measure)
-        unknown = query.unknown(measure, values)
-        warn(*query.warning_messages(), *unknown.warning_messages)
-        return np.where(unknown.rows, np.nan, values).reshape(query.shape)
+        query = self._fit.query(Request(X, age, {"fraction": fractions.numbers}))
+        return predicted(query, fractions.measure())
 
     @ignore_float_errors
     def components(
         self,
-        X: Any = None,
-        age: Any = None,
-        scale: str = "mean",
+        X: TableLike | None = None,
+        age: Times | None = None,
+        scale: ComponentScale = "mean",
         ci: CI = DEFAULT,
         level: float = 0.95,
     ) -> ComponentLEResult:
@@ -128,74 +174,127 @@ class CCE(MetaEstimatorMixin, Estimator):
         X : frame, optional
             Covariate profiles. By default, the fractions are those of the whole fitted cohort.
         age : float, list, Series or str, optional
-            The time survived so far. By default, the earliest entry.
+            The time already survived, on the model's clock: a person's age only if the formula
+            makes age the clock. By default, the earliest entry.
         scale : {"mean", "contribution"}
             Each fraction's own life expectancy, or its part of the whole.
-        ci, level
-            The interval. Around a pipeline, the bootstrap fits every step again.
+        ci : {"delta", "simulation", "bootstrap"}, Bootstrap, Simulation or None
+            The kind of interval. Around a pipeline, the bootstrap fits every step again.
+        level : float
+            The confidence level.
+
+        Returns
+        -------
+        ComponentLEResult
+            A row for each profile, fraction and age.
         """
         fractions = self._fractions(scale)
-        query = ask(self._fit, X, age, "fraction", fractions.numbers, ci)
+        fitted = self._fit
+        query = fitted.query(Request(X, age, {"fraction": fractions.numbers}, ci))
         intervals = query.compute_intervals(fractions.measure(), level)
         warn(*intervals.warning_messages)
         title = (
             f"Remaining {_TITLES[scale]}" if scale == "mean" else "Contribution to life expectancy"
         )
-        labels = fractions.labelled(query.labels(taken=_BOUNDS))
-        description = Description(title, labels, query.notes(), time_label=clock_label(self._fit))
+        labels = fractions.labelled(query.labels(taken=BOUNDS))
+        description = Description(title, labels, query.notes(), time_label=fitted.time_label)
         return ComponentLEResult(
-            _by_fraction(description, fractions.extrapolated(query)), intervals
+            _by_fraction(description, fractions.extrapolated(fitted, query)), intervals
         )
 
     @ignore_float_errors
     def effect(
         self,
         variable: str,
-        at: Any = None,
-        contrast: str = "difference",
+        at: TableLike | None = None,
+        contrast: ContrastKind = "difference",
         ci: CI = DEFAULT,
         level: float = 0.95,
         *,
-        values: Any = None,
-        age: Any = None,
-        scale: str = "mean",
+        values: Values | None = None,
+        age: Times | None = None,
+        scale: ComponentScale = "mean",
     ) -> EffectSizeResult:
         """The contrast between two values of a column, fraction by fraction.
 
         It compares the same fraction of two distributions, which need not be the same people.
-        The arguments are those of a model's `effect`.
+
+        Parameters
+        ----------
+        variable : str
+            A column of the data, before any transform.
+        at : frame or dict, optional
+            Covariate profiles. By default, the fitted cohort as one population.
+        contrast : {"difference", "ratio"}
+            How the two values are compared.
+        ci : {"delta", "simulation", "bootstrap"}, Bootstrap, Simulation or None
+            The kind of interval.
+        level : float
+            The confidence level.
+        values : (reference, other), optional
+            By default, as in a model's `effect`: each level against the reference, or one unit.
+        age : float, list, Series or str, optional
+            The time already survived, on the model's clock: a person's age only if the formula
+            makes age the clock. By default, the earliest entry.
+        scale : {"mean", "contribution"}
+            Each fraction's own life expectancy, or its part of the whole.
+
+        Returns
+        -------
+        EffectSizeResult
+            A row for each profile, compared value, fraction and age.
         """
         contrast = contrast or "difference"
-        check_choice("contrast", contrast, ("difference", "ratio"))
+        check_choice("contrast", contrast, get_args(ContrastKind))
         fractions = self._fractions(scale)
         measure = fractions.measure()
-        comparison = Contrast(
-            self._fit, variable, values, at, age, "fraction", fractions.numbers, ci
-        )
+        fitted, request = self._fit, Request(at, age, {"fraction": fractions.numbers}, ci)
+        comparison = Contrast(fitted, request, variable, values)
         intervals = comparison.compute_intervals(measure, contrast_of(measure, contrast), level)
-        title = f"{'Ratio of' if contrast == 'ratio' else 'Difference in'} {_TITLES[scale]}"
+        title = contrast_title(contrast, _TITLES[scale])
         description = comparison.describe(title, fractions.labelled(comparison.labels), contrast)
-        shares = [fractions.extrapolated(query) for query in comparison.queries]
+        shares = [fractions.extrapolated(fitted, query) for query in comparison.queries]
         extrapolated = comparison.in_order([np.fmax(shares[0], each) for each in shares[1:]])
-        warn(*description.warning_messages, *intervals.warning_messages)
+        warn(*intervals.warning_messages)
         return EffectSizeResult(_by_fraction(description, extrapolated), intervals)
 
     def summary(self, ci: CI = DEFAULT, level: float = 0.95) -> Summary:
-        """The model, if it is one of ours, and the components of the whole cohort."""
+        """The model, if it is one of ours, and the components of the whole cohort.
+
+        Parameters
+        ----------
+        ci : {"delta", "simulation", "bootstrap"}, Bootstrap, Simulation or None
+            The kind of interval.
+        level : float
+            The confidence level.
+
+        Returns
+        -------
+        Summary
+            Tables that print as text, HTML or LaTeX.
+        """
         model = getattr(self, "estimator_", self.estimator)
         own = model.summary().tables if isinstance(model, CohortModel) else []
         return Summary([*own, *self.components(ci=ci, level=level).summary().tables])
 
-    def _saved(self) -> dict[str, Any]:
-        _ = self._fit  # An unfitted CCE says so.
-        inner = describe(getattr(self, "estimator_", self.estimator))
-        return {"estimator": "CCE", "grid": np.asarray(self.grid), "of": inner}
+    def score(self, X: TableLike, y: ArrayLike | None = None) -> float:
+        """The estimator's own score.
 
-    def score(self, X: Any, y: Any = None) -> float:
-        """The estimator's own score."""
+        Parameters
+        ----------
+        X : frame or matrix
+            The rows to score.
+        y : structured array, optional
+            Their outcome, unless the estimator's formula names it.
+
+        Returns
+        -------
+        float
+            Usually Harrell's concordance.
+        """
         return float(getattr(self, "estimator_", self.estimator).score(X, y))
 
-    def __sklearn_tags__(self) -> Any:
+    def __sklearn_tags__(self) -> Tags:
         own = (
             hasattr(self.estimator, "__sklearn_tags__")
             and library_of(self.estimator) != "lifelines"
@@ -204,75 +303,32 @@ class CCE(MetaEstimatorMixin, Estimator):
 
     @property
     def n_features_in_(self) -> int:
+        """The number of columns that the fitted estimator needs."""
         return self.estimator_.n_features_in_
 
+    def _to_dict(self) -> Saved:
+        _ = self._fit  # An unfitted CCE says so.
+        inner = to_dict(getattr(self, "estimator_", self.estimator))
+        return {"grid": np.asarray(self.grid), "of": inner}
 
-_BOUNDS = ("share_from", "share_to")
+    @classmethod
+    def _from_dict(cls, saved: Saved, read_inner: ReadInner) -> Self:
+        check_schema(saved, {"grid": schema.array(1), "of": {"estimator": schema.text}})
+        grid = saved["grid"].tolist()
+        summaries.cut_points(grid)
+        inner = read_inner(saved["of"])
+        if not isinstance(inner, CohortModel):
+            raise InputError("its fractions are not those of a cohort's model.")
+        cce = cls(inner, grid)
+        cce.estimator_, cce._fitted = inner, inner._fit
+        return cce
 
+    def _fit_to_state(self) -> Saved:
+        """One of our own models holds its fit itself."""
+        return self._fitted.to_dict() if isinstance(self._fitted, WrappedPredictor) else {}
 
-@dataclass(frozen=True)
-class _Fractions:
-    """The fractions are numbered from 1, and a query crosses those numbers with its rows."""
-
-    cuts: Array
-    scale: str
-
-    @property
-    def numbers(self) -> Array:
-        return np.arange(1, self.cuts.size)
-
-    def _component(
-        self, lifetime: Lifetime, age: Array, number: Array, horizon: Any = np.inf
-    ) -> Array:
-        high = number.astype(int)
-        if (
-            np.size(horizon) == 1
-            and (age.ndim == 0 or len(age) == 1)
-            and np.all(np.diff(high, axis=0) == 1)
-        ):
-            # Neighbours share a cut point, so each is solved for once.
-            axis = -number.ndim
-            cuts = self.cuts[np.concatenate([high[:1] - 1, high])]
-            areas = summaries.area_under_quantiles(lifetime, age, cuts, horizon)
-            below, above = np.delete(areas, -1, axis), np.delete(areas, 0, axis)
-        else:
-            below, above = (
-                summaries.area_under_quantiles(lifetime, age, self.cuts[each], horizon)
-                for each in (high - 1, high)
-            )
-        return summaries.between(below, above, self.cuts[high] - self.cuts[high - 1], self.scale)
-
-    def measure(self) -> Measure:
-        def reach(query: RowQuery) -> Array:
-            return query.latest_death(self.cuts[query.argument.astype(int)])
-
-        pooled = measures.OfMixture(self._component)
-        return Measure("", POSITIVE, self._component, pooled, reach, INFINITE_EXPECTANCY)
-
-    def extrapolated(self, query: RowQuery) -> Array:
-        """The share of each component that lies past the last observed time."""
-        last = query.fitted.summary.last_time
-
-        def within(lifetime: Lifetime, age: Array, number: Array) -> Array:
-            return self._component(lifetime, age, number, np.maximum(last - age, 0))
-
-        def pooled(lifetime: Lifetime, age: Array, number: Array, shares: Array) -> Array:
-            horizon = np.maximum(last - age.mean(axis=-1), 0)
-            return measures.OfMixture(partial(self._component, horizon=horizon))(
-                lifetime, age, number, shares
-            )
-
-        if query.fitted.stepped:
-            return np.zeros(int(np.prod(query.shape)))
-        return share_beyond(
-            query.values(Measure("", POSITIVE, within, pooled)), query.values(self.measure())
-        )
-
-    def labelled(self, labels: pd.DataFrame) -> pd.DataFrame:
-        number = labels["fraction"].to_numpy().astype(int)
-        return labels.assign(
-            fraction=number, share_from=self.cuts[number - 1], share_to=self.cuts[number]
-        )
+    def _fit_from_state(self, state: Saved) -> Predictor:
+        return WrappedPredictor.from_dict(state) if state else self.estimator_._fit
 
 
 def _by_fraction(description: Description, extrapolated: Array) -> Description:

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, SupportsIndex, TypeAlias, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
+from survfit._pickling import Versioned, public
 from survfit._validation import (
     Array,
     Numbers,
@@ -40,7 +41,8 @@ NO_HAZARD = (
 )
 
 
-class Lifetime(ABC):
+@public
+class Lifetime(Versioned, ABC):
     """A distribution of the time to death.
 
     Laws, life tables, mixtures and the `lifetime` of a fitted model are all lifetimes, and so have

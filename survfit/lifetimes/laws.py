@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
+from survfit._pickling import public
 from survfit._validation import Array, Numbers, Range, as_floats, common_shape, plain
 from survfit.lifetimes import numerics
 from survfit.lifetimes.base import Lifetime, select
@@ -113,6 +114,7 @@ class ClosedForm(Law):
         return years
 
 
+@public
 class Exponential(Law):
     """A hazard that is the same at every age, h = rate.
 
@@ -153,6 +155,7 @@ class Exponential(Law):
         return self._unchecked(self.rate * ratio)
 
 
+@public
 class Gompertz(ClosedForm):
     """A hazard that changes exponentially with age, as adult mortality does: h = exp(a + bt).
 
@@ -218,6 +221,7 @@ class Gompertz(ClosedForm):
         return np.where(log_size > 50, np.exp(-log_hazard), tail)
 
 
+@public
 class Weibull(ClosedForm):
     """A hazard that changes as a power of time, H = rate · t^shape.
 
@@ -323,6 +327,7 @@ class _LogLocationScale(ClosedForm):
         return np.maximum(np.exp(self.mu + self.sigma * score) - age, 0) * (cumhaz != 0)
 
 
+@public
 class LogLogistic(_LogLocationScale):
     """A lifetime whose log is logistic: log T = mu + sigma · W.
 
@@ -378,6 +383,7 @@ class LogLogistic(_LogLocationScale):
         return np.where((np.abs(score) > 50) & (sigma < 1), limit, tail)
 
 
+@public
 class LogNormal(_LogLocationScale):
     """A lifetime whose log is normal: log T = mu + sigma · W.
 

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from survfit._pickling import public
 from survfit._validation import Array, as_floats, as_number, check_same_order, ignore_float_errors
 from survfit.errors import InputError, check_choice, listing, warn
 from survfit.lifetimes import life_table_rates, life_table_tails
@@ -21,6 +22,7 @@ from survfit.lifetimes.protocol import LifeTableHooks
 _RADIX = 100_000.0
 
 
+@public
 class LifeTable(Piecewise):
     """A complete or abridged life table, as a lifetime at any real age from its first.
 

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
+from survfit._pickling import public
 from survfit._validation import Array, as_floats, common_shape
 from survfit.errors import InputError
 from survfit.lifetimes import numerics
@@ -17,6 +18,7 @@ from survfit.lifetimes.protocol import Index
 from survfit.lifetimes.special import log_sum_exp
 
 
+@public
 class Mixture(Lifetime):
     """A population in which each part follows its own lifetime.
 

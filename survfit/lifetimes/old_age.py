@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
+from survfit._pickling import public
 from survfit._validation import Array
 from survfit.lifetimes import numerics
 from survfit.lifetimes.base import Lifetime
@@ -16,6 +17,7 @@ from survfit.lifetimes.laws import ClosedForm, Gompertz, Law, parameter
 from survfit.lifetimes.special import gamma_fraction, softplus
 
 
+@public
 class Makeham(ClosedForm):
     """Gompertz's law with a constant risk added, such as that of accidents: h = c + exp(a + bt).
 
@@ -90,6 +92,7 @@ class Makeham(ClosedForm):
         return np.where(log_x > 50, 1 / (c + np.exp(a + b * age)), tail)
 
 
+@public
 class Kannisto(Law):
     """A hazard for the oldest ages, which rises as Gompertz's and levels off at 1.
 

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -64,7 +65,7 @@ def _efron(ties: Array, share: Array) -> _Efron:
 
 
 class _Terms(NamedTuple):
-    """`risk` is by patient and replicate, and the sums are by slot and replicate."""
+    """`risk` is by patient and replicate, and the sums are by event time and replicate."""
 
     risk: Array
     deaths: Array
@@ -95,7 +96,7 @@ class CoxProblem:
     def _means(self, risk: Array, total: Array, shared: Array | slice) -> tuple[Array, Array]:
         """The covariates' means over each risk set, and the part that the dying contribute.
 
-        Their axes are replicates, covariates and slots. The part is given for the `shared` slots.
+        Their axes are replicates, covariates and event times. The part is at the `shared` ones.
         """
         total = total.T
         mean, part = (
@@ -111,7 +112,7 @@ class CoxProblem:
         return mean, part
 
     def _expected(self, terms: _Terms, everyone: Array, dying: Array) -> Array:
-        """Each patient's risk times a sum over their slots, in which the dying count for less."""
+        """Each patient's risk times a sum over event times, in which the dying count for less."""
         pace = terms.deaths / terms.total
         summed = self.sets.while_at_risk(pace * everyone)
         summed -= self.sets.at_death(pace * dying)
@@ -125,10 +126,11 @@ class CoxProblem:
         loss = np.einsum("ij,ij->j", deaths, np.log(total) + efron.log)
         expected = self._expected(terms, efron.u, efron.fu).T
         gradient = expected @ self.design.T - observed
-        hessian = sum(
+        products = (
             weighted_products(expected[:, rows], None, self.design[:, rows])
             for rows in _runs(expected.shape[1])
         )
+        hessian = functools.reduce(np.add, products)
         del expected
         tied = efron.fu.any(axis=1)
         shared = slice(None) if tied.mean() > 0.5 else np.flatnonzero(tied)
@@ -206,18 +208,19 @@ class CoxProblem:
         """Each row's unweighted score, in one block."""
         yield slice(None), self._stacked(params, 1)
 
-    def influence(self, solution: Solution) -> Array:
-        """How far a unit of each row's weight moves the coefficients."""
-        return self._stacked(solution.params[0], 1) @ self.covariance(solution)
+    def row_scores(self, params: Array) -> Array:
+        """Those scores as one matrix."""
+        return self._stacked(params, 1)
 
 
 def _runs(count: int) -> Iterator[slice]:
     return (slice(at, at + _SUMMED_CHUNK) for at in range(0, count, _SUMMED_CHUNK))
 
 
-def _outer(weights: Array, first: Array, second: Array) -> Any:
-    """Σ weight · first · second' over the slots, for each replicate."""
-    return sum(
+def _outer(weights: Array, first: Array, second: Array) -> Array:
+    """Σ weight · first · second' over the event times, for each replicate."""
+    products = (
         (first[..., run] * weights[run].T[:, None]) @ second[..., run].swapaxes(1, 2)
         for run in _runs(len(weights))
     )
+    return functools.reduce(np.add, products)

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Any
 
 import numpy as np
 
@@ -17,7 +16,7 @@ from survfit.likelihood.frailty import FrailtyLikelihood
 from survfit.likelihood.parameters import ParameterMap
 from survfit.likelihood.problem import ROUGH, LikelihoodProblem, Weighted
 from survfit.likelihood.scaling import Covariates, Scaling
-from survfit.optimize.newton import LOG_ZERO, LossDerivatives, Solution
+from survfit.optimize.newton import LOG_ZERO, LossDerivatives
 from survfit.optimize.paths import Path, Twisted
 from survfit.optimize.penalty import ridge_for
 
@@ -29,13 +28,14 @@ MIN_FOR_A_PILOT = 4 * _PILOT_ROWS
 class Sample:
     """A cohort as arrays. Every vector has an entry for each patient.
 
-    `expected` is the population's hazard at each exit, and `frailty` numbers the clusters.
+    `shape_columns` has the design of each leading shape, if it has one. `expected` is the
+    population's hazard at each exit, and `frailty` numbers the clusters.
     """
 
     spells: Spells
     columns: Covariates
     weights: Array | None = None
-    ancillary: Covariates | None = None
+    shape_columns: Sequence[Covariates | None] = ()
     expected: Array | None = None
     frailty: Array | None = None
 
@@ -48,7 +48,10 @@ class Sample:
             spells,
             [each[rows].copy() for each in self.columns],
             stride * weights,
-            None if self.ancillary is None else [each[rows].copy() for each in self.ancillary],
+            [
+                None if columns is None else [each[rows].copy() for each in columns]
+                for columns in self.shape_columns
+            ],
             None if self.expected is None else self.expected[rows],
         )
 
@@ -60,20 +63,25 @@ class InMemoryProblem(LikelihoodProblem):
         self, family: Family, sample: Sample, penalty: float, like: ParameterMap | None = None
     ) -> None:
         """`like` lends its scalings, so that the parameters of the two mean the same."""
-        ancillary = None
-        if sample.ancillary is not None:
-            ancillary = like.ancillary if like else Scaling.of(sample.ancillary, sample.weights)
-        scaling = like.scaling if like else Scaling.of(sample.columns, sample.weights)
-        super().__init__(family, penalty, scaling, ancillary, sample.frailty is not None)
+        if like is None:
+            scaling = Scaling.of(sample.columns, sample.weights)
+            shape_scalings: Sequence[Scaling | None] = [
+                None if each is None else Scaling.of(each, sample.weights)
+                for each in sample.shape_columns
+            ]
+        else:
+            scaling, shape_scalings = like.scaling, like.shape_scalings[: len(sample.shape_columns)]
+        super().__init__(family, penalty, scaling, shape_scalings, sample.frailty is not None)
         self.sample, self.rows, family = sample, sample.spells.lower.size, self.family
         self.unit = 1.0 if sample.weights is None else float(sample.weights.mean())
         self.ordinary = sample.expected is None and not np.count_nonzero(sample.spells.entry)
         self._twisted: Path | None = None
 
-        designs: list[Any] = [None] * (1 + len(family.shape_names))
-        designs[0] = partial(scaling.sorted_design, sample.columns)
-        if ancillary and sample.ancillary is not None:
-            designs[1] = partial(ancillary.sorted_design, sample.ancillary)
+        given = [each for each in (sample.columns, *sample.shape_columns) if each is not None]
+        designs = [
+            partial(block.scaling.sorted_design, given.pop(0)) if block.scaling else None
+            for block in self.parameter_map.blocks
+        ]
         self.likelihood: Likelihood | FrailtyLikelihood
         if sample.frailty is None:
             self.likelihood = Likelihood(family, sample.spells, designs, sample.expected)
@@ -83,13 +91,19 @@ class InMemoryProblem(LikelihoodProblem):
                 family, sample.spells, designs, sample.frailty, sample.weights
             )
 
+    def standardised(self, predictor: int) -> Array:
+        """The design of a predictor that has one: a row of ones, then its scaled columns."""
+        design = self.likelihood.designs[predictor]
+        assert design is not None
+        return design
+
     @cached_property
     def reach(self) -> Array:
         return self.likelihood.reach()
 
     def lowest_shapes(self, params: Array) -> list[float]:
         # Only the ancillary columns move the shapes, so one patient stands for all without them.
-        rows = slice(None if self.parameter_map.ancillary else 1)
+        rows = slice(None if self.parameter_map.shapes_vary else 1)
         return [np.min(each) for each in self.likelihood.predictors(params[None], rows)[1:]]
 
     def _pilot(self) -> Array | None:
@@ -114,7 +128,7 @@ class InMemoryProblem(LikelihoodProblem):
         return self._twisted
 
     def _plain(self, family: Family) -> InMemoryProblem:
-        sample = replace(self.sample, ancillary=None, frailty=None)
+        sample = replace(self.sample, shape_columns=(), frailty=None)
         return InMemoryProblem(family, sample, self.penalty, self.parameter_map)
 
     def _with_frailty(self, plain: Array) -> Array:
@@ -145,13 +159,13 @@ class InMemoryProblem(LikelihoodProblem):
         weights = None if self.sample.weights is None else self.likelihood.sort(self.sample.weights)
         return self.likelihood.clock_term(weights)
 
-    def scores(self, params: Array) -> Iterator[tuple[Any, Array]]:
+    def scores(self, params: Array) -> Iterator[tuple[Array | slice, Array]]:
         """Each row's unweighted score, in blocks with the places of their rows."""
         return self.likelihood.scores(params)
 
-    def influence(self, solution: Solution) -> Array:
-        """How far a unit of each row's weight moves the parameters."""
-        return self.likelihood.row_terms(solution.params[0])[1] @ self.covariance(solution)
+    def row_scores(self, params: Array) -> Array:
+        """Those scores as one matrix."""
+        return self.likelihood.row_terms(params)[1]
 
     def _weighted(self, weights: Array | None) -> Weighted:
         if weights is None and self.sample.weights is not None:
@@ -160,10 +174,8 @@ class InMemoryProblem(LikelihoodProblem):
         weights = None if weights is None else self.likelihood.sort(weights)
         ridge = np.zeros((count, self.reach.size)) if self.penalty else None
         if ridge is not None:
-            for place, design in zip(
-                self._penalised_places(), self.likelihood.designs, strict=False
-            ):
-                ridge[:, place] = ridge_for(design[1:], weights, self.penalty)
+            for number, place in self._penalised_places().items():
+                ridge[:, place] = ridge_for(self.standardised(number)[1:], weights, self.penalty)
 
         def sums(params: Array, problems: Array) -> LossDerivatives:
             return self.likelihood.sums(

@@ -1,9 +1,12 @@
-"""A family on a design: what its working parameters mean."""
+"""A family on its designs: what its working parameters mean."""
 
 from __future__ import annotations
 
+import itertools
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,66 +18,115 @@ from survfit.likelihood.scaling import Scaling
 from survfit.optimize.newton import LOG_ZERO
 
 FRAILTY = "log_frailty_variance"
+_NO_FRAILTY = "the variance is 0, as if there were no frailty"
+
+
+class Block(NamedTuple):
+    """One predictor's parameters: a constant, then the coefficients of its design, if it has one.
+
+    They lie at `place` among the parameters, and the design at `columns` of the model's matrix.
+    """
+
+    name: str
+    place: slice
+    columns: slice
+    scaling: Scaling | None
+
+    @property
+    def coefficients(self) -> slice:
+        return slice(self.place.start + 1, self.place.stop)
 
 
 @dataclass(frozen=True)
 class ParameterMap:
-    """It holds nothing of any patient.
+    """A block for each predictor, then the log variance of any frailty. It holds no patient's row.
 
-    The parameters run: intercept, coefficients, the first shape, its `ancillary` coefficients, the
-    other shapes, and the log variance of any frailty. A matrix has the ancillary columns last.
+    `scaling` is that of the linear predictor's design. `shape_scalings` are those of the leading
+    shapes, with `None` for one that is the same for everyone.
     """
 
     family: Parametrisation
     scaling: Scaling
-    ancillary: Scaling | None = None
+    shape_scalings: Sequence[Scaling | None] = ()
     frailty: bool = False
 
     @classmethod
     def plain(cls, family: Parametrisation) -> ParameterMap:
         """A law without covariates."""
-        return cls(family, Scaling(np.empty(0), np.empty(0)))
+        return cls(family, Scaling.empty())
+
+    @cached_property
+    def blocks(self) -> list[Block]:
+        blocks, start, column = [], 0, 0
+        names, scalings = (
+            ("Intercept", *self.family.shape_names),
+            (self.scaling, *self.shape_scalings),
+        )
+        for name, scaling in itertools.zip_longest(names, scalings):
+            width = 0 if scaling is None else len(scaling.mean)
+            blocks.append(
+                Block(name, slice(start, start + 1 + width), slice(column, column + width), scaling)
+            )
+            start, column = start + 1 + width, column + width
+        return blocks
+
+    @property
+    def size(self) -> int:
+        return self.blocks[-1].place.stop + self.frailty
 
     @property
     def width(self) -> int:
-        """The number of coefficients."""
+        """The number of coefficients in the linear predictor."""
         return len(self.scaling.mean)
 
-    def _split(self, params: Array) -> list[Array]:
-        """The columns of each predictor, and then of the frailty."""
-        sizes = [self.width + 1, *[1] * len(self.family.shape_names)]
-        if self.ancillary:
-            sizes[1] += len(self.ancillary.mean)
-        return np.split(params, np.cumsum(sizes), axis=1)
+    @property
+    def shapes_vary(self) -> bool:
+        """Whether patients differ in more than the linear predictor."""
+        return any(self.shape_scalings)
 
-    def names(self, coefficients: list[str], ancillary: list[str] | None = None) -> list[str]:
-        shapes = list(self.family.shape_names)
-        shapes[1:1] = [f"{shapes[0]}:{name}" for name in ancillary or ()]
-        return ["Intercept", *coefficients, *shapes, *[FRAILTY] * self.frailty]
+    def names(self, columns: Sequence[str]) -> list[str]:
+        """`columns` names those of the model's matrix."""
+        linear, *shapes = self.blocks
+        names = [linear.name, *columns[linear.columns]]
+        for block in shapes:
+            names += [block.name, *(f"{block.name}:{each}" for each in columns[block.columns])]
+        return [*names, FRAILTY] if self.frailty else names
+
+    @cached_property
+    def boundaries(self) -> dict[int, str]:
+        """For the place of each parameter that may be the log of 0, a sentence that says it is."""
+        meanings = self.family.may_be_zero
+        found = [
+            (b.place.start, b.name, meanings[b.name]) for b in self.blocks if b.name in meanings
+        ]
+        if self.frailty:
+            found.append((self.size - 1, FRAILTY, _NO_FRAILTY))
+        return {place: f"{name} is on the boundary: {meaning}." for place, name, meaning in found}
 
     @cached_property
     def may_be_zero(self) -> Array:
-        """Which parameters may be the log of 0."""
-        blanks = [""] * len(self.ancillary.mean) if self.ancillary else []
-        logs = {*self.family.may_be_zero, FRAILTY}
-        return np.array([name in logs for name in self.names([""] * self.width, blanks)])
+        return np.array([place in self.boundaries for place in range(self.size)])
+
+    def on_boundary(self, params: Array) -> list[str]:
+        return [said for place, said in self.boundaries.items() if params[place] == LOG_ZERO]
 
     def natural(self, params: Array) -> Array:
         """The parameters in the user's units."""
-        linear, *shapes, frailty = self._split(params)
-        intercept, coefficients = self.scaling.undo(linear)
-        predictors, ancillary = [intercept, *(each[:, 0] for each in shapes)], []
-        if self.ancillary:
-            predictors[1], slopes = self.ancillary.undo(shapes[0])
-            # The first shape is rescaled on the way back, and its coefficients with it.
-            unit = np.diff(self.family.natural([np.array([0.0, 1])] * len(predictors))[1])
-            ancillary = [slopes * unit]
-        intercept, *natural = self.family.natural(predictors)
-        values = np.column_stack(
-            [intercept, coefficients, *natural[:1], *ancillary, *natural[1:], frailty]
-        )
+        values, constants = params.astype(np.result_type(params, float)), []
+        for number, block in enumerate(self.blocks):
+            constant = params[:, block.place.start]
+            if block.scaling is not None:
+                constant, slopes = block.scaling.undo(params[:, block.place])
+                values[:, block.coefficients] = slopes * self._unit(number) if number else slopes
+            constants.append(constant)
+        for block, constant in zip(self.blocks, self.family.natural(constants), strict=True):
+            values[:, block.place.start] = constant
         values[self.may_be_zero & (params.real < LOG_ZERO + 1)] = -np.inf
         return values
+
+    def _unit(self, number: int) -> Array:
+        """A shape is rescaled on the way back, and its coefficients with it."""
+        return np.diff(self.family.natural([np.array([0.0, 1])] * len(self.blocks))[number])
 
     def jacobian(self, params: Array) -> Array:
         """The derivative of `natural`, exact to rounding by a complex step."""
@@ -82,37 +134,29 @@ class ParameterMap:
 
     def risk(self, params: Array, matrix: Array) -> Array:
         """Xb without the intercept, signed so that higher is earlier death."""
-        linear = self.natural(params[None])[0, 1 : self.width + 1] @ matrix[: self.width]
+        block = self.blocks[0]
+        linear = self.natural(params[None])[0, block.coefficients] @ matrix[block.columns]
         return -linear if self.family.accelerated else linear
 
-    def predictors(self, params: Array, matrix: Array) -> list[Array]:
-        """On the inner clock, along three axes: the rows of `params`, a spare one, and patients."""
-        scores = self.scaling.scores(params[:, : self.width + 1], matrix[: self.width])
-        predictors = self._around(params, scores)
-        if self.ancillary:
-            shape = self.ancillary.scores(self._shapes(params)[0], matrix[self.width :])
-            predictors[1] = shape[:, None]
-            predictors[0] = predictors[0] + 0 * predictors[1]  # A gap in either is a gap in both.
-        return predictors
-
-    def _shapes(self, params: Array) -> list[Array]:
-        vanished = self.may_be_zero & (params < LOG_ZERO + 1)
-        return self._split(np.where(vanished, -np.inf, params))[1:-1]
-
-    def _around(self, params: Array, scores: Array) -> list[Array]:
-        return [each[:, None] for each in (scores, *self._shapes(params))]
-
     def lifetimes(self, params: Array, matrix: Array) -> Lifetime:
-        """The lifetimes of those predictors. With a frailty they are marginal."""
-        return self._laws(params, self.predictors(params, matrix))
+        """Along three axes: the rows of `params`, a spare one, and the patients."""
+        linear = self.blocks[0]
+        scores = self.scaling.scores(params[:, linear.place], matrix[linear.columns])
+        return self.lifetimes_at(params, scores, matrix)
 
-    def lifetimes_at(self, params: Array, scores: Array) -> Lifetime:
-        """The lifetimes at values of the linear predictor, where patients differ in no other."""
-        return self._laws(params, self._around(params, scores))
+    def lifetimes_at(self, params: Array, scores: Array, matrix: Array | None = None) -> Lifetime:
+        """At values of the linear predictor. With a frailty they are marginal.
 
-    def _laws(self, params: Array, predictors: list[Array]) -> Lifetime:
+        Shapes that vary need the `matrix`.
+        """
+        floored = np.where(self.may_be_zero & (params < LOG_ZERO + 1), -np.inf, params)
+        predictors = [scores[:, None]]
+        for block in self.blocks[1:]:
+            shape = floored[:, block.place]
+            if block.scaling is not None:
+                assert matrix is not None
+                shape = block.scaling.scores(shape, matrix[block.columns])
+                predictors[0] = predictors[0] + 0 * shape[:, None]  # Missing in one, so in both.
+            predictors.append(shape[:, None])
         laws = self.family.lifetime(self.family.natural(predictors))
-        if not self.frailty:
-            return laws
-        log_variance = params[:, -1, None, None]
-        return GammaFrailty(laws, np.where(log_variance < LOG_ZERO + 1, 0, np.exp(log_variance)))
+        return GammaFrailty(laws, np.exp(floored[:, -1, None, None])) if self.frailty else laws

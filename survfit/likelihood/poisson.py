@@ -53,8 +53,8 @@ class PoissonProblem:
             loss = log_hazard.through(mean - counts * log_hazard.value, mean - counts, mean)
             hessian = np.empty((problems.size, size, size))
             for (j, k), second_derivative in zip(pairs(size), loss.curvature, strict=True):
-                hessian[:, j, k] = hessian[:, k, j] = second_derivative.sum(axis=1)
-            gradient = np.column_stack([each.sum(axis=1) for each in loss.gradient])
+                hessian[:, j, k] = hessian[:, k, j] = np.sum(second_derivative, axis=1)
+            gradient = np.column_stack([np.sum(each, axis=1) for each in loss.gradient])
             return LossDerivatives(loss.value.sum(axis=1), gradient, hessian)
 
         vanishing = self.parameter_map.may_be_zero

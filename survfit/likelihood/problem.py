@@ -3,19 +3,26 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from survfit._validation import Array
-from survfit.families.base import Family
+from survfit.families.base import Family, TimeAtRisk
 from survfit.likelihood.parameters import ParameterMap
 from survfit.likelihood.scaling import Scaling
-from survfit.optimize.newton import REFIT_TOLERANCE, Solution, minimise, restart, tolerance_for
+from survfit.optimize.newton import (
+    REFIT_TOLERANCE,
+    Objective,
+    Solution,
+    minimise,
+    restart,
+    tolerance_for,
+)
 from survfit.optimize.paths import STRAIGHT, Path
-from survfit.optimize.penalty import Objective, penalised
+from survfit.optimize.penalty import penalised
 
 ROUGH = 1e-2  # The tolerance of a fit that only gives start values.
 
@@ -41,15 +48,17 @@ class LikelihoodProblem(ABC):
         family: Family,
         penalty: float,
         scaling: Scaling,
-        ancillary: Scaling | None,
+        shape_scalings: Sequence[Scaling | None],
         frailty: bool,
     ) -> None:
         self.penalty, self._centred = penalty, family
         # Centring time would add each patient's own shape to their level: another model.
         self.family = (
-            replace(family, centre=0.0) if ancillary and not family.accelerated else family
+            replace(family, centre=0.0)
+            if any(shape_scalings) and not family.accelerated
+            else family
         )
-        self.parameter_map = ParameterMap(self.family, scaling, ancillary, frailty)
+        self.parameter_map = ParameterMap(self.family, scaling, shape_scalings, frailty)
 
     @property
     @abstractmethod
@@ -73,8 +82,8 @@ class LikelihoodProblem(ABC):
         """A family on the same rows and scaling, with no ancillary term and no frailty."""
 
     @abstractmethod
-    def _person_time(self) -> tuple[float, Any]:
-        """The weighted number of deaths, and the `PersonTime`."""
+    def _person_time(self) -> tuple[float, TimeAtRisk]:
+        """The weighted number of deaths, and the time at risk."""
 
     @abstractmethod
     def clock_term(self) -> float:
@@ -97,11 +106,11 @@ class LikelihoodProblem(ABC):
         width = self.parameter_map.width
         if (pilot := self._pilot()) is not None:
             yield pilot
-        if self.parameter_map.ancillary or self.parameter_map.frailty:
+        if self.parameter_map.shapes_vary or self.parameter_map.frailty:
             plain = self._plain(self._centred)
             fit = plain.solve(ROUGH)
             yield self._with_terms(
-                plain.restart_from(fit) if fit.converged[0] else plain._crude_start()
+                restart_from(fit.params[0]) if fit.converged[0] else plain._crude_start()
             )
             return
         nested = []
@@ -115,24 +124,21 @@ class LikelihoodProblem(ABC):
 
     def _with_terms(self, plain: Array) -> Array:
         """The plain model's parameters, with no ancillary effect and a moderate frailty."""
-        start, first_shape = plain.copy(), self.parameter_map.width + 1
-        if self.parameter_map.ancillary:
-            predictors = [plain[0], *plain[first_shape:]]
+        linear, *shapes = self.parameter_map.blocks
+        start = np.zeros(self.parameter_map.size)
+        start[linear.place] = plain[linear.place]
+        start[[block.place.start for block in shapes]] = plain[linear.place.stop :]
+        if self.parameter_map.shapes_vary:
+            predictors = [plain[0], *plain[linear.place.stop :]]
             start[0] += self._centred.natural(predictors)[0] - self.family.natural(predictors)[0]
-            start = np.insert(
-                start, first_shape + 1, np.zeros(len(self.parameter_map.ancillary.mean))
-            )
-        return np.append(start, [-1.0] * self.parameter_map.frailty)
+        if self.parameter_map.frailty:
+            start[-1] = -1.0
+        return start
 
     def _crude_start(self) -> Array:
         start = self.family.start if self._path is STRAIGHT else self.family.start_of_path
         intercept, *shapes = start(*self._person_time())
         return np.array([intercept, *np.zeros(self.parameter_map.width), *shapes])
-
-    def restart_from(self, solution: Solution) -> Array:
-        """Where refits start."""
-        params = solution.params[0]
-        return restart(params, min(params[0], 0) - 4)
 
     def refit(self, start: Array, weights: Array) -> Array:
         """Fit every row of weights together. A fit that fails is NaN."""
@@ -145,20 +151,21 @@ class LikelihoodProblem(ABC):
     @property
     def _path(self) -> Path:
         """What fails on a curved path is tried again on a straight one."""
-        return self.family.path if self.ordinary and not self.parameter_map.ancillary else STRAIGHT
+        return (
+            self.family.path if self.ordinary and not self.parameter_map.shapes_vary else STRAIGHT
+        )
 
     def _refit_path(self, start: Array) -> Path:
         return self._path
 
-    def _penalised_places(self) -> list[slice]:
-        """Where the coefficients lie, and then any ancillary ones."""
-        width, ancillary = self.parameter_map.width, self.parameter_map.ancillary
-        shaping = [slice(width + 2, width + 2 + len(ancillary.mean))] if ancillary else []
-        return [slice(1, width + 1), *shaping]
+    def _penalised_places(self) -> dict[int, slice]:
+        """Where the coefficients of each predictor that has a design lie."""
+        blocks = enumerate(self.parameter_map.blocks)
+        return {number: block.coefficients for number, block in blocks if block.scaling}
 
     def log_likelihood(self, solution: Solution) -> float:
         """The log-likelihood at the solution, on the user's clock and without the penalty."""
-        places = self._penalised_places() if self.penalty else ()
+        places = self._penalised_places().values() if self.penalty else ()
         squares = sum(np.sum(solution.params[0, place] ** 2) for place in places)
         inner = self.penalty / 2 * squares - solution.sums.loss[0] * self.unit
         return float(inner) + self.clock_term()
@@ -184,3 +191,8 @@ class LikelihoodProblem(ABC):
             tolerance=tolerance,
             path=path,
         )
+
+
+def restart_from(params: Array) -> Array:
+    """Where the refits of a family start."""
+    return restart(params, min(params[0], 0) - 4)

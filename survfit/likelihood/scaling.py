@@ -8,7 +8,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from survfit._validation import Array
+from survfit._validation import Array, Saved
 
 _CELLS_CHUNK = 2**15
 _ROWS_CHUNK = 2**14
@@ -44,6 +44,13 @@ class Scaling:
                 weighted = centred if weights is None else centred * weights[rows]
                 sd[run] += np.einsum("ij,ij->i", centred, weighted) / total
         return cls.given(mean, np.sqrt(sd))
+
+    @classmethod
+    def empty(cls) -> Scaling:
+        return cls(np.empty(0), np.empty(0))
+
+    def to_dict(self) -> Saved:
+        return {"mean": self.mean, "inverse_sd": self.inverse_sd}
 
     @classmethod
     def given(cls, mean: Array, sd: Array) -> Scaling:

@@ -3,55 +3,94 @@
 from __future__ import annotations
 
 import inspect
-import textwrap
-from dataclasses import replace
-from typing import Any, ClassVar, Self
+from typing import TYPE_CHECKING, ClassVar, Self, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.utils import Tags
 
-from survfit._validation import Array, ignore_float_errors, is_dask
+from survfit._columns import TableLike
+from survfit._pickling import public
+from survfit._validation import Array, Saved, ignore_float_errors, is_dask
 from survfit.cohorts.cohort import read_cohort_rows
 from survfit.cohorts.population import Population
 from survfit.diagnostics.concordance import concordance
-from survfit.diagnostics.goodness_of_fit import FitFigure
 from survfit.errors import InputError, UnavailableError, warn
 from survfit.families.base import Family
 from survfit.fitting.base import CohortFit
 from survfit.fitting.data import FitData
-from survfit.fitting.parametric import fit_family
-from survfit.models.mixins.checks import Residuals
+from survfit.fitting.parametric import ParametricFit
+from survfit.fitting.spec import Missing, ModelSpec, WeightType
+from survfit.models.docstrings import with_shared_sections
+from survfit.models.mixins.checks import FitFigure, Residuals
 from survfit.models.mixins.coefficients import Coefficients
+from survfit.models.mixins.effects import Effects
+from survfit.models.mixins.estimator import ReadInner, check_settings
 from survfit.models.mixins.predictions import Predictions
-from survfit.models.mixins.relative_survival import ExcessHazard
-from survfit.prediction.contrast import Effects
+from survfit.models.mixins.relative_survival import RelativeSurvival
+from survfit.partitioned.fit import PartitionedFit
+from survfit.storage.estimates import bootstraps_to_dict, restore_bootstraps
+
+if TYPE_CHECKING:
+    from dask.dataframe import DataFrame as DaskFrame
 
 
+@public
 class CohortModel(Predictions, Effects, FitFigure):
-    """A model that is fitted to a cohort."""
+    """Any model that is fitted to a cohort, for annotations and `isinstance`.
+
+    It has the predictions and effects that all of them share. Fit one of its subclasses.
+
+    Examples
+    --------
+    >>> isinstance(sf.KaplanMeier(), sf.CohortModel)
+    True
+    """
 
     formula: str | None
+    _data: TableLike | None
+    _fit: CohortFit
 
-    def _fit_reading(self, reading: FitData) -> CohortFit:
-        raise NotImplementedError
+    # A subclass names its kind of fit, and any family. It may bring its own kind of settings.
+    _kind: ClassVar[type[CohortFit]]
+    _family: ClassVar[type[Family] | None] = None
+    _spec_type: ClassVar[type[ModelSpec]] = ModelSpec
 
-    def _fit_data(self, X: Any, y: Any, sample_weight: Any) -> CohortFit:
-        settings = self.get_params(deep=False)
-        reading = FitData(type(self).__name__, settings, X, y, sample_weight)
-        fitted = self._fit_reading(reading)
-        if reading.table.borrowed:  # Only now, so that the copy and the design are not both held.
-            reading.cohort.detach()
-        return fitted
+    def __init_subclass__(cls, **keywords: object) -> None:
+        super().__init_subclass__(**keywords)
+        if cls.__doc__:
+            cls.__doc__ = with_shared_sections(cls.__doc__, inspect.signature(cls).parameters)
 
     @classmethod
-    def from_formula(cls, formula: str, data: Any, **keywords: Any) -> Self:
-        """A model that holds its data, so that `fit()` needs no argument, as in statsmodels."""
+    def from_formula(cls, formula: str, data: TableLike, **keywords: object) -> Self:
+        """A model that holds its data, so that `fit()` needs no argument, as in statsmodels.
+
+        Parameters
+        ----------
+        formula : str
+            The outcome and the covariates, as the constructor takes them.
+        data : frame
+            The cohort.
+        **keywords
+            The constructor's other arguments.
+
+        Returns
+        -------
+        model
+            Not yet fitted.
+        """
         model = cls(formula, **keywords)
         model._data = data
         return model
 
     @ignore_float_errors
-    def fit(self, X: Any = None, y: Any = None, sample_weight: Any = None) -> Self:
-        """Fit the model, and return it.
+    def fit(
+        self,
+        X: TableLike | None = None,
+        y: ArrayLike | None = None,
+        sample_weight: ArrayLike | None = None,
+    ) -> Self:
+        """Fit the model to a cohort. If that fails, the model stays as it was.
 
         Parameters
         ----------
@@ -61,44 +100,75 @@ class CohortModel(Predictions, Effects, FitFigure):
             From `Surv`, `Interval` or scikit-survival. A formula's left side takes its place.
         sample_weight : array, optional
             Weights of the kind that `weight_type` names.
+
+        Returns
+        -------
+        self
+            The fitted model.
         """
-        X = getattr(self, "_data", None) if X is None else X
+        X = held_data(self) if X is None else X
         if X is None:
             raise InputError("fit needs the data, as in model.fit(cohort).")
-        return self._keep(self._fit_data(X, y, sample_weight))
+        # A subclass's constructor may fix a setting that it does not take.
+        fixed = {key: vars(self)[key] for key in self._spec_type.keywords() if key in vars(self)}
+        settings = self.get_params(deep=False) | fixed
+        spec = self._spec_type.of(type(self).__name__, settings, self._family)
+        fitted = self._fit_data(spec, X, y, sample_weight)
+        warn(*fitted.warning_messages)
+        self._fitted = fitted
+        return self
+
+    def _fit_data(
+        self, spec: ModelSpec, X: TableLike, y: ArrayLike | None, sample_weight: ArrayLike | None
+    ) -> CohortFit:
+        data = FitData(spec, X, y, sample_weight)
+        fitted = self._kind.of(data)
+        data.detach()
+        return fitted
 
     @ignore_float_errors
-    def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
-        """Harrell's concordance of the risk, over pairs who were at risk together.
+    def score(
+        self, X: TableLike, y: ArrayLike | None = None, sample_weight: ArrayLike | None = None
+    ) -> float:
+        """Harrell's concordance: how often the one who died first had the higher risk.
 
-        A pair counts with the product of its weights. Incomplete rows are treated as in `fit`.
+        It is taken over pairs who were at risk together. Incomplete rows are treated as in `fit`.
+
+        Parameters
+        ----------
+        X : frame or matrix
+            The rows to score.
+        y : structured array, optional
+            Their outcome, unless the formula names it.
+        sample_weight : array, optional
+            A pair counts with the product of its weights. By default, the column `weights`.
+
+        Returns
+        -------
+        float
+            0.5 for a risk that says nothing, and 1 for a perfect order.
+
+        See Also
+        --------
+        survfit.scorers : The log-likelihood, Uno's concordance and the Brier score.
         """
         fitted = self._fit
-        table, column = fitted.table(X), fitted.settings["weights"]
+        table, column = fitted.table(X), fitted.spec.weights
         rows = read_cohort_rows(
             fitted.formula,
             table,
             y,
             sample_weight=sample_weight,
             weights=column if column in table and sample_weight is None else None,
-            missing=fitted.settings["missing"],
+            missing=fitted.spec.missing,
             death_code=fitted.death_code,
         )
         warn(*rows.warning_messages)
         return concordance(rows.spells, fitted.risk(rows.table), rows.weights)
 
     def remove_data(self) -> None:
-        """Forget the cohort. Averages over it and the bootstrap are then refused."""
-        fitted = self._fit
-        fitted.learn_binary_columns()
-        estimates = replace(fitted.estimates, resampler=None)
-        parameter_map = (
-            replace(fitted.parameter_map, exposure=None) if fitted.stepped else fitted.parameter_map
-        )
-        self._fitted = replace(
-            fitted, cohort=None, partitions=None, estimates=estimates, parameter_map=parameter_map
-        )
-        self._data = None
+        """Forget the cohort. Averages over it, residuals and the bootstrap are then refused."""
+        self._fitted, self._data = self._fit.without_data(), None
 
     @property
     def nobs(self) -> float:
@@ -117,42 +187,63 @@ class CohortModel(Predictions, Effects, FitFigure):
         """The number of those columns."""
         return len(self._fit.covariates())
 
-    def __sklearn_tags__(self) -> Any:
+    def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.target_tags.required = self.formula is None
         tags.target_tags.positive_only = True
         tags.input_tags.allow_nan = True
         return tags
 
+    def _to_dict(self) -> Saved:
+        return self._fit.without_data().to_dict()
+
+    @classmethod
+    def _from_dict(cls, saved: Saved, read_inner: ReadInner) -> Self:
+        check_settings(cls, saved)
+        cls._kind.check_dict(saved)
+        fitted = cls._restored(saved)
+        model = cls(**fitted.spec.settings)
+        model._fitted = fitted
+        return model
+
+    @classmethod
+    def _restored(cls, saved: Saved) -> CohortFit:
+        # The formula goes through the allow-list again, as it did at the fit.
+        spec = cls._spec_type.from_dict(cls.__name__, saved["settings"], cls._family)
+        return cls._kind.from_dict(saved, spec)
+
+    def _fit_to_state(self) -> Saved:
+        fitted = self._fit
+        bootstraps = bootstraps_to_dict(fitted.estimates)
+        return {"model": fitted.to_dict(), "data": fitted.data_to_dict(), "bootstraps": bootstraps}
+
+    def _fit_from_state(self, state: Saved) -> CohortFit:
+        fitted = self._with_data(self._restored(state["model"]), state["data"])
+        restore_bootstraps(fitted.estimates, state["bootstraps"])
+        return fitted
+
+    def _with_data(self, fitted: CohortFit, data: Saved) -> CohortFit:
+        return fitted.with_data(data)
+
+
+def held_data(model: object) -> TableLike | None:
+    """The data of a model that `from_formula` made."""
+    return getattr(model, "_data", None) if isinstance(model, CohortModel) else None
+
 
 class RegressionModel(CohortModel, Coefficients, Residuals):
-    """A regression of the time to death.
+    """A regression of the time to death."""
 
-    Parameters
-    ----------
-    formula : str, optional
-        ``Surv(time, event)``, ``Surv(entry, exit, event)`` or ``Interval(lower, upper)``, then
-        ``~`` and the covariates. Without one, every column of `X` is a covariate.
-    weights : str, optional
-        The column of weights.
-    weight_type : {"frequency", "sampling"}
-        Frequencies count identical rows. Sampling weights give sandwich errors.
-    cluster : str, optional
-        The column of clusters, for robust errors. The bootstrap then resamples clusters.
-    missing : {"drop", "raise"}
-        What to do with incomplete rows. Those dropped are counted in the summary.
-    penalty : float
-        A ridge penalty on the standardised coefficients.
-    """
+    _fit: CohortFit
 
     def __init__(
         self,
         formula: str | None = None,
         *,
         weights: str | None = None,
-        weight_type: str = "frequency",
+        weight_type: WeightType = "frequency",
         cluster: str | None = None,
-        missing: str = "drop",
+        missing: Missing = "drop",
         penalty: float = 0.0,
     ) -> None:
         self.formula = formula
@@ -162,37 +253,21 @@ class RegressionModel(CohortModel, Coefficients, Residuals):
         self.missing = missing
         self.penalty = penalty
 
-    def __init_subclass__(cls, **keywords: Any) -> None:
-        """Give each model's docstring the shared parameters, so that they are written once."""
-        super().__init_subclass__(**keywords)
-        shared, own = RegressionModel.__doc__ or "", cls.__doc__ or ""
-        if "Parameters\n" in shared and "Parameters\n" not in own:
-            parts = inspect.cleandoc(shared).partition("Parameters\n")[1:]
-            section = "".join(parts) + "\n" + textwrap.dedent(getattr(cls, "_more_parameters", ""))
-            cls.__doc__ = inspect.cleandoc(own).replace("Examples\n", f"{section}\nExamples\n", 1)
 
-
-class ParametricModel(RegressionModel, ExcessHazard):
+class ParametricModel(RegressionModel, RelativeSurvival):
     """A regression by maximum likelihood. A subclass names its family."""
 
-    _family: ClassVar[type[Family]]
-    _more_parameters = """\
-    ancillary : str, optional
-        A right side for the first shape parameter, so that hazards need not be proportional.
-    frailty : str, optional
-        The column of clusters that share a gamma frailty. It is for the models of the hazard.
-    expected : Population, optional
-        The population's mortality. The model is then of the excess hazard.
-"""
+    _fit: ParametricFit
+    _kind = ParametricFit
 
     def __init__(
         self,
         formula: str | None = None,
         *,
         weights: str | None = None,
-        weight_type: str = "frequency",
+        weight_type: WeightType = "frequency",
         cluster: str | None = None,
-        missing: str = "drop",
+        missing: Missing = "drop",
         penalty: float = 0.0,
         ancillary: str | None = None,
         frailty: str | None = None,
@@ -210,18 +285,21 @@ class ParametricModel(RegressionModel, ExcessHazard):
         self.frailty = frailty
         self.expected = expected
 
-    def _fit_reading(self, reading: FitData) -> CohortFit:
-        return fit_family(self._family, reading)
-
-    def _fit_data(self, X: Any, y: Any, sample_weight: Any) -> CohortFit:
-        if not is_dask(X):
-            return super()._fit_data(X, y, sample_weight)
-        from survfit.partitioned.fit import fit_partitions
-
+    def _fit_data(
+        self, spec: ModelSpec, X: TableLike, y: ArrayLike | None, sample_weight: ArrayLike | None
+    ) -> CohortFit:
+        # Another kind of fit has no twin on Dask, and is refused there.
+        if not (is_dask(X) and self._kind is ParametricFit):
+            return super()._fit_data(spec, X, y, sample_weight)
         for name, given in (("y", y), ("sample_weight", sample_weight)):
             if given is not None:
                 raise InputError(
                     f"`{name}` is not offered with a Dask frame, whose rows have no fixed places. "
                     "Name the outcome's columns in the formula, and any weights in `weights`."
                 )
-        return fit_partitions(self._family, type(self).__name__, self.get_params(deep=False), X)
+        return PartitionedFit.of_frame(spec, cast("DaskFrame", X))
+
+    def _with_data(self, fitted: CohortFit, data: Saved) -> CohortFit:
+        if "partitions" in data and isinstance(fitted, ParametricFit):
+            return PartitionedFit.around(fitted, data)
+        return super()._with_data(fitted, data)

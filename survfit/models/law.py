@@ -2,28 +2,33 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, ClassVar, Literal, Self, TypeAlias, get_args
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from sklearn.utils import RegressorTags
+from sklearn.utils import RegressorTags, Tags
 
-from survfit._validation import Array, Numbers, ignore_float_errors, plain
-from survfit.errors import check_choice
+from survfit._columns import TableLike
+from survfit._pickling import public
+from survfit._validation import Array, Numbers, Saved, ignore_float_errors, plain
+from survfit.errors import check_choice, warn
+from survfit.families.base import HazardCurve
 from survfit.fitting.age_rates import read_ages
+from survfit.fitting.law import RateFit
 from survfit.lifetimes.base import Lifetime
-from survfit.lifetimes.life_table import LifeTable
-from survfit.likelihood.parameters import ParameterMap
-from survfit.models.mixins.parameters import Parameters
+from survfit.models.mixins.estimator import ReadInner, check_settings
+from survfit.models.mixins.parameters import Parameters, level_of, parameter_intervals
 from survfit.prediction.arguments import ages_outside
 from survfit.prediction.single_lifetime import expectancy_of
 from survfit.rendering import numbers
 from survfit.rendering.plots import curves
 from survfit.rendering.table import Summary, Table
+from survfit.results.description import method_note, warning_notes
 from survfit.results.life_expectancy import LifeExpectancyResult
-from survfit.uncertainty.estimates import ParameterEstimates
+from survfit.storage.estimates import bootstraps_to_dict, restore_bootstraps
+from survfit.storage.schema import Schema, check_schema
+from survfit.uncertainty.bootstrap import Resampler
 from survfit.uncertainty.options import CI
 from survfit.uncertainty.wald import p_values
 
@@ -31,48 +36,84 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-@dataclass
-class RateFit:
-    """`rows` has the fitted intervals. `table_years` has the table's own life expectancies."""
-
-    caption: str
-    parameter_map: ParameterMap
-    estimates: ParameterEstimates
-    rows: pd.DataFrame
-    table_years: pd.Series
-    statistics: dict[str, float]
-    notes: list[str]
-    warning_messages: list[str]
-    settings: dict[str, Any]
-
-    @property
-    def names(self) -> list[str]:
-        return ["Intercept", *self.parameter_map.family.shape_names]
-
-    @property
-    def span(self) -> tuple[float, float]:
-        return self.rows["age"].iloc[0], (self.rows["age"] + self.rows["width"]).iloc[-1]
-
-    def lifetimes(self, params: Array) -> Lifetime:
-        """A column of laws, one for each row of parameters."""
-        return self.parameter_map.family.lifetime(
-            list(self.parameter_map.natural(params).T[:, :, None])
-        )
+LawPrediction: TypeAlias = Literal["response", "hazard", "survival", "life_expectancy"]
 
 
-def table_years(table: LifeTable | None, ages: Array) -> pd.Series:
-    """The table's life expectancy at about every tenth of the fitted ages."""
-    shown = np.union1d(ages[ages % 10 == 0], ages[[0, -1]])
-    if table is None:
-        return pd.Series(np.nan, shown)
-    return pd.Series(table._restricted_mean(shown, np.array(np.inf)), shown)
-
-
+@public
 class LawModel(Parameters):
-    """A law of mortality with its uncertainty. It serves as a baseline for other calculations."""
+    """Any law of mortality that is fitted to a life table, for annotations and `isinstance`.
+
+    It serves as a baseline for other calculations, and brings its uncertainty to them. Fit one of
+    its subclasses, `LawFit` and `RobustGompertz`.
+
+    Examples
+    --------
+    >>> isinstance(sf.RobustGompertz(), sf.LawModel)
+    True
+    """
+
+    _fit: RateFit
+    _schema: ClassVar[Schema]  # What a subclass's saved file holds besides that of any `RateFit`.
+
+    @classmethod
+    def _curve(cls, settings: Saved) -> type[HazardCurve]:
+        raise NotImplementedError
+
+    @classmethod
+    def _resampler(cls, fitted: RateFit, data: dict[str, Array]) -> Resampler:
+        """The bootstrap, from a fit's `refit_data`."""
+        raise NotImplementedError
+
+    def _response(self, ages: Array, widths: Array) -> Array:
+        """What was fitted, for intervals of age."""
+        raise NotImplementedError
+
+    def _keep(self, fitted: RateFit) -> Self:
+        warn(*fitted.warning_messages)
+        self._fitted = self._with_bootstrap(fitted)
+        return self
+
+    @classmethod
+    @ignore_float_errors
+    def _with_bootstrap(cls, fitted: RateFit) -> RateFit:
+        if fitted.refit_data is not None:
+            fitted.estimates.resampler = cls._resampler(fitted, fitted.refit_data)
+        return fitted
+
+    def _to_dict(self) -> Saved:
+        return self._fit.to_dict()
+
+    @classmethod
+    def _from_dict(cls, saved: Saved, read_inner: ReadInner) -> Self:
+        check_settings(cls, saved)
+        RateFit.check_dict(saved)
+        check_schema(saved, cls._schema)
+        settings = saved["settings"]
+        if isinstance(settings.get("ages"), list):
+            settings["ages"] = tuple(settings["ages"])
+        model = cls(**settings)
+        model._fitted = RateFit.from_dict(saved, cls._curve(settings))
+        return model
+
+    def _fit_to_state(self) -> Saved:
+        fitted = self._fit
+        bootstraps = bootstraps_to_dict(fitted.estimates)
+        return {"model": fitted.to_dict(), "data": fitted.refit_data, "bootstraps": bootstraps}
+
+    def _fit_from_state(self, state: Saved) -> RateFit:
+        fitted = RateFit.from_dict(state["model"], self._curve(state["model"]["settings"]))
+        fitted.refit_data = state["data"]
+        restore_bootstraps(self._with_bootstrap(fitted).estimates, state["bootstraps"])
+        return fitted
 
     def lifetime(self) -> Lifetime:
-        """The fitted law."""
+        """The fitted law, without its uncertainty.
+
+        Returns
+        -------
+        Lifetime
+            A law such as `Gompertz`, on a clock of age in years.
+        """
         return self._fit.lifetimes(self._fit.estimates.params[None])[0, 0]
 
     @property
@@ -87,7 +128,13 @@ class LawModel(Parameters):
         return float(np.log(2) / slope) if slope > 0 else np.nan
 
     def fitted_frame(self) -> pd.DataFrame:
-        """Each fitted interval, with what was observed and what the law gives."""
+        """Each fitted interval, with what was observed and what the law gives.
+
+        Returns
+        -------
+        DataFrame
+            Its `age` and `width`, the table's figures, and the rates `observed` and `fitted`.
+        """
         return self._fit.rows.copy()
 
     def plot(self, ax: Axes | None = None) -> Axes:
@@ -95,28 +142,42 @@ class LawModel(Parameters):
 
         Ages that a robust fit weighted down are hollow. A rate is drawn at its interval's middle,
         and a probability of death at its start.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+            Where to draw. By default, a new figure.
+
+        Returns
+        -------
+        Axes
+            The axes that were drawn on.
         """
         fitted = self._fit
         rows = fitted.rows.assign(weight=fitted.rows.get("weight", 1.0))
         of_qx = not fitted.statistics.get("by_hazard", True)
         rows["x"] = rows["age"] + (0 if of_qx else rows["width"] / 2)
-        law = f"{fitted.parameter_map.family.law.capitalize()} law"
+        law = f"{fitted.family.law.capitalize()} law"
         return curves.mortality(rows, law, "Probability of death" if of_qx else "Death rate", ax)
 
-    def _response(self, ages: Array, widths: Array) -> Array:
-        raise NotImplementedError
-
     @ignore_float_errors
-    def predict(self, X: ArrayLike, which: str = "response") -> Numbers:
+    def predict(self, X: TableLike, which: LawPrediction = "response") -> Numbers:
         """The law at the ages `X`.
 
         Parameters
         ----------
+        X : float, array or frame
+            Ages in years, or a frame with the column `age`.
         which : {"response", "hazard", "survival", "life_expectancy"}
             "response" is what was fitted, for an interval that starts at each age and is as wide as
             the table's there: qx for `RobustGompertz`, and mx for `LawFit`.
+
+        Returns
+        -------
+        float or ndarray
+            A value for each age.
         """
-        check_choice("which", which, ("response", "hazard", "survival", "life_expectancy"))
+        check_choice("which", which, get_args(LawPrediction))
         ages, rows = read_ages(X), self._fit.rows
         if which != "response":
             return getattr(self.lifetime(), which)(ages)
@@ -125,7 +186,22 @@ class LawModel(Parameters):
 
     @ignore_float_errors
     def score(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
-        """R² of the log of the response."""
+        """R² of the log of the response.
+
+        Parameters
+        ----------
+        X : array or frame
+            Ages in years.
+        y : array
+            What was observed at those ages: qx for `RobustGompertz`, and mx for `LawFit`.
+        sample_weight : array, optional
+            The weight of each age.
+
+        Returns
+        -------
+        float
+            1 for a perfect fit.
+        """
         from sklearn.metrics import r2_score
 
         return float(r2_score(np.log(y), np.log(self.predict(X)), sample_weight=sample_weight))
@@ -138,7 +214,24 @@ class LawModel(Parameters):
         ci: CI = "delta",
         level: float = 0.95,
     ) -> LifeExpectancyResult:
-        """The law's remaining life expectancy, by default at the first fitted age."""
+        """The law's remaining life expectancy, by default at the first fitted age.
+
+        Parameters
+        ----------
+        age : float or list, optional
+            In years.
+        until : float or list, optional
+            Count only the years lived before this age.
+        ci : {"delta", "simulation", "bootstrap"}, Bootstrap, Simulation or None
+            The kind of interval.
+        level : float
+            The confidence level.
+
+        Returns
+        -------
+        LifeExpectancyResult
+            A row for each age, with the share that is `extrapolated` past the fitted ages.
+        """
         fitted = self._fit
         first, last = fitted.span
         ages = np.atleast_1d(read_ages(first if age is None else age))
@@ -149,34 +242,39 @@ class LawModel(Parameters):
         return LifeExpectancyResult(*parts)
 
     @ignore_float_errors
-    def summary(self, ci: CI = "delta", alpha: float = 0.05) -> Summary:
-        """The parameters, the doubling time, and the life expectancy beside the table's own."""
-        fitted, intervals = self._fit, self._intervals(ci, alpha)
-        columns = zip(
-            fitted.names,
-            intervals.estimate,
-            intervals.se,
-            intervals.lower,
-            intervals.upper,
-            strict=True,
-        )
+    def summary(
+        self, ci: CI = "delta", alpha: float = 0.05, *, level: float | None = None
+    ) -> Summary:
+        """The parameters, the doubling time, and the life expectancy beside the table's own.
+
+        Parameters
+        ----------
+        ci : {"delta", "simulation", "bootstrap"}, Bootstrap, Simulation or None
+            The kind of interval.
+        alpha : float
+            One less the confidence level, as in statsmodels.
+        level : float, optional
+            The confidence level, in place of `alpha`.
+
+        Returns
+        -------
+        Summary
+            Tables that print as text, HTML or LaTeX.
+        """
+        fitted = self._fit
+        intervals = parameter_intervals(fitted, ci, level_of(alpha, level))
+        values = np.array([intervals.estimate, intervals.se, intervals.lower, intervals.upper])
         rows = [
-            [
-                name,
-                *(numbers.number(each, 5) for each in values),
-                numbers.p_value(p_values(values[0] / values[1])),
-            ]
-            for name, *values in columns
+            [name, *(numbers.number(each, 5) for each in column), numbers.p_value(p)]
+            for name, column, p in zip(
+                fitted.names, values.T, p_values(values[0] / values[1]), strict=True
+            )
         ]
-        notes = [f"{numbers.percent(intervals.level)} intervals: {intervals.method}."] * bool(
-            intervals.method
-        )
+        notes = method_note(intervals)
         if self.doubling_time > 0:
             slopes = np.array([intervals.estimate[1], intervals.upper[1], intervals.lower[1]])
             doubling = numbers.with_interval(*np.log(2) / np.maximum(slopes, 0))
-            part = {"makeham": "the ageing part of ", "kannisto": "the odds of "}.get(
-                fitted.parameter_map.family.law, ""
-            )
+            part = fitted.family.growing_part and f"{fitted.family.growing_part} of "
             notes.append(f"Doubling time of {part}mortality: {doubling} years.")
         header = ["", "coef", "se", "lower", "upper", "p"]
         parameters = Table(header, rows, caption=fitted.caption, notes=[*notes, *fitted.notes])
@@ -190,16 +288,13 @@ class LawModel(Parameters):
             ]
             for age, law, table in zip(ages, by_law, own, strict=True)
         ]
-        warning_messages = [
-            f"Warning: {warning}"
-            for warning in (*fitted.warning_messages, *intervals.warning_messages)
-        ]
+        warning_messages = warning_notes([*fitted.warning_messages, *intervals.warning_messages])
         years = Table(
             ["age", "law", "table", "difference"], rows, 1, "Life expectancy", warning_messages
         )
         return Summary([parameters, years])
 
-    def __sklearn_tags__(self) -> Any:
+    def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.estimator_type = "regressor"
         tags.regressor_tags = RegressorTags()

@@ -3,34 +3,32 @@
 from __future__ import annotations
 
 import functools
-from typing import Any, Self
+from typing import ClassVar, Self
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy import special
 
-from survfit._validation import Array, as_floats, check_same_order, ignore_float_errors
+from survfit._columns import TableLike
+from survfit._validation import Array, Saved, as_floats, check_same_order, ignore_float_errors
 from survfit.errors import ConvergenceError, InputError, check_choice, listing
 from survfit.families.base import HazardCurve
-from survfit.families.old_age import KannistoCurve, MakehamFamily
-from survfit.families.proportional import GompertzFamily, WeibullFamily
 from survfit.fitting.age_rates import read_rates
-from survfit.fitting.parametric import ON_BOUNDARY
+from survfit.fitting.law import CURVES, Law, RateFit, table_years
+from survfit.lifetimes.life_table import LifeTable
 from survfit.likelihood.poisson import PoissonProblem
-from survfit.models.law import LawModel, RateFit, table_years
-from survfit.optimize.newton import LOG_ZERO, restart
+from survfit.models.law import LawModel
+from survfit.models.mixins.estimator import bundled
+from survfit.optimize.newton import restart
+from survfit.storage import schema
+from survfit.storage.schema import Schema
 from survfit.uncertainty.bootstrap import Resampler
 from survfit.uncertainty.estimates import ParameterEstimates
 from survfit.uncertainty.sampling import PoissonCounts
 
-CURVES: dict[str, type[HazardCurve]] = {
-    "gompertz": GompertzFamily,
-    "makeham": MakehamFamily,
-    "kannisto": KannistoCurve,
-    "weibull": WeibullFamily,
-}
 
-
+@bundled
 class LawFit(LawModel):
     """A law of mortality, fitted to deaths and exposure by Poisson likelihood.
 
@@ -44,6 +42,10 @@ class LawFit(LawModel):
     ages : (float, float)
         The ages to fit, both ends included. An open interval is left out.
 
+    See Also
+    --------
+    RobustGompertz : For a table of qx alone, or one with odd ages.
+
     Examples
     --------
     >>> counts = {"deaths": [120, 190, 300, 420, 500], "exposure": [9e3, 8e3, 7e3, 6e3, 3e3]}
@@ -52,16 +54,38 @@ class LawFit(LawModel):
     6.3
     """
 
-    def __init__(self, law: str = "gompertz", ages: tuple[float, float] | None = (60, 90)) -> None:
+    _schema: ClassVar[Schema] = {
+        "settings": {"law": schema.text},
+        "statistics": {"llf": schema.number, "deviance": schema.number},
+    }
+
+    def __init__(self, law: Law = "gompertz", ages: tuple[float, float] | None = (60, 90)) -> None:
         self.law = law
         self.ages = ages
 
     @ignore_float_errors
-    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
-        """Fit a `LifeTable`, or a frame with `age`, `deaths` and `exposure`.
+    def fit(
+        self,
+        X: LifeTable | TableLike,
+        y: ArrayLike | None = None,
+        sample_weight: ArrayLike | None = None,
+    ) -> Self:
+        """Fit the law to a table's deaths and exposure.
 
-        As in a Poisson regression in scikit-learn, `X` may instead be the ages, `y` their death
-        rates and `sample_weight` their exposure.
+        Parameters
+        ----------
+        X : LifeTable, frame or array
+            A table that was built from counts, or a frame with `age`, `deaths` and `exposure`.
+            As in a Poisson regression in scikit-learn, it may instead be the ages alone.
+        y : array, optional
+            With ages as `X`, their death rates.
+        sample_weight : array, optional
+            With ages as `X`, their exposure in person-years.
+
+        Returns
+        -------
+        self
+            The fitted model.
         """
         check_same_order(X=X, y=y, sample_weight=sample_weight)
         check_choice("law", self.law, CURVES)
@@ -84,20 +108,12 @@ class LawFit(LawModel):
             raise InputError("There are no deaths at the fitted ages. Widen `ages`.")
 
         problem = PoissonProblem(curve, rates.age + rates.width / 2, exposure)
-        start = problem.start(deaths)
-        solution = problem.solve(start, deaths[None])
+        solution = problem.solve(problem.start(deaths), deaths[None])
         if not solution.converged[0]:
             raise ConvergenceError(
                 f"The {self.law} law has no finite fit here. Widen `ages`, or try another law."
             )
         params, covariance = solution.params[0], solution.inverse_hessian()
-        resampler = Resampler(
-            PoissonCounts(deaths.size, deaths),
-            functools.partial(problem.refit, restart(params, start)),
-            (problem.slopes(params) @ covariance).copy,
-            params.size,
-        )
-
         expected = problem.expected(params)
         statistics = {
             "llf": np.sum(special.xlogy(deaths, expected) - expected - special.gammaln(deaths + 1)),
@@ -110,15 +126,14 @@ class LawFit(LawModel):
             f"Poisson likelihood of {deaths.sum():,.0f} deaths, "
             f"ages {rates.age[0]:g} to {rates.age[-1]:g}",
             problem.parameter_map,
-            ParameterEstimates(
-                params, covariance, resampler, may_be_zero=problem.parameter_map.may_be_zero
-            ),
+            ParameterEstimates(params, covariance),
             rows.assign(observed=deaths / exposure, fitted=expected / exposure),
             table_years(rates.table, rates.age),
             statistics,
             _notes(statistics["deviance"], deaths.size - params.size),
-            [ON_BOUNDARY["log_makeham"]] * bool(np.any(params == LOG_ZERO)),
+            problem.parameter_map.on_boundary(params),
             self.get_params(),
+            refit_data={},  # The rows have all that a refit needs.
         )
         return self._keep(fitted)
 
@@ -138,10 +153,29 @@ class LawFit(LawModel):
         return 2 * len(self._fit.names) - 2 * self.llf
 
     def _response(self, ages: Array, widths: Array) -> Array:
-        return self.lifetime().hazard(ages + widths / 2)
+        return np.asarray(self.lifetime().hazard(ages + widths / 2))
+
+    @classmethod
+    def _curve(cls, settings: Saved) -> type[HazardCurve]:
+        check_choice("its law", settings["law"], CURVES)
+        return CURVES[settings["law"]]
+
+    @classmethod
+    def _resampler(cls, fitted: RateFit, data: dict[str, Array]) -> Resampler:
+        age, width, deaths, exposure = (
+            fitted.rows[name].to_numpy() for name in ("age", "width", "deaths", "exposure")
+        )
+        problem = PoissonProblem(cls._curve(fitted.settings), age + width / 2, exposure)
+        params, covariance = fitted.estimates.params, fitted.estimates.covariance
+        return Resampler(
+            PoissonCounts(deaths.size, deaths),
+            functools.partial(problem.refit, restart(params, problem.start(deaths))),
+            (problem.slopes(params) @ covariance).copy,
+            params.size,
+        )
 
 
-def _counts(rates: Any, exposure: Any) -> dict[str, Array] | None:
+def _counts(rates: ArrayLike | None, exposure: ArrayLike | None) -> dict[str, Array] | None:
     if rates is None and exposure is None:
         return None
     if rates is None or exposure is None or np.size(rates) != np.size(exposure):

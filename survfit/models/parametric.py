@@ -1,19 +1,28 @@
 """The parametric cohort models. Each is a name for one family."""
 
-from typing import Any
+from __future__ import annotations
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from survfit._validation import Array
 from survfit.cohorts.population import Population
 from survfit.families import accelerated, proportional
+from survfit.families.generalized_gamma import GeneralizedGammaFamily
 from survfit.families.old_age import MakehamFamily
-from survfit.families.spline import GeneralizedGammaFamily, SplineFamily
+from survfit.families.spline import SplineFamily
+from survfit.fitting.spec import Missing, WeightType
 from survfit.models.base import ParametricModel
+from survfit.models.mixins.estimator import bundled
 
 
+@bundled
 class CoxExponentialFit(ParametricModel):
     """Proportional hazards that are constant in time: log h = Xβ.
+
+    See Also
+    --------
+    CoxWeibullFit, CoxGompertzFit : Hazards that change with time.
 
     Examples
     --------
@@ -25,10 +34,16 @@ class CoxExponentialFit(ParametricModel):
     _family = proportional.ExponentialFamily
 
 
+@bundled
 class CoxGompertzFit(ParametricModel):
     """Proportional hazards that change exponentially with time: log h = Xβ + slope · t.
 
     With age as the clock, this is the usual model of adult mortality.
+
+    See Also
+    --------
+    check_gompertz : Whether a cohort follows this law.
+    CoxMakehamFit : With a constant risk beside ageing.
 
     Examples
     --------
@@ -42,8 +57,14 @@ class CoxGompertzFit(ParametricModel):
     _family = proportional.GompertzFamily
 
 
+@bundled
 class CoxWeibullFit(ParametricModel):
     """Proportional hazards that change as a power of time: H = exp(Xβ) t^k, k = exp(log_shape).
+
+    See Also
+    --------
+    AFTWeibull : The same model, in time ratios.
+    CoxSplineFit : Hazards of other shapes.
 
     Examples
     --------
@@ -56,10 +77,15 @@ class CoxWeibullFit(ParametricModel):
     _family = proportional.WeibullFamily
 
 
+@bundled
 class AFTWeibull(ParametricModel):
     """Accelerated failure time, log T = Xβ + exp(log_scale) · W, with W extreme value.
 
     It is the model of `CoxWeibullFit`, stated in time ratios.
+
+    See Also
+    --------
+    AFTGeneralizedGamma : A wider family that holds it.
 
     Examples
     --------
@@ -71,10 +97,15 @@ class AFTWeibull(ParametricModel):
     _family = accelerated.AFTWeibullFamily
 
 
+@bundled
 class AFTLogLogistic(ParametricModel):
     """Accelerated failure time, log T = Xβ + exp(log_scale) · W, with W logistic.
 
     The hazard may rise and then fall. The life expectancy is infinite unless log_scale < 0.
+
+    See Also
+    --------
+    compare : Several models, ranked by AIC.
 
     Examples
     --------
@@ -87,8 +118,13 @@ class AFTLogLogistic(ParametricModel):
     _family = accelerated.LogLogisticFamily
 
 
+@bundled
 class AFTLogNormal(ParametricModel):
     """Accelerated failure time, log T = Xβ + exp(log_scale) · W, with W standard normal.
+
+    See Also
+    --------
+    AFTGeneralizedGamma : A wider family that holds it.
 
     Examples
     --------
@@ -101,10 +137,15 @@ class AFTLogNormal(ParametricModel):
     _family = accelerated.LogNormalFamily
 
 
+@bundled
 class CoxMakehamFit(ParametricModel):
     """Gompertz's hazard with a constant beside it: h = exp(log_makeham) + exp(Xβ + slope · t).
 
     The covariates multiply the ageing part alone. A constant of 0 is reported as on the boundary.
+
+    See Also
+    --------
+    CoxGompertzFit : Without the constant.
 
     Examples
     --------
@@ -117,10 +158,19 @@ class CoxMakehamFit(ParametricModel):
     _family = MakehamFamily
 
 
+@bundled
 class AFTGeneralizedGamma(ParametricModel):
     """Accelerated failure time, log T = Xβ + exp(log_scale) · W, with W in Prentice's family.
 
     Its `shape` is 1 for the Weibull and 0 for the log-normal, so it can choose between them.
+
+    See Also
+    --------
+    AFTWeibull, AFTLogNormal : Its special cases.
+
+    References
+    ----------
+    Prentice (1974), for the form of the distribution.
 
     Examples
     --------
@@ -133,12 +183,19 @@ class AFTGeneralizedGamma(ParametricModel):
     _family = GeneralizedGammaFamily
 
 
+@bundled
 class CoxSplineFit(ParametricModel):
     """Royston and Parmar's model: log H = Xβ + a natural cubic spline in log t.
 
-    `knots` is the number of interior knots, at equally spaced quantiles of the log times of death,
-    or a list of their times. The boundary knots lie at the first and the last death. With no
-    interior knots it is the Weibull.
+    The hazard can take almost any smooth shape. With no interior knots it is the Weibull.
+
+    See Also
+    --------
+    CoxPHFit : No shape at all, and no prediction past the follow-up.
+
+    References
+    ----------
+    Royston and Parmar (2002), for the model.
 
     Examples
     --------
@@ -153,11 +210,11 @@ class CoxSplineFit(ParametricModel):
         self,
         formula: str | None = None,
         *,
-        knots: Any = 3,
+        knots: int | ArrayLike = 3,
         weights: str | None = None,
-        weight_type: str = "frequency",
+        weight_type: WeightType = "frequency",
         cluster: str | None = None,
-        missing: str = "drop",
+        missing: Missing = "drop",
         penalty: float = 0.0,
         ancillary: str | None = None,
         frailty: str | None = None,
@@ -179,4 +236,4 @@ class CoxSplineFit(ParametricModel):
     @property
     def knots_(self) -> Array:
         """The times of all the knots, the two boundary ones included."""
-        return np.exp(self._fit.parameter_map.family.knots)
+        return np.exp(self._fit.family.to_dict()["knots"])

@@ -4,20 +4,28 @@ from __future__ import annotations
 
 import functools
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import ClassVar, Literal, Self, TypeAlias, get_args
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy import optimize
 
-from survfit._validation import Array, as_number, ignore_float_errors
+from survfit._columns import TableLike
+from survfit._validation import Array, Saved, as_number, ignore_float_errors
 from survfit.errors import ConvergenceError, InputError, check_choice, listing
+from survfit.families.base import HazardCurve
 from survfit.families.proportional import GompertzFamily
 from survfit.fitting.age_rates import AgeRates, read_rates
+from survfit.fitting.law import RateFit, table_years
 from survfit.lifetimes.laws import Gompertz
+from survfit.lifetimes.life_table import LifeTable
 from survfit.likelihood.parameters import ParameterMap
-from survfit.models.law import LawModel, RateFit, table_years
+from survfit.models.law import LawModel
+from survfit.models.mixins.estimator import bundled
 from survfit.rendering import numbers
+from survfit.storage import schema
+from survfit.storage.schema import Schema
 from survfit.uncertainty.bootstrap import Resampler
 from survfit.uncertainty.estimates import ParameterEstimates
 from survfit.uncertainty.sampling import SamplingDesign
@@ -27,6 +35,10 @@ _MAX_STEPS = 2000
 _TOLERANCE = 1e-11
 
 
+Response: TypeAlias = Literal["qx", "hazard"]
+
+
+@bundled
 class RobustGompertz(LawModel):
     """Gompertz's law, by Huber regression of log qx on age.
 
@@ -41,6 +53,16 @@ class RobustGompertz(LawModel):
         "hazard" regresses log(-log(1 - qx) / width) on each interval's middle. That is free of the
         bias of log qx at high ages, and serves abridged tables.
 
+    See Also
+    --------
+    LawFit : Other laws, by likelihood, for a table that has deaths and exposure.
+    life_years_gained : What a hazard ratio is worth on this baseline.
+
+    References
+    ----------
+    Kulinskaya, Gitsels, Bakbergenuly and Wright (2020), Calculation of changes in life expectancy
+    based on proportional hazards model of an intervention.
+
     Examples
     --------
     >>> model = sf.RobustGompertz(ages=(60, 90)).fit(sf.datasets.us_life_table(2010, "female"))
@@ -48,19 +70,40 @@ class RobustGompertz(LawModel):
     {'Intercept': -11.165, 'slope': 0.1001}
     """
 
+    _schema: ClassVar[Schema] = {
+        "statistics": {
+            "scale": schema.finite(0),
+            "correction": schema.finite(),
+            "by_hazard": schema.truth,
+        }
+    }
+
     def __init__(
         self,
         ages: tuple[float, float] | None = (60, 90),
-        age_correction: float | str = 0.5,
-        response: str = "qx",
+        age_correction: float | Literal["auto"] = 0.5,
+        response: Response = "qx",
     ) -> None:
         self.ages = ages
         self.age_correction = age_correction
         self.response = response
 
     @ignore_float_errors
-    def fit(self, X: Any, y: Any = None) -> Self:
-        """Fit a `LifeTable`, a frame with `age` and `qx`, or ages and their qx."""
+    def fit(self, X: LifeTable | TableLike, y: ArrayLike | None = None) -> Self:
+        """Fit the law to a table's probabilities of death.
+
+        Parameters
+        ----------
+        X : LifeTable, frame or array
+            A life table, a frame with `age` and `qx`, or the ages alone.
+        y : array, optional
+            With ages as `X`, their qx.
+
+        Returns
+        -------
+        self
+            The fitted model.
+        """
         from statsmodels.robust import norms, robust_linear_model, scale
 
         class MedianScale(scale.HuberScale):  # Before 0.15, RLM takes no plain function.
@@ -90,11 +133,17 @@ class RobustGompertz(LawModel):
         offset = np.array([np.log(family.spread), 0])
         clipped = np.clip(line.resid, -_HUBER * line.scale, _HUBER * line.scale)
         influence = clipped[:, None] * design @ np.linalg.inv(design.T @ design) @ moved.T
-        refit = functools.partial(_refit, design, line.params, line.resid, moved, offset)
-        resampler = Resampler(_ResidualPlan(middles.size, None), refit, influence.copy, 2)
         estimates = ParameterEstimates(
-            moved @ line.params + offset, moved @ line.cov_params() @ moved.T, resampler
+            moved @ line.params + offset, moved @ line.cov_params() @ moved.T
         )
+        refit_data = {
+            "design": design,
+            "line": line.params,
+            "residuals": line.resid,
+            "moved": moved,
+            "offset": offset,
+            "influence": influence,
+        }
 
         weights = np.minimum(1, _HUBER * line.scale / np.abs(line.resid))
         rows = pd.DataFrame({"age": rates.age, "width": rates.width, "qx": rates.columns["qx"]})
@@ -132,11 +181,12 @@ class RobustGompertz(LawModel):
                 notes,
                 warning_messages,
                 self.get_params(),
+                refit_data,
             )
         )
 
     def _check_options(self) -> None:
-        check_choice("response", self.response, ("qx", "hazard"))
+        check_choice("response", self.response, get_args(Response))
         if isinstance(self.age_correction, str):
             check_choice("age_correction", self.age_correction, ("auto",))
         elif not 0 <= as_number("age_correction", self.age_correction) <= 0.5:
@@ -157,7 +207,7 @@ class RobustGompertz(LawModel):
         usable = np.isfinite(logs)
         rates = rates.take(usable)
         rates.check_enough(2)
-        return rates, logs[usable], [warning] * bool(np.any(qx == 0))
+        return rates, logs[usable], [warning] if np.any(qx == 0) else []
 
     def _correction(self, rates: AgeRates, family: GompertzFamily, line: Array) -> float:
         if not isinstance(self.age_correction, str):
@@ -194,6 +244,16 @@ class RobustGompertz(LawModel):
             return -np.expm1(-widths * self.lifetime().hazard(ages + widths / 2))
         return np.minimum(self.lifetime().hazard(ages + self.age_correction_), 1)
 
+    @classmethod
+    def _curve(cls, settings: Saved) -> type[HazardCurve]:
+        return GompertzFamily
+
+    @classmethod
+    def _resampler(cls, fitted: RateFit, data: dict[str, Array]) -> Resampler:
+        parts = (data[name] for name in ("design", "line", "residuals", "moved", "offset"))
+        sampling = _ResidualDesign(len(fitted.rows), None)
+        return Resampler(sampling, functools.partial(_refit, *parts), data["influence"].copy, 2)
+
 
 def _scale(residuals: Array) -> Array:
     """The median absolute residual, as in R's rlm. The floor serves a table that is the law."""
@@ -201,7 +261,7 @@ def _scale(residuals: Array) -> Array:
 
 
 @dataclass(frozen=True)
-class _ResidualPlan(SamplingDesign):
+class _ResidualDesign(SamplingDesign):
     """The ages are fixed by design, so it is their residuals that are resampled."""
 
     def draw(self, generator: np.random.Generator, count: int) -> Array:

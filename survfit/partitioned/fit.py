@@ -1,139 +1,212 @@
-"""The fit of a parametric family to a Dask frame."""
+"""`PartitionedFit`: a parametric family, fitted to a Dask frame."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import replace
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, dataclass, fields, replace
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, NoReturn, Self, TypeVar
 
 import numpy as np
 import pandas as pd
 
-from survfit._columns import read_table
-from survfit._validation import Array
-from survfit.cohorts.cohort import deaths_at_zero_warning
-from survfit.cohorts.population import UNITS, ExpectedRates, Population
+from survfit._columns import Column, read_table
+from survfit._validation import Array, Saved
+from survfit.cohorts.cohort import OR_AT_TIME_ZERO, deaths_at_zero_warning
+from survfit.cohorts.expected_rates import ExpectedRates
+from survfit.cohorts.population import UNITS, Population
 from survfit.cohorts.spells import Spells
-from survfit.families.base import Family
-from survfit.families.spline import SplineFamily
-from survfit.fitting import knots
-from survfit.fitting.base import CohortFit
-from survfit.fitting.parametric import check_solution, designs_of, refuse_intervals
+from survfit.errors import InputError
+from survfit.families.base import DeathTimes, Family
+from survfit.fitting.base import shared_from_data
+from survfit.fitting.convergence import check_solution
+from survfit.fitting.covariance import estimates_of
+from survfit.fitting.knots import log_death_times
+from survfit.fitting.parametric import ParametricFit
+from survfit.fitting.samples import ModelDesigns, Sampler
+from survfit.fitting.spec import ModelSpec
+from survfit.formula.design import Design
+from survfit.likelihood.parameters import ParameterMap
+from survfit.likelihood.problem import restart_from
 from survfit.partitioned.bootstrap import SeededDesign, SeededResampler, no_influence
 from survfit.partitioned.data.cohort import Part, PartitionedCohort
 from survfit.partitioned.data.design import learn_designs
 from survfit.partitioned.data.moments import Moments
-from survfit.partitioned.data.quantiles import quantiles
+from survfit.partitioned.data.quantiles import Count, Histograms, quantiles
 from survfit.partitioned.fit_data import PartitionedFitData
 from survfit.partitioned.problem import PartitionedProblem, Totals
-from survfit.partitioned.samples import Columnwise, Sampler, check_separation, spells_of
-from survfit.uncertainty.estimates import ParameterEstimates
-from survfit.uncertainty.sandwich import concentration_of
+from survfit.partitioned.query import PartitionedQuery
+from survfit.partitioned.samples import Columnwise, check_separation
+from survfit.prediction.request import Query, Request
+
+if TYPE_CHECKING:
+    from dask.dataframe import DataFrame as DaskFrame
+
+_Total = TypeVar("_Total")
 
 
-def fit_partitions(
-    kind: type[Family], name: str, settings: dict[str, Any], frame: Any
-) -> CohortFit:
-    """The steps of `fit_family`, each on sums that the partitions return."""
-    reading = PartitionedFitData(name, settings, frame, kind.log_time)
-    cohort, overview = reading.cohort, reading.overview
-    family, earliest = _family(kind, reading)
-    design, ancillary = designs_of(reading, family)
-    designs = [design, *([ancillary] if ancillary else [])]
-    learn_designs(cohort, designs)
-    columns = cohort.reduce(lambda part: tuple(Columnwise.of(each, part) for each in designs))
-    if not reading.penalty:
-        for each, summary in zip(designs, columns, strict=True):
-            summary.check(each)
-    expected_rates = (
-        _expected_rates(cohort, reading.population, earliest) if reading.population else None
-    )
+@dataclass(kw_only=True, eq=False)
+class PartitionedFit(ParametricFit):
+    """Its cohort stays in `partitions`, and is never gathered."""
 
-    sampler = Sampler(design, ancillary, expected_rates, earliest)
-    totals = Totals(
-        overview.weight, overview.deaths, overview.fullest.value[1], overview.summary.delayed
-    )
-    problem = PartitionedProblem(
-        family, reading.penalty, cohort, sampler, list(columns), totals, reading.frequency
-    )
-    solution = problem.solve()
+    partitions: PartitionedCohort
+    totals: Totals
+    earliest: float | None
 
-    def diagnose() -> None:
-        if not reading.penalty:
-            check_separation(cohort, design)
-
-    cohort.warning_messages += check_solution(
-        problem, solution, reading, design, ancillary, diagnose
-    )
-
-    covariance, clusters, concentration = problem.covariance(solution), None, 0.0
-    if reading.grouping is not None or not reading.frequency:
-        over_units = problem.over_units(solution.params[0], overview.clusters or None)
-        spread, units = over_units(lambda scores: (scores.T @ scores, len(scores)))
-        covariance, clusters = (
-            covariance @ spread @ covariance,
-            units if overview.clusters else None,
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        sampler, restart = self.sampler(self.earliest), restart_from(self.estimates.params)
+        problem = PartitionedProblem(
+            self.parameter_map, self.family, self.spec, self.partitions, sampler, self.totals
         )
-        concentration = concentration_of(over_units, spread)
-    restart = problem.restart_from(solution)
-    resampler = SeededResampler(
-        SeededDesign(len(cohort), None), partial(problem.refit, restart), no_influence, restart.size
-    )
-    estimates = ParameterEstimates(
-        solution.params[0], covariance, resampler, concentration=concentration
-    )
-    estimates.may_be_zero = problem.parameter_map.may_be_zero
-    fitted = reading.record(
-        design,
-        problem.parameter_map,
-        estimates,
-        problem.log_likelihood(solution),
-        replace(overview.summary, clusters=clusters),
-        overview.fractional,
-    )
-    return replace(fitted, ancillary=ancillary, expected_rates=expected_rates, partitions=cohort)
+        self.estimates.resampler = SeededResampler(
+            _sampling(self.spec, self.partitions),
+            partial(problem.refit, restart),
+            no_influence,
+            restart.size,
+        )
+
+    @classmethod
+    def of_frame(cls, spec: ModelSpec, frame: DaskFrame) -> Self:
+        """The steps of `ParametricFit.of`, each on sums that the partitions return."""
+        assert spec.family is not None
+        data = PartitionedFitData(spec, frame, spec.family.log_time)
+        cohort, overview = data.cohort, data.overview
+        family, earliest = _prepared_family(spec.family, data)
+        designs = ModelDesigns.of(spec.name, family, data.formula, data.ancillary)
+        columns = _learn(data, designs.by_predictor)
+        rates = _expected_rates(cohort, spec.expected, earliest) if spec.expected else None
+
+        shapes = (columns.get(k + 1) for k in range(len(designs.shapes)))
+        like = ParameterMap(
+            family, columns[0].scaling, [each.scaling if each else None for each in shapes]
+        )
+        reach = {k: each.reach() for k, each in columns.items()}
+        fullest, delayed = overview.fullest.value[1], overview.summary.delayed
+        totals = Totals(overview.weight, overview.deaths, fullest, delayed, reach)
+        sampler = Sampler(designs, rates, earliest)
+        problem = PartitionedProblem(like, family, spec, cohort, sampler, totals)
+        solution = problem.solve()
+
+        def diagnose() -> None:
+            if not spec.penalty:
+                check_separation(cohort, designs.linear)
+
+        data.warning_messages += check_solution(problem, solution, spec, designs, diagnose)
+        params, bread = solution.params[0], problem.covariance(solution)
+        units = partial(problem.over_units, params, overview.clusters or None)
+        estimates = estimates_of(params, bread, _sampling(spec, cohort), units)
+        data.clusters = problem.units if overview.clusters else None
+        return cls(
+            **shared_from_data(data, estimates, problem.log_likelihood(solution)),
+            design=designs.linear,
+            parameter_map=problem.parameter_map,
+            shape_designs=designs.shapes,
+            expected_rates=rates,
+            partitions=cohort,
+            totals=totals,
+            earliest=earliest,
+        )
+
+    def query(self, request: Request) -> Query:
+        """An average over the cohort is computed where the partitions lie."""
+        if request.rows is None and (not self.is_uniform or request.is_per_row):
+            return PartitionedQuery(self, self._alone(), self.partitions, request)
+        return super().query(request)
+
+    def _values_of(self, column: str) -> Column:
+        return self.partitions.distinct_values(column)
+
+    def require_cohort(self, purpose: str) -> NoReturn:
+        raise InputError(
+            f"{purpose} needs the fitted cohort in one place, but it is a Dask frame, which is "
+            "never gathered. Fit a sample that fits in memory, as in "
+            "frame.sample(frac=0.01).compute()."
+        )
+
+    def check_can_average(self, purpose: str) -> None:
+        return
+
+    def without_data(self) -> ParametricFit:
+        self.learn_binary_columns()
+        return self._alone()
+
+    def _alone(self) -> ParametricFit:
+        own = {each.name: getattr(self, each.name) for each in fields(ParametricFit)}
+        own["estimates"] = replace(self.estimates, resampler=None)
+        return ParametricFit(**own)
+
+    def data_to_dict(self) -> Saved:
+        return {
+            "partitions": self.partitions.to_dict(),
+            "totals": asdict(self.totals),
+            "earliest": self.earliest,
+        }
+
+    @classmethod
+    def around(cls, fit: ParametricFit, saved: Saved) -> Self:
+        """A fit, with the partitions of `data_to_dict`."""
+        return cls(
+            **{each.name: getattr(fit, each.name) for each in fields(fit)},
+            partitions=PartitionedCohort.from_dict(saved["partitions"], fit.formula),
+            totals=Totals(**saved["totals"]),
+            earliest=saved["earliest"],
+        )
 
 
-def _family(kind: type[Family], reading: PartitionedFitData) -> tuple[Family, float | None]:
+def _sampling(spec: ModelSpec, cohort: PartitionedCohort) -> SeededDesign:
+    return SeededDesign(len(cohort), None, spec.robust)
+
+
+def _learn(data: PartitionedFitData, designs: Mapping[int, Design]) -> dict[int, Columnwise]:
+    learn_designs(data.cohort, list(designs.values()))
+    columns = data.cohort.reduce(
+        lambda part: {k: Columnwise.of(design, part) for k, design in designs.items()}
+    )
+    if not data.spec.penalty:
+        for k, design in designs.items():
+            columns[k].check(design)
+    return columns
+
+
+def _prepared_family(kind: type[Family], data: PartitionedFitData) -> tuple[Family, float | None]:
     """The family on the cohort's clock, and the time at which deaths at 0 are left-censored."""
-    overview, times, earliest = reading.overview, reading.overview.times, None
+    overview, times, earliest = data.overview, data.overview.times, None
     assert times is not None
     if kind.log_time and overview.deaths_at_zero:
         earliest = overview.earliest.value
-        reading.cohort.warning_messages.append(
-            deaths_at_zero_warning(overview.deaths_at_zero, earliest)
-        )
+        data.warning_messages.append(deaths_at_zero_warning(overview.deaths_at_zero, earliest))
         times += Moments.of(np.log([earliest / 2]), np.array([overview.weight_at_zero]))
-    family = kind.centred(float(times.mean), float(times.sd))
-    if isinstance(family, SplineFamily):
-        deaths = _death_times(reading.cohort, earliest, reading.frequency)
-        family = knots.with_knots(
-            family, reading.settings["knots"], deaths, reading.cohort.warning_messages
-        )
+    family, messages = kind.centred(float(times.mean), float(times.sd)).prepare(
+        partial(_death_times, data.cohort, earliest, data.spec.frequency), data.spec.settings
+    )
+    data.warning_messages += messages
     return family, earliest
 
 
 def _death_times(
-    cohort: PartitionedCohort, earliest: float | None, frequency: bool
-) -> knots.DeathTimes:
+    cohort: PartitionedCohort, earliest: float | None, frequency: bool, enough: int
+) -> DeathTimes:
     def logs_of(part: Part, counted: bool) -> tuple[Array, Array | None]:
         frequencies = part.cohort.weights if counted else None
-        return knots.log_death_times(spells_of(part, earliest), frequencies)
+        return log_death_times(part.cohort.spells.with_deaths_at_zero_by(earliest), frequencies)
 
     def look(part: Part) -> tuple[Moments, list[float], bool] | None:
         logs, counts = logs_of(part, frequency)
-        some = pd.unique(logs)[: knots.ENOUGH_DISTINCT].tolist()
+        some = pd.unique(logs)[:enough].tolist()
         fractional = counts is not None and bool(np.any(counts % 1))
         return (Moments.of(logs), some, fractional) if logs.size else None
 
-    whole, some, fractional = cohort.reduce(look)
+    found = cohort.reduce(look)
+    assert found is not None
+    whole, some, fractional = found
+    low, high = float(whole.low), float(whole.high)
 
-    def scan(count: Callable[[Array, Array | None], Any]) -> Any:
+    def scan(count: Count) -> Histograms:
         return cohort.reduce(lambda part: count(*logs_of(part, frequency and not fractional)))
 
-    at = partial(quantiles, scan, low=whole.low, high=whole.high)
-    return knots.DeathTimes(int(whole.weight), whole.low, whole.high, len(set(some)), at)
+    at = partial(quantiles, scan, low=low, high=high)
+    return DeathTimes(int(whole.weight), low, high, len(set(some)), at)
 
 
 def _expected_rates(
@@ -143,11 +216,13 @@ def _expected_rates(
 
     def extremes(part: Part) -> tuple[list[Array], list[str]]:
         table, entry = part.cohort.table, part.cohort.spells.entry
-        refuse_intervals(part.cohort, part.cohort.spells, "`expected`")
+        part.cohort.refuse_intervals("`expected`", where=OR_AT_TIME_ZERO)
         age = table[population.age].numbers(table.index)
         units = (UNITS[population.time_unit], 1)
         rows = [np.argmax(entry), *(np.argmin(entry / unit - age) for unit in units)]
-        local = ExpectedRates.of(population, table, spells_of(part, earliest))
+        local = ExpectedRates.of(
+            population, table, part.cohort.spells.with_deaths_at_zero_by(earliest)
+        )
         local.matrix(table)  # It refuses the patients whom the population lacks.
         return [np.array([age[rows], entry[rows]])], local.warning_messages(table)
 
@@ -156,9 +231,12 @@ def _expected_rates(
     table, spells = read_table({population.age: age}), Spells(entry, entry, entry)
     expected_rates = ExpectedRates.of(population, table, spells)
 
-    def summed(of: Callable[[Array, Spells], Any]) -> Any:
+    def summed(of: Callable[[Array, Spells], _Total]) -> _Total:
         return cohort.reduce(
-            lambda part: of(expected_rates.matrix(part.cohort.table), spells_of(part, earliest))
+            lambda part: of(
+                expected_rates.matrix(part.cohort.table),
+                part.cohort.spells.with_deaths_at_zero_by(earliest),
+            )
         )
 
     cohort.warning_messages += [

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -13,16 +13,22 @@ from survfit.cohorts.cohort import earliest_time
 from survfit.cohorts.summary import CohortSummary
 from survfit.errors import InputError
 from survfit.fitting import identifiability
-from survfit.fitting.data import FitDataBase
+from survfit.fitting.data import FitDataBase, check_has_weights
+from survfit.fitting.spec import ModelSpec
 from survfit.partitioned.data.cohort import Part, column_names, read_partitions
 from survfit.partitioned.data.moments import Moments
 
+if TYPE_CHECKING:
+    from dask.dataframe import DataFrame as DaskFrame
+
+_Value = TypeVar("_Value", float, tuple[int, int])
+
 
 @dataclass(frozen=True)
-class _Least:
-    value: Any
+class _Least(Generic[_Value]):
+    value: _Value
 
-    def __add__(self, other: _Least) -> _Least:
+    def __add__(self, other: _Least[_Value]) -> _Least[_Value]:
         return _Least(min(self.value, other.value))
 
 
@@ -37,8 +43,8 @@ class Overview(NamedTuple):
     times: Moments | None
     deaths_at_zero: int
     weight_at_zero: float
-    earliest: _Least
-    fullest: _Least  # Minus a partition's deaths, with its number.
+    earliest: _Least[float]
+    fullest: _Least[tuple[int, int]]  # Minus a partition's deaths, with its number.
     clusters: int  # A cluster counts once in each partition that it reaches.
     keys: list[int]  # Enough of their keys to tell if there are two.
 
@@ -48,7 +54,7 @@ class Overview(NamedTuple):
         times, at_zero = cohort.spells.typical_times(), cohort.spells.upper == 0
         timed: Array = times > 0 if log_time else np.ones(times.size, bool)
         readings = np.log(times[timed]) if log_time else times
-        keys: Any = [] if cohort.clusters is None else part.keys
+        keys = np.empty(0) if cohort.clusters is None else part.keys
         return cls(
             summary=CohortSummary.of(cohort, frequency),
             weight=weights.sum(),
@@ -66,29 +72,41 @@ class Overview(NamedTuple):
 
 
 class PartitionedFitData(FitDataBase):
-    def __init__(self, name: str, settings: dict[str, Any], frame: Any, log_time: bool) -> None:
-        super().__init__(name, settings, None)
-        if settings["frailty"] is not None:
+    """A spec, and its cohort on Dask. The `clusters` are counted as their scores are summed."""
+
+    def __init__(self, spec: ModelSpec, frame: DaskFrame, log_time: bool) -> None:
+        check_has_weights(spec, None)
+        if type(spec) is not ModelSpec:  # It may sample in a way that the partitions do not know.
+            raise InputError(f"{spec.name} is not offered on a Dask frame. Fit it in memory.")
+        if spec.frailty is not None:
             raise InputError(
                 "`frailty` is not offered on a Dask frame: its likelihood needs all the rows of a "
                 "cluster in one place. Use `cluster` for robust errors, or fit in memory."
             )
-        self.table = column_names(frame)
-        self._read_formulas()
+        super().__init__(spec, column_names(frame))
         if not self.formula.outcome:
             raise InputError(
                 "A fit to a Dask frame needs a formula with its outcome, such as "
                 "'Surv(time, event) ~ x'."
             )
-        self.cohort, found = read_partitions(
+        self.cohort, overview = read_partitions(
             frame,
             self.formula,
-            partial(Overview.of, frequency=self.frequency, log_time=log_time),
-            weights=settings["weights"],
-            cluster=self.grouping,
-            missing=settings["missing"],
+            partial(Overview.of, frequency=spec.frequency, log_time=log_time),
+            weights=spec.weights,
+            cluster=spec.grouping,
+            missing=spec.missing,
             also=self._other_columns(),
         )
-        self.overview: Overview = found
-        identifiability.check_events(len(self.cohort), found.deaths > 0, found.at_risk)
-        self._check_clusters(len(set(found.keys)) > 1)
+        self.overview, self.death_code = overview, self.cohort.death_code
+        self.notes, self.warning_messages = self.cohort.notes, self.cohort.warning_messages
+        self.clusters: int | None = None
+        identifiability.check_events(len(self.cohort), overview.deaths > 0, overview.at_risk)
+        self._check_clusters(len(set(overview.keys)) > 1)
+
+    @property
+    def fractional(self) -> bool:
+        return self.overview.fractional
+
+    def summarise(self) -> CohortSummary:
+        return replace(self.overview.summary, clusters=self.clusters)

@@ -9,10 +9,12 @@ import numpy as np
 
 from survfit._validation import Array
 from survfit.lifetimes import numerics
-from survfit.lifetimes.base import Index, Lifetime, select
+from survfit.lifetimes.base import Lifetime, select
+from survfit.lifetimes.protocol import Index
+from survfit.prediction.measures import mixture_of
 
-# "waits" is the shortest and the longest of the parts' own, in which a hazard accrues.
-Topic: TypeAlias = Literal["accrued", "remaining", "waits"]
+# Of "inverse_cumhaz", the answers are the least and the most of the parts' own.
+Topic: TypeAlias = Literal["cumhaz", "restricted_mean", "inverse_cumhaz"]
 # From a topic, the numbers of some mixtures and an amount for each, to rows of answers.
 Ask: TypeAlias = Callable[[Topic, Array, Array], Array]
 
@@ -31,16 +33,21 @@ class RemoteMixture(Lifetime):
         return self._ask(topic, numbers.ravel(), amounts.ravel()).reshape(-1, *numbers.shape)
 
     def _cumhaz(self, age: Array, wait: Array) -> Array:
-        return self._answers("accrued", age, wait)[0]
+        return self._answers("cumhaz", age, wait)[0]
 
     def _restricted_mean(self, age: Array, horizon: Array) -> Array:
-        return self._answers("remaining", age, horizon)[0]
+        return self._answers("restricted_mean", age, horizon)[0]
 
     def _inverse_cumhaz(self, age: Array, cumhaz: Array) -> Array:
-        return numerics.invert(self, age, cumhaz, *self._answers("waits", age, cumhaz))
+        return numerics.invert(self, age, cumhaz, *self._answers("inverse_cumhaz", age, cumhaz))
 
     def _log_hazard(self, time: Array) -> Array:
         raise TypeError("Quantiles and fractions, which this serves, need no hazard.")
 
     def _select(self, shape: tuple[int, ...], index: Index) -> Lifetime:
         return RemoteMixture(self._ask, select(self._numbers, shape, index))
+
+
+@mixture_of.register
+def _already_mixed(lifetime: RemoteMixture, age: Array, shares: Array) -> Lifetime:
+    return lifetime

@@ -10,6 +10,7 @@ import numpy as np
 
 from survfit._validation import Array
 from survfit.lifetimes.mixture import average, pooled_hazard
+from survfit.prediction.measures import among_survivors
 
 # From values with the parts on their last axis, and the parts' shares, to the values of the whole.
 Rule: TypeAlias = Callable[[Array, Array], Array]
@@ -32,15 +33,15 @@ class Pool:
 
 
 MEAN: Rule = average
-ACCRUED: Rule = pooled_hazard
+CUMHAZ: Rule = pooled_hazard
 
 
 def hazard_with_cumhaz(values: Array, shares: Array) -> Array:
     """The hazard, in which the parts that have survived better count for more."""
     hazard, cumhaz = values
-    whole = pooled_hazard(cumhaz, shares)
-    alive = np.where(shares == 0, 0, shares * np.exp(whole[..., None] - cumhaz))
-    return np.array([average(hazard, alive), whole])
+    return np.array(
+        [average(hazard, among_survivors(cumhaz, shares)), pooled_hazard(cumhaz, shares)]
+    )
 
 
 def least_and_most(values: Array, shares: Array) -> Array:

@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
 
 from survfit._validation import Array
-from survfit.families.base import Family, PersonTime
+from survfit.families.base import Family, PersonTime, TimeAtRisk
+from survfit.fitting.samples import ModelDesigns, Sampler
+from survfit.fitting.spec import ModelSpec
 from survfit.likelihood.censored import person_time_of
 from survfit.likelihood.in_memory import MIN_FOR_A_PILOT, InMemoryProblem
 from survfit.likelihood.parameters import ParameterMap
@@ -20,18 +22,24 @@ from survfit.optimize.newton import LOG_ZERO, LossDerivatives
 from survfit.optimize.penalty import ridge_of
 from survfit.partitioned.bootstrap import poisson_weights, runs_of, sampling_of
 from survfit.partitioned.data.cohort import Part, PartitionedCohort
-from survfit.partitioned.samples import Columnwise, Sampler
 from survfit.uncertainty.sandwich import OverUnits
+
+_Total = TypeVar("_Total", Array, float)
 
 
 @dataclass(frozen=True)
 class Totals:
-    """The cohort's weight, its weighted deaths, its fullest partition, and any late entry."""
+    """What the likelihood needs of the whole cohort.
+
+    That is its weight, its weighted deaths, its fullest partition, any late entry, and the `reach`
+    of each predictor's standardised columns.
+    """
 
     weight: float
     deaths: float
     fullest: int
     delayed: bool
+    reach: Mapping[int, Array]
 
 
 @dataclass(frozen=True)
@@ -44,7 +52,9 @@ class _Local:
     frequency: bool
 
     def problem(self, part: Part, penalty: float = 0.0) -> InMemoryProblem:
-        return InMemoryProblem(self.family, self.sampler.sample(part), penalty, self.parameter_map)
+        return InMemoryProblem(
+            self.family, self.sampler.sample(part.cohort), penalty, self.parameter_map
+        )
 
     def weights(self, part: Part, seeds: Array | None, problem: InMemoryProblem) -> Array | None:
         """In the likelihood's order: those of some resamples, or the cohort's own."""
@@ -55,44 +65,45 @@ class _Local:
 
 
 class PartitionedProblem(LikelihoodProblem):
-    """Its rows of weights are the tickets of the Poisson bootstrap."""
+    """Its rows of weights are the seeds of the Poisson bootstrap."""
 
     def __init__(
         self,
+        like: ParameterMap,
         family: Family,
-        penalty: float,
+        spec: ModelSpec,
         cohort: PartitionedCohort,
         sampler: Sampler,
-        columns: list[Columnwise],
         totals: Totals,
-        frequency: bool,
     ) -> None:
-        """`columns` describes the design, and then the ancillary one if there is one."""
-        scaling, *ancillary = (each.scaling for each in columns)
-        super().__init__(family, penalty, scaling, ancillary[0] if ancillary else None, False)
+        """`like` lends the scalings of the sampler's designs."""
+        shape_scalings = like.shape_scalings[: len(sampler.designs.shapes)]
+        super().__init__(family, spec.penalty, like.scaling, shape_scalings, False)
         self.rows, self.unit = len(cohort), totals.weight / len(cohort)
-        self._cohort, self._columns, self._totals = cohort, columns, totals
-        self._local = _Local(sampler, family, self.parameter_map, frequency)
+        self.ordinary = not totals.delayed and sampler.expected_rates is None
+        self.units = 0  # The number of sampled units, once their scores have been summed.
+        self._spec, self._cohort, self._totals = spec, cohort, totals
+        self._local = _Local(sampler, family, self.parameter_map, spec.frequency)
         self._at_start: tuple[Array, LossDerivatives] | None = None
-        self._log_jacobian, self.ordinary = (
-            np.nan,
-            not totals.delayed and sampler.expected_rates is None,
-        )
+        self._log_jacobian = np.nan
 
     @cached_property
     def reach(self) -> Array:
-        reach = np.ones(self.parameter_map.may_be_zero.size)
-        for place, columns in zip(self._penalised_places(), self._columns, strict=True):
-            reach[place] = columns.reach()
+        reach = np.ones(self.parameter_map.size)
+        for predictor, place in self._penalised_places().items():
+            reach[place] = self._totals.reach[predictor]
         return reach
 
     def lowest_shapes(self, params: Array) -> list[float]:
         local = self._local
-        if not self.parameter_map.ancillary:
+        if not self.parameter_map.shapes_vary:
             return list(params[self.parameter_map.width + 1 :])
-        return list(
-            self._cohort.reduce(lambda p: local.problem(p).lowest_shapes(params), np.minimum)
-        )
+
+        def job(part: Part) -> Array:
+            return np.array(local.problem(part).lowest_shapes(params))
+
+        lowest: Array = self._cohort.reduce(job, np.minimum)
+        return list(lowest)
 
     def _weighted(self, weights: Array | None) -> Weighted:
         def sums(params: Array, problems: Array) -> LossDerivatives:
@@ -121,9 +132,8 @@ class PartitionedProblem(LikelihoodProblem):
                     )
                     for run in runs_of(len(seeds), part)
                 ]
-            return LossDerivatives(
-                *map(np.concatenate, zip(*found, strict=True))
-            ), problem.clock_term()
+            stacked = LossDerivatives(*map(np.concatenate, zip(*found, strict=True)))
+            return stacked, problem.clock_term()
 
         sums, self._log_jacobian = self._cohort.reduce(job, in_order=seeds is not None)
         return sums
@@ -135,18 +145,18 @@ class PartitionedProblem(LikelihoodProblem):
         def powers(part: Part) -> Array:
             assert seeds is not None
             problem = local.problem(part)
-            columns = np.vstack([each[1:] for each in problem.likelihood.designs[: len(places)]])
+            columns = np.vstack([problem.standardised(each)[1:] for each in places])
             raised = np.vstack([np.ones(len(part.cohort)), columns, columns**2])
             runs = runs_of(len(seeds), part)
             return np.vstack([local.weights(part, seeds[run], problem) @ raised.T for run in runs])
 
-        variances: Any = 1.0
+        variances = np.ones(())
         if seeds is not None:
             sums = self._cohort.reduce(powers, in_order=True)
             means, squares = np.split(sums[:, 1:] / sums[:, :1], 2, axis=1)
             variances = squares - means**2
         ridge = np.zeros((1 if seeds is None else len(seeds), self.reach.size))
-        ridge[:, np.r_[tuple(places)]] = ridge_of(variances, self.penalty)
+        ridge[:, np.r_[tuple(places.values())]] = ridge_of(variances, self.penalty)
         return ridge
 
     def _pilot(self) -> Array | None:
@@ -170,16 +180,17 @@ class PartitionedProblem(LikelihoodProblem):
         return pilot
 
     def _plain(self, family: Family) -> LikelihoodProblem:
-        sampler, frequency = replace(self._local.sampler, ancillary=None), self._local.frequency
+        sampler = self._local.sampler
+        sampler = replace(sampler, designs=ModelDesigns(sampler.designs.linear))
         return PartitionedProblem(
-            family, self.penalty, self._cohort, sampler, self._columns[:1], self._totals, frequency
+            self.parameter_map, family, self._spec, self._cohort, sampler, self._totals
         )
 
-    def _person_time(self) -> tuple[float, Any]:
+    def _person_time(self) -> tuple[float, TimeAtRisk]:
         family, sampler = self.family, self._local.sampler
 
         def person_time(part: Part) -> PersonTime:
-            return person_time_of(family, sampler.spells(part), part.cohort.weights)
+            return person_time_of(family, sampler.spells(part.cohort), part.cohort.weights)
 
         return self._totals.deaths, _PersonTime(self._cohort, person_time)
 
@@ -191,21 +202,29 @@ class PartitionedProblem(LikelihoodProblem):
         local, cohort = self._local, self._cohort
 
         def scores(part: Part) -> Array:
-            per_row = local.problem(part).likelihood.row_terms(params)[1]
+            per_row = local.problem(part).row_scores(params)
             return sampling_of(part, local.frequency).by_unit(per_row)[0]
 
-        if clusters is None:
-            return lambda function: cohort.reduce(lambda part: function(scores(part)))
-        return lambda function: cohort.reduce_by_key(
-            lambda part: pd.DataFrame(scores(part), part.keys),
-            clusters * params.size,
-            lambda sums: function(sums.to_numpy()),
-        )
+        def total(function: Callable[[Array], _Total]) -> _Total:
+            def counted(units: Array) -> tuple[_Total, int]:
+                return function(units), len(units)
+
+            if clusters is None:
+                found, self.units = cohort.reduce(lambda part: counted(scores(part)))
+            else:
+                found, self.units = cohort.reduce_by_key(
+                    lambda part: pd.DataFrame(scores(part), part.keys),
+                    clusters * params.size,
+                    lambda sums: counted(sums.to_numpy()),
+                )
+            return found
+
+        return total
 
 
 @dataclass(frozen=True)
 class _PersonTime:
-    """An `PersonTime` whose totals are passes."""
+    """Time at risk whose totals are passes."""
 
     cohort: PartitionedCohort
     of: Callable[[Part], PersonTime]

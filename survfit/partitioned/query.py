@@ -1,11 +1,11 @@
-"""Averages over a cohort in partitions. Each partition answers the ordinary `RowQuery` of its rows."""
+"""Averages over a cohort in partitions. Each answers the `RowQuery` of its own rows."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Self, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -13,117 +13,107 @@ import pandas as pd
 from survfit._validation import Array, is_dask
 from survfit.errors import InputError, listing, show
 from survfit.fitting.base import CohortFit
+from survfit.fitting.parametric import ParametricFit
 from survfit.lifetimes.base import Lifetime
 from survfit.lifetimes.mixture import average, pooled_hazard
 from survfit.partitioned import pooling
 from survfit.partitioned.bootstrap import poisson_weights, runs_of
-from survfit.partitioned.data.cohort import Part
+from survfit.partitioned.data.cohort import Part, PartitionedCohort
 from survfit.partitioned.mixture import RemoteMixture, Topic
 from survfit.partitioned.pooling import Pool, Rule
 from survfit.prediction import measures
-from survfit.prediction.arguments import Raised
+from survfit.prediction.arguments import Times
 from survfit.prediction.measures import Measure
 from survfit.prediction.query import RowQuery, averaged_over
+from survfit.prediction.request import Paired, Request
 from survfit.uncertainty.quantity import LINEAR, Function, Quantity, Scale
 
 _CELLS_CHUNK = 2**17
 
+# From lifetimes, ages, an amount and the rows' shares, to a partition's part of an answer.
+_Question: TypeAlias = Callable[[Lifetime, Array, Array, Array], Array]
+
 # For each topic of a mixture: the rule that merges it, and what a partition computes.
-_TOPICS: dict[Topic, tuple[Rule, list[measures.Pooled]]] = {
-    "accrued": (
-        pooling.ACCRUED,
+_TOPICS: dict[Topic, tuple[Rule, list[_Question]]] = {
+    "cumhaz": (
+        pooling.CUMHAZ,
         [lambda life, age, wait, shares: pooled_hazard(life._cumhaz(age, wait), shares)],
     ),
-    "remaining": (
+    "restricted_mean": (
         pooling.MEAN,
         [lambda life, age, horizon, shares: average(life._restricted_mean(age, horizon), shares)],
     ),
-    "waits": (
+    "inverse_cumhaz": (
         pooling.least_and_most,
         [
-            lambda life, age, accrued, _: np.fmin.reduce(
-                life._inverse_cumhaz(age, accrued), axis=-1
-            ),
-            lambda life, age, accrued, _: np.fmax.reduce(
-                life._inverse_cumhaz(age, accrued), axis=-1
-            ),
+            lambda life, age, cumhaz, _: np.fmin.reduce(life._inverse_cumhaz(age, cumhaz), axis=-1),
+            lambda life, age, cumhaz, _: np.fmax.reduce(life._inverse_cumhaz(age, cumhaz), axis=-1),
         ],
     ),
 }
 
 
 @dataclass(frozen=True)
-class _Request:
-    """A query as it travels to the workers. Its model holds nothing of the cohort."""
+class _Travelling:
+    """A request as it travels to the workers. Its model holds nothing of the cohort."""
 
-    fitted: CohortFit
-    age: Any
-    name: str
-    argument: Any
-    change: tuple[str, Any] | None
+    fitted: ParametricFit
+    request: Request
 
     def query(self, part: Part) -> RowQuery:
-        change, table = self.change, part.cohort.table
-        if change is not None and isinstance(change[1], Raised):
-            change = (change[0], change[1].of(table, change[0]))
-        fitted = replace(self.fitted, cohort=part.cohort)
-        return RowQuery(fitted, None, self.age, self.name, self.argument, change=change)
+        return RowQuery(replace(self.fitted, cohort=part.cohort), self.request)
 
-    def weights(self, part: Part, seeds: Array | None, rows: Any) -> tuple[Array | None, Any]:
+    def weights(
+        self, part: Part, seeds: Array | None, rows: Array | slice
+    ) -> tuple[Array | None, Array | float]:
         """A part's weights in some of the resamples, if there are any, and their totals."""
         if seeds is None:
             return None, part.cohort.row_weights().sum()
-        weights = poisson_weights(seeds[rows], part, not self.fitted.sampling_weights)
+        weights = poisson_weights(seeds[rows], part, self.fitted.spec.frequency)
         return weights, weights.sum(axis=1)
 
 
 class PartitionedQuery(RowQuery):
-    """Its own table is a stand-in, which has at most the extremes of the rows' own ages."""
+    """Its own table has no patient, but at most the extremes of the rows' own ages."""
 
     def __init__(
         self,
-        fitted: Any,
-        age: Any,
-        name: str,
-        argument: Any,
-        ci: Any = None,
-        change: tuple[str, Any] | None = None,
+        fitted: ParametricFit,
+        alone: ParametricFit,
+        partitions: PartitionedCohort,
+        request: Request,
     ) -> None:
-        self._partitions = fitted.partitions
-        alone = replace(
-            fitted, partitions=None, estimates=replace(fitted.estimates, resampler=None)
-        )
-        self._request = _Request(alone, age, name, argument, change)
-        self._known: dict[Any, Array] = {}
-        own = _own_columns(fitted, {"age": age, name: argument} if name != "q" else {"age": age})
-        stand_in = pd.DataFrame(np.nan, [0], fitted.covariates())
+        """`alone` is the fit without its partitions."""
+        self._partitions = partitions
+        self._request = _Travelling(alone, replace(request, ci=None))
+        self._known: dict[Hashable, Array] = {}
+        times = {name: each for name, each in request.arguments.items() if name != "q"}
+        own = _own_columns(fitted, {"age": request.age, **times})
+        extremes = pd.DataFrame(np.nan, [0], fitted.covariates())
         self._remarks: list[str] = []
         if own or fitted.expected_rates:
-            extremes, remarks, (ages, horizons, weight) = self._partitions.reduce(
+            found, remarks, (ages, horizons, weight) = partitions.reduce(
                 partial(_survey, self._request, own)
             )
             self._remarks = list(dict.fromkeys(remarks))
-            self._mean_age, self._horizon = ages / len(self._partitions), horizons / weight
-            rows = pd.concat(extremes, ignore_index=True)
-            stand_in = rows.reindex(columns=list(dict.fromkeys([*own, *stand_in])))
-        super().__init__(fitted, stand_in, age, name, argument, ci)
-        self.pooled = True
+            self._mean_age, self._horizon = ages / len(partitions), horizons / weight
+            columns = list(dict.fromkeys([*own, *extremes]))
+            extremes = pd.concat(found, ignore_index=True).reindex(columns=columns)
+        super().__init__(fitted, replace(request, rows=extremes, change=None))
+        self.marginal = True
         if not self._age.own and np.isnan(self.age).any():
             raise InputError("age must be finite and zero or more, but got nan.")
 
     def quantity(self, measure: Measure, argument: Array | None = None) -> Quantity:
         assert argument is None or not self._other.own
         unbounded = self._is_unbounded(measure, self.argument if argument is None else argument)
-        return replace(self._pooled(measure, argument, np.inf), unbounded=unbounded)
+        return replace(self._marginal(measure, argument, np.inf), unbounded=unbounded)
 
     def values_until(self, measure: Measure, time: float) -> Array:
-        params = self.view.estimates.params[None]
-        return measure.scale.report(self._pooled(measure, None, time).evaluate(params)[0])
+        params = self.estimates.params[None]
+        return measure.scale.report(self._marginal(measure, None, time).evaluate(params)[0])
 
-    def paired_with(
-        self, other: RowQuery, function: Callable[[Lifetime, Lifetime, Array], Array]
-    ) -> Quantity:
-        assert isinstance(other, PartitionedQuery)
+    def paired_with(self, other: Self, function: Paired) -> Quantity:
         first, second = self._request, other._request
 
         def build(part: Part) -> list[Quantity]:
@@ -131,14 +121,14 @@ class PartitionedQuery(RowQuery):
 
         return self._as_quantity(partial(self._evaluate, build, pooling.MEAN), LINEAR, None)
 
-    def _pooled(self, measure: Measure, argument: Array | None, latest: float) -> Quantity:
+    def _marginal(self, measure: Measure, argument: Array | None, latest: float) -> Quantity:
         request, rule, needed = self._request, pooling.MEAN, [measure]
         key = (measure, latest) if argument is None else None
-        if measure.pooled is measures.CUMULATIVE_HAZARD.pooled:
-            rule = pooling.ACCRUED
-        elif measure.pooled is measures.HAZARD.pooled:
+        if measure.pooling == "survival":
+            rule = pooling.CUMHAZ
+        elif measure.pooling == "hazard":
             rule, needed = pooling.hazard_with_cumhaz, [measure, measures.CUMULATIVE_HAZARD]
-        elif not isinstance(measure.pooled, measures.MeanOf):
+        elif measure.pooling == "mixture":
             given = np.minimum(self.argument if argument is None else argument, latest)
             return self._as_quantity(partial(self._mix, measure, given), measure.scale, key)
 
@@ -149,7 +139,7 @@ class PartitionedQuery(RowQuery):
 
         return self._as_quantity(partial(self._evaluate, build, rule), measure.scale, key)
 
-    def _as_quantity(self, function: Function, scale: Scale, key: Any) -> Quantity:
+    def _as_quantity(self, function: Function, scale: Scale, key: Hashable) -> Quantity:
         """At a cost of 1, all rows of parameters share a pass. The estimate needs just one."""
 
         def remembering(params: Array, crossings: slice, seeds: Array | None) -> Array:
@@ -201,7 +191,7 @@ class PartitionedQuery(RowQuery):
         mixture = RemoteMixture(ask, np.arange(len(params))[:, None] * self.crossings + ages)
         age = np.full((1, 1), self._mean_age) if self._age.own else self.age[ages * (not shared)]
         given = argument if len(argument) == 1 else argument[crossings]
-        return measure.pooled(mixture, age, given, np.ones(1))
+        return measure.marginal(mixture, age, given, np.ones(1))
 
     def _ask(
         self, params: Array, seeds: Array | None, topic: Topic, numbers: Array, amounts: Array
@@ -224,6 +214,10 @@ class PartitionedQuery(RowQuery):
 
         return self._partitions.reduce(job, in_order=seeds is not None).values
 
+    def lifetime(self) -> Lifetime:
+        self.fitted.require_cohort("lifetime() without X")
+        return super().lifetime()
+
     def horizon(self) -> Array:
         return self._horizon if self._age.own or self._other.own else super().horizon()
 
@@ -234,16 +228,22 @@ class PartitionedQuery(RowQuery):
         return [averaged_over(len(self._partitions)), *self._remarks]
 
 
-def _asking(question: measures.Pooled, amounts: Array) -> Measure:
-    """A measure whose argument differs between the rows of parameters."""
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _Asking(Measure):
+    """A measure of the population, whose argument differs between the rows of parameters."""
 
-    def pooled(lifetime: Lifetime, age: Array, _: Array, shares: Array) -> Array:
-        return question(lifetime, age, amounts[:, None, None], shares)
+    question: _Question
+    amounts: Array
 
-    return replace(measures.CUMULATIVE_HAZARD, pooled=pooled)
+    def marginal(self, lifetime: Lifetime, age: Array, argument: Array, shares: Array) -> Array:
+        return self.question(lifetime, age, self.amounts[:, None, None], shares)
 
 
-def _own_columns(fitted: CohortFit, arguments: dict[str, Any]) -> list[str]:
+def _asking(question: _Question, amounts: Array) -> Measure:
+    return _Asking("", measures.CUMULATIVE_HAZARD.conditional, question=question, amounts=amounts)
+
+
+def _own_columns(fitted: CohortFit, arguments: Mapping[str, Times | None]) -> list[str]:
     """The columns that give each row its own age or time."""
     held = list(dict.fromkeys([*fitted.formula.outcome_columns(), *fitted.covariates()]))
     for name, given in arguments.items():
@@ -257,8 +257,10 @@ def _own_columns(fitted: CohortFit, arguments: dict[str, Any]) -> list[str]:
     return list(dict.fromkeys(each for each in arguments.values() if isinstance(each, str)))
 
 
-def _survey(request: _Request, own: list[str], part: Part) -> Any:
-    """The extreme rows of the own columns, which decide the doubts; the notes; and some totals."""
+def _survey(
+    request: _Travelling, own: list[str], part: Part
+) -> tuple[list[pd.DataFrame], list[str], tuple[float, Array, float]]:
+    """The extreme rows of the own columns, which decide the warnings; the notes; some totals."""
     query, table = request.query(part), part.cohort.table
     columns = pd.DataFrame(
         {name: table[name].numbers(table.index) for name in own}, range(len(table))
@@ -267,4 +269,4 @@ def _survey(request: _Request, own: list[str], part: Part) -> Any:
     extremes = sorted({0, *(int(row) for each in sides for row in (each.argmin(), each.argmax()))})
     weight = part.cohort.row_weights().sum()
     totals = (query.age[:1].sum(), weight * query.horizon(), weight)
-    return [columns.iloc[extremes]], list(query.view.notes), totals
+    return [columns.iloc[extremes]], list(query.model.notes), totals

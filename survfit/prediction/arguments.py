@@ -2,19 +2,24 @@
 
 from __future__ import annotations
 
+import datetime
 from dataclasses import dataclass
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from survfit._columns import Columns
-from survfit._validation import Array, as_floats, refuse_dask
+from survfit._validation import Array, Range, as_floats, refuse_dask
 from survfit.cohorts.cohort import Rows
 from survfit.errors import InputError, show
 
+# One value, a list to cross with the rows, or each row's own: a Series, or a column's name.
+Times: TypeAlias = ArrayLike | pd.Series | pd.Timedelta | datetime.timedelta
+
 LABELS = {"age": "at_age", "until": "until", "times": "time", "q": "q", "fraction": "fraction"}
-_RANGES = {"age": "finite and zero or more", "q": "between 0 and 1"}
+_RANGES: dict[str, Range] = {"age": "finite and zero or more", "q": "between 0 and 1"}
 
 
 @dataclass(frozen=True)
@@ -26,13 +31,13 @@ class Axis:
     own: bool = False
 
     @classmethod
-    def read(cls, name: str, given: Any, table: Columns, cohort: Rows | None) -> Axis:
+    def read(cls, name: str, given: Times | None, table: Columns, cohort: Rows | None) -> Axis:
         """`cohort` is given when the table is the fitted cohort's, in which no gap is allowed."""
         allowed = _RANGES.get(name, "zero or more")
         if given is None:
             raise InputError(f"This prediction needs `{name}`.")
         refuse_dask(name, given)
-        if name == "q" or not is_per_row(given):
+        if name == "q" or not isinstance(given, str | pd.Series):
             values = as_floats(
                 name, _as_days(given), allowed, missing=name == "age" and cohort is None
             )
@@ -45,7 +50,7 @@ class Axis:
                     f"The model keeps only the columns of its formula, and {show(given)} is not "
                     f"one. Pass the column itself, as in {name}=cohort[{given!r}]."
                 )
-            own = table[given].numbers(table.index)
+            own: Times = table[given].numbers(table.index)
         elif cohort is not None and given.index.equals(cohort.index):
             own = _as_days(given[cohort.kept])
         else:
@@ -74,11 +79,14 @@ class Raised:
     amount: float
 
     def of(self, table: Columns, name: str) -> Array:
+        if name not in table:
+            raise InputError(
+                f"{name!r} goes up by one from each row's own value. Put it in "
+                "`at`, or give values=(a, b)."
+            )
+        if table[name].labelled:
+            raise InputError(f"Say which levels of {name!r} to compare, as values=(a, b).")
         return table[name].numbers(table.index) + self.amount
-
-
-def is_per_row(*arguments: Any) -> bool:
-    return any(isinstance(each, str | pd.Series) for each in arguments)
 
 
 def _aligned(name: str, series: pd.Series, table: Columns) -> pd.Series:
@@ -95,7 +103,7 @@ def _aligned(name: str, series: pd.Series, table: Columns) -> pd.Series:
     )
 
 
-def _as_days(values: Any) -> Any:
+def _as_days(values: Times) -> Times:
     """Durations as days, which is how a fit reads them."""
     try:
         series = pd.Series(values)
@@ -103,11 +111,11 @@ def _as_days(values: Any) -> Any:
         return values
     if series.dtype.kind != "m":
         return values
-    return (series / np.timedelta64(1, "D")).to_numpy().reshape(np.shape(values))
+    return (series / np.timedelta64(1, "D")).to_numpy().reshape(np.asarray(values).shape)
 
 
 def ages_outside(ages: Array, first: float, last: float) -> list[str]:
-    """The doubt about ages that are past the data, or well before them."""
+    """The warning about ages that are past the data, or well before them."""
     outside = ages[(ages > last) | (ages < first - 0.1 * (last - first))]
     if not outside.size:
         return []

@@ -3,64 +3,78 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from dataclasses import dataclass
+from functools import singledispatch
+from typing import Literal, Protocol, TypeAlias
 
 import numpy as np
 
 from survfit._validation import Array
 from survfit.lifetimes import summaries
 from survfit.lifetimes.base import INFINITE_EXPECTANCY, Lifetime
+from survfit.lifetimes.expected import WithExcess
 from survfit.lifetimes.mixture import Mixture, average, pooled_hazard
 from survfit.lifetimes.transformed import Residual
-from survfit.partitioned.mixture import RemoteMixture
 from survfit.uncertainty.quantity import MORTALITY_SCALE, POSITIVE, SURVIVAL, Scale
 
-if TYPE_CHECKING:
-    from survfit.prediction.query import RowQuery
+# From lifetimes, ages and an argument, with patients on the last axis, to each one's value.
+Conditional: TypeAlias = Callable[[Lifetime, Array, Array], Array]
+# How the rows' values make the population's: as their mean, as the cumulative hazard of their mean
+# survival, as the hazard of that, or by asking the mixture of their remaining times.
+Pooling: TypeAlias = Literal["mean", "survival", "hazard", "mixture"]
 
-Each = Callable[[Lifetime, Array, Array], Array]
-Pooled = Callable[[Lifetime, Array, Array, Array], Array]
+
+class Asked(Protocol):
+    """What a measure needs of a query, to say how far it reaches."""
+
+    @property
+    def argument(self) -> Array: ...
+
+    def latest_death(self, shares: Array, measure: Measure) -> Array: ...
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Measure:
-    """`each` and `pooled` take lifetimes, ages and an argument, with patients on the last axis.
-
-    `pooled` also takes the patients' shares among those alive at their ages. `reach` gives the
-    latest time that an output depends on. On a step curve, a measure that jumps is differentiated
-    as the `smoothed` one of a given bandwidth.
-    """
+    """A function of a lifetime, with all that a query needs to know of it."""
 
     title: str
-    scale: Scale
-    each: Each
-    pooled: Pooled
-    reach: Callable[[RowQuery], Array] | None = lambda query: query.argument
+    conditional: Conditional
+    argument: str = "until"  # The name of what `conditional` takes besides the age.
+    pooling: Pooling = "mean"
+    scale: Scale = POSITIVE
+    is_mean: bool = False  # An integral of survival up to `until`, which may have no bound.
+    is_quantile: bool = False
+    needs_hazard: bool = False
+    # The latest time that each output depends on. `None` if it depends on none.
+    reach: Callable[[Asked], Array] | None = lambda query: query.argument
     if_infinite: str = ""
+    # On a step curve, a measure that jumps is differentiated as this one, of a given bandwidth.
     smoothed: Callable[[float], Measure] | None = None
+    axis_limits: tuple[float, float] | None = None
+
+    def marginal(self, lifetime: Lifetime, age: Array, argument: Array, shares: Array) -> Array:
+        """The population's value. `shares` are the patients' among those alive at their ages."""
+        if self.pooling == "mixture":
+            mixture = mixture_of(lifetime, age, shares)
+            return self.conditional(mixture, np.zeros(()), argument[..., 0])
+        values = self.conditional(lifetime, age, argument)
+        if self.pooling == "survival":
+            return pooled_hazard(values, shares)
+        if self.pooling == "hazard":
+            shares = among_survivors(_cumhaz(lifetime, age, argument), shares)
+        return average(values, shares)
 
 
-@dataclass(frozen=True)
-class MeanOf:
-    """The mean of the rows' own values. Those of parts of a cohort can be averaged again."""
-
-    each: Each
-
-    def __call__(self, lifetime: Lifetime, age: Array, argument: Array, shares: Array) -> Array:
-        return average(self.each(lifetime, age, argument), shares)
+@singledispatch
+def mixture_of(lifetime: Lifetime, age: Array, shares: Array) -> Lifetime:
+    """The time that remains after `age` to someone picked by the shares."""
+    return Mixture._unchecked(Residual(lifetime, age), shares, 0)
 
 
-@dataclass(frozen=True)
-class OfMixture:
-    """The value for the mixture of the rows' remaining times."""
-
-    each: Each
-
-    def __call__(self, lifetime: Lifetime, age: Array, argument: Array, shares: Array) -> Array:
-        if not isinstance(lifetime, RemoteMixture):
-            lifetime = Mixture._unchecked(Residual(lifetime, age), shares, 0)
-        return self.each(lifetime, np.zeros(()), argument[..., 0])
+def among_survivors(cumhaz: Array, shares: Array) -> Array:
+    """The shares among those who outlive these cumulative hazards."""
+    alive = shares * np.exp(pooled_hazard(cumhaz, shares)[..., None] - cumhaz)
+    return np.where(shares == 0, 0, alive)
 
 
 def _restricted_mean(lifetime: Lifetime, age: Array, until: Array) -> Array:
@@ -71,19 +85,8 @@ def _cumhaz(lifetime: Lifetime, age: Array, time: Array) -> Array:
     return lifetime._cumhaz(age, np.maximum(time - age, 0))
 
 
-def _marginal_cumhaz(lifetime: Lifetime, age: Array, time: Array, shares: Array) -> Array:
-    return pooled_hazard(_cumhaz(lifetime, age, time), shares)
-
-
 def _hazard(lifetime: Lifetime, age: Array, time: Array) -> Array:
     return np.exp(lifetime._log_hazard(time)) + 0 * age
-
-
-def _pooled_hazard(lifetime: Lifetime, age: Array, time: Array, shares: Array) -> Array:
-    """The hazard of the average survival curve, in which survivors count for more."""
-    cumhaz = _cumhaz(lifetime, age, time)
-    alive = shares * np.exp(pooled_hazard(cumhaz, shares)[..., None] - cumhaz)
-    return average(_hazard(lifetime, age, time), np.where(shares == 0, 0, alive))
 
 
 def _hazard_at_age(lifetime: Lifetime, age: Array, _: Array) -> Array:
@@ -94,11 +97,20 @@ def _quantile(lifetime: Lifetime, age: Array, share: Array) -> Array:
     return lifetime._inverse_cumhaz(age, -np.log1p(-share))
 
 
-def _known_until(lifetime: Lifetime, age: Array, _: Array) -> Array:
+def _observed_until(lifetime: Lifetime, age: Array, _: Array) -> Array:
     return lifetime._observed_until + np.zeros((*lifetime._batch[:-2], 1, 1)) + 0 * age
 
 
-def _quantile_measure(pool: Callable[[Each], Pooled]) -> Measure:
+def _expected(lifetime: Lifetime, age: Array, until: Array) -> Array:
+    assert isinstance(lifetime, WithExcess)
+    return _restricted_mean(lifetime.expected, age, until) + np.zeros(lifetime._batch)
+
+
+def _loss(lifetime: Lifetime, age: Array, until: Array) -> Array:
+    return np.maximum(_expected(lifetime, age, until) - _restricted_mean(lifetime, age, until), 0)
+
+
+def _quantile_measure(pooling: Pooling) -> Measure:
     def smoothed(bandwidth: float) -> Measure:
         def mean_nearby(lifetime: Lifetime, age: Array, share: Array) -> Array:
             # Stay within the part of the curve that was observed.
@@ -112,20 +124,17 @@ def _quantile_measure(pool: Callable[[Each], Pooled]) -> Measure:
             )
             return (high - low) / (top - share + half)
 
-        return Measure("", POSITIVE, mean_nearby, pool(mean_nearby))
+        return Measure("", mean_nearby, "q", pooling)
 
-    def reach(query: RowQuery) -> Array:
-        return query.latest_death(query.argument, measure)
-
-    never = "A quantile is infinite: under this model, that share never dies."
-    measure = Measure(
+    measure: Measure = Measure(
         "Quantile of the remaining time",
-        POSITIVE,
         _quantile,
-        pool(_quantile),
-        reach,
-        never,
-        smoothed,
+        "q",
+        pooling,
+        is_quantile=True,
+        reach=lambda query: query.latest_death(query.argument, measure),
+        if_infinite="A quantile is infinite: under this model, that share never dies.",
+        smoothed=smoothed,
     )
     return measure
 
@@ -136,22 +145,26 @@ def relative_hazard(time: float) -> Measure:
     def cumhaz(lifetime: Lifetime, age: Array, _: Array) -> Array:
         return lifetime._cumhaz(np.zeros(()), np.array(time)) + 0 * age
 
-    return Measure("Hazard", POSITIVE, cumhaz, MeanOf(cumhaz), reach=None)
+    return Measure("Hazard", cumhaz, reach=None)
+
+
+class _Earliest(Measure):
+    def marginal(self, lifetime: Lifetime, age: Array, argument: Array, shares: Array) -> Array:
+        return self.conditional(lifetime, age, argument).min(axis=-1)
 
 
 LIFE_EXPECTANCY = Measure(
-    "Remaining life expectancy",
-    POSITIVE,
-    _restricted_mean,
-    MeanOf(_restricted_mean),
-    if_infinite=INFINITE_EXPECTANCY,
+    "Remaining life expectancy", _restricted_mean, is_mean=True, if_infinite=INFINITE_EXPECTANCY
 )
-SURVIVAL_PROBABILITY = Measure("Survival", SURVIVAL, _cumhaz, _marginal_cumhaz)
-MORTALITY = replace(SURVIVAL_PROBABILITY, title="Probability of death", scale=MORTALITY_SCALE)
-CUMULATIVE_HAZARD = Measure("Cumulative hazard", POSITIVE, _cumhaz, _marginal_cumhaz)
-HAZARD = Measure("Hazard", POSITIVE, _hazard, _pooled_hazard)
-HAZARD_AT_AGE = Measure("Hazard", POSITIVE, _hazard_at_age, MeanOf(_hazard_at_age))
-QUANTILE, MEAN_QUANTILE = _quantile_measure(OfMixture), _quantile_measure(MeanOf)
-KNOWN_UNTIL = Measure(
-    "", POSITIVE, _known_until, lambda *given: _known_until(*given[:3]).min(axis=-1), reach=None
+CUMULATIVE_HAZARD = Measure("Cumulative hazard", _cumhaz, "times", "survival")
+SURVIVAL_PROBABILITY = Measure(
+    "Survival", _cumhaz, "times", "survival", SURVIVAL, axis_limits=(0, 1.02)
 )
+MORTALITY = Measure("Probability of death", _cumhaz, "until", "survival", MORTALITY_SCALE)
+HAZARD = Measure("Hazard", _hazard, "times", "hazard", needs_hazard=True)
+HAZARD_AT_AGE = Measure("Hazard", _hazard_at_age, needs_hazard=True)
+QUANTILE, MEAN_QUANTILE = _quantile_measure("mixture"), _quantile_measure("mean")
+OBSERVED_UNTIL = _Earliest("", _observed_until, reach=None)
+# Of a model of the excess hazard: the population's life expectancy, and that less the patients'.
+EXPECTED_LIFE = Measure("", _expected)
+LOSS_OF_LIFE = Measure("Loss of life expectancy", _loss, if_infinite=INFINITE_EXPECTANCY)

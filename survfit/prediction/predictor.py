@@ -5,26 +5,24 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import NamedTuple
 
-from survfit._columns import Columns
+from survfit._columns import Columns, Level, TableLike
 from survfit._validation import Array
 from survfit.cohorts.cohort import Rows
 from survfit.cohorts.summary import FollowUp
 from survfit.errors import InputError
 from survfit.lifetimes.base import Lifetime
+from survfit.prediction.request import Query, Request
 from survfit.uncertainty.estimates import ParameterEstimates
-from survfit.uncertainty.options import Method
-
-if TYPE_CHECKING:
-    from survfit.partitioned.data.cohort import PartitionedCohort
+from survfit.uncertainty.options import CI, Method
 
 
 class LinearPredictor(NamedTuple):
     """A model whose patients differ in one score, which the `moving` parameters determine.
 
     `scores(params)` has a column for each patient, and `lifetimes(params, scores, weights)` is as
-    a view's, at any scores.
+    that of `ModelAtRows`, at any scores.
     """
 
     scores: Callable[[Array], Array]
@@ -38,7 +36,7 @@ class ModelAtRows:
 
     `lifetimes(params, rows, weights)` has three axes: the rows of `params`, a spare one, and the
     patients. `weights` are those of the bootstrap's resamples, and are passed if it is
-    `reweighted`. A `serial` view takes one row of `params` at a time. `cost` is the memory that a
+    `reweighted`. A `serial` one takes one row of `params` at a time. `cost` is the memory that a
     row of `params` takes, and `row_cost` that of one patient.
     """
 
@@ -51,13 +49,16 @@ class ModelAtRows:
     notes: Sequence[str] = ()
     linear_predictor: LinearPredictor | None = None
 
+    def fitted_lifetimes(self, rows: slice = slice(None)) -> Lifetime:
+        """The lifetimes at the fitted parameters, with the same three axes."""
+        return self.lifetimes(self.estimates.params[None], rows, None)
+
 
 class Predictor(ABC):
-    """A fitted model, as `RowQuery` sees it."""
+    """A fitted model, as predictions and effects see it."""
 
     summary: FollowUp
     cohort: Rows | None
-    partitions: PartitionedCohort | None = None  # In place of a cohort that is on Dask.
     why_no_cohort = "this model no longer holds. Pass the rows themselves, or fit the model again"
 
     # Whether its curves fall in steps, and have no hazard.
@@ -67,7 +68,11 @@ class Predictor(ABC):
     stretches_time: bool = False
 
     @abstractmethod
-    def table(self, X: Any) -> Columns:
+    def query(self, request: Request) -> Query:
+        """Read a request, to answer it."""
+
+    @abstractmethod
+    def table(self, X: TableLike | Columns) -> Columns:
         """New rows, with their columns under the names that the fit knows."""
 
     @abstractmethod
@@ -75,7 +80,7 @@ class Predictor(ABC):
         """The columns that predictions depend on."""
 
     @abstractmethod
-    def levels(self, column: str) -> list[Any] | None:
+    def levels(self, column: str) -> list[Level] | None:
         """A factor's or a binary column's values, the reference first. Otherwise `None`."""
 
     @abstractmethod
@@ -92,21 +97,25 @@ class Predictor(ABC):
         return False
 
     @property
+    def time_label(self) -> str:
+        """What a figure calls its clock."""
+        return "Time"
+
+    @property
     def events_per_curve(self) -> float:
         """Roughly how many deaths one step curve rests on."""
         return 100
 
-    def interval(self, ci: Any) -> Any:
+    def interval(self, ci: CI) -> CI:
         """The `ci` to use. A model that cannot give an interval says why."""
         return ci
 
     def require_cohort(self, purpose: str) -> Rows:
-        if self.partitions:
-            raise InputError(
-                f"{purpose} needs the fitted cohort in one place, but it is a Dask frame, which is "
-                "never gathered. Fit a sample that fits in memory, as in "
-                "frame.sample(frac=0.01).compute()."
-            )
+        """The fitted rows, in memory."""
         if self.cohort is None:
             raise InputError(f"{purpose} needs the fitted cohort, which {self.why_no_cohort}.")
         return self.cohort
+
+    def check_can_average(self, purpose: str) -> None:
+        """Refuse an average over the fitted rows if they are gone."""
+        self.require_cohort(purpose)

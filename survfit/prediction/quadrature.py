@@ -1,4 +1,4 @@
-"""A costly average over the cohort, taken over a few stand-ins when it is needed many times."""
+"""A costly average over the cohort, taken by quadrature when it is needed many times."""
 
 from __future__ import annotations
 
@@ -15,44 +15,44 @@ from survfit.prediction.predictor import ModelAtRows
 from survfit.uncertainty.quantity import Quantity
 
 MIN_ROWS = 128
-# Their unrestricted life expectancies cost no more than it does to find the stand-ins.
+# Their unrestricted life expectancies cost no more than it does to find the nodes.
 QUICK_LAWS = (laws.Exponential, laws.Gompertz, laws.Weibull, laws.LogLogistic, laws.LogNormal)
 _COUNTS = (6, 9, 13, 19, 28, 42, 63, 94)
 _TOLERANCE = 1e-9
 _CELLS_CHUNK = 2**16
 
-# From the stand-ins' lifetimes, a slice of the quantity's parts, and the stand-ins' shares.
-Pooling = Callable[[Lifetime, slice, Array], Array]
+# From the nodes' lifetimes, a slice of the quantity's parts, and the nodes' shares.
+Marginal = Callable[[Lifetime, slice, Array], Array]
 
 
 def by_quadrature(
-    exact: Quantity, view: ModelAtRows, sizes: Callable[[Array | None], Array], pooling: Pooling
+    exact: Quantity, model: ModelAtRows, sizes: Callable[[Array | None], Array], marginal: Marginal
 ) -> Quantity:
-    """The same quantity from stand-ins, or the exact one where they would not save much.
+    """The same quantity by quadrature, or the exact one where they would not save much.
 
-    Enough are taken to match the exact estimate, and half as many again, for replicates whose
+    Enough nodes are taken to match the exact estimate, and half as many again, for replicates whose
     scores spread more widely. `sizes` gives the rows' weights in some resamples.
     """
-    params = view.estimates.params[None]
+    params = model.estimates.params[None]
     wanted = exact.evaluate(params)
     for count, ample in itertools.pairwise(_COUNTS):
         if 4 * ample > exact.cost:
             break
-        found = _over(count, exact, view, sizes, pooling).evaluate(params)
+        found = _over(count, exact, model, sizes, marginal).evaluate(params)
         if np.allclose(found, wanted, _TOLERANCE, 0, equal_nan=True):
-            return _over(ample, exact, view, sizes, pooling)
+            return _over(ample, exact, model, sizes, marginal)
     return exact
 
 
 def _over(
     count: int,
     exact: Quantity,
-    view: ModelAtRows,
+    model: ModelAtRows,
     sizes: Callable[[Array | None], Array],
-    pooling: Pooling,
+    marginal: Marginal,
 ) -> Quantity:
-    assert view.linear_predictor is not None
-    scores, lifetimes, moving = view.linear_predictor
+    assert model.linear_predictor is not None
+    scores, lifetimes, moving = model.linear_predictor
     step = max(1, _CELLS_CHUNK // exact.cost)
 
     def rule(params: Array, weights: Array | None) -> tuple[Array, Array]:
@@ -64,14 +64,14 @@ def _over(
         nodes, shares = np.concatenate(rules, axis=1)
         return nodes, shares
 
-    fitted = view.estimates.params[None]
+    fitted = model.estimates.params[None]
     at_the_fit = rule(fitted, None)
 
     def function(params: Array, parts: slice, weights: Array | None) -> Array:
         # A step curve has hundreds of parameters that move no score.
         still = weights is None and np.all(params[:, moving] == fitted[:, moving])
         nodes, shares = at_the_fit if still else rule(params, weights)
-        return pooling(lifetimes(params, nodes, weights), parts, shares[:, None])
+        return marginal(lifetimes(params, nodes, weights), parts, shares[:, None])
 
     return replace(exact, function=function, cost=count)
 
@@ -80,10 +80,11 @@ _EXHAUSTED = 1e-9
 
 
 def quadrature_nodes(scores: Array, shares: Array, count: int) -> tuple[Array, Array]:
-    """`count` scores and positive shares for each row, with its first 2 · count - 1 moments.
+    """Gauss's rule: `count` scores and positive shares for each row of scores.
 
-    The mean of a smooth function over them tends to the patients' own at a geometric rate. They are
-    the eigenvalues of Lanczos's tridiagonal matrix (Golub and Welsch).
+    They keep its first 2 · count - 1 moments, so the mean of a smooth function over them tends to
+    the patients' own at a geometric rate. They are the eigenvalues of Lanczos's tridiagonal matrix
+    (Golub and Welsch).
     """
     centre = np.vecdot(scores, shares)[:, None]
     scores = scores - centre
@@ -96,7 +97,7 @@ def quadrature_nodes(scores: Array, shares: Array, count: int) -> tuple[Array, A
         if k + 1 < count:
             residual -= matrix[:, k, k, None] * vector
             length = np.sqrt(np.vecdot(residual, residual))[:, None]
-            # With no distinct score left, the remaining stand-ins get no share.
+            # With no distinct score left, the remaining nodes get no share.
             length[length < _EXHAUSTED] = 0
             matrix[:, k + 1, k] = length[:, 0]
             residual *= 1 / np.where(length > 0, length, np.inf)

@@ -5,19 +5,19 @@ from __future__ import annotations
 import functools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from survfit._columns import Level
 from survfit._validation import ignore_float_errors
 from survfit.errors import InputError, listing, show, suggestion, warn
 from survfit.formula.design import levels_of
 from survfit.impact.cce import CCE
 from survfit.models.base import CohortModel
-from survfit.models.cox import KaplanMeier
+from survfit.models.kaplan_meier import KaplanMeier
 from survfit.prediction import measures
-from survfit.prediction.query import RowQuery
+from survfit.prediction.request import Request
 from survfit.publication.baseline_table import baseline_table
 from survfit.publication.reports import Plan, Report, provenance
 from survfit.publication.side_by_side import table
@@ -101,8 +101,8 @@ def cohort_report(model: CohortModel, data: pd.DataFrame, source: str, asked: Qu
 
 def _curves(model: CohortModel, asked: Questions, groups: int) -> Plan:
     fitted = model._fit
-    _, lower, upper = fitted.cohort.spells
-    if np.any((lower < upper) & (upper < np.inf)):  # Kaplan-Meier has no curve for intervals.
+    # Kaplan-Meier has no curve for intervals.
+    if fitted.require_cohort("A report").spells.interval_censored.any():
         times = np.linspace(fitted.summary.first_age, fitted.summary.last_time, 60)
         percent = numbers.percent(asked.level)
         return Plan(
@@ -112,20 +112,21 @@ def _curves(model: CohortModel, asked: Questions, groups: int) -> Plan:
     caption = "Fitted survival and the Kaplan-Meier estimate"
     if isinstance(model, KaplanMeier):
         caption, groups = "Kaplan-Meier survival", len(model.groups)
-    caption += f", by {asked.by}" * (asked.by is not None) + ", with the numbers at risk"
+    caption += "" if asked.by is None else f", by {asked.by}"
+    caption += ", with the numbers at risk"
     caption += ". Any band is the pointwise 95% interval of the Kaplan-Meier estimate."
     height = 4 + 0.2 * min(groups, MAX_GROUPS)
     return Plan(caption, functools.partial(model.plot_fit, asked.by), height)
 
 
-def _groups(model: CohortModel, by: str | None) -> list[Any]:
+def _groups(model: CohortModel, by: str | None) -> list[Level]:
     if by is None:
         return []
     known = model._fit.covariates()
     if by not in known:
         hint = suggestion(by, known) or f" Add it, or choose from {listing(known, 12) or 'none'}."
         raise InputError(f"by={show(by)} must be on the right side of the formula.{hint}")
-    levels = levels_of(model._fit.cohort.table[by])
+    levels = levels_of(model._fit.require_cohort("A report").table[by])
     if len(levels) > MAX_GROUPS:
         raise InputError(
             f"by={show(by)} has {len(levels):,} values, but a report has room for {MAX_GROUPS} "
@@ -137,26 +138,27 @@ def _groups(model: CohortModel, by: str | None) -> list[Any]:
 def _baseline(model: CohortModel, data: pd.DataFrame, asked: Questions) -> Table:
     """The rows that the fit used, so that the counts of every table agree."""
     fitted = model._fit
-    weights, kept = fitted.cohort.weights, fitted.cohort.kept
-    counts = weights is not None and not fitted.sampling_weights and not np.any(weights % 1)
-    roles = (fitted.settings["weights"], fitted.settings["cluster"], asked.patient)
+    cohort = fitted.require_cohort("A report")
+    weights, kept = cohort.weights, cohort.kept
+    counts = weights is not None and fitted.spec.frequency and not np.any(weights % 1)
+    roles = (fitted.spec.weights, fitted.spec.cluster, asked.patient)
     used = {*fitted.formula.outcome_columns(), *fitted.covariates(), *roles}
     columns = [name for name in data if name in used]
     # A dot in the formula must stand for the same columns as it did in the fit.
-    spare = {fitted.settings["cluster"], None if counts else fitted.settings["weights"]}
+    spare = {fitted.spec.cluster, None if counts else fitted.spec.weights}
     spare -= {asked.patient, *fitted.covariates(), *fitted.formula.outcome_columns()}
     if asked.patient is not None and asked.patient not in columns:
         raise InputError(
             f"There is no column {show(asked.patient)}.{suggestion(asked.patient, data.columns)}"
         )
-    formula, entry = fitted.settings["formula"], fitted.formula.outcome.get("entry")
+    formula, entry = fitted.spec.formula or "", fitted.formula.outcome.get("entry")
     if entry is not None and entry.operation.name == "column":  # Usually the age.
         formula += f" + `{entry.operation.options[0]}`"
     made = baseline_table(
         formula,
         data.loc[kept, [name for name in columns if name not in spare]],
         asked.by,
-        weights=fitted.settings["weights"] if counts else None,
+        weights=fitted.spec.weights if counts else None,
         patient=asked.patient,
         time_unit=asked.time_unit,
         level=asked.level,
@@ -184,10 +186,10 @@ def _coefficients(model: CohortModel, asked: Questions) -> Table:
 
 
 def _title(model: CohortModel) -> str:
-    return f"{model._fit.parameter_map.family.title} model"
+    return f"{model._fit.title} model"
 
 
-def _expectancy(model: CohortModel, groups: list[Any], asked: Questions) -> Estimate:
+def _expectancy(model: CohortModel, groups: list[Level], asked: Questions) -> Estimate:
     """The mean that remains or, for a curve that has none, the median."""
     fitted = model._fit
     profiles = model.groups if isinstance(model, KaplanMeier) and fitted.covariates() else None
@@ -201,9 +203,11 @@ def _expectancy(model: CohortModel, groups: list[Any], asked: Questions) -> Esti
     assert asked.by is not None
     measure = measures.QUANTILE if by_median else measures.LIFE_EXPECTANCY
     limit = np.inf if asked.until is None else asked.until
-    name, argument = ("q", 0.5) if by_median else ("until", limit)
+    argument = 0.5 if by_median else limit
     queries = [
-        RowQuery(fitted, None, asked.age, name, argument, asked.ci, change=(asked.by, group))
+        fitted.query(
+            Request(None, asked.age, {measure.argument: argument}, asked.ci, (asked.by, group))
+        )
         for group in groups
     ]
     labels = pd.concat([each.labels() for each in queries], ignore_index=True)
@@ -216,10 +220,10 @@ def _expectancy(model: CohortModel, groups: list[Any], asked: Questions) -> Esti
     notes = [*queries[0].notes(), f"Standardised: all are given each value of {asked.by} in turn."]
     if by_median:
         return Estimate(Description(measure.title, labels, notes), intervals)
-    horizons = np.concatenate([each.flat(each.argument - each.age) for each in queries])
+    horizons = np.concatenate([each.horizon() for each in queries])
     intervals = replace(intervals, upper=np.minimum(intervals.upper, horizons))
-    within = np.minimum(queries[0].argument, fitted.summary.last_time)
-    observed = np.concatenate([each.values(measure, within) for each in queries])
+    last = fitted.summary.last_time
+    observed = np.concatenate([each.values_until(measure, last) for each in queries])
     description = Description(expectancy_title(asked.until), labels, notes)
     return LifeExpectancyResult(description, intervals, observed)
 
@@ -234,26 +238,26 @@ def _named_as_median(result: Estimate) -> Estimate:
 
 def _methods(model: CohortModel, source: str, asked: Questions) -> str:
     fitted, level = model._fit, numbers.percent(asked.level)
-    summary, family = fitted.summary, fitted.parameter_map.family
+    summary = fitted.summary
     method = "partial likelihood" if fitted.stepped else "likelihood"
-    method = "penalised " * bool(fitted.settings.get("penalty")) + method
+    method = f"penalised {method}" if fitted.spec.penalty else method
     sentences = [
-        f"We analysed {numbers.count(summary.nobs)} observations with {numbers.count(summary.events)} "
-        f"events from {source}.",
+        f"We analysed {numbers.count(summary.nobs)} observations with "
+        f"{numbers.count(summary.events)} events from {source}.",
         *fitted.notes,
         "We estimated survival by the Kaplan-Meier method."
         if isinstance(model, KaplanMeier)
-        else f"We fitted the {_title(model)}, {family.equation}, by maximum {method}.",
-        f"The formula was {' '.join(fitted.settings['formula'].split())}.",
+        else f"We fitted the {_title(model)}, {fitted.equation}, by maximum {method}.",
+        f"The formula was {' '.join((fitted.spec.formula or '').split())}.",
         f"Times are in {asked.time_unit or 'the unit of its left side'}.",
     ]
     if summary.delayed:
         sentences.append("Each observation was at risk only from its entry (left truncation).")
-    if fitted.settings["weights"] is not None:
-        kind = fitted.settings["weight_type"]
-        sentences.append(f"Rows had {kind} weights from {fitted.settings['weights']}.")
-    if fitted.settings["cluster"] is not None:
-        sentences.append(f"Errors allow for clustering by {fitted.settings['cluster']}.")
+    if fitted.spec.weights is not None:
+        kind = fitted.spec.weight_type
+        sentences.append(f"Rows had {kind} weights from {fitted.spec.weights}.")
+    if fitted.spec.cluster is not None:
+        sentences.append(f"Errors allow for clustering by {fitted.spec.cluster}.")
     if not fitted.stepped:
         sentences.append(
             "Life expectancy is the area under the fitted survival curve, averaged over the "

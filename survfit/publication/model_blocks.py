@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -12,14 +11,16 @@ from survfit._validation import ignore_float_errors
 from survfit.fitting.base import CohortFit
 from survfit.lifetimes.base import past_the_curve
 from survfit.likelihood.parameters import FRAILTY
-from survfit.models.cox import KaplanMeier
+from survfit.models.kaplan_meier import KaplanMeier, group_medians
 from survfit.models.law import LawModel
-from survfit.models.mixins.coefficients import Coefficients
+from survfit.models.mixins.coefficients import Coefficients, coefficient_frame
+from survfit.models.mixins.parameters import parameter_intervals
 from survfit.models.mixins.summary import closing_notes
 from survfit.publication.layout import Block, Kind, Row
 from survfit.publication.terms import term_notes, term_rows
 from survfit.publication.wording import EACH_ROW_IS_A_PATIENT, Wording, name_of, text_of
 from survfit.rendering import numbers
+from survfit.results.description import method_note, warning_notes
 from survfit.uncertainty.intervals import Intervals
 from survfit.uncertainty.options import CI
 
@@ -39,7 +40,7 @@ class Style:
 
 
 @ignore_float_errors
-def model_block(model: Any, style: Style) -> Block:
+def model_block(model: Coefficients | KaplanMeier | LawModel, style: Style) -> Block:
     if isinstance(model, KaplanMeier):
         return _curves(model, style)
     return _law(model, style) if isinstance(model, LawModel) else _regression(model, style)
@@ -52,13 +53,12 @@ def with_level(name: str, intervals: Intervals) -> str:
 def describe(fitted: CohortFit) -> str:
     """The model and its outcome, without a full stop."""
     outcome = fitted.formula.outcome_label
-    kind = "estimates" if fitted.name == "KaplanMeier" else "model"
-    return f"{fitted.parameter_map.family.title} {kind}" + (f" of {outcome}" if outcome else "")
+    return f"{fitted.title} {fitted.noun}" + (f" of {outcome}" if outcome else "")
 
 
 def _regression(model: Coefficients, style: Style) -> Block:
-    fitted, intervals = model._fit, model._intervals(style.ci, 0.05, style.level)
-    frame, constant = model._frame(intervals), set(fitted.ratios)
+    fitted, intervals = model._fit, parameter_intervals(model._fit, style.ci, style.level)
+    frame, constant = coefficient_frame(fitted, intervals), set(fitted.ratios)
     cells: dict[Row, list[str]] = {}
     for row, name in term_rows(fitted.design, style.wording).items():
         if name is None:
@@ -85,7 +85,7 @@ def _parameter_cells(fitted: CohortFit, intervals: Intervals, style: Style) -> d
     """What is not a ratio. It is shown unasked where the ratios do not tell the whole story."""
     cells, ratios = {}, set(fitted.ratios)
     heading = (style.wording("Parameters (not ratios)"),)
-    optional = bool(ratios) and not fitted.ancillary
+    optional = bool(ratios) and not fitted.time_varying_columns
     for place, name in enumerate(fitted.names):
         if name not in ratios:
             text, calls = style.wording(name), (name, "parameters")
@@ -102,16 +102,12 @@ def _parameter_cells(fitted: CohortFit, intervals: Intervals, style: Style) -> d
 
 
 def _ratio_name(fitted: CohortFit) -> str:
-    if not fitted.design.names:
-        return "Estimate"
-    if fitted.parameter_map.family.accelerated:
-        return "Time ratio"
-    return "Hazard ratio" if fitted.expected_rates is None else "Excess hazard ratio"
+    return fitted.ratio_name if fitted.design.names else "Estimate"
 
 
 def _curves(model: KaplanMeier, style: Style) -> Block:
     fitted, wording = model._fit, style.wording
-    design, medians = fitted.design, model._by_group(style.ci, style.level)[1]
+    design, medians = fitted.design, group_medians(fitted, style.ci, style.level)
     names = [name_of(each) for each in design.variables]
     term, heading = ":".join(names), (" × ".join(map(wording, names)) or wording("All"),)
     cells, usual = {}, numbers.usual_digits(medians.estimate)
@@ -129,7 +125,7 @@ def _curves(model: KaplanMeier, style: Style) -> Block:
     if fitted.summary.first_age > 0:
         notes.append(f"A median is the time that remains after {fitted.summary.first_age:g}.")
     # That a median is not reached is said in its cell.
-    said = {past_the_curve(end) for end in fitted.parameter_map.last}
+    said = {past_the_curve(end) for end in fitted.baselines.last}
     notes += [f"Warning: {warning}" for warning in medians.warning_messages if warning not in said]
     header = [with_level("Median survival", medians), f"Events/{_unit(fitted).lower()}"]
     notes += _count_notes(fitted)
@@ -137,7 +133,7 @@ def _curves(model: KaplanMeier, style: Style) -> Block:
 
 
 def _law(model: LawModel, style: Style) -> Block:
-    fitted, intervals = model._fit, model._intervals(style.ci, 0.05, style.level)
+    fitted, intervals = model._fit, parameter_intervals(model._fit, style.ci, style.level)
 
     def row(kind: Kind, name: str) -> Row:
         return Row(kind, ("law", name), (style.wording(name),), names=(name,))
@@ -147,9 +143,7 @@ def _law(model: LawModel, style: Style) -> Block:
         for place, name in enumerate(fitted.names)
     }
     notes = [fitted.caption.replace("\n", ". ") + "."]
-    notes += [f"{numbers.percent(intervals.level)} intervals: {intervals.method}."] * bool(
-        intervals.method
-    )
+    notes += method_note(intervals)
     if model.doubling_time > 0:
         slope = fitted.names.index("slope")
         slopes = np.array(
@@ -158,13 +152,12 @@ def _law(model: LawModel, style: Style) -> Block:
         years = np.log(2) / np.maximum(slopes, 0)
         doubling = numbers.for_journal(years[0], years[1], years[2], style.digits)
         cells[row(Kind.PARAMETER, "Doubling time, years")] = [doubling]
-        part = {"makeham": "the ageing part", "kannisto": "the odds"}
-        if (law := fitted.parameter_map.family.law) in part:
-            notes.append(f"The doubling time is that of {part[law]} of mortality.")
+        if part := fitted.family.growing_part:
+            notes.append(f"The doubling time is that of {part} of mortality.")
     cells[row(Kind.COUNT, "Age intervals")] = [numbers.count(model.nobs)]
     notes += [
         *fitted.notes,
-        *(f"Warning: {each}" for each in (*fitted.warning_messages, *intervals.warning_messages)),
+        *warning_notes([*fitted.warning_messages, *intervals.warning_messages]),
     ]
     return Block([style.wording(with_level("Estimate", intervals))], cells, notes)
 
@@ -173,7 +166,7 @@ def _parameter(intervals: Intervals, place: int, style: Style) -> str:
     digits = _PARAMETER_DIGITS if style.digits is None else style.digits
     values = intervals.estimate[place], intervals.lower[place], intervals.upper[place]
     small = style.digits is None and abs(values[0]) < 0.01
-    return numbers.for_journal(*values, digits + 2 * small)
+    return numbers.for_journal(*values, digits + 2 if small else digits)
 
 
 def _unit(fitted: CohortFit) -> str:
@@ -195,4 +188,4 @@ def _count_notes(fitted: CohortFit) -> list[str]:
     if not fitted.summary.delayed:
         return []
     by_row = _unit(fitted) == "Patients" and fitted.summary.nobs == fitted.summary.rows
-    return ["Entry is delayed." + EACH_ROW_IS_A_PATIENT * by_row]
+    return ["Entry is delayed." + (EACH_ROW_IS_A_PATIENT if by_row else "")]

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from survfit._columns import read_table
 from survfit.errors import InputError, counted
+from survfit.impact.cce import CCE
+from survfit.models.base import CohortModel
+from survfit.models.law import LawModel
 from survfit.publication.model_blocks import describe
 from survfit.publication.reports import Report, provenance
 from survfit.publication.wording import text_of
@@ -22,7 +24,7 @@ _DECIMALS = 4
 
 
 def prediction_report(
-    model: Any,
+    model: CohortModel | LawModel | CCE,
     rows: pd.DataFrame,
     source: str,
     age: list[float] | str | None,
@@ -31,9 +33,9 @@ def prediction_report(
     level: float,
 ) -> Report:
     """`age` may name a column. `keep` names columns to copy, such as an identifier."""
-    if not hasattr(model, "rmst"):
+    if not isinstance(model, CohortModel):
         raise InputError(f"Predictions for rows need a cohort's model, not {type(model).__name__}.")
-    copied = {name: read_table(rows).raw(name) for name in keep}
+    copied = {name: pd.Series(read_table(rows).raw(name)) for name in keep}
     result = model.life_expectancy(rows, age, until, level=level)
     result = with_warnings(result, *model._fit.warning_messages)
     frame, stubs = result.to_frame(), description_of(result).labels.shape[1]

@@ -24,7 +24,7 @@ def term_rows(design: Design, wording: Wording) -> dict[Row, str | None]:
     """Each row with the name of its coefficient. A reference level has none."""
     rows: dict[Row, str | None] = {}
     coefficients = iter(design.names)
-    for product in design._products:
+    for product in design.products:
         variables = [design.variables[place] for place, _ in product]
         pieces = [_pieces(design.variables[place], reduced) for place, reduced in product]
         # In the design, the first variable's columns vary fastest.

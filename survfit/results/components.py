@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from survfit._pickling import public
 from survfit._validation import as_count
 from survfit.errors import InputError, listing, show
 from survfit.lifetimes.base import Lifetime
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+@public
 class ComponentLEResult(Estimate):
     """A life expectancy in parts, with their intervals.
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -35,8 +35,7 @@ class Description:
 
     def footnotes(self, intervals: Intervals) -> list[str]:
         """The method of the intervals, the notes, and the warnings."""
-        warned = (f"Warning: {each}" for each in self.warning_messages)
-        return [*method_note(intervals), *self.notes, *warned]
+        return [*method_note(intervals), *self.notes, *warning_notes(self.warning_messages)]
 
 
 def method_note(intervals: Intervals) -> list[str]:
@@ -44,6 +43,10 @@ def method_note(intervals: Intervals) -> list[str]:
     if not intervals.method:
         return []
     return [f"{numbers.percent(intervals.level)} intervals: {intervals.method}."]
+
+
+def warning_notes(messages: Iterable[str]) -> list[str]:
+    return [f"Warning: {each}" for each in messages]
 
 
 def safe_label(name: str, taken: Sequence[str] = ()) -> str:

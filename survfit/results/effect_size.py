@@ -6,11 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from survfit._pickling import public
 from survfit.results.description import Description
 from survfit.results.estimate import Estimate
 from survfit.uncertainty.intervals import Intervals
 
 
+@public
 class EffectSizeResult(Estimate):
     """Contrasts, such as years of life gained or lost, with their intervals.
 

@@ -11,7 +11,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import DTypeLike
 
-from survfit._validation import Array, as_count
+from survfit._pickling import Versioned, public
+from survfit._validation import Array, Saved, as_count
 from survfit.errors import warn
 from survfit.rendering import numbers
 from survfit.rendering.table import Summary, Table
@@ -26,7 +27,8 @@ _SHARES = ("extrapolated", "relative_error")
 _ROWS_IN_REPR = 20
 
 
-class Estimate:
+@public
+class Estimate(Versioned):
     """Quantities with their standard errors and confidence limits, a row for each.
 
     Attributes
@@ -121,6 +123,12 @@ class Estimate:
 
     def _repr_html_(self) -> str:
         return self._preview().to_html()
+
+    def _state(self) -> Saved:
+        return vars(self) | {"_description": dict(vars(self._description))}
+
+    def _restore(self, state: Saved) -> None:
+        vars(self).update(state, _description=Description(**state["_description"]))
 
 
 _Result = TypeVar("_Result", bound=Estimate)

@@ -6,12 +6,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from survfit._pickling import public
 from survfit._validation import Array
 from survfit.results.description import Description
 from survfit.results.estimate import Estimate
 from survfit.uncertainty.intervals import Intervals
 
 
+@public
 class LifeExpectancyResult(Estimate):
     """Remaining life expectancies or restricted means, with their intervals.
 

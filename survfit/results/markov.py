@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from survfit._pickling import public
 from survfit.rendering.plots import curves
 from survfit.results.description import Description
 from survfit.results.estimate import Estimate
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+@public
 class MarkovResult(Estimate):
     """One `estimate`: the expected years, weighted by utility and discounted.
 

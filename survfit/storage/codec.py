@@ -6,7 +6,6 @@ import hashlib
 import json
 import math
 import sys
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,7 +15,7 @@ from survfit.errors import InputError, show
 _MAX_DEPTH = 30
 
 
-def pack(value: Any) -> Any:
+def pack(value: object) -> object:
     """What JSON lacks becomes an object with one key, which starts with $."""
     if isinstance(value, np.ndarray):
         kind = "float" if value.dtype.kind == "f" else "int"
@@ -42,27 +41,22 @@ def pack(value: Any) -> Any:
     )
 
 
-def _interval(held: Any) -> pd.Interval:
-    left, right, closed = held
-    return pd.Interval(left, right, closed)
+def _tagged(tag: str, held: object) -> object:
+    match tag, held:
+        case "$float", str() | int() | float():
+            return float(held)
+        case "$floats" | "$ints", [list() | int() as shape, values]:
+            return np.array(values, float if tag == "$floats" else int).reshape(shape)
+        case "$pairs", list() | dict():
+            return dict(held)
+        case "$interval", [left, right, closed]:
+            return pd.Interval(left, right, closed)
+        case "$date", _:
+            return pd.Timestamp(str(held))
+    raise ValueError
 
 
-def _array(held: Any, kind: type) -> Any:
-    shape, values = held
-    return np.array(values, kind).reshape(shape)
-
-
-_READERS: dict[str, Any] = {
-    "$float": float,
-    "$floats": lambda held: _array(held, float),
-    "$ints": lambda held: _array(held, int),
-    "$pairs": dict,
-    "$interval": _interval,
-    "$date": lambda held: pd.Timestamp(str(held)),
-}
-
-
-def unpack(value: Any, depth: int = 0) -> Any:
+def unpack(value: object, depth: int = 0) -> object:
     """The inverse of `pack`."""
     if depth > _MAX_DEPTH:
         raise InputError("it is nested too deeply.")
@@ -75,12 +69,12 @@ def unpack(value: Any, depth: int = 0) -> Any:
     held = {key: unpack(each, depth + 1) for key, each in value.items()}
     tag = next(iter(held), "")
     try:
-        return _READERS[tag](held[tag]) if tag.startswith("$") else held
-    except (KeyError, TypeError, ValueError, OverflowError):
+        return _tagged(tag, held[tag]) if tag.startswith("$") else held
+    except (TypeError, ValueError, OverflowError):
         raise InputError(f"a value that is marked {show(tag)} cannot be read.") from None
 
 
-def checksum(packed: Any) -> str:
+def checksum(packed: object) -> str:
     """A digest of the values, whatever the layout of the text."""
     text = json.dumps(packed, sort_keys=True, separators=(",", ":"), allow_nan=False)
     return hashlib.sha256(text.encode()).hexdigest()

@@ -1,27 +1,70 @@
-"""A design from its formula, and from what a saved model says that it learnt."""
+"""What a design learnt from the cohort, as a saved model holds it."""
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
 
 from survfit._columns import MAX_COLUMNS
+from survfit._validation import Saved
 from survfit.errors import InputError, show
 from survfit.formula.design import MAX_LEVELS, Design, Variable
 from survfit.formula.evaluation import blamed_on
 from survfit.formula.formulaic_bridge import BASES, RESCALINGS, apply_basis
 from survfit.formula.groups import Groups
-from survfit.formula.parse import Term
-from survfit.storage.schema import sized
+from survfit.likelihood.scaling import Scaling
+from survfit.storage import schema
+from survfit.storage.schema import Each, Schema, sized
+
+_Design = TypeVar("_Design", bound=Design)
+
+SCALING: Schema = {"mean": schema.array(1), "inverse_sd": schema.array(1, 0)}
+DESIGN: Schema = {
+    "variables": [
+        {
+            "label": schema.text,
+            "state": Each(Each(lambda learnt: True)),  # Each transform tests its own.
+            "levels": schema.or_none(schema.distinct(schema.level, MAX_LEVELS)),
+            "fields": schema.or_none(schema.distinct(schema.text)),
+            "spans_intercept": schema.truth,
+        }
+    ],
+    "names": [schema.text],
+    "labels": Each([schema.level]),
+    "compared": Each(schema.distinct(schema.level)),
+}
+GROUPS: Schema = {
+    "cells": schema.array(2, 0, "i"),
+    "sizes": schema.array(2, 0),
+    "profiles": Each([schema.level]),
+}
 
 
-def restore_design(
-    terms: list[Term], reserved: tuple[str, ...] | None, saved: dict[str, Any]
-) -> Design:
-    """Without `reserved` names it is the groups of a Kaplan-Meier fit."""
-    design = Groups(terms) if reserved is None else Design(terms, reserved)
+def design_to_dict(design: Design) -> Saved:
+    learnt = ("label", "state", "levels", "fields", "spans_intercept")
+    saved = {
+        "variables": [{name: getattr(each, name) for name in learnt} for each in design.variables],
+        "names": design.names,
+        "labels": design.labels,
+        "compared": design.compared,
+    }
+    if isinstance(design, Groups):
+        return saved | {
+            "cells": design.cells,
+            "sizes": design.sizes,
+            "profiles": design.profiles.to_dict("list"),
+        }
+    return saved
+
+
+def scaling_from_dict(saved: Saved, design: Design) -> Scaling:
+    return Scaling(*(sized(saved[name], len(design.names)) for name in ("mean", "inverse_sd")))
+
+
+def design_from_dict(design: _Design, saved: Saved) -> _Design:
+    """Teach a design that has only its terms what was saved."""
     if [each.label for each in design.variables] != [each["label"] for each in saved["variables"]]:
         raise InputError("its formula does not match its terms.")
     for variable, learnt in zip(design.variables, saved["variables"], strict=True):
@@ -61,7 +104,7 @@ def _is_learnt(variable: Variable) -> bool:
     return unchanged and (list(columns), spans) == (variable.fields, variable.spans_intercept)
 
 
-def _fill_groups(groups: Groups, saved: dict[str, Any]) -> None:
+def _fill_groups(groups: Groups, saved: Saved) -> None:
     cells, profiles, count = saved["cells"], saved["profiles"], len(saved["cells"])
     if not (
         0 < count <= MAX_LEVELS

@@ -195,8 +195,8 @@ def _from_draws(
         raise InputError("The model's covariance is not finite, so nothing can be drawn from it.")
     if fitted.sum() < 2:
         raise ConvergenceError(
-            f"{intervals.failed:,} of {method.n:,} bootstrap refits failed. There are too few events "
-            "for this model: simplify it, set penalty > 0, or use ci='delta'."
+            f"{intervals.failed:,} of {method.n:,} bootstrap refits failed. There are too few "
+            "events for this model: simplify it, set penalty > 0, or use ci='delta'."
         )
     if intervals.failed:
         intervals.warning_messages.append(

@@ -130,7 +130,7 @@ class Clusters(SamplingDesign):
         return totals, np.ones(len(totals))
 
     def over_units(self, scores: Scores) -> OverUnits:
-        totals = np.empty(0)
+        totals: Array = np.empty((0, 0))
         for rows, block in scores():
             if not totals.size:
                 totals = np.zeros((block.shape[1], self.clusters.max() + 1))

@@ -138,9 +138,7 @@ def test_frequency_weights_repeat_rows_and_split_rows_change_nothing(estimator):
 def test_a_replicate_in_a_batch_equals_a_plain_refit(penalty):
     fitted = sf.CoxPHFit(FORMULA, penalty=penalty).fit(TIED)._fit
     counts = fitted.estimates.resampler.sampling.draw(np.random.default_rng(0), 8)
-    batch = fitted.parameter_map.natural(
-        ignore_float_errors(fitted.estimates.resampler.refit)(counts)
-    )
+    batch = fitted.natural(ignore_float_errors(fitted.estimates.resampler.refit)(counts))
     plain = sf.CoxPHFit(FORMULA, penalty=penalty).fit(
         TIED.loc[TIED.index.repeat(counts[5].astype(int))]
     )

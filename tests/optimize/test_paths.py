@@ -8,7 +8,6 @@ import survfit as sf
 from benchmarks.harness import RIGHT_SIDE, simulate_cohort
 from survfit._validation import ignore_float_errors
 from survfit.likelihood import censored, problem
-from survfit.likelihood import problem as likelihood_problem
 from survfit.optimize.paths import STRAIGHT, Rescaled, Twisted
 
 COHORT, FORMULA = simulate_cohort(1000), f"Surv(time, event) ~ {RIGHT_SIDE}"
@@ -26,7 +25,7 @@ def _with_evaluations(work, monkeypatch, straight):
         )
         if straight:
             patch.setattr(
-                likelihood_problem,
+                problem,
                 "minimise",
                 lambda *a, **k: minimise(*a, **k | {"path": STRAIGHT}),
             )

@@ -96,7 +96,7 @@ def test_all_the_draws_share_a_pass(monkeypatch):
 def _resamples(model, bootstrap):
     """The weights that the partitions draw, gathered here to check them."""
     ((_, seeds),) = model._fit.estimates.resampler.weights(bootstrap)
-    frequency = not model._fit.sampling_weights
+    frequency = model._fit.spec.frequency
     return np.hstack(
         model._fit.partitions.reduce(lambda part: [poisson_weights(seeds, part, frequency)])
     )

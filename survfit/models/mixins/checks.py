@@ -1,67 +1,97 @@
-"""The residuals of a fitted regression."""
+"""The figures and residuals that show whether a model fits."""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-import numpy as np
 import pandas as pd
-from scipy import special
 
 from survfit._validation import ignore_float_errors
-from survfit.diagnostics import residuals as residual_plots
-from survfit.errors import InputError, check_choice
+from survfit.diagnostics import goodness_of_fit
+from survfit.diagnostics.residuals import ResidualKind, plot_against, plot_cox_snell, residuals_of
+from survfit.errors import InputError
+from survfit.fitting.base import CohortFit
 from survfit.models.mixins.estimator import Estimator
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-KINDS = ("cox_snell", "martingale", "deviance")
+
+class FitFigure(Estimator):
+    """The figure that every cohort model has."""
+
+    _fit: CohortFit
+
+    @ignore_float_errors
+    def plot_fit(
+        self, by: str | pd.Series | None = None, ax: Axes | None = None, *, age: float | None = None
+    ) -> Axes:
+        """Draw the fitted survival over the Kaplan-Meier curve, with the numbers at risk.
+
+        A group's fitted curve is the mean of its own rows' curves. Where rows enter late, it
+        follows the mean hazard of those at risk at each time, as Kaplan-Meier's does. The band is
+        the pointwise 95% interval of Kaplan-Meier's curve. It is left out past three groups, and
+        with sampling weights or clusters. `KaplanMeier` draws its curves alone.
+
+        Parameters
+        ----------
+        by : str or Series, optional
+            A column of the formula, or any Series with the cohort's index, of up to 8 values.
+        ax : Axes, optional
+            Where to draw. The numbers at risk go below it, so give its figure a constrained layout.
+        age : float, optional
+            Start the curves among those alive at this time. By default each group starts at its
+            earliest entry.
+
+        Returns
+        -------
+        Axes
+            The axes that were drawn on.
+
+        Examples
+        --------
+        >>> model = sf.CoxWeibullFit("Surv(months, death) ~ drug").fit(sf.datasets.load("aids"))
+        >>> model.plot_fit(by="drug").get_xlabel()
+        'Time (months)'
+        """
+        return goodness_of_fit.plot_fit(self._fit, by, age, ax)
 
 
 class Residuals(Estimator):
+    """Those of a regression."""
+
+    _fit: CohortFit
+
     @ignore_float_errors
-    def residuals(self, kind: str = "martingale") -> pd.Series:
-        """A residual for each fitted row, with the row's index.
+    def residuals(self, kind: ResidualKind = "martingale") -> pd.Series:
+        """How far each fitted row lies from what the model expects of it.
 
         Parameters
         ----------
         kind : {"martingale", "cox_snell", "deviance"}
-            The Cox-Snell residual is the hazard that accrued from entry to exit. If the model
+            The Cox-Snell residual is the cumulative hazard from entry to exit. If the model
             holds, those are a censored sample of the unit exponential. The martingale residual is
             the event less that, and the deviance residual is its more symmetric form.
+
+        Returns
+        -------
+        Series
+            With the index of the rows that the fit used.
+
+        See Also
+        --------
+        plot_residuals : Their figures.
         """
-        kind = (
-            kind.lower().replace("-", "_").replace("coxsnell", "cox_snell")
-            if isinstance(kind, str)
-            else kind
-        )
-        check_choice("kind", kind, KINDS)
-        fitted = self._fit
-        cohort = fitted.require_cohort("A residual")
-        view = fitted.at_rows(cohort.table, np.array([np.inf]), None)
-        lifetimes = view.lifetimes(view.estimates.params[None], slice(None), None)
-        entry, lower, upper = cohort.spells
-        # A step at time 0 comes just after it.
-        cumhaz = lifetimes._cumhaz(entry, np.maximum(lower - entry, 1e-299 * fitted.stepped))[0, 0]
-        interval_censored = cohort.died & (upper > lower)
-        if (
-            interval_censored.any()
-        ):  # Take the mean of the unit exponential, given that it fell in the interval.
-            within = lifetimes._cumhaz(lower, np.where(interval_censored, upper - lower, 0))[0, 0]
-            cumhaz = cumhaz + 1 - 1 / special.exprel(within)
-        martingale = cohort.died - cumhaz
-        deviance = np.sign(martingale) * np.sqrt(
-            np.maximum(-2 * (martingale + special.xlogy(cohort.died, cumhaz)), 0)
-        )
-        values = {"cox_snell": cumhaz, "martingale": martingale, "deviance": deviance}[kind]
-        return pd.Series(values, cohort.table.index, name=kind)
+        return residuals_of(self._fit, kind)
 
     @ignore_float_errors
     def plot_residuals(
-        self, kind: str = "martingale", against: Any = None, ax: Axes | None = None
+        self,
+        kind: ResidualKind = "martingale",
+        against: str | pd.Series | None = None,
+        ax: Axes | None = None,
     ) -> Axes:
-        """Draw the residuals, and return the Axes.
+        """Draw the residuals, to see whether a covariate has the right form.
 
         Parameters
         ----------
@@ -71,7 +101,12 @@ class Residuals(Estimator):
         against : str or Series, optional
             A column of the formula, or any Series with the cohort's index. By default, the risk.
         ax : Axes, optional
-            Where to draw.
+            Where to draw. By default, a new figure.
+
+        Returns
+        -------
+        Axes
+            The axes that were drawn on.
 
         Examples
         --------
@@ -81,7 +116,7 @@ class Residuals(Estimator):
         """
         residuals = self.residuals(kind)
         if residuals.name != "cox_snell":
-            return residual_plots.scattered(self._fit, residuals, against, ax)
+            return plot_against(self._fit, residuals, against, ax)
         if against is not None:
             raise InputError("A Cox-Snell plot has no use for `against`. Use kind='martingale'.")
-        return residual_plots.cox_snell(self._fit, residuals.to_numpy(), ax)
+        return plot_cox_snell(self._fit, residuals.to_numpy(), ax)

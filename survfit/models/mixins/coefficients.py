@@ -11,7 +11,8 @@ import pandas as pd
 from survfit._validation import Array, ignore_float_errors
 from survfit.diagnostics.likelihood_ratio import likelihood_ratio_test
 from survfit.errors import InputError, UnavailableError
-from survfit.models.mixins.parameters import Parameters
+from survfit.fitting.base import CohortFit
+from survfit.models.mixins.parameters import Parameters, level_of, parameter_intervals
 from survfit.models.mixins.summary import summarise
 from survfit.rendering.table import Summary
 from survfit.uncertainty.intervals import Intervals
@@ -21,6 +22,8 @@ from survfit.uncertainty.wald import p_values
 
 class Coefficients(Parameters):
     """What a regression on a cohort adds to its parameters."""
+
+    _fit: CohortFit
 
     @property
     def llf(self) -> float:
@@ -48,7 +51,7 @@ class Coefficients(Parameters):
         return self._criterion("BIC", math.log(self._fit.summary.nobs))
 
     def _criterion(self, name: str, price: float) -> float:
-        if self._fit.sampling_weights:
+        if not self._fit.spec.frequency:
             raise UnavailableError(
                 f"{name} is not offered with sampling weights, because it would depend on their "
                 "scale. Use wald_test to compare models."
@@ -66,40 +69,76 @@ class Coefficients(Parameters):
     def summary_frame(
         self, alpha: float = 0.05, ci: CI = "delta", *, level: float | None = None
     ) -> pd.DataFrame:
-        """The numbers of `summary`, with the hazard or time ratio of each coefficient."""
-        return self._frame(self._intervals(ci, alpha, level))
+        """The numbers of `summary`, with the hazard or time ratio of each coefficient.
 
-    @ignore_float_errors
-    def _frame(self, intervals: Intervals) -> pd.DataFrame:
-        fitted = self._fit
-        z = intervals.estimate / intervals.se
-        is_ratio = np.isin(fitted.names, fitted.ratios)
-        ratios = np.where(
-            is_ratio, np.exp([intervals.estimate, intervals.lower, intervals.upper]), np.nan
+        Parameters
+        ----------
+        alpha : float
+            One less the confidence level, as in statsmodels.
+        ci : {"delta", "simulation", "bootstrap"}, Bootstrap, Simulation or None
+            The kind of interval.
+        level : float, optional
+            The confidence level, in place of `alpha`.
+
+        Returns
+        -------
+        DataFrame
+            A row for each parameter: `coef`, `se`, `z`, `p`, `lower` and `upper`, then
+            `hazard_ratio` or `time_ratio`, `ratio_lower` and `ratio_upper`.
+        """
+        return coefficient_frame(
+            self._fit, parameter_intervals(self._fit, ci, level_of(alpha, level))
         )
-        columns = {
-            "coef": intervals.estimate,
-            "se": intervals.se,
-            "z": z,
-            "p": p_values(z),
-            "lower": intervals.lower,
-            "upper": intervals.upper,
-            "time_ratio" if fitted.parameter_map.family.accelerated else "hazard_ratio": ratios[0],
-            "ratio_lower": ratios[1],
-            "ratio_upper": ratios[2],
-        }
-        return pd.DataFrame(columns, fitted.names)
 
     def summary(
         self, ci: CI = "delta", alpha: float = 0.05, *, level: float | None = None
     ) -> Summary:
-        """The model, the cohort, the coefficients and any warnings, ready to print."""
-        intervals = self._intervals(ci, alpha, level)
-        criteria = {} if self._fit.sampling_weights else {"AIC": self.aic, "BIC": self.bic}
-        return summarise(self._fit, self._frame(intervals), intervals, criteria)
+        """The model, the cohort, the coefficients and any warnings, ready to print.
+
+        Parameters
+        ----------
+        ci : {"delta", "simulation", "bootstrap"}, Bootstrap, Simulation or None
+            The kind of interval.
+        alpha : float
+            One less the confidence level, as in statsmodels.
+        level : float, optional
+            The confidence level, in place of `alpha`.
+
+        Returns
+        -------
+        Summary
+            Tables that print as text, HTML or LaTeX.
+
+        See Also
+        --------
+        summary_frame : The same numbers, as a frame.
+        survfit.table : The ratios, laid out for a paper.
+        """
+        intervals = parameter_intervals(self._fit, ci, level_of(alpha, level))
+        criteria = {"AIC": self.aic, "BIC": self.bic} if self._fit.spec.frequency else {}
+        return summarise(self._fit, coefficient_frame(self._fit, intervals), intervals, criteria)
 
     def compare_lr_test(self, restricted: Coefficients) -> tuple[float, float, int]:
-        """The likelihood ratio statistic, p-value and degrees of freedom against a nested fit."""
+        """Test this model against a simpler one by their likelihood ratio.
+
+        Parameters
+        ----------
+        restricted : fitted model
+            A special case of this one, fitted to the same rows.
+
+        Returns
+        -------
+        statistic : float
+            Twice the gain in log-likelihood.
+        pvalue : float
+            From the chi-squared distribution.
+        df : int
+            The number of added parameters.
+
+        See Also
+        --------
+        wald_test : A test that also holds with clusters and sampling weights.
+        """
         if not isinstance(restricted, Coefficients):
             raise InputError("compare_lr_test takes another fitted survfit model.")
         return likelihood_ratio_test(self._fit, restricted._fit)
@@ -112,4 +151,26 @@ class Coefficients(Parameters):
     @property
     def intercept_(self) -> float:
         """The intercept. Cox's model has none, and gives 0."""
-        return 0.0 if self._fit.stepped else float(self.params.iloc[0])
+        return self._fit.intercept
+
+
+@ignore_float_errors
+def coefficient_frame(fitted: CohortFit, intervals: Intervals) -> pd.DataFrame:
+    """Each coefficient with its test, its limits and its ratio."""
+    z = intervals.estimate / intervals.se
+    is_ratio = np.isin(fitted.names, fitted.ratios)
+    ratios = np.where(
+        is_ratio, np.exp([intervals.estimate, intervals.lower, intervals.upper]), np.nan
+    )
+    columns = {
+        "coef": intervals.estimate,
+        "se": intervals.se,
+        "z": z,
+        "p": p_values(z),
+        "lower": intervals.lower,
+        "upper": intervals.upper,
+        "time_ratio" if fitted.accelerated else "hazard_ratio": ratios[0],
+        "ratio_lower": ratios[1],
+        "ratio_upper": ratios[2],
+    }
+    return pd.DataFrame(columns, fitted.names)

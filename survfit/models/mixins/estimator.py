@@ -1,26 +1,43 @@
-"""The scikit-learn contract that every estimator shares."""
+"""The scikit-learn contract that every estimator shares, with saving and pickling."""
 
 from __future__ import annotations
 
 import os
-from typing import Any, ClassVar, Self
+from collections.abc import Callable
+from typing import ClassVar, Self, TypeAlias, TypeGuard, TypeVar
 
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
 
-from survfit.errors import warn
+from survfit._pickling import Versioned, public
+from survfit._validation import Saved
+from survfit.errors import InputError, listing
+from survfit.storage import schema
+from survfit.storage.file import write_model
+from survfit.storage.schema import check_schema
+
+_Estimator = TypeVar("_Estimator", bound="Estimator")
+# Reads an estimator that is saved inside another.
+ReadInner: TypeAlias = "Callable[[object], Estimator]"
 
 
-class Estimator(BaseEstimator):
-    """All that a fit leaves is one object, so a failed fit cannot leave half of it."""
+class Estimator(Versioned, BaseEstimator):
+    """All that a fit leaves is one object, so a failed fit cannot leave half of it.
+
+    A subclass annotates `_fit` with that object's type, and says how it is saved and pickled.
+    """
 
     _parameters: ClassVar[list[str]]
+    _fitted: object
 
     @property
-    def _fit(self) -> Any:
+    def _fit(self) -> object:
         if not self.__sklearn_is_fitted__():
             raise NotFittedError(f"This {type(self).__name__} is not fitted yet. Call fit first.")
         return self._fitted
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return "_fitted" in vars(self)
 
     @classmethod
     def _get_param_names(cls) -> list[str]:
@@ -28,21 +45,73 @@ class Estimator(BaseEstimator):
             cls._parameters = super()._get_param_names()
         return list(cls._parameters)
 
-    def _keep(self, fitted: Any) -> Self:
-        warn(*fitted.warning_messages)
-        self._fitted = fitted
-        return self
-
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the fitted model as JSON, without any patient's row. `sf.load` reads it back."""
-        from survfit.storage.file import write_model
+        """Write the fitted model as JSON, without the cohort. `sf.load` reads it back.
 
-        write_model(self._saved(), path)
+        Parameters
+        ----------
+        path : str or path
+            The file to write. A failure leaves any old file whole.
 
-    def _saved(self) -> dict[str, Any]:
-        from survfit.storage.file import describe
+        See Also
+        --------
+        survfit.load : Read the file.
+        """
+        write_model(to_dict(self), path)
 
-        return describe(self)
+    def _to_dict(self) -> Saved:
+        """What `save` writes of the fit."""
+        raise NotImplementedError
 
-    def __sklearn_is_fitted__(self) -> bool:
-        return "_fitted" in vars(self)
+    @classmethod
+    def _from_dict(cls, saved: Saved, read_inner: ReadInner) -> Self:
+        """The inverse, for a file that anyone may have written."""
+        raise NotImplementedError
+
+    def _fit_to_state(self) -> Saved:
+        """The whole fit in plain values, with its data, for a pickle."""
+        raise NotImplementedError
+
+    def _fit_from_state(self, state: Saved) -> object:
+        raise NotImplementedError
+
+    def _state(self) -> Saved:
+        attributes = {name: value for name, value in vars(self).items() if name != "_fitted"}
+        fit = self._fit_to_state() if self.__sklearn_is_fitted__() else None
+        return {"attributes": attributes, "fit": fit}
+
+    def _restore(self, state: Saved) -> None:
+        self.__dict__.update(state["attributes"])
+        if state["fit"] is not None:
+            self._fitted = self._fit_from_state(state["fit"])
+
+
+def bundled(cls: type[_Estimator]) -> type[_Estimator]:
+    """Mark one of survfit's own estimators, which a saved file may name. Subclasses are not."""
+    cls._bundled = True
+    return public(cls)
+
+
+def is_bundled(kind: object) -> TypeGuard[type[Estimator]]:
+    return isinstance(kind, type) and "_bundled" in vars(kind)
+
+
+def to_dict(estimator: object) -> Saved:
+    """An estimator as a saved file holds it."""
+    name = type(estimator).__name__
+    if not (isinstance(estimator, Estimator) and is_bundled(type(estimator))):
+        raise InputError(
+            f"Only survfit's own estimators can be saved, and not a {name}. Use joblib."
+        )
+    return {"estimator": name} | estimator._to_dict()
+
+
+def from_dict(kind: type[Estimator], saved: Saved, read_inner: ReadInner) -> Estimator:
+    return kind._from_dict(saved, read_inner)
+
+
+def check_settings(kind: type[Estimator], saved: Saved) -> None:
+    """Refuse saved settings that the constructor would."""
+    check_schema(saved, {"settings": schema.mapping})
+    if unknown := [key for key in saved["settings"] if key not in kind._get_param_names()]:
+        raise InputError(f"{kind.__name__} has no setting {listing(unknown)}.")

@@ -2,47 +2,66 @@
 
 from __future__ import annotations
 
-from typing import Any
+import math
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
-from survfit._validation import as_level, ignore_float_errors
+from survfit._validation import Array, as_level, as_number, ignore_float_errors
 from survfit.errors import warn
 from survfit.models.mixins.estimator import Estimator
+from survfit.uncertainty.estimates import ParameterEstimates
 from survfit.uncertainty.intervals import Intervals, compute_intervals
+from survfit.uncertainty.limits import critical_value
 from survfit.uncertainty.options import CI, resolve
 from survfit.uncertainty.quantity import Quantity
-from survfit.uncertainty.wald import p_values, wald_test
+from survfit.uncertainty.wald import Restrictions, p_values, wald_test
+
+if TYPE_CHECKING:
+    from statsmodels.stats.contrast import ContrastResults
+
+_DEFAULT_ALPHA = 0.05
+
+
+class HasParameters(Protocol):
+    """A fit whose working parameters have names, and a meaning in the user's units."""
+
+    @property
+    def estimates(self) -> ParameterEstimates: ...
+
+    @property
+    def names(self) -> list[str]: ...
+
+    def natural(self, params: Array) -> Array: ...
+
+    def jacobian(self, params: Array) -> Array: ...
 
 
 class Parameters(Estimator):
     """Parameters, their errors and tests, in the user's units."""
 
+    _fit: HasParameters
+
     @property
-    @ignore_float_errors
     def params(self) -> pd.Series:
         """The intercept, the coefficients, then the shape parameters."""
-        fitted = self._fit
-        return pd.Series(
-            fitted.parameter_map.natural(fitted.estimates.params[None])[0], fitted.names
-        )
+        return pd.Series(_params(self._fit), self._fit.names)
 
-    @ignore_float_errors
     def cov_params(self) -> pd.DataFrame:
-        """The covariance of `params`: the sandwich, with clusters or sampling weights."""
-        fitted = self._fit
-        jacobian = fitted.parameter_map.jacobian(fitted.estimates.params)
-        covariance = jacobian @ fitted.estimates.covariance @ jacobian.T
-        on_boundary = np.isinf(self.params.to_numpy())
-        covariance[on_boundary] = np.nan
-        return pd.DataFrame((covariance + covariance.T) / 2, fitted.names, fitted.names)
+        """The covariance of `params`: the sandwich, with clusters or sampling weights.
+
+        Returns
+        -------
+        DataFrame
+            A row and a column for each parameter. One on its boundary has NaN.
+        """
+        return pd.DataFrame(_covariance(self._fit), self._fit.names, self._fit.names)
 
     @property
     def bse(self) -> pd.Series:
         """The standard errors."""
-        return pd.Series(np.sqrt(np.maximum(np.diag(self.cov_params()), 0)), self._fit.names)
+        return pd.Series(_errors(self._fit), self._fit.names)
 
     @property
     def tvalues(self) -> pd.Series:
@@ -54,24 +73,29 @@ class Parameters(Estimator):
         """Two-sided p-values from the normal distribution."""
         return p_values(self.tvalues)
 
-    def _intervals(self, ci: CI, alpha: float, level: float | None = None) -> Intervals:
-        fitted = self._fit
-        level = 1 - as_level(alpha, "alpha") if level is None else as_level(level)
-        if resolve(ci) == "delta":
-            params, errors = self.params.to_numpy(), self.bse.to_numpy()
-            margin = special.ndtri((1 + level) / 2) * errors
-            return Intervals(params, errors, params - margin, params + margin, level, "Wald")
-        quantity = Quantity.of(fitted.parameter_map.natural, len(fitted.names))
-        intervals = compute_intervals(quantity, fitted.estimates, ci, level)
-        warn(*intervals.warning_messages)
-        return intervals
+    def conf_int(
+        self, alpha: float = _DEFAULT_ALPHA, ci: CI = "delta", *, level: float | None = None
+    ) -> pd.DataFrame:
+        """The confidence limits of `params`.
 
-    def conf_int(self, alpha: float = 0.05, ci: CI = "delta") -> pd.DataFrame:
-        """The confidence limits of `params`, in columns 0 and 1."""
-        intervals = self._intervals(ci, alpha)
+        Parameters
+        ----------
+        alpha : float
+            One less the confidence level, as in statsmodels.
+        ci : {"delta", "simulation", "bootstrap"}, Bootstrap, Simulation or None
+            The kind of interval. "delta" gives Wald's.
+        level : float, optional
+            The confidence level, in place of `alpha`.
+
+        Returns
+        -------
+        DataFrame
+            A row for each parameter, with the limits in columns 0 and 1.
+        """
+        intervals = parameter_intervals(self._fit, ci, level_of(alpha, level))
         return pd.DataFrame({0: intervals.lower, 1: intervals.upper}, self._fit.names)
 
-    def wald_test(self, r_matrix: Any, scalar: bool = True) -> Any:
+    def wald_test(self, r_matrix: Restrictions, scalar: bool = True) -> ContrastResults:
         """Test linear restrictions with a chi-squared statistic.
 
         Parameters
@@ -88,3 +112,44 @@ class Parameters(Estimator):
             With `statistic`, `pvalue` and `df_denom`, the degrees of freedom.
         """
         return wald_test(self.params, self.cov_params().to_numpy(), r_matrix, scalar)
+
+
+def level_of(alpha: float, level: float | None) -> float:
+    """The confidence level, for a method that takes it either way."""
+    if level is None:
+        return 1 - as_level(alpha, "alpha")
+    level = as_level(level)
+    if alpha not in (None, _DEFAULT_ALPHA) and not math.isclose(
+        as_number("alpha", alpha), 1 - level
+    ):
+        warn(f"alpha={alpha:g} and level={level:g} disagree. The intervals follow `level`.")
+    return level
+
+
+def parameter_intervals(fitted: HasParameters, ci: CI, level: float) -> Intervals:
+    """Those of the parameters in the user's units. Any warnings are issued."""
+    if resolve(ci) == "delta":
+        params, errors = _params(fitted), _errors(fitted)
+        margin = critical_value(level) * errors
+        return Intervals(params, errors, params - margin, params + margin, level, "Wald")
+    quantity = Quantity.of(fitted.natural, len(fitted.names))
+    intervals = compute_intervals(quantity, fitted.estimates, ci, level)
+    warn(*intervals.warning_messages)
+    return intervals
+
+
+@ignore_float_errors
+def _params(fitted: HasParameters) -> Array:
+    return fitted.natural(fitted.estimates.params[None])[0]
+
+
+@ignore_float_errors
+def _covariance(fitted: HasParameters) -> Array:
+    jacobian = fitted.jacobian(fitted.estimates.params)
+    covariance = jacobian @ fitted.estimates.covariance @ jacobian.T
+    covariance[np.isinf(_params(fitted))] = np.nan
+    return (covariance + covariance.T) / 2
+
+
+def _errors(fitted: HasParameters) -> Array:
+    return np.sqrt(np.maximum(np.diag(_covariance(fitted)), 0))

@@ -2,251 +2,346 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import Any
-
 import numpy as np
 from numpy.typing import ArrayLike
 
-from survfit._validation import Array, Numbers, as_floats, ignore_float_errors, plain
+from survfit._columns import TableLike
+from survfit._validation import Array, ignore_float_errors
 from survfit.errors import InputError, check_choice, warn
-from survfit.formula.parse import clock_label
 from survfit.lifetimes.base import Lifetime
-from survfit.lifetimes.mixture import Mixture
 from survfit.models.mixins.estimator import Estimator
 from survfit.prediction import measures
+from survfit.prediction.arguments import Times
+from survfit.prediction.curve import Curve
+from survfit.prediction.estimands import ESTIMANDS, Prediction
 from survfit.prediction.measures import Measure
-from survfit.prediction.query import RowQuery, ask
+from survfit.prediction.predictor import Predictor
+from survfit.prediction.request import Query, Request, predicted
 from survfit.results.description import Description
 from survfit.results.estimate import Estimate
 from survfit.results.life_expectancy import LifeExpectancyResult, expectancy_title
-from survfit.uncertainty.intervals import Intervals
 from survfit.uncertainty.options import CI, DEFAULT
-
-# Each kind of prediction: its measure, the name of its argument, and that argument's default.
-_KINDS: dict[str, tuple[Measure, str, float | None]] = {
-    "life_expectancy": (measures.LIFE_EXPECTANCY, "until", np.inf),
-    "median": (measures.QUANTILE, "q", 0.5),
-    "quantile": (measures.QUANTILE, "q", None),
-    "survival": (measures.SURVIVAL_PROBABILITY, "times", None),
-    "hazard": (measures.HAZARD, "times", None),
-    "cumulative_hazard": (measures.CUMULATIVE_HAZARD, "times", None),
-}
 
 
 class Predictions(Estimator):
-    """What every fitted cohort model can say about its rows, or about new ones.
+    """What every fitted cohort model can say about its rows, or about new ones."""
 
-    `age`, `until` and `times` are on the model's own clock. Everything is conditional on being
-    alive at `age`, which defaults to the earliest entry. A Series or a column's name gives each row
-    its own value, while a list crosses with the rows. `X=None` averages over the fitted cohort.
-    """
+    _fit: Predictor
 
     @ignore_float_errors
     def predict(
         self,
-        X: Any,
-        which: str = "risk",
+        X: TableLike | None,
+        which: Prediction = "risk",
         *,
-        times: Any = None,
-        age: Any = None,
-        until: Any = None,
+        times: Times | None = None,
+        age: Times | None = None,
+        until: Times | None = None,
         q: ArrayLike | None = None,
     ) -> Array:
         """Predictions without intervals, a row for each row of `X`.
 
         Parameters
         ----------
-        X : frame or matrix
-            A row with a missing covariate gives NaN.
+        X : frame, dict or matrix
+            Covariate profiles. A row with a missing covariate gives NaN.
         which : str
             "risk" is the linear predictor without its intercept, signed so that higher is earlier
             death. The others are "life_expectancy" (optionally `until`), "median", "quantile"
             (`q`), and "survival", "hazard" and "cumulative_hazard" (`times`).
-        times, age, until, q : float, list, Series or str
-            Each list adds an axis to the result. That of `age` comes last.
+        times : float, list, Series or str
+            Times on the model's clock. They are not counted from `age`.
+        age : float, list, Series or str, optional
+            The time already survived, on the model's clock: a person's age only if the formula
+            makes age the clock. By default, the earliest entry.
+        until : float, list, Series or str, optional
+            Count only the time lived before this, on the same clock as `age`.
+        q : float or list
+            The share who have died, between 0 and 1.
+
+        Returns
+        -------
+        ndarray
+            Each list among the arguments adds an axis. That of `age` comes last.
+
+        See Also
+        --------
+        life_expectancy, survival, quantile, hazard : The same, with intervals.
         """
         fitted = self._fit
-        check_choice("which", which, ["risk", *_KINDS])
-        given = {"times": times, "age": age, "until": until, "q": q}
-        usable = (
-            () if which == "risk" else ("age",) if which == "median" else ("age", _KINDS[which][1])
-        )
+        offered = {name: each for name, each in ESTIMANDS.items() if each.predicted}
+        check_choice("which", which, ["risk", *offered])
+        estimand, given = offered.get(which), {"times": times, "age": age, "until": until, "q": q}
         for name, value in given.items():
-            if value is not None and name not in usable:
+            if value is not None and not (estimand and (name == "age" or estimand.takes(name))):
                 raise InputError(
                     f"which={which!r} has no use for `{name}`. Choose another `which`."
                 )
-        if which == "risk":
-            if X is None:
-                raise InputError("which='risk' needs the rows X.")
-            return fitted.risk(fitted.table(X))
-        measure, name, default = _KINDS[which]
-        query = ask(fitted, X, age, name, default if given[name] is None else given[name])
-        values = query.values(measure)
-        unknown = query.unknown(measure, values)
-        warn(*query.warning_messages(), *unknown.warning_messages)
-        return np.where(unknown.rows, np.nan, values).reshape(query.shape)
+        if estimand is not None:
+            arguments = estimand.arguments(given[estimand.measure.argument])
+            return predicted(fitted.query(Request(X, age, arguments)), estimand.measure)
+        if X is None:
+            raise InputError("which='risk' needs the rows X.")
+        return fitted.risk(fitted.table(X))
 
     @ignore_float_errors
-    def lifetime(self, X: Any = None) -> Lifetime:
-        """The fitted law of each row of `X`, as one `Lifetime` that starts at time 0.
+    def lifetime(self, X: TableLike | None = None) -> Lifetime:
+        """The fitted distribution of the time to death, to use as a baseline or to draw from.
 
-        With `X=None` it is the cohort's mixture, which starts at the earliest entry.
+        Parameters
+        ----------
+        X : frame or dict, optional
+            Covariate profiles. By default, the fitted cohort as one population.
+
+        Returns
+        -------
+        Lifetime
+            One for each row, from time 0. The cohort's mixture starts at the earliest entry.
         """
-        fitted = self._fit
-        if X is None and fitted.partitions and not fitted.is_uniform:
-            fitted.require_cohort("lifetime() without X")
-        query = RowQuery(fitted, X, None, "until", np.inf)
-        laws = query.lifetimes[0, 0]
-        if query.pooled:
-            return Mixture._unchecked(laws, query.sizes()[0], fitted.summary.first_age)
-        return laws[0] if X is None else laws
+        return self._fit.query(Request(X, None, {"until": np.inf})).lifetime()
 
-    def predict_survival_function(self, X: Any) -> Array:
-        """A function of time for each row, as in scikit-survival."""
+    def predict_survival_function(self, X: TableLike) -> Array:
+        """Each row's survival as a function of time, as in scikit-survival.
+
+        Parameters
+        ----------
+        X : frame, dict or matrix
+            Covariate profiles.
+
+        Returns
+        -------
+        ndarray of Curve
+            Each starts from 1 at the earliest entry.
+
+        See Also
+        --------
+        survival : Values at given times, with intervals.
+        """
         return self._curves(X, measures.SURVIVAL_PROBABILITY)
 
-    def predict_cumulative_hazard_function(self, X: Any) -> Array:
-        """A function of time for each row, as in scikit-survival."""
+    def predict_cumulative_hazard_function(self, X: TableLike) -> Array:
+        """Each row's cumulative hazard as a function of time, as in scikit-survival.
+
+        Parameters
+        ----------
+        X : frame, dict or matrix
+            Covariate profiles.
+
+        Returns
+        -------
+        ndarray of Curve
+            Each starts from 0 at the earliest entry.
+        """
         return self._curves(X, measures.CUMULATIVE_HAZARD)
 
-    def _curves(self, X: Any, measure: Measure) -> Array:
+    def _curves(self, X: TableLike, measure: Measure) -> Array:
         summary, lifetimes = self._fit.summary, self.lifetime(self._fit.table(X))
         domain = (summary.first_age, summary.last_time)
-        curves = (_Curve(lifetimes, row, measure, domain) for row in range(len(lifetimes)))
+        curves = (Curve(lifetimes, row, measure, domain) for row in range(len(lifetimes)))
         return np.fromiter(curves, object)
 
     @ignore_float_errors
     def life_expectancy(
         self,
-        X: Any = None,
-        age: Any = None,
-        until: Any = None,
+        X: TableLike | None = None,
+        age: Times | None = None,
+        until: Times | None = None,
         ci: CI = DEFAULT,
         level: float = 0.95,
     ) -> LifeExpectancyResult:
         """The mean time that remains after `age`, with its interval.
 
+        A list of ages crosses with the rows. A Series, or a column's name, gives each row its own.
+
         Parameters
         ----------
-        X : frame, optional
+        X : frame or dict, optional
             Covariate profiles. By default, the average over the fitted cohort.
         age : float, list, Series or str, optional
-            The time survived so far. By default, the earliest entry.
+            The time already survived, on the model's clock: a person's age only if the formula
+            makes age the clock. By default, the earliest entry.
         until : float, list, Series or str, optional
-            Count only the time lived before this.
+            Count only the time lived before this, on the same clock as `age`.
         ci : {"delta", "simulation", "bootstrap"}, Bootstrap, Simulation or None
             The kind of interval.
         level : float
-            Its confidence level.
+            The confidence level.
+
+        Returns
+        -------
+        LifeExpectancyResult
+            A row for each profile and age, with the share that is `extrapolated` past the data.
+
+        See Also
+        --------
+        effect : The difference that one variable makes to it.
         """
-        limit = np.inf if until is None else until
-        query, intervals = self._infer("life_expectancy", X, limit, age, ci, level)
+        query, measure = self._query("life_expectancy", X, until, age, ci)
+        intervals = query.compute_intervals(measure, level)
         intervals.upper = np.minimum(intervals.upper, query.horizon())
-        observed = query.values_until(measures.LIFE_EXPECTANCY, self._fit.summary.last_time)
+        observed = query.values_until(measure, self._fit.summary.last_time)
         warn(*intervals.warning_messages)
         description = Description(
-            expectancy_title(until),
-            query.labels(),
-            query.notes(),
-            time_label=clock_label(self._fit),
+            expectancy_title(until), query.labels(), query.notes(), time_label=self._fit.time_label
         )
         return LifeExpectancyResult(description, intervals, observed)
 
     def rmst(
         self,
-        X: Any = None,
-        until: Any = None,
-        age: Any = None,
+        X: TableLike | None = None,
+        until: Times | None = None,
+        age: Times | None = None,
         ci: CI = DEFAULT,
         level: float = 0.95,
     ) -> LifeExpectancyResult:
-        """The restricted mean survival time: `life_expectancy` up to `until`."""
+        """The restricted mean survival time: the time lived between `age` and `until`.
+
+        Parameters
+        ----------
+        X : frame or dict, optional
+            Covariate profiles. By default, the average over the fitted cohort.
+        until : float, list, Series or str
+            Where to stop counting, on the same clock as `age`.
+        age : float, list, Series or str, optional
+            The time already survived, on the model's clock: a person's age only if the formula
+            makes age the clock. By default, the earliest entry.
+        ci : {"delta", "simulation", "bootstrap"}, Bootstrap, Simulation or None
+            The kind of interval.
+        level : float
+            The confidence level.
+
+        Returns
+        -------
+        LifeExpectancyResult
+            A row for each profile, `until` and age.
+
+        See Also
+        --------
+        life_expectancy : The same, over the whole of life.
+        """
         if until is None:
             raise InputError("A restricted mean needs `until`, as in rmst(X, until=10).")
         return self.life_expectancy(X, age, until, ci, level)
 
     def survival(
         self,
-        X: Any = None,
-        times: Any = None,
-        age: Any = None,
+        X: TableLike | None = None,
+        times: Times | None = None,
+        age: Times | None = None,
         ci: CI = DEFAULT,
         level: float = 0.95,
     ) -> Estimate:
-        """The probability of being alive at `times`, for those alive at `age`."""
+        """The probability of being alive at `times`, for those alive at `age`.
+
+        Parameters
+        ----------
+        X : frame or dict, optional
+            Covariate profiles. By default, the average over the fitted cohort.
+        times : float, list, Series or str
+            Times on the model's clock. They are not counted from `age`.
+        age : float, list, Series or str, optional
+            The time already survived, on the model's clock: a person's age only if the formula
+            makes age the clock. By default, the earliest entry.
+        ci : {"delta", "simulation", "bootstrap"}, Bootstrap, Simulation or None
+            The kind of interval.
+        level : float
+            The confidence level.
+
+        Returns
+        -------
+        Estimate
+            A row for each profile, time and age. Its `plot` draws the curves.
+        """
         return self._estimate("survival", X, times, age, ci, level)
 
     def quantile(
         self,
-        X: Any = None,
+        X: TableLike | None = None,
         q: ArrayLike = 0.5,
-        age: Any = None,
+        age: Times | None = None,
         ci: CI = DEFAULT,
         level: float = 0.95,
     ) -> Estimate:
-        """The time after `age` within which the share `q` dies."""
+        """The time after `age` within which the share `q` dies: by default, the median.
+
+        Parameters
+        ----------
+        X : frame or dict, optional
+            Covariate profiles. By default, the fitted cohort as one population.
+        q : float or list
+            The share who have died, between 0 and 1.
+        age : float, list, Series or str, optional
+            The time already survived, on the model's clock: a person's age only if the formula
+            makes age the clock. By default, the earliest entry.
+        ci : {"delta", "simulation", "bootstrap"}, Bootstrap, Simulation or None
+            The kind of interval.
+        level : float
+            The confidence level.
+
+        Returns
+        -------
+        Estimate
+            A row for each profile, share and age. A step curve that stops short gives NaN.
+        """
         return self._estimate("quantile", X, q, age, ci, level)
 
     def hazard(
         self,
-        X: Any = None,
-        times: Any = None,
-        age: Any = None,
+        X: TableLike | None = None,
+        times: Times | None = None,
+        age: Times | None = None,
         ci: CI = DEFAULT,
         level: float = 0.95,
     ) -> Estimate:
-        """The hazard at `times`. For the cohort, it is the hazard of the average survival curve."""
+        """The rate of death at `times`. A model whose curves fall in steps has none.
+
+        Parameters
+        ----------
+        X : frame or dict, optional
+            Covariate profiles. By default, the hazard of the cohort's average survival curve.
+        times : float, list, Series or str
+            Times on the model's clock. They are not counted from `age`.
+        age : float, list, Series or str, optional
+            The time already survived, on the model's clock: a person's age only if the formula
+            makes age the clock. By default, the earliest entry.
+        ci : {"delta", "simulation", "bootstrap"}, Bootstrap, Simulation or None
+            The kind of interval.
+        level : float
+            The confidence level.
+
+        Returns
+        -------
+        Estimate
+            A row for each profile, time and age, in deaths per unit of the model's clock.
+        """
         return self._estimate("hazard", X, times, age, ci, level)
 
     @ignore_float_errors
     def _estimate(
-        self, which: str, X: Any, argument: Any, age: Any, ci: CI, level: float
+        self,
+        name: str,
+        X: TableLike | None,
+        argument: Times | None,
+        age: Times | None,
+        ci: CI,
+        level: float,
     ) -> Estimate:
-        query, intervals = self._infer(which, X, argument, age, ci, level)
+        query, measure = self._query(name, X, argument, age, ci)
+        intervals = query.compute_intervals(measure, level)
         warn(*intervals.warning_messages)
         description = Description(
-            _KINDS[which][0].title,
+            measure.title,
             query.labels(),
             query.notes(),
-            time_label=clock_label(self._fit),
+            time_label=self._fit.time_label,
             steps=self._fit.stepped,
-            axis_limits=(0, 1.02) if which == "survival" else None,
-            depends_on_age=which != "hazard",
+            axis_limits=measure.axis_limits,
+            depends_on_age=not measure.needs_hazard,
         )
         return Estimate(description, intervals)
 
-    def _infer(
-        self, which: str, X: Any, argument: Any, age: Any, ci: CI, level: float
-    ) -> tuple[RowQuery, Intervals]:
-        measure, name, _ = _KINDS[which]
-        query = ask(self._fit, X, age, name, argument, ci)
-        return query, query.compute_intervals(measure, level)
-
-
-@dataclass(frozen=True)
-class _Curve:
-    """One row's curve. `x` and `y` trace it over the follow-up, for code that plots steps."""
-
-    _lifetimes: Lifetime
-    _row: int
-    _measure: Measure
-    domain: tuple[float, float]
-
-    @ignore_float_errors
-    def __call__(self, times: ArrayLike) -> Numbers:
-        checked = as_floats("times", times, "zero or more", missing=True)
-        values = self._measure.each(self._lifetimes[self._row], np.array(self.domain[0]), checked)
-        return plain(self._measure.scale.report(values))
-
-    @property
-    def x(self) -> Array:
-        return np.linspace(*self.domain, 200)
-
-    @property
-    def y(self) -> Array:
-        return self(self.x)
-
-    def __repr__(self) -> str:
-        return f"<{self._measure.title} of {self._lifetimes[self._row]!r}>"
+    def _query(
+        self, name: str, X: TableLike | None, argument: Times | None, age: Times | None, ci: CI
+    ) -> tuple[Query, Measure]:
+        estimand = ESTIMANDS[name]
+        return self._fit.query(Request(X, age, estimand.arguments(argument), ci)), estimand.measure

@@ -2,91 +2,103 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
-from survfit._validation import Array, ignore_float_errors
+from survfit._columns import TableLike
+from survfit._validation import ignore_float_errors
+from survfit.cohorts.expected_rates import ExpectedRates
 from survfit.errors import InputError, warn
+from survfit.fitting.parametric import ParametricFit
 from survfit.lifetimes.base import Lifetime
 from survfit.models.mixins.estimator import Estimator
 from survfit.prediction import measures
-from survfit.prediction.measures import Measure
-from survfit.prediction.query import ask
+from survfit.prediction.arguments import Times
+from survfit.prediction.request import Request
 from survfit.results.description import Description
 from survfit.results.effect_size import EffectSizeResult
 from survfit.results.life_expectancy import share_beyond
 from survfit.uncertainty.options import CI, DEFAULT
-from survfit.uncertainty.quantity import POSITIVE
 
 
-def _expected(lifetime: Any, age: Array, until: Array) -> Array:
-    return measures.LIFE_EXPECTANCY.each(lifetime.expected, age, until) + np.zeros(lifetime._batch)
-
-
-def _loss(lifetime: Lifetime, age: Array, until: Array) -> Array:
-    return np.maximum(
-        _expected(lifetime, age, until) - measures.LIFE_EXPECTANCY.each(lifetime, age, until), 0
-    )
-
-
-_EXPECTED = Measure("", POSITIVE, _expected, measures.MeanOf(_expected))
-_LOSS = Measure(
-    "Loss of life expectancy",
-    POSITIVE,
-    _loss,
-    measures.MeanOf(_loss),
-    if_infinite=measures.LIFE_EXPECTANCY.if_infinite,
-)
-
-
-class ExcessHazard(Estimator):
+class RelativeSurvival(Estimator):
     """The methods that need ``expected=``."""
 
-    def _require_population(self, method: str) -> Any:
+    _fit: ParametricFit
+
+    def _expected_rates(self, method: str) -> ExpectedRates:
         if self._fit.expected_rates is None:
             raise InputError(
                 f"{method} needs a model that was fitted with expected=sf.Population(...)."
             )
-        return self._fit
+        return self._fit.expected_rates
 
     @ignore_float_errors
     def loss_of_life_expectancy(
         self,
-        X: Any = None,
+        X: TableLike | None = None,
         ci: CI = DEFAULT,
         level: float = 0.95,
         *,
-        age: Any = None,
-        until: Any = None,
+        age: Times | None = None,
+        until: Times | None = None,
     ) -> EffectSizeResult:
-        """The population's life expectancy less the patients': ∫ S* - ∫ S* S.
+        """The time that patients lose against the general population. It needs ``expected=``.
 
-        It is in the unit of the model's clock. The result also has both of those, as
-        `expected_life` and `life_expectancy`. The arguments are those of `life_expectancy`, but
-        where age is the clock, `age` defaults to each row's own.
+        It is the population's life expectancy less the patients': ∫ S* - ∫ S* S.
+
+        Parameters
+        ----------
+        X : frame or dict, optional
+            Covariate profiles. By default, the average over the fitted cohort.
+        ci : {"delta", "simulation", "bootstrap"}, Bootstrap, Simulation or None
+            The kind of interval.
+        level : float
+            The confidence level.
+        age : float, list, Series or str, optional
+            The time already survived, on the model's clock. By default it is the earliest entry
+            or, where age is the clock, each row's own age.
+        until : float, list, Series or str, optional
+            Count only the time lived before this, on the same clock as `age`.
+
+        Returns
+        -------
+        EffectSizeResult
+            In the unit of the model's clock, beside `expected_life` and `life_expectancy`.
+
+        References
+        ----------
+        Andersson et al. (2013), for the loss of life expectancy.
         """
-        fitted = self._require_population("loss_of_life_expectancy")
-        if age is None and fitted.expected_rates.age_is_clock:
-            age = fitted.expected_rates.population.age
-        query = ask(fitted, X, age, "until", np.inf if until is None else until, ci)
-        intervals = query.compute_intervals(_LOSS, level)
+        rates, fitted = self._expected_rates("loss_of_life_expectancy"), self._fit
+        if age is None and rates.age_is_clock:
+            age = rates.population.age
+        query = fitted.query(Request(X, age, {"until": np.inf if until is None else until}, ci))
+        intervals = query.compute_intervals(measures.LOSS_OF_LIFE, level)
         warn(*intervals.warning_messages)
-        title = f"{_LOSS.title}, in {fitted.expected_rates.population.time_unit}"
-        expected = query.values(_EXPECTED)
-        observed = query.values_until(_LOSS, fitted.summary.last_time)
+        expected = query.values(measures.EXPECTED_LIFE)
+        observed = query.values_until(measures.LOSS_OF_LIFE, fitted.summary.last_time)
         extra = {
             "expected_life": expected,
             "life_expectancy": expected - intervals.estimate,
             "extrapolated": share_beyond(observed, intervals.estimate),
         }
+        title = f"{measures.LOSS_OF_LIFE.title}, in {rates.population.time_unit}"
         description = Description(title, query.labels(), query.notes(), extra=extra, null_value=0.0)
         return EffectSizeResult(description, intervals)
 
     @ignore_float_errors
-    def excess_lifetime(self, X: Any) -> Lifetime:
-        """Each row's lifetime under the excess hazard alone: its relative survival."""
-        fitted = self._require_population("excess_lifetime")
-        return fitted.parameter_map.lifetimes(
-            fitted.estimates.params[None], fitted.matrix(fitted.table(X))
-        )[0, 0]
+    def excess_lifetime(self, X: TableLike) -> Lifetime:
+        """Each row's lifetime under the excess hazard alone. It needs ``expected=``.
+
+        Parameters
+        ----------
+        X : frame, dict or matrix
+            Covariate profiles.
+
+        Returns
+        -------
+        Lifetime
+            One for each row. Its `survival` is the relative survival.
+        """
+        self._expected_rates("excess_lifetime")
+        return self._fit.own_lifetimes(self._fit.table(X))

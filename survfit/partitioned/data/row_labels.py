@@ -52,6 +52,9 @@ class SomeRows:
     def __len__(self) -> int:
         return self.count
 
+    def __contains__(self, label: object) -> bool:
+        return label in self.first
+
     def __iter__(self) -> Iterator[RowLabel]:
         return iter(self.first)
 

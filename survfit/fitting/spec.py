@@ -1,0 +1,123 @@
+"""`ModelSpec`: what a user asked to be fitted."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from functools import cache
+from typing import ClassVar, Literal, Self, TypeAlias, get_args
+
+from survfit._columns import check_width
+from survfit._validation import Saved, as_number
+from survfit.cohorts.cohort import Cohort
+from survfit.cohorts.population import Population, population_from_dict, population_to_dict
+from survfit.errors import InputError, check_choice, show
+from survfit.families.base import Family
+from survfit.formula.parse import Formula
+from survfit.uncertainty.sampling import SamplingDesign, design_of
+
+WeightType: TypeAlias = Literal["frequency", "sampling"]
+Missing: TypeAlias = Literal["drop", "raise"]
+_WEIGHT_TYPES, _MISSING = get_args(WeightType), get_args(Missing)
+
+
+@dataclass(frozen=True, eq=False)
+class ModelSpec:
+    """A cohort model's settings as they were at the time of the fit, checked.
+
+    `settings` has the constructor's arguments, in which a family finds any of its own. `name` is
+    what messages call the model.
+    """
+
+    name: str
+    formula: str | None = None
+    weights: str | None = None
+    weight_type: WeightType = "frequency"
+    cluster: str | None = None
+    missing: Missing = "drop"
+    penalty: float = 0.0
+    ancillary: str | None = None
+    frailty: str | None = None
+    expected: Population | None = None
+    family: type[Family] | None = field(default=None, kw_only=True)
+    settings: Mapping[str, object] = field(default_factory=dict, kw_only=True)
+
+    # The settings that name a column, which is then no covariate.
+    ROLES: ClassVar[tuple[str, ...]] = ("weights", "cluster", "frailty")
+
+    def __post_init__(self) -> None:
+        penalty = as_number("penalty", self.penalty, "finite and zero or more")
+        object.__setattr__(self, "penalty", penalty)
+        check_choice("weight_type", self.weight_type, _WEIGHT_TYPES)
+        check_choice("missing", self.missing, _MISSING)
+        for role, column in self.roles.items():
+            if not isinstance(column, str):
+                hint = " Pass an array to fit as sample_weight." if role == "weights" else ""
+                raise InputError(f"{role} must name a column, but got {show(str(column))}.{hint}")
+        if self.expected is not None and not isinstance(self.expected, Population):
+            raise InputError("expected must be a Population, as in sf.Population(table).")
+        if self.cluster not in (None, self.grouping):
+            raise InputError("With `frailty`, `cluster` can only name the same column.")
+
+    @classmethod
+    @cache
+    def keywords(cls) -> tuple[str, ...]:
+        """The settings that it has a field for."""
+        return tuple(each.name for each in fields(cls)[1:] if not each.kw_only)
+
+    @classmethod
+    def of(cls, name: str, settings: Saved, family: type[Family] | None = None) -> Self:
+        known = {key: settings[key] for key in cls.keywords() if key in settings}
+        return cls(name, **known, family=family, settings=settings)
+
+    def to_dict(self) -> Saved:
+        population = {"expected": population_to_dict(self.expected)} if self.expected else {}
+        return {**self.settings, **population}
+
+    @classmethod
+    def from_dict(cls, name: str, saved: Saved, family: type[Family] | None = None) -> Self:
+        if saved.get("expected") is not None:
+            saved = saved | {"expected": population_from_dict(saved["expected"])}
+        return cls.of(name, saved, family)
+
+    @property
+    def roles(self) -> dict[str, str]:
+        """The column that has each role, if one does."""
+        return {role: name for role in self.ROLES if (name := getattr(self, role)) is not None}
+
+    @property
+    def frequency(self) -> bool:
+        """Whether any weights count identical rows."""
+        return self.weight_type == "frequency"
+
+    @property
+    def grouping(self) -> str | None:
+        """The column of the clusters that are resampled."""
+        return self.frailty or self.cluster
+
+    @property
+    def robust(self) -> bool:
+        """Whether the errors must come from the sandwich. A frailty models its clusters."""
+        return self.cluster is not None or not self.frequency
+
+    def sampling(self, cohort: Cohort) -> SamplingDesign:
+        """How the cohort's rows were sampled."""
+        return design_of(len(cohort), cohort.weights, self.frequency, cohort.clusters, self.robust)
+
+    def formulas(self, columns: list[str]) -> tuple[Formula, Formula | None]:
+        """The model's formula for a table with these columns, and that of any ancillary terms."""
+        taken = self.roles.values()
+        available = [name for name in columns if name not in taken]
+        if self.formula is None:
+            check_width(len(available))
+            formula = Formula.of_columns(available)
+        else:
+            formula = Formula.parse(self.formula, available)
+        if self.ancillary is None:
+            return formula, None
+        others = [name for name in available if name not in formula.outcome_columns()]
+        is_text = isinstance(self.ancillary, str)
+        ancillary = Formula.parse(self.ancillary, others) if is_text else None
+        if ancillary is None or ancillary.outcome:
+            raise InputError("ancillary must be the right side of a formula, such as 'sex'.")
+        return formula, ancillary if ancillary.terms else None

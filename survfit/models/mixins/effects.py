@@ -1,0 +1,92 @@
+"""Effect sizes, in years or as ratios."""
+
+from __future__ import annotations
+
+from survfit._columns import TableLike
+from survfit._validation import ignore_float_errors
+from survfit.errors import InputError, check_choice, warn
+from survfit.models.mixins.estimator import Estimator
+from survfit.prediction.arguments import Times
+from survfit.prediction.contrast import Contrast, ContrastKind, Values, contrast_of, paired_by
+from survfit.prediction.estimands import ESTIMANDS, Effect
+from survfit.prediction.predictor import Predictor
+from survfit.prediction.request import Request
+from survfit.results.effect_size import EffectSizeResult
+from survfit.uncertainty.options import CI, DEFAULT
+
+
+class Effects(Estimator):
+    """What changes when one column does."""
+
+    _fit: Predictor
+
+    @ignore_float_errors
+    def effect(
+        self,
+        variable: str,
+        measure: Effect = "life_expectancy",
+        values: Values | None = None,
+        at: TableLike | None = None,
+        age: Times | None = None,
+        until: Times | None = None,
+        contrast: ContrastKind | None = None,
+        ci: CI = DEFAULT,
+        level: float = 0.95,
+    ) -> EffectSizeResult:
+        """What changes when one column is set to another value, such as the years that it costs.
+
+        Parameters
+        ----------
+        variable : str
+            A column of the data, before any transform. Its interactions follow it.
+        measure : str
+            "life_expectancy", "median", "mortality" (the probability of death by `until`), "nnt",
+            "hazard_ratio", "time_ratio" or "effective_age".
+        values : (reference, other), optional
+            By default each level is compared with the reference, a binary column goes from its
+            lower value to its higher, and any other number goes up by one from each row's own.
+        at : frame or dict, optional
+            Covariate profiles. By default, the average over the fitted cohort.
+        age : float, list, Series or str, optional
+            The time already survived, on the model's clock: a person's age only if the formula
+            makes age the clock. By default, the earliest entry.
+        until : float, list, Series or str, optional
+            Where a life expectancy stops, or the time by which deaths count, on the same clock.
+        contrast : {"difference", "ratio"}, optional
+            By default a ratio for the two ratio measures, and otherwise a difference.
+        ci : {"delta", "simulation", "bootstrap"}, Bootstrap, Simulation or None
+            The kind of interval. A bootstrap of an average resamples the covariates too.
+        level : float
+            The confidence level.
+
+        Returns
+        -------
+        EffectSizeResult
+            A row for each profile, compared value and age.
+
+        See Also
+        --------
+        survfit.CCE.effect : Who gains, by fraction of the population.
+        survfit.plot_effects : Several effects in one forest plot.
+        """
+        fitted = self._fit
+        check_choice("measure", measure, [name for name, each in ESTIMANDS.items() if each.phrase])
+        estimand = ESTIMANDS[measure]
+        contrast = estimand.contrasts[0] if contrast is None else contrast
+        check_choice("contrast", contrast, sorted(estimand.contrasts))
+        if until is not None and not estimand.takes("until"):
+            raise InputError(f"measure={measure!r} has no use for `until`.")
+        if until is None and estimand.default is None:
+            raise InputError(f"measure={measure!r} needs `until`: the time by which deaths count.")
+
+        asked, age, timeless = estimand.question(fitted, contrast, age)
+        build = paired_by(estimand.paired) if estimand.paired else contrast_of(asked, contrast)
+        request = Request(at, age, estimand.arguments(until), ci)
+        comparison = Contrast(fitted, request, variable, values)
+        intervals = comparison.compute_intervals(asked, build, level)
+        warn(*intervals.warning_messages)
+        labels = comparison.labels.drop(columns="q", errors="ignore")
+        if timeless:
+            labels = labels.drop(columns="at_age")
+        title = estimand.title(contrast, restricted=until is not None)
+        return estimand.result(comparison.describe(title, labels, contrast), intervals)

@@ -1,0 +1,56 @@
+"""`Curve`: one row's survival or cumulative hazard, as a function of time."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from survfit._validation import Array, Numbers, as_floats, ignore_float_errors, plain
+from survfit.lifetimes.base import Lifetime
+from survfit.prediction.measures import Measure
+
+
+class Curve:
+    """One row's survival or cumulative hazard, as a function of time on the model's clock.
+
+    `predict_survival_function` and `predict_cumulative_hazard_function` return an array of them.
+    Call one with times to get its values.
+
+    Attributes
+    ----------
+    domain : (float, float)
+        The earliest entry, at which the curve starts, and the end of follow-up.
+
+    Examples
+    --------
+    >>> model = sf.CoxWeibullFit("Surv(months, death) ~ drug").fit(sf.datasets.load("aids"))
+    >>> (curve,) = model.predict_survival_function({"drug": "ddC"})
+    >>> curve([6, 12]).round(3)
+    array([0.882, 0.723])
+    """
+
+    def __init__(
+        self, lifetimes: Lifetime, row: int, measure: Measure, domain: tuple[float, float]
+    ) -> None:
+        self._lifetimes, self._row, self._measure, self.domain = lifetimes, row, measure, domain
+
+    @ignore_float_errors
+    def __call__(self, times: ArrayLike) -> Numbers:
+        checked = as_floats("times", times, "zero or more", missing=True)
+        start, lifetime = np.array(self.domain[0]), self._lifetimes[self._row]
+        return plain(
+            self._measure.scale.report(self._measure.conditional(lifetime, start, checked))
+        )
+
+    @property
+    def x(self) -> Array:
+        """200 times that span the follow-up, for code that plots steps."""
+        return np.linspace(*self.domain, 200)
+
+    @property
+    def y(self) -> Array:
+        """The values at `x`."""
+        return np.asarray(self(self.x))
+
+    def __repr__(self) -> str:
+        return f"<{self._measure.title} of {self._lifetimes[self._row]!r}>"

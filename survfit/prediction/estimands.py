@@ -1,0 +1,160 @@
+"""The one table of what users ask for by name: in `predict`, with intervals, and in `effect`."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple, TypeAlias
+
+import numpy as np
+
+from survfit._validation import Array
+from survfit.errors import InputError
+from survfit.lifetimes.base import Lifetime
+from survfit.lifetimes.effective_age import Trend
+from survfit.prediction import measures
+from survfit.prediction.arguments import Times
+from survfit.prediction.contrast import ContrastKind, contrast_title
+from survfit.prediction.measures import Measure
+from survfit.prediction.predictor import Predictor
+from survfit.prediction.request import FROM_ZERO, Paired
+from survfit.results.description import Description
+from survfit.results.effect_size import EffectSizeResult, number_needed_to_treat
+from survfit.uncertainty.intervals import Intervals
+
+Prediction: TypeAlias = Literal[
+    "risk", "life_expectancy", "median", "quantile", "survival", "hazard", "cumulative_hazard"
+]
+Effect: TypeAlias = Literal[
+    "life_expectancy", "median", "mortality", "nnt", "hazard_ratio", "time_ratio", "effective_age"
+]
+
+
+class Question(NamedTuple):
+    """What an effect contrasts. It is `timeless` if no age was given, and any gives the same."""
+
+    measure: Measure
+    age: Times | None
+    timeless: bool = False
+
+
+@dataclass(frozen=True)
+class Estimand:
+    """A measure as users ask for it. It has an effect if it has a `phrase` for the title."""
+
+    measure: Measure
+    phrase: str = ""
+    default: float | None = None  # Of the measure's argument.
+    fixed: bool = False  # Whether users cannot set that argument.
+    predicted: bool = True  # Whether `predict` offers it.
+    restricted_phrase: str = ""  # With `until`.
+    titles: Mapping[ContrastKind, str] = field(default_factory=dict)  # In place of the usual ones.
+    contrasts: tuple[ContrastKind, ...] = ("difference", "ratio")  # The first is the default.
+    # For a measure that depends on the model.
+    choose: Callable[[Predictor, ContrastKind, Times | None], Question] | None = None
+    # For an effect that is no difference or ratio of the measure.
+    paired: Paired | None = None
+    result: Callable[[Description, Intervals], EffectSizeResult] = EffectSizeResult
+
+    def takes(self, argument: str) -> bool:
+        return argument == self.measure.argument and not self.fixed
+
+    def arguments(self, given: Times | None) -> dict[str, Times | None]:
+        return {self.measure.argument: self.default if given is None else given}
+
+    def question(self, fitted: Predictor, contrast: ContrastKind, age: Times | None) -> Question:
+        return self.choose(fitted, contrast, age) if self.choose else Question(self.measure, age)
+
+    def title(self, contrast: ContrastKind, restricted: bool) -> str:
+        phrase = (restricted and self.restricted_phrase) or self.phrase
+        return self.titles.get(contrast) or contrast_title(contrast, phrase)
+
+
+def _time_ratio(fitted: Predictor, contrast: ContrastKind, age: Times | None) -> Question:
+    # Where covariates stretch time, the ratio of medians from 0 is the ratio of any quantiles.
+    if age is None and fitted.stretches_time:
+        return Question(measures.MEAN_QUANTILE, FROM_ZERO, contrast == "ratio")
+    return Question(measures.MEAN_QUANTILE, age)
+
+
+def _hazard_ratio(fitted: Predictor, contrast: ContrastKind, age: Times | None) -> Question:
+    if contrast == "ratio" and fitted.proportional:
+        return Question(measures.relative_hazard(fitted.summary.last_time), age, age is None)
+    _require_hazard(fitted, "hazard_ratio")
+    if age is None:
+        raise InputError("In this model that contrast of hazards changes with time. Give `age`.")
+    return Question(measures.HAZARD_AT_AGE, age)
+
+
+def _effective_age(fitted: Predictor, contrast: ContrastKind, age: Times | None) -> Question:
+    _require_hazard(fitted, "effective_age")
+    return Question(measures.HAZARD_AT_AGE, age)
+
+
+def _require_hazard(fitted: Predictor, name: str) -> None:
+    if fitted.stepped:
+        raise InputError(
+            f"measure={name!r} needs a hazard here, and this model's curves fall in steps. "
+            "Use a parametric model, or a measure such as 'mortality'."
+        )
+
+
+def _years_older(reference: Lifetime, other: Lifetime, age: Array) -> Array:
+    trend = Trend(reference)
+    shift = trend.years_to(age, other._log_hazard(age) - reference._log_hazard(age))
+    return np.where(trend.rises_at(age), shift, np.nan)
+
+
+ESTIMANDS: dict[str, Estimand] = {
+    "life_expectancy": Estimand(
+        measures.LIFE_EXPECTANCY,
+        "remaining life expectancy",
+        default=np.inf,
+        restricted_phrase="restricted mean time",
+    ),
+    "median": Estimand(measures.QUANTILE, "median remaining time", default=0.5, fixed=True),
+    "quantile": Estimand(measures.QUANTILE),
+    "survival": Estimand(measures.SURVIVAL_PROBABILITY),
+    "hazard": Estimand(measures.HAZARD),
+    "cumulative_hazard": Estimand(measures.CUMULATIVE_HAZARD),
+    "mortality": Estimand(measures.MORTALITY, "probability of death", predicted=False),
+    "nnt": Estimand(
+        measures.MORTALITY,
+        "probability of death",
+        predicted=False,
+        titles={"difference": "Number needed to treat"},
+        contrasts=("difference",),
+        result=number_needed_to_treat,
+    ),
+    "hazard_ratio": Estimand(
+        measures.HAZARD_AT_AGE,
+        "hazard",
+        default=np.inf,
+        fixed=True,
+        predicted=False,
+        titles={"ratio": "Hazard ratio"},
+        contrasts=("ratio", "difference"),
+        choose=_hazard_ratio,
+    ),
+    "time_ratio": Estimand(
+        measures.MEAN_QUANTILE,
+        "median time",
+        default=0.5,
+        fixed=True,
+        predicted=False,
+        titles={"ratio": "Time ratio"},
+        contrasts=("ratio", "difference"),
+        choose=_time_ratio,
+    ),
+    "effective_age": Estimand(
+        measures.HAZARD_AT_AGE,
+        "age",
+        default=np.inf,
+        fixed=True,
+        predicted=False,
+        titles={"difference": "Years added to the age"},
+        contrasts=("difference",),
+        choose=_effective_age,
+        paired=_years_older,
+    ),
+}
