@@ -74,7 +74,8 @@ class ExpectedRates:
                     f"{high}, in years."
                 )
         sex = self._sexes(table)
-        return np.array([sex, year - age + 0 * sex, age * (not self.age_is_clock)])
+        at_zero = 0 * age if self.age_is_clock else age
+        return np.array([sex, year - age + 0 * sex, at_zero])
 
     def _years(self, table: Columns) -> Array:
         if self.population.year is None:

@@ -79,6 +79,7 @@ class CoxFit(StepFit):
             design=design,
             baselines=baselines,
             scaling=scaling,
+            robust=sampling.robust,
             risk_set_data=rows,
         ).hold(cohort, bread)
 
@@ -117,6 +118,7 @@ class CoxFit(StepFit):
             design=design,
             baselines=Baselines.from_dict(saved["steps"], 1, size),
             scaling=scaling_from_dict(saved["scaling"], design),
+            robust=saved["robust"],
         )
 
 

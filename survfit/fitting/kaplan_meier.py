@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -38,6 +38,7 @@ class KaplanMeierFit(StepFit):
     title = "Kaplan-Meier"
     equation = "a product-limit curve for each group"
     noun = "estimates"
+    product_limit: ClassVar[bool] = True  # If not, the jumps are Nelson and Aalen's.
 
     @classmethod
     def of(cls, data: FitData) -> Self:
@@ -46,7 +47,7 @@ class KaplanMeierFit(StepFit):
         group = design.assemble(design.learn(cohort.table), len(cohort))[0].astype(int)
         last = np.zeros(len(design.cells))
         np.maximum.at(last, group, cohort.spells.lower)
-        rows = _risk_set_data(cohort, group, ranking)
+        rows = cls._risk_set_data(cohort, group, ranking)
         baselines = Baselines.of(rows, rows.design, np.empty(0), last)
         data.warning_messages += _warnings_about_entry(cohort, group, baselines)
         counts = rows.weights if data.spec.frequency else np.ones(len(cohort))
@@ -58,14 +59,27 @@ class KaplanMeierFit(StepFit):
             **shared_from_data(data, estimates, np.nan),
             design=design,
             baselines=baselines,
+            robust=data.spec.sampling(cohort).robust,
             risk_set_data=rows,
         ).hold(cohort, estimates.covariance)
 
     def _hold(self, cohort: Cohort, bread: Array) -> Resampler:
         if self.risk_set_data is None:
-            self.risk_set_data = _risk_set_data(cohort, self.groups_of(cohort.table).astype(int))
+            self.risk_set_data = self._risk_set_data(
+                cohort, self.groups_of(cohort.table).astype(int)
+            )
         no_influence = partial(np.empty, (len(cohort), 0))
         return Resampler(self.spec.sampling(cohort), _no_parameters, no_influence, 0)
+
+    @classmethod
+    def _risk_set_data(
+        cls, cohort: Cohort, group: Array, ranking: Ranking | None = None
+    ) -> RiskSetData:
+        sets, no_design = (
+            RiskSets(cohort.spells, group, ranking),
+            partial(np.empty, (0, len(cohort))),
+        )
+        return RiskSetData(sets, no_design, cohort.row_weights(), cls.product_limit)
 
     def groups_of(self, table: Columns) -> Array:
         return self.design.matrix(table)[0]
@@ -95,6 +109,7 @@ class KaplanMeierFit(StepFit):
             **shared_from_dict(saved, spec, formula, estimates_from_dict(saved, 0)),
             design=design,
             baselines=Baselines.from_dict(saved["steps"], len(design.cells), 0),
+            robust=saved["robust"],
         )
 
     def data_to_dict(self) -> Saved:
@@ -104,11 +119,6 @@ class KaplanMeierFit(StepFit):
     def with_data(self, saved: Saved) -> CohortFit:
         self.design.profiles = saved["profiles"]
         return super().with_data(saved)
-
-
-def _risk_set_data(cohort: Cohort, group: Array, ranking: Ranking | None = None) -> RiskSetData:
-    sets, no_design = RiskSets(cohort.spells, group, ranking), partial(np.empty, (0, len(cohort)))
-    return RiskSetData(sets, no_design, cohort.row_weights(), product_limit=True)
 
 
 def _warnings_about_entry(cohort: Cohort, group: Array, baselines: Baselines) -> list[str]:

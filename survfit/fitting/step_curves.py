@@ -32,6 +32,7 @@ class StepFit(CohortFit):
 
     baselines: Baselines
     scaling: Scaling
+    robust: bool  # Whether the curves' errors come from the sandwich.
     risk_set_data: RiskSetData | None = None
 
     stepped = True
@@ -112,7 +113,7 @@ class StepFit(CohortFit):
         own, influence = self.estimates, partial(self._influence, bins)
         of_bins = np.diag(bins.variances / bins.sums**2)
         covariance = linalg.block_diag(own.covariance, of_bins)[-own.params.size - len(of_bins) :]
-        if self.spec.robust and method and not isinstance(method, Bootstrap):
+        if self.robust and method and not isinstance(method, Bootstrap):
             if own.resampler is None:
                 raise InputError(
                     "Robust intervals of a step curve need the fitted cohort, which this model no "
@@ -137,7 +138,7 @@ class StepFit(CohortFit):
         return np.hstack([on_coefficients, on_bins / bins.sums])
 
     def to_dict(self) -> Saved:
-        return super().to_dict() | {"steps": self.baselines.to_dict(), "robust": self.spec.robust}
+        return super().to_dict() | {"steps": self.baselines.to_dict(), "robust": self.robust}
 
     @classmethod
     def check_dict(cls, saved: Saved) -> None:

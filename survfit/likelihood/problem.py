@@ -110,7 +110,7 @@ class LikelihoodProblem(ABC):
             plain = self._plain(self._centred)
             fit = plain.solve(ROUGH)
             yield self._with_terms(
-                restart_from(fit.params[0]) if fit.converged[0] else plain._crude_start()
+                restart_from(fit.params[0]) if fit.converged[0] else plain.crude_start()
             )
             return
         nested = []
@@ -120,7 +120,7 @@ class LikelihoodProblem(ABC):
                 level, *shapes = extend(fit.params[0, 0], list(fit.params[0, width + 1 :]))
                 nested.append((fit.sums.loss[0], [level, *fit.params[0, 1 : width + 1], *shapes]))
         yield from (np.array(start) for _, start in sorted(nested))
-        yield self._crude_start()
+        yield self.crude_start()
 
     def _with_terms(self, plain: Array) -> Array:
         """The plain model's parameters, with no ancillary effect and a moderate frailty."""
@@ -135,7 +135,7 @@ class LikelihoodProblem(ABC):
             start[-1] = -1.0
         return start
 
-    def _crude_start(self) -> Array:
+    def crude_start(self) -> Array:
         start = self.family.start if self._path is STRAIGHT else self.family.start_of_path
         intercept, *shapes = start(*self._person_time())
         return np.array([intercept, *np.zeros(self.parameter_map.width), *shapes])

@@ -172,7 +172,7 @@ class PartitionedProblem(LikelihoodProblem):
         pilot = self._cohort.reduce(job, only=self._totals.fullest)
         if np.isnan(pilot).any() or LOG_ZERO in pilot:
             return None
-        crude = self._with_terms(self._plain(self._centred)._crude_start())
+        crude = self._with_terms(self._plain(self._centred).crude_start())
         sums = self._sums(np.array([pilot, crude]), None)
         if not sums.loss[0] < sums.loss[1]:
             return None

@@ -189,7 +189,9 @@ class PartitionedQuery(RowQuery):
         ages = np.arange(crossings.start, crossings.start + 1 if shared else crossings.stop)
         ask = partial(self._ask, params, seeds)
         mixture = RemoteMixture(ask, np.arange(len(params))[:, None] * self.crossings + ages)
-        age = np.full((1, 1), self._mean_age) if self._age.own else self.age[ages * (not shared)]
+        age = self.age if shared else self.age[ages]
+        if self._age.own:
+            age = np.full((1, 1), self._mean_age)
         given = argument if len(argument) == 1 else argument[crossings]
         return measure.marginal(mixture, age, given, np.ones(1))
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+from matplotlib import pyplot
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
@@ -51,11 +52,11 @@ def _without_data(model):
     return model
 
 
-def _on_dask():
+def _on_dask(**options):
     import dask.dataframe as dd
 
     frame = dd.from_pandas(COHORT, npartitions=2)
-    return sf.CoxWeibullFit(RIGHT, cluster="site").fit(frame)
+    return sf.CoxWeibullFit(RIGHT, cluster="site", **options).fit(frame)
 
 
 def _lifelines():
@@ -133,6 +134,20 @@ def _others():
     ]
 
 
+def _names():
+    """A search or a partial may hold a public function or class itself."""
+    public = [getattr(sf, name) for name in sf.__all__]
+    return [*filter(callable, public), sf.scorers.log_likelihood, sf.approximations.deale]
+
+
+def _lifelines_lifetime():
+    from lifelines import PiecewiseExponentialRegressionFitter
+
+    frame = COHORT[["t", "e", "x", "w"]]
+    wrapped = sf.wrap(PiecewiseExponentialRegressionFitter([5]).fit(frame, "t", "e"), None)
+    return [wrapped, wrapped.lifetime(X[:1])]
+
+
 MAKERS = {
     **{name: lambda make=make: make().fit(PATIENTS[:300]) for name, make in MODELS.items()},
     "basis": lambda: sf.AFTLogNormal("Interval(lower, upper) ~ cr(x, df=3) + C(w)").fit(COHORT),
@@ -150,20 +165,30 @@ MAKERS = {
     "no-data": lambda: _without_data(weibull()),
     "no-data-cox": lambda: _without_data(sf.CoxPHFit(RIGHT).fit(COHORT)),
     "dask": _on_dask,
+    "dask-ancillary": lambda: _on_dask(ancillary="x", penalty=1, weights="w"),
     "CCE": lambda: sf.CCE(sf.AFTWeibull(RIGHT), [0.3, 0.6]).fit(COHORT),
     "CCE-pipeline": lambda: sf.CCE(pipeline(), 2),
     "pipeline": pipeline,
     "wrap": lambda: sf.wrap(pipeline(), X),
     "wrap-lifelines": _lifelines,
+    "lifelines-lifetime": _lifelines_lifetime,
     "wrap-sksurv": _sksurv,
+    "kannisto": lambda: sf.LawFit("kannisto").fit(table()),
     "LawFit": lambda: _used(sf.LawFit("makeham").fit(table())),
     "RobustGompertz": lambda: sf.RobustGompertz(response="hazard").fit(table()),
     "LifeTable": table,
     "lifetimes": _lifetimes,
     "results": _results,
     "others": _others,
+    "names": _names,
 }
-EXTRAS = {"dask": "dask", "wrap-lifelines": "lifelines", "wrap-sksurv": "sksurv"}
+EXTRAS = {
+    "dask-ancillary": "dask",
+    "lifelines-lifetime": "lifelines",
+    "dask": "dask",
+    "wrap-lifelines": "lifelines",
+    "wrap-sksurv": "sksurv",
+}
 
 
 def _numbers(ask):
@@ -198,7 +223,7 @@ def _of_a_result(result):
     drawn = [ax.get_xlabel(), ax.get_ylabel(), ax.get_xscale(), ax.get_yscale()]
     drawn += [line.get_drawstyle() for line in ax.lines]
     limits = np.round([ax.get_ylim() == (0, 1.02)], 0).astype(float).tolist()
-    ax.figure.clear()
+    pyplot.close(ax.figure)
     return [str(result.summary()), " ".join(drawn), limits, " ".join(result.to_frame())]
 
 
@@ -206,6 +231,8 @@ def answers(stored):
     """A list of texts and of lists of numbers."""
     if isinstance(stored, list):
         return [answer for each in stored for answer in answers(each)]
+    if hasattr(stored, "__qualname__"):
+        return [stored.__qualname__]
     if isinstance(stored, sf.CCE):
         rows = ROWS if isinstance(stored.estimator, sf.AFTWeibull) else ROWS[["x", "w"]]
         asked = [(each, ci) for each in (rows, None) for ci in INTERVALS[:3]]

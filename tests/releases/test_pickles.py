@@ -1,14 +1,21 @@
-"""What a user pickled with a release opens whole."""
+"""What a user pickled with a release opens whole, and a new pickle names no private code."""
 
+import datetime
+import io
 import json
+import pickle
+import subprocess
+import sys
 import warnings
 from pathlib import Path
 
 import joblib
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from sklearn.exceptions import InconsistentVersionWarning
 
+import survfit as sf
 from tests.releases import stored
 from tests.support import without_warnings
 
@@ -32,3 +39,89 @@ def test_a_released_pickle_answers_as_it_did(path):
         loaded = joblib.load(path)
     with without_warnings():
         assert_same_answers(stored.answers(loaded), expected, 1e-6)
+
+
+def test_a_plain_load_needs_no_import_of_survfit():
+    paths = [str(path) for path in PICKLES if path.stem in ("wrap", "clusters", "results")]
+    for path in paths:
+        script = f"import joblib; print(type(joblib.load({path!r})).__name__)"
+        run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+        assert run.stdout.strip() in ("Wrapped", "AFTWeibull", "list"), run.stderr
+
+
+def test_an_old_lifetime_has_the_attributes_of_a_new_one():
+    with without_warnings():
+        new = stored.MAKERS["lifetimes"]()
+    old = joblib.load(PICKLES[0].with_name("lifetimes.joblib"))
+    assert [(type(each), set(vars(each))) for each in old] == [
+        (type(each), set(vars(each))) for each in new
+    ]
+
+
+class _Recorder(pickle.Unpickler):
+    def __init__(self, pickled):
+        super().__init__(io.BytesIO(pickled))
+        self.named = set()
+
+    def find_class(self, module, name):
+        self.named.add((module, name))
+        return super().find_class(module, name)
+
+
+# What holds lifetimes of private classes, or is itself a function or a plain record.
+NAME_MODULES = ("lifetimes", "lifelines-lifetime", "results", "others", "names")
+
+
+@pytest.mark.parametrize("name", stored.MAKERS)
+def test_a_new_pickle_names_public_classes_alone_and_answers_exactly(name):
+    pytest.importorskip(stored.EXTRAS.get(name, "survfit"))
+    with warnings.catch_warnings(action="ignore"):
+        made = stored.MAKERS[name]()
+    reader = _Recorder(pickle.dumps(made))
+    with without_warnings():
+        assert_same_answers(stored.answers(reader.load()), stored.answers(made), 0)
+    ours = {(module, each) for module, each in reader.named if module.startswith("survfit")}
+    assert ours
+    if name not in NAME_MODULES:
+        assert ours <= {("survfit", each) for each in sf.__all__}
+
+
+def test_a_result_and_an_estimator_with_a_population_name_public_classes_alone():
+    model = stored.weibull()
+    for each in (model.effect("g"), model.rmst(until=5), stored.MODELS["expected"]()):
+        reader = _Recorder(pickle.dumps(each))
+        reader.load()
+        assert {module for module, _ in reader.named if "survfit" in module} == {"survfit"}
+
+
+def test_a_wrapped_pipeline_still_refits_all_its_steps():
+    wrapped = sf.wrap(stored.pipeline(), stored.X, stored.Y)
+    again = pickle.loads(pickle.dumps(wrapped))
+    first, second = (each.rmst(until=9, ci=sf.Bootstrap(5)) for each in (wrapped, again))
+    assert_allclose(second.draws, first.draws, rtol=0)
+    assert "fits the whole model again" in str(second)
+
+
+def test_a_pickle_keeps_its_refits_and_a_loaded_models_reason_for_having_none(tmp_path):
+    model = stored.weibull()
+    limits = model.conf_int(ci=stored.BOOTSTRAP)
+    again = pickle.loads(pickle.dumps(model))
+    again._fit.estimates.resampler.refit = None
+    assert again.conf_int(ci=stored.BOOTSTRAP).equals(limits)
+    model.save(tmp_path / "model.json")
+    with pytest.raises(sf.InputError, match="which a saved model does not hold"):
+        pickle.loads(pickle.dumps(sf.load(tmp_path / "model.json"))).conf_int(ci="bootstrap")
+
+
+def test_levels_that_no_file_can_hold_are_pickled():
+    days = [datetime.date(2020, 1, 1), datetime.date(2021, 1, 1)]
+    cohort = stored.COHORT.assign(wave=pd.Categorical.from_codes(stored.COHORT["w"] % 2, days))
+    for kind in (sf.KaplanMeier, sf.AFTWeibull):
+        model = kind("Surv(t, e) ~ wave").fit(cohort)
+        assert str(pickle.loads(pickle.dumps(model)).summary()) == str(model.summary())
+
+
+def test_a_pickle_from_a_newer_release_is_refused():
+    state = stored.weibull().__getstate__()
+    with pytest.raises(sf.InputError, match="pickled by a newer survfit"):
+        sf.CoxWeibullFit().__setstate__(state | {"survfit_state": state["survfit_state"] + 1})
