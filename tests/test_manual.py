@@ -3,10 +3,12 @@
 import doctest
 import re
 import runpy
+from unittest import mock
 
 import pytest
 from matplotlib import pyplot
 
+from survfit.prediction.estimands import ESTIMANDS
 from tests.support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -17,7 +19,8 @@ BLOCKS = re.compile(r"^```python\n(.*?)^```\n(?:\n```text\n(.*?)^```\n)?", re.M 
 @pytest.fixture(autouse=True)
 def _in_a_scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    yield
+    with mock.patch.dict(ESTIMANDS):  # The page on the architecture adds to it.
+        yield
     pyplot.close("all")
 
 

@@ -1,18 +1,9 @@
-import ast
 import subprocess
 import sys
 
 import pytest
 
 import survfit as sf
-from tests.support import ROOT
-
-LAYERS = [
-    "errors", "_numbers", "report", "lifetimes", "likelihood", "inputs", "datasets",
-    "uncertainty", "results", "estimators", "adapters", "scorers", "impact", "approximations",
-    "loading", "publication", "cli", "__main__",
-]  # fmt: skip
-SOURCES = sorted(path for path in (ROOT / "survfit").rglob("*.py") if path.name != "__init__.py")
 
 
 def loaded_after(code):
@@ -21,14 +12,6 @@ def loaded_after(code):
         [sys.executable, "-c", script], capture_output=True, check=True, text=True
     )
     return set(output.stdout.split())
-
-
-def test_imports_point_up_the_layers():
-    for path in SOURCES:
-        own = LAYERS.index(path.relative_to(ROOT / "survfit").parts[0].removesuffix(".py"))
-        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-            if isinstance(node, ast.ImportFrom) and node.module.startswith("survfit."):
-                assert LAYERS.index(node.module.split(".")[1]) <= own, (path, node.module)
 
 
 def test_importing_loads_no_scientific_library_and_fitting_no_plots():

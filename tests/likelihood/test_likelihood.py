@@ -120,16 +120,16 @@ def test_start_values_serve_any_shape_and_strong_effects(estimator, shape):
         *(
             (model, terms)
             for model in [*PARAMETRIC[1:], *FLEXIBLE[:2]]
-            for terms in ("ancillary", "expected")
+            for terms in ("shape_columns", "expected")
         ),
-        (sf.CoxWeibullFit, "ancillary frailty"),
+        (sf.CoxWeibullFit, "shape_columns frailty"),
     ],
 )
 def test_the_derivatives_of_each_term(estimator, terms, delayed):
     _, parameter_map, spells, columns = build(estimator, "death", delayed, 1)
     spells = spells._replace(upper=np.where(np.arange(ROWS) % 3, spells.upper, np.inf))
     extras = {
-        "ancillary": columns[:1] ** 2,
+        "shape_columns": [columns[:1] ** 2],
         "expected": np.linspace(0, 1, ROWS),
         "frailty": np.arange(ROWS) % 4,
     }

@@ -1,3 +1,5 @@
+import inspect
+
 import numpy as np
 import pytest
 import statsmodels.api as sm
@@ -7,6 +9,7 @@ from sklearn.exceptions import NotFittedError
 from statsmodels.iolib.summary2 import summary_col
 
 import survfit as sf
+from tests.releases.signatures import public_members
 from tests.support import simulated
 
 COHORT = simulated()
@@ -114,3 +117,25 @@ def test_an_unfitted_model_says_so():
     with pytest.raises(NotFittedError):
         sf.AFTWeibull().summary()
     assert not hasattr(sf.AFTWeibull(), "params")
+
+
+def test_level_works_wherever_alpha_does():
+    table = sf.datasets.us_life_table(2010, "female")
+    trial, formula = sf.datasets.load("aids"), "Surv(months, death) ~ drug"
+    models = [kind(formula).fit(trial) for kind in (sf.CoxPHFit, sf.AFTWeibull)]
+    methods = [
+        getattr(model, name)
+        for model in (*models, sf.RobustGompertz().fit(table))
+        for name in ("conf_int", "summary", "summary_frame")
+        if hasattr(model, name)
+    ]
+    assert len(methods) == 8
+    for method in methods:
+        assert str(method(level=0.9)) == str(method(alpha=0.1)) != str(method())
+        with pytest.warns(sf.SurvfitWarning, match="disagree"):
+            assert str(method(alpha=0.2, level=0.9)) == str(method(level=0.9))
+        with pytest.raises(sf.InputError, match="Did you mean 0.9"):
+            method(level=90)
+    for member in public_members().values():
+        if inspect.isfunction(member) and "alpha" in inspect.signature(member).parameters:
+            assert "level" in inspect.signature(member).parameters
