@@ -7,14 +7,14 @@ formula that states the outcome, `y` may be left out.
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator
 
-from survfit._columns import read_table
+from survfit._columns import TableLike, read_table
 from survfit._validation import Array, as_floats, as_number, ignore_float_errors
-from survfit.adapters.refitting import unwrap
+from survfit.adapters.pipelines import last_step
 from survfit.adapters.wrapped import wrap
 from survfit.cohorts.cohort import without_deaths_at_zero
 from survfit.cohorts.outcome import outcome_of_formula, outcome_of_y
@@ -25,8 +25,8 @@ from survfit.models.base import CohortModel
 __all__ = ["brier", "log_likelihood", "uno"]
 
 
-def _spells(estimator: Any, X: Any, y: Any) -> Spells:
-    table, last = read_table(X), unwrap(estimator)[1]
+def _spells(estimator: BaseEstimator, X: TableLike, y: ArrayLike | None) -> Spells:
+    table, last = read_table(X), last_step(estimator)
     if y is not None:
         return outcome_of_y(y, table.index).spells
     if not (isinstance(last, CohortModel) and last._fit.formula.outcome):
@@ -35,10 +35,37 @@ def _spells(estimator: Any, X: Any, y: Any) -> Spells:
 
 
 @ignore_float_errors
-def log_likelihood(estimator: Any, X: Any, y: Any = None, sample_weight: Any = None) -> float:
+def log_likelihood(
+    estimator: BaseEstimator,
+    X: TableLike,
+    y: ArrayLike | None = None,
+    sample_weight: ArrayLike | None = None,
+) -> float:
     """The mean log-likelihood of the rows, under any censoring and with delayed entry.
 
-    It rewards a model that is right about the times, and not only about their order.
+    It rewards a model that is right about the times, and not only about their order. A step
+    curve has no density, so score one with `brier`.
+
+    Parameters
+    ----------
+    estimator : model, Pipeline or search
+        Already fitted.
+    X : frame or matrix
+        The rows to score. Incomplete ones are left out.
+    y : structured array, optional
+        Their outcome, unless the formula names it.
+    sample_weight : array, optional
+        The weight of each row in the mean. By default, the model's column `weights`, if `X` has it.
+
+    Returns
+    -------
+    float
+        Higher is better. It depends on the unit of time.
+
+    See Also
+    --------
+    brier : A score of the predicted survival at chosen times.
+    uno : A score of the order alone.
 
     Examples
     --------
@@ -59,8 +86,8 @@ def log_likelihood(estimator: Any, X: Any, y: Any = None, sample_weight: Any = N
         np.log(-np.expm1(-lifetimes._cumhaz(lower, upper - lower))),
     )
     rows = np.where(upper == np.inf, 0, dying) - lifetimes._cumhaz(entry, lower - entry)
-    column: Any = getattr(unwrap(estimator)[1], "weights", None)
-    if sample_weight is None and column in (table := read_table(X)):
+    column = getattr(last_step(estimator), "weights", None)
+    if sample_weight is None and column is not None and column in (table := read_table(X)):
         sample_weight = table[column].numbers(table.index)
     weights = (
         np.ones(rows.size)
@@ -91,7 +118,7 @@ def _right_censored(spells: Spells, predictions: Array) -> tuple[Array, Array]:
 class _Uno:
     tau: float | None
 
-    def __call__(self, estimator: Any, X: Any, y: Any = None) -> float:
+    def __call__(self, estimator: BaseEstimator, X: TableLike, y: ArrayLike | None = None) -> float:
         metrics = import_extra("sksurv.metrics", "sksurv", "Uno's concordance")
         outcome, risk = _right_censored(_spells(estimator, X, y), estimator.predict(X))
         return float(metrics.concordance_index_ipcw(outcome, outcome, risk, self.tau)[0])
@@ -101,7 +128,7 @@ class _Uno:
 class _Brier:
     times: tuple[float, ...]
 
-    def __call__(self, estimator: Any, X: Any, y: Any = None) -> float:
+    def __call__(self, estimator: BaseEstimator, X: TableLike, y: ArrayLike | None = None) -> float:
         metrics = import_extra("sksurv.metrics", "sksurv", "The Brier score")
         alive = wrap(estimator).predict(X, "survival", times=list(self.times))
         outcome, alive = _right_censored(_spells(estimator, X, y), alive)
@@ -116,10 +143,26 @@ class _Brier:
         return -float(metrics.integrated_brier_score(outcome, outcome, alive, self.times))
 
 
-def uno(tau: float | None = None) -> Any:
-    """A scorer of Uno's concordance up to the time `tau`. It needs the extra `sksurv`.
+def uno(tau: float | None = None) -> _Uno:
+    """A scorer of Uno's concordance: how often the one who died first had the higher risk.
 
-    The distribution of censoring is estimated from the rows that are scored.
+    Unlike Harrell's, it weights the pairs to make up for censoring, which is estimated from the
+    rows that are scored. It needs the extra `sksurv`, and right-censored rows with no late entry.
+
+    Parameters
+    ----------
+    tau : float, optional
+        Count only the deaths before this time. By default, all of them.
+
+    Returns
+    -------
+    callable
+        ``scorer(estimator, X, y=None)``, for `scoring=`. It gives 0.5 for a risk that says
+        nothing, and 1 for a perfect order.
+
+    See Also
+    --------
+    brier, log_likelihood : Scores of the predicted times, and not only of their order.
 
     Examples
     --------
@@ -129,10 +172,28 @@ def uno(tau: float | None = None) -> Any:
     return _Uno(None if tau is None else as_number("tau", tau, "positive"))
 
 
-def brier(times: ArrayLike) -> Any:
-    """A scorer of minus the Brier score, integrated over several times.
+def brier(times: ArrayLike) -> _Brier:
+    """A scorer of minus the Brier score: the mean squared error of the predicted survival.
 
-    It needs the extra `sksurv`. Censoring is estimated from the rows that are scored.
+    Rows are weighted to make up for censoring, which is estimated from the rows that are scored.
+    It needs the extra `sksurv`, and right-censored rows with no late entry.
+
+    Parameters
+    ----------
+    times : float or list
+        When survival is judged, within the follow-up of the scored rows. With several times, the
+        score is averaged over their span.
+
+    Returns
+    -------
+    callable
+        ``scorer(estimator, X, y=None)``, for `scoring=`. It gives 0 for perfect predictions, and
+        less for any others.
+
+    See Also
+    --------
+    log_likelihood : A score that allows delayed entry and interval censoring.
+    uno : A score of the order alone.
 
     Examples
     --------

@@ -4,13 +4,15 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any
+from typing import Literal, TypeAlias, TypeGuard, get_args
 
 import numpy as np
 import pandas as pd
+from sklearn.base import BaseEstimator
 
-from survfit._columns import read_table
+from survfit._columns import Columns, Level, TableLike, read_table
 from survfit._validation import Array
+from survfit.adapters.lifelines_protocols import Fitter
 from survfit.cohorts.summary import FollowUp
 from survfit.errors import InputError
 from survfit.fitting.base import CohortFit
@@ -22,13 +24,17 @@ from survfit.prediction.step_query import StepQuery
 from survfit.uncertainty.estimates import ParameterEstimates
 from survfit.uncertainty.options import Method
 
+Library: TypeAlias = Literal["survfit", "lifelines", "sksurv", "statsmodels"]
 
-def library_of(model: Any) -> str:
+
+def library_of(model: object) -> Library | None:
     """The library that a model's class comes from, without importing any."""
     roots = [kind.__module__.partition(".")[0] for kind in type(model).__mro__]
-    return next(
-        (name for name in ("survfit", "lifelines", "sksurv", "statsmodels") if name in roots), ""
-    )
+    return next((name for name in get_args(Library) if name in roots), None)
+
+
+def is_lifelines(model: object) -> TypeGuard[Fitter]:
+    return library_of(model) == "lifelines"
 
 
 class ModelAdapter(ABC):
@@ -45,9 +51,10 @@ class ModelAdapter(ABC):
         """The columns that it needs, if it knows them by name."""
 
     @abstractmethod
-    def at_rows(self, rows: Any, times: Array, method: Method) -> ModelAtRows: ...
+    def at_rows(self, rows: TableLike | Columns, times: Array, method: Method) -> ModelAtRows:
+        """The model at rows that the earlier steps have already transformed."""
 
-    def levels(self, column: str) -> list[Any] | None:
+    def levels(self, column: str) -> list[Level] | None:
         return None
 
     @property
@@ -56,7 +63,7 @@ class ModelAdapter(ABC):
 
 
 def fixed(lifetimes: Callable[[slice], Lifetime], cost: int = 1) -> ModelAtRows:
-    """A view that has no parameters to vary."""
+    """A model that has no parameters to vary."""
     nothing = ParameterEstimates.none()
     return ModelAtRows(
         nothing, lambda params, rows, weights: lifetimes(rows), serial=True, row_cost=cost
@@ -79,10 +86,10 @@ class OwnAdapter(ModelAdapter):
     def columns(self) -> list[str] | None:
         return self.fitted.covariates() if self.fitted.named else None
 
-    def levels(self, column: str) -> list[Any] | None:
+    def levels(self, column: str) -> list[Level] | None:
         return self.fitted.levels(column)
 
-    def at_rows(self, rows: Any, times: Array, method: Method) -> ModelAtRows:
+    def at_rows(self, rows: TableLike | Columns, times: Array, method: Method) -> ModelAtRows:
         return self.fitted.at_rows(self.fitted.table(rows), times, method)
 
 
@@ -92,7 +99,7 @@ class SurvivalFunctionAdapter(ModelAdapter):
     stepped = True
     why_no_errors = "scikit-survival's models report no standard errors"
 
-    def __init__(self, model: Any) -> None:
+    def __init__(self, model: BaseEstimator) -> None:
         name = type(model).__name__
         if not hasattr(model, "predict_survival_function"):
             raise InputError(
@@ -109,27 +116,22 @@ class SurvivalFunctionAdapter(ModelAdapter):
         self.proportional = hasattr(model, "coef_") or "Boosting" in name
 
     def columns(self) -> list[str] | None:
-        return (
-            list(self.model.feature_names_in_) if hasattr(self.model, "feature_names_in_") else None
-        )
+        names = getattr(self.model, "feature_names_in_", None)
+        return None if names is None else list(names)
 
-    def at_rows(self, rows: Any, times: Array, method: Method) -> ModelAtRows:
-        names, table = self.columns(), read_table(rows)
-        names = names if names and table.named else table.names
+    def at_rows(self, rows: TableLike | Columns, times: Array, method: Method) -> ModelAtRows:
+        known, table = self.columns(), read_table(rows)
+        names = known if known and table.named else table.names
         matrix = np.column_stack([table[name].numbers(table.index) for name in names])
-        # Forests have a rule for gaps. Other models get a row of NaN.
-        takes_gaps = self.model.__sklearn_tags__().input_tags.allow_nan
+        # Forests have a rule for missing values. Other models get a row of NaN.
+        takes_missing = self.model.__sklearn_tags__().input_tags.allow_nan
 
-        def lifetimes(run: slice) -> Lifetime:
-            part = matrix[run]
-            usable = np.ones(len(part), bool) if takes_gaps else ~np.isnan(part).any(axis=1)
+        def lifetimes(chunk: slice) -> Lifetime:
+            part = matrix[chunk]
+            usable = np.ones(len(part), bool) if takes_missing else ~np.isnan(part).any(axis=1)
             alive = np.full((len(part), self.times.size), np.nan)
             if usable.any():
-                given = (
-                    pd.DataFrame(part[usable], columns=self.columns())
-                    if self.columns()
-                    else part[usable]
-                )
+                given = pd.DataFrame(part[usable], columns=known) if known else part[usable]
                 alive[usable] = self.model.predict_survival_function(given, return_array=True)
             levels = -np.log(np.clip(alive, 0, 1))
             jumps = np.diff(np.minimum(levels, 2 * INFINITE_JUMP), axis=1, prepend=0)

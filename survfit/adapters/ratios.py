@@ -3,20 +3,29 @@
 from __future__ import annotations
 
 import re
-from typing import Any
+from collections.abc import Callable, Hashable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
-from survfit.adapters.base import library_of
+from survfit.adapters.base import Library, is_lifelines, library_of
 from survfit.adapters.lifelines_models import is_fitted
-from survfit.adapters.refitting import unwrap
+from survfit.adapters.pipelines import unwrap
 from survfit.errors import InputError, listing, show, suggestion, warn
-from survfit.fitting.base import CohortFit
 from survfit.fitting.parametric import ParametricFit
+from survfit.models.base import RegressionModel
 
 
-def log_hazard_ratio(model: Any, term: str | int) -> tuple[float, float | None]:
+class _LogRatios(NamedTuple):
+    """A model's log hazard ratios by term, and their standard errors if it has any."""
+
+    logs: pd.Series
+    errors: ArrayLike | None
+
+
+def log_hazard_ratio(model: object, term: str | int) -> tuple[float, float | None]:
     """The error is `None` where the library reports none."""
     steps, model = unwrap(model)
     if steps:
@@ -24,20 +33,14 @@ def log_hazard_ratio(model: Any, term: str | int) -> tuple[float, float | None]:
             "A pipeline's coefficients are in the units of its transformed columns. Use "
             "sf.wrap(pipeline, X, y).effect(column, measure='hazard_ratio'), or pass its last step."
         )
-    readers = {
-        "survfit": _ours,
-        "lifelines": _lifelines,
-        "sksurv": _sksurv,
-        "statsmodels": _statsmodels,
-    }
     library = library_of(model)
-    found = readers[library](model) if library in readers else None
-    if found is None:
+    ratios = None if library is None else _READERS[library](model)
+    if ratios is None:
         raise InputError(
             f"{type(model).__name__} has no hazard ratios as its coefficients. That needs a fitted "
             "proportional hazards model of survfit, lifelines, scikit-survival or statsmodels."
         )
-    logs, errors = found
+    logs, errors = ratios
     place = _find(list(map(str, logs.index)), term)
     name = str(logs.index[place])
     column = name.partition("[")[0]
@@ -70,20 +73,26 @@ def _find(names: list[str], term: str | int) -> int:
     return names.index(matches[0])
 
 
-def _weibull(params: pd.Series, covariance: Any, terms: list[Any], shape: Any, sign: int) -> Any:
+def _weibull(
+    params: pd.Series,
+    covariance: pd.DataFrame,
+    terms: Sequence[Hashable],
+    shape: Hashable,
+    sign: int,
+) -> _LogRatios:
     """-b · exp(sign · shape), by the delta method."""
     places, last = params.index.get_indexer(terms), params.index.get_loc(shape)
     power, matrix = np.exp(sign * params.iloc[last]), np.asarray(covariance)
     logs = -params.iloc[places] * power
     by_shape = sign * logs.to_numpy()
     variances = power**2 * np.diag(matrix)[places] + by_shape**2 * matrix[last, last]
-    return logs, np.sqrt(variances - 2 * power * by_shape * matrix[places, last])
+    return _LogRatios(logs, np.sqrt(variances - 2 * power * by_shape * matrix[places, last]))
 
 
-def _ours(model: Any) -> Any:
-    fitted = getattr(model, "_fit", None)
-    if not isinstance(fitted, CohortFit) or not hasattr(model, "coef_"):
+def _ours(model: object) -> _LogRatios | None:
+    if not isinstance(model, RegressionModel) or not hasattr(model, "coef_"):
         return None
+    fitted = model._fit
     if not (fitted.family if isinstance(fitted, ParametricFit) else fitted).proportional:
         return None
     spec = fitted.spec
@@ -98,36 +107,48 @@ def _ours(model: Any) -> Any:
     terms = fitted.ratios
     if fitted.accelerated:
         return _weibull(model.params, model.cov_params(), terms, "log_scale", -1)
-    return model.params[terms], model.bse[terms]
+    return _LogRatios(model.params[terms], model.bse[terms])
 
 
-def _lifelines(model: Any) -> Any:
-    if not is_fitted(model):
+def _lifelines(model: object) -> _LogRatios | None:
+    if not (is_lifelines(model) and is_fitted(model)):
         return None
     params, errors, kind = model.params_, model.standard_errors_, type(model).__name__
     if kind == "WeibullAFTFitter" and len(params["rho_"]) == 1 and not model.robust:
         terms = [key for key in params.index if key[0] == "lambda_" and key[1] != "Intercept"]
         logs, errors = _weibull(params, model.variance_matrix_, terms, params.index[-1], 1)
-        return logs.droplevel(0), errors
+        return _LogRatios(logs.droplevel(0), errors)
     if not kind.startswith("Cox"):
         return None
-    return (params["beta_"], errors["beta_"]) if params.index.nlevels > 1 else (params, errors)
+    if params.index.nlevels > 1:  # A parametric baseline has parameters of its own.
+        params, errors = params["beta_"], errors["beta_"]
+    return _LogRatios(params, errors)
 
 
-def _sksurv(model: Any) -> Any:
+def _sksurv(model: object) -> _LogRatios | None:
     if not type(model).__name__.startswith("Cox") or not hasattr(model, "coef_"):
         return None
     # The elastic net keeps a path, and predicts with the last of its penalties.
     logs = np.reshape(model.coef_, (len(model.coef_), -1))[:, -1]
-    return pd.Series(
-        logs, getattr(model, "feature_names_in_", [f"x{k}" for k in range(logs.size)])
-    ), None
+    names = getattr(model, "feature_names_in_", [f"x{k}" for k in range(logs.size)])
+    return _LogRatios(pd.Series(logs, names), None)
 
 
-def _statsmodels(results: Any) -> Any:
+def _statsmodels(results: object) -> _LogRatios | None:
     model = getattr(results, "model", None)
     family = getattr(model, "family", None)
-    rates = type(family).__name__ == "Poisson" and type(family.link).__name__.lower() == "log"  # type: ignore[union-attr]
+    link = getattr(family, "link", None)
+    rates = type(family).__name__ == "Poisson" and type(link).__name__.lower() == "log"
     if model is None or not (rates or type(model).__name__ in ("PHReg", "Poisson")):
         return None
-    return pd.Series(np.asarray(results.params), model.exog_names), results.bse
+    if not (hasattr(results, "params") and hasattr(results, "bse")):
+        return None
+    return _LogRatios(pd.Series(np.asarray(results.params), model.exog_names), results.bse)
+
+
+_READERS: dict[Library, Callable[[object], _LogRatios | None]] = {
+    "survfit": _ours,
+    "lifelines": _lifelines,
+    "sksurv": _sksurv,
+    "statsmodels": _statsmodels,
+}

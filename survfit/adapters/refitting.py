@@ -4,47 +4,55 @@ from __future__ import annotations
 
 import pickle
 import warnings
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
+import pandas as pd
 from joblib import Parallel, delayed
+from numpy.typing import ArrayLike
 from sklearn.base import clone
 
 from survfit._columns import Columns
 from survfit._validation import Array
-from survfit.adapters import lifelines_models
-from survfit.adapters.base import library_of
+from survfit.adapters.base import is_lifelines
+from survfit.adapters.lifelines_protocols import Fitter
+from survfit.adapters.lifelines_refitting import fit_again
+from survfit.adapters.pipelines import last_step
 from survfit.cohorts.outcome import outcome_of_y
 from survfit.errors import InputError
+from survfit.models.base import CohortModel
 from survfit.uncertainty.bootstrap import Resampler
 from survfit.uncertainty.options import Bootstrap
 from survfit.uncertainty.progress import progress
 from survfit.uncertainty.sampling import SamplingDesign
 
 _MAX_BYTES = 4 * 2**30
+_Model = TypeVar("_Model")
 
 
-def as_given(table: Columns) -> Any:
+def as_given(table: Columns) -> pd.DataFrame | Array:
     """A frame, or a matrix if the columns had no names."""
     return table.to_frame() if table.named else table.to_frame().to_numpy()
 
 
-def fit_copy(model: Any, table: Columns, y: Any) -> Any:
+def fit_copy(model: _Model, table: Columns, y: ArrayLike | None) -> _Model | Fitter:
     """A fitted copy of any model that can be wrapped."""
-    if library_of(model) == "lifelines":
+    if is_lifelines(model):
         spells = None if y is None else outcome_of_y(y, table.index).spells
-        return lifelines_models.fit_again(model, table.to_frame(), spells)
+        return fit_again(model, table.to_frame(), spells)
     return clone(model).fit(as_given(table), y)
 
 
 class Refits(Resampler):
     """Its replicates are the numbers of fitted copies. Number 0 stands for the model itself."""
 
-    def __init__(self, model: Any, table: Columns, y: Any, sampling: SamplingDesign) -> None:
+    def __init__(
+        self, model: object, table: Columns, y: Array | None, sampling: SamplingDesign
+    ) -> None:
         super().__init__(sampling, np.asarray, lambda: None, 1)
         self._data, self._model = (table, y), model
         self._key: tuple[int, int] | None = None
-        self.models: list[Any] = []
+        self.models: list[object] = []  # A refit that failed is None.
 
     def replicates(self, bootstrap: Bootstrap) -> Array:
         if self._key != (bootstrap.n, bootstrap.seed):
@@ -67,11 +75,8 @@ class Refits(Resampler):
 
     def _check(self, bootstrap: Bootstrap) -> None:
         last = last_step(self._model)
-        if (
-            library_of(last) == "survfit"
-            and self.sampling.weights is not None
-            and last.weights is None
-        ):
+        weighted = self.sampling.weights is not None
+        if isinstance(last, CohortModel) and weighted and last.weights is None:
             raise InputError(
                 "The pipeline was fitted with sample_weight, which a refit cannot pass on. Name a "
                 "column in the model's `weights`, or wrap it without y to resample its last step."
@@ -80,13 +85,13 @@ class Refits(Resampler):
             raise InputError(
                 "A whole pipeline cannot be resampled by frequency weights. Repeat the rows."
             )
-        if library_of(self._model) == "lifelines":
+        if is_lifelines(self._model):
             again = fit_copy(self._model, *self._data)
             if not np.isclose(again.log_likelihood_, self._model.log_likelihood_, rtol=1e-6):
                 raise InputError(
                     "This lifelines model cannot be fitted again as it was, from these rows."
                 )
-        elif library_of(last_step(self._model)) != "survfit":
+        elif not isinstance(last, CohortModel):
             size = len(pickle.dumps(self._model))
             if size * bootstrap.n > _MAX_BYTES:
                 raise InputError(
@@ -96,33 +101,14 @@ class Refits(Resampler):
                 )
 
 
-def last_step(model: Any) -> Any:
-    return unwrap(model)[1]
-
-
-def unwrap(model: Any) -> tuple[list[Any], Any]:
-    """The transformers of nested pipelines and searches, and the model at their end."""
-    steps: list[Any] = []
-    while library_of(model) != "lifelines":
-        if hasattr(model, "steps"):
-            steps += [step for _, step in model.steps[:-1] if step not in (None, "passthrough")]
-            model = model.steps[-1][1]
-        elif hasattr(model, "best_estimator_"):
-            model = model.best_estimator_
-        elif type(model).__name__.startswith("as_") and hasattr(model, "estimator_"):
-            model = model.estimator_  # One of scikit-survival's scorer wrappers.
-        else:
-            break
-    return steps, model
-
-
-def _fit_resample(model: Any, table: Columns, y: Any, counts: Array) -> Any:
+def _fit_resample(model: object, table: Columns, y: Array | None, counts: Array) -> object:
+    """A copy fitted to each row so many times, or `None` if that fails."""
     rows = np.repeat(np.arange(counts.size), counts)
     try:
         with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
-            fitted = fit_copy(model, table.rows(rows), None if y is None else np.asarray(y)[rows])
+            fitted = fit_copy(model, table.rows(rows), None if y is None else y[rows])
     except (ValueError, RuntimeError, ArithmeticError):  # It is counted as a failed replicate.
         return None
-    if library_of(last_step(fitted)) == "survfit":
-        last_step(fitted).remove_data()
+    if isinstance(last := last_step(fitted), CohortModel):
+        last.remove_data()
     return fitted

@@ -2,35 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-from typing import Any, NamedTuple
-
-import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
-from scipy import sparse
-from sklearn.exceptions import NotFittedError
-from sklearn.utils.validation import check_is_fitted
 
-from survfit._columns import Columns, TableLike, read_table
+from survfit._columns import TableLike
 from survfit._pickling import public
-from survfit._validation import Array, Saved, ignore_float_errors, refuse_dask
-from survfit.adapters.base import ModelAdapter, OwnAdapter, SurvivalFunctionAdapter, library_of
-from survfit.adapters.lifelines_models import read_lifelines
-from survfit.adapters.refitting import Refits, as_given, unwrap
-from survfit.cohorts.cohort import Rows
-from survfit.errors import InputError, warn
-from survfit.fitting.base import CohortFit
-from survfit.formula.design import few_values
-from survfit.lifetimes.base import Lifetime
+from survfit._validation import Saved
+from survfit.adapters.predictor import WrappedPredictor
 from survfit.models.base import CohortModel
+from survfit.models.docstrings import with_shared_sections
 from survfit.models.mixins.effects import Effects
 from survfit.models.mixins.predictions import Predictions
-from survfit.prediction.predictor import ModelAtRows, Predictor
-from survfit.prediction.request import Query, Request
-from survfit.uncertainty.estimates import ParameterEstimates
-from survfit.uncertainty.options import DEFAULT, Bootstrap, Method, resolve
-from survfit.uncertainty.sampling import design_of
 
 
 def wrap(
@@ -43,9 +24,22 @@ def wrap(
     Parameters
     ----------
     fitted : Pipeline, search, or a lifelines or scikit-survival model
-    X, y : optional
-        What it was fitted to. Averages over the cohort need `X`. With the outcome too, the
+        A pipeline or a search must end in a model of survfit, lifelines or scikit-survival.
+    X : frame or matrix, optional
+        The rows that it was fitted to, before any transform. Averages over the cohort need them.
+    y : structured array, optional
+        Their outcome, unless the model reads it from `X`. With the rows and their outcome, the
         bootstrap fits the whole object again to each resample.
+
+    Returns
+    -------
+    Wrapped or CohortModel
+        One of survfit's own models, or one that is already wrapped, comes back as it is.
+
+    See Also
+    --------
+    Wrapped : What the result can do.
+    HazardRatio.from_model : One ratio from another library's model, to apply to a life table.
 
     Examples
     --------
@@ -62,11 +56,43 @@ def wrap(
 
 @public
 class Wrapped(Predictions, Effects):
-    """Another object's predictions, as years of life."""
+    """A pipeline, a search or another library's model, with survfit's predictions and effects.
+
+    `wrap` returns it. Its methods take the raw columns, and pass them through the earlier steps.
+    A delta or simulation interval is the last step's, with those steps and any tuning held fixed.
+    Keep it with joblib, since `save` is for survfit's own estimators.
+
+    Parameters
+    ----------
+    fitted : Pipeline, search, or a lifelines or scikit-survival model
+        Already fitted. It is not changed.
+    X : frame or matrix, optional
+        The rows that it was fitted to, before any transform. Averages over the cohort need them.
+    y : structured array, optional
+        Their outcome, unless the model reads it from `X`. The bootstrap then refits every step.
+
+    See Also
+    --------
+    wrap : Make one, or pass one of survfit's own models through.
+
+    Examples
+    --------
+    >>> from sklearn.pipeline import make_pipeline
+    >>> from sklearn.preprocessing import StandardScaler
+    >>> cohort = sf.datasets.load("gbsg")
+    >>> X, y = cohort[["hormone", "nodes"]], sf.Surv(cohort["days"], cohort["event"])
+    >>> model = sf.wrap(make_pipeline(StandardScaler(), sf.AFTWeibull()).fit(X, y), X, y)
+    >>> model.survival({"hormone": 1, "nodes": 3}, times=[365, 1825]).estimate.round(2)
+    array([0.94, 0.6 ])
+    """
+
+    __doc__ = __doc__ and with_shared_sections(__doc__, ())  # There is none under -OO.
 
     _fit: WrappedPredictor
 
-    def __init__(self, fitted: Any, X: Any = None, y: Any = None) -> None:
+    def __init__(
+        self, fitted: object, X: TableLike | None = None, y: ArrayLike | None = None
+    ) -> None:
         self._fitted = WrappedPredictor(fitted, X, y)
 
     @classmethod
@@ -81,231 +107,3 @@ class Wrapped(Predictions, Effects):
 
     def _fit_from_state(self, state: Saved) -> WrappedPredictor:
         return WrappedPredictor.from_dict(state)
-
-
-def _adapter(model: Any) -> ModelAdapter:
-    library = library_of(model)
-    if library == "lifelines":
-        return read_lifelines(model)
-    if isinstance(model, CohortModel) or library == "sksurv" or hasattr(model, "cv"):
-        try:
-            check_is_fitted(model)
-        except NotFittedError:
-            raise InputError(
-                f"This {type(model).__name__} is not fitted yet. Call fit first."
-            ) from None
-        if not hasattr(model, "cv"):
-            return (
-                OwnAdapter(model._fit) if library == "survfit" else SurvivalFunctionAdapter(model)
-            )
-    raise InputError(
-        f"{type(model).__name__} gives no survival curves. wrap takes a model of survfit, "
-        "lifelines or scikit-survival, or a pipeline or a refitted search that ends in one."
-    )
-
-
-class _Drawn(NamedTuple):
-    """What a resample of the held rows needs: their outcome, their clusters, the kind of weight."""
-
-    y: Array | None
-    clusters: Array | None
-    frequency: bool
-
-
-class WrappedPredictor(Predictor):
-    """Transformers, then a model that a `ModelAdapter` understands."""
-
-    why_no_cohort = "was not given. Use sf.wrap(model, X, y), or pass the rows themselves"
-
-    @ignore_float_errors
-    def __init__(self, model: Any, X: Any = None, y: Any = None) -> None:
-        refuse_dask("y", y)
-        self.model, (self.steps, last) = model, unwrap(model)
-        self.adapter = adapter = _adapter(last)
-        self.summary, self.stepped = adapter.summary, adapter.stepped
-        self.proportional, self.stretches_time = adapter.proportional, adapter.stretches_time
-        self.cohort = None
-        self.refits: Refits | None = None
-        self._drawn: _Drawn | None = None
-        if X is not None:
-            self._read(read_table(X), y)
-
-    def _read(self, table: Columns, y: Any) -> None:
-        frame = table.to_frame().copy()
-        table = Columns(frame, frame.index, frame.columns, table.named)
-        ours = self._own_fit(len(table))
-        if ours is not None and ours.cohort is not None:
-            kept, weights, clusters = ours.cohort.kept, ours.cohort.weights, ours.cohort.clusters
-        else:
-            kept = self._predictable(table)
-            column = getattr(self.model, "weights_col", None)
-            weights = table[column].numbers(table.index)[kept] if column else None
-            groups = getattr(self.model, "cluster_col", None)
-            clusters = pd.factorize(pd.Series(table.raw(groups))[kept])[0] if groups else None
-        rows = np.flatnonzero(kept)
-        outcome = None if y is None else np.asarray(y)[rows]
-        drawn = _Drawn(outcome, clusters, ours is not None and ours.spec.frequency)
-        self._hold(Rows(table.rows(rows), weights, table.index, kept), drawn)
-
-    def _own_fit(self, rows: int) -> CohortFit | None:
-        """The last step's fit, if it is one of ours and still holds a cohort of so many rows."""
-        fitted = self.adapter.fitted if isinstance(self.adapter, OwnAdapter) else None
-        return fitted if fitted and fitted.cohort and fitted.cohort.kept.size == rows else None
-
-    def _predictable(self, table: Columns) -> Array:
-        model, last = (
-            self.at_rows(table, np.array([np.inf]), None),
-            np.array(self.summary.last_time),
-        )
-        runs = (slice(at, at + 1000) for at in range(0, len(table), 1000))
-        cumhaz = [model.fitted_lifetimes(run)._since_start(last) for run in runs]
-        return ~np.isnan(np.concatenate(cumhaz, axis=-1)[0, 0])
-
-    def _hold(self, cohort: Rows, drawn: _Drawn) -> None:
-        self.cohort, self._drawn = cohort, drawn
-        in_formula = isinstance(self.adapter, OwnAdapter) and self.adapter.fitted.formula.outcome
-        if drawn.y is None and not in_formula and library_of(self.model) != "lifelines":
-            return
-        ours = self._own_fit(cohort.kept.size)
-        if ours is not None and ours.cohort is not None:
-            sampling = ours.spec.sampling(ours.cohort)
-        else:
-            sampling = design_of(
-                len(cohort), cohort.weights, drawn.frequency, drawn.clusters, False
-            )
-        self.refits = Refits(self.model, cohort.table, drawn.y, sampling)
-
-    def to_dict(self) -> Saved:
-        """For pickles. The model pickles itself, and its refits are left out."""
-        held = None
-        if self.cohort is not None and self._drawn is not None:
-            held = {"rows": self.cohort.to_dict(), "drawn": self._drawn._asdict()}
-        return {"model": self.model, "held": held}
-
-    @classmethod
-    def from_dict(cls, saved: Saved) -> WrappedPredictor:
-        predictor, held = cls(saved["model"]), saved["held"]
-        if held is not None:
-            predictor._hold(Rows.from_dict(held["rows"]), _Drawn(**held["drawn"]))
-        return predictor
-
-    @property
-    def events_per_curve(self) -> float:
-        return self.adapter.events_per_curve
-
-    def query(self, request: Request) -> Query:
-        return self.adapter.query_type(self, request)
-
-    def table(self, X: Any) -> Columns:
-        return read_table(X)
-
-    def covariates(self, table: Columns | None = None) -> list[str]:
-        known = (
-            getattr(self.steps[0], "feature_names_in_", None)
-            if self.steps
-            else self.adapter.columns()
-        )
-        if table is None:
-            return [] if known is None else list(known)
-        return (
-            table.names
-            if known is None or not table.named
-            else [name for name in known if name in table]
-        )
-
-    def levels(self, column: str) -> list[Any] | None:
-        found = None if self.steps else self.adapter.levels(column)
-        if found is None and self.cohort is not None:
-            found = few_values(self.cohort.table[column])
-        return found or _encoded_levels(self.steps, column)
-
-    def risk(self, table: Columns) -> Array:
-        if library_of(self.model) == "lifelines":
-            raise InputError("which='risk' is not offered for lifelines' models. Choose another.")
-        return self.model.predict(as_given(table))
-
-    def interval(self, ci: Any) -> Any:
-        method, reason = resolve(ci), self.adapter.why_no_errors
-        remedy = "For a bootstrap, give the data: sf.wrap(model, X, y), and then ci='bootstrap'."
-        if isinstance(method, Bootstrap):
-            if self.refits is None and not isinstance(self.adapter, OwnAdapter):
-                raise InputError(f"A bootstrap has to fit the model again. {remedy}")
-        elif method is not None and reason:
-            said = f"There is no interval: {reason}. " + (
-                "Use ci='bootstrap'." if self.refits else remedy
-            )
-            if ci is not DEFAULT:
-                raise InputError(said)
-            warn(f"{said} Or say ci=None.")
-            return None
-        return ci
-
-    def _rows(self, table: Columns) -> Any:
-        """The table as the last step sees it."""
-        if not self.steps:
-            return table
-        rows = as_given(table)
-        names = self.covariates(table)
-        rows = (
-            rows[names]
-            if table.named and len(names) == getattr(self.steps[0], "n_features_in_", 0)
-            else rows
-        )
-        try:
-            for step in self.steps:
-                rows = step.transform(rows)
-        except (ValueError, KeyError) as error:
-            raise InputError(f"The pipeline cannot transform these rows: {error}") from None
-        return rows.toarray() if sparse.issparse(rows) else rows
-
-    def at_rows(self, table: Columns, times: Array, method: Method) -> ModelAtRows:
-        if isinstance(method, Bootstrap) and self.refits is not None:
-            return self._refitted_at_rows(table, times, self.refits)
-        model = self.adapter.at_rows(self._rows(table), times, method)
-        notes = []
-        if method is None and self.adapter.why_no_errors:
-            notes.append(f"No delta or simulation interval: {self.adapter.why_no_errors}.")
-        elif method is not None and self.model is not unwrap(self.model)[1]:
-            notes.append(
-                "The interval is the last step's. Earlier steps and tuning are held fixed."
-            )
-        return replace(model, notes=notes)
-
-    def _refitted_at_rows(self, table: Columns, times: Array, refits: Refits) -> ModelAtRows:
-        own = self.at_rows(table, times, None)
-
-        def lifetimes(params: Array, rows: slice, weights: Array | None) -> Lifetime:
-            number, model = int(params[0, 0]), own
-            try:
-                model = (
-                    WrappedPredictor(refits.models[number]).at_rows(table, times, None)
-                    if number
-                    else own
-                )
-            except InputError:  # The resample lacked a level of these rows.
-                lifetime = own.fitted_lifetimes(rows)
-                return lifetime._scaled(np.array(np.nan))
-            return model.fitted_lifetimes(rows)
-
-        estimates = ParameterEstimates(np.zeros(1), np.zeros((1, 1)), refits)
-        notes = ["Each resample fits the whole model again."]
-        return ModelAtRows(estimates, lifetimes, serial=True, row_cost=own.row_cost, notes=notes)
-
-
-def _encoded_levels(steps: list[Any], column: str) -> list[Any] | None:
-    """The categories that an encoder among the first steps learnt for a column."""
-    if not steps:
-        return None
-    first = steps[0]
-    names = list(getattr(first, "feature_names_in_", ()))
-    if hasattr(first, "categories_") and column in names and isinstance(first.categories_, list):
-        return [each for each in first.categories_[names.index(column)].tolist() if each == each]
-    for _, inner, _ in getattr(first, "transformers_", ()):
-        parts = [step for _, step in getattr(inner, "steps", [("", inner)])]
-        chosen = list(getattr(parts[0], "feature_names_in_", ()))
-        encoder = next((step for step in parts if hasattr(step, "categories_")), None)
-        if encoder is not None and column in chosen and len(encoder.categories_) == len(chosen):
-            return [
-                each for each in encoder.categories_[chosen.index(column)].tolist() if each == each
-            ]
-    return None

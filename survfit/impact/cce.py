@@ -108,6 +108,7 @@ class CCE(MetaEstimatorMixin, Estimator):
         X = held_data(given) if X is None else X
         if X is None:
             raise InputError("fit needs the data, as in CCE(model).fit(cohort).")
+        fitted: BaseEstimator
         if isinstance(given, CohortModel):
             fitted = type(given)(**given.get_params(deep=False)).fit(X, y, **keywords)
         elif keywords:

@@ -26,6 +26,9 @@ if TYPE_CHECKING:
 class ComponentLEResult(Estimate):
     """A life expectancy in parts, with their intervals.
 
+    The parts are risk groups, from `component_life_expectancy`, or fractions of the population in
+    order of death, from `CCE`.
+
     Attributes
     ----------
     theta : float
@@ -56,7 +59,20 @@ class ComponentLEResult(Estimate):
         self._lifetimes, self.theta, self.a0 = lifetimes, theta, a0
 
     def lifetime(self, group: Hashable, scenario: str) -> Lifetime:
-        """The `Lifetime` of one risk group, or of "population", under one scenario."""
+        """The distribution of the time to death in one risk group, under one scenario.
+
+        Parameters
+        ----------
+        group : label
+            A risk group, as the column `group` of `to_frame` names it, or "population".
+        scenario : str
+            As the column `scenario` names it, such as "treated". A gain has no lifetime.
+
+        Returns
+        -------
+        Lifetime
+            At the estimated ratios, for survival, quantiles or a life table.
+        """
         known = self._lifetimes or {}
         if (group, scenario) not in known:
             groups, scenarios = (dict.fromkeys(key[side] for key in known) for side in (0, 1))
@@ -67,7 +83,18 @@ class ComponentLEResult(Estimate):
         return known[group, scenario]
 
     def summary(self, digits: int = 2) -> Summary:
-        """For risk groups, a paper's table: the groups down, and the scenarios across."""
+        """A table of every row. Risk groups go down it and scenarios across, as in a paper.
+
+        Parameters
+        ----------
+        digits : int
+            The number of decimal places.
+
+        Returns
+        -------
+        Summary
+            To print, or to save through its `tables`.
+        """
         if self._lifetimes is None:
             return super().summary(digits)
         digits = as_count("digits", digits, 0, 15)
@@ -85,7 +112,18 @@ class ComponentLEResult(Estimate):
         return Summary([Table(["age", "group", *scenarios], rows, 2, title, notes)])
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """Draw each risk group's scenarios side by side, or else the fractions in order."""
+        """Draw each risk group's scenarios side by side, or else the fractions in order.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+            Where to draw. By default, a new figure.
+
+        Returns
+        -------
+        Axes
+            matplotlib's, to adjust or save.
+        """
         if self._lifetimes is None:
             return super().plot(ax)
         return plotting.risk_groups(self._description, intervals_of(self), ax)

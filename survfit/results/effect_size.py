@@ -16,6 +16,12 @@ from survfit.uncertainty.intervals import Intervals
 class EffectSizeResult(Estimate):
     """Contrasts, such as years of life gained or lost, with their intervals.
 
+    A model's `effect` returns one, and so do `life_years_gained` and its kin.
+
+    See Also
+    --------
+    plot_effects : Several effects in one forest plot.
+
     Examples
     --------
     >>> statins = sf.HazardRatio(0.84, 0.80, 0.88)

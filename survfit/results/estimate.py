@@ -31,6 +31,9 @@ _ROWS_IN_REPR = 20
 class Estimate(Versioned):
     """Quantities with their standard errors and confidence limits, a row for each.
 
+    A model's `survival`, `quantile` and their kin return one. Print it, plot it, or take its
+    numbers with `to_frame`. `float(result)` gives the estimate of a result with one row.
+
     Attributes
     ----------
     estimate, se, lower, upper : ndarray
@@ -41,6 +44,11 @@ class Estimate(Versioned):
         The confidence level.
     n_failed : int
         The number of bootstrap refits that failed and were left out.
+
+    See Also
+    --------
+    table : Several results side by side, for a paper.
+    plot_effects : Several results in one forest plot.
 
     Examples
     --------
@@ -64,12 +72,30 @@ class Estimate(Versioned):
             self.extrapolated = description.extra["extrapolated"]
 
     def to_frame(self) -> pd.DataFrame:
-        """The label columns, then `estimate`, `se`, `lower` and `upper`."""
+        """The numbers, unrounded, with what each row stands for.
+
+        Returns
+        -------
+        DataFrame
+            The label columns, then `estimate`, `se`, `lower` and `upper`, then any that this kind
+            of result adds, such as `extrapolated`.
+        """
         values = {name: getattr(self, name) for name in VALUES}
         return self._description.labels.assign(**values, **self._description.extra)
 
     def summary(self, digits: int = 3) -> Summary:
-        """Every row, with the method and any warnings."""
+        """A table of every row, with the method of the intervals and any warnings.
+
+        Parameters
+        ----------
+        digits : int
+            The number of decimal places.
+
+        Returns
+        -------
+        Summary
+            To print, or to save through its `tables`.
+        """
         return Summary([self._table(range(len(self)), as_count("digits", digits, 0, 15))])
 
     def _table(self, rows: Sequence[int], digits: int = 3) -> Table:
@@ -99,11 +125,21 @@ class Estimate(Versioned):
         return table
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """Draw the estimates with their intervals, and return the Axes.
+        """Draw the estimates with their intervals.
 
         Where a time, an age or a numeric covariate varies they are curves with bands, and otherwise
         a forest plot. More than 8 curves are drawn as their centiles, and more than 40 other rows
         in the order of their estimates.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+            Where to draw. By default, a new figure.
+
+        Returns
+        -------
+        Axes
+            matplotlib's, to adjust or save.
         """
         return plotting.plot(self._description, intervals_of(self), ax)
 

@@ -19,7 +19,9 @@ if TYPE_CHECKING:
 
 @public
 class MarkovResult(Estimate):
-    """One `estimate`: the expected years, weighted by utility and discounted.
+    """The years that a Markov cohort can expect, in all and in each state.
+
+    `MarkovCohort.run` returns it. Its one `estimate` is weighted by utility and discounted.
 
     Attributes
     ----------
@@ -29,6 +31,12 @@ class MarkovResult(Estimate):
         Those years, by state.
     trace : DataFrame
         The share in each state at the start of each cycle, indexed by age.
+
+    Examples
+    --------
+    >>> result = sf.MarkovCohort([[0.9, 0.1], [0, 1]]).run()
+    >>> round(result.life_expectancy, 1), result.trace.iloc[1].tolist()
+    (9.5, [0.9, 0.1])
     """
 
     def __init__(
@@ -46,7 +54,18 @@ class MarkovResult(Estimate):
         super().__init__(Description(title, labels, notes), intervals)
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """Draw the share in each state, until fewer than 1 in 1,000 are alive."""
+        """Draw the share in each state, until fewer than 1 in 1,000 are alive.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+            Where to draw. By default, a new figure.
+
+        Returns
+        -------
+        Axes
+            matplotlib's, to adjust or save.
+        """
         alive = self.trace[self.time_in_state.index].sum(axis=1)
         shown = self.trace.iloc[: int((alive >= 1e-3).sum()) + 1]
         frame = pd.concat(

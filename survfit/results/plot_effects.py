@@ -28,7 +28,16 @@ def plot_effects(
     labels : list of str, optional
         A name for each result.
     ax : Axes, optional
-        Where to draw.
+        Where to draw. By default, a new figure.
+
+    Returns
+    -------
+    Axes
+        matplotlib's, to adjust or save.
+
+    See Also
+    --------
+    table : The same results as a table.
 
     Examples
     --------
@@ -53,11 +62,8 @@ def plot_effects(
             own = varying_labels(table)
             shown = [name for name in shown if name in own or name not in CONTRAST]
             names, prefix = row_names(description, table, shown, contrast=False), str(labels[place])
-        parts.append(
-            values_frame(description, intervals_of(result)).assign(
-                name=[joined([prefix, name]) for name in names]
-            )
-        )
+        values = values_frame(description, intervals_of(result))
+        parts.append(values.assign(name=[joined([prefix, name]) for name in names]))
     rows = pd.concat(parts, ignore_index=True)
     if len(rows) > 2 * MAX_IN_FOREST:
         raise InputError(f"{len(rows):,} rows are too many for one forest plot. Draw fewer.")
