@@ -5,7 +5,11 @@ from __future__ import annotations
 import re
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Literal, TypeAlias
+from typing import (
+    Any,  # noqa: TID251 (A column's kind decides its type.)
+    Literal,
+    TypeAlias,
+)
 
 import numpy as np
 import pandas as pd

@@ -4,7 +4,13 @@ import functools
 import itertools
 import numbers
 from collections.abc import Callable
-from typing import Any, Literal, ParamSpec, TypeAlias, TypeVar
+from typing import (
+    Any,  # noqa: TID251 (Dtypes, saved values and shapes are known at run time.)
+    Literal,
+    ParamSpec,
+    TypeAlias,
+    TypeVar,
+)
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,8 +20,9 @@ from survfit.errors import InputError, listing, show, warn
 Array: TypeAlias = NDArray[Any]
 # An object's state, in plain containers. It names no class of ours, so those are free to move.
 Saved: TypeAlias = dict[str, Any]
-# A float when numbers went in, and an array when arrays did.
-Numbers: TypeAlias = float | Array
+# A float when numbers went in, and an array when arrays did, be it to the method or to the
+# constructor. No signature can tell which, and a union would refuse both `round(x)` and `x[0]`.
+Numbers: TypeAlias = Any
 Range: TypeAlias = Literal[
     "finite", "positive", "zero or more", "finite and zero or more", "between 0 and 1"
 ]

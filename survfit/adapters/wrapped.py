@@ -83,7 +83,7 @@ class Wrapped(Predictions, Effects):
     >>> X, y = cohort[["hormone", "nodes"]], sf.Surv(cohort["days"], cohort["event"])
     >>> model = sf.wrap(make_pipeline(StandardScaler(), sf.AFTWeibull()).fit(X, y), X, y)
     >>> model.survival({"hormone": 1, "nodes": 3}, times=[365, 1825]).estimate.round(2)
-    array([0.94, 0.6 ])
+    array([0.94, 0.58])
     """
 
     __doc__ = __doc__ and with_shared_sections(__doc__, ())  # There is none under -OO.

@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 import sys
-from typing import Any, NoReturn
+from typing import (
+    Any,  # noqa: TID251 (It overrides click's overloads.)
+    NoReturn,
+)
 
 import click
 

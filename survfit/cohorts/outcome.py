@@ -4,7 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, TypeAlias
+from typing import (
+    Any,  # noqa: TID251 (The cells of a list go to numpy, which takes no `object`.)
+    NamedTuple,
+    TypeAlias,
+)
 
 import numpy as np
 import pandas as pd

@@ -4,7 +4,13 @@ from __future__ import annotations
 
 import os
 from collections.abc import Sequence
-from typing import Any, Literal, NamedTuple, Self, TypeAlias
+from typing import (
+    Any,  # noqa: TID251 (The reader checks what is passed on to it.)
+    Literal,
+    NamedTuple,
+    Self,
+    TypeAlias,
+)
 
 import numpy as np
 import pandas as pd

@@ -123,7 +123,7 @@ class GompertzCheck(Versioned):
 
 @ignore_float_errors
 def check_gompertz(
-    formula: str, data: TableLike, *, weights: str | None = None, missing: Missing = "drop"
+    formula: str | None, data: TableLike, *, weights: str | None = None, missing: Missing = "drop"
 ) -> GompertzCheck:
     """Set the Cox baseline against Gompertz's straight line (Kulinskaya et al. 2020).
 

@@ -37,7 +37,9 @@ class Schoenfeld:
     time_label: str
 
     @classmethod
-    def of(cls, formula: str, data: TableLike, weights: str | None, missing: Missing) -> Schoenfeld:
+    def of(
+        cls, formula: str | None, data: TableLike, weights: str | None, missing: Missing
+    ) -> Schoenfeld:
         spec = ModelSpec("The test of proportional hazards", formula, weights, missing=missing)
         fit_data = FitData(spec, data)
         problem, solution, design, scaling = PartialFit.of(fit_data)
@@ -64,7 +66,7 @@ class Schoenfeld:
 
 @ignore_float_errors
 def check_proportional_hazards(
-    formula: str, data: TableLike, *, weights: str | None = None, missing: Missing = "drop"
+    formula: str | None, data: TableLike, *, weights: str | None = None, missing: Missing = "drop"
 ) -> pd.DataFrame:
     """Grambsch and Therneau's (1994) test that a Cox model's coefficients are constant in time.
 
@@ -116,7 +118,7 @@ def check_proportional_hazards(
 
 @ignore_float_errors
 def plot_proportional_hazards(
-    formula: str,
+    formula: str | None,
     data: TableLike,
     term: str | None = None,
     ax: Axes | None = None,

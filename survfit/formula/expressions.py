@@ -9,7 +9,7 @@ import ast
 import functools
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any  # noqa: TID251 (An operation's name decides the types of its literals.)
 
 import numpy as np
 

@@ -7,7 +7,11 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple, TypeAlias
+from typing import (
+    Any,  # noqa: TID251 (formulaic's transforms share no type.)
+    NamedTuple,
+    TypeAlias,
+)
 
 import numpy as np
 import pandas as pd

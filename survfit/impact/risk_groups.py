@@ -5,7 +5,10 @@ from __future__ import annotations
 import re
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import (
+    Any,  # noqa: TID251 (A user's tuple is unpacked into HazardRatio, which checks it.)
+    TypeAlias,
+)
 
 import numpy as np
 import pandas as pd

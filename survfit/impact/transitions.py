@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from typing import Any, TypeAlias
+from typing import (
+    Any,  # noqa: TID251 (Mapping is invariant in its keys.)
+    TypeAlias,
+)
 
 import numpy as np
 import pandas as pd

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Mapping
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
@@ -58,15 +58,17 @@ class ComponentLEResult(Estimate):
         super().__init__(description, intervals)
         self._lifetimes, self.theta, self.a0 = lifetimes, theta, a0
 
-    def lifetime(self, group: Hashable, scenario: str) -> Lifetime:
+    def lifetime(
+        self, group: Hashable, scenario: Literal["untreated", "treated", "current"]
+    ) -> Lifetime:
         """The distribution of the time to death in one risk group, under one scenario.
 
         Parameters
         ----------
         group : label
             A risk group, as the column `group` of `to_frame` names it, or "population".
-        scenario : str
-            As the column `scenario` names it, such as "treated". A gain has no lifetime.
+        scenario : {"untreated", "treated", "current"}
+            No one is treated, everyone is, or uptake is as given. The last is for "population".
 
         Returns
         -------

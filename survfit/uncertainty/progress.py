@@ -3,7 +3,10 @@
 import contextlib
 import time
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from tqdm import tqdm as Bar
 
 PATIENCE_SECONDS = 2.0
 
@@ -12,7 +15,7 @@ PATIENCE_SECONDS = 2.0
 def progress(total: int, title: str) -> Iterator[Callable[[int], None]]:
     """Yield a function that counts finished work, on standard error once that is worth it."""
     began, done = time.monotonic(), 0
-    bar: Any = None
+    bar: Bar | None = None
 
     def advance(amount: int) -> None:
         nonlocal bar, done

@@ -7,7 +7,12 @@ import pickle
 import uuid
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
+from typing import (
+    TYPE_CHECKING,
+    Any,  # noqa: TID251 (Dask's tasks carry no types.)
+    TypeAlias,
+    TypeVar,
+)
 
 import numpy as np
 import pandas as pd

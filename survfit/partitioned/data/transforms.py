@@ -4,7 +4,10 @@ from __future__ import annotations
 
 import inspect
 from collections.abc import Callable
-from typing import Any, TypeAlias
+from typing import (
+    Any,  # noqa: TID251 (Each transform has its own arguments.)
+    TypeAlias,
+)
 
 import numpy as np
 import pandas as pd
