@@ -48,8 +48,8 @@ def log_likelihood(
 
     Parameters
     ----------
-    estimator : model, Pipeline or search
-        Already fitted.
+    estimator : fitted model, Pipeline or search
+        The model to score, or an object that ends in it.
     X : frame or matrix
         The rows to score. Incomplete ones are left out.
     y : structured array, optional

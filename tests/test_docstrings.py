@@ -87,7 +87,10 @@ def test_each_model_explains_its_clock(name):
     ],
 )
 def test_example_of_a_class_with_a_public_path(example, doctest_namespace, pytestconfig):
-    """--doctest-modules takes these classes for imports, since `@public` changes their module."""
+    """`@public` changes a class's module, so --doctest-modules misses its methods' examples.
+
+    It finds the class's own only where lazy-loader has stored the class in `survfit`.
+    """
     names = pytestconfig.getini("doctest_optionflags")
     flags = functools.reduce(operator.or_, (getattr(doctest, name) for name in names))
     example.globs.update(doctest_namespace)

@@ -57,7 +57,7 @@ class CCE(MetaEstimatorMixin, Estimator):
 
     Attributes
     ----------
-    estimator_ : model
+    estimator_ : fitted model
         The copy that `fit` fitted.
 
     See Also
