@@ -15,8 +15,9 @@ from survfit._columns import TableLike, read_table
 from survfit._validation import Array, Saved, ignore_float_errors
 from survfit.adapters import lifelines_models
 from survfit.adapters.base import library_of
+from survfit.adapters.predictor import WrappedPredictor
 from survfit.adapters.refitting import fit_copy
-from survfit.adapters.wrapped import WrappedPredictor, wrap
+from survfit.adapters.wrapped import wrap
 from survfit.errors import InputError, check_choice, listing, warn
 from survfit.lifetimes import summaries
 from survfit.lifetimes.summaries import ComponentScale

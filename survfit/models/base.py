@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import inspect
+from abc import ABC, abstractmethod
+from functools import cache
 from typing import TYPE_CHECKING, ClassVar, Self, cast
 
 import numpy as np
@@ -36,10 +38,15 @@ if TYPE_CHECKING:
 
 
 @public
-class CohortModel(Predictions, Effects, FitFigure):
+class CohortModel(Predictions, Effects, FitFigure, ABC):
     """Any model that is fitted to a cohort, for annotations and `isinstance`.
 
     It has the predictions and effects that all of them share. Fit one of its subclasses.
+
+    Parameters
+    ----------
+    formula : str, optional
+        The outcome and the covariates. Each subclass adds its keywords.
 
     Examples
     --------
@@ -47,7 +54,6 @@ class CohortModel(Predictions, Effects, FitFigure):
     True
     """
 
-    formula: str | None
     _data: TableLike | None
     _fit: CohortFit
 
@@ -55,6 +61,10 @@ class CohortModel(Predictions, Effects, FitFigure):
     _kind: ClassVar[type[CohortFit]]
     _family: ClassVar[type[Family] | None] = None
     _spec_type: ClassVar[type[ModelSpec]] = ModelSpec
+
+    @abstractmethod
+    def __init__(self, formula: str | None = None) -> None:
+        self.formula = formula
 
     def __init_subclass__(cls, **keywords: object) -> None:
         super().__init_subclass__(**keywords)
@@ -109,9 +119,10 @@ class CohortModel(Predictions, Effects, FitFigure):
         X = held_data(self) if X is None else X
         if X is None:
             raise InputError("fit needs the data, as in model.fit(cohort).")
+        settings = self.get_params(deep=False)
         # A subclass's constructor may fix a setting that it does not take.
-        fixed = {key: vars(self)[key] for key in self._spec_type.keywords() if key in vars(self)}
-        settings = self.get_params(deep=False) | fixed
+        inherited = _inherited_settings(type(self))
+        settings |= {name: vars(self)[name] for name in inherited if name in vars(self)}
         spec = self._spec_type.of(type(self).__name__, settings, self._family)
         fitted = self._fit_data(spec, X, y, sample_weight)
         warn(*fitted.warning_messages)
@@ -226,6 +237,14 @@ class CohortModel(Predictions, Effects, FitFigure):
         return fitted.with_data(data)
 
 
+@cache
+def _inherited_settings(kind: type[CohortModel]) -> list[str]:
+    """Those that an ancestor's constructor takes, and its own does not."""
+    ancestors = (each for each in kind.__mro__ if issubclass(each, CohortModel))
+    names = {name for each in ancestors for name in each._get_param_names()}
+    return sorted(names - {*kind._get_param_names()})
+
+
 def held_data(model: object) -> TableLike | None:
     """The data of a model that `from_formula` made."""
     return getattr(model, "_data", None) if isinstance(model, CohortModel) else None
@@ -246,7 +265,7 @@ class RegressionModel(CohortModel, Coefficients, Residuals):
         missing: Missing = "drop",
         penalty: float = 0.0,
     ) -> None:
-        self.formula = formula
+        super().__init__(formula)
         self.weights = weights
         self.weight_type = weight_type
         self.cluster = cluster

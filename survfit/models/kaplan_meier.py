@@ -49,7 +49,7 @@ class KaplanMeier(CohortModel):
         cluster: str | None = None,
         missing: Missing = "drop",
     ) -> None:
-        self.formula = formula
+        super().__init__(formula)
         self.weights = weights
         self.weight_type = weight_type
         self.cluster = cluster

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from typing import TYPE_CHECKING, ClassVar, Literal, Self, TypeAlias, get_args
 
 import numpy as np
@@ -40,7 +41,7 @@ LawPrediction: TypeAlias = Literal["response", "hazard", "survival", "life_expec
 
 
 @public
-class LawModel(Parameters):
+class LawModel(Parameters, ABC):
     """Any law of mortality that is fitted to a life table, for annotations and `isinstance`.
 
     It serves as a baseline for other calculations, and brings its uncertainty to them. Fit one of
@@ -56,17 +57,18 @@ class LawModel(Parameters):
     _schema: ClassVar[Schema]  # What a subclass's saved file holds besides that of any `RateFit`.
 
     @classmethod
+    @abstractmethod
     def _curve(cls, settings: Saved) -> type[HazardCurve]:
-        raise NotImplementedError
+        """The law that these settings ask for."""
 
     @classmethod
+    @abstractmethod
     def _resampler(cls, fitted: RateFit, data: dict[str, Array]) -> Resampler:
         """The bootstrap, from a fit's `refit_data`."""
-        raise NotImplementedError
 
+    @abstractmethod
     def _response(self, ages: Array, widths: Array) -> Array:
         """What was fitted, for intervals of age."""
-        raise NotImplementedError
 
     def _keep(self, fitted: RateFit) -> Self:
         warn(*fitted.warning_messages)

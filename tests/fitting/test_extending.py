@@ -66,6 +66,12 @@ def test_a_subclass_keeps_a_setting_that_its_constructor_fixes():
     assert Weighted("Surv(t, e) ~ x").fit(COHORT).params.equals(expected.params)
 
 
+@pytest.mark.parametrize("kind", [sf.CohortModel, sf.LawModel])
+def test_a_kind_of_model_cannot_be_built_itself(kind):
+    with pytest.raises(TypeError, match="abstract"):
+        kind()
+
+
 def test_any_shape_can_have_a_design():
     """With a binary column on every predictor, the fit is that of each group on its own."""
     spells = Spells(
