@@ -11,7 +11,7 @@ from survfit._validation import Array
 from survfit.uncertainty.bootstrap import Resampler
 from survfit.uncertainty.estimates import ParameterEstimates
 from survfit.uncertainty.sampling import SamplingDesign
-from survfit.uncertainty.sandwich import OverUnits, concentration_of
+from survfit.uncertainty.sandwich import Meat, concentration_of
 
 
 class Refittable(Protocol):
@@ -26,7 +26,7 @@ def estimates_of(
     params: Array,
     bread: Array,
     sampling: SamplingDesign,
-    over_units: Callable[[], OverUnits],
+    find_meat: Callable[[], Meat],
     *,
     widen: bool = True,
 ) -> ParameterEstimates:
@@ -36,9 +36,8 @@ def estimates_of(
     """
     if not sampling.robust:
         return ParameterEstimates(params, bread)
-    units = over_units()
-    meat = sampling.variance_of_totals(units)
-    concentration = concentration_of(units, meat) if widen else 0.0
+    meat, over_units = find_meat()
+    concentration = concentration_of(over_units, meat) if widen else 0.0
     return ParameterEstimates(params, bread @ meat @ bread, concentration=concentration)
 
 

@@ -68,9 +68,9 @@ class CoxFit(StepFit):
         problem, solution, design, scaling = PartialFit.of(data)
         cohort, params, bread = data.cohort, solution.params[0], problem.covariance(solution)
         sampling = data.spec.sampling(cohort)
-        units = partial(sampling.over_units, partial(problem.scores, params))
+        meat = partial(sampling.meat, partial(problem.scores, params))
         # A step curve's errors come mostly from its steps, and not from these scores.
-        estimates = estimates_of(params, bread, sampling, units, widen=False)
+        estimates = estimates_of(params, bread, sampling, meat, widen=False)
         rows = _risk_set_data(problem.sets, design, scaling, cohort, problem.weights)
         last = cohort.spells.lower.max(keepdims=True)
         baselines = Baselines.of(rows, problem.design, params, last)

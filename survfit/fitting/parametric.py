@@ -126,8 +126,8 @@ class ParametricFit(CohortFit):
             problem.covariance(solution),
             spec.sampling(cohort),
         )
-        units = partial(sampling.over_units, partial(problem.scores, params))
-        estimates = estimates_of(params, bread, sampling, units)
+        meat = partial(sampling.meat, partial(problem.scores, params))
+        estimates = estimates_of(params, bread, sampling, meat)
         return cls(
             **shared_from_data(data, estimates, problem.log_likelihood(solution)),
             design=designs.linear,

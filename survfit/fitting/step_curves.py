@@ -119,8 +119,7 @@ class StepFit(CohortFit):
                     "Robust intervals of a step curve need the fitted cohort, which this model no "
                     "longer holds. Use ci=None, or fit the model again."
                 )
-            sampling = own.resampler.sampling
-            covariance = sampling.variance_of_totals(sampling.units_of(influence()))
+            covariance = own.resampler.sampling.variance_of_totals(influence())
         return BinnedEstimates(
             np.pad(own.params, (0, len(of_bins))),
             covariance,

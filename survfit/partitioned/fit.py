@@ -94,8 +94,8 @@ class PartitionedFit(ParametricFit):
 
         data.warning_messages += check_solution(problem, solution, spec, designs, diagnose)
         params, bread = solution.params[0], problem.covariance(solution)
-        units = partial(problem.over_units, params, overview.clusters or None)
-        estimates = estimates_of(params, bread, _sampling(spec, cohort), units)
+        meat = partial(problem.meat, params, overview.clusters or None)
+        estimates = estimates_of(params, bread, _sampling(spec, cohort), meat)
         data.clusters = problem.units if overview.clusters else None
         return cls(
             **shared_from_data(data, estimates, problem.log_likelihood(solution)),

@@ -22,7 +22,7 @@ from survfit.optimize.newton import LOG_ZERO, LossDerivatives
 from survfit.optimize.penalty import ridge_of
 from survfit.partitioned.bootstrap import poisson_weights, runs_of, sampling_of
 from survfit.partitioned.data.cohort import Part, PartitionedCohort
-from survfit.uncertainty.sandwich import OverUnits
+from survfit.uncertainty.sandwich import Meat
 
 _Total = TypeVar("_Total", Array, float)
 
@@ -197,8 +197,8 @@ class PartitionedProblem(LikelihoodProblem):
     def clock_term(self) -> float:
         return self._log_jacobian  # Every pass of the likelihood brings it along.
 
-    def over_units(self, params: Array, clusters: int | None) -> OverUnits:
-        """Sums over the rows' scores, or the clusters', given a bound on the number of those."""
+    def meat(self, params: Array, clusters: int | None) -> Meat:
+        """From the rows' scores, or the clusters', given a bound on the number of those."""
         local, cohort = self._local, self._cohort
 
         def scores(part: Part) -> Array:
@@ -219,7 +219,7 @@ class PartitionedProblem(LikelihoodProblem):
                 )
             return found
 
-        return total
+        return Meat.of(total)
 
 
 @dataclass(frozen=True)

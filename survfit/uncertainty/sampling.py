@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from survfit._validation import Array
-from survfit.uncertainty.sandwich import OverUnits
+from survfit.uncertainty.sandwich import Meat, OverUnits
 
 _Total = TypeVar("_Total", Array, float)
 # Gives the rows' unweighted scores block by block, each with the places of its rows.
@@ -42,23 +42,18 @@ class SamplingDesign(ABC):
         """Weighted sums of the rows of a matrix by sampled unit, and how often each unit occurs."""
         return self._weighted(per_row), np.ones(len(per_row))
 
-    def variance_of_totals(self, over_units: OverUnits) -> Array:
-        """The covariance of the columns' totals: the filling of the sandwich."""
-        return over_units(lambda units: units.T @ units)
-
-    def units_of(self, per_row: Array) -> OverUnits:
-        """The units of a matrix that is held whole."""
+    def variance_of_totals(self, per_row: Array) -> Array:
+        """The covariance of the totals of a matrix's columns."""
         units, occurrences = self.by_unit(per_row)
-        scaled = units if np.all(occurrences == 1) else units * np.sqrt(occurrences)[:, None]
-        return _whole(scaled)
+        return (units.T * occurrences) @ units
 
-    def over_units(self, scores: Scores) -> OverUnits:
-        """The units of scores that come in blocks. A subclass may do it in less memory."""
+    def meat(self, scores: Scores) -> Meat:
+        """That of the scores, which come in blocks. A subclass may find it in less memory."""
         blocks = list(scores())
         per_row = np.zeros((self.rows, blocks[0][1].shape[1]))
         for rows, block in blocks:
             per_row[rows] = block
-        return self.units_of(per_row)
+        return Meat(self.variance_of_totals(per_row), _whole(self.by_unit(per_row)[0]))
 
     def spread_and_skew(self, per_row: Array) -> tuple[Array, Array]:
         """The standard deviation and the skewness of each column's total."""
@@ -81,12 +76,12 @@ class SampledRows(SamplingDesign):
         counts = _times_drawn(generator, count, self.rows)
         return counts if self.weights is None else counts * self.weights
 
-    def over_units(self, scores: Scores) -> OverUnits:
+    def meat(self, scores: Scores) -> Meat:
         def total(function: Callable[[Array], _Total]) -> _Total:
             parts = (function(self._weighted(block, rows)) for rows, block in scores())
             return functools.reduce(operator.add, parts)
 
-        return total
+        return Meat.of(total)
 
 
 @dataclass(frozen=True)
@@ -129,7 +124,7 @@ class Clusters(SamplingDesign):
         totals = members @ self._weighted(per_row)
         return totals, np.ones(len(totals))
 
-    def over_units(self, scores: Scores) -> OverUnits:
+    def meat(self, scores: Scores) -> Meat:
         totals: Array = np.empty((0, 0))
         for rows, block in scores():
             if not totals.size:
@@ -137,7 +132,7 @@ class Clusters(SamplingDesign):
             members = self.clusters[rows]
             for sums, column in zip(totals, self._weighted(block, rows).T, strict=True):
                 np.add.at(sums, members, column)
-        return _whole(totals.T)
+        return Meat.of(_whole(totals.T))
 
 
 def design_of(

@@ -8,7 +8,7 @@ variance, averaged over all directions. It is about 3 / G for G like clusters.
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Protocol, TypeVar
+from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
 from scipy import special
@@ -27,6 +27,18 @@ class OverUnits(Protocol):
     """Adds up a function over blocks of the sampled units' scores, which have a row for each."""
 
     def __call__(self, function: Callable[[Array], _Total], /) -> _Total: ...
+
+
+class Meat(NamedTuple):
+    """The filling of a sandwich: the covariance of the total score, and the units behind it."""
+
+    covariance: Array
+    over_units: OverUnits
+
+    @classmethod
+    def of(cls, over_units: OverUnits) -> Meat:
+        """For independent units."""
+        return cls(over_units(lambda units: units.T @ units), over_units)
 
 
 def concentration_of(over_units: OverUnits, spread: Array) -> float:
