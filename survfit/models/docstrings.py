@@ -8,8 +8,9 @@ from collections.abc import Iterable
 
 _PARAMETERS = {
     "formula": """str, optional
-    ``Surv(time, event)``, ``Surv(entry, exit, event)`` or ``Interval(lower, upper)``, then
-    ``~`` and the covariates. Without one, every column of `X` is a covariate.""",
+    ``Surv(time, event)`` or ``Surv(entry, exit, event)``, then ``~`` and the covariates. A
+    parametric model also takes ``Interval(lower, upper)``. Without a formula, every column of `X`
+    is a covariate.""",
     "knots": """int or list
     The number of interior knots, at equally spaced quantiles of the log times of death, or a
     list of their times. The boundary knots lie at the first and the last death.""",
@@ -24,9 +25,10 @@ _PARAMETERS = {
     "penalty": """float
     A ridge penalty on the standardised coefficients.""",
     "ancillary": """str, optional
-    A right side for the first shape parameter, so that hazards need not be proportional.""",
+    A right side for the first shape parameter, so that hazards need not be proportional.
+    The exponential has no shape, and refuses it.""",
     "frailty": """str, optional
-    The column of clusters that share a gamma frailty. It is for the models of the hazard.""",
+    The column of clusters that share a gamma frailty. The AFT models refuse it.""",
     "expected": """Population, optional
     The population's mortality. The model is then of the excess hazard.""",
 }
