@@ -19,7 +19,7 @@ VERSION = 1
 _KEY = "survfit_state"
 
 # For each older version, what turns the state of an object of some class into that of the next.
-# A state that has no number is of version 0.
+# A state that has no number is of version 0: an object's attributes as they are.
 UPGRADES: dict[int, Callable[[type, Saved], Saved]] = {}
 
 _Class = TypeVar("_Class", bound=type)
@@ -41,10 +41,15 @@ class Versioned:
         vars(self).update(state)
 
     def __getstate__(self) -> Saved:
-        return {_KEY: VERSION, "state": self._state()}
+        if getattr(self, "__slots__", None):
+            raise TypeError(f"A {type(self).__name__} cannot be pickled, since it has __slots__.")
+        if type(self).__setstate__ is not Versioned.__setstate__:
+            return dict(vars(self))  # A user's subclass that restores itself expects these.
+        return self._state() | {_KEY: VERSION}
 
     def __setstate__(self, pickled: Saved) -> None:
-        version, state = (pickled[_KEY], pickled["state"]) if _KEY in pickled else (0, pickled)
+        state = dict(pickled)
+        version = state.pop(_KEY, 0)
         if version > VERSION:
             raise InputError(
                 f"This {type(self).__name__} was pickled by a newer survfit than {__version__}. "

@@ -29,6 +29,7 @@ _RELICS = {
     "estimators.flexible": "",
     "estimators.law_fit": "",
     "estimators.law_model": "FittedLaw",
+    "estimators.measures": "Measure _accrued _pooled_accrued",
     "estimators.nonparametric": "",
     "estimators.parametric": "",
     "estimators.partitioned": "",
@@ -70,6 +71,7 @@ _RELICS = {
     "likelihood.proportional": "ExponentialFamily GompertzFamily WeibullFamily",
     "likelihood.rates": "RateProblem",
     "likelihood.regression": "Regression",
+    "likelihood.search": "Search",
     "publication.baseline": "",
     "report": "",
     "report.table": "",
@@ -78,8 +80,22 @@ _RELICS = {
     "uncertainty.resampling": "Resampler SamplingPlan",
     "uncertainty.sources": "Uncertain",
 }
-# Modules of private lifetimes, which live on under another name.
-_RENAMED = {"lifetimes.changed": "lifetimes.transformed", "lifetimes.excess": "lifetimes.chronic"}
+# For each old module, the classes in it that live on, and the module that they are in now.
+# cloudpickle names the class that defines a bound method, so the models' ancestors are here too.
+_MOVED = {
+    "estimators.base": ("CohortModel ParametricModel RegressionModel", "models.base"),
+    "estimators.coefficients": ("Coefficients", "models.mixins.coefficients"),
+    "estimators.effects": ("Effects", "models.mixins.effects"),
+    "estimators.estimator": ("Estimator", "models.mixins.estimator"),
+    "estimators.excess": ("ExcessHazard", "models.mixins.relative_survival"),
+    "estimators.fit_figure": ("FitFigure", "models.mixins.checks"),
+    "estimators.parameters": ("Parameters", "models.mixins.parameters"),
+    "estimators.prediction": ("Predictions _Curve", "models.mixins.predictions"),
+    "estimators.residuals": ("Residuals", "models.mixins.checks"),
+    "lifetimes.changed": ("Added Changed Residual Scaled Spliced", "lifetimes.transformed"),
+    "lifetimes.excess": ("DecliningRisk ProportionalExpectancy", "lifetimes.chronic"),
+}
+_NEW_NAMES = {"ExcessHazard": "RelativeSurvival", "_Curve": "Curve"}
 
 
 def install() -> None:
@@ -97,8 +113,9 @@ def _upgraded(kind: type, state: dict[str, object]) -> dict[str, object]:
 
 def _old_name(module: str, name: str) -> object:
     package = sys.modules["survfit"]
-    if module in _RENAMED and not name.startswith("__"):
-        return getattr(importlib.import_module(f"survfit.{_RENAMED[module]}"), name)
+    moved, home = _MOVED.get(module, ("", ""))
+    if name in moved.split():
+        return getattr(importlib.import_module(f"survfit.{home}"), _NEW_NAMES.get(name, name))
     if name in _RELICS.get(module, "").split():
         return relic_class(name)
     if name in package.__all__:
@@ -111,7 +128,7 @@ class _Finder(MetaPathFinder):
         self, name: str, path: Sequence[str] | None, target: ModuleType | None = None
     ) -> ModuleSpec | None:
         package, _, module = name.partition(".")
-        if package != "survfit" or not (module in _RELICS or module in _RENAMED):
+        if package != "survfit" or not (module in _RELICS or module in _MOVED):
             return None
         spec = PathFinder.find_spec(name, path)
         if spec is None or spec.loader is None:  # A folder that an upgrade left is no module.

@@ -5,11 +5,13 @@ from __future__ import annotations
 import numpy as np
 
 from survfit._legacy.relic import Relic
+from survfit._pickling import Versioned
 from survfit._validation import Array, Saved
 from survfit.cohorts.population import Population, population_to_dict
 from survfit.lifetimes.base import Lifetime
 from survfit.models.mixins.estimator import Estimator
 from survfit.optimize.newton import LossDerivatives, Solution
+from survfit.prediction.curve import Curve
 from survfit.results.components import ComponentLEResult
 from survfit.results.effect_size import EffectSizeResult
 from survfit.results.estimate import Estimate
@@ -29,6 +31,10 @@ def upgraded(kind: type, old: Saved) -> Saved:
         return _result(kind, old)
     if issubclass(kind, Lifetime):
         return {_LIFETIME_NAMES.get(name, name): value for name, value in old.items()}
+    if issubclass(kind, Curve):
+        names = {"Survival": "survival", "Cumulative hazard": "cumulative_hazard"}
+        state = dict(old)
+        return {"_which": names[state.pop("_measure").title]} | state
     if issubclass(kind, Population):
         return _population(old)
     return old
@@ -43,16 +49,18 @@ def _attributes(relic: Relic) -> Saved:
 
 
 def _estimator(old: Saved) -> Saved:
-    attributes = dict(old)
-    fitted, fit = attributes.pop("_fitted", None), None
-    match type(fitted).__name__:
-        case "Fitted":
-            fit = {} if "estimator_" in old else _cohort_fit(fitted)  # A CCE shares its model's.
-        case "FittedLaw":
-            fit = _rate_fit(fitted)
-        case "Foreign":
-            fit = _wrapped(fitted)
-    return {"attributes": attributes, "fit": fit}
+    fitted = old.get("_fitted")
+    if not isinstance(fitted, Relic):
+        return old
+    readers = {"Fitted": _cohort_fit, "FittedLaw": _rate_fit, "Foreign": _wrapped}
+    read = readers[type(fitted).__name__]
+    if read is _cohort_fit and "estimator_" in old:  # A CCE, whose model may have changed since.
+        own = object.__new__(type(old["estimator_"]))
+        Versioned.__setstate__(own, vars(old["estimator_"]) | {"_fitted": fitted})
+        fit = {"own": own}
+    else:
+        fit = read(fitted)
+    return {name: value for name, value in old.items() if name != "_fitted"} | {"_fit_state": fit}
 
 
 def _any_fit(fitted: Relic, model: Saved, data: Saved | None) -> Saved:
@@ -195,6 +203,8 @@ def _population(old: Saved) -> Saved:
 
 
 def _result(kind: type, old: Saved) -> Saved:
+    if "_description" in old:  # It is of today, from a subclass that pickles itself.
+        return old | {"_description": vars(old["_description"])}
     state, contrasts = dict(old), issubclass(kind, EffectSizeResult)
     title = state.pop("_title")
     state["_description"] = {

@@ -22,7 +22,7 @@ from survfit.errors import InputError, check_choice, listing, warn
 from survfit.lifetimes import summaries
 from survfit.lifetimes.summaries import ComponentScale
 from survfit.models.base import CohortModel, held_data
-from survfit.models.mixins.estimator import Estimator, ReadInner, bundled, to_dict
+from survfit.models.mixins.estimator import Estimator, ReadInner, bundled, holding, to_dict
 from survfit.prediction.arguments import Times
 from survfit.prediction.contrast import Contrast, ContrastKind, Values, contrast_of, contrast_title
 from survfit.prediction.fractions import BOUNDS, Fractions
@@ -326,11 +326,12 @@ class CCE(MetaEstimatorMixin, Estimator):
         return cce
 
     def _fit_to_state(self) -> Saved:
-        """One of our own models holds its fit itself."""
-        return self._fitted.to_dict() if isinstance(self._fitted, WrappedPredictor) else {}
+        if isinstance(self._fitted, WrappedPredictor):
+            return self._fitted.to_dict()
+        return {"own": holding(self.estimator_, self._fitted)}  # It may since have been refitted.
 
     def _fit_from_state(self, state: Saved) -> Predictor:
-        return WrappedPredictor.from_dict(state) if state else self.estimator_._fit
+        return state["own"]._fit if "own" in state else WrappedPredictor.from_dict(state)
 
 
 def _by_fraction(description: Description, extrapolated: Array) -> Description:

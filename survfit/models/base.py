@@ -213,7 +213,8 @@ class CohortModel(Predictions, Effects, FitFigure, ABC):
         check_settings(cls, saved)
         cls._kind.check_dict(saved)
         fitted = cls._restored(saved)
-        model = cls(**fitted.spec.settings)
+        settings: Saved = dict(fitted.spec.settings)
+        model = cls(**settings)
         model._fitted = fitted
         return model
 

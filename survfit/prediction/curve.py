@@ -5,12 +5,15 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
+from survfit._pickling import Versioned, public
 from survfit._validation import Array, Numbers, as_floats, ignore_float_errors, plain
 from survfit.lifetimes.base import Lifetime
+from survfit.prediction.estimands import ESTIMANDS
 from survfit.prediction.measures import Measure
 
 
-class Curve:
+@public
+class Curve(Versioned):
     """One row's survival or cumulative hazard, as a function of time on the model's clock.
 
     `predict_survival_function` and `predict_cumulative_hazard_function` return an array of them.
@@ -30,9 +33,13 @@ class Curve:
     """
 
     def __init__(
-        self, lifetimes: Lifetime, row: int, measure: Measure, domain: tuple[float, float]
+        self, lifetimes: Lifetime, row: int, which: str, domain: tuple[float, float]
     ) -> None:
-        self._lifetimes, self._row, self._measure, self.domain = lifetimes, row, measure, domain
+        self._lifetimes, self._row, self._which, self.domain = lifetimes, row, which, domain
+
+    @property
+    def _measure(self) -> Measure:
+        return ESTIMANDS[self._which].measure
 
     @ignore_float_errors
     def __call__(self, times: ArrayLike) -> Numbers:

@@ -4,9 +4,11 @@ Run it on the lowest versions, since numpy and pandas open older pickles but not
 """
 
 import json
+import lzma
 import sys
 from pathlib import Path
 
+import cloudpickle
 import joblib
 import matplotlib
 
@@ -33,7 +35,10 @@ def freeze(folder):
     answers = {}
     for name, make in stored.MAKERS.items():
         made = make()
-        joblib.dump(made, folder / f"{name}.joblib", compress=("xz", 9))
+        if name == "cloudpickle":
+            (folder / f"{name}.joblib").write_bytes(lzma.compress(cloudpickle.dumps(made)))
+        else:
+            joblib.dump(made, folder / f"{name}.joblib", compress=("xz", 9))
         answers[name] = [_rounded(each) for each in stored.answers(made)]
     _write_json(folder / "answers.json", answers)
 

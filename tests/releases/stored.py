@@ -148,6 +148,13 @@ def _lifelines_lifetime():
     return [wrapped, wrapped.lifetime(X[:1])]
 
 
+def _with_methods():
+    """cloudpickle names the class that defines a method, where pickle asks the object for it."""
+    model = weibull()
+    names = ("fit", "predict", "effect", "summary", "conf_int", "save", "plot_fit", "residuals")
+    return [_on_dask(), *(getattr(model, name) for name in names)]
+
+
 MAKERS = {
     **{name: lambda make=make: make().fit(PATIENTS[:300]) for name, make in MODELS.items()},
     "basis": lambda: sf.AFTLogNormal("Interval(lower, upper) ~ cr(x, df=3) + C(w)").fit(COHORT),
@@ -181,8 +188,10 @@ MAKERS = {
     "results": _results,
     "others": _others,
     "names": _names,
+    "cloudpickle": _with_methods,
 }
 EXTRAS = {
+    "cloudpickle": "dask",
     "dask-ancillary": "dask",
     "lifelines-lifetime": "lifelines",
     "dask": "dask",

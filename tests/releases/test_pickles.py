@@ -1,5 +1,6 @@
 """What a user pickled with a release opens whole, and a new pickle names no private code."""
 
+import copy
 import datetime
 import io
 import json
@@ -69,7 +70,7 @@ class _Recorder(pickle.Unpickler):
 
 
 # What holds lifetimes of private classes, or is itself a function or a plain record.
-NAME_MODULES = ("lifetimes", "lifelines-lifetime", "results", "others", "names")
+NAME_MODULES = ("lifetimes", "lifelines-lifetime", "results", "others", "names", "cloudpickle")
 
 
 @pytest.mark.parametrize("name", stored.MAKERS)
@@ -125,3 +126,40 @@ def test_a_pickle_from_a_newer_release_is_refused():
     state = stored.weibull().__getstate__()
     with pytest.raises(sf.InputError, match="pickled by a newer survfit"):
         sf.CoxWeibullFit().__setstate__(state | {"survfit_state": state["survfit_state"] + 1})
+
+
+class LeavesOut(sf.CoxWeibullFit):
+    def __getstate__(self):
+        return {name: value for name, value in super().__getstate__().items() if name != "log"}
+
+
+class GivesItsAttributes(sf.CoxWeibullFit):
+    def __getstate__(self):
+        return {name: value for name, value in vars(self).items() if name != "log"}
+
+
+class RestoresItself(LeavesOut):
+    def __setstate__(self, state):
+        vars(self).update(state)
+
+
+@pytest.mark.parametrize("kind", [LeavesOut, GivesItsAttributes, RestoresItself])
+def test_a_subclass_may_take_over_its_pickling(kind):
+    model = kind(stored.RIGHT).fit(stored.COHORT)
+    model.log = sys.stdout
+    again = copy.deepcopy(model)
+    assert not hasattr(again, "log")
+    assert again.conf_int(ci=stored.BOOTSTRAP).equals(model.conf_int(ci=stored.BOOTSTRAP))
+
+
+def test_a_pickled_cce_keeps_its_own_fit_when_its_model_is_fitted_again():
+    cce = sf.CCE(sf.AFTWeibull(stored.RIGHT), 2).fit(stored.COHORT)
+    cce.estimator_.fit(stored.COHORT[:60])
+    again = pickle.loads(pickle.dumps(cce))
+    assert_allclose(again.predict(None), cce.predict(None), rtol=0)
+    assert again.estimator_.nobs == 60
+
+
+def test_a_curve_is_pickled():
+    curve = stored.weibull().predict_survival_function(stored.ROWS)[1]
+    assert pickle.loads(pickle.dumps(curve))(5) == curve(5)

@@ -76,14 +76,16 @@ class Estimator(Versioned, BaseEstimator):
         raise NotImplementedError
 
     def _state(self) -> Saved:
-        attributes = {name: value for name, value in vars(self).items() if name != "_fitted"}
-        fit = self._fit_to_state() if self.__sklearn_is_fitted__() else None
-        return {"attributes": attributes, "fit": fit}
+        state = {name: value for name, value in vars(self).items() if name != "_fitted"}
+        return (
+            state | {"_fit_state": self._fit_to_state()} if self.__sklearn_is_fitted__() else state
+        )
 
     def _restore(self, state: Saved) -> None:
-        self.__dict__.update(state["attributes"])
-        if state["fit"] is not None:
-            self._fitted = self._fit_from_state(state["fit"])
+        fit = state.pop("_fit_state", None)
+        self.__dict__.update(state)
+        if fit is not None:
+            self._fitted = self._fit_from_state(fit)
 
 
 def bundled(cls: type[_Estimator]) -> type[_Estimator]:
@@ -115,3 +117,12 @@ def check_settings(kind: type[Estimator], saved: Saved) -> None:
     check_schema(saved, {"settings": schema.mapping})
     if unknown := [key for key in saved["settings"] if key not in kind._get_param_names()]:
         raise InputError(f"{kind.__name__} has no setting {listing(unknown)}.")
+
+
+def holding(estimator: _Estimator, fit: object) -> _Estimator:
+    """The estimator with this fit: itself if it still has it, and otherwise a copy."""
+    if estimator._fitted is fit:
+        return estimator
+    other = object.__new__(type(estimator))
+    other.__dict__.update(vars(estimator), _fitted=fit)
+    return other

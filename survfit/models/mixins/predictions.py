@@ -10,7 +10,6 @@ from survfit._validation import Array, ignore_float_errors
 from survfit.errors import InputError, check_choice, warn
 from survfit.lifetimes.base import Lifetime
 from survfit.models.mixins.estimator import Estimator
-from survfit.prediction import measures
 from survfit.prediction.arguments import Times
 from survfit.prediction.curve import Curve
 from survfit.prediction.estimands import ESTIMANDS, Prediction
@@ -49,14 +48,14 @@ class Predictions(Estimator):
             "risk" is the linear predictor without its intercept, signed so that higher is earlier
             death. The others are "life_expectancy" (optionally `until`), "median", "quantile"
             (`q`), and "survival", "hazard" and "cumulative_hazard" (`times`).
-        times : float, list, Series or str
+        times : float, list, Series or str, optional
             Times on the model's clock. They are not counted from `age`.
         age : float, list, Series or str, optional
             The time already survived, on the model's clock: a person's age only if the formula
             makes age the clock. By default, the earliest entry.
         until : float, list, Series or str, optional
             Count only the time lived before this, on the same clock as `age`.
-        q : float or list
+        q : float or list, optional
             The share who have died, between 0 and 1.
 
         Returns
@@ -117,7 +116,7 @@ class Predictions(Estimator):
         --------
         survival : Values at given times, with intervals.
         """
-        return self._curves(X, measures.SURVIVAL_PROBABILITY)
+        return self._curves(X, "survival")
 
     def predict_cumulative_hazard_function(self, X: TableLike) -> Array:
         """Each row's cumulative hazard as a function of time, as in scikit-survival.
@@ -132,12 +131,12 @@ class Predictions(Estimator):
         ndarray of Curve
             Each starts from 0 at the earliest entry.
         """
-        return self._curves(X, measures.CUMULATIVE_HAZARD)
+        return self._curves(X, "cumulative_hazard")
 
-    def _curves(self, X: TableLike, measure: Measure) -> Array:
+    def _curves(self, X: TableLike, which: Prediction) -> Array:
         summary, lifetimes = self._fit.summary, self.lifetime(self._fit.table(X))
         domain = (summary.first_age, summary.last_time)
-        curves = (Curve(lifetimes, row, measure, domain) for row in range(len(lifetimes)))
+        curves = (Curve(lifetimes, row, which, domain) for row in range(len(lifetimes)))
         return np.fromiter(curves, object)
 
     @ignore_float_errors
