@@ -216,7 +216,8 @@ def _of_a_model(model):
     column = "g" if getattr(model, "formula", None) else "w"
     questions = [
         lambda ci: model.rmst(rows, 9, ci=ci),
-        lambda ci: model.survival(None, 5, ci=ci),
+        # Before anyone is censored, resamples tie with the estimate, and BCa turns on rounding.
+        lambda ci: model.survival(None, 8, ci=ci),
         lambda ci: model.effect(column, values=list(ROWS[column]), until=9, ci=ci),
     ]
     numbers = [_numbers(lambda: ask(ci)) for ask in questions for ci in INTERVALS]  # noqa: B023
