@@ -9,11 +9,11 @@ import pytest
 from tests.support import ROOT
 
 LAYERS = [
-    "_version", "errors", "_validation", "_pickling", "_columns", "rendering", "lifetimes",
-    "datasets", "readers", "formula", "cohorts", "optimize", "families", "likelihood",
-    "uncertainty", "results", "prediction", "storage", "fitting", "partitioned", "diagnostics",
-    "models", "adapters", "scorers", "impact", "approximations", "loading", "publication", "cli",
-    "__main__", "_legacy",
+    "_version", "errors", "_validation", "_pickling", "_ties", "_columns", "rendering",
+    "lifetimes", "datasets", "readers", "formula", "cohorts", "optimize", "families",
+    "likelihood", "uncertainty", "results", "prediction", "storage", "fitting", "partitioned",
+    "diagnostics", "models", "adapters", "scorers", "impact", "approximations", "loading",
+    "publication", "cli", "__main__", "_legacy",
 ]  # fmt: skip
 # `scale_hazard`, `add_hazard` and `life_table` are public, and return subclasses of `Lifetime`.
 ALLOWED_CIRCLES = {

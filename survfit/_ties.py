@@ -1,0 +1,66 @@
+"""The one rule for times that differ only by rounding, such as 0.1 + 0.2 and 0.3.
+
+Two times are tied when their gap is a tiny share of either, so the unit of time does not matter.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from survfit._validation import Array
+
+# R's share for doubles, and two steps of float32.
+DOUBLE, SINGLE = 1.5e-8, 2.4e-7
+# A chain of ties that is this many tolerances long is no rounding, but a very large cohort.
+_LONGEST_CHAIN, _LAST_BITS = 8, 1e-13
+_WHOLE_IN_FLOAT32 = 2**24
+
+
+def is_single(times: Array) -> bool:
+    """Whether they were once float32. The values tell, since readers and `Surv` widen the type."""
+    with np.errstate(all="ignore"):
+        for part in (times[:16], times):  # Most doubles show in the first few.
+            if np.any((part.astype(np.float32) != part) & np.isfinite(part)):
+                return False
+        return bool(np.any((times % 1 > 0) | ((times > _WHOLE_IN_FLOAT32) & (times < np.inf))))
+
+
+def tolerance_of(*columns: Array) -> float:
+    """The share that rounding explains in a cohort with these columns of times."""
+    return SINGLE if any(map(is_single, columns)) else DOUBLE
+
+
+def tied(first: Array | float, second: Array | float, tolerance: float = SINGLE) -> Array:
+    """Whether they are the same time. By default either may be a float32, as in a question."""
+    with np.errstate(invalid="ignore"):
+        smaller = np.minimum(np.abs(first), np.abs(second))
+        return np.equal(first, second) | (np.abs(np.subtract(first, second)) <= tolerance * smaller)
+
+
+def later(first: Array | float, second: Array | float, tolerance: float = SINGLE) -> Array:
+    """Whether the first is after the second, by more than rounding."""
+    return np.greater(first, second) & ~tied(first, second, tolerance)
+
+
+def starts_of_ties(ascending: Array, tolerance: float) -> Array:
+    """Marks each time that is not tied with the one before it."""
+    gaps = np.diff(ascending)
+    starts = np.append(True, gaps > tolerance * ascending[1:])[: ascending.size]
+    rounded = np.flatnonzero(~starts[1:] & (gaps > _LAST_BITS * ascending[1:])) + 1
+    if rounded.size >= _LONGEST_CHAIN:
+        edges = np.append(np.flatnonzero(starts), ascending.size)
+        chain = np.searchsorted(edges, rounded) - 1
+        first, last = ascending[edges[chain]], ascending[edges[chain + 1] - 1]
+        starts[rounded] = last - first > _LONGEST_CHAIN * tolerance * last
+    return starts
+
+
+def snapped(times: Array, known: Array) -> Array:
+    """Each time, or the nearest of the ascending `known` times if it is tied with that."""
+    if not known.size:
+        return times
+    after = np.minimum(np.searchsorted(known, times), known.size - 1)
+    below, above = known[np.maximum(after - 1, 0)], known[after]
+    with np.errstate(invalid="ignore"):
+        nearest = np.where(times - below < above - times, below, above)
+    return np.where(tied(times, nearest), nearest, times)
