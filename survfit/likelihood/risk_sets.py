@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from survfit._ties import starts_of_ties, tolerance_of
 from survfit._validation import Array
 from survfit.cohorts.spells import Spells
 
@@ -118,7 +119,7 @@ def ranked_times(spells: Spells) -> Ranking:
     times = np.concatenate([spells.entry, spells.lower])
     order = times.argsort()
     times = times[order]
-    distinct = np.append(True, np.diff(times) > 1e-13 * times[1:])
+    distinct = starts_of_ties(times, tolerance_of(spells.entry, spells.lower))
     ranks = np.empty(order.size, np.int32 if order.size < 2**30 else np.int64)
     ranks[order] = np.cumsum(distinct, dtype=ranks.dtype) - 1
     return Ranking(times[distinct], ranks.reshape(2, -1))

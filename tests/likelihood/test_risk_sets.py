@@ -40,3 +40,17 @@ def test_a_single_slot_or_row_keeps_its_axis():
     for sums in (sets.at_risk, sets.dying, sets.while_at_risk, sets.at_death):
         for values in (np.array([2.0]), np.array([[2.0]]), np.array([[2.0, 3.0]])):
             np.testing.assert_array_equal(sums(values), values, strict=True)
+
+
+@pytest.mark.parametrize("unit", [1e-4, 1, 3.2e7])
+def test_rounding_does_not_break_a_tie(unit):
+    left = (np.array([2001.4, 2001.5, 2003.6, 2004]) - [2001.1, 2001.2, 2003.3, 2002.5]) * unit
+    entry = np.array([0, 0, 0, 0.1 + 0.2]) * unit
+    ranking = risk_sets.ranked_times(Spells(entry, left, left))
+    np.testing.assert_array_equal(ranking.ranks, [[0, 0, 0, 1], [1, 1, 1, 2]])
+
+
+def test_a_float32_exit_ties_with_a_double_entry():
+    left = np.float32([0.3, 0.7]).astype(float)
+    ranking = risk_sets.ranked_times(Spells(np.array([0, 0.3]), left, left))
+    np.testing.assert_array_equal(ranking.ranks, [[0, 1], [1, 2]])
