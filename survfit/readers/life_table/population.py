@@ -10,7 +10,7 @@ from survfit._validation import Array, ignore_float_errors
 from survfit.errors import InputError, listing
 from survfit.lifetimes.life_table import LifeTable
 from survfit.readers.life_table.labels import SEXES, years_of
-from survfit.readers.life_table.read import FilePath, join_pair, read_records
+from survfit.readers.life_table.read import FilePath, join_pair, read_records, records_of
 from survfit.readers.life_table.rebuild import rebuild
 from survfit.readers.life_table.selection import check_sexes, middle_year
 from survfit.readers.life_table.values import arrange
@@ -34,7 +34,17 @@ def read_population_table(
     """
     files = read_records(path, sheet, group, decimal, encoding)
     name = " with ".join(name for name, _ in files)
-    records = join_pair([records for _, records in files], name)
+    return _by_year_and_sex(join_pair([records for _, records in files], name), name)
+
+
+@ignore_float_errors
+def population_table_of(frame: pd.DataFrame) -> pd.DataFrame:
+    """The same columns from a frame, whose headers are read as a file's are."""
+    name = "the population's table"
+    return _by_year_and_sex(records_of(frame, name), name)
+
+
+def _by_year_and_sex(records: pd.DataFrame, name: str) -> pd.DataFrame:
     if records["by_birth"].any():
         raise InputError(f"{name} is by year of birth. A population table is by calendar year.")
     sexes = sorted(records["sex"].unique())

@@ -10,6 +10,7 @@ from survfit._validation import ignore_float_errors
 from survfit.errors import InputError, listing
 from survfit.lifetimes.life_table import LifeTable
 from survfit.readers.cohort.binary import FORMATS, read_typed
+from survfit.readers.life_table.blocks import Grid
 from survfit.readers.life_table.grid import MAX_CELLS, Page, Stored, read_page
 from survfit.readers.life_table.labels import Sex
 from survfit.readers.life_table.rebuild import check_has_rates, rebuild
@@ -113,16 +114,27 @@ def read_records(
         else:
             pages = _pages(source, sheet, decimal, encoding, quantity)
             parts = [records for page in pages for records in read_page(page)]
-        if not (parts := [records for records in parts if len(records)]):
-            raise InputError(
-                f"No life table was found in {source.name}. It needs a column headed 'age', and "
-                "death rates or survivors headed qx, mx or lx, or deaths and exposure."
-            )
-        records = pd.concat(parts, ignore_index=True)
+        records = _stacked(parts, source.name)
         if quantity == "":
             check_has_rates(set(records["quantity"]), source.name)
         files.append((source.name, choose_group(records, group, source.name)))
     return files
+
+
+def records_of(frame: pd.DataFrame, name: str) -> pd.DataFrame:
+    """The records of a frame, whose headers are read as a file's are."""
+    records = _stacked(list(read_page(Page(_as_grid(frame), name, delimiter=","))), name)
+    check_has_rates(set(records["quantity"]), name)
+    return choose_group(records, None, name)
+
+
+def _stacked(parts: list[pd.DataFrame], name: str) -> pd.DataFrame:
+    if not (parts := [records for records in parts if len(records)]):
+        raise InputError(
+            f"No life table was found in {name}. It needs a column headed 'age', and "
+            "death rates or survivors headed qx, mx or lx, or deaths and exposure."
+        )
+    return pd.concat(parts, ignore_index=True)
 
 
 def join_pair(parts: list[pd.DataFrame], name: str) -> pd.DataFrame:
@@ -169,13 +181,7 @@ def _pages(
     source.refuse_options(sheet=sheet)
     if source.kind in FORMATS:
         frame = read_typed(source, encoding, max_cells=MAX_CELLS)
-        for name, column in frame.select_dtypes("float64").items():
-            # Single precision then prints as 0.97066, and not as 0.97066003.
-            if column.equals((single := column.astype("float32")).astype("float64")):
-                frame[name] = single
-        cells = frame.astype(str).mask(frame.isna(), "").to_numpy()
-        grid = [[str(name) for name in frame], *([_trimmed(x) for x in row] for row in cells)]
-        yield Page(grid, source.name, "", ",", decimal, quantity)
+        yield Page(_as_grid(frame), source.name, "", ",", decimal, quantity)
     else:
         text = read_text(source, encoding, exact_letters=False)
         if text.content.count("\n") > _MAX_LINES:
@@ -184,6 +190,18 @@ def _pages(
             raise InputError(f"{source.name} is past the limit of {MAX_CELLS:,} cells.")
         grid = [row for _, row in text.records()]
         yield Page(grid, source.name, "", text.delimiter, decimal, quantity)
+
+
+def _as_grid(frame: pd.DataFrame) -> Grid:
+    columns = []
+    for name, column in frame.items():
+        is_float = column.dtype == "float64"
+        # Single precision then prints as 0.97066, and not as 0.97066003.
+        is_single = is_float and column.equals(column.astype("float32").astype("float64"))
+        texts = (column.astype("float32") if is_single else column).astype(str)
+        cells = map(_trimmed, texts.mask(column.isna(), ""))
+        columns.append([str(name), *(Stored(x) if x and is_float else x for x in cells)])
+    return [list(row) for row in zip(*columns, strict=True)]
 
 
 def _trimmed(cell: str) -> str:
