@@ -7,6 +7,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
+
 from survfit._columns import Columns, Level, TableLike
 from survfit._validation import Array
 from survfit.cohorts.cohort import Rows
@@ -90,6 +92,10 @@ class Predictor(ABC):
     @abstractmethod
     def at_rows(self, table: Columns, times: Array, method: Method) -> ModelAtRows:
         """The model at some rows, for a question about `times` with that kind of interval."""
+
+    def last_seen(self, table: Columns) -> Array:
+        """Each row's end of follow-up: its group's, if that has its own shape or curve."""
+        return np.full(len(table), self.summary.last_time)
 
     @property
     def is_uniform(self) -> bool:
