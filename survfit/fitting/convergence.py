@@ -7,13 +7,14 @@ from functools import partial
 
 import numpy as np
 
-from survfit.errors import ConvergenceError, listing
+from survfit.errors import ConvergenceError, in_rows, listing
 from survfit.families.base import Ending
 from survfit.fitting import identifiability
 from survfit.fitting.data import FitData
 from survfit.fitting.samples import ModelDesigns
 from survfit.fitting.spec import ModelSpec
 from survfit.formula.design import Design
+from survfit.likelihood.cox import CoxProblem
 from survfit.likelihood.problem import LikelihoodProblem
 from survfit.likelihood.scaling import Covariates
 from survfit.optimize.newton import Solution
@@ -26,6 +27,16 @@ def check_converged(solution: Solution, data: FitData, design: Design, matrix: C
     if not data.spec.penalty:
         identifiability.check_separation(matrix, design.names, data.cohort.died)
     raise failure(solution, design, design.names)
+
+
+def check_risks(problem: CoxProblem, solution: Solution, data: FitData) -> None:
+    """Warn of patients whose risks are too far from the rest for one baseline to serve both."""
+    if (rows := problem.beyond_storage(solution.params[0])).size:
+        data.warning_messages.append(
+            f"The hazard in {in_rows(data.cohort.table.index[rows])} differs from a typical "
+            "patient's by a factor of over 1e143. The coefficients hold, but curves and residuals "
+            "for such rows do not. Is one of their covariates a code for missing?"
+        )
 
 
 def check_solution(
@@ -67,7 +78,7 @@ def failure(solution: Solution, design: Design, names: list[str]) -> Convergence
     elif set(culprits) & set(design.names):
         cause = (
             f"the data set no bound on {listing(culprits)}. Some group may have no events, or none "
-            "but events. Merge levels, drop terms, or set penalty > 0."
+            "but events, or a value may be extreme. Merge levels, drop terms, or set penalty > 0."
         )
     else:
         cause = (

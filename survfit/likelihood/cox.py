@@ -11,7 +11,8 @@ from scipy import special
 
 from survfit._validation import Array
 from survfit.likelihood.accumulate import weighted_products
-from survfit.likelihood.risk_sets import RiskSets
+from survfit.likelihood.risk_sets import RiskSets, RunningSums
+from survfit.likelihood.risk_tree import RiskTree
 from survfit.optimize.newton import (
     REFIT_TOLERANCE,
     LossDerivatives,
@@ -23,6 +24,17 @@ from survfit.optimize.penalty import penalised, ridge_for
 
 _CELLS_CHUNK = 2**17
 _SUMMED_CHUNK = 8192
+_OFF_CENTRE = 10.0
+_MAX_LOG_RISK = 330.0  # The square of a larger risk would overflow.
+_MAX_RISK = float(np.exp(_MAX_LOG_RISK))
+# The information is a difference. Below this share of its terms, it is mostly their rounding.
+_LEAST_INFORMATION = 1e-11
+
+
+def risks_of(scores: Array) -> Array:
+    """The exp of linear predictors, held where a baseline and its variance can be stored."""
+    risks = np.clip(scores, -_MAX_LOG_RISK, _MAX_LOG_RISK)
+    return np.exp(risks, out=risks)
 
 
 class _Efron(NamedTuple):
@@ -65,8 +77,13 @@ def _efron(ties: Array, share: Array) -> _Efron:
 
 
 class _Terms(NamedTuple):
-    """`risk` is by patient and replicate, and the sums are by event time and replicate."""
+    """`risk` is by patient and replicate, and the sums are by event time and replicate.
 
+    A tree holds the risks itself, in units of exp(`log_unit`), and `risk` has only the weights.
+    """
+
+    sums: RunningSums | RiskTree
+    log_unit: Array | float
     risk: Array
     deaths: Array
     total: Array
@@ -88,12 +105,20 @@ class CoxProblem:
         np.exp(risk, out=risk)
         risk = risk * weights
         deaths = sets.dying(weights)
-        total = np.where(deaths > 0, sets.at_risk(risk), 1)
+        sums: RunningSums | RiskTree = sets.running
+        log_unit: Array | float = 0.0
+        total = sums.at_risk(risk)
+        precise = risk.max() < _MAX_RISK and sets.is_precise(risk, total)
+        total = np.where(deaths > 0, total, 1)
+        if not (precise and total.min() > 1 / _MAX_RISK):
+            scores = np.where(weights > 0, self.design.T @ params.T, -np.inf)
+            (sums, log_unit), risk = sets.tree.weighted(scores), weights
+            total = np.where(deaths > 0, sums.at_risk(risk), 1)
         ties = deaths if self.unit is None else sets.dying(weights / self.unit[:, None])
-        efron = _efron(np.round(ties), np.minimum(sets.dying(risk) / total, 1))
-        return _Terms(risk, deaths, total, efron)
+        efron = _efron(np.round(ties), np.minimum(sums.dying(risk) / total, 1))
+        return _Terms(sums, log_unit, risk, deaths, total, efron)
 
-    def _means(self, risk: Array, total: Array, shared: Array | slice) -> tuple[Array, Array]:
+    def _means(self, sums: RunningSums | RiskTree, risk: Array, total: Array, shared: Array | slice) -> tuple[Array, Array]:
         """The covariates' means over each risk set, and the part that the dying contribute.
 
         Their axes are replicates, covariates and event times. The part is at the `shared` ones.
@@ -103,10 +128,10 @@ class CoxProblem:
             np.empty((len(total), len(self.design), each.shape[1]))
             for each in (total, total[:, shared])
         )
-        moment, dying = np.empty(risk.shape), self.sets.dying_in(shared) if part.size else None
+        moment, dying = np.empty(risk.shape), sums.dying_in(shared) if part.size else None
         for place, column in enumerate(self.design):
             np.multiply(risk, column[:, None], out=moment)
-            np.divide(self.sets.at_risk(moment).T, total, out=mean[:, place])
+            np.divide(sums.at_risk(moment).T, total, out=mean[:, place])
             if dying is not None:
                 np.divide(dying(moment).T, total[:, shared], out=part[:, place])
         return mean, part
@@ -114,16 +139,16 @@ class CoxProblem:
     def _expected(self, terms: _Terms, everyone: Array, dying: Array) -> Array:
         """Each patient's risk times a sum over event times, in which the dying count for less."""
         pace = terms.deaths / terms.total
-        summed = self.sets.while_at_risk(pace * everyone)
-        summed -= self.sets.at_death(pace * dying)
+        summed = terms.sums.while_at_risk(pace * everyone)
+        summed -= terms.sums.at_death(pace * dying)
         summed *= terms.risk
         return summed
 
     def _sums(self, params: Array, weights: Array) -> LossDerivatives:
         terms = self._terms(params, np.ascontiguousarray(weights.T))
-        risk, deaths, total, efron = terms
+        sums, log_unit, risk, deaths, total, efron = terms
         observed = (weights * self.sets.died) @ self.design.T
-        loss = np.einsum("ij,ij->j", deaths, np.log(total) + efron.log)
+        loss = np.einsum("ij,ij->j", deaths, np.log(total) + log_unit + efron.log)
         expected = self._expected(terms, efron.u, efron.fu).T
         gradient = expected @ self.design.T - observed
         products = (
@@ -137,7 +162,7 @@ class CoxProblem:
         plain = deaths * efron.uu
         mixed, squared = (deaths[shared] * each[shared] for each in (efron.fuu, efron.ffuu))
         del terms, deaths, efron  # The means are the peak of a fit's memory.
-        mean, part = self._means(risk, total, shared)
+        mean, part = self._means(sums, risk, total, shared)
         hessian -= _outer(plain, mean, mean)
         if part.size:
             crossed = _outer(mixed, mean[..., shared], part)
@@ -160,14 +185,47 @@ class CoxProblem:
             np.zeros(start.size, bool),
         )
         objective = penalised(sums, ridge, self._mean_weight)
-        return minimise(
+        solution = minimise(
             objective, start, len(weights), reach=reach, may_be_zero=never, tolerance=tolerance
         )
+        return self._if_informed(solution, weights, reach)
+
+    def _if_informed(self, solution: Solution, weights: Array, reach: Array) -> Solution:
+        """Where the information is mere rounding, a fit is at rest without being at a maximum."""
+        least = _LEAST_INFORMATION / self._mean_weight
+        information = solution.sums.hessian.diagonal(0, 1, 2)
+        if np.all(information > least * weights.sum(axis=1, keepdims=True) * reach**2):
+            return solution
+        squares = np.array([(weights * self.sets.died) @ column**2 for column in self.design]).T
+        lost = solution.converged[:, None] & (information <= least * squares)
+        failed = lost.any(axis=1)
+        step = np.where(failed[:, None], lost, solution.step)
+        return solution._replace(converged=solution.converged & ~failed, step=step)
 
     def solve(self) -> Solution:
         return self._minimise(
             np.zeros(len(self.design)), self.weights[None], tolerance_for(self.weights.size)
         )
+
+    def is_off_centre(self, solution: Solution) -> bool:
+        """Whether outliers may have drawn the covariates' means far from a typical patient."""
+        params = solution.params[0]
+        if not solution.converged[0]:
+            return True
+        if np.abs(params).sum() < _OFF_CENTRE:  # A mean is within an SD of the median.
+            return False
+        return bool(abs(np.median((params @ self.design)[self.sets.died])) > _OFF_CENTRE)
+
+    def beyond_storage(self, params: Array) -> Array:
+        """The rows whose risks differ, though `risks_of` makes them equal, if one of them died."""
+        sets, found = self.sets, [np.empty(0, int)]
+        if np.abs(params).sum() < _OFF_CENTRE:
+            return found[0]
+        scores = np.where(sets.stop > sets.first, params @ self.design, 0)
+        for rows in map(np.flatnonzero, (scores > _MAX_LOG_RISK, scores < -_MAX_LOG_RISK)):
+            if sets.died[rows].any() and np.ptp(scores[rows]):
+                found.append(rows)
+        return np.concatenate(found)
 
     def refit(self, start: Array, weights: Array) -> Array:
         """Fit every row of weights together. A fit that fails is NaN."""
@@ -183,7 +241,7 @@ class CoxProblem:
     def _residuals(self, params: Array) -> Iterator[tuple[Array, Array]]:
         """For each covariate, every patient's Schoenfeld residual and score."""
         terms = self._terms(params[None], self.weights[:, None])
-        means, parts = self._means(terms.risk, terms.total, slice(None))
+        means, parts = self._means(terms.sums, terms.risk, terms.total, slice(None))
         terms = terms._replace(risk=terms.risk / self.weights[:, None])
         _, u, fu, uu, fuu, ffuu = terms.efron
         expected = self._expected(terms, u, fu)[:, 0]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import partial
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,8 +12,11 @@ from scipy import sparse
 from survfit._ties import starts_of_ties, tolerance_of
 from survfit._validation import Array
 from survfit.cohorts.spells import Spells
+from survfit.likelihood.risk_tree import RiskTree
 
 _EVENT_TIMES_IN_CACHE, _MAX_BANDS = 2**16, 10
+# A running sum may lose this factor of its precision, or so much for each row of a large cohort.
+_LOSS, _LOSS_PER_ROW, _MAX_LOSS = 1e4, 10, 1e12
 
 
 class Ranking(NamedTuple):
@@ -21,6 +24,43 @@ class Ranking(NamedTuple):
 
     times: Array
     ranks: Array
+
+
+class RunningSums(NamedTuple):
+    """The quick sums of `RiskSets`: a row is added at one end of its time, and taken away again.
+
+    What is taken away leaves its rounding behind. `RiskSets.is_precise` says if that matters.
+    """
+
+    changes: sparse.coo_array
+    deaths: sparse.coo_array
+    died: Array
+    stop: Array
+
+    def at_risk(self, values: Array) -> Array:
+        changes = _product(self.changes, values)
+        np.cumsum(changes[::-1], axis=0, out=changes[::-1])
+        return changes
+
+    def dying(self, values: Array) -> Array:
+        return _product(self.deaths, values)
+
+    def dying_in(self, chosen: Array | slice) -> Callable[[Array], Array]:
+        """`dying`, for the event times at some ascending places, or for all."""
+        if isinstance(chosen, slice):
+            return self.dying
+        is_chosen = np.zeros(self.deaths.shape[0] + 1, bool)
+        is_chosen[chosen + 1] = True
+        rows = np.flatnonzero(self.died & is_chosen[self.stop])
+        places = np.searchsorted(chosen, self.stop[rows] - 1), rows
+        marks = sparse.coo_array((np.ones(rows.size), places), (chosen.size, self.died.size))
+        return partial(_product, marks)
+
+    def while_at_risk(self, per_event_time: Array) -> Array:
+        return _product(self.changes.T, np.cumsum(per_event_time, axis=0))
+
+    def at_death(self, per_event_time: Array) -> Array:
+        return _product(self.deaths.T, per_event_time)
 
 
 class RiskSets:
@@ -48,47 +88,70 @@ class RiskSets:
         del moments, ranks, keys, places, group, moment
 
         exposed = self.stop > self.first
-        self._changes = _marks(ends, exposed & (ends > 0), [-1.0, 1.0], count)
-        self._deaths = _marks(ends[1:], self.died[None], [1.0], count)
+        changes = _marks(ends, exposed & (ends > 0), [-1.0, 1.0], count)
+        deaths = _marks(ends[1:], self.died[None], [1.0], count)
+        self.running = RunningSums(changes, deaths, self.died, self.stop)
+        self._subtracts = changes.nnz > np.count_nonzero(exposed)
+        self._loss = max(_LOSS, _LOSS_PER_ROW * self.died.size)
+
+    @cached_property
+    def tree(self) -> RiskTree:
+        return RiskTree.of(self.first, self.stop, self.died, self.times.size)
+
+    def is_precise(self, values: Array, totals: Array) -> bool:
+        """Whether no later risk set swamps one of these running totals, of values of one sign."""
+        if not self._subtracts:
+            return True
+        floor = np.maximum.accumulate(totals[::-1], axis=0)[::-1]
+        floor /= self._loss
+        if np.all(totals >= floor):
+            return True
+        # A resample may leave a risk set empty, which is no loss.
+        least = np.min(values, axis=0, where=values > 0, initial=np.inf)
+        return bool(np.all(np.maximum(totals, least) >= floor))
 
     def at_risk(self, values: Array) -> Array:
         """Sums over each risk set, of values that have the patients along their first axis."""
-        changes = _product(self._changes, values)
-        np.cumsum(changes[::-1], axis=0, out=changes[::-1])
-        return changes
+        sizes = np.abs(values) if self._subtracts and values.min(initial=0) < 0 else values
+        totals = self.running.at_risk(sizes)
+        if not self.is_precise(sizes, totals):
+            return self.tree.at_risk(values)
+        return totals if sizes is values else self.running.at_risk(values)
 
     def dying(self, values: Array) -> Array:
         """Sums over those who die at each event time."""
-        return _product(self._deaths, values)
-
-    def dying_in(self, chosen: Array | slice) -> Callable[[Array], Array]:
-        """`dying`, for the event times at some ascending places, or for all."""
-        if isinstance(chosen, slice):
-            return self.dying
-        is_chosen = np.zeros(self.times.size + 1, bool)
-        is_chosen[chosen + 1] = True
-        rows = np.flatnonzero(self.died & is_chosen[self.stop])
-        places = np.searchsorted(chosen, self.stop[rows] - 1), rows
-        marks = sparse.coo_array((np.ones(rows.size), places), (chosen.size, self.died.size))
-        return partial(_product, marks)
+        return self.running.dying(values)
 
     def while_at_risk(self, per_event_time: Array) -> Array:
         """For each patient, the sum over the event times at which they are at risk."""
-        return _product(self._changes.T, np.cumsum(per_event_time, axis=0))
+        swamped = self._subtracts and self._is_swamped(per_event_time)
+        return (self.tree if swamped else self.running).while_at_risk(per_event_time)
 
     def at_death(self, per_event_time: Array) -> Array:
         """For each patient, the value at their death, or 0."""
-        return _product(self._deaths.T, per_event_time)
+        return self.running.at_death(per_event_time)
 
     def by_bin(self, at_death: Array, at_risk: Array, risk: Array, edges: Array) -> Array:
         """Each patient's `at_death` less `risk` times `at_risk`, summed in bins of event times."""
-        totals = np.append(0, np.cumsum(at_risk))
-        reached = totals[np.clip(edges, self.first[:, None], self.stop[:, None])]
-        sums = np.diff(reached, axis=1) * -risk[:, None]
+        bins = np.repeat(np.arange(edges.size - 1), np.diff(edges))
+        if self._is_swamped(at_risk):
+            sums = np.empty((risk.size, edges.size - 1))
+            for place, column in enumerate(sums.T):
+                column[:] = self.while_at_risk(np.where(bins == place, at_risk, 0))
+        else:
+            totals = np.append(0, np.cumsum(at_risk))
+            sums = np.diff(totals[np.clip(edges, self.first[:, None], self.stop[:, None])], axis=1)
+        sums *= -risk[:, None]
         event_times = self.stop[self.died] - 1
-        bins = np.searchsorted(edges, event_times, side="right") - 1
-        sums[self.died, bins] += at_death[event_times]
+        sums[self.died, bins[event_times]] += at_death[event_times]
         return sums
+
+    def _is_swamped(self, per_event_time: Array) -> bool:
+        """Whether some value is lost in the sum of those before it."""
+        sizes = np.abs(per_event_time)
+        # The squares of risk sets' sizes differ by the square of the rows in any cohort.
+        loss = min(self._loss * self.died.size, _MAX_LOSS)
+        return bool(np.any((np.cumsum(sizes, axis=0) > loss * sizes) & (sizes > 0)))
 
 
 def _keys(ranks: Array, groups: Array | None, count: int) -> tuple[Array, Array]:

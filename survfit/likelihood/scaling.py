@@ -56,6 +56,10 @@ class Scaling:
     def given(cls, mean: Array, sd: Array) -> Scaling:
         return cls(mean, np.where(sd > 1e-13 * np.abs(mean), 1 / sd, 0))
 
+    def about_medians(self, columns: Covariates, rows: Array) -> Scaling:
+        """The same scale, from a centre that no outlier moves."""
+        return Scaling(np.array([np.median(each[rows]) for each in columns]), self.inverse_sd)
+
     def design(self, columns: Array) -> Array:
         """A row of ones, then the standardised covariates."""
         design = np.empty((len(columns) + 1, columns.shape[1]))

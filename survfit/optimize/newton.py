@@ -13,7 +13,8 @@ from survfit._validation import Array
 from survfit.optimize.paths import STRAIGHT, Path
 
 _MAX_STEPS = 300
-_LONGEST_STEP = 5.0
+# An outlier shrinks the rest of a standardised column, so a large parameter may take longer steps.
+_LONGEST_STEP, _GROWTH = 5.0, 0.25
 _SINGULAR = 1e-13
 # Gains below this are too small to show. Where the parameters still move after a few of them,
 # they are on their way to infinity.
@@ -96,7 +97,8 @@ def minimise(
         if moved is True and np.vdot(step, step) <= _LONGEST_STEP**2:
             fraction = 1.0
         else:
-            longest = np.abs(step).max(axis=1, initial=_LONGEST_STEP)
+            allowed = np.maximum(np.abs(params) * (_GROWTH / _LONGEST_STEP), 1)
+            longest = (np.abs(step) / allowed).max(axis=1, initial=_LONGEST_STEP)
             fraction = np.where(moved, _LONGEST_STEP / longest, fraction / 2)
         exhausted = fraction <= (1e-14 if left else 1)
         if exhausted is False and not np.count_nonzero(gain < max(tolerance, _FLAT)):

@@ -28,7 +28,7 @@ def test_sums_equal_those_of_a_full_table(band, groups, shape, monkeypatch):
     for found, expected in [
         (sets.at_risk(by_row), at_risk @ by_row),
         (sets.dying(by_row), dying @ by_row),
-        (sets.dying_in(np.array(some))(by_row), dying[some] @ by_row),
+        (sets.running.dying_in(np.array(some))(by_row), dying[some] @ by_row),
         (sets.while_at_risk(by_slot), at_risk.T @ by_slot),
         (sets.at_death(by_slot), dying.T @ by_slot),
     ]:
