@@ -102,7 +102,8 @@ class CoxProblem:
     def _terms(self, params: Array, weights: Array) -> _Terms:
         """`weights` has a column for each replicate."""
         sets, risk = self.sets, self.design.T @ params.T
-        np.exp(risk, out=risk)
+        # A risk of 0 would pass for a row that a resample leaves out.
+        np.exp(np.maximum(risk, -2 * _MAX_LOG_RISK, out=risk), out=risk)
         risk = risk * weights
         deaths = sets.dying(weights)
         sums: RunningSums | RiskTree = sets.running
