@@ -119,7 +119,9 @@ class CoxProblem:
         efron = _efron(np.round(ties), np.minimum(sums.dying(risk) / total, 1))
         return _Terms(sums, log_unit, risk, deaths, total, efron)
 
-    def _means(self, sums: RunningSums | RiskTree, risk: Array, total: Array, shared: Array | slice) -> tuple[Array, Array]:
+    def _means(
+        self, sums: RunningSums | RiskTree, risk: Array, total: Array, shared: Array | slice
+    ) -> tuple[Array, Array]:
         """The covariates' means over each risk set, and the part that the dying contribute.
 
         Their axes are replicates, covariates and event times. The part is at the `shared` ones.

@@ -100,7 +100,7 @@ class RiskSets:
 
     def is_precise(self, values: Array, totals: Array) -> bool:
         """Whether no later risk set swamps one of these running totals, of values of one sign."""
-        if not self._subtracts:
+        if not self._subtracts or totals.min() * self._loss > totals.max():
             return True
         floor = np.maximum.accumulate(totals[::-1], axis=0)[::-1]
         floor /= self._loss

@@ -54,3 +54,24 @@ def test_a_float32_exit_ties_with_a_double_entry():
     left = np.float32([0.3, 0.7]).astype(float)
     ranking = risk_sets.ranked_times(Spells(np.array([0, 0.3]), left, left))
     np.testing.assert_array_equal(ranking.ranks, [[0, 1], [1, 2]])
+
+
+@pytest.mark.parametrize("signed", [False, True])
+@pytest.mark.parametrize("trend", [-4, 4])
+@pytest.mark.parametrize("rows", [1, 2, 50, 300])
+def test_small_sums_survive_beside_huge_ones(rows, trend, signed):
+    rng = np.random.default_rng(rows)
+    entry = rng.integers(1, 40, size=rows) * 1.0
+    left = entry + rng.integers(1, 4, size=rows)
+    sets = risk_sets.RiskSets(Spells(entry, left, left))
+    at_risk = (entry < sets.times[:, None]) & (sets.times[:, None] <= left)
+    by_row = np.exp(trend * entry) * (rng.normal(size=rows) if signed else 1)
+    by_slot = np.exp(trend * sets.times)
+    np.testing.assert_allclose(sets.at_risk(by_row), at_risk @ by_row, rtol=1e-11)
+    np.testing.assert_allclose(sets.while_at_risk(by_slot), by_slot @ at_risk, rtol=1e-11)
+    edges = np.unique([0, sets.times.size // 2, sets.times.size])
+    np.testing.assert_allclose(
+        sets.by_bin(0 * by_slot, by_slot, by_row, edges),
+        -by_row[:, None] * np.add.reduceat(at_risk.T * by_slot, edges[:-1], axis=1),
+        rtol=1e-11,
+    )
