@@ -84,7 +84,7 @@ def fit(
     penalty: float | None,
     **reading: Unpack[options.CohortFileOptions],
 ) -> None:
-    """Fit FORMULA to the cohort in FILE: text, a workbook, Parquet, Stata, SPSS or SAS.
+    """Fit FORMULA to the cohort in FILE: text, a workbook, Parquet, Stata, SPSS, SAS or R.
 
     The left side of FORMULA is Surv(time, event), Surv(entry, exit, event) or
     Interval(lower, upper). Put the whole formula in quotes.

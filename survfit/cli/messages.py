@@ -33,9 +33,20 @@ _REWORDINGS = {
     rf"`({_KEYWORDS})`": r"--\1",
     **{rf"\b{name}\b": f"--model {option}" for option, name in MODELS.items()},
 }
+_ITEM = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*"|[-+.\w]+"""
+_MARKS = re.compile(
+    r"(?<![\w'\"])missing="
+    rf"(?:\{{(?P<column>{_ITEM}): )?\[(?P<marks>(?:(?:{_ITEM})(?:, |(?=\])))*)\]\}}?"
+)
+
+
+def _as_options(marks: re.Match[str]) -> str:
+    option = f"--missing-in {marks['column']}" if marks["column"] else "--missing"
+    return " ".join(f"{option} {mark}" for mark in re.findall(_ITEM, marks["marks"])) or option
 
 
 def in_command_terms(message: str) -> str:
+    message = _MARKS.sub(_as_options, message)
     for pattern, replacement in _REWORDINGS.items():
         message = re.sub(pattern, replacement, message)
     return message

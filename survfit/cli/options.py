@@ -37,6 +37,8 @@ class CohortFileOptions(FileOptions):
     dayfirst: bool | None
     text: tuple[str, ...]
     labels: bool
+    missing: tuple[str, ...]
+    missing_in: tuple[tuple[str, str], ...]
 
 
 class _Time(click.ParamType):
@@ -98,6 +100,19 @@ cohort_file = _together(
     click.option("--dayfirst/--monthfirst", default=None, help="How to read 01/02/2020."),
     click.option("--text", multiple=True, metavar="COLUMN", help="Keep a column as it is written."),
     click.option(
+        "--missing",
+        multiple=True,
+        metavar="MARK",
+        help="Another mark for a missing value, such as n/a or -99. May be repeated.",
+    ),
+    click.option(
+        "--missing-in",
+        type=(str, str),
+        multiple=True,
+        metavar="COLUMN MARK",
+        help="A mark for a missing value in one column. May be repeated.",
+    ),
+    click.option(
         "--codes",
         "labels",
         is_flag=True,
@@ -111,5 +126,15 @@ def read_rows(path: str, reading: CohortFileOptions) -> pd.DataFrame:
     """A cohort's file, read with the options of `cohort_file`. Messages count its rows from 1."""
     from survfit.readers.cohort.read import read_cohort
 
-    rows = read_cohort(path, **reading)
+    rows = read_cohort(
+        path,
+        sheet=reading["sheet"],
+        header=reading["header"],
+        decimal=reading["decimal"],
+        dayfirst=reading["dayfirst"],
+        encoding=reading["encoding"],
+        text=reading["text"],
+        labels=reading["labels"],
+        missing=[*reading["missing"], *({name: mark} for name, mark in reading["missing_in"])],
+    )
     return rows.set_axis(range(1, len(rows) + 1))

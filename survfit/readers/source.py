@@ -8,7 +8,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from survfit.errors import InputError, show
+from survfit.readers.compression import open_unpacked
 
+_COMPRESSED = rb"\x1f\x8b|BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd"
 _SIGNATURES = {
     "zip": rb"PK\x03\x04",
     "xls": rb"\xd0\xcf\x11\xe0",
@@ -18,19 +20,21 @@ _SIGNATURES = {
     "sas7bdat": rb"\x00{12}\xc2\xea\x81\x60",
     "xport": rb"HEADER RECORD\*{7}LIB",
     "por": rb".{200,470}SPSSPORT",
+    "r": rb"(RD[XAB][23]\r?\n)?(X\n\0{3}[\2\3]|B\n[\2\3]\0{3}|A\r?\n[23]\r?\n\d{6}\r?\n)",
 }
 _FOREIGN = {
     rb"%PDF": "a PDF document. Download the table as CSV or Excel",
     rb"\x89PNG|\xff\xd8\xff|GIF8[79]a": "an image. Download the table as CSV or Excel",
-    rb"\x1f\x8b|BZh\d1AY|\xfd7zXZ|7z\xbc\xaf|Rar!\x1a|\x28\xb5\x2f\xfd": "compressed. Unpack it",
-    rb"RD[XAB][23]\n": "an R data file. Save the table as CSV",
+    _COMPRESSED + rb"|7z\xbc\xaf|Rar!\x1a": "compressed. Unpack it",
+    rb"\*\*COMPRESSED\*\*": "a SAS CPORT file, which only SAS reads. Save the table as sas7bdat",
+    rb"SQLite format 3|\0\x01\0\0Standard (Jet|ACE) DB": "a database. Export the table as CSV",
     rb"\{\\rtf": "an RTF document. Save the table as CSV",
     rb"(?i)(\xef\xbb\xbf)?\s*<(!doctype html|html|table)": (
         "a web page. Download the table itself, or save it as CSV or xlsx"
     ),
     rb'(\xef\xbb\xbf)?\s*(\[\s*)?\{\s*"': "JSON. Save the table as CSV",
 }
-_NEVER_TEXT = (".parquet", ".dta", ".sav", ".zsav", ".sas7bdat", ".xpt")
+_NEVER_TEXT = (".parquet", ".dta", ".sav", ".zsav", ".sas7bdat", ".xpt", ".rds", ".rda", ".rdata")
 
 
 @dataclass(frozen=True)
@@ -61,6 +65,11 @@ class Source:
             yield
         except (InputError, ImportError, KeyboardInterrupt, SystemExit):
             raise
+        except MemoryError as error:
+            raise InputError(
+                f"{self.name} needs more memory than can be had for it. It is damaged, or too "
+                "large: save only the columns that you need, as CSV or Parquet."
+            ) from error
         except BaseException as error:  # A panic in Rust is no Exception.
             raise InputError(
                 f"{self.name} cannot be read as {format_name}: it is damaged, cut short or "
@@ -100,6 +109,10 @@ def _kind(file: Path, start: bytes) -> str:
     for kind, signature in _SIGNATURES.items():
         if re.match(signature, start, re.S):
             return kind
+    if re.match(_COMPRESSED, start):
+        with Source(file, "").decoding("a compressed file"), open_unpacked(file) as stream:
+            if re.match(_SIGNATURES["r"], stream.read(32)):
+                return "r"
     for signature, what in _FOREIGN.items():
         if re.match(signature, start):
             raise InputError(f"{show(file.name)} is {what}.")

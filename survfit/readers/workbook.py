@@ -5,11 +5,13 @@ from __future__ import annotations
 import datetime
 import numbers
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from types import ModuleType
 from typing import TYPE_CHECKING, TypeAlias
 
-from survfit.errors import InputError, import_extra, listing, show, suggestion
+from survfit.errors import InputError, import_extra, listing, show, suggestion, warn
 from survfit.readers.isolation import decode_apart
+from survfit.readers.sheet_layout import Layout, read_layout
 from survfit.readers.source import Source
 from survfit.readers.workbook_limits import check_archive, check_extent
 
@@ -20,7 +22,48 @@ Cell: TypeAlias = str | float | datetime.date | datetime.time | datetime.timedel
 Rows: TypeAlias = Sequence[Sequence[Cell]]
 
 
+@dataclass(frozen=True)
+class Sheet:
+    """A sheet's cells. Formulas that were never computed are empty."""
+
+    name: str
+    rows: Rows
+    layout: Layout
+
+    def warn_of_formulas(self, source: Source) -> None:
+        if cells := [_address(*cell) for cell in sorted(self.layout.uncomputed)]:
+            warn(
+                f"The sheet {show(self.name)} of {source.name} has formulas that were never "
+                f"computed, in {listing(cells)}. They are read as missing. Open the workbook, "
+                "recalculate it and save it."
+            )
+
+    def filled_down(self) -> Rows:
+        """The rows, with a merged cell's value in each that it spans, unless that row is empty."""
+        rows = list(self.rows)
+        for top, bottom, column in self.layout.merged:
+            if top < len(rows) and column < len(rows[top]):
+                for place, row in enumerate(rows[top + 1 : bottom + 1], top + 1):
+                    if row.count("") < len(row):
+                        rows[place] = [*row[:column], rows[top][column], *row[column + 1 :]]
+        return rows
+
+
+def _address(row: int, column: int) -> str:
+    letters = ""
+    while column >= 0:
+        letters, column = chr(65 + column % 26) + letters, column // 26 - 1
+    return f"{letters}{row + 1}"
+
+
 def read_sheets(source: Source, sheet: str | int | None) -> Iterator[tuple[str, Rows]]:
+    """The name and the rows of each of `open_sheets`."""
+    for each in open_sheets(source, sheet):
+        each.warn_of_formulas(source)
+        yield each.name, each.rows
+
+
+def open_sheets(source: Source, sheet: str | int | None) -> Iterator[Sheet]:
     """The chosen sheet, or every visible one. Text is trimmed, and an empty cell is ""."""
     _calamine()
     if source.kind == "xls":  # Its grids are laid out as it is opened, before any can be measured.
@@ -33,31 +76,33 @@ def _calamine() -> ModuleType:
     return import_extra("python_calamine", "files", "Reading a workbook")
 
 
-def _all_sheets(source: Source, sheet: str | int | None) -> list[tuple[str, Rows]]:
+def _all_sheets(source: Source, sheet: str | int | None) -> list[Sheet]:
     return list(_sheets(source, sheet))
 
 
-def _sheets(source: Source, sheet: str | int | None) -> Iterator[tuple[str, Rows]]:
+def _sheets(source: Source, sheet: str | int | None) -> Iterator[Sheet]:
     calamine = _calamine()
     with source.decoding("a workbook"), source.path.open("rb") as stream:
         book = calamine.CalamineWorkbook.from_filelike(stream)  # By content, not by extension.
-    visible = [
-        each.name
-        for each in book.sheets_metadata
-        if each.visible == calamine.SheetVisibleEnum.Visible
-        and each.typ == calamine.SheetTypeEnum.WorkSheet
-    ]
+    grids = [each for each in book.sheets_metadata if each.typ == calamine.SheetTypeEnum.WorkSheet]
+    visible = [each.name for each in grids if each.visible == calamine.SheetVisibleEnum.Visible]
     for name in visible if sheet is None else [choose_sheet(sheet, book.sheet_names, source)]:
         with source.decoding("a workbook"):
             cells = book.get_sheet_by_name(name)
             if source.kind == "xls":
                 check_extent(source, cells.height, cells.width, filled=0)
             rows = _rows(cells)
+            layout = read_layout(source, name, [each.name for each in grids], len(rows))
+            for (top, left), (bottom, _) in cells.merged_cell_ranges or ():
+                layout.merged.append((top, bottom, left))
         del cells
-        yield name, rows
+        for row, column in layout.uncomputed:
+            if row < len(rows) and column < len(rows[row]):
+                rows[row][column] = ""
+        yield Sheet(name, rows, layout)
 
 
-def _rows(cells: CalamineSheet) -> Rows:
+def _rows(cells: CalamineSheet) -> list[list[Cell]]:
     """The empty rows are one list, since a stray cell may put a million of them in a sheet."""
     if not cells.start:
         return []

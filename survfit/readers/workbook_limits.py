@@ -74,12 +74,12 @@ def _xlsx_extents(chunks: Iterator[bytes]) -> Iterator[tuple[int, int, int]]:
         if cells := _FILLED_CELL.findall(joined):
             letters, digits = zip(*cells, strict=True)
             rows = max(rows, *map(int, set(digits)))
-            columns = max(columns, *map(_column_number, set(letters)))
+            columns = max(columns, *map(column_number, set(letters)))
             filled += len(cells)
     yield rows, columns, filled
 
 
-def _column_number(letters: bytes) -> int:
+def column_number(letters: bytes) -> int:
     return sum((code - 64) * 26**place for place, code in enumerate(letters.upper()[:-9:-1]))
 
 

@@ -14,7 +14,7 @@ from numpy.testing import assert_allclose
 
 import survfit as sf
 from survfit.cli.main import main
-from survfit.cli.messages import MODELS
+from survfit.cli.messages import MODELS, in_command_terms
 from tests.programs import Page, through_chromium, through_latex, through_libreoffice
 from tests.support import ROOT
 
@@ -267,3 +267,31 @@ def test_a_mistake_is_one_line_and_changes_no_file(line, message, tmp_path):
 def test_a_missing_extra_is_named_before_the_fit(monkeypatch):
     monkeypatch.setitem(sys.modules, "docx", None)
     assert "survfit[files]" in run("fit absent.csv 'y ~ x' --out report.docx", status=2).stderr
+
+
+def test_marks_for_missing():
+    Path("marked.csv").write_text("t,e,x\n3,1,0\n9,1,1\nn/a,0,1\n12,1,1\n8,0,0\n-1,1,0\n4,1,9\n")
+    fit = 'fit marked.csv "Surv(t, e) ~ x" --model exponential'
+    refusal = run(fit, 2).stderr
+    assert "--missing" in refusal
+    assert "missing=" not in refusal
+    run(f"{fit} --missing n/a --missing -1 --missing-in x 9 --save model.json")
+    means = sf.load("model.json").life_expectancy({"x": [0, 1]})
+    assert_allclose(np.ravel(means.estimate), [11, 10.5])
+
+
+@pytest.mark.parametrize(
+    ("keywords", "options"),
+    [
+        (
+            "Pass missing=['[Not Available]', 'a, b'].",
+            "Pass --missing '[Not Available]' --missing 'a, b'.",
+        ),
+        (
+            "Pass missing={'bmi': [999, -1.5]}.",
+            "Pass --missing-in 'bmi' 999 --missing-in 'bmi' -1.5.",
+        ),
+    ],
+)
+def test_advice_on_marks_names_the_option(keywords, options):
+    assert in_command_terms(keywords) == options

@@ -1,6 +1,7 @@
 """Decoders for another process to import."""
 
 import os
+import threading
 
 import numpy as np
 
@@ -12,3 +13,7 @@ def chatty(source, count):
 
 def crashing(source):
     os.abort()
+
+
+def endless(source):
+    threading.Event().wait()

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import survfit as sf
+from survfit.readers import isolation
 from survfit.readers.isolation import decode_apart
 from survfit.readers.source import open_source
 from tests.readers import decoders
@@ -37,3 +38,9 @@ def test_gigabytes_for_a_tiny_file_are_a_refusal(source):
 def test_a_python_that_cannot_start_another_reads_for_itself(source, monkeypatch, executable):
     monkeypatch.setattr(sys, "executable", executable)
     assert decode_apart(decoders.chatty, source, 3)[0] == os.getpid()
+
+
+def test_a_reader_that_hangs_is_stopped(source, monkeypatch):
+    monkeypatch.setattr(isolation, "_SPARE_SECONDS", 1)
+    with pytest.raises(sf.InputError, match="stopped after 1 second"):
+        decode_apart(decoders.endless, source)

@@ -1,43 +1,46 @@
 """The type of each column of a cohort, from cells that are text or of mixed kinds."""
 
 import datetime
+import re
 from collections.abc import Collection
-from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 from pandas.api.extensions import ExtensionArray
 
 from survfit._validation import Array
-from survfit.errors import InputError, listing, show
+from survfit.errors import InputError, listing, show, warn
+from survfit.readers.cohort.conventions import Conventions, cell_text
 from survfit.readers.cohort.dates import orders_shown, to_dates
+from survfit.readers.cohort.doubts import warn_of_rounded_ids
+from survfit.readers.cohort.missing import without_marks
+from survfit.readers.cohort.stored_times import to_durations
 from survfit.readers.numerals import MISSING, is_numeral, marks_shown, settle_mark, to_number
 from survfit.readers.workbook import Cell
 
+ZERO_PADDED = re.compile(r"0[0-9]+")
+
 _TRUTHS = {"true": True, "false": False}
 _SPECIAL = {"inf": np.inf, "+inf": np.inf, "-inf": -np.inf, "infinity": np.inf, "nan": np.nan}
-_MAX_DAYS = {"ns": 106_750, "us": 106_750_000}  # That a duration in each unit can hold.
-
-
-@dataclass(frozen=True)
-class Conventions:
-    """What the user has said about how cells are written."""
-
-    decimal: str | None
-    dayfirst: bool | None
-    text: Collection[str]
+# East Asian keyboards type digits and their punctuation at full width.
+_NARROW = {0xFEE0 + ord(letter): letter for letter in "0123456789+,-./:"}
+_LONG_ID = re.compile(r"[-+]?[0-9]{16,}")
 
 
 class _Cells:
     """A column as its distinct values, so that each is parsed once."""
 
-    def __init__(self, column: pd.Series) -> None:
+    def __init__(self, column: pd.Series, missing: Collection[str]) -> None:
         codes, distinct = pd.factorize(column.to_numpy(object))
         trimmed = [cell.strip() if isinstance(cell, str) else cell for cell in distinct]
-        present = np.array([cell not in MISSING for cell in trimmed] + [False])
+        present = np.array([cell_text(cell) not in missing for cell in trimmed] + [False])
         self.codes = np.where(present, np.cumsum(present) - 1, -1)[codes]
-        self.values: list[Cell] = [
+        self.written: list[Cell] = [
             cell for cell, kept in zip(trimmed, present, strict=False) if kept
+        ]
+        self.values = [
+            cell.translate(_NARROW) if isinstance(cell, str) and not cell.isascii() else cell
+            for cell in self.written
         ]
         self.texts = [cell for cell in self.values if isinstance(cell, str)]
         self.numeric = all(
@@ -53,33 +56,82 @@ class _Cells:
         return pd.api.extensions.take(values, self.codes, allow_fill=True)
 
 
+def _read_cells(column: pd.Series, conventions: Conventions) -> _Cells:
+    """Among numbers, a mark that is a number is left to be matched by its value."""
+    marks = {*MISSING, *conventions.marks(column.name)}
+    words = {mark for mark in marks if not is_numeral(mark)}
+    cells = _Cells(column, words)
+    return cells if cells.numeric or words == marks else _Cells(column, marks)
+
+
 def type_columns(
     frame: pd.DataFrame, conventions: Conventions, delimiter: str | None, marks: set[str]
 ) -> pd.DataFrame:
     """Convert the columns that are not yet numbers. `marks` are the decimal marks seen so far."""
-    untyped = {name: _Cells(column) for name, column in frame.items() if column.dtype.kind == "O"}
-    marks = marks.union(*(cells.marks for cells in untyped.values()))
-    orders = set().union(*(orders_shown(cells.texts) for cells in untyped.values()))
+    columns = dict(frame.items())
+    untyped = {
+        name: _read_cells(column, conventions)
+        for name, column in columns.items()
+        if column.dtype.kind == "O"
+    }
+    converted = [cells for name, cells in untyped.items() if not conventions.keeps(name)]
+    marks = marks.union(*(cells.marks for cells in converted))
+    orders = set().union(*(orders_shown(cells.texts) for cells in converted))
     if delimiter == "," and "," in marks:
         marks.add(".")  # A quoted "1,2" may be a list of codes, so it vouches for no other column.
-    columns = dict(frame.items())
     for name, cells in untyped.items():
-        if name in conventions.text:
+        if conventions.keeps(name):
             columns[name] = _as_text(cells)
         elif cells.values and all(str(cell).lower() in _TRUTHS for cell in cells.values):
             truths = cells.spread(pd.array([_TRUTHS[str(cell).lower()] for cell in cells.values]))
             columns[name] = truths if pd.isna(truths).any() else np.asarray(truths, bool)
         elif cells.numeric:
-            mark = conventions.decimal or settle_mark(
-                cells.texts, cells.marks or marks, delimiter, f"The column {name!r}"
-            )
-            columns[name] = _as_numbers(cells, mark, name)
+            columns[name] = _as_numbers(cells, name, conventions, marks, delimiter)
         else:
-            columns[name] = _as_times_or_text(cells, name, conventions.dayfirst, orders)
-    return pd.DataFrame(columns, copy=False)
+            times = _as_times(cells, name, conventions.dayfirst, orders)
+            columns[name] = _as_text(cells) if times is None else times
+    typed = pd.DataFrame(columns, copy=False)
+    return pd.DataFrame({x: without_marks(typed[x], conventions) for x in typed}, copy=False)
 
 
-def _as_numbers(cells: _Cells, mark: str, name: str) -> Array:
+def type_stored_text(
+    frame: pd.DataFrame, conventions: Conventions, skip: Collection[str]
+) -> pd.DataFrame:
+    """Where a file says that a column is text, it stays so, unless it holds dates.
+
+    Numbers that were stored as text for the sake of a mark for missing are converted too.
+    """
+    texts = {
+        name: _Cells(column, {"", *conventions.marks(name)})
+        for name, column in frame.items()
+        if pd.api.types.infer_dtype(column) == "string"
+        and not (name in skip or conventions.keeps(name))
+    }
+    orders = set().union(*(orders_shown(cells.texts) for cells in texts.values()))
+    for name, cells in texts.items():
+        try:
+            if not cells.numeric:
+                dates = _as_times(cells, name, conventions.dayfirst, orders)
+                frame[name] = frame[name] if dates is None else dates
+            elif _is_marked_measure(frame[name], cells, conventions.marks(name)):
+                frame[name] = _as_numbers(cells, name, conventions, set(), None)
+        except InputError as error:  # The file is sound, and the column may not be needed.
+            warn(f"{error} Until then it is text.")
+    return frame
+
+
+def _is_marked_measure(column: pd.Series, cells: _Cells, marks: set[str]) -> bool:
+    if not marks or any(map(ZERO_PADDED.fullmatch, cells.texts)):
+        return False
+    return bool(column.str.strip().isin(marks).any())
+
+
+def _as_numbers(
+    cells: _Cells, name: str, conventions: Conventions, marks: set[str], delimiter: str | None
+) -> Array:
+    mark = conventions.decimal or settle_mark(
+        cells.texts, cells.marks or marks, delimiter, f"The column {name!r}"
+    )
     numbers = [
         _SPECIAL.get(cell.lower(), to_number(cell, mark)) if isinstance(cell, str) else cell
         for cell in cells.values
@@ -89,33 +141,67 @@ def _as_numbers(cells: _Cells, mark: str, name: str) -> Array:
             f"{name!r} holds {listing(wrong)}, which cannot be numbers with decimal={mark!r}. "
             f"Correct them, or keep the column as it is written with text=[{name!r}]."
         )
-    if any(len(text) > 15 and text.isdigit() for text in cells.texts):
+    warn_of_rounded_ids(name, cells.values)
+    if any(map(_LONG_ID.fullmatch, cells.texts)):
         return _as_text(cells)  # Identifiers this long would collide as floats.
+    _warn_of_merged_codes(cells, name)
     values = cells.spread(np.array(numbers, float))
     whole = (np.abs(values) < 2**53).all() and (values == np.round(values)).all()
     return values.astype(np.int64) if whole and not any(mark in x for x in cells.texts) else values
 
 
-def _as_times_or_text(cells: _Cells, name: str, dayfirst: bool | None, orders: set[bool]) -> Array:
-    durations = [cell for cell in cells.values if isinstance(cell, datetime.timedelta)]
-    if len(durations) == len(cells.values):
-        longest = max((abs(each.days) for each in durations), default=0)
-        if longest < _MAX_DAYS["us"]:
-            unit = "ns" if longest < _MAX_DAYS["ns"] else "us"
-            return cells.spread(np.array(durations, "m8[us]").astype(f"m8[{unit}]"))
-    if all(isinstance(cell, str | datetime.date) for cell in cells.values):
-        dates = to_dates([str(cell) for cell in cells.values], name, dayfirst, orders)
-        if dates is not None:
-            return cells.spread(dates.to_numpy())
-    return _as_text(cells)
+def _warn_of_merged_codes(cells: _Cells, name: str) -> None:
+    if not any(map(ZERO_PADDED.fullmatch, cells.texts)):
+        return
+    first: dict[str, str] = {}
+    for code in map(cell_text, cells.values):
+        if (other := first.setdefault(code.lstrip("0"), code)) != code:
+            warn(
+                f"{name!r} has both {show(other)} and {show(code)}, which are read as one number. "
+                f"If they are different codes, pass text=[{name!r}]."
+            )
+            return
+
+
+def _as_times(cells: _Cells, name: str, dayfirst: bool | None, orders: set[bool]) -> Array | None:
+    if not cells.texts and (seconds := _seconds(cells.values)) is not None:
+        durations = to_durations(seconds)
+        return None if durations is None else cells.spread(durations)
+    dates = to_dates([cell_text(cell) for cell in cells.values], name, dayfirst, orders)
+    if dates is None:
+        return None
+    stored = [cell for cell in cells.values if isinstance(cell, datetime.date)]
+    if (
+        any(cell.day != cell.month for cell in stored)
+        and all(cell.day <= 12 for cell in stored)
+        and cells.texts
+        and all(orders_shown([text]) for text in cells.texts)
+    ):
+        warn(
+            f"In {name!r}, the dates past the 12th of a month are text, such as "
+            f"{show(cells.texts[0])}, and the others are not. The spreadsheet has probably swapped "
+            "the day and the month of those others. Check them against their source."
+        )
+    return cells.spread(dates)
+
+
+def _seconds(cells: list[Cell]) -> Array | None:
+    """A spreadsheet's durations. Under a format such as h:mm, a day or more is a date in 1900."""
+    if all(isinstance(cell, datetime.date) for cell in cells):
+        return None
+    seconds = []
+    for cell in cells:
+        if isinstance(cell, datetime.time):
+            cell = datetime.datetime.combine(datetime.date.min, cell) - datetime.datetime.min
+        elif isinstance(cell, datetime.date) and cell.year <= 1900:
+            # Excel counts a 29 February 1900.
+            start = datetime.datetime(1899, 12, 31 if cell.month < 3 else 30)
+            cell = datetime.datetime.fromisoformat(str(cell)) - start
+        if not isinstance(cell, datetime.timedelta):
+            return None
+        seconds.append(cell.total_seconds())
+    return np.array(seconds)
 
 
 def _as_text(cells: _Cells) -> Array:
-    return cells.spread(np.array([cell_text(cell) for cell in cells.values], object))
-
-
-def cell_text(cell: object) -> str:
-    """A cell as a spreadsheet shows it, so that 3.0 is "3"."""
-    if isinstance(cell, float):
-        return str(int(cell)) if cell.is_integer() else show(cell)
-    return str(cell)
+    return cells.spread(np.array([cell_text(cell) for cell in cells.written], object))

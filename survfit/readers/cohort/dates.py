@@ -1,17 +1,54 @@
 """Dates that are written as text."""
 
+import datetime
 import re
 
-import pandas as pd
+import numpy as np
 
+from survfit._validation import Array
 from survfit.errors import InputError, listing, show, warn
 
-_TIME = r"(?:[ T]+(\d{1,2}:\d\d(?::\d\d(?:\.\d+)?)?(?: ?[AaPp][Mm])?))?"
-_MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
-_YEAR_FIRST = re.compile(rf"\d{{4}}([-/.])\d\d?\1\d\d?{_TIME}(Z|[-+]\d\d:?\d\d)?")
-_YEAR_LAST = re.compile(rf"(\d\d?)[-/.] ?(\d\d?)[-/.] ?(\d{{4}}){_TIME}")
-_NAMED_MONTH = re.compile(rf"(?i)(\d\d?[-/. ]*{_MONTH}[-/, ]*|{_MONTH} \d\d?,? )\d{{4}}{_TIME}")
-_SHORT_YEAR = re.compile(rf"(?i)\d\d?([-/.])(\d\d?|{_MONTH})\1\d\d{_TIME}")
+_ENGLISH = "january february march april may june july august september october november december"
+_MONTHS = {
+    name[:length]: number for number, name in enumerate(_ENGLISH.split(), 1) for length in (9, 4, 3)
+}
+_TIME = (
+    r"(?:(?:,? +|[T:])(?P<hour>\d\d?)(?::(?P<minute>\d\d)(?::(?P<second>\d\d(?:[.,]\d+)?))?)?"
+    r"(?: ?(?P<half>[ap])m)?(?: ?(?:Z|UTC|GMT|(?P<zone>[-+]\d\d)(?::?(?P<past>\d\d))?))?"
+    r"|Z|[-+]\d\d:\d\d)?"
+)
+_YEAR, _DAY = r"(?P<year>\d{4})", r"(?P<day>\d\d?)(?:st|nd|rd|th)?"
+_NAME = "|".join(_MONTHS)
+_MONTH = rf"(?P<month>{_NAME})\.?"
+_YEAR_FIRST, _YEAR_LAST, *_OTHERS = (
+    re.compile(form + _TIME, re.I | re.A)
+    for form in (
+        rf"{_YEAR}(?P<mark>[-/.]) ?(?P<month>\d\d?)(?P=mark) ?{_DAY}",
+        rf"(?P<day>\d\d?)[-/.] ?(?P<month>\d\d?)[-/.] ?{_YEAR}",
+        rf"{_DAY}[-/. ]*{_MONTH}[-/, ]*{_YEAR}",
+        rf"{_MONTH}[- ]{_DAY}(?:,? |-){_YEAR}",
+        rf"{_YEAR}[-/ ]{_MONTH}[-/ ]{_DAY}",
+        rf"{_YEAR}年(?P<month>\d\d?)月{_DAY}日",
+    )
+)
+_SHORT_YEAR = re.compile(rf"\d\d?(?:([-/.])\d\d?\1|[-/. ]?(?:{_NAME})[-/. ]?)\d\d{_TIME}", re.I)
+
+
+def _match(text: str) -> re.Match[str] | None:
+    for form in (_YEAR_FIRST, _YEAR_LAST, *_OTHERS):
+        if match := form.fullmatch(text):
+            return match
+    return None
+
+
+def is_date(text: str) -> bool:
+    """Whether the text is written as a date, which need not exist."""
+    return bool(_match(text) or _SHORT_YEAR.fullmatch(text))
+
+
+def year_first(text: str) -> datetime.datetime | None:
+    """The date that a text such as 2020-12-31 is, if any."""
+    return _moment(match, True) if (match := _YEAR_FIRST.fullmatch(text)) else None
 
 
 def orders_shown(texts: list[str]) -> set[bool]:
@@ -27,44 +64,61 @@ def orders_shown(texts: list[str]) -> set[bool]:
 
 def to_dates(
     texts: list[str], name: str, dayfirst: bool | None, file_orders: set[bool]
-) -> pd.DatetimeIndex | None:
-    """The texts as dates, or None unless they all are written as dates."""
-    forms = (_YEAR_FIRST, _YEAR_LAST, _NAMED_MONTH, _SHORT_YEAR)
-    if not all(any(form.fullmatch(text) for form in forms) for text in texts):
+) -> Array | None:
+    """The texts as dates, in UTC if they give a zone, or None unless they all are dates."""
+    if 2 * sum(map(is_date, texts[:50])) <= len(texts[:50]):
         return None
-    if short := [text for text in texts if _SHORT_YEAR.fullmatch(text)]:
+    matches = [match for match in map(_match, texts) if match]
+    if len(matches) < len(texts):
+        _warn_of_text([text for text in texts if not _match(text)], name)
+        return None
+    ambiguous = [x[0] for x in matches if x.re is _YEAR_LAST and int(x[1]) != int(x[2])]
+    if dayfirst is None and ambiguous:
+        dayfirst = _settle_order(ambiguous, name, file_orders)
+    moments = [_moment(match, bool(dayfirst)) for match in matches]
+    if wrong := [text for text, moment in zip(texts, moments, strict=True) if moment is None]:
+        order = f" with dayfirst={dayfirst}" if ambiguous else ""
+        raise InputError(
+            f"{name!r} holds dates that do not exist{order}: {listing(wrong)}. Correct them, or "
+            f"pass missing={wrong[:1]}, or keep the column as it is written with text=[{name!r}]."
+        )
+    return np.array(moments, "M8[us]")
+
+
+def _moment(match: re.Match[str], dayfirst: bool) -> datetime.datetime | None:
+    day, month = int(match["day"]), _MONTHS.get(match["month"].lower()) or int(match["month"])
+    if match.re is _YEAR_LAST and not dayfirst:
+        day, month = month, day
+    hour, half, zone = int(match["hour"] or 0), match["half"], match["zone"]
+    if half and hour <= 12:
+        hour = hour % 12 + (12 if half in "pP" else 0)
+    try:
+        moment = datetime.datetime(int(match["year"]), month, day)
+        if match["hour"] is None:
+            return moment
+        minute, second = (
+            int(match["minute"] or 0),
+            float((match["second"] or "0").replace(",", ".")),
+        )
+        ahead = 60 * int(zone) + int(zone[0] + (match["past"] or "0")) if zone else 0
+        if (hour, minute, second) > (24, 0, 0) or minute > 59 or second >= 61 or abs(ahead) > 900:
+            return None
+        return moment + datetime.timedelta(hours=hour, minutes=minute - ahead, seconds=second)
+    except (ValueError, OverflowError):
+        return None
+
+
+def _warn_of_text(others: list[str], name: str) -> None:
+    if short := [text for text in others if _SHORT_YEAR.fullmatch(text)]:
         warn(
             f"{name!r} is left as text, because dates such as {show(short[0])} do not give their "
             "century. Convert it with pd.to_datetime and a format."
         )
-        return None
-    matches = [_YEAR_LAST.fullmatch(text) for text in texts]
-    ambiguous = [match[0] for match in matches if match and int(match[1]) != int(match[2])]
-    if dayfirst is None and ambiguous:
-        dayfirst = _settle_order(ambiguous, name, file_orders)
-    day, month = (1, 2) if dayfirst else (2, 1)
-    year_first = [
-        f"{match[3]}-{match[month]:0>2}-{match[day]:0>2} {match[4] or ''}".strip()
-        if match
-        else text
-        for text, match in zip(texts, matches, strict=True)
-    ]
-    dates = pd.to_datetime(year_first, format="ISO8601", errors="coerce", utc=True)
-    if dates.hasnans:
-        dates = pd.to_datetime(year_first, format="mixed", errors="coerce", utc=True)
-    # The lenient parser swaps an impossible month with the day.
-    wrong = [
-        text
-        for text, written, failed in zip(texts, year_first, dates.isna(), strict=True)
-        if failed or re.match(r"\d{4}[-/.](1[3-9]|[2-9]\d)", written)
-    ]
-    if wrong:
-        order = "" if dayfirst is None else f" with dayfirst={dayfirst}"
-        raise InputError(
-            f"{name!r} holds dates that do not exist{order}: {listing(wrong)}. "
-            f"Correct them, or keep the column as it is written with text=[{name!r}]."
+    else:
+        warn(
+            f"{name!r} is left as text, because it has {listing(others)} among its dates. Write "
+            f"those as whole dates, or if they stand for no date, pass missing={[others[0][:80]]}."
         )
-    return dates.tz_localize(None).as_unit("us")
 
 
 def _settle_order(texts: list[str], name: str, file_orders: set[bool]) -> bool:

@@ -1,5 +1,6 @@
 """The body of a cohort's text file, through pandas' C parser."""
 
+import functools
 import io
 import itertools
 import re
@@ -9,9 +10,12 @@ from collections.abc import Iterator
 import pandas as pd
 
 from survfit.errors import InputError, in_rows, warn
-from survfit.readers.cohort.column_types import Conventions, type_columns
+from survfit.readers.cohort.column_types import ZERO_PADDED, type_columns
+from survfit.readers.cohort.conventions import Conventions
+from survfit.readers.cohort.doubts import SHORTENED
 from survfit.readers.cohort.rows import (
     SAMPLE_ROWS,
+    column_name,
     count_notes,
     filled,
     find_header,
@@ -33,30 +37,23 @@ def read_delimited(text: Text, header: int | None, conventions: Conventions) -> 
     leading = list(itertools.islice(text.records(), SAMPLE_ROWS + (header or 0)))
     place = find_header([row for _, row in leading], header, text.name)
     header_line, names = leading[place]
-    if starts_with_units([row for _, row in leading[place + 1 :]], text.name):
+    if starts_with_units([row for _, row in leading[place + 1 :]], text.name, conventions):
         header_line = leading[place + 1][0]
     body = _without_notes(_after_line(text, header_line), len(filled(names)))
     sample = [row for _, row in itertools.islice(body.records(), SAMPLE_ROWS)]
     width = min(max(map(len, [names, *sample])), len(names) + 1000)
-    marks = marks_shown(cell for row in sample for cell in row)
+    labels = [column_name(names[at] if at < len(names) else "", at) for at in range(width)]
+    kept = {at for at, label in enumerate(labels) if conventions.keeps(label)}
+    marks = marks_shown(cell for row in sample for at, cell in enumerate(row) if at not in kept)
     mark = conventions.decimal or (next(iter(marks)) if len(marks) == 1 else _NO_MARK)
     # Rows of nothing but delimiters are empty. A row of NA is a person.
     rows = re.sub(rf'\n(?:""|[ {text.delimiter}])++(?=\n)', "", "\n" + body.content)[1:]
+    written = kept | {at for row in sample for at, cell in enumerate(row[:width]) if _is_code(cell)}
+    parse = functools.partial(_parse, rows.encode(errors="replace"), text.delimiter, width, mark)
     try:
-        with warnings.catch_warnings(action="error", category=pd.errors.ParserWarning):
-            frame = pd.read_csv(
-                io.BytesIO(rows.encode(errors="replace")),
-                sep=text.delimiter,
-                names=range(width),
-                index_col=False,
-                dtype={at: object for at, name in enumerate(names) if name in conventions.text},
-                decimal=mark,
-                na_values=MISSING,
-                keep_default_na=False,
-                skipinitialspace=True,
-                low_memory=False,
-                **_EXACT_FLOATS,
-            )
+        frame = parse(written)
+        if long := {at for at, column in frame.items() if _has_long_numbers(column)}:
+            frame = parse(written | long)
     except (ValueError, OverflowError, pd.errors.ParserWarning) as error:
         if "EOF inside string" not in str(error):
             _check_widths(body, len(names), header_line)
@@ -69,6 +66,35 @@ def read_delimited(text: Text, header: int | None, conventions: Conventions) -> 
         _check_quotes(body, len(names), header_line)
     named = name_columns(frame, names, text.name)
     return type_columns(named, conventions, text.delimiter, marks & {mark})
+
+
+def _parse(rows: bytes, delimiter: str, width: int, mark: str, written: set[int]) -> pd.DataFrame:
+    with warnings.catch_warnings(action="error", category=pd.errors.ParserWarning):
+        return pd.read_csv(
+            io.BytesIO(rows),
+            sep=delimiter,
+            names=range(width),
+            index_col=False,
+            dtype=dict.fromkeys(written, object),
+            decimal=mark,
+            na_values=MISSING,
+            keep_default_na=False,
+            skipinitialspace=True,
+            low_memory=False,
+            **_EXACT_FLOATS,
+        )
+
+
+def _is_code(cell: str) -> bool:
+    """Whether a number's spelling says something that its value would not."""
+    return bool(ZERO_PADDED.fullmatch(cell) or SHORTENED.fullmatch(cell))
+
+
+def _has_long_numbers(column: pd.Series) -> bool:
+    """Whether pandas may have rounded identifiers, or has left them as Python's integers."""
+    if column.dtype == object:
+        return pd.api.types.infer_dtype(column) in ("integer", "integer-na", "mixed-integer")
+    return column.dtype.kind == "f" and column.abs().between(2**53, 1e300).any()
 
 
 def _after_line(text: Text, line: int) -> Text:

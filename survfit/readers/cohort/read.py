@@ -2,15 +2,18 @@
 
 import os
 from collections.abc import Collection
+from dataclasses import replace
 
-import numpy as np
 import pandas as pd
 
 from survfit._validation import as_count
-from survfit.errors import InputError, listing, show, suggestion
-from survfit.readers.cohort.binary import FORMATS, read_typed
-from survfit.readers.cohort.column_types import Conventions, type_columns
+from survfit.errors import InputError, in_rows, listing, warn
+from survfit.readers.cohort.binary import FORMATS, read_typed_cohort
+from survfit.readers.cohort.column_types import type_columns
+from survfit.readers.cohort.conventions import Conventions, Missing, read_conventions
 from survfit.readers.cohort.delimited import read_delimited
+from survfit.readers.cohort.doubts import settle_dates, warn_of_totals
+from survfit.readers.cohort.fixed_width import read_linked_mortality, refuse_fixed_widths
 from survfit.readers.cohort.rows import (
     SAMPLE_ROWS,
     count_notes,
@@ -19,10 +22,10 @@ from survfit.readers.cohort.rows import (
     name_columns,
     starts_with_units,
 )
-from survfit.readers.numerals import DecimalMark, check_decimal
+from survfit.readers.numerals import DecimalMark
 from survfit.readers.source import Source, open_source
-from survfit.readers.text import ALIGNED, read_text
-from survfit.readers.workbook import Rows, read_sheets
+from survfit.readers.text import ALIGNED, Text, read_text
+from survfit.readers.workbook import Rows, Sheet, open_sheets
 
 
 def read_cohort(
@@ -35,20 +38,22 @@ def read_cohort(
     encoding: str | None = None,
     text: str | Collection[str] = (),
     labels: bool = True,
+    missing: Missing = (),
 ) -> pd.DataFrame:
     r"""Read a cohort's file into a frame, as it was saved, with no cleaning beforehand.
 
-    The format is told from the content: CSV and TSV however saved, Excel, ODS, Parquet, Stata, SPSS
-    or SAS. All but text need the `files` extra. Titles, empty rows and footnotes are skipped, and
-    empty cells, `NA` and `.` are missing. If the file is ambiguous, the error names the keyword
-    that settles it.
+    The format is told from the content: CSV and TSV however saved, Excel, ODS, Parquet, Stata,
+    SPSS, SAS, R, or a US linked mortality file. All but text need the `files` extra. Titles,
+    comments, empty rows and footnotes are skipped. In text and workbooks, empty cells, `NA` and `.`
+    are missing. If the file is ambiguous, the error names the keyword that settles it.
 
     Parameters
     ----------
     path : str or path
         The file, on this computer.
     sheet : str or int, optional
-        The sheet of a workbook, by name or by position from 0. Needed if several hold data.
+        The sheet of a workbook, or the data frame of an R workspace, by name or by position from
+        0. Needed if several hold data.
     header : int, optional
         The number of the row that holds the column names, counted from 1. By default it is found.
     decimal : {".", ","}, optional
@@ -58,9 +63,13 @@ def read_cohort(
     encoding : str, optional
         The code page, if it is not UTF-8, UTF-16 or Windows-1252.
     text : str or list of str, optional
-        Columns of a text file or a workbook to keep as written, such as codes with leading zeros.
+        Columns to keep as written, such as codes with leading zeros.
     labels : bool, default True
         Whether Stata's and SPSS's value labels become categories. If not, the codes are kept.
+    missing : list or dict, optional
+        More marks for a missing value: text, numbers, value labels, or dates such as "9999-12-31".
+        A list, as in `["n/a", -99]`, holds for every column. A dict, as in `{"bmi": [999]}`, gives
+        each column its own, and may be an item of the list.
 
     Returns
     -------
@@ -83,57 +92,77 @@ def read_cohort(
     0    2.5     1
     1    NaN     0
     """
-    check_decimal(decimal)
-    if dayfirst is not None and not isinstance(dayfirst, bool | np.bool_):
-        raise InputError(f"dayfirst must be True or False, but got {show(dayfirst)}.")
+    conventions = read_conventions(decimal, dayfirst, text, missing)
     if header is not None:
         header = as_count("header", header, least=1, most=1_000_000)
-    if not isinstance(text, Collection):
-        raise InputError(f"text must be a list of column names, but got {show(text)}.")
-    conventions = Conventions(decimal, dayfirst, [text] if isinstance(text, str) else list(text))
     source = open_source(path)
-    if source.kind in FORMATS:
-        source.refuse_options(sheet=sheet, header=header, decimal=decimal, dayfirst=dayfirst)
-        source.refuse_options(text=conventions.text or None)
-        return read_typed(source, encoding, labels)
     if source.kind == "xml":
         raise InputError(f"{source.name} is XML, not a table. Save it as CSV or xlsx.")
-    if source.is_workbook:
-        source.refuse_options(encoding=encoding)
-        frame = _from_rows(_only_table(source, sheet), header, conventions, source.name)
+    if source.kind in FORMATS:
+        source.refuse_options(header=header)
+        frame = read_typed_cohort(source, sheet, encoding, labels, conventions)
     else:
-        source.refuse_options(sheet=sheet)
-        decoded = read_text(source, encoding)
-        if decoded.delimiter == ALIGNED:
-            rows = [row for _, row in decoded.records()]
-            frame = _from_rows(rows, header, conventions, source.name)
+        if source.is_workbook:
+            source.refuse_options(encoding=encoding)
+            frame = _from_sheet(source, _only_table(source, sheet), header, conventions)
         else:
-            frame = read_delimited(decoded, header, conventions)
-    for name in conventions.text:
-        if name not in list(frame):
-            raise InputError(f"There is no column {show(name)}.{suggestion(name, frame)}")
-    return frame
+            source.refuse_options(sheet=sheet)
+            frame = _from_text(read_text(source, encoding), header, conventions)
+        warn_of_totals(frame, source.name)
+    conventions.check_names(frame)
+    return settle_dates(frame, conventions)
 
 
-def _only_table(source: Source, sheet: str | int | None) -> Rows:
-    used = {name: rows for name, rows in read_sheets(source, sheet) if any(map(filled, rows))}
-    tables = {
-        name: rows
-        for name, rows in used.items()
-        if sum(len(filled(row)) > 1 for row in rows[:SAMPLE_ROWS]) > 1
-    } or used
+def _from_text(text: Text, header: int | None, conventions: Conventions) -> pd.DataFrame:
+    if header is None and (cells := read_linked_mortality(text)) is not None:
+        # NHIS's identifiers are text in the survey's own files too.
+        kept = replace(conventions, text=[*conventions.text, "publicid"])
+        return type_columns(cells, kept, None, {"."})
+    if text.delimiter != ALIGNED:
+        if header is None:
+            refuse_fixed_widths(text)
+        return read_delimited(text, header, conventions)
+    try:
+        rows = [row for _, row in text.records()]
+        find_header(rows[: SAMPLE_ROWS + (header or 0)], header, text.name)
+    except InputError as error:
+        refuse_fixed_widths(text, f"{error} ")
+        raise
+    return _from_rows(rows, header, conventions, text.name)
+
+
+def _only_table(source: Source, sheet: str | int | None) -> Sheet:
+    used = [each for each in open_sheets(source, sheet) if any(map(filled, each.rows))]
+    tables = [
+        each for each in used if sum(len(filled(row)) > 1 for row in each.rows[:SAMPLE_ROWS]) > 1
+    ] or used
     if len(tables) > 1:
         raise InputError(
-            f"{source.name} has several sheets with data: {listing(tables, 50)}. "
-            "Choose one with sheet=."
+            f"{source.name} has several sheets with data: "
+            f"{listing([each.name for each in tables], 50)}. Choose one with sheet=."
         )
-    return next(iter(tables.values()), [])
+    if not tables:
+        raise InputError(f"{source.name} is empty.")
+    return tables[0]
+
+
+def _from_sheet(
+    source: Source, sheet: Sheet, header: int | None, conventions: Conventions
+) -> pd.DataFrame:
+    sheet.warn_of_formulas(source)
+    rows = sheet.filled_down()
+    if hidden := [at + 1 for at in sheet.layout.hidden if at < len(rows) and filled(rows[at])]:
+        warn(
+            f"{source.name} hides or filters out {in_rows(hidden)} of its sheet. Hidden rows are "
+            "read like the others. Delete any that do not belong to the cohort."
+        )
+    return _from_rows(rows, header, conventions, source.name)
 
 
 def _from_rows(rows: Rows, header: int | None, conventions: Conventions, name: str) -> pd.DataFrame:
     place = find_header(rows[: SAMPLE_ROWS + (header or 0)], header, name)
     names, rows = rows[place], rows[place + 1 :]
-    if starts_with_units(rows[:SAMPLE_ROWS], name):
+    if starts_with_units(rows[:SAMPLE_ROWS], name, conventions):
         rows = rows[1:]
     notes = count_notes(rows[-SAMPLE_ROWS:], len(filled(names)))
     body = pd.DataFrame(

@@ -1,13 +1,16 @@
 """Which rows of a cohort's file are its header, its data and its notes."""
 
+import itertools
 import re
 from collections import Counter
 from collections.abc import Sequence
 
 import pandas as pd
 
-from survfit.errors import InputError, listing, show, warn
-from survfit.readers.cohort.column_types import cell_text
+from survfit.errors import InputError, listing, warn
+from survfit.readers.cohort.conventions import Conventions, cell_text, tidy_name
+from survfit.readers.cohort.dates import is_date
+from survfit.readers.cohort.stored import check_distinct
 from survfit.readers.numerals import MISSING, is_numeral
 from survfit.readers.text import MAX_CELLS_IN_A_ROW
 from survfit.readers.workbook import Cell, Rows
@@ -18,7 +21,6 @@ _NOTE = re.compile(
     r"(?i)(sources?|(foot)?notes?|n\.?b\.?|quellen?|fuente|fonte|bron|notas?|legend)\s*\d*\s*(:|$)"
     r"|[*†‡©]+\s*\w|# |(\(\w\)|\[\w\]|\w\)) \w|\(\d+ rows?( affected)?\)"
 )
-_TOTAL = re.compile(r"(?i)(grand )?totals?:?|sum|summe|gesamt|mean|average")
 
 
 def filled(row: Sequence[Cell]) -> list[Cell]:
@@ -26,9 +28,40 @@ def filled(row: Sequence[Cell]) -> list[Cell]:
 
 
 def _is_value(cell: Cell) -> bool:
-    return (
-        not isinstance(cell, str) or is_numeral(cell) or bool(re.match(r"\d+[-/.]\d+[-/.]", cell))
+    if not isinstance(cell, str):
+        return True
+    return is_numeral(cell) or is_date(cell) or bool(re.match(r"\d+[-/.]\d+[-/.]", cell))
+
+
+def _can_be_names(cells: list[Cell]) -> bool:
+    """Whether some cells are words, and any others are years."""
+    values = [cell for cell in cells if _is_value(cell)]
+    years_only = all(re.fullmatch(r"(19|20)\d\d", cell_text(cell)) for cell in values)
+    return years_only and len(values) < len(cells)
+
+
+def _without_comments(used: dict[int, list[Cell]]) -> dict[int, list[Cell]]:
+    """The rows from the header on, if lines that start with # lead up to it or end with it."""
+    items = list(
+        itertools.dropwhile(lambda x: len(x[1]) == 1 and not _is_comment(x[1]), used.items())
     )
+    rows = [cells for _, cells in items]
+    count = next((at for at, cells in enumerate(rows) if not _is_comment(cells)), 0)
+    if not count:
+        return used
+    last, following = rows[count - 1 : count + 1]
+    is_header = len(last) >= len(following) and _can_be_names(last)
+    # A header may itself start with #. Then the next row is like those below it.
+    may_be_data = any(cell in MISSING or _is_value(cell) for cell in following) or not any(
+        _is_value(cell) for cells in rows[count + 1 :] for cell in cells
+    )
+    if _can_be_names(following) and not (is_header and count == 1 and may_be_data):
+        return dict(items[count:])
+    return dict(items[count - 1 :]) if is_header else used
+
+
+def _is_comment(cells: list[Cell]) -> bool:
+    return str(cells[0]).startswith("#")
 
 
 def find_header(rows: Rows, header: int | None, name: str) -> int:
@@ -42,6 +75,7 @@ def find_header(rows: Rows, header: int | None, name: str) -> int:
         if header - 1 not in used:
             raise InputError(f"header is {header}, but that row of {name} is empty.")
         return header - 1
+    used = _without_comments(used)
     widths = Counter(len(cells) for cells in used.values())
     tabular = widths[1] < 0.8 * len(used) or len(next(iter(used.values()))) > 1
     wide = [place for place, cells in used.items() if len(cells) > tabular] or list(used)
@@ -61,9 +95,7 @@ def find_header(rows: Rows, header: int | None, name: str) -> int:
         # The names of an index, which has none, and of one column.
         has_numbers = any(_is_value(cell) for place in wide for cell in used[place])
         chosen -= any(map(_is_value, used[chosen])) or not has_numbers
-    values = [cell for cell in used[chosen] if _is_value(cell)]
-    years_only = all(re.fullmatch(r"(19|20)\d\d", cell_text(cell)) for cell in values)
-    if len(values) == len(used[chosen]) or not years_only:
+    if not _can_be_names(used[chosen]):
         raise InputError(
             f"{name} seems to have no header: row {chosen + 1} holds {listing(used[chosen])}. "
             "Add a row of column names, or give its number, as in header=1."
@@ -71,15 +103,16 @@ def find_header(rows: Rows, header: int | None, name: str) -> int:
     return chosen
 
 
-def starts_with_units(rows: Rows, name: str) -> bool:
+def starts_with_units(rows: Rows, name: str, conventions: Conventions) -> bool:
     """Whether the first row under the header is text over every column of numbers."""
-    below = [row for row in rows[1:] if filled(row)]
+    marks = set(MISSING).union(*conventions.missing.values())
+    below = [["" if cell in marks else cell for cell in row] for row in rows[1:] if filled(row)]
     if not below or any(map(_is_value, filled(rows[0]))):
         return False
     over_numbers = [
         cell
         for cell, *column in zip(rows[0], *below, strict=False)
-        if cell not in MISSING and filled(column) and all(map(_is_value, filled(column)))
+        if cell not in marks and filled(column) and all(map(_is_value, filled(column)))
     ]
     if len(over_numbers) > 1:
         warn(
@@ -108,19 +141,22 @@ def count_notes(last_rows: Rows, width: int) -> int:
         if is_marked or (is_prose and (set_apart or cannot_be_data)):
             notes = len(last_rows) - place
         elif len(cells) > 2 or " " not in str(cells[-1]) or len(str(cells[-1])) < 25:
-            break  # Cellthing but a numbered footnote, which a heading above may yet claim.
+            break  # Anything but a numbered footnote, which a heading above may yet claim.
     return notes if width > 1 or notes < len(last_rows) else 0
+
+
+def column_name(cell: Cell, place: int) -> str:
+    return tidy_name(cell) or f"column_{place + 1}"
 
 
 def name_columns(body: pd.DataFrame, header: Sequence[Cell], name: str) -> pd.DataFrame:
     """Give the columns their names, and drop those that are nameless and empty."""
-    names = [" ".join(cell_text(cell).split()) for cell in header]
+    names = [tidy_name(cell) for cell in header]
     names += [""] * (body.shape[1] - len(names))
     has_values = body.notna().to_numpy().any(axis=0)
     kept = [place for place, label in enumerate(names) if label or has_values[place]]
-    labels = [names[place] or f"column_{place + 1}" for place in kept]
-    if repeated := [label for label, count in Counter(labels).items() if count > 1]:
-        raise InputError(f"Several columns of {name} are named {listing(repeated)}. Rename them.")
+    labels = [column_name(names[place], place) for place in kept]
+    check_distinct(labels, name)
     if len(kept) < body.shape[1]:
         body = body.iloc[:, kept]
     if body.empty:
@@ -128,7 +164,4 @@ def name_columns(body: pd.DataFrame, header: Sequence[Cell], name: str) -> pd.Da
     body = body.set_axis(labels, axis=1)
     if len(labels) > 1 and all(body[x].dtype.kind == "O" and x in body[x].values for x in labels):
         raise InputError(f"The header of {name} is repeated among its rows. Keep one table in it.")
-    last = body.iloc[-1, 0]
-    if isinstance(last, str) and _TOTAL.fullmatch(last) and (body.iloc[:, 0] == last).sum() == 1:
-        warn(f"The last row of {name} starts with {show(last)}. Drop it if it is no person.")
     return body
