@@ -15,8 +15,15 @@ MODELS = {
     "aft-lognormal": "AFTLogNormal",
     "aft-gamma": "AFTGeneralizedGamma",
 }
-_KEYWORDS = "age|until|by|sex|year|sheet|group|header|decimal|encoding|weights|cluster|level"
+_KEYWORDS = (
+    "age|until|by|sex|year|sheet|group|header|decimal|encoding|weights|cluster|level|"
+    "rate|column|per|tail"
+)
 _REWORDINGS = {
+    r"\bsex_codes=\{.*?\}": "--sex-codes 1=male,2=female",
+    r"\b(age|sex)_(basis|column|codes)=(?=[\w'\"])": r"--\1-\2 ",
+    r"\b(age|sex)_(basis|column|codes)=": r"--\1-\2",
+    r"\bper=100_000": "--per 100000",
     r"\bdayfirst=True": "--dayfirst",
     r"\bdayfirst=False": "--monthfirst",
     r"\blabels=False": "--codes",

@@ -41,7 +41,7 @@ def read_typed(
 ) -> pd.DataFrame:
     """A table of rates, in which a column of dates that are all 1 January holds years."""
     table = _decode(source, None, encoding, max_cells)
-    check_size(source, *table.frame.shape, max_cells)
+    check_size(source, len(table.frame), table.frame.shape[1], max_cells)
     with source.decoding(FORMATS[source.kind]):
         frame = _typed(table, source, True, Conventions())
     for name, column in frame.items():

@@ -45,7 +45,7 @@ def read_delimited(text: Text, header: int | None, conventions: Conventions) -> 
     labels = [column_name(names[at] if at < len(names) else "", at) for at in range(width)]
     kept = {at for at, label in enumerate(labels) if conventions.keeps(label)}
     marks = marks_shown(cell for row in sample for at, cell in enumerate(row) if at not in kept)
-    mark = conventions.decimal or (next(iter(marks)) if len(marks) == 1 else _NO_MARK)
+    mark: str = conventions.decimal or (min(marks) if len(marks) == 1 else _NO_MARK)
     # Rows of nothing but delimiters are empty. A row of NA is a person.
     rows = re.sub(rf'\n(?:""|[ {text.delimiter}])++(?=\n)', "", "\n" + body.content)[1:]
     written = kept | {at for row in sample for at, cell in enumerate(row[:width]) if _is_code(cell)}
