@@ -17,7 +17,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 from sklearn.utils import check_array
 
-from survfit._validation import Array, Saved, is_dask, refuse_dask
+from survfit._validation import Array, Native, Saved, as_native, is_dask
 from survfit.errors import InputError, in_rows, listing, show, suggestion
 
 MAX_COLUMNS = 2000
@@ -31,9 +31,10 @@ TableLike: TypeAlias = (
 Level: TypeAlias = Hashable
 # One column, before it is read.
 Cells: TypeAlias = pd.Series | pd.Categorical | Array
-# What a column's values were. "days" are durations, and "from days" what is computed from those.
+# What a column's values were. "days" are durations, a "day count" is a plain number of days that
+# was taken from one, and "from days" is anything else that is computed from them.
 Kind: TypeAlias = Literal[
-    "number", "integer", "boolean", "days", "from days", "text", "category", "date"
+    "number", "integer", "boolean", "days", "day count", "from days", "text", "category", "date"
 ]
 _ByKey: TypeAlias = dict[Hashable, Cells]
 
@@ -44,7 +45,7 @@ _DATE = re.compile(r"\s*\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}.*")
 
 @dataclass(slots=True)  # Not frozen, which would double the cost of making one.
 class Column:
-    """Floats with NaN for missing values, a `Categorical`, or dates."""
+    """Floats with NaN for missing values, a `Categorical`, or dates, which keep any time zone."""
 
     name: str
     values: Any  # Its type follows from `kind`.
@@ -55,7 +56,9 @@ class Column:
         return self.kind in ("text", "category")
 
     def missing(self) -> Array:
-        return self.values.codes < 0 if self.labelled else np.isnan(self.values)
+        if self.labelled:
+            return self.values.codes < 0
+        return pd.isna(self.values) if self.kind == "date" else np.isnan(self.values)
 
     def numbers(self, index: pd.Index) -> Array:
         """The values as floats, or an error that names the cells that are not."""
@@ -112,6 +115,9 @@ class Column:
 
 def read_column(name: str, values: object) -> Column:
     """Any one-dimensional collection as a `Column`."""
+    if isinstance(getattr(values, "dtype", None), pd.ArrowDtype):
+        values = pd.Series(values).array.__arrow_array__()
+    values = as_native(repr(name), values)
     dtype = getattr(values, "dtype", None)
     if isinstance(dtype, np.dtype) and dtype.kind in "biuf":
         return Column(name, np.asarray(values, float), _KINDS[dtype.kind])
@@ -120,11 +126,9 @@ def read_column(name: str, values: object) -> Column:
         return Column(name, series.array, "category")
     held = pd.api.types.infer_dtype(series, skipna=True)
     if series.dtype.kind == "m" or held.startswith("timedelta"):
-        days = pd.to_timedelta(series) / np.timedelta64(1, "D")
-        return Column(name, days.to_numpy(float, na_value=np.nan), "days")
+        return Column(name, _days(series), "days")
     if series.dtype.kind == "M" or held.startswith("date"):
-        moments = pd.to_datetime(series, utc=True).dt.tz_localize(None)
-        return Column(name, moments.to_numpy("datetime64[us]"), "date")
+        return Column(name, _dates(name, series), "date")
     if held in ("boolean", "integer", "floating", "mixed-integer-float", "decimal", "empty"):
         floats = series.to_numpy(float, na_value=np.nan)
         return Column(name, floats, held if held in ("boolean", "integer") else "number")
@@ -140,6 +144,27 @@ def read_column(name: str, values: object) -> Column:
     codes, levels = pd.factorize(series, sort=True)
     labels = pd.Categorical.from_codes(codes, pd.Index(list(levels), dtype=object))
     return Column(name, labels.remove_categories([x for x in levels if not x.strip()]), "text")
+
+
+def _days(durations: pd.Series) -> Array:
+    if durations.dtype.kind != "m":  # Nanoseconds, which pandas would choose, end at 292 years.
+        cells = durations.to_numpy(object, na_value=None)
+        durations = pd.Series(cells.astype("timedelta64[us]"))
+    return (durations / np.timedelta64(1, "D")).to_numpy(float, na_value=np.nan)
+
+
+def _dates(name: str, dates: pd.Series) -> Array | pd.arrays.DatetimeArray:
+    """Microseconds, which reach every year. A time zone is kept: it says which day it was."""
+    if dates.dtype.kind == "M":
+        zone = getattr(dates.dtype, "tz", None)
+    else:
+        zones = [getattr(each, "tzinfo", None) for each in dates.dropna()]
+        if any(zones) and not all(zones):
+            raise InputError(f"Only some dates of {name!r} have a time zone. Give all one or none.")
+        zone = zones[0] if zones else None
+    if zone is None:
+        return dates.astype("datetime64[us]").to_numpy()
+    return dates.astype(pd.DatetimeTZDtype("us", zone)).array
 
 
 class Columns:
@@ -310,6 +335,9 @@ def read_table(data: object) -> Columns:
             "memory, as in frame.sample(frac=0.01).compute(). To predict for every row, call the "
             "model inside frame.map_partitions. For the fitted cohort's average, leave X out."
         )
+    if type(data).__name__ == "Series" and hasattr(data, "to_frame") and not hasattr(data, "index"):
+        data = data.to_frame()  # That of polars, which has a name.
+    data = as_native("The table", data)
     if sparse.issparse(data):
         raise InputError(
             "X is sparse, which is not supported. Use X.toarray(), or in a pipeline "
@@ -343,25 +371,41 @@ def check_width(width: float) -> None:
         )
 
 
-def _as_frame(data: object) -> pd.DataFrame | None:
+def _as_frame(data: Native) -> pd.DataFrame | None:
     if isinstance(data, pd.DataFrame):
         return data
     if isinstance(data, pd.Series):
         if pd.api.types.infer_dtype(data.index) == "string" and not isinstance(data.name, str):
             return data.to_frame().T.infer_objects()  # One row of a frame.
         return data.to_frame()
-    if hasattr(data, "to_pandas"):
+    if hasattr(data, "get_columns"):  # That of polars.
+        data = {each.name: each for each in data.get_columns()}
+    elif hasattr(data, "column_names") and hasattr(data, "schema"):
+        return _frame_of_arrow(data)
+    elif hasattr(data, "to_pandas"):
         return data.to_pandas()
+    elif isinstance(data, np.ma.MaskedArray):  # It has fields, each with its mask.
+        data = {name: data[name] for name in data.dtype.names or ()}
     if isinstance(data, Mapping):
-        for name, values in data.items():
-            refuse_dask(show(name), values)
+        data = {name: as_native(show(name), values) for name, values in data.items()}
     try:
         if isinstance(data, Mapping):
             single = all(np.ndim(values) == 0 for values in data.values())
             return pd.DataFrame(dict(data), index=[0] if single else None)
-        records = isinstance(data, list) and data and isinstance(data[0], Mapping)
-        if records or getattr(getattr(data, "dtype", None), "names", None):
+        if isinstance(data, list) and data and isinstance(data[0], Mapping):
+            return pd.DataFrame([{k: as_native(k, v) for k, v in row.items()} for row in data])
+        if getattr(getattr(data, "dtype", None), "names", None):
             return pd.DataFrame(data)
     except (TypeError, ValueError) as error:
         raise InputError(f"The data cannot be read as a table: {error}.") from None
     return None
+
+
+def _frame_of_arrow(table: Native) -> pd.DataFrame:
+    """Arrow's own conversion restores any index, but rounds long ids and keeps a chance order."""
+    frame = table.to_pandas(date_as_object=False)
+    for name, column in zip(table.column_names, table.columns, strict=True):
+        delicate = str(column.type).startswith(("dictionary", "int64", "uint64"))
+        if delicate and name in frame and table.column_names.count(name) == 1:
+            frame[name] = as_native(name, column)
+    return frame

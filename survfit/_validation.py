@@ -27,6 +27,11 @@ Range: TypeAlias = Literal[
     "finite", "positive", "zero or more", "finite and zero or more", "between 0 and 1"
 ]
 
+# What `as_native` gives: an array of numpy or pandas, or whatever else it was given.
+Native: TypeAlias = Any
+
+WHOLE_IN_FLOAT = 2**53
+
 _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")
 
@@ -65,15 +70,85 @@ def refuse_dask(name: str, value: object) -> None:
         )
 
 
+def as_native(name: str, values: object) -> Native:
+    """A user's array-like in the terms of numpy or pandas. Call it before anything else.
+
+    Masked cells become missing. A column of polars or Arrow becomes an array, which like a list has
+    no index. What is not yet computed is refused, and anything else is returned as it is.
+    """
+    kind = type(values)
+    if kind is np.ndarray or kind is float:
+        return values
+    refuse_dask(name, values)
+    if kind.__name__ == "LazyFrame":
+        raise InputError(f"{name} is a LazyFrame, which has no values yet. Pass its .collect().")
+    if isinstance(values, np.ma.MaskedArray):
+        return _unmasked(values)
+    if isinstance(values, list | tuple):
+        masked = any(issubclass(each, np.ma.MaskedArray) for each in set(map(type, values)))
+        return [as_native(name, each) for each in values] if masked else values
+    library = kind.__module__.partition(".")[0]
+    if library == "polars" and kind.__name__ == "Series":
+        return _of_polars(values)
+    if library == "pyarrow" and hasattr(values, "null_count"):
+        return _of_arrow(values)
+    return values
+
+
+def _unmasked(values: np.ma.MaskedArray) -> Native:
+    if values.dtype.names:  # Each field has its own mask, and is read by itself.
+        return values
+    cells, hidden = np.asarray(values.data), np.ma.getmaskarray(values)
+    if not hidden.any():
+        return cells[()]
+    kind = cells.dtype.kind
+    if kind in "mM":
+        return np.where(hidden, np.array("NaT", cells.dtype), cells)[()]
+    if kind == "f" or (kind in "iu" and np.all(abs(cells[~hidden]) < WHOLE_IN_FLOAT)):
+        return np.where(hidden, np.nan, cells)[()]
+    return np.where(hidden, np.array(None), cells.astype(object))[()]
+
+
+def _of_polars(series: Native) -> Native:
+    """It does without pyarrow, which polars does not bring."""
+    import pandas as pd
+
+    kind = series.dtype
+    if type(kind).__name__ == "Enum":
+        return pd.Categorical(series.to_numpy(), kind.categories.to_list(), ordered=True)
+    if type(kind).__name__ == "Categorical":
+        return pd.Categorical(series.to_numpy())
+    if getattr(kind, "time_zone", None):
+        return pd.DatetimeIndex(series.to_numpy(), tz="UTC").tz_convert(kind.time_zone).array
+    if kind.is_nested() or (kind.is_integer() and _is_rounded(series.cast(float).to_numpy())):
+        return np.fromiter(series.to_list(), object, len(series))
+    return series.to_numpy()
+
+
+def _of_arrow(column: Native) -> Native:
+    series = column.to_pandas(date_as_object=False)
+    if series.dtype.name == "category" and not series.cat.ordered:
+        # Such a dictionary lists its values as the rows happened to bring them.
+        return series.array.reorder_categories(series.cat.categories.sort_values())
+    if series.dtype.kind == "f" and _is_rounded(series.to_numpy()):
+        series = column.to_pandas(integer_object_nulls=True)
+    return series.to_numpy() if isinstance(series.dtype, np.dtype) else series.array
+
+
+def _is_rounded(floats: Array) -> bool:
+    """Whether whole numbers would lose digits as these floats, which only a gap makes them."""
+    return bool(np.isnan(floats).any() and np.any(abs(floats) >= np.float64(WHOLE_IN_FLOAT)))
+
+
 def as_floats(
     name: str, values: object, must_be: Range | None = None, *, missing: bool = False
 ) -> Array:
     """Check users' numbers. `must_be` names a range, and `missing` lets NaN through."""
-    refuse_dask(name, values)
+    given = values = as_native(name, values)
     try:
-        if hasattr(values, "to_numpy") and getattr(values, "dtype", np.dtype("O")).kind in "biuf":
-            values = values.to_numpy(dtype=float, na_value=np.nan)
-        given = np.asarray(values)
+        if hasattr(given, "to_numpy") and getattr(given, "dtype", np.dtype("O")).kind in "biuf":
+            given = given.to_numpy(dtype=float, na_value=np.nan)
+        given = np.asarray(given)
         if given.dtype.kind not in "biufO" or values is None:
             raise TypeError
         array = given.astype(float)

@@ -11,8 +11,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from survfit._columns import Columns, read_column
-from survfit._validation import Array, Saved, check_same_order, refuse_dask
-from survfit.cohorts.outcome import Outcome, outcome_of_formula, outcome_of_y
+from survfit._validation import Array, Saved, as_native, check_same_order
+from survfit.cohorts.outcome import Outcome, TimeUnit, outcome_of_formula, outcome_of_y
 from survfit.cohorts.spells import Spells
 from survfit.errors import InputError, counted, in_rows, listing, show, suggestion
 from survfit.formula.parse import Formula
@@ -52,13 +52,15 @@ class Rows:
 
 @dataclass
 class Cohort(Rows):
-    """Those rows with their outcome."""
+    """Those rows with their outcome. `caveats` are notes that every result must carry."""
 
     spells: Spells
     clusters: Array | None
     death_code: int
     notes: list[str] = field(default_factory=list)
     warning_messages: list[str] = field(default_factory=list)
+    caveats: list[str] = field(default_factory=list)
+    time_unit: TimeUnit = None
 
     @property
     def died(self) -> Array:
@@ -67,7 +69,9 @@ class Cohort(Rows):
     def to_dict(self) -> Saved:
         """For pickles. The notes and the warnings are the fit's to keep."""
         own = {"spells": tuple(self.spells), "clusters": self.clusters}
-        return super().to_dict() | own | {"death_code": self.death_code}
+        return (
+            super().to_dict() | own | {"death_code": self.death_code, "time_unit": self.time_unit}
+        )
 
     @classmethod
     def from_dict(cls, saved: Saved) -> Self:
@@ -166,7 +170,6 @@ def read_cohort_rows(
     """Check a cohort, and keep its complete rows. `also` names more columns to need."""
     if not len(table):
         raise InputError("The data have no rows.")
-    refuse_dask("sample_weight", sample_weight)
     check_same_order(X=table if table.named else None, y=y, sample_weight=sample_weight)
     outcome = _outcome(formula, table, y, death_code)
     row_weights = read_weights(table, weights, sample_weight)
@@ -210,13 +213,13 @@ def keep_complete(
         kept=kept,
         death_code=outcome.death_code,
         warning_messages=list(outcome.warning_messages),
+        time_unit=outcome.time_unit,
     )
+    in_days = outcome.time_unit is not None
     if not np.count_nonzero(incomplete):
-        return cohort, DroppedRows(len(table), len(cohort), (), {}, outcome.in_days)
+        return cohort, DroppedRows(len(table), len(cohort), (), {}, in_days)
     counts = {name: int(np.count_nonzero(each)) for name, each in missing.items()}
-    return cohort, DroppedRows(
-        len(table), len(cohort), table.index[incomplete], counts, outcome.in_days
-    )
+    return cohort, DroppedRows(len(table), len(cohort), table.index[incomplete], counts, in_days)
 
 
 def _outcome(
@@ -255,9 +258,8 @@ def read_weights(table: Columns, name: str | None, sample_weight: ArrayLike | No
     if name is not None:
         column = table[name]
     else:
-        values = (
-            sample_weight if isinstance(sample_weight, pd.Series) else np.asarray(sample_weight)
-        )
+        values = as_native("sample_weight", sample_weight)
+        values = values if isinstance(values, pd.Series) else np.asarray(values)
         if values.shape not in ((), (len(table),)):
             raise InputError(
                 f"sample_weight has shape {values.shape}, but X has {len(table)} rows."

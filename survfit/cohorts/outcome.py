@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import (
     Any,  # noqa: TID251 (The cells of a list go to numpy, which takes no `object`.)
+    Literal,
     NamedTuple,
     TypeAlias,
 )
@@ -15,8 +16,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.utils import column_or_1d
 
-from survfit._columns import Column, Columns, numbered, read_column
-from survfit._validation import Array, ignore_float_errors, refuse_dask
+from survfit._columns import Column, Columns, Kind, numbered, read_column
+from survfit._validation import Array, as_native, ignore_float_errors
+from survfit.cohorts.events import Coding
 from survfit.cohorts.spells import Spells
 from survfit.errors import InputError, counted, in_rows, listing, show, warn
 from survfit.formula.design import levels_of
@@ -25,6 +27,9 @@ from survfit.formula.parse import Expression
 
 # A column of an outcome. A list may hold durations, or `None` for an empty cell.
 Values: TypeAlias = ArrayLike | Sequence[Any]
+
+# "days" if the times are plain durations, and "from days" if they are computed from durations.
+TimeUnit: TypeAlias = Literal["days", "from days"] | None
 
 _DAYS = {"unit": "days"}
 
@@ -56,14 +61,18 @@ class MissingTimes(NamedTuple):
 class Outcome:
     """Checked spells, which are NaN in incomplete rows.
 
-    `death_code` is the value that marked a death, and `in_days` is true if durations were read.
+    `death_code` is the value that marked a death.
     """
 
     spells: Spells
     death_code: int = 1
-    in_days: bool = False
+    time_unit: TimeUnit = None
     warning_messages: list[str] = field(default_factory=list)
     missing_times: MissingTimes = field(default_factory=MissingTimes)
+
+    @property
+    def in_days(self) -> bool:
+        return self.time_unit == "days"
 
     def missing(self) -> Array:
         return np.isnan(self.spells.entry + self.spells.lower + self.spells.upper)
@@ -168,8 +177,8 @@ def Interval(lower: Values, upper: Values, entry: Values | None = None) -> Array
 
 
 def _from_arguments(given: dict[str, Values]) -> Outcome:
-    for role, values in given.items():
-        refuse_dask(f"The outcome's {role}", values)
+    names = {role: str(getattr(values, "name", None) or role) for role, values in given.items()}
+    given = {role: as_native(f"The outcome's {role}", values) for role, values in given.items()}
     shapes = {role: np.shape(values) for role, values in given.items()}
     if any(len(shape) != 1 for shape in shapes.values()):
         raise InputError("Give each part of the outcome as one column of values.")
@@ -179,10 +188,7 @@ def _from_arguments(given: dict[str, Values]) -> Outcome:
     indexes = [values.index for values in given.values() if isinstance(values, pd.Series)]
     if any(not index.equals(indexes[0]) for index in indexes):
         raise InputError("The parts of the outcome have different indexes. Align them first.")
-    parts = {
-        role: read_column(str(getattr(values, "name", None) or role), values)
-        for role, values in given.items()
-    }
+    parts = {role: read_column(names[role], values) for role, values in given.items()}
     (rows,) = next(iter(shapes.values()))
     outcome = _checked(parts, indexes[0] if indexes else numbered(rows), None)
     warn(*outcome.warning_messages)
@@ -200,9 +206,10 @@ def _pack(fields: dict[str, Array], outcome: Outcome) -> Array:
 
 
 def outcome_of_formula(
-    left_side: dict[str, Expression], table: Columns, death_code: int | None = None
+    left_side: dict[str, Expression], table: Columns, coding: Coding | int | None = None
 ) -> Outcome:
-    """Evaluate a left side. `death_code` is given once a fit has decided it."""
+    """Evaluate a left side. `coding` is given once a fit has decided it."""
+    death_code = coding.death_code if isinstance(coding, Coding) else coding
     parts = {
         role: evaluate(each.operation, table, each.label, {}) for role, each in left_side.items()
     }
@@ -227,8 +234,8 @@ def check_event_occurs(
 
 def outcome_of_y(given: object, index: pd.Index) -> Outcome:
     """Read `Surv`, `Interval`, scikit-survival's `y`, or a plain vector of times."""
-    refuse_dask("y", given)
-    y = given if isinstance(given, pd.Series | pd.DataFrame) else np.asarray(given)
+    y = as_native("y", given)
+    y = y if isinstance(y, pd.Series | pd.DataFrame) else np.asanyarray(y)
     if y.ndim == 0 or len(y) != len(index):
         rows = len(y) if y.ndim else 1
         raise InputError(f"X and y have inconsistent numbers of samples: {len(index)} and {rows}.")
@@ -243,7 +250,8 @@ def outcome_of_y(given: object, index: pd.Index) -> Outcome:
         outcome = _checked(
             {role: read_column(name, y[name]) for role, name in roles.items()}, index, 1
         )
-        outcome.in_days |= y.dtype.metadata == _DAYS
+        if y.dtype.metadata == _DAYS:
+            outcome.time_unit = "days"
         return outcome
     if y.ndim > 1 and y.shape[1:] != (1,):
         raise InputError("y has several columns. Say which is which with sf.Surv(time, event).")
@@ -277,10 +285,17 @@ def _checked(parts: dict[str, Column], index: pd.Index, death_code: int | None) 
         lower, upper, missing_times = _limits(parts, times, entry, index)
         timed = parts["lower"]
     warning_messages += missing_times.warning_messages(timed.name, len(index))
-    in_days = any(each.kind in ("days", "from days") for each in parts.values())
+    unit = time_unit_of(parts[role].kind for role in times)
     return Outcome(
-        Spells(entry, lower, upper), death_code or 1, in_days, warning_messages, missing_times
+        Spells(entry, lower, upper), death_code or 1, unit, warning_messages, missing_times
     )
+
+
+def time_unit_of(kinds: Iterable[Kind]) -> TimeUnit:
+    found = set(kinds)
+    if "from days" in found:
+        return "from days"
+    return "days" if found & {"days", "day count"} else None
 
 
 def _times(column: Column, index: pd.Index, role: str) -> Array:

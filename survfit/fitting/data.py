@@ -10,6 +10,8 @@ from numpy.typing import ArrayLike
 from survfit._columns import Columns, TableLike, read_table
 from survfit._validation import is_dask
 from survfit.cohorts.cohort import read_cohort_rows
+from survfit.cohorts.events import Coding
+from survfit.cohorts.outcome import TimeUnit
 from survfit.cohorts.population import matched_columns
 from survfit.cohorts.summary import CohortSummary
 from survfit.errors import InputError
@@ -22,11 +24,17 @@ class FitDataBase(ABC):
 
     notes: list[str]
     warning_messages: list[str]
+    caveats: list[str]  # Notes that every result of the model must carry.
     death_code: int
+    time_unit: TimeUnit
 
     def __init__(self, spec: ModelSpec, columns: Columns) -> None:
         self.spec, self.inputs, self.named = spec, columns.names, columns.named
         self.formula, self.ancillary = spec.formulas(self.inputs)
+
+    @property
+    def coding(self) -> Coding:
+        return Coding(self.death_code)
 
     @property
     @abstractmethod
@@ -73,7 +81,8 @@ class FitData(FitDataBase):
             also=self._other_columns(),
         )
         self.notes, self.warning_messages = self.cohort.notes, self.cohort.warning_messages
-        self.death_code = self.cohort.death_code
+        self.death_code, self.time_unit = self.cohort.death_code, self.cohort.time_unit
+        self.caveats = self.cohort.caveats
         identifiability.check_follow_up(self.cohort)
         self._check_clusters(self.cohort.clusters is not None and bool(self.cohort.clusters.any()))
 

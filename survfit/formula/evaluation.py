@@ -19,6 +19,10 @@ from survfit.formula.formulaic_bridge import RESCALINGS, Option
 State: TypeAlias = dict[str, Saved]
 
 _KEEP_WHOLE = ("add", "subtract", "multiply", "negative", "floor_divide", "remainder")
+_KEEP_UNIT = (
+    "add", "subtract", "floor", "ceil", "round", "rint", "trunc", "abs", "absolute", "minimum",
+    "maximum", "fmin", "fmax", "clip", "where",
+)  # fmt: skip
 
 
 def evaluate(
@@ -56,6 +60,23 @@ def blamed_on(label: str) -> Iterator[None]:
         raise InputError(f"{label} cannot be computed: {reason}") from None
 
 
+def _days_between(end: Column, start: Column) -> Array:
+    """The time that passed. A date with no time zone is taken to be in that of the other."""
+    last, first = pd.DatetimeIndex(end.values), pd.DatetimeIndex(start.values)
+    if last.tz is None or first.tz is None:
+        last, first = last.tz_localize(None), first.tz_localize(None)
+    return (last - first).to_numpy() / np.timedelta64(1, "D")
+
+
+def _kind_of_result(name: str, inputs: list[Column]) -> Kind:
+    kinds = {each.kind for each in (inputs[1:] if name == "where" else inputs)}
+    if name in ("add", "subtract") and "days" in kinds:
+        return "days"
+    if kinds & {"days", "day count", "from days"}:
+        return "day count" if name in _KEEP_UNIT and "from days" not in kinds else "from days"
+    return "integer" if name in _KEEP_WHOLE and kinds <= {"integer", "boolean"} else "number"
+
+
 class _Evaluation:
     def __init__(self, table: Columns, label: str, state: State) -> None:
         self.table, self.label, self.state = table, label, state
@@ -72,8 +93,7 @@ class _Evaluation:
         if name in ("equal", "not_equal") and any(each.labelled for each in inputs):
             return self._same_label(operation, inputs)
         if name == "subtract" and all(each.kind == "date" for each in inputs):
-            days = (inputs[0].values - inputs[1].values) / np.timedelta64(1, "D")
-            return Column(self.label, days, "days")
+            return Column(self.label, _days_between(inputs[0], inputs[1]), "days")
 
         self._check_kinds(operation, inputs)
         numbers = [each.numbers(self.table.index) for each in inputs]
@@ -88,14 +108,9 @@ class _Evaluation:
             values = np.broadcast_to(values, len(self.table))
         if values.dtype == bool or name == "where":
             missing = np.isnan(numbers[0]) if name == "where" else self._any_missing(inputs)
-            kind: Kind = "boolean" if values.dtype == bool else "number"
+            kind: Kind = "boolean" if values.dtype == bool else _kind_of_result(name, inputs)
             return Column(self.label, np.where(missing, np.nan, values), kind)
-        kinds = {each.kind for each in inputs}
-        whole = name in _KEEP_WHOLE and kinds <= {"integer", "boolean"}
-        kind = "integer" if whole else "number"
-        if kinds & {"days", "from days"}:
-            kind = "days" if name in ("add", "subtract") and "days" in kinds else "from days"
-        return Column(self.label, values.astype(float), kind)
+        return Column(self.label, values.astype(float), _kind_of_result(name, inputs))
 
     def _check_kinds(self, operation: Operation, inputs: list[Column]) -> None:
         varying = {

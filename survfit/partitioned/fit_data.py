@@ -100,6 +100,7 @@ class PartitionedFitData(FitDataBase):
         )
         self.overview, self.death_code = overview, self.cohort.death_code
         self.notes, self.warning_messages = self.cohort.notes, self.cohort.warning_messages
+        self.caveats, self.time_unit = self.cohort.caveats, self.cohort.time_unit
         self.clusters: int | None = None
         identifiability.check_events(len(self.cohort), overview.deaths > 0, overview.at_risk)
         self._check_clusters(len(set(overview.keys)) > 1)

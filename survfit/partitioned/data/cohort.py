@@ -15,6 +15,7 @@ from survfit._validation import Array, Saved
 from survfit.cohorts.cohort import Cohort, DroppedRows, keep_complete, read_weights
 from survfit.cohorts.outcome import (
     MissingTimes,
+    TimeUnit,
     check_event_occurs,
     outcome_of_formula,
     read_deaths,
@@ -113,6 +114,8 @@ class PartitionedCohort:
     tallies: dict[str, Tally]
     notes: list[str] = field(default_factory=list)
     warning_messages: list[str] = field(default_factory=list)
+    caveats: list[str] = field(default_factory=list)
+    time_unit: TimeUnit = None
 
     def to_dict(self) -> Saved:
         """For pickles. The formula, the notes and the warnings are the fit's to keep."""
@@ -121,6 +124,7 @@ class PartitionedCohort:
             "reader": self.reader.to_dict(),
             "rows": self.rows,
             "tallies": {name: tally.to_dict() for name, tally in self.tallies.items()},
+            "time_unit": self.time_unit,
         }
 
     @classmethod
@@ -130,6 +134,7 @@ class PartitionedCohort:
             PartReader.from_dict(saved["reader"], formula),
             saved["rows"],
             {name: Tally.from_dict(tally) for name, tally in saved["tallies"].items()},
+            time_unit=saved.get("time_unit"),
         )
 
     def __len__(self) -> int:
@@ -206,7 +211,7 @@ def read_partitions(
 
     def account(
         table: Columns, number: int
-    ) -> tuple[DroppedRows, MissingTimes, dict[str, Tally], Result | None] | None:
+    ) -> tuple[DroppedRows, MissingTimes, dict[str, Tally], list[TimeUnit], Result | None] | None:
         if not len(table):
             return None
         part = reader.read(table, number)
@@ -216,15 +221,17 @@ def read_partitions(
             name: Tally.of(kept[name], kept.index, number, MAX_LABELS if kept[name].labelled else 2)
             for name in covariates
         }
-        return lost, part.missing_times, tallies, measure(part) if len(kept) else None
+        unit = [part.cohort.time_unit]
+        return lost, part.missing_times, tallies, unit, measure(part) if len(kept) else None
 
-    dropped, missing_times, tallies, measured = partitions.reduce(account)
+    dropped, missing_times, tallies, units, measured = partitions.reduce(account)
     timed = formula.outcome.get("time") or formula.outcome["lower"]
     name = timed.operation.options[0] if timed.operation.name == "column" else timed.label
     notes, lost = dropped.remarks(missing)
     warning_messages += [*missing_times.warning_messages(name, dropped.rows), *lost]
     assert measured is not None  # `remarks` has refused a cohort with no rows left.
     cohort = PartitionedCohort(partitions, reader, dropped.kept, tallies, notes, warning_messages)
+    cohort.time_unit = units[0]  # It follows from the kinds, which are agreed.
     return cohort, measured
 
 

@@ -28,6 +28,8 @@ class Tally:
     def of(cls, column: Column, index: pd.Index, partition: int, most: int) -> Tally:
         if column.labelled:
             codes, values = column.values.codes, column.values.categories
+        elif column.kind == "date":
+            codes, values = pd.factorize(pd.DatetimeIndex(column.values).tz_localize(None).values)
         else:
             codes, values = pd.factorize(column.values[: 20 * most])
             if len(values) <= most:  # A measurement shows itself in its first rows.

@@ -45,6 +45,8 @@ class Digest(NamedTuple):
 
 
 def _bits(column: Column) -> Array:
+    if column.kind == "date":
+        return pd.DatetimeIndex(column.values).asi8.view(np.uint64)
     if not column.labelled:
         return column.values.view(np.uint64)
     return np.append(_of_text(column.values.categories), np.uint64(0))[column.values.codes]
