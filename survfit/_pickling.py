@@ -15,7 +15,7 @@ from survfit.errors import InputError
 if TYPE_CHECKING:  # `import survfit` loads this module, and must not load numpy.
     from survfit._validation import Saved
 
-VERSION = 1
+VERSION = 2
 _KEY = "survfit_state"
 
 # For each older version, what turns the state of an object of some class into that of the next.

@@ -13,7 +13,7 @@ from survfit.models.law import LawModel
 from survfit.models.mixins.estimator import Estimator, from_dict, is_bundled
 from survfit.storage import schema
 from survfit.storage.codec import unpack
-from survfit.storage.file import read_model
+from survfit.storage.file import migrated, read_model
 from survfit.storage.schema import check_schema
 
 
@@ -43,9 +43,9 @@ def load(path: str | os.PathLike[str]) -> CohortModel | LawModel | CCE:
     ...     sf.load(f"{folder}/model.json").params.equals(model.params)
     True
     """
-    packed = read_model(path)
+    packed, version = read_model(path)
     try:
-        estimator = _estimator(unpack(packed))
+        estimator = _estimator(migrated(unpack(packed), version))
     except InputError as error:
         raise InputError(f"{os.fspath(path)} is not a valid saved model: {error}") from None
     assert isinstance(estimator, CohortModel | LawModel | CCE)

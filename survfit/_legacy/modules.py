@@ -102,13 +102,22 @@ def install() -> None:
     """Let `pickle` find the old names, and upgrade the states of the classes that live on."""
     if not any(isinstance(each, _Finder) for each in sys.meta_path):
         sys.meta_path.insert(0, _Finder())
-    UPGRADES[0] = _upgraded
+    UPGRADES.update({0: _upgraded, 1: _to_version_2})
 
 
 def _upgraded(kind: type, state: dict[str, object]) -> dict[str, object]:
     from survfit._legacy.states import upgraded  # It loads numpy, so it waits for an old pickle.
 
     return upgraded(kind, state)
+
+
+def _to_version_2(kind: type, state: dict[str, object]) -> dict[str, object]:
+    from survfit.storage.migrations import to_format_2
+
+    fit = state.get("_fit_state")
+    if isinstance(fit, dict) and isinstance(fit.get("model"), dict):
+        return state | {"_fit_state": fit | {"model": to_format_2(fit["model"])}}
+    return state
 
 
 def _old_name(module: str, name: str) -> object:

@@ -100,7 +100,7 @@ def _design(design: Relic) -> Saved:
     saved = _picked(design, "names labels compared")
     saved["variables"] = [_picked(each, learnt) for each in design.variables]
     if hasattr(design, "cells"):
-        saved |= _picked(design, "cells sizes") | {"profiles": design.profiles.to_dict("list")}
+        saved |= _picked(design, "cells sizes")
     return saved
 
 

@@ -11,6 +11,11 @@ from survfit.cohorts.cohort import Cohort
 from survfit.errors import InputError
 
 
+def singles_out(levels: int, rows: int) -> bool:
+    """Whether a column with so many values all but names the patients."""
+    return levels >= 5 and levels > rows / 2
+
+
 @dataclass(frozen=True)
 class FollowUp:
     """The range of times that the data covered, and whether anyone entered late."""

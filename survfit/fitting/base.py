@@ -3,15 +3,22 @@
 from __future__ import annotations
 
 from abc import abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import ClassVar, Self, TypedDict, get_args
+
+import numpy as np
 
 from survfit._columns import Column, Columns, Level, TableLike, read_table
 from survfit._validation import Array, Saved, as_number
 from survfit.cohorts.cohort import Cohort
-from survfit.cohorts.summary import CohortSummary
+from survfit.cohorts.population import matched_columns
+from survfit.cohorts.summary import CohortSummary, singles_out
 from survfit.errors import InputError
+from survfit.fitting import follow_up
+from survfit.fitting.clusters import cluster_warnings
 from survfit.fitting.data import FitData, FitDataBase
+from survfit.fitting.follow_up import GROUP_ENDS, GroupEnds
 from survfit.fitting.spec import Missing, ModelSpec, WeightType
 from survfit.formula.design import Design, few_values
 from survfit.formula.parse import Formula
@@ -33,6 +40,8 @@ _SCHEMA: Schema = {
     },
     "notes": [schema.text],
     "doubts": [schema.text],
+    "caveats": [schema.text],
+    "group_ends": GROUP_ENDS,
     "inputs": [schema.text],
     "named": schema.truth,
     "death_code": schema.whole(1, 2),
@@ -61,6 +70,8 @@ class Shared(TypedDict):
     death_code: int
     notes: list[str]
     warning_messages: list[str]
+    caveats: Sequence[str]
+    group_ends: Sequence[GroupEnds]
 
 
 @dataclass(kw_only=True, eq=False)
@@ -79,6 +90,8 @@ class CohortFit(Predictor):
     death_code: int
     notes: list[str]
     warning_messages: list[str]
+    caveats: Sequence[str] = ()
+    group_ends: Sequence[GroupEnds] = ()  # Of the groups that have a shape of their own.
     cohort: Cohort | None = None
     bread: Array | None = None  # The inverse information, from which a row's influence follows.
 
@@ -119,6 +132,8 @@ class CohortFit(Predictor):
         """Keep the cohort, for averages, residuals and the bootstrap."""
         self.cohort, self.bread = cohort, bread
         self.estimates.resampler = self._hold(cohort, bread)
+        if shaping := self.designs[1:]:
+            self.group_ends = follow_up.group_ends(shaping, follow_up.telling_rows(shaping, cohort))
         return self
 
     def without_data(self) -> CohortFit:
@@ -127,6 +142,48 @@ class CohortFit(Predictor):
         return replace(
             self, cohort=None, bread=None, estimates=replace(self.estimates, resampler=None)
         )
+
+    def for_sharing(self, times: Array | None) -> CohortFit:
+        """What `save` writes. Given ascending `times`, a step curve is kept at those alone."""
+        if times is not None:
+            raise InputError(
+                f"`times` is for a curve that falls in steps. {self.spec.name} has none, and its "
+                "file holds no patient's time."
+            )
+        return self.without_data()
+
+    def disclosures(self, times: Array | None = None) -> list[str]:
+        """What a saved file would tell about single patients."""
+        return self.identifying_factors()
+
+    def identifying_factors(self) -> list[str]:
+        """A warning for each factor that has a level for nearly every row."""
+        sizes = {
+            each.label: len(each.levels or ())
+            for design in self.designs
+            for each in design.variables
+        }
+        return [
+            f"{label} has {levels:,} levels in {self.summary.rows:,} rows, so its levels single "
+            "out patients. They are all written out, each with its own estimate."
+            for label, levels in sizes.items()
+            if singles_out(levels, self.summary.rows)
+        ]
+
+    def last_seen(self, table: Columns) -> Array:
+        if not self.group_ends:
+            return super().last_seen(table)
+        own = follow_up.last_seen(self.designs[1:], self.group_ends, table)
+        return np.minimum(own, self.summary.last_time)
+
+    def notes_on_changing(self, column: str) -> list[str]:
+        if self.spec.expected is None or column not in matched_columns(self.spec.expected):
+            return []
+        return [
+            f"The population's rates change with {column} too, so this is not the effect on the "
+            "excess hazard alone. For that, put a copy of the column in the formula, and ask for "
+            "the copy's effect."
+        ]
 
     def query(self, request: Request) -> Query:
         return self.query_type(self, request)
@@ -226,7 +283,7 @@ class CohortFit(Predictor):
         notes += self._own_notes()
         if spec.penalty:
             notes.append(f"Ridge penalty of {spec.penalty:g} on the standardised coefficients.")
-        return [*notes, *self.notes]
+        return [*notes, *self.notes, *self.caveats]
 
     def _own_notes(self) -> list[str]:
         return []
@@ -237,6 +294,8 @@ class CohortFit(Predictor):
             **estimates_to_dict(self.estimates),
             "notes": self.notes,
             "doubts": self.warning_messages,
+            "caveats": list(self.caveats),
+            "group_ends": [each.to_dict() for each in self.group_ends],
             "settings": self.spec.to_dict(),
             "inputs": self.inputs,
             "named": self.named,
@@ -270,8 +329,13 @@ class CohortFit(Predictor):
         return self.hold(Cohort.from_dict(saved["cohort"]), saved["bread"])
 
 
-def shared_from_data(data: FitDataBase, estimates: ParameterEstimates, llf: float) -> Shared:
-    """The shared fields of a new fit, with the warnings about its weights and clusters."""
+def shared_from_data(
+    data: FitDataBase, estimates: ParameterEstimates, llf: float, curves: int = 0
+) -> Shared:
+    """The shared fields of a new fit, with the warnings about its weights and clusters.
+
+    Each of its step `curves` counts as a parameter.
+    """
     spec, summary, messages = data.spec, data.summarise(), list(data.warning_messages)
     if spec.frequency and spec.grouping is None and data.fractional:
         messages.append(
@@ -279,11 +343,8 @@ def shared_from_data(data: FitDataBase, estimates: ParameterEstimates, llf: floa
             "depend on their scale. For survey or inverse-probability weights, set "
             "weight_type='sampling'."
         )
-    if spec.robust and summary.clusters is not None and summary.clusters <= estimates.params.size:
-        messages.append(
-            f"There are only {summary.clusters} clusters for {estimates.params.size} parameters, "
-            "so the cluster-robust errors are too small to be trusted."
-        )
+    if spec.robust and summary.clusters is not None:
+        messages += cluster_warnings(data, summary.clusters, estimates.params.size + curves)
     return Shared(
         spec=spec,
         formula=data.formula,
@@ -295,6 +356,8 @@ def shared_from_data(data: FitDataBase, estimates: ParameterEstimates, llf: floa
         death_code=data.death_code,
         notes=data.notes,
         warning_messages=messages,
+        caveats=getattr(data, "caveats", []),
+        group_ends=(),
     )
 
 
@@ -313,4 +376,6 @@ def shared_from_dict(
         death_code=saved["death_code"],
         notes=saved["notes"],
         warning_messages=saved["doubts"],
+        caveats=saved["caveats"],
+        group_ends=[GroupEnds.from_dict(each) for each in saved["group_ends"]],
     )

@@ -7,8 +7,9 @@ a bin the answer depends on the steps almost alike, and only their sum matters.
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
@@ -19,6 +20,7 @@ from survfit._validation import Array, Saved
 from survfit.errors import InputError
 from survfit.lifetimes.base import Lifetime
 from survfit.lifetimes.steps import INFINITE_JUMP, StepCurve, steps_by
+from survfit.likelihood.cox import risks_of
 from survfit.likelihood.risk_sets import RiskSets
 from survfit.storage import schema
 from survfit.storage.schema import Schema, sized
@@ -30,7 +32,9 @@ _BINS, _MIN_BINS_IN_A_GROUP = 400, 40
 BASELINES: Schema = {
     **dict.fromkeys(("times", "jumps", "variances", "last"), schema.array(1, 0)),
     "group": schema.array(1, 0, "i"),
-    "slopes": schema.array(2),
+    **dict.fromkeys(("slopes", "gaps"), schema.array(2)),
+    "pooled": schema.truth,
+    "kept_times": schema.or_none(schema.array(1, 0)),
 }
 
 
@@ -42,6 +46,7 @@ class RiskSetData:
     standardise: Callable[[], Array]
     weights: Array
     product_limit: bool
+    groups: Array | None = None  # Each row's curve, if there are several.
 
     @cached_property
     def design(self) -> Array:
@@ -61,6 +66,14 @@ class RiskSetData:
             else share
         )
 
+    def resampled_jumps(self, ratios: Array, weights: Array) -> Array:
+        """Those of each resample. A group that it leaves out has no curve, and not a level one."""
+        jumps = self.jumps(*self.totals(ratios, weights))
+        if self.groups is None:
+            return jumps
+        drawn = np.array([np.bincount(self.groups, each) for each in weights])
+        return np.where(drawn[:, self.sets.group] > 0, jumps, np.nan) if drawn.size else jumps
+
     def sensitivities(self, ratios: Array) -> tuple[Array, Array]:
         """How each jump moves with the weight of one who dies, and with the risk of one at risk."""
         deaths, at_risk = (each[0] for each in self.totals(ratios, self.weights[None]))
@@ -74,6 +87,8 @@ class Baselines:
     """A curve for each group, which is observed until its entry in `last`.
 
     Each event time has its group, its jump, the jump's variance, and its slope in the coefficients.
+    `gaps` has a group, a start and a stop for each stretch in which nobody was at risk. `sharing`
+    makes slopes that are `pooled`, and curves that are known at their `kept_times` alone.
     """
 
     times: Array
@@ -82,10 +97,13 @@ class Baselines:
     variances: Array
     slopes: Array
     last: Array
+    gaps: Array = field(default_factory=lambda: np.empty((0, 3)))
+    pooled: bool = False
+    kept_times: Array | None = None
 
     @classmethod
     def of(cls, data: RiskSetData, design: Array, params: Array, last: Array) -> Baselines:
-        sets, weights, ratios = data.sets, data.weights, np.exp(params @ design)
+        sets, weights, ratios = data.sets, data.weights, risks_of(params @ design)
         deaths, at_risk = (each[0] for each in data.totals(ratios, weights[None]))
         # These come before the slopes, so that their temporaries do not add to the fit's peak.
         variances, jumps = data.sensitivities(ratios)[1], data.jumps(deaths, at_risk)
@@ -100,18 +118,52 @@ class Baselines:
     @classmethod
     def from_dict(cls, saved: Saved, groups: int, coefficients: int) -> Baselines:
         count = len(saved["times"])
-        shapes = {"slopes": (count, coefficients), "last": (groups,)}
-        names = [each.name for each in fields(cls)]
-        baselines = cls(*(sized(saved[name], *shapes.get(name, (count,))) for name in names))
+        baselines = cls(
+            *(sized(saved[name], count) for name in ("times", "group", "jumps", "variances")),
+            sized(saved["slopes"], count, coefficients),
+            sized(saved["last"], groups),
+            sized(saved["gaps"], len(saved["gaps"]), 3),
+            saved["pooled"],
+            None if saved["kept_times"] is None else np.unique(saved["kept_times"]),
+        )
         onward, later = np.diff(baselines.group), np.diff(baselines.times) > 0
         in_order = np.all((onward > 0) | ((onward == 0) & later))
         if not (count and in_order and baselines.group[-1] < groups):
             raise InputError("its curve is impossible.")
         return baselines
 
+    def spans(self) -> dict[int, tuple[int, int]]:
+        """Where the steps of each group that has some start and stop."""
+        groups, starts = np.unique(self.group, return_index=True)
+        return dict(zip(groups, itertools.pairwise([*starts, self.group.size]), strict=True))
+
+    def cumhaz_errors(
+        self, group: int, age: float, times: Array, design: Array, covariance: Array
+    ) -> tuple[Array, Array]:
+        """A baseline's rises from an age to rows of times, and Greenwood's or Aalen's errors.
+
+        Those are of the logs, for patients with a row of `design` for each column of times.
+        """
+        first, stop = np.searchsorted(self.group, [group, group + 1])
+        steps = slice(first + steps_by(self.times[first:stop], np.asarray(age)), stop)
+        jumps = np.where(self.jumps[steps] == INFINITE_JUMP, np.inf, self.jumps[steps])
+        passed = steps_by(self.times[steps], times)
+        sums = np.column_stack([jumps, self.variances[steps], self.slopes[steps] * jumps[:, None]])
+        sums = np.pad(np.cumsum(sums, axis=0), ((1, 0), (0, 0)))
+        rise, drift = sums[:, 0], sums[:, 2:] / sums[:, :1]
+        pull = drift @ covariance
+        variance = (sums[:, 1] / rise**2 + np.vecdot(pull, drift))[passed]
+        variance += np.vecdot(design @ covariance, design)
+        for column, values in zip(pull.T, design.T, strict=True):
+            variance += 2 * column[passed] * values
+        return rise[passed], np.sqrt(np.maximum(variance, 0))
+
     def curves(self, jumps: Array, groups: Array | None, scores: Array | None) -> Lifetime:
         """For rows of jumps, each patient's curve: their group's, times the exp of their score."""
-        count, ratios = len(jumps), None if scores is None else np.exp(scores)[:, None]
+        count, ratios = len(jumps), None if scores is None else risks_of(scores)[:, None]
+        if ratios is not None and (total := np.nansum(jumps, axis=1).max()) > INFINITE_JUMP / 2:
+            # The baseline is no patient's own, so its large jumps must not pass for infinite.
+            jumps, ratios = jumps / total, ratios * total
         last, first = np.tile(self.last, count), self.last.size * np.arange(count)[:, None, None]
         if groups is None:
             return StepCurve(self.times, jumps, last, first, ratios)
@@ -139,8 +191,7 @@ class Baselines:
     def _edges(self, times: Array) -> Array:
         edges = [np.array([self.times.size])]
         count = max(_MIN_BINS_IN_A_GROUP, _BINS // len(self.last))
-        for group in np.unique(self.group):
-            first, stop = np.searchsorted(self.group, [group, group + 1])
+        for first, stop in self.spans().values():
             named = steps_by(self.times[first:stop], times)
             even = np.linspace(named.min(), named.max(), count + 1).round().astype(int)
             edges.append(first + np.concatenate([[0], named, even]))

@@ -23,21 +23,16 @@ class Refittable(Protocol):
 
 
 def estimates_of(
-    params: Array,
-    bread: Array,
-    sampling: SamplingDesign,
-    find_meat: Callable[[], Meat],
-    *,
-    widen: bool = True,
+    params: Array, bread: Array, sampling: SamplingDesign, find_meat: Callable[[], Meat]
 ) -> ParameterEstimates:
     """The covariance that a design calls for. `bread` is the inverse of the information.
 
-    A sandwich that rests on few units will `widen` the limits.
+    A sandwich that rests on few units will widen the limits.
     """
     if not sampling.robust:
         return ParameterEstimates(params, bread)
     meat, over_units = find_meat()
-    concentration = concentration_of(over_units, meat) if widen else 0.0
+    concentration = concentration_of(over_units, meat)
     return ParameterEstimates(params, bread @ meat @ bread, concentration=concentration)
 
 

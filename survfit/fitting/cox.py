@@ -13,7 +13,7 @@ from survfit.cohorts.cohort import Cohort
 from survfit.fitting import identifiability
 from survfit.fitting.base import shared_from_data, shared_from_dict
 from survfit.fitting.baselines import Baselines, RiskSetData
-from survfit.fitting.convergence import check_converged
+from survfit.fitting.convergence import check_converged, check_risks
 from survfit.fitting.covariance import estimates_of, resampler_of
 from survfit.fitting.data import FitData
 from survfit.fitting.spec import ModelSpec
@@ -52,7 +52,13 @@ class PartialFit(NamedTuple):
         del values
         problem = _problem(sets, standardised[1:], cohort.row_weights(), spec)
         solution = problem.solve()
+        if problem.is_off_centre(solution):
+            scaling = scaling.about_medians(matrix, cohort.died)
+            standardised = scaling.sorted_design(matrix, np.arange(len(cohort)))
+            problem = _problem(sets, standardised[1:], problem.weights, spec)
+            solution = problem.solve()
         check_converged(solution, data, design, matrix)
+        check_risks(problem, solution, data)
         return cls(problem, solution, design, scaling)
 
 
@@ -69,13 +75,12 @@ class CoxFit(StepFit):
         cohort, params, bread = data.cohort, solution.params[0], problem.covariance(solution)
         sampling = data.spec.sampling(cohort)
         meat = partial(sampling.meat, partial(problem.scores, params))
-        # A step curve's errors come mostly from its steps, and not from these scores.
-        estimates = estimates_of(params, bread, sampling, meat, widen=False)
+        estimates = estimates_of(params, bread, sampling, meat)
         rows = _risk_set_data(problem.sets, design, scaling, cohort, problem.weights)
         last = cohort.spells.lower.max(keepdims=True)
         baselines = Baselines.of(rows, problem.design, params, last)
         return cls(
-            **shared_from_data(data, estimates, problem.log_likelihood(solution)),
+            **shared_from_data(data, estimates, problem.log_likelihood(solution), curves=1),
             design=design,
             baselines=baselines,
             scaling=scaling,

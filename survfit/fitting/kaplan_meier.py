@@ -11,7 +11,7 @@ import numpy as np
 from survfit._columns import Columns
 from survfit._validation import Array, Saved
 from survfit.cohorts.cohort import Cohort
-from survfit.errors import listing
+from survfit.errors import InputError, listing
 from survfit.fitting.base import CohortFit, shared_from_data, shared_from_dict
 from survfit.fitting.baselines import Baselines, RiskSetData
 from survfit.fitting.data import FitData
@@ -56,7 +56,7 @@ class KaplanMeierFit(StepFit):
         )
         estimates = ParameterEstimates.none()
         return cls(
-            **shared_from_data(data, estimates, np.nan),
+            **shared_from_data(data, estimates, np.nan, last.size),
             design=design,
             baselines=baselines,
             robust=data.spec.sampling(cohort).robust,
@@ -79,10 +79,13 @@ class KaplanMeierFit(StepFit):
             RiskSets(cohort.spells, group, ranking),
             partial(np.empty, (0, len(cohort))),
         )
-        return RiskSetData(sets, no_design, cohort.row_weights(), cls.product_limit)
+        return RiskSetData(sets, no_design, cohort.row_weights(), cls.product_limit, group)
 
     def groups_of(self, table: Columns) -> Array:
         return self.design.matrix(table)[0]
+
+    def covariates(self, table: Columns | None = None) -> list[str]:
+        return self.design.columns if table is None else self.design.reading(table).columns
 
     def matrix_of(self, table: Columns) -> None:
         return None
@@ -90,6 +93,8 @@ class KaplanMeierFit(StepFit):
     def risk(self, table: Columns) -> Array:
         """Minus the group's mean survival, over the follow-up that all groups share."""
         baselines = self.baselines
+        if baselines.kept_times is not None:
+            raise InputError("The risk needs the whole curve, which this model was saved without.")
         curves = baselines.curves(baselines.jumps[None], self.groups_of(table), None)
         return -curves._restricted_mean(np.zeros(()), np.array(baselines.last.min()))[0, 0]
 
@@ -113,11 +118,11 @@ class KaplanMeierFit(StepFit):
         )
 
     def data_to_dict(self) -> Saved:
-        """With the groups' profiles as a frame, which keeps the types of their columns."""
+        """With the groups' values as a frame, which keeps the types of their columns."""
         return super().data_to_dict() | {"profiles": self.design.profiles}
 
     def with_data(self, saved: Saved) -> CohortFit:
-        self.design.profiles = saved["profiles"]
+        self.design.describe(saved["profiles"])
         return super().with_data(saved)
 
 

@@ -4,26 +4,34 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from dataclasses import dataclass, replace
-from functools import cache, partial
+from functools import cache, cached_property, partial
+from typing import Self
 
 import numpy as np
+import pandas as pd
 from scipy import linalg
 
 from survfit._columns import Columns
+from survfit._ties import snapped
 from survfit._validation import Array, Saved
-from survfit.errors import InputError, counted
-from survfit.fitting import identifiability
+from survfit.cohorts.cohort import Cohort
+from survfit.errors import InputError, counted, listing
+from survfit.fitting import identifiability, sharing
 from survfit.fitting.base import CohortFit
 from survfit.fitting.baselines import BASELINES, Baselines, BinnedEstimates, Bins, RiskSetData
 from survfit.fitting.data import FitData
+from survfit.fitting.follow_up import unobserved
 from survfit.lifetimes.base import Lifetime
+from survfit.likelihood.cox import risks_of
 from survfit.likelihood.risk_sets import Ranking, ranked_times
 from survfit.likelihood.scaling import Scaling
-from survfit.prediction.predictor import LinearPredictor, ModelAtRows
+from survfit.prediction.predictor import LinearPredictor, ModelAtRows, Steps
 from survfit.prediction.step_query import StepQuery
 from survfit.storage import schema
 from survfit.storage.schema import check_schema
 from survfit.uncertainty.options import Bootstrap, Method
+
+_SLIGHT_DISTORTION = 0.02
 
 
 @dataclass(kw_only=True, eq=False)
@@ -60,11 +68,53 @@ class StepFit(CohortFit):
     def events_per_curve(self) -> float:
         return self.summary.events / len(self.baselines.last)
 
+    def hold(self, cohort: Cohort, bread: Array) -> Self:
+        super().hold(cohort, bread)
+        assert self.risk_set_data is not None
+        gaps = unobserved(cohort.spells, self.risk_set_data.groups)
+        self.baselines = replace(self.baselines, gaps=gaps)
+        return self
+
     def without_data(self) -> CohortFit:
-        fit = super().without_data()
+        return self.for_sharing(None)
+
+    def for_sharing(self, times: Array | None) -> CohortFit:
+        fit, exact, deaths = super().without_data(), self.baselines, self._deaths_by_step()
         assert isinstance(fit, StepFit)
-        fit.risk_set_data = None
+        if times is not None:
+            kept = exact.kept_times
+            if kept is not None and not np.isin(snapped(times, kept), kept).all():
+                raise InputError(f"This model has its curve at {listing(kept, 12)} alone.")
+            exact, deaths = sharing.at_times(exact, deaths, times)
+        fit.risk_set_data, fit.baselines = None, sharing.pooled(exact, deaths)
+        error = sharing.distortion(exact, fit.baselines, self.estimates.covariance)
+        if error > _SLIGHT_DISTORTION and not self.robust:
+            fit.caveats = [
+                *self.caveats,
+                f"Without the cohort, errors of the curve may be off by up to {error:.0%}.",
+            ]
         return fit
+
+    def _deaths_by_step(self) -> Array:
+        """The rows that died at each step or, if that is no longer known, the fewest that can."""
+        if self.risk_set_data is not None:
+            return self.risk_set_data.sets.dying(np.ones(self.risk_set_data.weights.size))
+        return np.ones(self.baselines.times.size)
+
+    def disclosures(self, times: Array | None = None) -> list[str]:
+        what = "risk score" if self.names else "group"
+        if times is None and self.baselines.kept_times is None:
+            warning = (
+                f"The steps of a saved curve hold the time and the {what} of each death. To share "
+                "the model, keep its curve at a few times alone, as in save(path, times=[5, 10])."
+            )
+            return [*super().disclosures(), warning]
+        if times is not None and self.risk_set_data is not None:
+            deaths = sharing.at_times(self.baselines, self._deaths_by_step(), times)[1]
+            if np.mean(deaths == 1) > 0.5:
+                warning = f"These times are so close that they still show single deaths' {what}s."
+                return [*super().disclosures(), warning]
+        return super().disclosures()
 
     def at_rows(self, table: Columns, times: Array, method: Method) -> ModelAtRows:
         groups, matrix = self.groups_of(table), self.matrix_of(table)
@@ -96,14 +146,57 @@ class StepFit(CohortFit):
             reweighted=True,
             cost=baselines.times.size * len(baselines.last),
             linear_predictor=linear_predictor,
+            steps=self._steps(table, groups, matrix, method),
         )
+
+    def _steps(
+        self, table: Columns, groups: Array | None, matrix: Array | None, method: Method
+    ) -> Steps:
+        baselines, covariance = self.baselines, self.estimates.covariance
+        curve = np.zeros(len(table)) if groups is None else np.nan_to_num(groups, nan=-1)
+
+        def cumhaz_errors(rows: Array, ages: Array, times: Array) -> tuple[Array, Array]:
+            design = (
+                np.empty((0, len(table))) if matrix is None else self.scaling.design(matrix)[1:]
+            )
+            design, found = design.T[rows], np.full((2, *times.shape), np.nan)
+            alike = pd.Series(ages).groupby([curve[rows], ages]).indices
+            for (group, age), at in alike.items():
+                found[..., at] = baselines.cumhaz_errors(
+                    group, age, times[:, at], design[at], covariance
+                )
+            return found[0] * risks_of(design @ self.estimates.params), found[1]
+
+        lone, concentration = self._clusters if method else np.zeros((2, baselines.last.size))
+        shortcut = None if self.robust else cumhaz_errors
+        return Steps(
+            curve.astype(int), baselines.gaps, lone, concentration, baselines.kept_times, shortcut
+        )
+
+    @cached_property
+    def _clusters(self) -> Array:
+        """For each curve, whether it is from one cluster, and the concentration of its sandwich."""
+        found = np.zeros((2, self.baselines.last.size))
+        data, resampler, cohort = self.risk_set_data, self.estimates.resampler, self.cohort
+        if not (self.robust and data and resampler and cohort):
+            return found
+        risk = risks_of(self.estimates.params @ data.design)
+        deaths, at_risk = (each[0] for each in data.totals(risk, data.weights[None]))
+        martingale = cohort.died - risk * data.sets.while_at_risk(deaths / at_risk)
+        for curve in range(found.shape[1]):
+            own = np.ones(len(cohort), bool) if data.groups is None else data.groups == curve
+            if cohort.clusters is not None and not np.ptp(cohort.clusters[own]):
+                found[0, curve] = 1
+            else:
+                found[1, curve] = resampler.sampling.concentration(martingale * own)
+        return found
 
     def _jumps(self, bins: Bins, params: Array, weights: Array | None) -> Array:
         """For rows of binned parameters. A resample's are estimated again from its weights."""
         fitted, data = self.estimates.params, self.risk_set_data
         coefficients = params[:, : fitted.size]
         if weights is not None and data:
-            return data.jumps(*data.totals(np.exp(coefficients @ data.design), weights))
+            return data.resampled_jumps(risks_of(coefficients @ data.design), weights)
         shifts = params[:, fitted.size :].take(bins.places, axis=1) * bins.loading
         if np.any(coefficients != fitted):
             shifts += (coefficients - fitted) @ self.baselines.slopes.T
@@ -132,7 +225,7 @@ class StepFit(CohortFit):
         on_coefficients = resampler.influence() if resampler else None
         assert data is not None
         assert on_coefficients is not None
-        risk = np.exp(self.estimates.params @ data.design)
+        risk = risks_of(self.estimates.params @ data.design)
         on_bins = data.sets.by_bin(*data.sensitivities(risk), risk, bins.edges)
         return np.hstack([on_coefficients, on_bins / bins.sums])
 

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import copy
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -18,7 +21,7 @@ class Groups(Design):
     """A design whose one row holds each patient's group. `cells` has the groups' level numbers."""
 
     cells: Array
-    profiles: pd.DataFrame  # Values of the columns that lead to each group.
+    profiles: pd.DataFrame  # The terms' values in each group. They are no patient's own.
     sizes: Array  # The patients and the events in each group.
 
     def __init__(self, terms: list[Term]) -> None:
@@ -32,8 +35,38 @@ class Groups(Design):
             raise InputError(
                 f"There are {len(self.cells):,} groups, but the limit is {MAX_LEVELS:,}."
             )
-        self.profiles = table.take(self.columns, first).to_frame().reset_index(drop=True)
+        self.describe(table.take(self.columns, first).to_frame())
         return values
+
+    def describe(self, examples: pd.DataFrame | None = None) -> None:
+        """Set the `profiles`. A row of `examples` for each group lends a plain column its type."""
+        cells = [self.levels_at(cell) for cell in self.cells]
+        self.profiles = pd.DataFrame(index=pd.RangeIndex(len(cells)))
+        for variable, values in zip(self.variables, zip(*cells, strict=True), strict=True):
+            column = variable.bare_column()
+            lent = examples is not None and column in examples
+            self.profiles[column or variable.label] = examples[column].array if lent else values
+
+    def reading(self, table: Columns) -> Groups:
+        """The groups as a table names them. It may have a term's values in place of its columns."""
+        named = [
+            each.label in table and not all(n in table for n in each.expression.operation.columns())
+            for each in self.variables
+        ]
+        if not any(named):
+            return self
+        other = copy.copy(self)
+        other.variables = [
+            replace(each, expression=_as_column(each.label), state={}) if by_name else each
+            for each, by_name in zip(self.variables, named, strict=True)
+        ]
+        needed = (name for each in other.variables for name in each.expression.operation.columns())
+        other.columns = list(dict.fromkeys(needed))
+        other.labels = {name: each for name, each in self.labels.items() if name in other.columns}
+        return other
+
+    def matrix(self, table: Columns) -> Array:
+        return Design.matrix(self.reading(table), table)
 
     def arrange(self) -> None:
         self.names = []
@@ -55,6 +88,10 @@ class Groups(Design):
 
     def levels_at(self, cell: Array) -> list[Level]:
         return [(each.levels or [])[code] for each, code in zip(self.variables, cell, strict=True)]
+
+
+def _as_column(name: str) -> Expression:
+    return _as_factor(Expression(name, Operation("column", options=(name,))))
 
 
 def _as_factor(expression: Expression) -> Expression:

@@ -19,6 +19,7 @@ from survfit.adapters.predictor import WrappedPredictor
 from survfit.adapters.refitting import fit_copy
 from survfit.adapters.wrapped import wrap
 from survfit.errors import InputError, check_choice, listing, warn
+from survfit.fitting.base import CohortFit
 from survfit.lifetimes import summaries
 from survfit.lifetimes.summaries import ComponentScale
 from survfit.models.base import CohortModel, held_data
@@ -307,6 +308,12 @@ class CCE(MetaEstimatorMixin, Estimator):
     def n_features_in_(self) -> int:
         """The number of columns that the fitted estimator needs."""
         return self.estimator_.n_features_in_
+
+    def _for_sharing(self, times: Array | None) -> tuple[Estimator, list[str]]:
+        if times is not None:
+            raise InputError("Fractions need the whole curve, so a CCE is saved without `times`.")
+        fit = self._fit
+        return self, fit.disclosures() if isinstance(fit, CohortFit) else []
 
     def _to_dict(self) -> Saved:
         _ = self._fit  # An unfitted CCE says so.

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from survfit._pickling import Versioned, public
+from survfit._ties import later, tied
 from survfit._validation import (
     Array,
     Numbers,
@@ -112,7 +113,7 @@ class Lifetime(Versioned, ABC):
 
     def _where_known(self, values: Array, latest: Array) -> Numbers:
         """The values, but NaN where they depend on times past the end of the curve."""
-        beyond = latest > self._observed_until
+        beyond = later(latest, self._observed_until)
         if np.any(beyond):
             warn(past_the_curve(np.min(self._observed_until)))
             values = np.where(beyond, np.nan, values)
@@ -137,16 +138,18 @@ class Lifetime(Versioned, ABC):
     def _time(self, name: str, values: ArrayLike) -> Array:
         times = as_floats(name, values, missing=True)
         common_shape(**{"the lifetime": self._batch, name: times.shape})
-        if np.any(times < self._start):
+        if not np.any(times < self._start):
+            return times
+        if np.any(early := later(self._start, times)):
             raise InputError(
                 f"This lifetime starts at {self._start:g}, so {name} cannot be "
-                f"{listing(times[times < self._start])}."
+                f"{listing(times[early])}."
             )
-        return times
+        return np.maximum(times, self._start)
 
     def _age(self, age: ArrayLike | None) -> Array:
         ages = self._time("age", self._start if age is None else age)
-        unreached = ages >= self._end
+        unreached = has_ended(ages, self._end)
         if np.any(unreached):
             shown = listing(np.broadcast_to(ages, unreached.shape)[unreached])
             raise InputError(f"Nobody lives past {np.min(self._end):g}, so age cannot be {shown}.")
@@ -552,19 +555,24 @@ def select(values: _Values, shape: tuple[int, ...], index: Index) -> _Values | A
 def horizon_between(age: Array, until: Array) -> Array:
     """The time from `age` to `until`, which must not come before it."""
     horizon = until - age
-    early = horizon < 0
+    early = later(age, until)
     if np.any(early):
         start, end = (np.broadcast_to(values, early.shape)[early][0] for values in (age, until))
         raise InputError(
             f"until ({end:g}) comes before age ({start:g}). Both are on the same clock: "
             f"for {end:g} more, give until={start + end:g}."
         )
-    return horizon
+    return np.maximum(horizon, 0)
+
+
+def has_ended(age: Array, end: Numbers) -> Array:
+    """Whether nobody is alive at an age. Deaths at time 0 come just after all were alive."""
+    return ((age >= end) | tied(age, end)) & (age != 0)
 
 
 def check_known(until: Numbers, known: Numbers) -> None:
     """Refuse a mean that reaches past the end of a curve that has not fallen to zero."""
-    beyond = until > known
+    beyond = later(until, known)
     if np.any(beyond):
         end = np.min(np.broadcast_to(known, np.shape(beyond))[beyond])
         raise InputError(

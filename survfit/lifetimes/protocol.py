@@ -58,6 +58,9 @@ class LifetimeHooks(Protocol):
     def _age(self, age: ArrayLike | None) -> Array:
         """Check a user's ages, at which somebody must be alive. None is the start."""
 
+    def _where_known(self, values: Array, latest: Array) -> Numbers:
+        """The values, but NaN with a warning where `latest` lies past the end of the curve."""
+
     def _warning_messages(self, years: Array, until: Numbers = np.inf) -> list[str]:
         """What a user should know about the expectancies `years`, counted up to `until`."""
 

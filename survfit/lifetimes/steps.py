@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
+from survfit._ties import snapped
 from survfit._validation import Array
 from survfit.lifetimes import numerics
 from survfit.lifetimes.base import Lifetime, select
@@ -15,12 +16,12 @@ from survfit.lifetimes.protocol import Index
 # The jump that takes a curve to zero. It is finite so that later entrants can start afresh.
 INFINITE_JUMP = 1000.0
 _CELLS_CHUNK = 2**16
+_SWAMPED = 1e-9
 
 
 def steps_by(steps: Array, time: Array) -> Array:
     """How many steps have come by each time. A death at 0 comes just after everyone was alive."""
-    # Subtracting an age and adding it back must not lose a step that lies exactly at the end.
-    return np.searchsorted(steps, np.where(time == 0, -1, time * (1 + 4e-16)), side="right")
+    return np.searchsorted(steps, np.where(time == 0, -1, snapped(time, steps)), side="right")
 
 
 class StepCurve(Lifetime):
@@ -31,12 +32,16 @@ class StepCurve(Lifetime):
     """
 
     _stepped = True
+    _ahead: Array | None = None
 
     def __init__(
         self, times: Array, jumps: Array, last: Array, row: Array, ratio: Array | None = None
     ) -> None:
         self._breaks = self._times = np.maximum(times, 1e-300)
         self._levels = np.pad(np.cumsum(jumps, axis=1), ((0, 0), (1, 0)))
+        # Where early jumps swamp later ones, those are summed from the far end.
+        if np.any((jumps > 0) & (jumps < _SWAMPED * self._levels[:, :-1])):
+            self._ahead = np.pad(np.cumsum(jumps[:, ::-1], axis=1)[:, ::-1], ((0, 0), (0, 1)))
         self._curve_ends = np.full(len(jumps), np.inf)
         for curve in np.flatnonzero(self._levels[:, -1] >= INFINITE_JUMP):
             final = np.flatnonzero(jumps[curve])[-1]
@@ -68,15 +73,21 @@ class StepCurve(Lifetime):
     def _passed(self, time: Array) -> Array:
         return steps_by(self._times, time)
 
+    def _rise(self, row: Array, start: Array, stop: Array) -> Array:
+        """The sum of a curve's jumps between two counts of steps."""
+        before = self._levels[row, start]
+        rise = self._levels[row, stop] - before
+        if self._ahead is None:
+            return rise
+        after = self._ahead[row, stop]
+        return np.where(after < before, self._ahead[row, start] - after, rise)
+
     def _log_hazard(self, time: Array) -> Array:
         return np.full(np.broadcast_shapes(self._batch, time.shape), -np.inf)
 
     def _cumhaz(self, age: Array, wait: Array) -> Array:
         until = age + wait
-        rise = (
-            self._levels[self._row, self._passed(until)]
-            - self._levels[self._row, self._passed(age)]
-        )
+        rise = self._rise(self._row, self._passed(age), self._passed(until))
         rise = np.where(rise > 0.99 * INFINITE_JUMP, np.inf, rise)
         return np.where(np.isnan(until), np.nan, rise) * self._factor
 
@@ -84,12 +95,12 @@ class StepCurve(Lifetime):
         """The first step that reaches the level, by bisection in every curve at once."""
         start = self._passed(age)
         goal = np.minimum(cumhaz / self._factor * (1 - 1e-10), 0.99 * INFINITE_JUMP)
-        goal = self._levels[self._row, start] + goal
+        goal = goal + 0 * self._levels[self._row, start]
         low = np.broadcast_to(start, goal.shape)
         high = np.full(goal.shape, self._times.size + 1)
         for _ in range((self._times.size + 1).bit_length()):
             middle = (low + high) // 2
-            reached = self._levels[self._row, middle] >= goal
+            reached = self._rise(self._row, start, middle) >= goal
             low, high = np.where(reached, low, middle), np.where(reached, middle, high)
         wait = np.append(self._times, np.inf)[np.maximum(high - 1, 0)] - age
         return np.where(np.isnan(goal + age), np.nan, np.where(cumhaz == 0, 0, wait))
@@ -139,14 +150,14 @@ class StepCurve(Lifetime):
         last = int(self._passed(np.nanmax(age + within, initial=0)))
         edges = np.concatenate([[-np.inf], self._times, [np.inf]])[first : last + 2]
         flat = [np.ravel(each) for each in (row, age, age + within)]
-        years = np.empty(ratios.shape)
+        years, steps = np.empty(ratios.shape), np.arange(first, last + 1)
         across = max(1, _CELLS_CHUNK // max(1, edges.size))
         step = max(1, across // ratios.shape[1])
         for at in range(0, row.size, step):
             run = slice(at, at + step)
             rows, start, end = (each[run] for each in flat)
-            before = self._levels[rows, self._passed(start)][:, None]
-            rise = np.maximum(self._levels[rows, first : last + 1] - before, 0)[:, None]
+            rise = self._rise(rows[:, None], self._passed(start)[:, None], steps)
+            rise = np.maximum(rise, 0)[:, None]
             widths = np.diff(np.clip(edges, start[:, None], end[:, None]), axis=1)[..., None]
             for left in range(0, ratios.shape[1], across):
                 logs = ratios[run, left : left + across] * rise

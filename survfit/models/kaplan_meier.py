@@ -2,12 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 import pandas as pd
 
+from survfit._ties import snapped
 from survfit._validation import Array, ignore_float_errors
+from survfit.errors import warn
 from survfit.fitting.kaplan_meier import KaplanMeierFit
 from survfit.fitting.spec import Missing, WeightType
+from survfit.lifetimes.base import past_the_curve
 from survfit.models.base import CohortModel
 from survfit.models.mixins.estimator import bundled
 from survfit.models.mixins.summary import closing_notes, overview
@@ -57,7 +62,7 @@ class KaplanMeier(CohortModel):
 
     @property
     def groups(self) -> pd.DataFrame:
-        """A row of covariates for each curve, to pass as `X`."""
+        """A row for each curve, with the values of the formula's terms, to pass as `X`."""
         return self._fit.design.profiles.copy()
 
     @ignore_float_errors
@@ -66,12 +71,18 @@ class KaplanMeier(CohortModel):
         medians = group_medians(self._fit, ci, level)
         values: dict[str, Array] = {"n": design.sizes[0], "events": design.sizes[1]}
         values |= {"median": medians.estimate, "lower": medians.lower, "upper": medians.upper}
+        if self._fit.summary.first_age > 0:
+            values["at_age"] = np.full(len(design.cells), self._fit.summary.first_age)
         names = [safe_label(each.label, list(values)) for each in design.variables]
         cells = pd.DataFrame([design.levels_at(cell) for cell in design.cells], columns=names)
         return cells.assign(**values), medians
 
     def summary_frame(self, ci: CI = "delta", level: float = 0.95) -> pd.DataFrame:
         """Each group's patients, events and median, which is NaN if it is not reached.
+
+        The median is a time on the model's clock. If everyone entered late, it is among those alive
+        at the earliest entry, which the column `at_age` then holds. `quantile` gives the time that
+        remains after it.
 
         Parameters
         ----------
@@ -85,7 +96,9 @@ class KaplanMeier(CohortModel):
         DataFrame
             A row for each group: its levels, `n`, `events`, `median`, `lower` and `upper`.
         """
-        return self._by_group(ci, level)[0]
+        frame, medians = self._by_group(ci, level)
+        warn(*medians.warning_messages)
+        return frame
 
     def summary(self, ci: CI = "delta", level: float = 0.95) -> Summary:
         """The cohort and its groups, ready to print.
@@ -103,24 +116,52 @@ class KaplanMeier(CohortModel):
             Tables that print as text, HTML or LaTeX.
         """
         frame, medians = self._by_group(ci, level)
+        frame = frame.loc[:, :"upper"]
         rows = [
             [
                 *map(numbers.label, names),
                 *map(numbers.count, (size, events)),
-                "not reached" if np.isnan(median[0]) else numbers.with_interval(*median),
+                median_text(self._fit, numbers.with_interval, *median),
             ]
             for *names, size, events, median in zip(
                 *frame.iloc[:, :-3].T.to_numpy(), frame.iloc[:, -3:].to_numpy(), strict=True
             )
         ]
         header = [*frame.columns[:-3], f"Median ({numbers.percent(medians.level)} CI)"]
-        medians.warning_messages = []
         notes = closing_notes(self._fit, medians)
         return Summary([overview(self._fit, {}), Table(header, rows, len(header) - 3, notes=notes)])
 
 
 @ignore_float_errors
 def group_medians(fitted: KaplanMeierFit, ci: CI, level: float) -> Intervals:
-    """The median of each curve. Its warnings are not issued."""
+    """The median of each curve, on the model's clock. Its warnings are not issued."""
+    baselines, start = fitted.baselines, fitted.summary.first_age
+    if baselines.kept_times is not None:
+        nothing = np.full((4, baselines.last.size), np.nan)
+        return Intervals(*nothing, level, notes=["The model was saved without its medians."])
     query = fitted.query(Request(fitted.design.profiles, None, {"q": 0.5}, ci))
-    return query.compute_intervals(measures.QUANTILE, level)
+    medians, steps = query.compute_intervals(measures.QUANTILE, level), np.unique(baselines.times)
+    medians.estimate, medians.lower, medians.upper = (
+        snapped(start + each, steps) for each in (medians.estimate, medians.lower, medians.upper)
+    )
+    if start > 0:
+        medians.notes.append(
+            f"A median is on the model's clock, among those alive at {start:g}, the earliest entry."
+        )
+    # That a median is not reached is said in its cell.
+    said = {past_the_curve(end) for end in baselines.last}
+    medians.warning_messages = [each for each in medians.warning_messages if each not in said]
+    return medians
+
+
+def median_text(
+    fitted: KaplanMeierFit, text: Callable[[float, float, float], str], *values: float
+) -> str:
+    """A median and its limits in a table's cell. One that is not reached may have a lower limit."""
+    if not np.isnan(values[0]):
+        return text(*values)
+    if fitted.baselines.kept_times is not None:
+        return "not kept"
+    lower = values[1]
+    limits = text(lower, lower, np.inf).partition(" ")[2] if np.isfinite(lower) else ""
+    return f"not reached {limits}".strip()

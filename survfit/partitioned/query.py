@@ -109,6 +109,30 @@ class PartitionedQuery(RowQuery):
         unbounded = self._is_unbounded(measure, self.argument if argument is None else argument)
         return replace(self._marginal(measure, argument, np.inf), unbounded=unbounded)
 
+    def observed(self, measure: Measure) -> Array:
+        params = self.estimates.params[None]
+        return measure.scale.report(self._observed_part(measure).evaluate(params)[0])
+
+    def _observed_part(self, measure: Measure) -> Quantity:
+        request = self._request
+
+        def build(part: Part) -> list[Quantity]:
+            query = request.query(part)
+            return [query.quantity(measure, query.within_follow_up)]
+
+        function = partial(self._evaluate, build, pooling.MEAN)
+        return self._as_quantity(function, measure.scale, (measure, "observed"))
+
+    def last_seen(self) -> Array:
+        request = self._request
+        if not request.fitted.group_ends:
+            return super().last_seen()
+        ends = self._partitions.reduce(lambda part: [request.query(part).last_seen()])
+        return np.min(ends, axis=0)
+
+    def time_left(self) -> Array:
+        return self.observed(measures.LIFE_EXPECTANCY)
+
     def values_until(self, measure: Measure, time: float) -> Array:
         params = self.estimates.params[None]
         return measure.scale.report(self._marginal(measure, None, time).evaluate(params)[0])
@@ -227,7 +251,7 @@ class PartitionedQuery(RowQuery):
         return np.zeros(self.crossings, bool)  # The fitted rows are complete.
 
     def notes(self) -> list[str]:
-        return [averaged_over(len(self._partitions)), *self._remarks]
+        return [averaged_over(len(self._partitions)), *self._remarks, *self.fitted.caveats]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

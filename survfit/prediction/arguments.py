@@ -11,6 +11,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from survfit._columns import Columns
+from survfit._ties import later
 from survfit._validation import Array, Range, as_floats, refuse_dask
 from survfit.cohorts.cohort import Rows
 from survfit.errors import InputError, show
@@ -116,7 +117,7 @@ def _as_days(values: Times) -> Times:
 
 def ages_outside(ages: Array, first: float, last: float) -> list[str]:
     """The warning about ages that are past the data, or well before them."""
-    outside = ages[(ages > last) | (ages < first - 0.1 * (last - first))]
+    outside = ages[later(ages, last) | (ages < first - 0.1 * (last - first))]
     if not outside.size:
         return []
     return [

@@ -8,6 +8,7 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import is_list_like
 
 from survfit._columns import Level
 from survfit._validation import Array, refuse_dask
@@ -48,16 +49,14 @@ class Contrast:
     def __init__(
         self, fitted: Predictor, request: Request, variable: str, values: Values | None
     ) -> None:
-        self._time_label = fitted.time_label
+        self._time_label, self._stepped = fitted.time_label, fitted.stepped
         _check_is_used(fitted, request, variable)
         levels = _checked_values(values) or fitted.levels(variable)
         settings = [Raised(0), Raised(1)] if levels is None else levels
         names: Sequence[Level] = ["own", "own + 1"] if levels is None else levels
         if len(settings) < 2:
             raise InputError(f"{variable!r} has a single level, so there is nothing to compare.")
-        self.queries = [
-            fitted.query(replace(request, change=(variable, each))) for each in settings
-        ]
+        self.queries = [_query_at(fitted, request, variable, each) for each in settings]
 
         first, count = self.queries[0], len(settings) - 1
         labels = first.labels(
@@ -73,7 +72,8 @@ class Contrast:
         self.labels.insert(0, "value", pd.Series(names[1:]).to_numpy()[compared])
         self.labels.insert(0, "reference", names[0])
         self.labels.insert(0, "variable", variable)
-        self._notes, self._warning_messages = first.notes(), first.warning_messages()
+        self.notes = [*first.notes(), *fitted.notes_on_changing(variable)]
+        self._warning_messages = first.warning_messages()
 
     def in_order(self, by_value: list[Array]) -> Array:
         """The outputs for each of the compared values, in the order of the result's rows."""
@@ -83,7 +83,7 @@ class Contrast:
         return Description(
             title,
             labels,
-            self._notes,
+            self.notes,
             time_label=self._time_label,
             null_value=float(contrast == "ratio"),
         )
@@ -93,13 +93,17 @@ class Contrast:
     ) -> Intervals:
         """The contrasts with their intervals, and every warning about them."""
         first, *others = self.queries
-        unknown = [query.unknown(measure) for query in self.queries]
-        parts = [
-            compute_intervals(build(first, query), first.estimates, first.method, level)
-            for query in others
-        ]
-        for part, own in zip(parts, unknown[1:], strict=True):
+        values = [query.values(measure) if measure.if_infinite else None for query in self.queries]
+        unknown = [q.unknown(measure, each) for q, each in zip(self.queries, values, strict=True)]
+        parts, reference = [], first.known(measure, unknown[0])
+        for query, own in zip(others, unknown[1:], strict=True):
+            known = reference.contrasted(query.known(measure, own))
+            part = compute_intervals(
+                build(first, query), first.estimates, first.method, level, known
+            )
             part.blank(own.rows | unknown[0].rows)
+            part.drop_limits(own.without_limits | unknown[0].without_limits)
+            parts.append(part)
         intervals = stacked(parts, self._order)
         reasons = list(dict.fromkeys(said for each in unknown for said in each.warning_messages))
         intervals.warning_messages[:0] = [*self._warning_messages, *reasons]
@@ -109,7 +113,23 @@ class Contrast:
                 "The effect is undefined here: a ratio's parts are 0 or infinite or, for an "
                 "effective age, the hazard does not rise as far as it must. Try another `age`."
             )
+        for query, means in zip(self.queries, values, strict=True):
+            if measure.is_mean and means is not None and not self._stepped:
+                late = query.extrapolation_warnings(means, query.observed(measure))
+                intervals.warning_messages += set(late) - {*intervals.warning_messages}
         return intervals
+
+
+def _query_at(fitted: Predictor, request: Request, variable: str, value: Level | Raised) -> Query:
+    try:
+        return fitted.query(replace(request, change=(variable, value)))
+    except InputError as error:
+        if value != Raised(1):
+            raise
+        raise InputError(
+            f"By default {variable!r} goes up by one from each row's own value, and then {error} "
+            "Say which values to compare, as in values=(60, 70)."
+        ) from None
 
 
 def _check_is_used(fitted: Predictor, request: Request, variable: str) -> None:
@@ -118,6 +138,10 @@ def _check_is_used(fitted: Predictor, request: Request, variable: str) -> None:
         table = fitted.cohort.table if fitted.cohort else None
     else:
         table = fitted.table(request.rows)
+        if not len(table):
+            raise InputError(
+                "`at` has no rows. Give some, or leave it out for the cohort's average."
+            )
     # Another library's model may not know its columns by name.
     known = fitted.covariates() or ([] if fitted.is_uniform or table is None else table.names)
     if not isinstance(variable, str) or variable not in known:
@@ -129,11 +153,12 @@ def _checked_values(values: Values | None) -> list[Level] | None:
     if values is None:
         return None
     refuse_dask("values", values)
-    if (
-        isinstance(values, str)
-        or np.ndim(np.asarray(values, object)) != 1
-        or len(values) < 2
-        or pd.isna(list(values)).any()
-    ):
-        raise InputError("values must be a pair, (reference, other), as in values=(60, 70).")
-    return list(values)
+    listed = list(values) if is_list_like(values) and not isinstance(values, set | dict) else []
+    if len(listed) == 2 and is_list_like(listed[1]):  # A reference, and several others.
+        listed = [listed[0], *listed[1]]
+    if len(listed) < 2 or any(is_list_like(each) or pd.isna(each) for each in listed):
+        raise InputError(
+            "values must be a pair, (reference, other), as in values=(60, 70). More values are "
+            "each compared with the first."
+        )
+    return listed

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from survfit._pickling import Versioned, public
-from survfit._validation import Array, Numbers, as_floats, ignore_float_errors, plain
+from survfit._validation import Array, Numbers, as_floats, ignore_float_errors
 from survfit.lifetimes.base import Lifetime
 from survfit.prediction.estimands import ESTIMANDS
 from survfit.prediction.measures import Measure
@@ -45,14 +45,14 @@ class Curve(Versioned):
     def __call__(self, times: ArrayLike) -> Numbers:
         checked = as_floats("times", times, "zero or more", missing=True)
         start, lifetime = np.array(self.domain[0]), self._lifetimes[self._row]
-        return plain(
-            self._measure.scale.report(self._measure.conditional(lifetime, start, checked))
-        )
+        values = self._measure.scale.report(self._measure.conditional(lifetime, start, checked))
+        return lifetime._where_known(values, checked)
 
     @property
     def x(self) -> Array:
-        """200 times that span the follow-up, for code that plots steps."""
-        return np.linspace(*self.domain, 200)
+        """200 times that span the row's follow-up, for code that plots steps."""
+        start, end = self.domain
+        return np.linspace(start, np.fmin(end, self._lifetimes[self._row]._observed_until), 200)
 
     @property
     def y(self) -> Array:

@@ -29,6 +29,20 @@ Effect: TypeAlias = Literal[
     "life_expectancy", "median", "mortality", "nnt", "hazard_ratio", "time_ratio", "effective_age"
 ]
 
+_AS_IF_ALL_ALIVE = (
+    "It compares the mean hazards of the whole cohort, as if all were alive at that age. The "
+    "marginal hazard of flexsurv's standsurv is that of the survivors alone. For that, take the "
+    "`hazard` of sf.Mixture(model.lifetime(rows), weights), with the rows set to each value."
+)
+
+
+class Asked(NamedTuple):
+    """The arguments of an effect that decide its measure."""
+
+    variable: str
+    contrast: ContrastKind
+    age: Times | None
+
 
 class Question(NamedTuple):
     """What an effect contrasts. It is `timeless` if no age was given, and any gives the same."""
@@ -36,6 +50,8 @@ class Question(NamedTuple):
     measure: Measure
     age: Times | None
     timeless: bool = False
+    age_is_time: bool = False
+    notes_on_average: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -51,7 +67,7 @@ class Estimand:
     titles: Mapping[ContrastKind, str] = field(default_factory=dict)  # In place of the usual ones.
     contrasts: tuple[ContrastKind, ...] = ("difference", "ratio")  # The first is the default.
     # For a measure that depends on the model.
-    choose: Callable[[Predictor, ContrastKind, Times | None], Question] | None = None
+    choose: Callable[[Predictor, Asked], Question] | None = None
     # For an effect that is no difference or ratio of the measure.
     paired: Paired | None = None
     result: Callable[[Description, Intervals], EffectSizeResult] = EffectSizeResult
@@ -62,33 +78,41 @@ class Estimand:
     def arguments(self, given: Times | None) -> dict[str, Times | None]:
         return {self.measure.argument: self.default if given is None else given}
 
-    def question(self, fitted: Predictor, contrast: ContrastKind, age: Times | None) -> Question:
-        return self.choose(fitted, contrast, age) if self.choose else Question(self.measure, age)
+    def question(self, fitted: Predictor, asked: Asked) -> Question:
+        return self.choose(fitted, asked) if self.choose else Question(self.measure, asked.age)
 
     def title(self, contrast: ContrastKind, restricted: bool) -> str:
         phrase = (restricted and self.restricted_phrase) or self.phrase
         return self.titles.get(contrast) or contrast_title(contrast, phrase)
 
 
-def _time_ratio(fitted: Predictor, contrast: ContrastKind, age: Times | None) -> Question:
+def _time_ratio(fitted: Predictor, asked: Asked) -> Question:
     # Where covariates stretch time, the ratio of medians from 0 is the ratio of any quantiles.
-    if age is None and fitted.stretches_time:
-        return Question(measures.MEAN_QUANTILE, FROM_ZERO, contrast == "ratio")
-    return Question(measures.MEAN_QUANTILE, age)
+    if asked.age is None and fitted.stretches_time:
+        return Question(measures.MEAN_QUANTILE, FROM_ZERO, asked.contrast == "ratio")
+    return Question(measures.MEAN_QUANTILE, asked.age)
 
 
-def _hazard_ratio(fitted: Predictor, contrast: ContrastKind, age: Times | None) -> Question:
-    if contrast == "ratio" and fitted.proportional:
-        return Question(measures.relative_hazard(fitted.summary.last_time), age, age is None)
+def _hazard_ratio(fitted: Predictor, asked: Asked) -> Question:
+    variable, contrast, age = asked
+    if variable in fitted.strata and fitted.stepped:
+        raise InputError(
+            f"Each stratum of {variable!r} has a baseline of its own, so it has no hazard ratio. "
+            "Compare the strata by 'mortality' or 'life_expectancy', with `until`."
+        )
+    notes = () if age is None else (_AS_IF_ALL_ALIVE,)
+    if contrast == "ratio" and fitted.proportional and variable not in fitted.strata:
+        measure = measures.relative_hazard(fitted.summary.last_time)
+        return Question(measure, age, age is None, age_is_time=True, notes_on_average=notes)
     _require_hazard(fitted, "hazard_ratio")
     if age is None:
         raise InputError("In this model that contrast of hazards changes with time. Give `age`.")
-    return Question(measures.HAZARD_AT_AGE, age)
+    return Question(measures.HAZARD_AT_AGE, age, age_is_time=True, notes_on_average=notes)
 
 
-def _effective_age(fitted: Predictor, contrast: ContrastKind, age: Times | None) -> Question:
+def _effective_age(fitted: Predictor, asked: Asked) -> Question:
     _require_hazard(fitted, "effective_age")
-    return Question(measures.HAZARD_AT_AGE, age)
+    return Question(measures.HAZARD_AT_AGE, asked.age)
 
 
 def _require_hazard(fitted: Predictor, name: str) -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -63,13 +64,15 @@ class Fractions:
         """The share of each component that lies past the last observed time."""
         if fitted.stepped:
             return np.zeros(int(np.prod(query.shape)))
-        last = fitted.summary.last_time
+        ends, observed = query.last_seen(), np.zeros(int(np.prod(query.shape)))
+        for last in np.unique(ends):
+            within = partial(self._before, last)
+            measure = _Observed("", within, "fraction", "mixture", fractions=self, last=last)
+            observed = np.where(ends == last, query.values(measure), observed)
+        return share_beyond(observed, query.values(self.measure()))
 
-        def within(lifetime: Lifetime, age: Array, number: Array) -> Array:
-            return self.component(lifetime, age, number, np.maximum(last - age, 0))
-
-        observed = _Observed("", within, "fraction", "mixture", fractions=self, last=last)
-        return share_beyond(query.values(observed), query.values(self.measure()))
+    def _before(self, last: float, lifetime: Lifetime, age: Array, number: Array) -> Array:
+        return self.component(lifetime, age, number, np.maximum(last - age, 0))
 
     def labelled(self, labels: pd.DataFrame) -> pd.DataFrame:
         number = labels["fraction"].to_numpy().astype(int)

@@ -11,7 +11,7 @@ import numpy as np
 
 from survfit._validation import Array
 from survfit.lifetimes import summaries
-from survfit.lifetimes.base import INFINITE_EXPECTANCY, Lifetime
+from survfit.lifetimes.base import INFINITE_EXPECTANCY, Lifetime, has_ended
 from survfit.lifetimes.expected import WithExcess
 from survfit.lifetimes.mixture import Mixture, average, pooled_hazard
 from survfit.lifetimes.transformed import Residual
@@ -101,6 +101,10 @@ def _observed_until(lifetime: Lifetime, age: Array, _: Array) -> Array:
     return lifetime._observed_until + np.zeros((*lifetime._batch[:-2], 1, 1)) + 0 * age
 
 
+def _ended(lifetime: Lifetime, age: Array, _: Array) -> Array:
+    return has_ended(age, lifetime._end) + np.zeros((*lifetime._batch[:-2], 1, 1))
+
+
 def _expected(lifetime: Lifetime, age: Array, until: Array) -> Array:
     assert isinstance(lifetime, WithExcess)
     return _restricted_mean(lifetime.expected, age, until) + np.zeros(lifetime._batch)
@@ -165,6 +169,7 @@ HAZARD = Measure("Hazard", _hazard, "times", "hazard", needs_hazard=True)
 HAZARD_AT_AGE = Measure("Hazard", _hazard_at_age, needs_hazard=True)
 QUANTILE, MEAN_QUANTILE = _quantile_measure("mixture"), _quantile_measure("mean")
 OBSERVED_UNTIL = _Earliest("", _observed_until, reach=None)
+ENDED = Measure("", _ended, reach=None)  # The share of rows whose curve is 0 by their age.
 # Of a model of the excess hazard: the population's life expectancy, and that less the patients'.
 EXPECTED_LIFE = Measure("", _expected)
 LOSS_OF_LIFE = Measure("Loss of life expectancy", _loss, if_infinite=INFINITE_EXPECTANCY)

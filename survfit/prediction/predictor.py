@@ -32,6 +32,23 @@ class LinearPredictor(NamedTuple):
     moving: slice
 
 
+class Steps(NamedTuple):
+    """What lies behind some rows' step curves. `curve` numbers each row's, and is -1 if missing.
+
+    `gaps` has a curve, a start and a stop for each stretch in which nobody was at risk. Each curve
+    may be `lone`, from one cluster, and has the `concentration` of its clusters. A saved one may be
+    known at its `kept_times` alone. `cumhaz_errors(rows, ages, times)` is a shortcut to the
+    cumulative hazards between those, and the standard errors of their logs.
+    """
+
+    curve: Array
+    gaps: Array
+    lone: Array
+    concentration: Array
+    kept_times: Array | None
+    cumhaz_errors: Callable[[Array, Array, Array], tuple[Array, Array]] | None
+
+
 @dataclass(frozen=True)
 class ModelAtRows:
     """A model at the rows of one table.
@@ -50,6 +67,7 @@ class ModelAtRows:
     row_cost: int = 1
     notes: Sequence[str] = ()
     linear_predictor: LinearPredictor | None = None
+    steps: Steps | None = None
 
     def fitted_lifetimes(self, rows: slice = slice(None)) -> Lifetime:
         """The lifetimes at the fitted parameters, with the same three axes."""
@@ -68,6 +86,10 @@ class Predictor(ABC):
     # Whether covariates multiply the hazard, and whether they stretch time, by a constant.
     proportional: bool = False
     stretches_time: bool = False
+    # Columns whose values each have a baseline of their own.
+    strata: Sequence[str] = ()
+    # Notes on what its numbers mean, which every result repeats.
+    caveats: Sequence[str] = ()
 
     @abstractmethod
     def query(self, request: Request) -> Query:
@@ -96,6 +118,10 @@ class Predictor(ABC):
     def last_seen(self, table: Columns) -> Array:
         """Each row's end of follow-up: its group's, if that has its own shape or curve."""
         return np.full(len(table), self.summary.last_time)
+
+    def notes_on_changing(self, column: str) -> list[str]:
+        """What else changes when an effect sets this column."""
+        return []
 
     @property
     def is_uniform(self) -> bool:

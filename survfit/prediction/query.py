@@ -12,9 +12,11 @@ import pandas as pd
 from scipy import sparse
 
 from survfit._columns import Columns
+from survfit._ties import later
 from survfit._validation import Array
 from survfit.errors import InputError, listing
 from survfit.lifetimes.base import Lifetime, horizon_between
+from survfit.lifetimes.laws import Exponential
 from survfit.lifetimes.mixture import Mixture, average
 from survfit.prediction import measures, quadrature
 from survfit.prediction.arguments import LABELS, Axis, Raised, ages_outside
@@ -22,8 +24,9 @@ from survfit.prediction.measures import Measure
 from survfit.prediction.predictor import Predictor
 from survfit.prediction.request import FROM_ZERO, Paired, Request, Unknown
 from survfit.results.description import safe_label
+from survfit.results.life_expectancy import extrapolation_warnings
 from survfit.uncertainty.estimates import ParameterEstimates
-from survfit.uncertainty.intervals import Intervals, compute_intervals
+from survfit.uncertainty.intervals import Intervals, Known, compute_intervals
 from survfit.uncertainty.options import resolve
 from survfit.uncertainty.quantity import LINEAR, Quantity, Scale
 
@@ -57,7 +60,7 @@ class RowQuery:
             self.table = fitted.table(request.rows)
         else:
             self.table = Columns.of([], pd.RangeIndex(1))
-        self._alike = alike
+        self._alike, self._age_is_time = alike, request.age_is_time
 
         self._age_given = age is not None and age is not FROM_ZERO
         self._age = Axis.read(
@@ -154,9 +157,14 @@ class RowQuery:
 
     def quantity(self, measure: Measure, argument: Array | None = None) -> Quantity:
         lifetimes, other = self.model.lifetimes, self.argument if argument is None else argument
+
+        def alive(at: _At, age: Array) -> tuple[Lifetime, Array]:
+            lifetime = lifetimes(*at)
+            return lifetime, self._age_in(lifetime, age, measure)
+
         quantity = self._build(
-            lambda at, age, value: measure.conditional(lifetimes(*at), age, value),
-            lambda at, age, value, shares: measure.marginal(lifetimes(*at), age, value, shares),
+            lambda at, age, value: measure.conditional(*alive(at, age), value),
+            lambda at, age, value, shares: measure.marginal(*alive(at, age), value, shares),
             other,
             measure.scale,
         )
@@ -172,13 +180,19 @@ class RowQuery:
         quick = cache(lambda: quadrature.by_quadrature(quantity, self.model, self.sizes, marginal))
         return replace(quantity, quick=quick)
 
+    def _age_in(self, lifetime: Lifetime, age: Array, measure: Measure) -> Array:
+        """The age, or NaN where nobody is alive at it."""
+        return age
+
     def _suits_quadrature(self, measure: Measure, argument: Array) -> bool:
-        """Whether it is an average of one score that costs a root or an integral for each row."""
+        """Whether it is an average of one score, and a costly one."""
         shared = self.age.shape[-1] == argument.shape[-1] == 1
         if not (self.marginal and self.model.linear_predictor and shared):
             return False
-        if len(self.table) < quadrature.MIN_ROWS:
-            return False
+        return len(self.table) >= quadrature.MIN_ROWS and self._is_costly(measure, argument)
+
+    def _is_costly(self, measure: Measure, argument: Array) -> bool:
+        """Whether it takes a root or an integral for each row."""
         closed = isinstance(self._lifetimes, quadrature.QUICK_LAWS) and np.all(argument == np.inf)
         integral = measure.is_mean and not closed
         return integral or measure.pooling == "mixture"
@@ -198,6 +212,26 @@ class RowQuery:
         computed = self.quantity(measure, argument).evaluate(self.estimates.params[None])
         return measure.scale.report(computed[0])
 
+    def observed(self, measure: Measure) -> Array:
+        return self.values(measure, self.within_follow_up)
+
+    @cached_property
+    def _ends(self) -> Array:
+        """Each row's end of follow-up, in a row. It has one value if they agree."""
+        ends = self.fitted.last_seen(self.table)
+        return (ends[:1] if np.all(ends == ends[:1]) else ends)[None]
+
+    @property
+    def within_follow_up(self) -> Array:
+        """`until`, brought forward to each row's end of follow-up."""
+        return np.minimum(self.argument, self._ends)
+
+    def last_seen(self) -> Array:
+        return -self._most(-self._ends)
+
+    def time_left(self) -> Array:
+        return self._flat(np.maximum(self.within_follow_up - self.age, 0))
+
     def values_until(self, measure: Measure, time: float) -> Array:
         return self.values(measure, np.minimum(self.argument, time))
 
@@ -206,7 +240,7 @@ class RowQuery:
         return measure.is_mean and bool(np.all(argument == np.inf))
 
     def horizon(self) -> Array:
-        return self._flat(self.argument - self.age)
+        return self._flat(np.maximum(self.argument - self.age, 0))
 
     def _flat(self, values: Array) -> Array:
         """A matrix of crossings by rows in the order of the outputs. The cohort takes the mean."""
@@ -220,14 +254,36 @@ class RowQuery:
         values = self.values(measure) if values is None else values
         return Unknown(none, [measure.if_infinite] if np.isinf(values).any() else [])
 
-    def compute_intervals(self, measure: Measure, level: float) -> Intervals:
-        intervals = compute_intervals(self.quantity(measure), self.estimates, self.method, level)
-        return self._qualified(intervals, self.unknown(measure, intervals.estimate))
+    def known(self, measure: Measure, unknown: Unknown) -> Known:
+        known = Known(unknown.rows | unknown.without_limits)
+        if not measure.is_mean:
+            return known
+        # A constant hazard's limits are the exact image of its rate's, and need no floor.
+        # Nor does a step curve's mean, which is all observed.
+        exact = self.fitted.stepped or isinstance(self._lifetimes, Exponential)
+        least = None if exact else partial(self._observed_part, measure)
+        return replace(known, most=self.horizon(), least=least)
 
-    def _qualified(self, intervals: Intervals, unknown: Unknown) -> Intervals:
-        intervals.blank(unknown.rows)
+    def _observed_part(self, measure: Measure) -> Quantity:
+        return self.quantity(measure, self.within_follow_up)
+
+    def compute_intervals(self, measure: Measure, level: float) -> Intervals:
+        unknown = self.unknown(measure)  # It may refuse, so it comes before a bootstrap.
+        known = self.known(measure, unknown)
+        quantity = self.quantity(measure)
+        intervals = compute_intervals(quantity, self.estimates, self.method, level, known)
+        self._blank(measure, intervals, unknown.rows)
+        intervals.drop_limits(unknown.without_limits)
         intervals.warning_messages[:0] = [*self.warning_messages(), *unknown.warning_messages]
         return intervals
+
+    def _blank(self, measure: Measure, intervals: Intervals, rows: Array) -> None:
+        intervals.blank(rows)
+
+    def extrapolation_warnings(self, values: Array, observed: Array) -> list[str]:
+        # An age outside the data has its own warning, and a step curve never goes past them.
+        quiet = self.fitted.stepped or self.warning_messages()
+        return [] if quiet else extrapolation_warnings(observed, values)
 
     def missing(self) -> Array:
         return np.isnan(
@@ -266,11 +322,15 @@ class RowQuery:
 
     def notes(self) -> list[str]:
         averaged = [] if self._cohort is None else [averaged_over(len(self._cohort))]
-        return [*averaged, *self.model.notes]
+        return [*averaged, *self.model.notes, *self.fitted.caveats]
 
     def warning_messages(self) -> list[str]:
         summary, ages = self.fitted.summary, self.age[~np.isnan(self.age)]
-        if self._other.name == "times" and self.argument.size and np.all(self.argument < self.age):
+        if (
+            self._other.name == "times"
+            and self.argument.size
+            and later(self.age, self.argument).all()
+        ):
             return [
                 f"Every time comes before age {ages.min():g}, at which everyone is taken to be "
                 "alive. `times` are on the model's own clock, like `age`, not counted from it."
@@ -278,7 +338,8 @@ class RowQuery:
         if not (self._age_given and ages.size):
             return []
         by_age = any(name.casefold() == "age" for name in self.fitted.covariates(self.table))
-        if not summary.delayed and (ages.max() > summary.last_time or (by_age and ages.max() > 0)):
+        mistaken = by_age and ages.max() > 0 and not self._age_is_time
+        if not summary.delayed and (mistaken or later(ages.max(), summary.last_time)):
             return [
                 f"age={ages.max():g} means the time already survived on the model's clock, here "
                 "the time since entry, and not a person's age. Follow-up ends at "

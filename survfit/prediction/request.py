@@ -16,7 +16,7 @@ from survfit.lifetimes.base import Lifetime
 from survfit.prediction.arguments import Raised, Times
 from survfit.prediction.measures import Measure
 from survfit.uncertainty.estimates import ParameterEstimates
-from survfit.uncertainty.intervals import Intervals
+from survfit.uncertainty.intervals import Intervals, Known
 from survfit.uncertainty.options import CI, Method
 from survfit.uncertainty.quantity import Quantity
 
@@ -31,7 +31,8 @@ Paired: TypeAlias = Callable[[Lifetime, Lifetime, Array], Array]
 class Request:
     """Some rows, or else the fitted cohort as a whole, crossed with ages and `arguments`.
 
-    `change` sets one column to a value, after the ages have been read.
+    `change` sets one column to a value, after the ages have been read. Where `age_is_time`,
+    the ages are the times at which a hazard is read, and nobody would take them for a person's.
     """
 
     rows: TableLike | Columns | None
@@ -39,6 +40,7 @@ class Request:
     arguments: Mapping[str, Times | None]
     ci: CI = None
     change: tuple[str, Level | Raised] | None = None
+    age_is_time: bool = False
 
     @property
     def is_per_row(self) -> bool:
@@ -53,6 +55,7 @@ class Unknown(NamedTuple):
 
     rows: Array
     warning_messages: list[str]
+    without_limits: Array | bool = False
 
 
 class Query(Protocol):
@@ -81,8 +84,14 @@ class Query(Protocol):
     def values(self, measure: Measure, argument: Array | None = None) -> Array:
         """The measure at the fitted parameters, flat."""
 
+    def observed(self, measure: Measure) -> Array:
+        """The part of a mean that lies within each row's follow-up."""
+
     def values_until(self, measure: Measure, time: float) -> Array:
         """Those values, with `until` brought forward to a time."""
+
+    def last_seen(self) -> Array:
+        """The end of follow-up for each output. For the cohort, the earliest of its rows'."""
 
     def compute_intervals(self, measure: Measure, level: float) -> Intervals:
         """The measure with its interval, and every warning about it."""
@@ -93,11 +102,20 @@ class Query(Protocol):
     def unknown(self, measure: Measure, values: Array | None = None) -> Unknown:
         """What the model cannot tell. `values` saves computing them again."""
 
+    def known(self, measure: Measure, unknown: Unknown) -> Known:
+        """What the routine for intervals should know of the outputs."""
+
+    def extrapolation_warnings(self, values: Array, observed: Array) -> list[str]:
+        """The warning about means that lie mostly past the part that was `observed`."""
+
     def missing(self) -> Array:
         """The outputs whose row lacks a covariate or its age."""
 
     def horizon(self) -> Array:
         """The time from the age to `until`, for each output."""
+
+    def time_left(self) -> Array:
+        """The most that can be observed of each output's mean."""
 
     def latest_death(self, shares: Array, measure: Measure) -> Array:
         """The time on the model's clock by which these shares have died, for each output."""
@@ -116,4 +134,6 @@ def predicted(query: Query, measure: Measure) -> Array:
     values = query.values(measure)
     unknown = query.unknown(measure, values)
     warn(*query.warning_messages(), *unknown.warning_messages)
+    if measure.is_mean:  # The time that is left bounds the observed part, and costs no integral.
+        warn(*query.extrapolation_warnings(values, query.time_left()))
     return np.where(unknown.rows, np.nan, values).reshape(query.shape)

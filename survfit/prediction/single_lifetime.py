@@ -12,9 +12,9 @@ from survfit._validation import Array, as_floats
 from survfit.errors import warn
 from survfit.lifetimes.base import Lifetime, horizon_between
 from survfit.results.description import Description
-from survfit.results.life_expectancy import expectancy_title
+from survfit.results.life_expectancy import expectancy_title, extrapolation_warnings
 from survfit.uncertainty.estimates import ParameterEstimates
-from survfit.uncertainty.intervals import Intervals, compute_intervals
+from survfit.uncertainty.intervals import Intervals, Known, compute_intervals
 from survfit.uncertainty.options import CI
 from survfit.uncertainty.quantity import POSITIVE, Quantity
 
@@ -38,13 +38,17 @@ def expectancy_of(
     ages, limits = np.tile(ages, limits.size), np.repeat(limits, ages.size)
     horizon, fitted = horizon_between(ages, limits), lifetimes(estimates.params[None])
 
-    def remaining(params: Array) -> Array:
-        return lifetimes(params)._restricted_mean(ages, horizon)
+    def mean_over(span: Array) -> Quantity:
+        return Quantity.of(lambda p: lifetimes(p)._restricted_mean(ages, span), ages.size, POSITIVE)
 
-    intervals = compute_intervals(Quantity.of(remaining, ages.size, POSITIVE), estimates, ci, level)
-    intervals.upper = np.minimum(intervals.upper, horizon)
-    observed = fitted._restricted_mean(ages, np.clip(last_time - ages, 0, horizon))[0]
-    warning_messages = [*warning_messages, *fitted._warning_messages(intervals.estimate, limits)]
+    seen, past = np.clip(last_time - ages, 0, horizon), ages >= last_time
+    known = Known(settled=(horizon == 0) | past, most=horizon, least=lambda: mean_over(seen))
+    intervals = compute_intervals(mean_over(horizon), estimates, ci, level, known)
+    observed = fitted._restricted_mean(ages, seen)[0]
+    warning_messages = [
+        *(warning_messages or extrapolation_warnings(observed[~past], intervals.estimate[~past])),
+        *fitted._warning_messages(intervals.estimate, limits),
+    ]
     warn(*warning_messages, *intervals.warning_messages)
     labels = pd.DataFrame({"at_age": ages} | ({} if until is None else {"until": limits}))
     description = Description(expectancy_title(until), labels, notes, warning_messages)

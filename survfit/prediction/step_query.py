@@ -1,24 +1,44 @@
-"""`StepQuery`: the answer to a request, from curves that fall in steps and stop with the data."""
+"""`StepQuery`: the answer to a request, from curves that fall in steps and stop with the data.
+
+This is the one rule for what such a curve does not know:
+
+- past its end, unless it has fallen to zero, a mean is refused and other values are NaN;
+- once it has fallen to zero nobody is alive, so what is asked of a later `age` is NaN;
+- where nobody was at risk it stays level, with a warning;
+- if it was saved at some times alone, all else is refused.
+"""
 
 from __future__ import annotations
 
+import copy
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from survfit._validation import Array
-from survfit.errors import InputError
-from survfit.lifetimes.base import NO_HAZARD, check_known, past_the_curve
-from survfit.prediction import measures
+from survfit._ties import later, snapped
+from survfit._validation import Array, Numbers
+from survfit.errors import InputError, listing
+from survfit.lifetimes.base import NO_HAZARD, Lifetime, check_known, has_ended, past_the_curve
+from survfit.lifetimes.steps import steps_by
+from survfit.prediction import measures, quantile_limits
 from survfit.prediction.measures import Measure
 from survfit.prediction.query import RowQuery
 from survfit.prediction.request import Unknown
-from survfit.uncertainty.intervals import Intervals, compute_intervals
+from survfit.uncertainty.intervals import Intervals, Known, linked_errors
+from survfit.uncertainty.limits import critical_value
 from survfit.uncertainty.quantity import Quantity
+
+_SLIGHT_GAP = 0.02  # As a share of the time that is asked about.
+_MAX_CUTS, _MIN_TRIES, _TRIED_CELLS, _WAITS = 600, 8, 2**21, 2**16
+
+ONE_CLUSTER = (
+    "A curve rests on one cluster, which cannot show how clusters differ. So it has no interval."
+)
 
 
 class StepQuery(RowQuery):
-    """It has no hazard, and knows nothing past the end of a curve."""
+    """It has no hazard, and knows only what the data showed."""
 
     def quantity(self, measure: Measure, argument: Array | None = None) -> Quantity:
         quantity = super().quantity(measure, argument)
@@ -27,41 +47,156 @@ class StepQuery(RowQuery):
         smooth = measure.smoothed(1 / np.sqrt(self.fitted.events_per_curve))
         return replace(quantity, smooth=self.quantity(smooth, argument).function, quick=None)
 
+    def _age_in(self, lifetime: Lifetime, age: Array, measure: Measure) -> Array:
+        """A resample's curve may end early too."""
+        if measure.reach is None or not np.any(np.isfinite(lifetime._end)):
+            return age
+        ended = has_ended(age, lifetime._end)
+        return np.where(ended, np.nan, age) if ended.any() else age
+
     def _is_unbounded(self, measure: Measure, argument: Array) -> bool:
         return False  # The end of the curve holds a mean down.
 
+    def _is_costly(self, measure: Measure, argument: Array) -> bool:
+        return self.crossings >= _MIN_TRIES or super()._is_costly(measure, argument)
+
+    def lifetime(self) -> Lifetime:
+        self._check_is_kept(None)
+        return super().lifetime()
+
+    def observed(self, measure: Measure) -> Array:
+        return self.values(measure)
+
     def unknown(self, measure: Measure, values: Array | None = None) -> Unknown:
-        """What lies past the end of a curve. A mean that does is an error."""
+        """What the curves do not know. A mean that reaches past their end is an error."""
         if measure.needs_hazard:
             raise InputError(NO_HAZARD)
+        lone = self._of_curves("lone") > 0 if self.method else np.array(False)
+        messages = [ONE_CLUSTER] if lone.any() else []
         if measure.reach is None:
-            return Unknown(np.zeros(int(np.prod(self.shape)), bool), [])
-        observed = self.values(measures.OBSERVED_UNTIL)
+            return Unknown(np.zeros(int(np.prod(self.shape)), bool), messages, lone)
+        self._check_is_kept(measure)
+        observed, ended = self.values(measures.OBSERVED_UNTIL), self.values(measures.ENDED) > 0
         if measure.is_mean:
             check_known(self._most(self.argument), observed)
-        beyond = self._most(measure.reach(self)) > observed
-        return Unknown(beyond, [past_the_curve(observed[beyond].min())] if beyond.any() else [])
+        reach = self._most(measure.reach(self))
+        beyond = later(reach, observed)
+        if beyond.any():
+            messages.append(past_the_curve(observed[beyond].min()))
+        if ended.any():
+            messages.append(
+                f"Everyone in a group had died by age={self._most(self.age)[ended].min():g}, so "
+                "nothing can be said of those alive then. Their values are NaN."
+            )
+        return Unknown(beyond | ended, [*messages, *self._gap_warnings(reach)], lone)
 
-    def compute_intervals(self, measure: Measure, level: float) -> Intervals:
-        unknown = self.unknown(measure)  # It may refuse, so it comes before a bootstrap.
-        intervals = compute_intervals(self.quantity(measure), self.estimates, self.method, level)
-        if measure.is_quantile and self.method == "delta":
-            self._read_limits_off_the_curve(measure, intervals)
-        return self._qualified(intervals, unknown)
-
-    def _read_limits_off_the_curve(self, measure: Measure, intervals: Intervals) -> None:
-        """Woodruff's limits of a quantile: those of the share who have died, mapped to times."""
-
-        def by_crossing(values: Array) -> Array:
-            return values[:, None] if self.marginal else values.reshape(-1, self.crossings).T
-
-        reached = self.quantity(
-            measures.CUMULATIVE_HAZARD, self.age + by_crossing(intervals.estimate)
+    def _check_is_kept(self, measure: Measure | None) -> None:
+        kept = None if self.model.steps is None else self.model.steps.kept_times
+        if kept is None:
+            return
+        if measure is not None and measure.pooling == "survival":
+            ages = self.age[later(self.age, self.fitted.summary.first_age)]
+            asked = np.concatenate([ages, self.argument[later(self.argument, self.age.min())]])
+            if np.isin(snapped(asked, kept), kept).all():
+                return
+        raise InputError(
+            f"This model was saved with its curve at {listing(kept, 12)} alone. It gives survival "
+            "and mortality at those times, but no other time, and no mean or quantile."
         )
-        cumhaz = compute_intervals(reached, self.estimates, "delta", intervals.level)
-        factor = by_crossing(np.where(cumhaz.se > 0, cumhaz.upper / cumhaz.estimate, np.nan))
-        lower, upper = (
-            self.values(measure, 1 - (1 - self.argument) ** each) for each in (1 / factor, factor)
+
+    def _of_curves(self, name: str) -> Array:
+        """A fact about each output's curve. For the cohort, the largest of its rows'."""
+        steps = self.model.steps
+        if steps is None:
+            return np.zeros(())
+        return self._most(np.append(getattr(steps, name), 0)[steps.curve][None])
+
+    def _gap_warnings(self, reach: Array) -> list[str]:
+        steps = self.model.steps
+        if steps is None or self.warning_messages():  # Ages outside the data have their own.
+            return []
+        age = self.age
+        end = np.minimum(self._by_crossing(reach), self.fitted.summary.last_time)
+        for curve in np.intersect1d(steps.gaps[:, 0], steps.curve):
+            gaps = steps.gaps[steps.gaps[:, 0] == curve, 1:]
+            total = np.cumsum(np.diff(gaps, axis=1))
+            unseen = partial(np.interp, xp=gaps.ravel(), fp=np.append(0, total).repeat(2)[1:-1])
+            crossed = (unseen(end) - unseen(age) > _SLIGHT_GAP * (end - age)) & (end > age)
+            if np.any(crossed := crossed & (steps.curve == curve)):
+                first, last = (np.broadcast_to(x, crossed.shape)[crossed][0] for x in (age, end))
+                start, stop = gaps[np.diff(np.clip(gaps, first, last), axis=1).argmax()]
+                whose = " in one group" if steps.lone.size > 1 else ""
+                return [
+                    f"Nobody{whose} was at risk from {max(start, first):g} to {stop:g}. The curve "
+                    "stays level there, as if nobody could die, which overstates survival. Start "
+                    "from a later `age`, or stop before the gap."
+                ]
+        return []
+
+    def known(self, measure: Measure, unknown: Unknown) -> Known:
+        # Only the question can settle a value: a curve that has no step may yet have fallen.
+        settled = np.zeros(unknown.rows.size, bool)
+        if measure.reach and measure.argument != "fraction":
+            start = 0 if measure.is_quantile else self.age
+            settled = ~self._most(later(self.argument, start))
+        limits = (quantile_limits.METHOD, self._quantile_limits) if measure.is_quantile else None
+        return replace(
+            super().known(measure, unknown),
+            settled=settled,
+            concentration=np.maximum(
+                self.estimates.concentration, self._of_curves("concentration")
+            ),
+            inverted=limits,
         )
-        beyond = self._most(self.age) + upper > self.values(measures.OBSERVED_UNTIL)
-        intervals.lower, intervals.upper = lower, np.where(beyond, np.inf, upper)
+
+    def _blank(self, measure: Measure, intervals: Intervals, rows: Array) -> None:
+        """A quantile that is not reached keeps its lower limit."""
+        lower = intervals.lower
+        super()._blank(measure, intervals, rows)
+        if measure.is_quantile and self.method:
+            unreached = rows & ~np.isnan(lower) & ~self.missing()
+            past = later(self._most(self.age) + lower, self.values(measures.OBSERVED_UNTIL))
+            intervals.lower = np.where(unreached, np.where(past, np.inf, lower), intervals.lower)
+            intervals.upper = np.where(unreached, np.inf, intervals.upper)
+
+    def _by_crossing(self, values: Array) -> Array:
+        """The outputs' values as a matrix of crossings by rows."""
+        return values[:, None] if self.marginal else values.reshape(-1, self.crossings).T
+
+    def _quantile_limits(self, level: Numbers) -> Array:
+        goal, age = -np.log1p(-self._most(self.argument)), self._most(self.age)
+        observed, steps = self.values(measures.OBSERVED_UNTIL), self._lifetimes._breaks
+        if self.marginal and self._age.own:  # The rows share no steps, so waits stand in for them.
+            observed, age = observed - age, np.zeros(goal.size)
+            steps = np.linspace(0, steps[-1] - self.age.min(), _WAITS)[1:]
+        first, stop = steps_by(steps, age), steps_by(steps, observed)
+        exact = None if self.marginal or not self.model.steps else self.model.steps.cumhaz_errors
+
+        def band(places: Array) -> tuple[Array, Array]:
+            if exact is None:
+                return self._band(steps[places] - age)
+            return exact(np.arange(goal.size) // self.crossings, age, steps[places])
+
+        tries = max(_MIN_TRIES, (_TRIED_CELLS if exact else _MAX_CUTS // 2) // goal.size)
+        stop = np.maximum(first, stop)
+        places = quantile_limits.first_steps(band, goal, critical_value(level), first, stop, tries)
+        limits = np.where(places < stop, np.append(steps, np.inf)[places] - age, np.inf)
+        return np.where(np.isnan(self.values(measures.QUANTILE)), np.nan, limits * (goal > 0))
+
+    def _band(self, waits: Array) -> tuple[Array, Array]:
+        """The cumulative hazard after each of the outputs' waits, and the error of its log."""
+        wide, tries = copy.copy(self), len(waits)
+        wide.crossings = tries * self.crossings
+        wide.age = self.age if len(self.age) == 1 else np.tile(self.age, (tries, 1))
+        times = wide.age + np.vstack([self._by_crossing(np.maximum(each, 0)) for each in waits])
+        cuts = np.unique(np.append(times, self.age))
+        if cuts.size <= _MAX_CUTS:
+            wide.model = self.fitted.at_rows(self.table, cuts[~np.isnan(cuts)], self.method)
+        quantity = wide.quantity(measures.CUMULATIVE_HAZARD, times)
+        cumhaz = quantity.evaluate(wide.estimates.params[None])[0]
+        quantity = quantity.quickest()
+        cumhaz, errors = (
+            each.reshape(-1, tries, self.crossings).swapaxes(0, 1).reshape(waits.shape)
+            for each in (cumhaz, linked_errors(quantity, wide.estimates))
+        )
+        return cumhaz, errors

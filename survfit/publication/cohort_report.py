@@ -24,7 +24,7 @@ from survfit.publication.side_by_side import table
 from survfit.publication.wording import EACH_ROW_IS_A_PATIENT
 from survfit.rendering import numbers
 from survfit.rendering.table import Table
-from survfit.results.description import Description, safe_label
+from survfit.results.description import Description, safe_label, warning_notes
 from survfit.results.estimate import Estimate, description_of, redescribed
 from survfit.results.life_expectancy import LifeExpectancyResult, expectancy_title
 from survfit.uncertainty.intervals import stacked
@@ -65,6 +65,8 @@ def cohort_report(model: CohortModel, data: pd.DataFrame, source: str, asked: Qu
         )
     report = Report(f"Survival analysis of {source}", _methods(model, source, asked))
     report.tables = [_baseline(model, data, asked), _coefficients(model, asked)]
+    warn(*fitted.identifying_factors())
+    report.tables[0].notes += warning_notes(fitted.identifying_factors())
     report.plans.append(_curves(model, asked, len(groups)))
 
     def add(result: Estimate) -> None:
@@ -216,14 +218,13 @@ def _expectancy(model: CohortModel, groups: list[Level], asked: Questions) -> Es
     intervals = stacked(
         [each.compute_intervals(measure, asked.level) for each in queries], np.arange(len(labels))
     )
-    warn(*intervals.warning_messages)
     notes = [*queries[0].notes(), f"Standardised: all are given each value of {asked.by} in turn."]
     if by_median:
+        warn(*intervals.warning_messages)
         return Estimate(Description(measure.title, labels, notes), intervals)
-    horizons = np.concatenate([each.horizon() for each in queries])
-    intervals = replace(intervals, upper=np.minimum(intervals.upper, horizons))
-    last = fitted.summary.last_time
-    observed = np.concatenate([each.values_until(measure, last) for each in queries])
+    observed = np.concatenate([each.observed(measure) for each in queries])
+    intervals.warning_messages += queries[0].extrapolation_warnings(intervals.estimate, observed)
+    warn(*intervals.warning_messages)
     description = Description(expectancy_title(asked.until), labels, notes)
     return LifeExpectancyResult(description, intervals, observed)
 

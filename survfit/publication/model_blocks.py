@@ -2,16 +2,14 @@
 
 from __future__ import annotations
 
-import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from survfit._validation import ignore_float_errors
 from survfit.fitting.base import CohortFit
-from survfit.lifetimes.base import past_the_curve
 from survfit.likelihood.parameters import FRAILTY
-from survfit.models.kaplan_meier import KaplanMeier, group_medians
+from survfit.models.kaplan_meier import KaplanMeier, group_medians, median_text
 from survfit.models.law import LawModel
 from survfit.models.mixins.coefficients import Coefficients, coefficient_frame
 from survfit.models.mixins.parameters import parameter_intervals
@@ -111,22 +109,20 @@ def _curves(model: KaplanMeier, style: Style) -> Block:
     names = [name_of(each) for each in design.variables]
     term, heading = ":".join(names), (" × ".join(map(wording, names)) or wording("All"),)
     cells, usual = {}, numbers.usual_digits(medians.estimate)
+
+    def text_for(estimate: float, lower: float, upper: float) -> str:
+        return numbers.for_journal(estimate, lower, upper, style.digits, usual)
+
     for place, cell in enumerate(design.cells):
         levels = [text_of(each) for each in design.levels_at(cell)]
         text = " × ".join(map(wording.level, names, levels))
         key = levels[0] if len(levels) == 1 else tuple(levels) or None
         limits = medians.estimate[place], medians.lower[place], medians.upper[place]
-        median = numbers.for_journal(*limits, style.digits, usual).replace("∞", "not reached")
         cells[Row(Kind.ESTIMATE, term, heading, key, text, (term, *levels))] = [
-            "not reached" if math.isnan(limits[0]) else median,
+            median_text(fitted, text_for, *limits).replace("∞", "not reached"),
             "/".join(map(numbers.count, design.sizes[::-1, place])),
         ]
-    notes = [f"{describe(fitted)}.", *closing_notes(fitted, replace(medians, warning_messages=[]))]
-    if fitted.summary.first_age > 0:
-        notes.append(f"A median is the time that remains after {fitted.summary.first_age:g}.")
-    # That a median is not reached is said in its cell.
-    said = {past_the_curve(end) for end in fitted.baselines.last}
-    notes += [f"Warning: {warning}" for warning in medians.warning_messages if warning not in said]
+    notes = [f"{describe(fitted)}.", *closing_notes(fitted, medians)]
     header = [with_level("Median survival", medians), f"Events/{_unit(fitted).lower()}"]
     notes += _count_notes(fitted)
     return Block([wording(each) for each in header], cells | _counts(fitted, style), notes)

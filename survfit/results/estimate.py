@@ -67,7 +67,8 @@ class Estimate(Versioned):
         self.draws, self.level, self.n_failed = intervals.draws, intervals.level, intervals.failed
         self._method = intervals.method
         warned = (*description.warning_messages, *intervals.warning_messages)
-        self._description = replace(description, warning_messages=warned)
+        notes = [*description.notes, *intervals.notes]
+        self._description = replace(description, notes=notes, warning_messages=warned)
         if "extrapolated" in description.extra:
             self.extrapolated = description.extra["extrapolated"]
 

@@ -47,5 +47,15 @@ def share_beyond(observed: Array, whole: Array) -> Array:
     return np.where(within > 1 - 1e-10, 0, 1 - within)
 
 
+def extrapolation_warnings(observed: Array, whole: Array) -> list[str]:
+    """The warning about means that lie mostly past the data. An infinite one has its own."""
+    if not np.any(np.isfinite(whole) & (whole > 2 * observed * (1 + 1e-9))):
+        return []
+    return [
+        "More than half of a mean lies past the end of follow-up, where it rests on the model's "
+        "shape alone. Restrict it with `until`, or see how far other models agree."
+    ]
+
+
 def expectancy_title(until: object) -> str:
     return "Remaining life expectancy" if until is None else "Restricted mean of the remaining time"

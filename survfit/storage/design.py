@@ -5,7 +5,6 @@ from __future__ import annotations
 from typing import TypeVar
 
 import numpy as np
-import pandas as pd
 
 from survfit._columns import MAX_COLUMNS
 from survfit._validation import Saved
@@ -38,7 +37,6 @@ DESIGN: Schema = {
 GROUPS: Schema = {
     "cells": schema.array(2, 0, "i"),
     "sizes": schema.array(2, 0),
-    "profiles": Each([schema.level]),
 }
 
 
@@ -51,11 +49,7 @@ def design_to_dict(design: Design) -> Saved:
         "compared": design.compared,
     }
     if isinstance(design, Groups):
-        return saved | {
-            "cells": design.cells,
-            "sizes": design.sizes,
-            "profiles": design.profiles.to_dict("list"),
-        }
+        return saved | {"cells": design.cells, "sizes": design.sizes}
     return saved
 
 
@@ -105,15 +99,13 @@ def _is_learnt(variable: Variable) -> bool:
 
 
 def _fill_groups(groups: Groups, saved: Saved) -> None:
-    cells, profiles, count = saved["cells"], saved["profiles"], len(saved["cells"])
+    cells, count = saved["cells"], len(saved["cells"])
     if not (
         0 < count <= MAX_LEVELS
         and cells.shape[1] == len(groups.variables)
         and np.all(cells < [each.width(False) for each in groups.variables])
         and len(set(map(tuple, cells))) == count
-        and {name: len(each) for name, each in profiles.items()}
-        == dict.fromkeys(groups.columns, count)
     ):
         raise InputError("its groups are impossible.")
     groups.cells, groups.sizes = cells, sized(saved["sizes"], 2, count)
-    groups.profiles = pd.DataFrame(profiles, pd.RangeIndex(count))
+    groups.describe()

@@ -1,6 +1,6 @@
 """The file around a saved model: its kind, its format and its checksum.
 
-A change to what any `to_dict` writes needs a new `FORMAT`, and a migration in `read_model`.
+A change to what any `to_dict` writes needs a new `FORMAT`, and a step in `migrations.py`.
 """
 
 from __future__ import annotations
@@ -14,8 +14,9 @@ from survfit._version import __version__
 from survfit.errors import InputError
 from survfit.rendering.writing import replacing
 from survfit.storage.codec import checksum, pack
+from survfit.storage.migrations import MIGRATIONS
 
-KIND, FORMAT = "survfit model", 1
+KIND, FORMAT = "survfit model", 2
 MAX_BYTES = 50 * 10**6
 
 
@@ -32,8 +33,8 @@ def write_model(model: Saved, path: str | os.PathLike[str]) -> None:
         draft.write_text(text + "\n", "ascii")
 
 
-def read_model(path: str | os.PathLike[str]) -> object:
-    """The packed model of a file that is intact."""
+def read_model(path: str | os.PathLike[str]) -> tuple[object, int]:
+    """The packed model of a file that is intact, and its format."""
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"load takes the path of a saved model, not {type(path).__name__}.")
     name = os.fspath(path)
@@ -57,11 +58,19 @@ def read_model(path: str | os.PathLike[str]) -> object:
             f"{__version__}, reads up to format {FORMAT}. Upgrade it."
         )
     try:
-        intact = version == FORMAT and checksum(document.get("model")) == document.get("sha256")
+        known = type(version) is int and version >= 1
+        intact = known and checksum(document.get("model")) == document.get("sha256")
     except (ValueError, RecursionError):
         intact = False
     if not intact:
         raise InputError(
             f"{name} is damaged, or was changed after it was saved: its checksum is wrong."
         )
-    return document["model"]
+    return document["model"], document["format"]
+
+
+def migrated(model: object, version: int) -> object:
+    """An unpacked model of an older format, as today's holds it."""
+    for older in range(version, FORMAT):
+        model = MIGRATIONS[older](model) if isinstance(model, dict) else model
+    return model

@@ -8,8 +8,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from scipy import special
 
-from survfit._validation import Array, as_level, ignore_float_errors
+from survfit._validation import Array, Numbers, as_level, ignore_float_errors
 from survfit.errors import ConvergenceError, InputError
+from survfit.uncertainty.degenerate import examine
 from survfit.uncertainty.estimates import ParameterEstimates
 from survfit.uncertainty.limits import (
     corrected,
@@ -20,7 +21,7 @@ from survfit.uncertainty.limits import (
     symmetric,
     unlinked,
 )
-from survfit.uncertainty.options import Bootstrap, Simulation, resolve
+from survfit.uncertainty.options import Bootstrap, Method, Simulation, resolve
 from survfit.uncertainty.progress import progress
 from survfit.uncertainty.quantity import Quantity
 from survfit.uncertainty.sampling import SamplingDesign
@@ -48,6 +49,7 @@ class Intervals:
     draws: Array | None = None
     failed: int = 0
     warning_messages: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
 
     def blank(self, rows: Array) -> None:
         """Make some values unknown."""
@@ -55,6 +57,39 @@ class Intervals:
             setattr(self, name, np.where(rows, np.nan, getattr(self, name)))
         if self.draws is not None:
             self.draws[:, rows] = np.nan
+
+    def drop_limits(self, rows: Array | bool) -> None:
+        """Keep some estimates, but not their errors or limits."""
+        for name in _VALUES[1:]:
+            setattr(self, name, np.where(rows, np.nan, getattr(self, name)))
+
+
+@dataclass(frozen=True)
+class Known:
+    """What the asker knows about a quantity's values, and their parameters do not tell.
+
+    The asker gives the reason for those that are `explained`. Those that are `settled` by the
+    question may have an interval of no width: by default, those that no parameter moves. None can
+    be more than `most`, or less than the quantity that `least` builds. Each may have a
+    `concentration` of its own. `inverted` names and gives the limits at a level, to replace the
+    delta method's.
+    """
+
+    explained: Array | bool = False
+    settled: Array | None = None
+    most: Array | float = np.inf
+    least: Callable[[], Quantity] | None = None
+    concentration: Numbers | None = None
+    inverted: tuple[str, Callable[[Numbers], Array]] | None = None
+
+    def contrasted(self, other: Known) -> Known:
+        """What holds for a difference or a ratio of the two."""
+        settled, concentration = None, None
+        if self.settled is not None and other.settled is not None:
+            settled = self.settled & other.settled
+        if self.concentration is not None and other.concentration is not None:
+            concentration = np.maximum(self.concentration, other.concentration)
+        return Known(self.explained | other.explained, settled, concentration=concentration)
 
 
 def stacked(parts: list[Intervals], order: Array) -> Intervals:
@@ -72,28 +107,89 @@ def stacked(parts: list[Intervals], order: Array) -> Intervals:
         upper=upper,
         draws=np.hstack(kept)[:, order] if len(kept) == len(parts) else None,
         warning_messages=list(dict.fromkeys(messages)),
+        notes=list(dict.fromkeys(note for each in parts for note in each.notes)),
     )
 
 
 @ignore_float_errors
 def compute_intervals(
-    quantity: Quantity, estimates: ParameterEstimates, ci: object, level: float
+    quantity: Quantity,
+    estimates: ParameterEstimates,
+    ci: object,
+    level: float,
+    known: Known | None = None,
 ) -> Intervals:
     """Evaluate a quantity, with a delta, simulation or bootstrap interval."""
-    method, level = resolve(ci), as_level(level)
+    method, level, known = resolve(ci), as_level(level), known or Known()
+    own = estimates.concentration if known.concentration is None else known.concentration
+    wider = widening(own, level)
+    # Every method then reaches as far as it would at a higher level.
+    working = level if np.all(wider == 1) else special.erf(wider * special.erfinv(level))
+    intervals = _by_method(quantity, estimates, method, working)
+    if intervals.method is None:
+        return replace(intervals, level=level)
+    if inverted := known.inverted if method == "delta" else None:
+        intervals.method, limits = inverted
+        intervals.lower, intervals.upper = limits(working)
+    if known.least and not _keeps_order(method):
+        _raise_lower_limits(intervals, known.least(), estimates, method)
+    intervals.upper = np.minimum(intervals.upper, known.most)
+    if (most := np.max(wider, initial=1)) > 1.005:
+        amount = f"{'' if np.all(wider == most) else 'up to '}{most - 1:.0%}"
+        intervals.method += f", widened by {amount} for few clusters or uneven weights"
+    values = (intervals.estimate, intervals.se, intervals.lower, intervals.upper)
+    verdict = examine(
+        values, quantity, estimates.params, known.settled, known.explained, bool(inverted)
+    )
+    intervals.se, intervals.lower, intervals.upper = verdict.se, verdict.lower, verdict.upper
+    intervals.notes += verdict.notes
+    intervals.warning_messages += verdict.warning_messages
+    return replace(intervals, level=level)
+
+
+def _by_method(
+    quantity: Quantity, estimates: ParameterEstimates, method: Method, level: Numbers
+) -> Intervals:
+    """`level` may differ between the values."""
     computed = quantity.evaluate(estimates.params[None])[0]
     se, lower, upper = np.full((3, computed.size), np.nan)
-    wider = widening(estimates.concentration, level)
-    # Every method then reaches as far as it would at a higher level.
-    working = level if wider == 1 else special.erf(wider * special.erfinv(level))
-    intervals = Intervals(quantity.scale.report(computed), se, lower, upper, working)
+    intervals = Intervals(quantity.scale.report(computed), se, lower, upper, level)
     if method == "delta":
         _delta(intervals, quantity, estimates, computed)
     elif method is not None:
         _from_draws(intervals, quantity, estimates, computed, method)
-    if intervals.method and wider > 1.005:
-        intervals.method += f", widened by {wider - 1:.0%} for few clusters or uneven weights"
-    return replace(intervals, level=level)
+    return intervals
+
+
+def _keeps_order(method: Method) -> bool:
+    """Whether a quantity that is larger in every replicate has the larger limits."""
+    return isinstance(method, Simulation) or getattr(method, "method", None) == "percentile"
+
+
+def _raise_lower_limits(
+    intervals: Intervals, least: Quantity, estimates: ParameterEstimates, method: Method
+) -> None:
+    """Limits that are symmetric in the log of a very uncertain mean fall far below what is sure."""
+    part = least.scale.report(least.evaluate(estimates.params[None])[0])
+    doubtful = (intervals.lower < part) & (part < intervals.estimate * (1 - 1e-9))
+    if doubtful.any():
+        floor = _by_method(least, estimates, method, intervals.level).lower
+        if np.any(doubtful & (floor > 1.005 * intervals.lower)):
+            intervals.notes.append("A lower limit is that of the mean within the follow-up.")
+        intervals.lower = np.where(doubtful, np.fmax(intervals.lower, floor), intervals.lower)
+
+
+def linked_errors(quantity: Quantity, estimates: ParameterEstimates) -> Array:
+    """The delta method's standard errors, on the scale on which limits are symmetric."""
+    runs = quantity.slices(_VALUES_CHUNK // (2 * estimates.params.size + 1))
+    return np.concatenate(
+        [_errors(_gradient(quantity, estimates.params, parts), estimates) for parts in runs]
+    )
+
+
+def _errors(gradient: Array, estimates: ParameterEstimates) -> Array:
+    variance = np.einsum("ij,ij->j", gradient, estimates.covariance @ gradient)
+    return np.sqrt(np.maximum(variance, 0))
 
 
 def _gradient(quantity: Quantity, params: Array, parts: slice) -> Array:
@@ -121,15 +217,8 @@ def _delta(
             gradient = times[1, columns] * logs[1] - times[0, columns] * logs[0]
         else:
             gradient = _gradient(quantity, estimates.params, parts)
-        variance = np.einsum("ij,ij->j", gradient, estimates.covariance @ gradient)
-        spread[columns] = np.sqrt(np.maximum(variance, 0))
-    known = np.isfinite(intervals.estimate)
-    if np.any(known & ~np.isfinite(spread)):
-        intervals.warning_messages.append(
-            "An estimate lies at the very edge of what the model can give, so the delta method has "
-            "no interval for it. Use ci='bootstrap'."
-        )
-    spread[~known | ~np.isfinite(spread)] = np.nan
+        spread[columns] = _errors(gradient, estimates)
+    spread[~np.isfinite(intervals.estimate) | ~np.isfinite(spread)] = np.nan
     intervals.method = "delta method"
     intervals.se = np.where(spread == 0, 0, spread * np.abs(quantity.scale.slope(computed)))
     intervals.lower, intervals.upper = symmetric(quantity, computed, spread, intervals.level)
@@ -189,7 +278,7 @@ def _from_draws(
         )
     fitted = ~np.isnan(params).any(axis=1)
     intervals.method, intervals.failed = str(method), int((~fitted).sum())
-    if method.n * (1 - intervals.level) < 2:
+    if method.n * (1 - np.max(intervals.level, initial=0)) < 2:
         intervals.method += ", which is too few for such limits"
     if isinstance(method, Simulation) and not fitted.any():
         raise InputError("The model's covariance is not finite, so nothing can be drawn from it.")
@@ -206,11 +295,12 @@ def _from_draws(
     if fitted.sum() * quantity.size <= _MAX_KEPT_DRAWS:
         intervals.draws = np.empty((fitted.sum(), quantity.size))
 
-    tails = np.array([[1 - intervals.level], [1 + intervals.level]]) / 2
+    levels = np.broadcast_to(intervals.level, quantity.size)
     unbounded, undefined, astray, dominated = 0, 0, False, False
     with progress(method.n * quantity.parts, "Intervals") as advance:
         for parts in quantity.slices(_VALUES_CHUNK // method.n):
             columns = quantity.columns(parts)
+            tails = np.array([1 - levels[columns], 1 + levels[columns]]) / 2
             draws = _draws(quantity, estimates, method, params, parts, advance)
             reported, estimate = quantity.scale.report(draws), intervals.estimate[columns]
             if kind == "percentile":
@@ -222,7 +312,7 @@ def _from_draws(
                 limits = reflected(quantity, computed[columns], draws, tails)
             else:
                 spread = deviation(quantity.scale.link(draws))
-                limits = symmetric(quantity, computed[columns], spread, intervals.level)
+                limits = symmetric(quantity, computed[columns], spread, levels[columns])
             intervals.lower[columns], intervals.upper[columns] = limits
             intervals.se[columns] = np.where(np.isinf(reported).any(0), np.inf, deviation(reported))
             if intervals.draws is not None:

@@ -5,16 +5,19 @@ from __future__ import annotations
 import numpy as np
 from scipy import special
 
-from survfit._validation import Array
+from survfit._ties import tied
+from survfit._validation import Array, Numbers, plain
 from survfit.uncertainty.quantity import Quantity
 
+_SAME = 1e-12  # A resample of a step curve may give the estimate itself, but for its last bits.
 
-def critical_value(level: float) -> float:
+
+def critical_value(level: Numbers) -> Numbers:
     """How many standard errors a two-sided interval reaches to each side."""
-    return float(special.ndtri((1 + level) / 2))
+    return plain(special.ndtri((1 + level) / 2))
 
 
-def symmetric(quantity: Quantity, computed: Array, spread: Array, level: float) -> Array:
+def symmetric(quantity: Quantity, computed: Array, spread: Array, level: Numbers) -> Array:
     margin = critical_value(level) * spread
     return unlinked(quantity, quantity.scale.link(computed) + np.array([-margin, margin]))
 
@@ -54,7 +57,8 @@ def reflected(quantity: Quantity, computed: Array, draws: Array, tails: Array) -
 def corrected(tails: Array, draws: Array, estimate: Array, acceleration: Array) -> Array:
     """The percentiles of the BCa interval (Efron 1987)."""
     count = (~np.isnan(draws)).sum(axis=0)
-    below = (draws < estimate).sum(axis=0) + (draws == estimate).sum(axis=0) / 2
+    same = tied(draws, estimate, _SAME)
+    below = ((draws < estimate) & ~same).sum(axis=0) + same.sum(axis=0) / 2
     bias = special.ndtri(np.clip(below, 0.5, count - 0.5) / count)
     shifted = bias + special.ndtri(tails)
     return special.ndtr(bias + shifted / np.maximum(1 - acceleration * shifted, 1e-12))

@@ -27,13 +27,14 @@ class Scale:
     report: Callable[[Array], Array] = _same
     # The reported value's derivative in the link, at a computed value.
     slope: Callable[[Array], Array] = np.ones_like
+    bounds: tuple[float, float] = (np.nan, np.nan)  # Of a probability.
 
 
 LINEAR = Scale()
 POSITIVE = Scale(np.log, np.exp, slope=_same)
 # Survival is computed as a cumulative hazard, which keeps its digits near both 0 and 1.
-SURVIVAL = Scale(np.log, np.exp, lambda hazard: np.exp(-hazard), lambda h: -h * np.exp(-h))
-MORTALITY_SCALE = Scale(np.log, np.exp, lambda hazard: -np.expm1(-hazard), lambda h: h * np.exp(-h))
+SURVIVAL = Scale(np.log, np.exp, lambda h: np.exp(-h), lambda h: -h * np.exp(-h), (0, 1))
+MORTALITY_SCALE = Scale(np.log, np.exp, lambda h: -np.expm1(-h), lambda h: h * np.exp(-h), (0, 1))
 
 Function = Callable[[Array, slice, Array | None], Array]
 

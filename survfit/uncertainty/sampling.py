@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from survfit._validation import Array
-from survfit.uncertainty.sandwich import Meat, OverUnits
+from survfit.uncertainty.sandwich import Meat, OverUnits, concentration_of
 
 _Total = TypeVar("_Total", Array, float)
 # Gives the rows' unweighted scores block by block, each with the places of its rows.
@@ -61,6 +61,11 @@ class SamplingDesign(ABC):
         squares = units**2
         spread = np.sqrt(occurrences @ squares)
         return spread, occurrences @ (squares * units) / spread**3
+
+    def concentration(self, per_row: Array) -> float:
+        """That of the sandwich for the total of one vector."""
+        units, occurrences = self.by_unit(per_row[:, None])
+        return concentration_of(_whole(units), (units.T * occurrences) @ units)
 
     def _weighted(self, per_row: Array, rows: Array | slice = slice(None)) -> Array:
         return per_row if self.weights is None else per_row * self.weights[rows, None]

@@ -13,7 +13,7 @@ from typing import NamedTuple, Protocol, TypeVar
 import numpy as np
 from scipy import special
 
-from survfit._validation import Array
+from survfit._validation import Array, Numbers, plain
 from survfit.uncertainty.limits import critical_value
 
 # Below the first, ordinary limits lose under half a point of coverage, and stand.
@@ -43,7 +43,7 @@ class Meat(NamedTuple):
 
 def concentration_of(over_units: OverUnits, spread: Array) -> float:
     """`spread` is the sum of the scores' outer products."""
-    if not np.isfinite(spread).all():
+    if not (spread.size and np.isfinite(spread).all()):
         return 0.0
     variances, axes = np.linalg.eigh(spread)
     kept = variances > 1e-10 * variances.max()
@@ -56,17 +56,17 @@ def concentration_of(over_units: OverUnits, spread: Array) -> float:
     return 3 * over_units(squared_leverages) / (rank * (rank + 2)) if rank else 0.0
 
 
-def widening(concentration: float, level: float) -> float:
+def widening(concentration: Numbers, level: float) -> Numbers:
     """How many times as far from the estimate the limits must lie.
 
     The fit leans towards each unit and so shrinks its score, which understates a variance by about
     the share `concentration`. That variance has 2 / `concentration` degrees of freedom.
     """
-    counted = min(concentration, _MAX) * np.clip(
+    counted = np.minimum(concentration, _MAX) * np.clip(
         (concentration - _SLIGHT) / (_MARKED - _SLIGHT), 0, 1
     )
-    if not counted:
+    if not np.any(counted):
         return 1.0
     z = critical_value(level)
-    reach = special.stdtrit(2 / counted, (1 + level) / 2) / np.sqrt(1 - counted)
-    return float(max(min(reach, _FARTHEST), z) / z)
+    reach = special.stdtrit(2 / np.maximum(counted, 1e-9), (1 + level) / 2) / np.sqrt(1 - counted)
+    return plain(np.where(counted, np.maximum(np.minimum(reach, _FARTHEST), z) / z, 1))

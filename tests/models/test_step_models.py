@@ -45,10 +45,8 @@ def test_kaplan_meier_matches_statsmodels():
     model = sf.KaplanMeier("Surv(t, e) ~ g", weights="w").fit(TIED)
     for level, rows in TIED.groupby("g"):
         peer = SurvfuncRight(rows["t"].repeat(rows["w"]), rows["e"].repeat(rows["w"]))
-        found = model.survival({"g": level}, list(peer.surv_times))
-        assert_allclose(
-            [found.estimate[:-1], found.se[:-1]], [peer.surv_prob[:-1], peer.surv_prob_se[:-1]]
-        )
+        found = model.survival({"g": level}, list(peer.surv_times[:-1]))
+        assert_allclose([found.estimate, found.se], [peer.surv_prob[:-1], peer.surv_prob_se[:-1]])
         assert_allclose(model.quantile({"g": level}, 0.4).estimate, peer.quantile(0.4))
 
 

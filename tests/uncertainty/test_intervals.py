@@ -146,7 +146,7 @@ def test_failed_refits_are_counted():
     cohort = pd.DataFrame({"t": range(1, 33), "e": [1, 1] + [0] * 30})
     model = sf.CoxExponentialFit("Surv(t, e) ~ 1").fit(cohort)
     with pytest.warns(sf.SurvfitWarning, match="of 4,000 bootstrap refits failed"):
-        result = model.life_expectancy(ci=sf.Bootstrap(4000))
+        result = model.rmst(until=30, ci=sf.Bootstrap(4000))
     assert_allclose(result.n_failed / 4000, (30 / 32) ** 32, atol=0.015)
     assert len(result.draws) == 4000 - result.n_failed
     assert "refits failed" in repr(result)

@@ -8,7 +8,7 @@ from survfit.errors import InputError, check_choice, warn
 from survfit.models.mixins.estimator import Estimator
 from survfit.prediction.arguments import Times
 from survfit.prediction.contrast import Contrast, ContrastKind, Values, contrast_of, paired_by
-from survfit.prediction.estimands import ESTIMANDS, Effect
+from survfit.prediction.estimands import ESTIMANDS, Asked, Effect
 from survfit.prediction.predictor import Predictor
 from survfit.prediction.request import Request
 from survfit.results.effect_size import EffectSizeResult
@@ -45,6 +45,7 @@ class Effects(Estimator):
         values : (reference, other), optional
             By default each level is compared with the reference, a binary column goes from its
             lower value to its higher, and any other number goes up by one from each row's own.
+            More values, or a list in place of `other`, are each compared with the reference.
         at : frame or dict, optional
             Covariate profiles. By default, the average over the fitted cohort.
         age : float, list, Series or str, optional
@@ -79,14 +80,17 @@ class Effects(Estimator):
         if until is None and estimand.default is None:
             raise InputError(f"measure={measure!r} needs `until`: the time by which deaths count.")
 
-        asked, age, timeless = estimand.question(fitted, contrast, age)
+        question = estimand.question(fitted, Asked(variable, contrast, age))
+        asked, arguments = question.measure, estimand.arguments(until)
         build = paired_by(estimand.paired) if estimand.paired else contrast_of(asked, contrast)
-        request = Request(at, age, estimand.arguments(until), ci)
+        request = Request(at, question.age, arguments, ci, age_is_time=question.age_is_time)
         comparison = Contrast(fitted, request, variable, values)
+        if at is None:
+            comparison.notes += question.notes_on_average
         intervals = comparison.compute_intervals(asked, build, level)
         warn(*intervals.warning_messages)
         labels = comparison.labels.drop(columns="q", errors="ignore")
-        if timeless:
+        if question.timeless:
             labels = labels.drop(columns="at_age")
         title = estimand.title(contrast, restricted=until is not None)
         return estimand.result(comparison.describe(title, labels, contrast), intervals)

@@ -6,12 +6,15 @@ import os
 from collections.abc import Callable
 from typing import ClassVar, Self, TypeAlias, TypeGuard, TypeVar
 
+import numpy as np
+from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
 
 from survfit._pickling import Versioned, public
-from survfit._validation import Saved
-from survfit.errors import InputError, listing
+from survfit._validation import Array, Saved, as_floats, ignore_float_errors
+from survfit.errors import InputError, listing, warn
+from survfit.fitting.base import CohortFit
 from survfit.storage import schema
 from survfit.storage.file import write_model
 from survfit.storage.schema import check_schema
@@ -45,19 +48,41 @@ class Estimator(Versioned, BaseEstimator):
             cls._parameters = super()._get_param_names()
         return list(cls._parameters)
 
-    def save(self, path: str | os.PathLike[str]) -> None:
+    @ignore_float_errors
+    def save(self, path: str | os.PathLike[str], *, times: ArrayLike | None = None) -> None:
         """Write the fitted model as JSON, without the cohort. `sf.load` reads it back.
+
+        It warns if the file says something of single patients, as the steps of a curve do.
 
         Parameters
         ----------
         path : str or path
             The file to write. A failure leaves any old file whole.
+        times : list, optional
+            For sharing a `CoxPHFit` or `KaplanMeier`: keep the curve at these times alone. The
+            loaded model gives survival at them and its ratios, and refuses what needs other times.
 
         See Also
         --------
         survfit.load : Read the file.
         """
-        write_model(to_dict(self), path)
+        if times is not None:
+            times = np.unique(as_floats("times", times, "finite and zero or more"))
+            if not times.size:
+                raise InputError("times is empty. Give the times at which to keep the curve.")
+        shared, disclosures = self._for_sharing(times)
+        saved = to_dict(shared)
+        warn(*disclosures)
+        write_model(saved, path)
+
+    def _for_sharing(self, times: Array | None) -> tuple[Estimator, list[str]]:
+        """The estimator as it is saved, and what that would tell about single patients."""
+        fit = self._fit
+        if isinstance(fit, CohortFit):
+            return holding(self, fit.for_sharing(times)), fit.disclosures(times)
+        if times is not None:
+            raise InputError(f"A {type(self).__name__} cannot be saved at some `times` alone.")
+        return self, []
 
     def _to_dict(self) -> Saved:
         """What `save` writes of the fit."""

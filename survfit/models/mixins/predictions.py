@@ -176,9 +176,8 @@ class Predictions(Estimator):
         effect : The difference that one variable makes to it.
         """
         query, measure = self._query("life_expectancy", X, until, age, ci)
-        intervals = query.compute_intervals(measure, level)
-        intervals.upper = np.minimum(intervals.upper, query.horizon())
-        observed = query.values_until(measure, self._fit.summary.last_time)
+        intervals, observed = query.compute_intervals(measure, level), query.observed(measure)
+        intervals.warning_messages += query.extrapolation_warnings(intervals.estimate, observed)
         warn(*intervals.warning_messages)
         description = Description(
             expectancy_title(until), query.labels(), query.notes(), time_label=self._fit.time_label

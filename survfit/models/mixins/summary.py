@@ -54,4 +54,4 @@ def summarise(
 def closing_notes(fitted: CohortFit, intervals: Intervals) -> list[str]:
     """How the numbers were made, and the warnings about them."""
     warned = warning_notes([*fitted.warning_messages, *intervals.warning_messages])
-    return [*method_note(intervals), *fitted.summary_notes(), *warned]
+    return [*method_note(intervals), *intervals.notes, *fitted.summary_notes(), *warned]

@@ -1,0 +1,89 @@
+"""What a step curve keeps once it leaves its cohort, so that no patient's row can be rebuilt.
+
+Each step has the covariates' means over its risk set. From one step to the next, those give back
+the row of whoever died. So they are kept only as means over runs of many deaths.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from survfit._validation import Array
+from survfit.errors import InputError
+from survfit.fitting.baselines import Baselines
+from survfit.lifetimes.steps import INFINITE_JUMP, steps_by
+
+DEATHS_IN_A_RUN = 10
+
+
+def pooled(baselines: Baselines, deaths: Array) -> Baselines:
+    """With each step's slopes replaced by their mean over its run. `deaths` counts by step."""
+    if baselines.pooled or not baselines.slopes.size:
+        return replace(baselines, pooled=True)
+    runs = np.concatenate(
+        [first + _runs(deaths[first:stop]) for first, stop in baselines.spans().values()]
+    )
+    means = _means(baselines, np.unique(runs))
+    return replace(baselines, slopes=means[np.unique(runs, return_inverse=True)[1]], pooled=True)
+
+
+def _runs(deaths: Array) -> Array:
+    """For each of one curve's steps, the first step of its run. The earliest run takes the rest."""
+    backwards, starts, done = np.cumsum(deaths[::-1]), [], 0.0
+    while backwards[-1] - done >= 2 * DEATHS_IN_A_RUN:
+        place = int(np.searchsorted(backwards, done + DEATHS_IN_A_RUN))
+        if backwards[-1] - (done := backwards[place]) >= DEATHS_IN_A_RUN:
+            starts.append(deaths.size - 1 - place)
+    first = np.zeros(deaths.size, int)
+    first[starts] = starts
+    return np.maximum.accumulate(first)
+
+
+def _means(baselines: Baselines, starts: Array) -> Array:
+    """The slopes of the sums of the jumps from each start to the next."""
+    moments = np.add.reduceat(baselines.slopes * baselines.jumps[:, None], starts)
+    return np.nan_to_num(moments / np.add.reduceat(baselines.jumps, starts)[:, None])
+
+
+def distortion(exact: Baselines, kept: Baselines, covariance: Array) -> float:
+    """The most that pooling changes an error of survival, at any time and for any covariates."""
+    worst = 0.0
+    for first, stop in exact.spans().values():
+        steps = slice(first, stop)
+        drift = np.cumsum((kept.slopes - exact.slopes)[steps] * exact.jumps[steps, None], axis=0)
+        share = np.vecdot(drift @ covariance, drift) / np.cumsum(exact.variances[steps])
+        worst = max(worst, np.sqrt(np.nanmax(share, initial=0)) / 2)
+    return float(worst)
+
+
+def at_times(baselines: Baselines, deaths: Array, times: Array) -> tuple[Baselines, Array]:
+    """The curves at ascending `times` alone, and the deaths between each and the one before."""
+    parts = []
+    for group, (first, stop) in baselines.spans().items():
+        ends = np.append(0, steps_by(baselines.times[first:stop], times))
+        filled = np.flatnonzero(np.diff(ends))
+        parts.append(
+            [np.full(filled.size, group), filled, first + ends[filled], first + ends[filled + 1]]
+        )
+    group, places, starts, stops = np.hstack(parts)
+    if not group.size:
+        raise InputError(f"Nobody had died by {times[-1]:g}, so there is no curve to keep.")
+
+    def sums(values: Array) -> Array:
+        padded = np.concatenate([values, values[:1]])
+        return np.add.reduceat(padded, np.column_stack([starts, stops]).ravel())[::2]
+
+    jumps = sums(baselines.jumps)
+    ended = jumps >= INFINITE_JUMP
+    coarse = replace(
+        baselines,
+        times=times[places],
+        group=group,
+        jumps=np.where(ended, INFINITE_JUMP, jumps),
+        variances=np.where(ended, 0, sums(baselines.variances)),
+        slopes=sums(baselines.slopes * baselines.jumps[:, None]) / jumps[:, None],
+        kept_times=times,
+    )
+    return coarse, sums(deaths)
