@@ -31,7 +31,7 @@ def _spells(estimator: BaseEstimator, X: TableLike, y: ArrayLike | None) -> Spel
         return outcome_of_y(y, table.index).spells
     if not (isinstance(last, CohortModel) and last._fit.formula.outcome):
         raise InputError("The scorer needs y, such as sf.Surv(time, event).")
-    return outcome_of_formula(last._fit.formula.outcome, table, last._fit.death_code).spells
+    return outcome_of_formula(last._fit.formula.outcome, table, last._fit.coding).spells
 
 
 @ignore_float_errors

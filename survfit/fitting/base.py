@@ -12,6 +12,7 @@ import numpy as np
 from survfit._columns import Column, Columns, Level, TableLike, read_table
 from survfit._validation import Array, Saved, as_number
 from survfit.cohorts.cohort import Cohort
+from survfit.cohorts.events import Coding
 from survfit.cohorts.population import matched_columns
 from survfit.cohorts.summary import CohortSummary, singles_out
 from survfit.errors import InputError
@@ -28,7 +29,7 @@ from survfit.prediction.request import Query, Request
 from survfit.storage import schema
 from survfit.storage.design import DESIGN, design_to_dict
 from survfit.storage.estimates import check_estimates, estimates_to_dict
-from survfit.storage.schema import Schema, check_schema
+from survfit.storage.schema import Each, Schema, check_schema
 from survfit.uncertainty.bootstrap import Resampler
 from survfit.uncertainty.estimates import ParameterEstimates
 
@@ -45,6 +46,7 @@ _SCHEMA: Schema = {
     "inputs": [schema.text],
     "named": schema.truth,
     "death_code": schema.whole(1, 2),
+    "blanks": Each(lambda blank: blank in ("", 0, 1) if schema.level(blank) else False),
     "design": DESIGN,
     "llf": schema.number,
     "facts": {
@@ -67,7 +69,7 @@ class Shared(TypedDict):
     summary: CohortSummary
     inputs: list[str]
     named: bool
-    death_code: int
+    coding: Coding
     notes: list[str]
     warning_messages: list[str]
     caveats: Sequence[str]
@@ -87,7 +89,7 @@ class CohortFit(Predictor):
     # The columns of X at the fit. A matrix has none by name, so later rows go by position.
     inputs: list[str]
     named: bool
-    death_code: int
+    coding: Coding
     notes: list[str]
     warning_messages: list[str]
     caveats: Sequence[str] = ()
@@ -226,10 +228,13 @@ class CohortFit(Predictor):
     def learn_binary_columns(self) -> None:
         """Note their values in the designs, which is needed once the cohort is gone."""
         for design in self.designs:
-            found = {
-                name: design.compared.get(name) or self.levels(name) for name in design.columns
-            }
+            found = {name: design.compared.get(name) or self._pair(name) for name in design.columns}
             design.compared = {name: levels for name, levels in found.items() if levels}
+
+    def _pair(self, column: str) -> list[Level] | None:
+        """The two values of a binary column of numbers. Labels are the design's to keep or not."""
+        values = self._values_of(column)
+        return None if values is None or values.labelled else few_values(values)
 
     @property
     def is_uniform(self) -> bool:
@@ -299,7 +304,7 @@ class CohortFit(Predictor):
             "settings": self.spec.to_dict(),
             "inputs": self.inputs,
             "named": self.named,
-            "death_code": self.death_code,
+            **self.coding.to_dict(),
             "design": design_to_dict(self.design),
             "llf": self.llf,
             "facts": self.summary.to_dict(),
@@ -353,10 +358,10 @@ def shared_from_data(
         summary=summary,
         inputs=data.inputs,
         named=data.named,
-        death_code=data.death_code,
+        coding=data.coding,
         notes=data.notes,
         warning_messages=messages,
-        caveats=getattr(data, "caveats", []),
+        caveats=data.caveats,
         group_ends=(),
     )
 
@@ -373,7 +378,7 @@ def shared_from_dict(
         summary=CohortSummary.from_dict(saved["facts"]),
         inputs=saved["inputs"],
         named=saved["named"],
-        death_code=saved["death_code"],
+        coding=Coding.from_dict(saved),
         notes=saved["notes"],
         warning_messages=saved["doubts"],
         caveats=saved["caveats"],

@@ -172,7 +172,7 @@ class CohortModel(Predictions, Effects, FitFigure, ABC):
             sample_weight=sample_weight,
             weights=column if column in table and sample_weight is None else None,
             missing=fitted.spec.missing,
-            death_code=fitted.death_code,
+            death_code=fitted.coding,
         )
         warn(*rows.warning_messages)
         return concordance(rows.spells, fitted.risk(rows.table), rows.weights)

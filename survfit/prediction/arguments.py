@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from survfit._columns import Columns
 from survfit._ties import later
-from survfit._validation import Array, Range, as_floats, refuse_dask
+from survfit._validation import Array, Range, as_floats, as_native
 from survfit.cohorts.cohort import Rows
 from survfit.errors import InputError, show
 
@@ -37,7 +37,7 @@ class Axis:
         allowed = _RANGES.get(name, "zero or more")
         if given is None:
             raise InputError(f"This prediction needs `{name}`.")
-        refuse_dask(name, given)
+        given = _as_series(name, given, table.index if cohort is None else cohort.index)
         if name == "q" or not isinstance(given, str | pd.Series):
             values = as_floats(
                 name, _as_days(given), allowed, missing=name == "age" and cohort is None
@@ -88,6 +88,13 @@ class Raised:
         if table[name].labelled:
             raise InputError(f"Say which levels of {name!r} to compare, as values=(a, b).")
         return table[name].numbers(table.index) + self.amount
+
+
+def _as_series(name: str, given: Times, index: pd.Index) -> Times:
+    """A column of polars or Arrow has no index. With a value for each row it is the rows' own."""
+    values = as_native(name, given)
+    is_column = values is not given and hasattr(given, "to_numpy")
+    return pd.Series(values, index) if is_column and 1 < len(values) == len(index) else values
 
 
 def _aligned(name: str, series: pd.Series, table: Columns) -> pd.Series:

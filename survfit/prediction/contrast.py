@@ -11,7 +11,7 @@ import pandas as pd
 from pandas.api.types import is_list_like
 
 from survfit._columns import Level
-from survfit._validation import Array, refuse_dask
+from survfit._validation import Array, as_native
 from survfit.errors import InputError, listing, show, suggestion
 from survfit.prediction.arguments import Raised
 from survfit.prediction.measures import Measure
@@ -152,7 +152,7 @@ def _check_is_used(fitted: Predictor, request: Request, variable: str) -> None:
 def _checked_values(values: Values | None) -> list[Level] | None:
     if values is None:
         return None
-    refuse_dask("values", values)
+    values = as_native("values", values)
     listed = list(values) if is_list_like(values) and not isinstance(values, set | dict) else []
     if len(listed) == 2 and is_list_like(listed[1]):  # A reference, and several others.
         listed = [listed[0], *listed[1]]

@@ -18,7 +18,7 @@ import numpy as np
 
 from survfit._ties import later, snapped
 from survfit._validation import Array, Numbers
-from survfit.errors import InputError, listing
+from survfit.errors import InputError, listing, warn
 from survfit.lifetimes.base import NO_HAZARD, Lifetime, check_known, has_ended, past_the_curve
 from survfit.lifetimes.steps import steps_by
 from survfit.prediction import measures, quantile_limits
@@ -62,6 +62,7 @@ class StepQuery(RowQuery):
 
     def lifetime(self) -> Lifetime:
         self._check_is_kept(None)
+        warn(*self._gap_warnings(np.full(int(np.prod(self.shape)), np.inf)))
         return super().lifetime()
 
     def observed(self, measure: Measure) -> Array:
