@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from survfit._pickling import public
-from survfit._validation import Array, as_floats, as_number, check_same_order, ignore_float_errors
+from survfit._validation import Array, as_floats, check_same_order, ignore_float_errors
 from survfit.errors import InputError, check_choice, listing, warn
 from survfit.lifetimes import life_table_rates, life_table_tails
 from survfit.lifetimes.base import Lifetime, check_known
@@ -44,8 +44,10 @@ class LifeTable(Piecewise):
         The person-years lived in each interval.
     ax : float or array, optional
         The years lived in each interval by those who die in it. NaN leaves it to the assumption.
+        It is shortened where a death rate is too high for it.
     assumption : {"udd", "constant_force", "balducci"}, default "udd"
-        How deaths fall within an interval. "udd" is uniformly.
+        How deaths fall within an interval. "udd" is uniformly, but earlier where a death rate
+        would then kill more than 90%.
     tail : {"auto", "constant", "gompertz", "kannisto"} or float, default "auto"
         What happens past the last age, or the life expectancy there. "auto" gives an open interval
         with a rate the life expectancy 1 / mx, and otherwise fits a Kannisto law to the last ages.
@@ -62,6 +64,8 @@ class LifeTable(Piecewise):
     array([8.318, 6.763, 5.   ])
     """
 
+    _notes: tuple[str, ...] = ()
+
     @ignore_float_errors
     def __init__(
         self,
@@ -77,10 +81,7 @@ class LifeTable(Piecewise):
         tail: Tail | float = "auto",
     ) -> None:
         check_choice("assumption", assumption, get_args(Assumption))
-        if isinstance(tail, str):
-            check_choice("tail", tail, get_args(Tail))
-        else:
-            tail = as_number("tail, the life expectancy at the last age,", tail, "positive")
+        tail = life_table_tails.as_tail(tail)
         check_same_order(age=age, qx=qx, mx=mx, lx=lx, deaths=deaths, exposure=exposure, ax=ax)
         ages = _checked_ages(age)
         given = _checked_columns(ages, qx=qx, mx=mx, lx=lx, deaths=deaths, exposure=exposure)
@@ -281,6 +282,17 @@ class LifeTable(Piecewise):
         """The person-years in each interval, if the table was built from them."""
         return None if self._exposure is None else self._exposure.copy()
 
+    @property
+    def notes(self) -> list[str]:
+        """How the table was read from its file, and what is assumed past its last age."""
+        last, notes = self._edges[-1], list(self._notes)
+        if self._tail_note:
+            notes.append(f"From age {last:g} the table follows {self._tail_note}.")
+        elif self._tail:
+            years = self._expectancy[0, -1]
+            notes.append(f"The last interval is open: from age {last:g}, {years:.2f} years remain.")
+        return notes
+
     def __repr__(self) -> str:
         last = f"{self._edges[self._rows - 1]:g}+" if self._tail else f"{self._end:g}"
         first = f"e({self._start:g}) = {self._expectancy[0, 0]:.2f}"
@@ -290,6 +302,12 @@ class LifeTable(Piecewise):
 
 if TYPE_CHECKING:  # The type checker holds the class to its declared hooks.
     _: type[LifeTableHooks] = LifeTable
+
+
+def with_notes(table: LifeTable, notes: list[str]) -> LifeTable:
+    """A reader's new table, with what the reader decided."""
+    table._notes = tuple(notes)
+    return table
 
 
 def _checked_ages(age: ArrayLike) -> Array:

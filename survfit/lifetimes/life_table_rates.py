@@ -12,6 +12,9 @@ from survfit.lifetimes.piecewise import harmonic_fraction, tilt_for
 
 Assumption: TypeAlias = Literal["udd", "constant_force", "balducci"]
 
+# The ax of a publisher or a user is kept for as long as it leaves anyone alive.
+_HIGHEST_ASSUMED_QX, _HIGHEST_STATED_QX = 0.9, 0.999
+
 
 class Intervals(NamedTuple):
     """The closed intervals of a table, as `Piecewise` takes them."""
@@ -35,13 +38,17 @@ def cumhaz_from_rates(
 ) -> tuple[Array, Array]:
     """-log(1 - qx), and ax as a share of the width where it is not left to the assumption."""
     force = np.diff(edges) * mx
+    ceiling = np.where(np.isnan(fraction), _HIGHEST_ASSUMED_QX, _HIGHEST_STATED_QX)
     if assumption == "udd":
         default = np.where(_is_infancy(edges), _infant_fraction(mx), 0.5)
         fraction = np.where(np.isnan(fraction), default, fraction)
     qx = force / (1 + (1 - fraction) * force)
-    cumhaz = np.where(qx < 1, -np.log1p(-qx), force)
-    too_high = qx >= 1
-    fraction = np.where(too_high, 1 / force - 1 / np.expm1(force), fraction)
+    # With a fixed ax, qx would pass 1. So it waits at a ceiling until a constant force overtakes
+    # it. Each of the three rises with mx and none lets Lx rise, so more deaths never add years.
+    limit = np.maximum(-np.log1p(-ceiling), force)
+    too_high = qx > -np.expm1(-limit)
+    cumhaz = np.where(too_high, limit, np.where(qx < 1, -np.log1p(-qx), force))
+    fraction = np.where(too_high, 1 / force - 1 / np.expm1(limit), fraction)
     if assumption == "balducci":
         cumhaz = np.where(np.isnan(fraction), _invert_balducci(force), cumhaz)
     return cumhaz, fraction

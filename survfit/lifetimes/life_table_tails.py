@@ -2,19 +2,27 @@
 
 from __future__ import annotations
 
-from typing import Literal, TypeAlias
+from typing import Literal, TypeAlias, get_args
 
 import numpy as np
 from scipy import special
 
-from survfit._validation import Array
-from survfit.errors import InputError
+from survfit._validation import Array, as_number
+from survfit.errors import InputError, check_choice
 from survfit.lifetimes.base import Lifetime
 from survfit.lifetimes.laws import Exponential, Gompertz
 from survfit.lifetimes.old_age import Kannisto
 
 Tail: TypeAlias = Literal["auto", "constant", "gompertz", "kannisto"]
 _YEARS_FITTED, _MIN_FITTED = 15, 3
+
+
+def as_tail(tail: Tail | float) -> Tail | float:
+    """The user's `tail`, checked."""
+    if not isinstance(tail, str):
+        return as_number("tail, the life expectancy at the last age,", tail, "positive")
+    check_choice("tail", tail, get_args(Tail))
+    return tail
 
 
 def extend(edges: Array, cumhaz: Array, deaths: Array | None, rule: Tail) -> tuple[Lifetime, str]:

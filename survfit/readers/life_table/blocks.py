@@ -1,10 +1,8 @@
 """Where the ages of a grid are, and so its runs of data rows and the headings above each."""
 
 import re
-from collections.abc import Iterator
 from dataclasses import dataclass
 
-from survfit.errors import InputError, show
 from survfit.readers.life_table.labels import parse_age, parse_period, words
 from survfit.readers.life_table.vocabulary import parse_key
 from survfit.readers.numerals import MISSING, is_numeral
@@ -14,7 +12,9 @@ Grid = list[list[str]]
 _MAX_HEADING_ROWS = 100
 _NO_VALUE = {*MISSING, "..", "...", "…", ":", "-", "–", "—", "x", "/", "NaN", "nan", "N/A", "n/a"}
 _FLAG = re.compile(r"(?<=[\d:])(\s+[bdepsuE]{1,3}|\s*\*+|\s*[%‰])$")
-_NO_AGE = re.compile(r"total\w*|all( ages)?|unk(nown)?|insgesamt|ensemble|sum|not stated")
+_NO_AGE = re.compile(
+    r"tota.*|all( ages)?|unk(nown)?|insgesamt|zusammen|ensemble.*|tous ages|sum|not stated"
+)
 
 
 @dataclass(frozen=True)
@@ -43,8 +43,8 @@ def _has_number(row: list[str], age_column: int) -> bool:
     return any(is_numeral(without_flag(x)) for at, x in enumerate(row) if x and at != age_column)
 
 
-def find_ages(grid: Grid) -> tuple[int, int] | None:
-    """The first row that may hold data, and the column of ages."""
+def find_ages(grid: Grid, header: str | None = None) -> tuple[int, int] | None:
+    """The first row that may hold data, and the column of ages, whose header may be given."""
     top = grid[:_MAX_HEADING_ROWS]
 
     def ages_below(row: int, column: int) -> list[tuple[float, float]]:
@@ -56,12 +56,14 @@ def find_ages(grid: Grid) -> tuple[int, int] | None:
         (row + 1, column)
         for row, cells in enumerate(top)
         for column, cell in enumerate(cells[:100])
-        if cell and parse_key(cell) == "age"
+        if cell and (parse_key(cell) == "age" if header is None else words(cell) == words(header))
         if sum(map(bool, cells)) > 1 or _is_last_heading(grid, row, column)
         if ages_below(row + 1, column)
     ]
     if headed:  # A wrapped header further right may have a line such as "ages x to x+1".
         return min((each for each in headed if each[0] < headed[0][0] + 4), key=lambda x: x[1])
+    if header is not None:
+        return None
     # Some publishers leave the column of ages without a header.
     for row, cells in enumerate(top):
         for column, cell in enumerate(cells[:6]):
@@ -75,12 +77,27 @@ def find_ages(grid: Grid) -> tuple[int, int] | None:
 
 
 def _is_last_heading(grid: Grid, row: int, column: int) -> bool:
+    if any(ages_across(each, is_announced=True) for each in grid[row + 1 : row + 2] if column):
+        return False
     return any(parse_age(each[column]) for each in grid[row + 1 : row + 4])
 
 
-def split_blocks(grid: Grid, first_row: int, age_column: int) -> Iterator[Block]:
-    """The runs of data rows. No row of numbers among them is passed over."""
+def ages_across(row: list[str], is_announced: bool) -> list[int]:
+    """The columns of a row of rising ages. A few bare numbers need a heading that says so."""
+    ages = {place: age[0] for place, cell in enumerate(row) if cell and (age := parse_age(cell))}
+    places, starts = list(ages), list(ages.values())
+    is_worded = sum(not is_numeral(row[place]) for place in places) > 2
+    if len(places) < (3 if is_announced or is_worded else 11) or not places[0]:
+        return []
+    # The figures of a row of data may rise too, but they are seldom all whole.
+    is_whole = is_worded or len(places) > 10 or not any(start % 1 for start in starts)
+    return places if is_whole and starts == sorted(set(starts)) else []
+
+
+def split_blocks(grid: Grid, first_row: int, age_column: int) -> tuple[list[Block], list[int]]:
+    """The runs of data rows, and the places of any rows of numbers among them that have no age."""
     above, rows, previous = grid[:first_row], [], -1.0
+    blocks, strays = [], []
     numeric = {place: _has_number(row, age_column) for place, row in enumerate(grid) if any(row)}
     last_numeric = max(place for place, has_number in numeric.items() if has_number)
     started = False
@@ -102,16 +119,13 @@ def split_blocks(grid: Grid, first_row: int, age_column: int) -> Iterator[Block]
             has_prose = len(figures) < 2 and any(len(cell) > 25 for cell in others)
             is_note = has_prose or len(label) > 25 or bool(re.match(r"\D+: ", row[0]))
             if figures and (started or label) and not is_note and parse_key(label) != "age":
-                raise InputError(
-                    f"Row {place + 1} has numbers, but {show(label)} is not an age. Correct it: a "
-                    "spreadsheet may have made a date of an age group."
-                )
+                strays.append(place)
+                continue
             if rows:
-                yield Block(above, rows)
+                blocks.append(Block(above, rows))
                 above, rows = [], []
             above.append(row)
-    if rows:
-        yield Block(above, rows)
+    return [*blocks, Block(above, rows)] if rows else blocks, strays
 
 
 def _numbers_the_columns(row: list[str]) -> bool:

@@ -2,14 +2,21 @@
 
 import re
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
 from survfit._validation import Array
-from survfit.errors import InputError, warn
-from survfit.readers.life_table.blocks import Grid, find_ages, split_blocks, without_flag
+from survfit.errors import InputError, show, warn
+from survfit.readers.life_table.age_basis import bases_named, settle_basis
+from survfit.readers.life_table.blocks import (
+    Grid,
+    ages_across,
+    find_ages,
+    split_blocks,
+    without_flag,
+)
 from survfit.readers.life_table.headers import (
     Heading,
     Titles,
@@ -18,13 +25,16 @@ from survfit.readers.life_table.headers import (
     separate_titles,
 )
 from survfit.readers.life_table.labels import (
+    code_of,
     parse_age,
     parse_period,
     parse_sex,
     parse_sex_codes,
     words,
 )
+from survfit.readers.life_table.reading import Reading
 from survfit.readers.life_table.records import SEPARATOR, Field, stack_records
+from survfit.readers.life_table.value_columns import columns_headed, indicator_column, value_columns
 from survfit.readers.life_table.vocabulary import (
     IGNORED,
     is_qualifier,
@@ -51,21 +61,23 @@ class Page:
     name: str
     sheet: str = ""
     delimiter: str | None = None
-    decimal: str | None = None
+    reading: Reading = field(default_factory=Reading)
     quantity: str = ""
 
 
 def read_page(page: Page) -> Iterator[pd.DataFrame]:
     """The records of every table on a page."""
     grid = _rectangular(page)
-    found = find_ages(grid)
+    found = find_ages(grid, page.reading.age_column)
+    elsewhere = bases_named(_prose(grid))
     if found is None and (turned := _with_ages_down(grid)):
         grid, found = turned, find_ages(turned)
     if found is None:
         return
     age_column, titles = found[1], Titles()
     headings: list[Heading] = []
-    for padded in split_blocks(grid, *found):
+    blocks, strays = split_blocks(grid, *found)
+    for padded in blocks:
         # One long title pads every row, and each column of each block takes time.
         headed = max((place for place, each in enumerate(headings) if each.own), default=0)
         block = padded.trimmed(least_width=headed + 1)
@@ -75,10 +87,32 @@ def read_page(page: Page) -> Iterator[pd.DataFrame]:
         if header or not headings:
             headings = read_headings(header, block.rows, numeric, age_column)
         headings = headings[: len(numeric)] + [Heading([]) for _ in numeric[len(headings) :]]
+        if page.reading.age_column is not None:
+            headings = _with_ages_under(headings[age_column].own, headings)
         cells = np.array(block.rows, object)
-        if columns := list(_read_block(cells, headings, numeric, titles, page)):
+        if columns := list(_read_block(cells, headings, numeric, titles, elsewhere, page)):
             records = stack_records(columns, len(cells))
-            yield records[~records["quantity"].isin(["", IGNORED, "Tx"]) & records["age"].notna()]
+            kept = ~records["quantity"].isin(["", IGNORED, "Tx"]) & records["age"].notna()
+            if strays and kept.any():  # A sheet of births or migrants may hold what it likes.
+                raise InputError(
+                    f"Row {strays[0] + 1} has numbers, but {show(grid[strays[0]][age_column])} is "
+                    "not an age. Correct it: a spreadsheet may have made a date of an age group."
+                )
+            yield records[kept]
+
+
+def _prose(grid: Grid) -> list[str]:
+    """The titles and the footnotes of a page."""
+    filled = [row for row in grid if any(row)]
+    return [cell for row in filled[:30] + filled[-30:] for cell in row[:10] if " " in cell]
+
+
+def _with_ages_under(header: list[str], headings: list[Heading]) -> list[Heading]:
+    """No column with another header is taken for the ages."""
+    return [
+        replace(each, key="value") if each.key == "age" and each.own != header else each
+        for each in headings
+    ]
 
 
 def _rectangular(page: Page) -> Grid:
@@ -98,15 +132,14 @@ def _rectangular(page: Page) -> Grid:
 def _with_ages_down(grid: Grid) -> Grid | None:
     """The grid turned over, if it has a column for each age."""
     for place, row in enumerate(grid[:30]):
-        aged = [column for column, cell in enumerate(row) if parse_age(cell)]
-        starts = [(parse_age(row[column]) or (0,))[0] for column in aged]
-        if len(aged) > 10 and aged[0] > 0 and starts == sorted(set(starts)):
+        nearby = [cell for each in grid[max(place - 1, 0) : place + 1] for cell in each[:10]]
+        if aged := ages_across(row, is_announced="age" in map(parse_key, nearby)):
             width = len(body := [each for each in grid[place:] if any(each[aged[0] :])])
             if width > _MAX_COLUMNS:
                 return None
             turned = [list(column) for column in zip(*body, strict=True)]
             for keys in turned[: aged[0]]:
-                keys[0] = "age"
+                keys[0] = keys[0] if parse_key(keys[0]) == "age" else "age"
             titles = [[", ".join(filter(None, each))] + [""] * (width - 1) for each in grid[:place]]
             return titles + turned
     return None
@@ -123,23 +156,41 @@ def _filled_down(column: Array) -> Array:
 
 
 def _read_block(
-    cells: Array, headings: list[Heading], numeric: list[bool], titles: Titles, page: Page
+    cells: Array,
+    headings: list[Heading],
+    numeric: list[bool],
+    titles: Titles,
+    bases_on_page: set[str],
+    page: Page,
 ) -> Iterator[dict[str, Field]]:
     """The fields of the records of each column of figures."""
-    indicator = _indicator_column(cells, headings, numeric)
-    valued = _value_columns(headings, numeric, indicator, titles, page)
-    by_row = _row_labels(cells, headings, valued, indicator)
+    reading, indicator = page.reading, indicator_column(cells, headings, numeric)
+    default = reading.rate or titles.quantity()[0] or page.quantity or parse_quantity(page.sheet)
+    is_stated = bool(reading.rate or page.quantity)
+    wanted = valued = value_columns(
+        headings, numeric, default if indicator is None else None, is_stated
+    )
+    if reading.column is not None:
+        places = columns_headed(reading.column, headings, numeric)
+        wanted = {at: reading.rate or headings[at].quantity or default for at in places}
+        valued = valued | wanted
+    by_row = _row_labels(cells, headings, valued, indicator, reading)
     named = [place for place, heading in enumerate(headings) if heading.key == "age"]
     first_age, first_valued = named[0], min(valued, default=0)
     marks = marks_shown(x for x in set(cells[:, list(valued)].flat) if type(x) is str)
     by_birth = titles.by_birth or any(
         each.key == "period" and re.search("cohort|birth", words(each.own[-1])) for each in headings
     )
-    for place, quantity in valued.items():
+    bases_in_titles = bases_named(titles.lines)
+    for place, quantity in wanted.items():
         heading = headings[place]
         # Tables side by side have their own ages. Two columns of ages in a row are one table's.
         own_ages = [at for at in named if first_valued < at < place]
-        ages = cells[:, own_ages[-1] if own_ages else first_age]
+        age_place = own_ages[-1] if own_ages else first_age
+        ages, age_header = cells[:, age_place], " ".join(headings[age_place].own)
+        _check_in_years(age_header, page)
+        bases = bases_named([" ".join(heading.own), *heading.labels]) - {"exact"}
+        basis = settle_basis(bases or bases_named([age_header]), bases_in_titles, bases_on_page)
         spans = _mapped(lambda cell: parse_age(cell) or (np.nan, np.nan), ages, float)
         values, unreadable = _numbers(cells[:, place], marks, page)
         sex, period = heading.sex, heading.period
@@ -151,9 +202,12 @@ def _read_block(
             "region": by_row.get("region", titles.region),
             "others": by_row["others"] + SEPARATOR.join([*_other_labels(heading), titles.section]),
             "sex": sex or by_row.get("sex", _sex_of_page(page, titles)),
+            "sex_code": "" if sex else by_row.get("sex_code", ""),
             "period": period or by_row.get("period", parse_period(page.sheet) or titles.period),
             "by_birth": by_birth,
             "quantity": quantities,
+            "column": heading.own[-1] if heading.own else "",
+            "age_basis": by_row.get("age_basis", basis),
             "age": spans[:, 0],
             "last_age": spans[:, 1],
             "value": values,
@@ -163,6 +217,13 @@ def _read_block(
             ),
             "title_scale": _mapped(titles.scale, quantities, float),
         }
+
+
+def _check_in_years(header: str, page: Page) -> None:
+    label = words(header)
+    short = re.search(r"\b(months|weeks|days|mois|jours|monaten?|tagen?|meses|dias)\b", label)
+    if short and not re.search(r"\b(years?|ans?|annees|jahren?|anos)\b", label):
+        raise InputError(f"The ages of {page.name} are in {short[0]}. Convert them to years.")
 
 
 def _sex_of_page(page: Page, titles: Titles) -> str:
@@ -183,41 +244,12 @@ def _scales(column: Array, heading: Heading, titles: Titles) -> Array:
     return np.array([_SIGNS.get(cell[-1:], above) for cell in column])
 
 
-def _indicator_column(cells: Array, headings: list[Heading], numeric: list[bool]) -> int | None:
-    """In a long layout, the column that says which quantity each row holds."""
-    if any(heading.quantity not in ("", IGNORED) for heading in headings):
-        return None
-    counts = {}
-    for place, heading in enumerate(headings):
-        if not heading.key and not numeric[place] and len(names := set(cells[:, place])) < 100:
-            counts[place] = len({parse_quantity(name) for name in names if len(name) > 1} - {""})
-    return max(counts, key=counts.__getitem__) if any(counts.values()) else None
-
-
-def _value_columns(
-    headings: list[Heading], numeric: list[bool], indicator: int | None, titles: Titles, page: Page
-) -> dict[int, str]:
-    """The columns of figures, and the quantity that each holds."""
-    named = {place: each.quantity for place, each in enumerate(headings) if each.quantity}
-    if set(named.values()) - {IGNORED}:
-        # A file of one quantity for a pair may name it "population" or "person-years".
-        return named
-    quantity = "" if indicator is not None else titles.quantity()[0] or page.quantity
-    quantity = quantity or (parse_quantity(page.sheet) if indicator is None else "")
-    free = [at for at, each in enumerate(headings) if numeric[at] and each.own and at not in named]
-    marked = [place for place in free if headings[place].key == "value"]
-    if marked and not any(headings[at].sex or headings[at].period for at in marked):
-        # WHO prints each number twice: rounded under "Value", and in full.
-        exact = [place for place in marked if "numeric" in words(headings[place].own[-1])]
-        return dict.fromkeys(exact or marked, quantity)
-    unkeyed = [place for place in free if headings[place].key in ("", "value")]
-    qualified = [place for place in unkeyed if headings[place].sex or headings[place].period]
-    is_sole = len(unkeyed) == 1 and (indicator is not None or page.quantity)
-    return dict.fromkeys(unkeyed if is_sole else qualified, quantity)
-
-
 def _row_labels(
-    cells: Array, headings: list[Heading], valued: dict[int, str], indicator: int | None
+    cells: Array,
+    headings: list[Heading],
+    valued: dict[int, str],
+    indicator: int | None,
+    reading: Reading,
 ) -> dict[str, Array]:
     labels = {"others": np.full(len(cells), "", object)}
     units = []
@@ -230,11 +262,12 @@ def _row_labels(
         column = _filled_down(cells[:, place])
         distinct = list(pd.unique(column))
         key = heading.key or _key_by_content(distinct)
+        if not key and len(distinct) <= 3 and bases_named(distinct) - {"exact"}:
+            # Eurostat has a column that says how age is defined.
+            labels["age_basis"] = _mapped(_basis_of_row, column)
         if key == "sex" and "sex" not in labels:
-            labels["sex"] = _mapped(parse_sex_codes(distinct).__getitem__, column)
-            is_population_table = any(words(x) == "prob" for each in headings for x in each.own)
-            if {"1", "2"} >= set(distinct) and not is_population_table:
-                warn("Sex is coded 1 and 2. It is read as 1 for male and 2 for female.")
+            sexes = _sexes(distinct, headings, reading.sexes)
+            labels["sex"], labels["sex_code"] = _mapped(sexes.__getitem__, column), column
         elif key == "period" and "period" not in labels and any(map(parse_period, distinct)):
             labels["period"] = _mapped(lambda cell: parse_period(cell) or cell, column)
         elif key == "region" and "region" not in labels:
@@ -246,6 +279,24 @@ def _row_labels(
     if units:
         labels["scale"] = np.max([_mapped(parse_scale, column, float) for column in units], axis=0)
     return labels
+
+
+def _basis_of_row(cell: str) -> str:
+    return settle_basis(bases_named([cell]), set(), set())
+
+
+def _sexes(codes: list[str], headings: list[Heading], stated: dict[str, str]) -> dict[str, str]:
+    if stated:  # Beside a stated code, no other number or initial is guessed.
+        worded = {code: parse_sex(code) if len(code) > 1 else "" for code in codes}
+        return {code: stated.get(code_of(code)) or worded[code] or code for code in codes}
+    # Stata's tables for relative survival have this header, and always this coding.
+    is_population_table = any(words(x) == "prob" for each in headings for x in each.own)
+    if {"1", "2"} >= set(map(code_of, codes)) and not is_population_table:
+        warn(
+            "Sex is coded 1 and 2. It is read as 1 for male and 2 for female. To state it, pass "
+            "sex_codes={1: 'male', 2: 'female'}."
+        )
+    return parse_sex_codes(codes)
 
 
 def _key_by_content(distinct: list[str]) -> str:
@@ -261,7 +312,7 @@ def _numbers(column: Array, marks: set[str], page: Page) -> tuple[Array, Array]:
     bare = [cell if type(cell) is Stored else without_flag(cell) for cell in distinct]
     written = [cell for cell in bare if type(cell) is str]
     shown = marks if len(marks) < 2 else marks_shown(written) or marks
-    mark = page.decimal or settle_mark(written, shown, page.delimiter, page.name)
+    mark = page.reading.decimal or settle_mark(written, shown, page.delimiter, page.name)
     values = np.array(
         [float(cell) if type(cell) is Stored else to_number(cell, mark) for cell in bare], float
     )

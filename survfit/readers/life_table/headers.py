@@ -158,7 +158,7 @@ def read_headings(header: Grid, rows: Grid, numeric: list[bool], age_column: int
     for depth, row in enumerate(header):
         # The first line of "Total number of person-years" is no sex.
         cells = [
-            "" if heading.quantity == "Tx" and words(cell) == "total" else cell
+            "" if heading.quantity == "Tx" and words(cell) in ("total", "insgesamt") else cell
             for heading, cell in zip(headings, row, strict=True)
         ]
         for place, label in _spanned(cells, header[depth + 1 :], headings, valued).items():

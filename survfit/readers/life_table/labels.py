@@ -12,12 +12,12 @@ Sex: TypeAlias = Literal["female", "male", "total"]
 SEXES: tuple[Sex, ...] = get_args(Sex)
 
 _FEMALE = (
-    r"females?|wom[ae]n|girls|weiblich|frauen|femmes?|feminin[eo]?|mujer(es)?|femenino|femmine|"
-    r"donne|vrouwen|kvinnor|kvinner|kvinder|naiset|mulheres|kobiety|zeny|fmle"
+    r"females?|wom[ae]n|girls|weiblich(e[snr]?)?|frauen|femmes?|feminin[eo]?|mujer(es)?|"
+    r"femenino|femmine|femminile|donne|vrouwen|kvinnor|kvinner|kvinder|naiset|mulheres|kobiety|zeny|fmle"
 )
 _MALE = (
-    r"males?|m[ae]n|boys|mannlich|manner|hommes?|masculin[eo]?|hombres?|varones|maschi|uomini|"
-    r"mannen|menn|maend|miehet|homens|mezczyzni|muzi|mle"
+    r"males?|m[ae]n|boys|mannlich(e[snr]?)?|manner|hommes?|masculin[eo]?|hombres?|varones|"
+    r"maschi|maschile|uomini|mannen|menn|maend|miehet|homens|mezczyzni|muzi|mle"
 )
 _BOTH = (
     r"both sexes|both genders|all sexes|btsx|unisex|total population|all persons|ambos (os )?sexos|"
@@ -43,8 +43,9 @@ _AGE_WORDS = re.compile(
     r"de|from|exact)(?![a-z])"
 )
 _ONWARDS = (
-    r"\+|plus|(and|or|&) (over|older|above|more|up)|(et|ou) plus|(und|oder) (alter|mehr)|"
-    r"(o |e |ou )?(mas|mais|piu|oltre)|(of|en) ouder|o(ch|g) (over|aldre|derover)|-|w"
+    r"((and|or|et|ou|und|en|[eo]) ?)?(\+|plus)|(and|or|&) (over|older|above|more|up(wards)?)|"
+    r"(und|oder|u\.) ?(alter|mehr)|(o |e |ou )?(mas|mais|piu|oltre)|(of|en) (ouder|meer)|"
+    r"o(ch|g) (over|aldre|derover)|-|w"
 )
 
 
@@ -107,15 +108,22 @@ def parse_sex(text: str, *, title: bool = False) -> str:
     return _INITIALS[initial[1]] if initial and not title else ""
 
 
+def code_of(value: object) -> str:
+    """A code as it is compared: 1, 1.0 and "1" are one, and so are "F" and "f"."""
+    return str(value).strip().lower().removesuffix(".0")
+
+
 def parse_sex_codes(codes: list[str]) -> dict[str, str]:
     """The sex for each value of a column of sexes. A value that is not known stands for itself."""
-    lowered = {code.lower() for code in codes} - {""}
+    lowered = {code_of(code) for code in codes} - {""}
     initials = dict(_INITIALS)
     if {"h", "m"} <= lowered:  # Hombres and mujeres.
         initials["m"] = "female"
+    if {"v", "m"} <= lowered:  # Vrouwen and mannen, or varones and mujeres.
+        return {code: code for code in codes}
     if lowered <= {"1", "2"}:  # ISO 5218.
         initials = {"1": "male", "2": "female"}
-    return {code: initials.get(code.lower()) or parse_sex(code) or code for code in codes}
+    return {code: initials.get(code_of(code)) or parse_sex(code) or code for code in codes}
 
 
 def parse_period(text: str) -> str:

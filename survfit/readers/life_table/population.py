@@ -9,8 +9,10 @@ import pandas as pd
 from survfit._validation import Array, ignore_float_errors
 from survfit.errors import InputError, listing
 from survfit.lifetimes.life_table import LifeTable
+from survfit.readers.life_table.age_basis import NOTES, AgeBasis
+from survfit.readers.life_table.files import FilePath, join_pair, read_records, records_of
 from survfit.readers.life_table.labels import SEXES, years_of
-from survfit.readers.life_table.read import FilePath, join_pair, read_records, records_of
+from survfit.readers.life_table.reading import Rate, Reading, SexCodes
 from survfit.readers.life_table.rebuild import rebuild
 from survfit.readers.life_table.selection import check_sexes, middle_year
 from survfit.readers.life_table.values import arrange
@@ -25,41 +27,58 @@ def read_population_table(
     group: str | Sequence[str] | None = None,
     decimal: DecimalMark | None = None,
     encoding: str | None = None,
+    rate: Rate | None = None,
+    column: str | None = None,
+    per: float | None = None,
+    age_column: str | None = None,
+    age_basis: AgeBasis | None = None,
+    sex_codes: SexCodes | None = None,
 ) -> pd.DataFrame:
     """The columns year, sex, age and qx, with a row for each single year and year of age.
 
     Overlapping periods stand for their middle years, and others for each of their years. In a
     wider or an open age group, qx is the annual probability under a constant hazard. A file that
-    does not state its sex gives "total".
+    does not state its sex gives "total". The frame's `attrs["notes"]` say if its ages were moved.
     """
-    files = read_records(path, sheet, group, decimal, encoding)
+    reading = Reading(
+        sheet, group, decimal, encoding, rate, column, per, age_column, age_basis, sex_codes
+    )
+    files = read_records(path, reading)
     name = " with ".join(name for name, _ in files)
-    return _by_year_and_sex(join_pair([records for _, records in files], name), name)
+    return _by_year_and_sex(join_pair([records for _, records in files], name), name, reading)
 
 
 @ignore_float_errors
 def population_table_of(frame: pd.DataFrame) -> pd.DataFrame:
     """The same columns from a frame, whose headers are read as a file's are."""
     name = "the population's table"
-    return _by_year_and_sex(records_of(frame, name), name)
+    return _by_year_and_sex(records_of(frame, name), name, Reading())
 
 
-def _by_year_and_sex(records: pd.DataFrame, name: str) -> pd.DataFrame:
+def _by_year_and_sex(records: pd.DataFrame, name: str, reading: Reading) -> pd.DataFrame:
     if records["by_birth"].any():
         raise InputError(f"{name} is by year of birth. A population table is by calendar year.")
     sexes = sorted(records["sex"].unique())
     check_sexes(sexes, name)
     if sexes != [""] and (unknown := [sex for sex in sexes if sex not in SEXES]):
-        raise InputError(f"{name} has rows whose sex is {listing(unknown)}. Label or remove them.")
+        raise InputError(
+            f"{name} has rows whose sex is {listing(unknown)}. Label them, remove them, or name "
+            "their codes with sex_codes=."
+        )
     years = _calendar_years(sorted(records["period"].unique()), name)
-    frames = []
+    frames, notes = [], set()
     for (period, sex), part in records.groupby(["period", "sex"]):
         label = f"{name} ({', '.join(filter(None, [sex, period]))})"
         figures = arrange(part, label)
-        ages, qx = _annual(rebuild(figures, label), figures.ages[-1])
+        table, built = rebuild(figures, label, reading)
+        notes |= set(built) & set(NOTES.values())
+        ages, qx = _annual(table, figures.ages[-1])
         columns = {"sex": sex or "total", "age": ages, "qx": qx}
         frames += [pd.DataFrame({"year": year, **columns}) for year in years[period]]
-    return pd.concat(frames).sort_values(["year", "sex", "age"], ignore_index=True)
+    frame = pd.concat(frames).sort_values(["year", "sex", "age"], ignore_index=True)
+    if notes:
+        frame.attrs["notes"] = sorted(notes)
+    return frame
 
 
 def _calendar_years(periods: list[str], name: str) -> dict[str, Sequence[int]]:

@@ -1,6 +1,8 @@
 """A `LifeTable` from a publisher's rounded columns, checked against its life expectancies."""
 
 import contextlib
+import itertools
+import warnings
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -9,30 +11,84 @@ import numpy as np
 from survfit._validation import Array
 from survfit.errors import InputError, listing, warn
 from survfit.lifetimes.life_table import LifeTable
+from survfit.lifetimes.life_table_tails import Tail
+from survfit.readers.life_table.age_basis import UNSETTLED, exact_ages, unsettled
 from survfit.readers.life_table.age_intervals import (
-    SPARSE_FROM,
     interval_ends,
     pool_oldest,
     usable_rows,
 )
+from survfit.readers.life_table.notes import how_built
+from survfit.readers.life_table.quantity import ages_in_dispute, rank_quantities
+from survfit.readers.life_table.reading import Reading
 from survfit.readers.life_table.values import Figures
 
 _TOLERANCE_YEARS = 0.02
 
 
-def rebuild(figures: Figures, name: str) -> LifeTable:
-    """The table, from whichever columns give it most precisely."""
-    figures = with_rates_named(figures, name)
-    if "deaths" in figures and "exposure" in figures and not {"qx", "lx"} & set(figures.columns):
-        check_readable(figures, name, "deaths", "exposure")
-        ages, deaths, exposure = pool_oldest(figures, name)
-        with _blamed_on(name):
-            table = LifeTable(ages, deaths=deaths, exposure=exposure)
-    else:
-        quantity = most_precise(figures, name)
-        table = _from_rates(figures, quantity, name)
-    _compare_expectancies(table, figures, name)
-    return table
+def rebuild(
+    figures: Figures, name: str, reading: Reading, tail: Tail | float = "auto"
+) -> tuple[LifeTable, list[str]]:
+    """The table, from whichever columns give it most precisely, and notes that say how."""
+    figures, quantities = rank_quantities(figures, reading.rate, name)
+    quantity, basis = quantities[0], reading.age_basis or _worded_basis(figures, quantities[0])
+    bases = [basis] if reading.age_basis or basis == "exact" else ["reached", "exact"]
+    ways = list(itertools.product(quantities, bases))
+    # Where the headers leave a choice, the printed life expectancies may settle it.
+    if len(ways) > 1 and len(proved := [x for x in ways if _agrees(figures, *x, name)]) == 1:
+        quantity, basis = proved[0]
+    if basis == UNSETTLED:
+        raise unsettled(name)
+    notes = how_built(figures, quantity, basis)
+    if len(quantities) > 1:
+        dispute = f"qx and lx disagree at age {listing(ages_in_dispute(figures))}"
+        if quantity == "qx":
+            warn(f"In {name}, {dispute}. The table follows qx. For the other, pass rate='lx'.")
+        else:
+            notes.append(f"The file's {dispute}, and only lx gives its life expectancies.")
+    figures = _on_basis(figures, quantity, basis)
+    table = _build(figures, quantity, basis, tail, name)
+    if tail == "auto" and (gap := _gap_to_printed(table, figures)):
+        warn(f"{name} {gap}. Check the file's columns and units: the table follows the rates.")
+    return table, notes
+
+
+def _worded_basis(figures: Figures, quantity: str) -> str:
+    if (figures.ages % 1).any():  # The publisher has moved the ages already.
+        return "exact"
+    used = ("deaths", "exposure") if quantity == "deaths" else (quantity,)
+    bases = {figures.origins[each].age_basis for each in used}
+    # Survivors are counted at a moment, and the age of the year's deaths does not say which.
+    is_settled = bases == {"exact"} or (bases == {"reached"} and quantity != "lx")
+    return bases.pop() if is_settled else UNSETTLED
+
+
+def _on_basis(figures: Figures, quantity: str, basis: str) -> Figures:
+    if basis == "exact":
+        return figures
+    # The other columns may be at birthdays or between them. Only at birth do the two agree.
+    at_birth = np.where(figures.ages == 0, figures["ex"], np.nan)
+    kept = {name: figures[name] for name in (quantity, "exposure")}
+    return replace(figures, columns=kept | {"ex": at_birth})
+
+
+def _agrees(figures: Figures, quantity: str, basis: str, name: str) -> bool:
+    """Whether this reading gives life expectancies that the file prints."""
+    figures = _on_basis(figures, quantity, basis)
+    if np.isnan(figures["ex"][0]):
+        return False
+    with contextlib.suppress(InputError), warnings.catch_warnings(action="ignore"):
+        table = _build(figures, quantity, basis, "auto", name)
+        return not _gap_to_printed(table, figures)
+    return False
+
+
+def _build(figures: Figures, quantity: str, basis: str, tail: Tail | float, name: str) -> LifeTable:
+    if quantity != "deaths":
+        return _from_rates(figures, quantity, basis, tail, name)
+    ages, deaths, exposure = pool_oldest(figures, name)
+    with _blamed_on(name):
+        return LifeTable(exact_ages(ages, basis), deaths=deaths, exposure=exposure, tail=tail)
 
 
 @contextlib.contextmanager
@@ -40,103 +96,24 @@ def _blamed_on(name: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"In {name}, {error}") from None
+        advice = str(error).replace("divide it by that", "pass per=1000 or per=100_000")
+        raise InputError(f"In {name}, {advice}") from None
 
 
-def check_has_rates(quantities: set[str], name: str) -> None:
-    """Refuse a file from which no choice of sex and year could give a table."""
-    if len(quantities) == 1 and quantities <= {"ex", "deaths", "exposure"}:
-        raise _no_rates(quantities, name)
-
-
-def _no_rates(quantities: set[str], name: str) -> InputError:
-    held = " and ".join(sorted(quantities))
-    return InputError(
-        f"{name} has no death rates or survivors, only "
-        f"{'life expectancies' if held == 'ex' else held or 'missing values'}. A life table needs "
-        "qx, mx, lx, or deaths with exposure, which may be a pair of files."
-    )
-
-
-def check_readable(figures: Figures, name: str, *quantities: str) -> None:
-    """Refuse text among the figures that are needed."""
-    for quantity in quantities:
-        if quantity in figures.unreadable:
-            raise InputError(
-                f"In {name}, {quantity} should be numbers, but has {figures.unreadable[quantity]}."
-            )
-
-
-def with_rates_named(figures: Figures, name: str) -> Figures:
-    """Take a bare "rate" for mx, if there is nothing better."""
-    others = set(figures.columns)
-    if "rate" not in others or others & {"qx", "mx", "lx"} or others >= {"deaths", "exposure"}:
-        return figures
-    check_readable(figures, name, "rate")
-    warn(
-        f"{name} does not say what kind of rate it holds. It is read as mx, deaths per "
-        "person-year. Name the column mx, or qx if it holds probabilities of death."
-    )
-    return replace(
-        figures,
-        columns=figures.columns | {"mx": figures["rate"]},
-        units=figures.units | {"mx": figures.unit("rate")},
-    )
-
-
-def most_precise(figures: Figures, name: str) -> str:
-    """Which of qx, lx and mx to build from: the first, unless another is far less rounded."""
-    offered = [quantity for quantity in ("qx", "lx", "mx") if quantity in figures]
-    if not offered:
-        raise _no_rates(set(figures.columns), name)
-    check_readable(figures, name, *offered)
-    lx, young = figures["lx"], figures.ages[:-1] < max(SPARSE_FROM, figures.ages[0] + 1)
-    if "lx" in offered and "qx" in offered and (figures["qx"] > 1).any():
-        _check_power_of_ten(figures, name)
-        return "lx"
-    errors = {
-        "qx": figures.unit("qx")[:-1],
-        "lx": (figures.unit("lx") / lx)[:-1],
-        "mx": figures.unit("mx")[:-1] * np.diff(figures.ages),
-    }
-    # mx needs an assumption to give qx, so it must be much the finer to be worth it.
-    handicap = {"qx": 1, "lx": 3, "mx": 3 if "ax" in figures else 30}
-
-    def cost(quantity: str) -> tuple[int, float]:
-        missing = np.isnan(figures[quantity][:-1][young]).sum()
-        return missing, handicap[quantity] * np.nansum(np.maximum(errors[quantity][young], 1e-7))
-
-    best = min(offered, key=cost)
-    if {"qx", "lx"} <= set(offered):
-        apart = np.abs(1 - lx[1:] / lx[:-1] - figures["qx"][:-1])
-        wrong = young & (apart > errors["qx"] + errors["lx"] + 1e-4)
-        if wrong.any():
-            ages = listing(figures.ages[:-1][wrong])
-            warn(f"In {name}, qx and lx disagree at age {ages}. The table follows qx.")
-            return "qx"
-    return best
-
-
-def _check_power_of_ten(figures: Figures, name: str) -> None:
-    """Some publishers print qx per 1,000 without saying so, which their survivors then prove."""
-    lx = figures["lx"]
-    ratios = figures["qx"][:-1] / (1 - lx[1:] / lx[:-1])
-    ratios = ratios[np.isfinite(ratios)]
-    if not ratios.size or np.median(ratios) < 50:
-        ages = figures.ages[figures["qx"] > 1]
-        raise InputError(f"In {name}, qx is above 1 at age {listing(ages)}. Correct it.")
-
-
-def _from_rates(figures: Figures, quantity: str, name: str) -> LifeTable:
+def _from_rates(
+    figures: Figures, quantity: str, basis: str, rule: Tail | float, name: str
+) -> LifeTable:
     if quantity == "qx" and (figures["qx"] > 1).any():
         raise InputError(
             f"In {name}, qx is above 1 at age {listing(figures.ages[figures['qx'] > 1])}. If it is "
-            "per 1,000 or per 100,000, say so in its header, as in 'qx per 1,000'."
+            "per 1,000 or per 100,000, pass per=1000 or per=100_000, or say so in its header."
         )
     figures = usable_rows(figures, quantity, name)
     ages, values = figures.ages, figures[quantity]
     ends = interval_ends(figures, name, may_skip=quantity == "lx")
     end, tail, last_qx = ends[-1], _last_expectancy(figures), figures["qx"][-1]
+    if rule != "auto":
+        tail = np.nan if isinstance(rule, str) else rule
     if np.isnan(end) and last_qx < 1:
         end = ages[-1] + (ages[-1] - ages[-2] if len(ages) > 1 else 1)
     ax = _years_lived_by_the_dying(figures, np.append(ends[:-1], end) - ages)
@@ -153,12 +130,12 @@ def _from_rates(figures: Figures, quantity: str, name: str) -> LifeTable:
         values = np.append(values, values[-1] * (1 - last_qx)) if quantity == "lx" else values
     with _blamed_on(name):
         return LifeTable(
-            ages,
+            exact_ages(ages, basis),
             qx=values if quantity == "qx" else None,
             mx=values if quantity == "mx" else None,
             lx=values if quantity == "lx" else None,
             ax=ax[: len(ages) - 1] if len(ages) > 1 else None,
-            tail="auto" if np.isnan(tail) else float(tail),
+            tail=rule if np.isnan(tail) else float(tail),
         )
 
 
@@ -201,19 +178,20 @@ def _years_lived_by_the_dying(figures: Figures, widths: Array) -> Array:
     return ax
 
 
-def _compare_expectancies(table: LifeTable, figures: Figures, name: str) -> None:
+def _gap_to_printed(table: LifeTable, figures: Figures) -> str:
+    """The worst disagreement with the file's life expectancies, or "" if there is none."""
     if "ex" not in figures:
-        return
+        return ""
     frame = table.to_frame()
     # Where hardly anyone is left, the printed figures are mostly rounding.
     frame = frame[(frame["lx"] > 0.01 * frame["lx"].iloc[0]) & frame["age"].isin(figures.ages)]
     places, rebuilt = np.searchsorted(figures.ages, frame["age"]), frame["ex"].to_numpy()
     printed = figures["ex"][places]
     excess = np.abs(rebuilt - printed) - _TOLERANCE_YEARS - figures.unit("ex")[places] / 2
-    if (excess > 0).any():
-        worst = np.nanargmax(excess)
-        warn(
-            f"{name} prints a life expectancy of {printed[worst]:g} at age "
-            f"{figures.ages[places[worst]]:g}, but its rates give {rebuilt[worst]:.2f}. "
-            "Check the file's columns and units: the table follows the rates."
-        )
+    if not (excess > 0).any():
+        return ""
+    worst = np.nanargmax(excess)
+    return (
+        f"prints a life expectancy of {printed[worst]:g} at age "
+        f"{figures.ages[places[worst]]:g}, but its rates give {rebuilt[worst]:.2f}"
+    )

@@ -17,9 +17,12 @@ _DEFAULTS: dict[str, Field] = {
     "region": "",
     "others": "",  # The remaining labels, joined by SEPARATOR.
     "sex": "",
+    "sex_code": "",  # The cell that gave the sex, in a column of sexes.
     "period": "",
     "by_birth": False,  # The period is one of birth, not of death.
     "quantity": "",
+    "column": "",  # The lowest cell of its header.
+    "age_basis": "exact",
     "age": float("nan"),
     "last_age": float("nan"),
     "value": float("nan"),

@@ -53,7 +53,8 @@ def choose_table(
     check_sexes(sexes, name)
     if sex is not None and sexes != [""]:
         if sex not in sexes:
-            raise InputError(f"sex is {sex!r}, but {name} holds only {listing(sexes)}.")
+            hint = " Name its codes with sex_codes=." if set(sexes) - {*SEXES, ""} else ""
+            raise InputError(f"sex is {sex!r}, but {name} holds only {listing(sexes)}.{hint}")
         records = records[records["sex"] == sex]
     elif len(sexes) > 1:
         stated = [each or "(not stated)" for each in sexes]
@@ -90,7 +91,7 @@ def check_sexes(sexes: list[str], name: str) -> None:
     if any(sexes) and not set(sexes) & set(SEXES):
         raise InputError(
             f"{name} codes sex as {listing(sexes)}, which does not say which is which. "
-            "Write 'female', 'male' or 'total' in that column."
+            f"Pass sex_codes={{{sexes[-1]!r}: 'female', ...}}, or write the sexes in that column."
         )
 
 
@@ -134,6 +135,11 @@ def explain_repeats(clashing: pd.DataFrame, name: str) -> InputError:
         return InputError(
             f"{name} has such a table on several sheets: {listing(sheets, 30)}. "
             "Choose one with sheet=."
+        )
+    if len(headers := clashing["column"].unique()) > 1:
+        return InputError(
+            f"{name} has several columns of {clashing['quantity'].iloc[0]}: "
+            f"{listing(headers, 20)}. Choose one, as in column={show(headers[-1])}."
         )
     labels = pd.DataFrame([each.split(SEPARATOR) for each in clashing["others"].unique()])
     differing = [column.dropna().unique() for _, column in labels.items() if column.nunique() > 1]

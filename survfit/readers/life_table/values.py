@@ -1,16 +1,27 @@
 """One table's records as columns by age, under their true names and in plain units."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from survfit._validation import Array
-from survfit.errors import InputError, listing
+from survfit.errors import listing
+from survfit.readers.life_table.age_basis import UNSETTLED
 from survfit.readers.life_table.selection import explain_repeats
 
 _LONGEST_LIFE = 150
-_RATES = ("qx", "mx", "px", "rate")
+SCALED = ("qx", "mx", "px", "rate")
+
+
+class Origin(NamedTuple):
+    """Where a quantity was found, and how it was printed."""
+
+    column: str
+    sheet: str
+    per: float
+    age_basis: str
 
 
 @dataclass(frozen=True)
@@ -22,6 +33,7 @@ class Figures:
     columns: dict[str, Array]
     units: dict[str, Array]
     unreadable: dict[str, str]
+    origins: dict[str, Origin] = field(default_factory=dict)
 
     def __contains__(self, quantity: str) -> bool:
         return quantity in self.columns
@@ -40,6 +52,23 @@ class Figures:
             {name: values[rows] for name, values in self.columns.items()},
             {name: values[rows] for name, values in self.units.items()},
             self.unreadable,
+            self.origins,
+        )
+
+    def without(self, *quantities: str) -> "Figures":
+        kept = {name: values for name, values in self.columns.items() if name not in quantities}
+        return replace(self, columns=kept)
+
+    def with_alias(self, name: str, source: str, values: Array | None = None) -> "Figures":
+        """With a column under another name as well, or with these values in its place."""
+        unreadable = {name: self.unreadable[source]} if source in self.unreadable else {}
+        return Figures(
+            self.ages,
+            self.last_ages,
+            self.columns | {name: self[source] if values is None else values},
+            self.units | {name: self.units[source]},
+            self.unreadable | unreadable,
+            self.origins | {name: self.origins[source]},
         )
 
 
@@ -55,7 +84,7 @@ def arrange(records: pd.DataFrame, name: str) -> Figures:
     superseded |= ~stated & ~is_open & (age >= top) & (stated & is_open & (age == top)).any()
     ages, first = np.unique(age[~superseded], return_index=True)
     quantity = _with_survivors_named(table, ~superseded)
-    columns, units, unreadable = {}, {}, {}
+    columns, units, unreadable, origins = {}, {}, {}, {}
     for each in pd.unique(quantity[stated & ~superseded]):
         rows = np.flatnonzero((quantity == each) & ~superseded)
         places = np.searchsorted(ages, age[rows])
@@ -63,25 +92,22 @@ def arrange(records: pd.DataFrame, name: str) -> Figures:
             raise explain_repeats(records.iloc[rows[places == np.argmax(uses > 1)]], name)
         printed, scale = np.full(len(ages), np.nan), np.ones(len(ages))
         printed[places] = value[rows]
-        if each in _RATES:
+        if each in SCALED:
             scale[places] = table["scale"][rows]
             if (scale == 1).all() and _fits_unit_in_title(printed, ages):
                 scale[places] = table["title_scale"][rows]
         columns[each], units[each] = printed / scale, _last_digit(printed) / scale
+        bases = set(table["age_basis"][rows])
+        basis = bases.pop() if len(bases) == 1 else UNSETTLED
+        origins[each] = Origin(
+            table["column"][rows[0]], table["sheet"][rows[0]], scale.max(), basis
+        )
         if (bad := rows[table["unreadable"][rows] != ""]).size:
             unreadable[each] = f"{listing(table['unreadable'][bad])} at age {listing(age[bad])}"
+    figures = Figures(ages, last_age[~superseded][first], columns, units, unreadable, origins)
     for old, new in _true_names(columns).items():
-        columns[new], units[new] = columns.pop(old), units.pop(old)
-        if old in unreadable:
-            unreadable[new] = unreadable.pop(old)
-    if "px" in columns and "qx" not in columns:
-        if np.nanmedian(columns["px"][:20]) < 0.5 and ages[0] < 80:
-            raise InputError(
-                f"The probabilities of survival in {name} are mostly below a half. "
-                "If they are probabilities of death, name the column qx."
-            )
-        columns["qx"], units["qx"] = 1 - columns["px"], units["px"]
-    return Figures(ages, last_age[~superseded][first], columns, units, unreadable)
+        figures = figures.with_alias(new, old).without(old)
+    return figures
 
 
 def _with_survivors_named(table: dict[str, Array], kept: Array) -> Array:
@@ -95,7 +121,7 @@ def _with_survivors_named(table: dict[str, Array], kept: Array) -> Array:
         turn = ages.groupby(ages).cumcount().to_numpy()
         firsts = table["value"][rows[ages == ages.min()]]
         is_radix = [_is_radix(first) for first in firsts]
-        has_rates = np.isin(quantity, [*_RATES, "Sx"]).any()
+        has_rates = np.isin(quantity, [*SCALED, "Sx"]).any()
         if len(firsts) == 2 and sum(is_radix) == 1 and len(set(table["sheet"][rows])) == 1:
             if (np.bincount(ages.factorize()[0]) == 2).all() and _once_each(table, kept):
                 quantity[rows] = np.where(turn == is_radix.index(True), "lx", "Lx")

@@ -12,7 +12,7 @@ _DECISIVE_WORDS = {
     IGNORED: (
         r"margin of error|marge d'erreur|m\.e\.\(|standard error|variance|confidence|"
         r"\b(se|sd|ci|lower|upper|lcl|ucl)\b|survival ratio|prospettiv|"
-        r"population size|healthy|improvement"
+        r"population size|healthy (life|years?)|improvement"
     ),
     "Tx": (
         r"(lived|years) (above|beyond|after)|(total|cumulative) (number of )?(person|life).years|"
@@ -21,12 +21,12 @@ _DECISIVE_WORDS = {
     "ax": r"average number of years lived|promedio de anos vividos",
     "Lx": (
         r"years lived|alive in the (age )?interval|stationary pop|durchlebte|anni vissuti|"
-        r"poblacion estacionaria|annees vecues|pylived"
+        r"poblacion estacionaria|annees vecues|pylived|von den uberlebenden|anos vividos"
     ),
 }
 _WORDS = {
     "ex": (
-        r"expecta(ncy|tion)|lifexp|esperan[cz]|speranza|lebenserwartung|levensverwachting|"
+        r"expecta(ncy|tion|tiva)|lifexp|esperan[cz]|speranza|lebenserwartung|levensverwachting|"
         r"livslangd|levetid|levealder"
     ),
     "qx": (
@@ -39,7 +39,7 @@ _WORDS = {
         r"uberlebenswahrsch|^prob$"
     ),
     "mx": (
-        r"central (death |mortality )?rate|death ?rates?|tasa de mortalidad|taux de mortalite|"
+        r"central (death |mortality )?rate|death ?rates?|ta[sx]as? de mortalidad|taux de mortalite|"
         r"sterberate|sterbeziffer|^hazard$"
     ),
     "rate": r"mortality rates?|^rates?\b(?! of)|^mortality\b(?! table)",
@@ -48,7 +48,7 @@ _WORDS = {
         r"supervivientes|sobrevi[vn]|sopravviventi|levenden|kvarlevande|overlevende"
     ),
     "dx": r"dying|gestorbene|teoricas|overledenen \(tafel",
-    "deaths": r"\bdeaths?\b|\bdeces\b|decessi|defunciones|sterbefalle|antal doda",
+    "deaths": r"\bdeaths?\b|\bdeces\b|decessi|defunciones|obitos|sterbefalle|antal doda",
     "exposure": r"exposures?|exposed|person.years|^pyrs$|^(mid.year )?pop(ulation)?$|at risk",
 }
 _SYMBOL = re.compile(
@@ -58,9 +58,11 @@ _SYMBOL = re.compile(
 _SYMBOLS = {"t": "Tx", "s": "Sx", "n": "Nx"}
 _KEYS = {
     "age": (
-        r"x|dim2|agegrp(start)?|(exact |attained |single |start |vollendetes |completed )?"
-        r"(ages?|alter|edad(es)?|eta|leeftijd|alder|idade|wiek|vek|ika)(group|grp|sgruppe|sjahre?)?"
-        r"(\b.{0,50})?|(groupe|classe|grupo)s? d(e |')(ages?|edad)"
+        r"x|dim2|agegrp(start)?|"
+        r"((exact|attained|single|start|completed|vollendetes|genaues|exaktes|erreichtes) )?"
+        r"(ages?|alter|edad(es)?|eta|leeftijd|alder|idades?|wiek|vek|ika)"
+        r"(group|grp|sgruppe|sjahre?)?(\b.{0,50})?|"
+        r"(groupe|classe|grupo)s? d(e |'|i )(ages?|edad|idade|eta)|(grupo|faixa)s? etari[oa]s?"
     ),
     "sex": r"sexe?|sexo|sesso|gender|geschlecht|geslacht|kon|kjonn|dim1|sex name",
     "period": (
@@ -74,7 +76,10 @@ _KEYS = {
     "value": r"factvaluenumeric|numeric|obs value|value|valeur|valore?|wert|val",
     "unit": r"units?( of measure)?|uom",
 }
-_NOT_AGE = re.compile(r"span|width|length|type|\b(end|id|code|n)\b|interval \(n\)")
+_NOT_AGE = re.compile(
+    r"span|width|length|type|\b(def\w*|id|code|n)\b|(?<!year.)\bend\b(?! of (the )?year)|"
+    r"interval \(n\)"
+)
 _SCALES = {
     r"100[ ,.']?000|100k|10\^5|cent mille|cien mil": 1e5,
     r"10[ ,.']?000": 1e4,
@@ -91,7 +96,9 @@ def parse_quantity(text: str) -> str:
     for quantity, pattern in _DECISIVE_WORDS.items():
         if re.search(pattern, label):
             return quantity
-    worded = next((name for name, pattern in _WORDS.items() if re.search(pattern, label)), "")
+    # A narrow header is hyphenated: "Sterbe-wahr-schein-lichkeit".
+    spellings = f"{label}\n{re.sub(r'(?<=[a-z])- ?(?=[a-z])', '', label)}"
+    worded = next((name for name, form in _WORDS.items() if re.search(form, spellings, re.M)), "")
     if worded == "deaths" and parse_scale(text, title=True) > 1:
         worded = "rate"
     symbols = [match for match in _SYMBOL.finditer(plain(text)) if match[0].lower() != "a x"]
