@@ -5,14 +5,31 @@ from __future__ import annotations
 import itertools
 import re
 from pathlib import Path
-from typing import Unpack
+from typing import TYPE_CHECKING, Unpack
 
 import click
 
 import survfit
 from survfit.cli import options, output
 
+if TYPE_CHECKING:
+    from survfit.lifetimes.life_table_tails import Tail
+    from survfit.readers.life_table.age_basis import AgeBasis
+    from survfit.readers.life_table.reading import Rate, SexCodes
+
 _NUMBER = re.compile(r"[-+]?[\d.,]+([eE][-+]?\d+)?")
+
+
+class _TableOptions(options.FileOptions):
+    """The options that go to the reader as they are."""
+
+    rate: Rate | None
+    column: str | None
+    per: float | None
+    age_column: str | None
+    age_basis: AgeBasis | None
+    sex_codes: SexCodes | None
+    tail: Tail | float
 
 
 class _WithRatio(click.Command):
@@ -35,6 +52,19 @@ def _ratio(_: click.Context, __: click.Parameter, given: tuple[str, ...]) -> lis
     return [click.FLOAT(each) for values in given for each in values.split()]
 
 
+def _codes(_: click.Context, __: click.Parameter, given: str | None) -> dict[str, str] | None:
+    if given is None:
+        return None
+    pairs = [each.partition("=") for each in given.split(",")]
+    if not all(code and sex for code, _, sex in pairs):
+        raise click.BadParameter("give each code with its sex, as in 1=male,2=female.")
+    return {code: sex.strip() for code, _, sex in pairs}
+
+
+def _tail(_: click.Context, __: click.Parameter, given: str) -> str | float:
+    return click.FLOAT(given) if _NUMBER.fullmatch(given) else given
+
+
 @click.command("life-table", cls=_WithRatio, short_help="Report a life table, and a hazard ratio.")
 @click.argument("file")
 @click.option("--sex", metavar="S", help="female, male or total, if the file holds several.")
@@ -52,6 +82,31 @@ def _ratio(_: click.Context, __: click.Parameter, given: tuple[str, ...]) -> lis
 @options.out
 @click.option("--exposure", metavar="FILE", help="The file of exposures, if FILE holds deaths.")
 @click.option("--group", multiple=True, help="The country or other label that picks one table.")
+@click.option(
+    "--rate",
+    type=click.Choice(["qx", "mx", "px", "lx"]),
+    help="What the numbers are: probabilities of death, deaths per person-year, probabilities of "
+    "survival, or survivors.",
+)
+@click.option("--column", metavar="HEADER", help="The column to read, by words of its header.")
+@click.option("--per", type=float, metavar="N", help="The unit of the rates, such as 1000.")
+@click.option("--age-column", metavar="HEADER", help="The header of the ages.")
+@click.option(
+    "--age-basis",
+    type=click.Choice(["exact", "reached", "january"]),
+    help="Rates are from birthday to birthday, by age reached during the year, or by age on "
+    "1 January.",
+)
+@click.option(
+    "--sex-codes", callback=_codes, metavar="1=male,2=female", help="What each code of sex means."
+)
+@click.option(
+    "--tail",
+    default="auto",
+    callback=_tail,
+    metavar="RULE",
+    help="Past the last age: constant, gompertz, kannisto, or the life expectancy there.",
+)
 @options.any_file
 def life_table(
     *,
@@ -64,7 +119,7 @@ def life_table(
     outputs: tuple[str, ...],
     exposure: str | None,
     group: tuple[str, ...],
-    **reading: Unpack[options.FileOptions],
+    **reading: Unpack[_TableOptions],
 ) -> None:
     """Read the life table in FILE as its publisher offers it, and give life expectancies.
 

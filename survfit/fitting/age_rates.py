@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -19,16 +19,20 @@ from survfit.lifetimes.life_table import LifeTable
 
 @dataclass(frozen=True)
 class AgeRates:
-    """Intervals of age with their `columns`. `table` is the whole table, if the input makes one."""
+    """Intervals of age with their `columns`. `table` is the whole table, if the input makes one.
+
+    `last_age` is that of the input's last row, if the widths were taken from the spacing of ages.
+    """
 
     age: Array
     width: Array
     columns: dict[str, Array]
     table: LifeTable | None
+    last_age: float | None = None
 
     def take(self, rows: Array) -> AgeRates:
         columns = {name: values[rows] for name, values in self.columns.items()}
-        return AgeRates(self.age[rows], self.width[rows], columns, self.table)
+        return replace(self, age=self.age[rows], width=self.width[rows], columns=columns)
 
     def between(self, ages: ArrayLike | None) -> AgeRates:
         """The intervals that start within the range, both ends included."""
@@ -44,6 +48,21 @@ class AgeRates:
                     fault += " If it is per 1,000 or per 100,000, divide it by that."
                 raise InputError(fault)
         return chosen
+
+    def notes(self) -> list[str]:
+        """What was assumed of the intervals."""
+        notes = []
+        if self.width.max() != 1:
+            notes.append(
+                f"Each rate is taken to span its interval, of up to {self.width.max():g} years."
+            )
+        if self.age[-1] == self.last_age:
+            notes.append(
+                f"The last row is taken to cover ages {self.last_age:g} to "
+                f"{self.last_age + self.width[-1]:g}. If it is open, end `ages` before it, or give "
+                "it a `width` of inf."
+            )
+        return notes
 
     def check_enough(self, parameters: int) -> None:
         if self.age.size <= parameters:
@@ -98,14 +117,17 @@ def read_rates(
     width = np.minimum.accumulate(np.append(spacing, spacing[-1])[::-1])[::-1]
     if not whole_table and np.any(spacing[1:] == 1):  # A fold may lack the last ages too.
         width = np.ones(age.size)
+    last_age = None if "width" in columns else age[-1]
     width = columns.pop("width", width)
+    if not np.all(width > 0):
+        raise InputError(f"width is missing or not positive at age {listing(age[~(width > 0)])}.")
     table = None
     if np.allclose(width[:-1], spacing):
         with contextlib.suppress(InputError), warnings.catch_warnings(action="ignore"):
             # Faults outside the fitted ages do not stop the fit.
             qx, deaths, exposure = (columns.get(name) for name in ("qx", "deaths", "exposure"))
             table = LifeTable(age, qx, deaths=deaths, exposure=exposure)
-    return AgeRates(age, width, columns, table).take(np.isfinite(width))
+    return AgeRates(age, width, columns, table, last_age).take(np.isfinite(width))
 
 
 def _from_table(table: LifeTable, needed: tuple[str, ...]) -> AgeRates:

@@ -16,12 +16,25 @@ from survfit.models.law import LawModel
 from survfit.prediction.arguments import ages_outside
 from survfit.uncertainty.estimates import ParameterEstimates, WithPublished
 from survfit.uncertainty.intervals import Intervals, compute_intervals
+from survfit.uncertainty.limits import critical_value
 from survfit.uncertainty.options import CI, resolve
 from survfit.uncertainty.quantity import LINEAR, Quantity, Scale
 
 BaselineLike: TypeAlias = Lifetime | LawModel
 # From a column of baselines, and ratios with a row for each, to rows of values.
 Calculation: TypeAlias = Callable[[Lifetime, Array], Array]
+
+
+def shifted(ratio: HazardRatio, logs: Array, level: float) -> Array:
+    """The ratio times exp(logs). A shift to one of its limits gives that limit as it was stated.
+
+    Through log and exp, a limit of 1 would come back as 1 + 2e-16, and gain -7e-15 years.
+    """
+    values = ratio.estimate * np.exp(logs)
+    if ratio.lower is None or ratio.upper is None or level != ratio.level:
+        return values
+    reach = critical_value(ratio.level) * np.array(ratio._errors()) * [-1, 1]
+    return np.select([logs == reach[0], logs == reach[1]], [ratio.lower, ratio.upper], values)
 
 
 class Baseline:
@@ -86,7 +99,8 @@ class Baseline:
 
         def function(params: Array) -> Array:
             drawn = np.tile(stated, (len(params), 1))
-            drawn[:, loose] *= np.exp(params[:, own:])
+            for column, place in enumerate(loose, own):
+                drawn[:, place] = shifted(ratios[place], params[:, column], level)
             lifetimes = self._fitted.lifetimes(params[:, :own]) if self._fitted else self.lifetime
             return calculation(lifetimes, drawn)
 

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from survfit._validation import Array, ignore_float_errors
 from survfit.errors import InputError, check_choice, warn
-from survfit.impact.baseline import Baseline, BaselineLike
+from survfit.impact.baseline import Baseline, BaselineLike, shifted
 from survfit.impact.risk_groups import POPULATION, GroupsLike, RiskGroups
 from survfit.lifetimes import numerics
 from survfit.lifetimes.base import Lifetime
@@ -170,23 +170,26 @@ class _Components:
     def values(self, baseline: Lifetime, drawn: Array) -> Array:
         """For each draw: the groups, then the population, by scenario and then by age."""
         ratios = self.groups.part_ratios(drawn)
-        parts = baseline._scaled(self.theta(baseline, ratios)[:, None] * ratios)
+        scaled = self.theta(baseline, ratios)[:, None] * ratios
         ages = self.ages[:, None, None]
-        years = parts._restricted_mean(ages, _FOREVER)  # Ages by draws by parts.
+        # Ages by draws by parts.
+        years = baseline._scaled(scaled)._restricted_mean(ages, _FOREVER)
 
-        def population(uptake: Array | float) -> Array:
-            sizes = self.groups.weights(uptake)
+        def population(ratios: Array, years: Array, sizes: Array) -> Array:
+            parts = baseline._scaled(ratios)
             shares = shares_at(parts, sizes / sizes.sum(), self.origin, ages[..., 0])
             return average(years, shares)[..., None]
 
+        # Both arms are summed in the same order, so that a ratio of 1 gains exactly nothing.
         untreated, treated = (
-            np.concatenate([by_group, population(uptake)], axis=-1)
-            for uptake, by_group in enumerate(np.split(years, 2, axis=-1))
+            np.concatenate([by_group, population(arm, by_group, self.groups.share)], axis=-1)
+            for arm, by_group in zip(np.split(scaled, 2, -1), np.split(years, 2, -1), strict=True)
         )
         scenarios = np.stack([untreated, treated, treated - untreated], axis=-1)
-        table = np.concatenate(
-            [scenarios.reshape(*years.shape[:2], -1), population(self.groups.uptake)], axis=-1
-        )
+        current = population(scaled, years, self.groups.weights(self.groups.uptake))
+        if self.calibrate == "life_expectancy":  # θ was solved for this, so no ratio moves it.
+            current[0] = baseline._restricted_mean(self.ages[:1], _FOREVER)
+        table = np.concatenate([scenarios.reshape(*years.shape[:2], -1), current], axis=-1)
         return np.moveaxis(table, 0, -1).reshape(len(drawn), -1)
 
     def lifetimes(self, baseline: Lifetime) -> tuple[float, dict[tuple[Hashable, str], Lifetime]]:
@@ -213,8 +216,9 @@ def _plug_in_limits(intervals: Intervals, model: _Components, baseline: Lifetime
     errors[:, groups.risk] = 0
     if not errors.any():
         raise InputError("ci='limits' needs the columns treatment_lower and treatment_upper.")
-    moved = np.exp(critical_value(intervals.level) * errors)
-    ends = model.values(baseline, moved * [each.estimate for each in groups.ratios])
+    logs = critical_value(intervals.level) * errors
+    moved = [shifted(*each, intervals.level) for each in zip(groups.ratios, logs.T, strict=True)]
+    ends = model.values(baseline, np.column_stack(moved))
     # The pooled value under current uptake barely moves, and not always in one direction.
     intervals.lower, _, intervals.upper = np.sort([*ends, intervals.estimate], axis=0)
     intervals.method = (

@@ -64,7 +64,9 @@ class LifeTable(Piecewise):
     array([8.318, 6.763, 5.   ])
     """
 
+    # What a reader decided: in sentences, and in a phrase if it moved the ages.
     _notes: tuple[str, ...] = ()
+    _age_note = ""
 
     @ignore_float_errors
     def __init__(
@@ -284,29 +286,29 @@ class LifeTable(Piecewise):
 
     @property
     def notes(self) -> list[str]:
-        """How the table was read from its file, and what is assumed past its last age."""
-        last, notes = self._edges[-1], list(self._notes)
-        if self._tail_note:
-            notes.append(f"From age {last:g} the table follows {self._tail_note}.")
-        elif self._tail:
-            years = self._expectancy[0, -1]
-            notes.append(f"The last interval is open: from age {last:g}, {years:.2f} years remain.")
-        return notes
+        """How the table was read from its file. It is empty for a table that had none."""
+        return list(self._notes)
 
     def __repr__(self) -> str:
         last = f"{self._edges[self._rows - 1]:g}+" if self._tail else f"{self._end:g}"
         first = f"e({self._start:g}) = {self._expectancy[0, 0]:.2f}"
         tail = f", then {self._tail_note}" if self._tail_note else ""
-        return f"<LifeTable: ages {self._start:g} to {last}{tail}; {first}>"
+        basis = f", from {self._age_note}" if self._age_note else ""
+        return f"<LifeTable: ages {self._start:g} to {last}{basis}{tail}; {first}>"
 
 
 if TYPE_CHECKING:  # The type checker holds the class to its declared hooks.
     _: type[LifeTableHooks] = LifeTable
 
 
-def with_notes(table: LifeTable, notes: list[str]) -> LifeTable:
+def with_notes(table: LifeTable, notes: list[str], age_note: str) -> LifeTable:
     """A reader's new table, with what the reader decided."""
-    table._notes = tuple(notes)
+    last, years = table._edges[-1], table._expectancy[0, -1]
+    if table._tail_note:
+        notes = [*notes, f"From age {last:g} it follows {table._tail_note}."]
+    elif table._tail:
+        notes = [*notes, f"Its last interval is open: from age {last:g}, {years:.2f} years remain."]
+    table._notes, table._age_note = tuple(notes), age_note
     return table
 
 

@@ -130,7 +130,7 @@ class LawFit(LawModel):
             rows.assign(observed=deaths / exposure, fitted=expected / exposure),
             table_years(rates.table, rates.age),
             statistics,
-            _notes(statistics["deviance"], deaths.size - params.size),
+            [*_notes(statistics["deviance"], deaths.size - params.size), *rates.notes()],
             problem.parameter_map.on_boundary(params),
             self.get_params(),
             refit_data={},  # The rows have all that a refit needs.

@@ -152,13 +152,10 @@ class RobustGompertz(LawModel):
         )
         odd = [f"{row.age:g} ({row.weight:.2f})" for row in rows[weights < 1].itertuples()]
         notes = [f"Ages weighted down, with their weights: {', '.join(odd) or 'none'}."]
+        notes += rates.notes()
         form = (
             "the log hazard" if self.response == "hazard" else f"log qx on age + {correction:.3g}"
         )
-        if rates.width.max() != 1:
-            notes.append(
-                f"Each qx is taken to span its interval, of up to {rates.width.max():g} years."
-            )
         caption = (
             "Robust Gompertz law: log h(t) = Intercept + slope * t\n"
             f"Huber regression of {form}, ages {rates.age[0]:g} to {rates.age[-1]:g}, "

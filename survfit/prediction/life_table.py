@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from survfit._validation import Array, ignore_float_errors
-from survfit.errors import InputError, warn
+from survfit.errors import InputError, listing, warn
 from survfit.lifetimes.life_table import LifeTable
 from survfit.prediction.single_lifetime import expectancy_of
 from survfit.results.life_expectancy import LifeExpectancyResult
@@ -72,12 +72,13 @@ def life_table_expectancy(
             "For the estimate alone, use table.life_expectancy(age)."
         )
     asked = Bootstrap(method.n, seed=method.seed) if isinstance(method, Simulation) else method
-    last, notes = table._fixed_from(), []
+    last, notes = table._fixed_from(), table.notes
     if method is not None and last < np.inf:
         notes.append("The tail past the last age is held fixed.")
     ages = np.atleast_1d(table._age(age)).reshape(-1)
+    doubts = _nearly_all_die(table, ages) if method == "delta" else []
     description, intervals, observed = expectancy_of(
-        table._scaled_qx, _estimates(table), ages, until, asked, level, last, notes=notes
+        table._scaled_qx, _estimates(table), ages, until, asked, level, last, doubts, notes
     )
     in_tail = description.labels["at_age"].to_numpy() >= last
     if method is not None and in_tail.any():
@@ -94,6 +95,17 @@ def life_table_expectancy(
             "Chiang's method" if method == "delta" else f"{method}, of Poisson deaths"
         )
     return LifeExpectancyResult(description, intervals, observed)
+
+
+def _nearly_all_die(table: LifeTable, ages: Array) -> list[str]:
+    """Chiang's variance vanishes as qx nears 1, though the time of the deaths stays uncertain."""
+    places = np.searchsorted(table._breaks, ages, side="right") - 1
+    doubtful = ages[np.append(table._px(), 1)[places] < 0.05]
+    message = (
+        f"Over 95% die within the interval that holds age {listing(doubtful)}, so Chiang's limits "
+        "are too narrow there. Use ci='bootstrap', or narrower intervals of age."
+    )
+    return [message] if doubtful.size else []
 
 
 def _estimates(table: LifeTable) -> ParameterEstimates:

@@ -32,6 +32,10 @@ _WORDINGS = {
     "exact": r"\b(exacte?s?|exatas?|exacta|genaues|revolue?s?|completed|vollendetes|birthday)\b",
 }
 
+PHRASES = {
+    "reached": "rates by age reached during the year",
+    "january": "rates by age on 1 January",
+}
 NOTES = {
     "reached": (
         "Each rate is for the age x reached during the year. So it covers exact ages x - 0.5 to "

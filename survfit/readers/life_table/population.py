@@ -15,7 +15,6 @@ from survfit.readers.life_table.labels import SEXES, years_of
 from survfit.readers.life_table.reading import Rate, Reading, SexCodes
 from survfit.readers.life_table.rebuild import rebuild
 from survfit.readers.life_table.selection import check_sexes, middle_year
-from survfit.readers.life_table.values import arrange
 from survfit.readers.numerals import DecimalMark
 
 
@@ -69,10 +68,9 @@ def _by_year_and_sex(records: pd.DataFrame, name: str, reading: Reading) -> pd.D
     frames, notes = [], set()
     for (period, sex), part in records.groupby(["period", "sex"]):
         label = f"{name} ({', '.join(filter(None, [sex, period]))})"
-        figures = arrange(part, label)
-        table, built = rebuild(figures, label, reading)
-        notes |= set(built) & set(NOTES.values())
-        ages, qx = _annual(table, figures.ages[-1])
+        table = rebuild(part, label, reading)
+        notes |= set(table.notes) & set(NOTES.values())
+        ages, qx = _annual(table, part["age"].max())
         columns = {"sex": sex or "total", "age": ages, "qx": qx}
         frames += [pd.DataFrame({"year": year, **columns}) for year in years[period]]
     frame = pd.concat(frames).sort_values(["year", "sex", "age"], ignore_index=True)

@@ -3,16 +3,14 @@
 from collections.abc import Sequence
 
 from survfit._validation import ignore_float_errors
-from survfit.lifetimes.life_table import LifeTable, with_notes
+from survfit.lifetimes.life_table import LifeTable
 from survfit.lifetimes.life_table_tails import Tail, as_tail
 from survfit.readers.life_table.age_basis import AgeBasis
 from survfit.readers.life_table.files import FilePath, join_pair, read_records
 from survfit.readers.life_table.labels import Sex
-from survfit.readers.life_table.notes import whose
 from survfit.readers.life_table.reading import Rate, Reading, SexCodes
 from survfit.readers.life_table.rebuild import rebuild
 from survfit.readers.life_table.selection import as_sex, choose_table
-from survfit.readers.life_table.values import arrange
 from survfit.readers.numerals import DecimalMark
 
 
@@ -105,5 +103,4 @@ def read_life_table(
     files = read_records(path, reading)
     name = " with ".join(name for name, _ in files)
     records = join_pair([choose_table(each, sex, year, file) for file, each in files], name)
-    table, notes = rebuild(arrange(records, name), name, reading, tail)
-    return with_notes(table, [whose(records), *notes])
+    return rebuild(records, name, reading, tail)

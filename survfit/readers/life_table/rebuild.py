@@ -7,30 +7,31 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from survfit._validation import Array
 from survfit.errors import InputError, listing, warn
-from survfit.lifetimes.life_table import LifeTable
+from survfit.lifetimes.life_table import LifeTable, with_notes
 from survfit.lifetimes.life_table_tails import Tail
-from survfit.readers.life_table.age_basis import UNSETTLED, exact_ages, unsettled
+from survfit.readers.life_table.age_basis import PHRASES, UNSETTLED, exact_ages, unsettled
 from survfit.readers.life_table.age_intervals import (
     interval_ends,
     pool_oldest,
     usable_rows,
 )
-from survfit.readers.life_table.notes import how_built
+from survfit.readers.life_table.notes import how_built, whose
 from survfit.readers.life_table.quantity import ages_in_dispute, rank_quantities
 from survfit.readers.life_table.reading import Reading
-from survfit.readers.life_table.values import Figures
+from survfit.readers.life_table.values import Figures, arrange
 
 _TOLERANCE_YEARS = 0.02
 
 
 def rebuild(
-    figures: Figures, name: str, reading: Reading, tail: Tail | float = "auto"
-) -> tuple[LifeTable, list[str]]:
-    """The table, from whichever columns give it most precisely, and notes that say how."""
-    figures, quantities = rank_quantities(figures, reading.rate, name)
+    records: pd.DataFrame, name: str, reading: Reading, tail: Tail | float = "auto"
+) -> LifeTable:
+    """The table, from whichever columns give it most precisely, with notes that say how."""
+    figures, quantities = rank_quantities(arrange(records, name), reading.rate, name)
     quantity, basis = quantities[0], reading.age_basis or _worded_basis(figures, quantities[0])
     bases = [basis] if reading.age_basis or basis == "exact" else ["reached", "exact"]
     ways = list(itertools.product(quantities, bases))
@@ -39,7 +40,7 @@ def rebuild(
         quantity, basis = proved[0]
     if basis == UNSETTLED:
         raise unsettled(name)
-    notes = how_built(figures, quantity, basis)
+    notes = [whose(records), *how_built(figures, quantity, basis)]
     if len(quantities) > 1:
         dispute = f"qx and lx disagree at age {listing(ages_in_dispute(figures))}"
         if quantity == "qx":
@@ -50,7 +51,7 @@ def rebuild(
     table = _build(figures, quantity, basis, tail, name)
     if tail == "auto" and (gap := _gap_to_printed(table, figures)):
         warn(f"{name} {gap}. Check the file's columns and units: the table follows the rates.")
-    return table, notes
+    return with_notes(table, notes, PHRASES.get(basis, ""))
 
 
 def _worded_basis(figures: Figures, quantity: str) -> str:

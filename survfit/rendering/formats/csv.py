@@ -6,6 +6,7 @@ import csv
 import io
 import re
 
+from survfit.rendering.characters import one_line
 from survfit.rendering.formats.content import Document
 
 _NUMBER = r"(-?([\d.]+(e[-+]\d+)?|∞)|NA)"
@@ -31,6 +32,7 @@ def document(source: Document) -> bytes:
     return buffer.getvalue().encode("utf-8-sig")  # The mark tells Excel the encoding.
 
 
-def _inert(cell: str) -> str:
+def _inert(text: str) -> str:
+    cell = one_line(text)
     is_formula = cell.lstrip().startswith(("=", "+", "-", "@")) and len(cell.strip()) > 1
     return f"'{cell}" if is_formula and not _FIGURES.fullmatch(cell) else cell

@@ -8,8 +8,9 @@ import re
 from typing import Protocol
 
 from survfit.errors import InputError, import_extra
+from survfit.rendering.characters import one_line
 from survfit.rendering.formats.content import Document, TableContent
-from survfit.rendering.formats.widths import column_widths, one_line
+from survfit.rendering.formats.widths import column_widths
 
 _MAX_ROWS, _MAX_COLUMNS = 1_048_576, 16_384
 _PROSE_WIDTH = 110

@@ -5,6 +5,7 @@ from __future__ import annotations
 import base64
 from html import escape
 
+from survfit.rendering.characters import one_line
 from survfit.rendering.formats.content import Document, Picture, TableContent
 
 _STYLE = """
@@ -38,17 +39,17 @@ def table(source: TableContent) -> str:
             style = "text-align:left" if place < source.stubs else "text-align:right"
             if indented and not place:
                 style += ";padding-left:2em"
-            marked.append(f'<{tag} style="{style}">{escape(cell)}</{tag}>')
+            marked.append(f'<{tag} style="{style}">{_literal(cell)}</{tag}>')
         return f"<tr>{''.join(marked)}</tr>"
 
     spanners = "".join(
-        f'<th colspan="{stop - start}" style="text-align:center">{escape(name)}</th>'
+        f'<th colspan="{stop - start}" style="text-align:center">{_literal(name)}</th>'
         if name
         else "<th></th>"
         for name, start, stop in source._spans()
     )
     above = f"<tr>{spanners}</tr>" if spanners else ""
-    parts = [f"<caption>{escape(source.caption)}</caption>"] if source.caption else []
+    parts = [f"<caption>{_literal(source.caption)}</caption>"] if source.caption else []
     parts.append(f"<thead>{above}{row(source.header, 'th')}</thead>")
     body = (row(cells, "td", place in source.indented) for place, cells in enumerate(source.rows))
     parts += ["<tbody>", *body, "</tbody>"]
@@ -57,7 +58,7 @@ def table(source: TableContent) -> str:
 
 def document(source: Document) -> str:
     source = source.numbered()
-    body = [f"<h1>{escape(source.title)}</h1>"] if source.title else []
+    body = [f"<h1>{_literal(source.title)}</h1>"] if source.title else []
     for heading, paragraphs in source.prose().items():
         body += [f'<section class="{heading}">', f"<h2>{heading}</h2>"]
         body += [*map(_paragraph, paragraphs), "</section>"]
@@ -69,18 +70,22 @@ def document(source: Document) -> str:
     head = [
         '<meta charset="utf-8">',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
-        f"<title>{escape(source.title or source.tables[0].caption or 'Table')}</title>",
+        f"<title>{_literal(source.title or source.tables[0].caption or 'Table')}</title>",
         f"<style>{_STYLE}</style>",
     ]
     page = ['<html lang="en">', "<head>", *head, "</head>", "<body>", *body, "</body>", "</html>"]
     return "\n".join(["<!DOCTYPE html>", *page, ""])
 
 
+def _literal(text: str) -> str:
+    return escape(one_line(text))
+
+
 def _paragraph(text: str) -> str:
-    return f"<p>{escape(text)}</p>"
+    return f"<p>{_literal(text)}</p>"
 
 
 def _figure(picture: Picture) -> str:
-    caption, data = escape(picture.caption), base64.b64encode(picture.png).decode()
+    caption, data = _literal(picture.caption), base64.b64encode(picture.png).decode()
     image = f'<img alt="{caption}" width="{picture.inches * 110:.0f}" src="data:image/png;base64,'
     return f'<figure>{image}{data}"><figcaption>{caption}</figcaption></figure>'

@@ -5,9 +5,10 @@ from __future__ import annotations
 import re
 import textwrap
 
+from survfit.rendering.characters import one_line
 from survfit.rendering.formats.content import Document, TableContent
 from survfit.rendering.formats.latex_text import literal
-from survfit.rendering.formats.widths import column_widths, one_line
+from survfit.rendering.formats.widths import column_widths
 
 _ROWS_ON_A_PAGE = 40
 _CHARACTERS_ON_A_LINE = 88

@@ -4,7 +4,7 @@ import re
 import unicodedata
 
 from survfit.errors import listing, warn
-from survfit.rendering.formats.widths import one_line
+from survfit.rendering.characters import one_line
 
 _GREEK = (
     "alpha beta gamma delta varepsilon zeta eta theta iota kappa lambda mu nu xi - pi rho varsigma "

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import re
 
+from survfit.rendering.characters import one_line
 from survfit.rendering.formats.content import Document, TableContent
-from survfit.rendering.formats.widths import one_line, width
+from survfit.rendering.formats.widths import width
 
 # A mark is escaped only where it could be markup, so that the source stays readable.
 _MARKUP = re.compile(r"[\\`*\[\]|~$^@]|<(?![\d\s.=]*$)|&(?=#?\w+;)|(?<![^\W_])_|_(?![^\W_])")

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import textwrap
 
+from survfit.rendering.characters import one_line, printable
 from survfit.rendering.formats.content import Document, TableContent
-from survfit.rendering.formats.widths import one_line, width
+from survfit.rendering.formats.widths import width
 
 _GAP = "  "
 
@@ -28,18 +29,18 @@ def table(source: TableContent) -> str:
         return cell + padding if place < source.stubs else padding + cell
 
     header, *body = (_GAP.join(aligned(*each) for each in enumerate(line)) for line in lines)
-    above = [each for each in (source.caption, _GAP.join(spanners)) if each]
+    above = [each for each in (printable(source.caption), _GAP.join(spanners)) if each]
     rule = "-" * (sum(widths) + len(_GAP) * (len(widths) - 1))
     whole = [*above, header, rule, *body, *map(_wrapped, source.notes)]
     return "\n".join(line.rstrip() for line in whole)
 
 
 def document(source: Document) -> str:
-    parts = [source.title] if source.title else []
+    parts = [one_line(source.title)] if source.title else []
     for heading, paragraphs in source.prose().items():
         parts.append("\n".join([heading, *map(_wrapped, paragraphs)]))
     return "\n\n".join([*parts, *map(table, source.numbered().tables)]) + "\n"
 
 
 def _wrapped(paragraph: str) -> str:
-    return textwrap.fill(paragraph, 88, break_on_hyphens=False)
+    return textwrap.fill(one_line(paragraph), 88, break_on_hyphens=False)

@@ -2,17 +2,9 @@
 
 from __future__ import annotations
 
-import re
 import unicodedata
 
 from survfit.rendering.formats.content import TableContent
-
-_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
-
-
-def one_line(text: str) -> str:
-    """Text without line breaks, or the control characters that XML and TeX refuse."""
-    return _UNPRINTABLE.sub(" ", " ".join(text.splitlines()))
 
 
 def width(text: str) -> int:

@@ -7,8 +7,9 @@ import io
 from typing import TYPE_CHECKING
 
 from survfit.errors import InputError, import_extra
+from survfit.rendering.characters import one_line
 from survfit.rendering.formats.content import Document, Picture, TableContent
-from survfit.rendering.formats.widths import column_widths, one_line
+from survfit.rendering.formats.widths import column_widths
 
 if TYPE_CHECKING:
     from docx.oxml.xmlchemy import BaseOxmlElement

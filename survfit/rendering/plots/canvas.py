@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Literal, TypedDict
 import numpy as np
 
 from survfit.errors import InputError
+from survfit.rendering.characters import printable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -63,15 +64,16 @@ def axes(ax: Axes | None, height: float = 4.2, width: float = 6.5) -> Axes:
 
 def literal(text: object) -> str:
     """Users' text, safe from mathtext and from the rule that hides a leading underscore."""
-    escaped = str(text).replace("$", r"\$")
+    escaped = printable(str(text)).replace("$", r"\$")
     return f" {escaped}" if escaped.startswith("_") else escaped
 
 
 def wrapped(text: str, width: int) -> str:
     """Literal text, broken at spaces into lines that fit."""
+    joined = printable(text).replace("% CI)", "%\0CI)")  # "95% CI" stays in one piece.
     lines = (
         textwrap.fill(line, width, break_long_words=False, break_on_hyphens=False)
-        for line in text.replace("% CI)", "%\0CI)").split("\n")  # "95% CI" stays in one piece.
+        for line in joined.split("\n")
     )
     return literal("\n".join(lines).replace("\0", " "))
 
