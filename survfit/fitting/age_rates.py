@@ -72,10 +72,16 @@ class AgeRates:
             )
 
 
+def _is_frame(X: object) -> bool:
+    return isinstance(X, dict) or hasattr(type(X), "columns")
+
+
 def read_ages(X: TableLike) -> Array:
     """Ages from a vector, a single column, or a frame with `age`."""
     if isinstance(X, pd.DataFrame | dict) and "age" in X:
         X = X["age"]
+    elif _is_frame(X) and "age" in (frame := read_table(X)):
+        X = frame["age"].numbers(frame.index)
     ages = as_floats("The ages", X, "finite and zero or more")
     if ages.ndim > 1 and ages.shape[1:] != (1,):
         raise InputError(f"X must be one column of ages, but has shape {ages.shape}.")
@@ -93,7 +99,7 @@ def read_rates(
     whole_table = given is None
     check_same_order(X=X, **(given or {}))
     if given is None:
-        if not isinstance(X, pd.DataFrame | dict):
+        if not _is_frame(X):
             raise InputError(
                 f"fit takes a LifeTable, a frame of age and {listing(needed)}, or X, y."
             )

@@ -42,7 +42,7 @@ class RiskGroups:
 
     @classmethod
     def read(cls, groups: GroupsLike) -> RiskGroups:
-        if not isinstance(groups, pd.DataFrame | dict):
+        if not (isinstance(groups, dict) or hasattr(type(groups), "columns")):
             raise InputError(f"groups must be a frame with the columns {listing(_COLUMNS, 8)}.")
         table = read_table(groups)
         names = table.index.tolist()

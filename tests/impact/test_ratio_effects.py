@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -130,3 +131,29 @@ def test_bad_input_is_explained(call, message):
 def test_lopsided_limits_are_a_doubt():
     with pytest.warns(sf.SurvfitWarning, match="mistyped"):
         sf.HazardRatio(0.84, 0.08, 0.88)
+
+
+@pytest.mark.parametrize("stated", [(0.9, 0.81, 1), (0.83, 0.7, 1), (1.17, 1, 1.37), (1.3, 1, 1.7)])
+def test_a_limit_of_one_gains_exactly_nothing(stated):
+    ratio, women = sf.HazardRatio(*stated), sf.datasets.us_life_table(2010, "female")
+    groups = {"share": [3, 1, 2.2], "uptake": [0.2, 0.6, 0.3], "risk_hr": [1, 2, 1.3]}
+    groups = pd.DataFrame(groups | {"treatment_hr": [ratio] * 3})
+    for baseline in (women, sf.Gompertz(-11, 0.1)):
+        frames = [
+            sf.life_years_gained(ratio, baseline, [40, 65.5, 80]).to_frame(),
+            sf.effective_age(ratio, baseline, [40, 65.5, 80]).to_frame(),
+        ]
+        for ci in ("delta", "limits"):
+            result = sf.component_life_expectancy(baseline, groups, [70, 75], ci=ci)
+            frames.append(result.to_frame().query("scenario == 'gain'"))
+        limits = pd.concat(frames)
+        assert (limits["lower"] * limits["upper"] == 0).all()
+
+
+@pytest.mark.parametrize("calibrate", ["survival", "life_expectancy"])
+def test_a_treatment_of_no_effect_gains_exactly_nothing(calibrate):
+    groups = {"share": [3, 1, 2.2, 5, 7], "uptake": 0.3, "risk_hr": [1, 2, 1.3, 0.7, 3]}
+    groups = pd.DataFrame(groups | {"treatment_hr": 1})
+    women = sf.datasets.us_life_table(2010, "female")
+    result = sf.component_life_expectancy(women, groups, [70, 75, 81], calibrate, ci=None)
+    assert (result.to_frame().query("scenario == 'gain'")["estimate"] == 0).all()

@@ -200,3 +200,73 @@ def test_slips_in_ax_are_doubts():
         sf.LifeTable([60, 65, 70, 75], qx=[0.1, 0.2, 0.3, 1], ax=[0.5, 0.5, 0.5, 9])
     with pytest.warns(sf.SurvfitWarning, match="1 / mx = 10"):
         sf.LifeTable([60, 65], mx=[0.02, 0.1], ax=[2.5, 6])
+
+
+def with_deaths(count, **options):
+    return sf.LifeTable([85, 90], deaths=[count, 10], exposure=[100, 40], **options)
+
+
+@pytest.mark.parametrize("assumption", ["udd", "constant_force", "balducci"])
+@pytest.mark.parametrize("ax", [None, 0.2, 1, 2.5, 4.9])
+def test_more_deaths_never_lengthen_life(assumption, ax):
+    counts = np.append(np.arange(60), np.arange(60, 301, 20))
+    rows = pd.concat(
+        with_deaths(count, assumption=assumption, ax=ax).to_frame()[:1] for count in counts
+    )
+    np.testing.assert_allclose(rows["mx"], counts / 100, rtol=1e-9)
+    assert np.all(np.diff(rows["ex"]) < 0)
+    assert np.all(np.diff(rows["qx"]) > -1e-15)
+    assert np.diff(rows["qx"][:60]).max() < 0.06  # No jump: a death adds at most about 5 / 100.
+
+
+def test_more_infant_deaths_never_lengthen_life():
+    years = [sf.LifeTable([0, 1], mx=[mx, 0.1]).life_expectancy() for mx in np.linspace(0, 3, 61)]
+    assert np.all(np.diff(years) < 0)
+
+
+@pytest.mark.parametrize(
+    ("count", "ax", "qx"),
+    [
+        (30, None, 1.5 / 1.75),
+        (39, None, 0.9),
+        (40, None, 0.9),
+        (60, None, 1 - np.exp(-3)),
+        (50, 1.8, 2.5 / 2.6),
+    ],
+)
+def test_qx_from_a_high_rate(count, ax, qx):
+    years = qx / (count / 100) + (1 - qx) * 4
+    row = with_deaths(count, ax=ax).to_frame().iloc[0]
+    assert row[["qx", "ex"]].tolist() == pytest.approx([qx, years])
+
+
+@pytest.mark.parametrize("assumption", ["udd", "constant_force", "balducci"])
+def test_more_deaths_never_raise_a_limit(assumption):
+    results = [
+        sf.life_table_expectancy(with_deaths(count, assumption=assumption)) for count in range(60)
+    ]
+    assert np.all(np.diff([[each.lower[0], each.upper[0]] for each in results], axis=0) < 0)
+
+
+@pytest.mark.parametrize("ax", [None, 1, 2.5])
+def test_more_deaths_lower_each_resample(ax):
+    table = with_deaths(39, ax=ax)
+    ratios = table._qx_ratios(np.arange(1, 200)[:, None] / 39)
+    assert ratios[38] == pytest.approx(1)
+    assert np.all(np.diff(ratios[:, 0]) > -1e-15)
+
+
+def test_chiangs_limits_warn_where_nearly_all_die():
+    with pytest.warns(sf.SurvfitWarning, match="age 85, so Chiang's limits are too narrow"):
+        sf.life_table_expectancy(with_deaths(200), [85, 90])
+    # Life is then exponential, and its mean has a relative error of 1 / sqrt(deaths).
+    result = sf.life_table_expectancy(with_deaths(200), 85, "bootstrap")
+    assert result.se[0] == pytest.approx(0.5 / np.sqrt(200), rel=0.15)
+
+
+def test_masked_is_missing():
+    with pytest.raises(sf.InputError, match="mx has a gap at age 81"):
+        sf.LifeTable([80, 81, 82], mx=np.ma.masked_equal([0.1, 0.999, 0.3], 0.999))
+    ax = np.ma.masked_equal([0.9, 0.3], 0.9)
+    frame = sf.LifeTable([80, 81, 82], mx=[0.1, 0.2, 0.3], ax=ax).to_frame()
+    assert frame["ax"][:2].tolist() == pytest.approx([0.5, 0.3])

@@ -197,3 +197,24 @@ def test_a_law_used_far_from_its_ages_warns():
 def test_bad_fits_are_explained(model, given, message):
     with pytest.raises(sf.InputError, match=message):
         model.fit(given)
+
+
+def test_the_last_row_of_a_frame_is_said_to_be_closed():
+    counts = {"deaths": [120, 190, 300, 420, 900], "exposure": [9e3, 8e3, 7e3, 6e3, 3e3]}
+    frame = pd.DataFrame({"age": [60, 65, 70, 75, 80], **counts})
+    shown = " ".join(str(sf.LawFit().fit(frame).summary()).split())
+    assert "The last row is taken to cover ages 80 to 85" in shown
+    stated = sf.LawFit().fit(frame.assign(width=[5, 5, 5, 5, np.inf]))
+    assert "The last row" not in str(stated.summary())
+    expected = sf.LawFit().fit(sf.LifeTable(frame["age"], **counts)).params
+    assert stated.params.tolist() == pytest.approx(expected.tolist())
+
+
+def test_a_polars_frame_of_rates():
+    polars = pytest.importorskip("polars")
+    ages = np.arange(60, 70)
+    frame = polars.DataFrame({"age": ages, "qx": np.exp(-11 + 0.1 * (ages + 0.5))})
+    model = sf.RobustGompertz().fit(frame)
+    assert model.params.tolist() == pytest.approx([-11, 0.1])
+    assert model.predict(frame) == pytest.approx(frame["qx"].to_list())
+    assert sf.LifeTable(frame["age"], frame["qx"]).tqx(1, 60) == pytest.approx(frame["qx"][0])

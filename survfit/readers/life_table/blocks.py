@@ -114,7 +114,7 @@ def split_blocks(grid: Grid, first_row: int, age_column: int) -> tuple[list[Bloc
         ):
             rows.append(row)
             previous, started = age[0], True
-        elif not (numeric[place] and _NO_AGE.fullmatch(words(label))):
+        elif not (numeric[place] and _is_total(row, label, is_last=place == last_numeric)):
             figures = [cell for cell in others if is_numeral(cell) and not parse_period(cell)]
             has_prose = len(figures) < 2 and any(len(cell) > 25 for cell in others)
             is_note = has_prose or len(label) > 25 or bool(re.match(r"\D+: ", row[0]))
@@ -126,6 +126,11 @@ def split_blocks(grid: Grid, first_row: int, age_column: int) -> tuple[list[Bloc
                 above, rows = [], []
             above.append(row)
     return [*blocks, Block(above, rows)] if rows else blocks, strays
+
+
+def _is_total(row: list[str], label: str, is_last: bool) -> bool:
+    """A sum over ages says so in place of its age or, at the foot, in its first cell."""
+    return bool(_NO_AGE.fullmatch(words(label or (row[0] if is_last else ""))))
 
 
 def _numbers_the_columns(row: list[str]) -> bool:

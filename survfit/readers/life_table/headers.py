@@ -189,7 +189,7 @@ def _spanned(
     places = [
         place
         for place, cell in enumerate(row)
-        if cell and (place in wanted or not parse_key(cell)) and not (place == 0 and not below)
+        if cell and (place in wanted or not (parse_key(cell) or (place == 0 and not below)))
     ]
     groups = _repeated_groups(headings, valued)
     qualifiers = [place for place in places if is_qualifier(row[place])]

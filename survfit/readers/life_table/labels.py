@@ -128,7 +128,7 @@ def parse_sex_codes(codes: list[str]) -> dict[str, str]:
 
 def parse_period(text: str) -> str:
     """The one period that a text names, as "2019", "2017-2019" or "1914+", or else ""."""
-    label = _STAMP.split(words(text))[0]
+    label = _STAMP.split(re.sub(r"^(\d{4})[.,]0+$", r"\1", words(text)))[0]
     if re.fullmatch(rf"{_YEAR}[-+]", label):  # The two sides of a change of territory.
         return label
     if match := re.fullmatch(rf"{_YEAR}(jj00|-01-01( 00:00:00)?|[ ]{_YEAR})", words(text)):

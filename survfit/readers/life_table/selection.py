@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from survfit.errors import InputError, check_choice, listing, show, suggestion
+from survfit.errors import InputError, check_choice, listing, show, suggestion, warn
 from survfit.readers.life_table.labels import (
     SEXES,
     Sex,
@@ -29,6 +29,7 @@ def choose_group(
         if not matching:
             known = dict.fromkeys(part for each in parts.values() for part in each if part)
             raise InputError(f"{name} has no group {show(label)}.{suggestion(label, known)}")
+        _warn_of_strays(records["age"], joined, matching, name)
         records = records[joined.isin(matching)]
     if len(regions := records["region"].unique()) > 1:
         raise InputError(
@@ -36,6 +37,18 @@ def choose_group(
             "Choose one with group=."
         )
     return records
+
+
+def _warn_of_strays(ages: pd.Series, groups: pd.Series, chosen: list[str], name: str) -> None:
+    """A misspelt group takes a row out of its table, and at either end leaves no gap."""
+    spans = ages.groupby(groups).agg(["min", "max"]).drop(chosen)
+    alone = (spans["min"] == spans["max"]) & ~spans["min"].isin(ages[groups.isin(chosen)].unique())
+    if alone.any():
+        labels = [part for part in spans.index[alone][0].split(SEPARATOR) if part]
+        warn(
+            f"{name} has age {spans['min'][alone].iloc[0]:g} under {listing(labels)}, and not in "
+            "the chosen group. If that label is misspelt, correct it."
+        )
 
 
 def choose_table(
