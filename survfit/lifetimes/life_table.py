@@ -67,6 +67,8 @@ class LifeTable(Piecewise):
     # What a reader decided: in sentences, and in a phrase if it moved the ages.
     _notes: tuple[str, ...] = ()
     _age_note = ""
+    # The given ax, as shares of the closed intervals. Older pickles lack it.
+    _stated_fraction: Array | None = None
 
     @ignore_float_errors
     def __init__(
@@ -95,6 +97,7 @@ class LifeTable(Piecewise):
         count = len(next(iter(given.values())))
         years = _checked_ax(ax, ages, count)
         fraction, closed = years[:-1] / np.diff(ages), len(ages) - 1
+        self._stated_fraction = fraction
         if "mx" in given:
             cumhaz, fraction = life_table_rates.cumhaz_from_rates(
                 ages, given["mx"][:closed], fraction, assumption
@@ -310,6 +313,18 @@ def with_notes(table: LifeTable, notes: list[str], age_note: str) -> LifeTable:
         notes = [*notes, f"Its last interval is open: from age {last:g}, {years:.2f} years remain."]
     table._notes, table._age_note = tuple(notes), age_note
     return table
+
+
+def with_scaled_rates(table: LifeTable, log_ratios: Array) -> Lifetime:
+    """A column of tables, rebuilt with each closed mx and the tail's hazard times rows of ratios."""
+    ratios, edges, assumption = np.exp(log_ratios), table._edges, table._assumption
+    mx = -np.expm1(-table._interval_cumhaz) / table._lived * ratios[:, :-1]
+    stated = table._fractions() if table._stated_fraction is None else table._stated_fraction
+    cumhaz, fraction = life_table_rates.cumhaz_from_rates(edges, mx, stated, assumption)
+    intervals = life_table_rates.shape_intervals(edges, cumhaz, fraction, assumption)
+    tables = Piecewise(edges, *intervals, table._tail and table._tail._scaled(ratios[:, -1:]))
+    tables._tail_warning = table._tail_warning
+    return tables
 
 
 def _checked_ages(age: ArrayLike) -> Array:

@@ -40,12 +40,17 @@ def _dead_by(fraction: Array, tilt: Array) -> Array:
     return early * np.exp(np.maximum(tilt, 0) * (fraction - 1))
 
 
+def _at(shapes: Array, row: Array, place: Array) -> Array:
+    return shapes[place] if shapes.ndim == 1 else shapes[row, place]
+
+
 class Piecewise(Lifetime):
     """Intervals between `edges`, over which the hazard adds up to `cumhaz`.
 
     Within one, deaths have a density in proportion to exp(tilt · s): 0 is uniform, and -cumhaz is
     a constant force. A `harmonic` interval follows Balducci's rule instead. Without a `tail`, the
-    last interval's `cumhaz` is infinite. A matrix of `cumhaz` is a column of lifetimes.
+    last interval's `cumhaz` is infinite. A matrix of `cumhaz` is a column of lifetimes, which
+    share their `tilt` and `harmonic` unless those are matrices too.
     """
 
     def __init__(
@@ -90,7 +95,7 @@ class Piecewise(Lifetime):
 
     def _within(self, row: Array, place: Array, fraction: Array) -> Array:
         """The cumulative hazard since the start of the interval."""
-        cumhaz, tilt = self._interval_cumhaz[row, place], self._tilt[place]
+        cumhaz, tilt = self._interval_cumhaz[row, place], _at(self._tilt, row, place)
         dying = -np.expm1(-cumhaz)
         dead = dying * _dead_by(fraction, tilt)
         within = -np.log1p(-dead)
@@ -98,18 +103,24 @@ class Piecewise(Lifetime):
             alive = np.exp(-cumhaz) + dying * _dead_by(1 - fraction, -tilt)
             within = np.where(dead > 0.99, -np.log(alive), within)
         if self._harmonic.any():
-            within = np.where(self._harmonic[place], np.log1p(fraction * np.expm1(cumhaz)), within)
+            within = np.where(
+                _at(self._harmonic, row, place), np.log1p(fraction * np.expm1(cumhaz)), within
+            )
         return within
 
     def _years_left(self, row: Array, place: Array, fraction: Array) -> Array:
         """The time lived in the rest of the interval, for each person alive at its start."""
-        cumhaz, tilt, rest = self._interval_cumhaz[row, place], self._tilt[place], 1 - fraction
+        cumhaz, tilt, rest = (
+            self._interval_cumhaz[row, place],
+            _at(self._tilt, row, place),
+            1 - fraction,
+        )
         dying = -np.expm1(-cumhaz) * _dead_by(rest, -tilt)
         share = rest * (np.exp(-cumhaz) + dying * mean_fraction(tilt * rest))
         if self._harmonic.any():
             odds = np.expm1(cumhaz)
             share = np.where(
-                self._harmonic[place], (cumhaz - np.log1p(fraction * odds)) / odds, share
+                _at(self._harmonic, row, place), (cumhaz - np.log1p(fraction * odds)) / odds, share
             )
         return self._widths[place] * share
 
@@ -130,11 +141,12 @@ class Piecewise(Lifetime):
 
     def _log_hazard(self, time: Array) -> Array:
         place, fraction = self._locate(time)
-        cumhaz, tilt = self._interval_cumhaz[self._row, place], self._tilt[place]
+        cumhaz, tilt = self._interval_cumhaz[self._row, place], _at(self._tilt, self._row, place)
         within = self._within(self._row, place, fraction)
         density = tilt * fraction - np.maximum(tilt, 0) - np.log(special.exprel(-np.abs(tilt)))
         log_dying = np.log(-np.expm1(-cumhaz))
-        inside = log_dying + np.where(self._harmonic[place], cumhaz - within, density + within)
+        harmonic = _at(self._harmonic, self._row, place)
+        inside = log_dying + np.where(harmonic, cumhaz - within, density + within)
         last = self._edges[-1]
         beyond = self._tail._log_hazard(np.maximum(time, last)) if self._tail else np.inf
         return np.where(time >= last, beyond, inside - np.log(self._widths[place]))

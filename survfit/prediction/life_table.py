@@ -3,19 +3,25 @@
 from __future__ import annotations
 
 import functools
+from collections.abc import Callable
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from survfit._validation import Array, ignore_float_errors
 from survfit.errors import InputError, listing, warn
-from survfit.lifetimes.life_table import LifeTable
+from survfit.lifetimes.base import Lifetime
+from survfit.lifetimes.life_table import LifeTable, with_scaled_rates
 from survfit.prediction.single_lifetime import expectancy_of
 from survfit.results.life_expectancy import LifeExpectancyResult
 from survfit.uncertainty.bootstrap import Resampler
 from survfit.uncertainty.estimates import ParameterEstimates
 from survfit.uncertainty.options import CI, Bootstrap, Simulation, resolve
 from survfit.uncertainty.sampling import PoissonCounts
+
+# A column of tables from rows of parameters, and those parameters' uncertainty.
+_Uncertain: TypeAlias = tuple[Callable[[Array], Lifetime], ParameterEstimates]
 
 
 @ignore_float_errors
@@ -77,8 +83,9 @@ def life_table_expectancy(
         notes.append("The tail past the last age is held fixed.")
     ages = np.atleast_1d(table._age(age)).reshape(-1)
     doubts = _nearly_all_die(table, ages) if method == "delta" else []
+    lifetimes, estimates = _redrawn(table) if isinstance(asked, Bootstrap) else _by_chiang(table)
     description, intervals, observed = expectancy_of(
-        table._scaled_qx, _estimates(table), ages, until, asked, level, last, doubts, notes
+        lifetimes, estimates, ages, until, asked, level, last, doubts, notes
     )
     in_tail = description.labels["at_age"].to_numpy() >= last
     if method is not None and in_tail.any():
@@ -108,20 +115,25 @@ def _nearly_all_die(table: LifeTable, ages: Array) -> list[str]:
     return [message] if doubtful.size else []
 
 
-def _estimates(table: LifeTable) -> ParameterEstimates:
+def _by_chiang(table: LifeTable) -> _Uncertain:
     """The parameters are the logs of factors on each closed qx, then on the open interval's mx."""
     deaths, survivors = table._deaths_by_break(), np.append(table._px(), 1)
-    size = deaths.size
     variance = np.where(deaths > 0, survivors / deaths, 0)
-    influence = np.diag(np.where(deaths > 0, np.sqrt(survivors) / deaths, 0))
-    design, refit = PoissonCounts(size, deaths), functools.partial(_refit, table, deaths)
-    return ParameterEstimates(
-        np.zeros(size), np.diag(variance), Resampler(design, refit, influence.copy, size)
-    )
+    return table._scaled_qx, ParameterEstimates(np.zeros(deaths.size), np.diag(variance))
 
 
-def _refit(table: LifeTable, deaths: Array, drawn: Array) -> Array:
+def _redrawn(table: LifeTable) -> _Uncertain:
+    """The parameters are the logs of factors on each mx, from which the table is built anew."""
+    deaths = table._deaths_by_break()
+    size, variance = deaths.size, np.diag(np.where(deaths > 0, 1 / deaths, 0))
+    design, refit = PoissonCounts(size, deaths), functools.partial(_refit, deaths)
+    resampler = Resampler(design, refit, variance.copy, size)
+    estimates = ParameterEstimates(np.zeros(size), variance, resampler)
+    return functools.partial(with_scaled_rates, table), estimates
+
+
+def _refit(deaths: Array, drawn: Array) -> Array:
     """The parameters that rows of drawn deaths give. An open interval without any fails."""
     factor = np.where(deaths > 0, drawn / deaths, 1)
-    closed = table._qx_ratios(factor[:, :-1])
-    return np.log(np.column_stack([closed, np.where(factor[:, -1] > 0, factor[:, -1], np.nan)]))
+    factor[factor[:, -1] == 0] = np.nan
+    return np.log(factor)

@@ -248,12 +248,19 @@ def test_more_deaths_never_raise_a_limit(assumption):
     assert np.all(np.diff([[each.lower[0], each.upper[0]] for each in results], axis=0) < 0)
 
 
-@pytest.mark.parametrize("ax", [None, 1, 2.5])
-def test_more_deaths_lower_each_resample(ax):
-    table = with_deaths(39, ax=ax)
-    ratios = table._qx_ratios(np.arange(1, 200)[:, None] / 39)
-    assert ratios[38] == pytest.approx(1)
-    assert np.all(np.diff(ratios[:, 0]) > -1e-15)
+@pytest.mark.parametrize("assumption", ["udd", "constant_force", "balducci"])
+@pytest.mark.parametrize(("count", "ax"), [(2, None), (39, None), (39, 2.5), (100, 1)])
+def test_a_resample_is_the_table_of_its_deaths(assumption, count, ax):
+    def closed(deaths):
+        return sf.LifeTable(
+            [85, 90], deaths=[deaths], exposure=[100], tail=4, ax=ax, assumption=assumption
+        )
+
+    possible = np.array([closed(each).life_expectancy() for each in range(2 * count + 15)])
+    result = sf.life_table_expectancy(closed(count), 85, sf.Bootstrap(200))
+    draws = np.ravel(result.draws)
+    assert np.abs(draws[:, None] - possible).min(axis=1).max() < 1e-9
+    assert result.lower[0] < result.estimate[0] < result.upper[0]
 
 
 def test_chiangs_limits_warn_where_nearly_all_die():
@@ -261,7 +268,7 @@ def test_chiangs_limits_warn_where_nearly_all_die():
         sf.life_table_expectancy(with_deaths(200), [85, 90])
     # Life is then exponential, and its mean has a relative error of 1 / sqrt(deaths).
     result = sf.life_table_expectancy(with_deaths(200), 85, "bootstrap")
-    assert result.se[0] == pytest.approx(0.5 / np.sqrt(200), rel=0.15)
+    assert result.se[0] == pytest.approx(0.5 / np.sqrt(200), rel=0.1)
 
 
 def test_masked_is_missing():

@@ -13,7 +13,7 @@ from survfit.readers.life_table.population import population_table_of, read_popu
 from tests.readers.tables import made_up, write, write_workbook
 from tests.support import ROOT
 
-INPUTS = ROOT.parent / "tests" / "inputs"
+INPUTS = ROOT / "tests" / "inputs"
 LAW = sf.Gompertz(-10.5, 0.1)
 AGES = np.arange(111)
 

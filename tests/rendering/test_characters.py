@@ -38,7 +38,7 @@ def test_summaries_and_figures():
     trial[name] = trial["drug"].astype(str) + "\x1b\x01"
     model = sf.CoxWeibullFit(f"Surv(months, death) ~ `{name}`").fit(trial)
     effect = model.effect(name, "life_expectancy")
-    for each in (model.summary(), effect, sf.table(model), sf.baseline_table(trial, by=name)):
+    for each in (model.summary(), effect, sf.table(model), sf.baseline_table(f"~ `{name}`", trial)):
         assert not RAW.search(str(each) + each._repr_html_())
     for draw in (effect.plot, lambda: model.plot_fit(by=name), lambda: sf.plot_effects(model)):
         figure, svg = draw().figure, io.BytesIO()

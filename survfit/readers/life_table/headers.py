@@ -171,7 +171,7 @@ def read_headings(header: Grid, rows: Grid, numeric: list[bool], age_column: int
 
 
 def _holds_fractions(rows: Grid, place: int) -> bool:
-    return any(re.fullmatch(r"0[.,]\d+", row[place]) for row in rows[:50])
+    return any(re.fullmatch(r"0[.,]0*[1-9]\d*", row[place]) for row in rows[:50])
 
 
 def _quantity(stack: list[str]) -> str:
