@@ -316,7 +316,7 @@ def with_notes(table: LifeTable, notes: list[str], age_note: str) -> LifeTable:
 
 
 def with_scaled_rates(table: LifeTable, log_ratios: Array) -> Lifetime:
-    """A column of tables, rebuilt with each closed mx and the tail's hazard times rows of ratios."""
+    """A column of tables, rebuilt with each mx and the tail's hazard times rows of ratios."""
     ratios, edges, assumption = np.exp(log_ratios), table._edges, table._assumption
     mx = -np.expm1(-table._interval_cumhaz) / table._lived * ratios[:, :-1]
     stated = table._fractions() if table._stated_fraction is None else table._stated_fraction

@@ -37,6 +37,7 @@ def assert_is_the_law(table):
         [["Age (en différence de millésimes)", "qx"]],
         [["Age reached during the year", "qx"]],
         [["Age at the end of the year", "qx"]],
+        [["Alter (am 31.12.)", "qx"]],
         [["Leeftijd (op 31 december)", "Sterftekans"]],
         [["Ålder vid årets slut", "Dödsrisk"]],
         [["Alter am Jahresende", "Sterbewahrscheinlichkeit"]],
@@ -88,6 +89,7 @@ def test_counts_by_age_reached(tmp_path):
     "text",
     [
         "Age on 1 January,qx\n90,0.2\n91,0.3\n92,0.4",
+        "Âge atteint,qx\n90,0.2\n91,0.3\n92,0.4",
         "Age reached during the year,lx\n90,1000\n91,800\n92,560",
         "age,qx\n90,0.2\n91,0.3\n92,0.4\nNote: age is that reached during the year",
     ],
@@ -189,6 +191,9 @@ def test_the_column_is_asked_for():
         ("age,qx\n90,0.2\n91,0.3", {"tail": 1.3}, "from age 92, 0.64 years"),
         ("age,qx,ex\n90,0.2,1.94\n91,0.3,1.3", {"tail": "gompertz"}, "a Gompertz law"),
         ("qx,year,age\n0.2,2019.0,90\n0.3,2019.0,91", {}, "Period: 2019"),
+        ("edad,qx H,qx M\n90,0.2,0.1\n91,0.3,0.2", {"sex": "male"}, "under 'qx H'"),
+        ("Alter,m,w\n90,0.4,0.2\n91,0.5,0.3", {"sex": "female", "rate": "qx"}, "under 'w'"),
+        ("age,qx\n90,0.2\n91,0.3\nFrom the population by age on 1 January", {}, "(qx)"),
         ("Men qx,age\n0.2,90\n0.3,91", {}, "file: male"),
         ("year,age,qx\n2019,90,0.2\n2019,91,0.3\nTotal,,0.5", {}, "Period: 2019"),
         ("Alter,Sterbe-wahr-schein-lichkeit\n90,0.2\n91,0.3", {}, "death (qx)"),
@@ -216,6 +221,14 @@ def test_printed_expectancies_settle_a_dispute(tmp_path):
     assert "only lx gives its life expectancies" in " ".join(table.notes)
 
 
+def test_yearly_qx_at_every_fifth_age(tmp_path):
+    rows = made_up()[["age", "qx"]][60:96:5]
+    with pytest.warns(sf.SurvfitWarning, match="age 80, 85, 90 is too low to span 5 years"):
+        sf.read_life_table(write(tmp_path, rows.to_csv(index=False)))
+    abridged = made_up(ages=range(60, 96, 5), worse=0.4)[["age", "qx"]]
+    assert sf.read_life_table(write(tmp_path, abridged.to_csv(index=False))).notes
+
+
 def test_a_misspelt_group_does_not_shorten_the_table_in_silence(tmp_path):
     text = (INPUTS / "wpp_mx.txt").read_text().replace("Aland", "Aland.", 1)
     with pytest.warns(sf.SurvfitWarning, match="age 0 under '1', 'Aland.'"):
@@ -238,6 +251,9 @@ def test_a_misspelt_group_does_not_shorten_the_table_in_silence(tmp_path):
         ("age,lx\n90,100\n91,80", {"per": 1000}, "no qx, mx or px"),
         ("age,mx\n60,8.1\n61,9.2", {}, "pass per=1000"),
         ("sex,age,mx\nM,90,0.2\nV,90,0.3", {"sex": "male"}, "which is which.*sex_codes="),
+        ("age,qx V,qx M\n90,0.2,0.1\n91,0.3,0.2", {"sex": "male"}, "several columns of qx"),
+        ("age,survival probability\n90,1\n91,0.8\n92,0.6", {}, "fall from 1.*rate='lx'"),
+        ("age,cumulative probability of death\n90,0\n91,0.2", {}, "does not say what"),
         ("Age (months),qx\n0,0.002\n1,0.001", {}, "are in months"),
     ],
 )

@@ -40,7 +40,7 @@ def test_summaries_and_figures():
     effect = model.effect(name, "life_expectancy")
     for each in (model.summary(), effect, sf.table(model), sf.baseline_table(f"~ `{name}`", trial)):
         assert not RAW.search(str(each) + each._repr_html_())
-    for draw in (effect.plot, lambda: model.plot_fit(by=name), lambda: sf.plot_effects(model)):
+    for draw in (effect.plot, lambda: model.plot_fit(by=name), lambda: sf.plot_effects(effect)):
         figure, svg = draw().figure, io.BytesIO()
         figure.savefig(svg, format="svg")
         pyplot.close(figure)

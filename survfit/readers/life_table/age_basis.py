@@ -21,14 +21,17 @@ _WORDINGS = {
         rf"^reach(ed)?$|{_AGE}((reached|attained) (during|in) (the|that) (calendar )?year|"
         r"atteints? (dans|au cours de|durant|pendant|en cours d)|difference de millesime|"
         r"raggiunta nell|(alcanzada|cumplida|atingida) (durante|en el ano|no ano)|"
-        r"31(st|\.)? (de )?(dec|dez|dic)|december 31|(end of|fin d[e']) ?(the |l')?(year|annee)|"
+        r"31(st|\.)? (de )?(dec|dez|dic)|december 31|31[./]12\b|"
+        r"(end of|fin d[e']) ?(the |l')?(year|annee)(?! of age)|"
         r"year.end|jahresende|arets (slut|udgang|utgang)|utgangen av aret)|"
         r"im (laufe des jahres|(kalender)?jahr) erreichte[sn]? alter"
     ),
     "january": (
-        rf"{_AGE}(\b1(st|er|\.|o)? (de )?(jan|gen|ene)|january 1\b|"
-        r"(start|beginning|debut) (of|de|d') ?(the |l')?(year|annee)|jahres(anfang|beginn))"
+        rf"^(?!.*population).*?{_AGE}(\b1(st|er|\.|o)? (de )?(jan|gen|ene)|january 1\b|"
+        r"(start|beginning|debut) (of|de|d') ?(the |l')?(year|annee)(?! of age)|"
+        r"jahres(anfang|beginn))"
     ),
+    UNSETTLED: r"\bage atteint$|geburtsjahrmethode",
     "exact": r"\b(exacte?s?|exatas?|exacta|genaues|revolue?s?|completed|vollendetes|birthday)\b",
 }
 

@@ -60,6 +60,20 @@ def interval_ends(figures: Figures, name: str, *, may_skip: bool = False) -> Arr
     return np.append(following, ends[-1])
 
 
+def check_spans(figures: Figures, name: str) -> None:
+    """A summary may print the one-year qx of every fifth age, and look like an abridged table."""
+    ages, widths = figures.ages[:-1], np.diff(figures.ages)
+    old = (ages >= 80) & (widths >= 5) & np.isnan(figures.last_ages[:-1])
+    hazards = -np.log1p(-figures["qx"][:-1]) / widths
+    # No population has had so low a hazard: 0.02 at 80, and twice that every 8 years.
+    is_low = hazards < 0.02 * 2 ** ((ages - 80) / 8)
+    if len(ages) > 3 and old.any() and is_low[old].all() and "ex" not in figures:
+        warn(
+            f"In {name}, qx at age {listing(ages[old])} is too low to span {widths[old][0]:g} "
+            "years, as it is taken to. If each qx is for one year, a table needs every single age."
+        )
+
+
 def pool_oldest(figures: Figures, name: str) -> tuple[Array, Array, Array]:
     """Ages, deaths and exposure, with the sparse oldest ages gathered in the open interval."""
     known = ~np.isnan(figures["deaths"]) & ~np.isnan(figures["exposure"])

@@ -66,6 +66,8 @@ def find_ages(grid: Grid, header: str | None = None) -> tuple[int, int] | None:
         return None
     # Some publishers leave the column of ages without a header.
     for row, cells in enumerate(top):
+        if _is_announced(grid, row) and ages_across(grid, row):
+            return None
         for column, cell in enumerate(cells[:6]):
             if cell and parse_age(cell) and _has_number(cells, column):
                 starts = list(dict.fromkeys(age[0] for age in ages_below(row, column)))[:5]
@@ -77,17 +79,24 @@ def find_ages(grid: Grid, header: str | None = None) -> tuple[int, int] | None:
 
 
 def _is_last_heading(grid: Grid, row: int, column: int) -> bool:
-    if any(ages_across(each, is_announced=True) for each in grid[row + 1 : row + 2] if column):
+    if row + 1 < len(grid) and ages_across(grid, row + 1):
         return False
     return any(parse_age(each[column]) for each in grid[row + 1 : row + 4])
 
 
-def ages_across(row: list[str], is_announced: bool) -> list[int]:
+def _is_announced(grid: Grid, at: int) -> bool:
+    return any(
+        parse_key(x) == "age" for row in grid[max(at - 1, 0) : at + 1] for x in row[:10] if x
+    )
+
+
+def ages_across(grid: Grid, at: int) -> list[int]:
     """The columns of a row of rising ages. A few bare numbers need a heading that says so."""
+    row = grid[at]
     ages = {place: age[0] for place, cell in enumerate(row) if cell and (age := parse_age(cell))}
     places, starts = list(ages), list(ages.values())
     is_worded = sum(not is_numeral(row[place]) for place in places) > 2
-    if len(places) < (3 if is_announced or is_worded else 11) or not places[0]:
+    if len(places) < (3 if is_worded or _is_announced(grid, at) else 11) or not places[0]:
         return []
     # The figures of a row of data may rise too, but they are seldom all whole.
     is_whole = is_worded or len(places) > 10 or not any(start % 1 for start in starts)

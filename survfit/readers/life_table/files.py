@@ -91,7 +91,8 @@ def _no_table(parse: _Parser, reading: Reading, name: str) -> InputError:
         choice = f" If need be, choose among them as in column={show(found[-1])}."
         return InputError(
             f"{name} has ages, but does not say what the numbers under {listing(found, 8)} are. "
-            f"Pass {KINDS_OF_RATE}.{choice if len(found) > 1 else ''}"
+            f"If it is a life table, pass {KINDS_OF_RATE}."
+            f"{choice if len(found) > 1 else ''}"
         )
     if reading.column is not None and (found := headers(column=None)):
         return InputError(

@@ -131,9 +131,8 @@ def _rectangular(page: Page) -> Grid:
 
 def _with_ages_down(grid: Grid) -> Grid | None:
     """The grid turned over, if it has a column for each age."""
-    for place, row in enumerate(grid[:30]):
-        nearby = [cell for each in grid[max(place - 1, 0) : place + 1] for cell in each[:10]]
-        if aged := ages_across(row, is_announced="age" in map(parse_key, nearby)):
+    for place in range(min(len(grid), 30)):
+        if aged := ages_across(grid, place):
             width = len(body := [each for each in grid[place:] if any(each[aged[0] :])])
             if width > _MAX_COLUMNS:
                 return None

@@ -4,7 +4,15 @@ import re
 from dataclasses import dataclass, field, replace
 
 from survfit.readers.life_table.blocks import Grid, without_flag
-from survfit.readers.life_table.labels import parse_age, parse_period, parse_sex, words
+from survfit.readers.life_table.labels import (
+    SEXES,
+    parse_age,
+    parse_period,
+    parse_sex,
+    parse_sex_codes,
+    sex_initial,
+    words,
+)
 from survfit.readers.life_table.vocabulary import (
     IGNORED,
     is_qualifier,
@@ -75,10 +83,7 @@ class Heading:
     key: str = ""
     quantity: str = ""
     labels: list[str] = field(default_factory=list)
-
-    @property
-    def sex(self) -> str:
-        return next(filter(None, map(parse_sex, self.labels[::-1])), "")
+    sex: str = ""
 
     @property
     def period(self) -> str:
@@ -167,7 +172,17 @@ def read_headings(header: Grid, rows: Grid, numeric: list[bool], age_column: int
         heading = headings[place]
         if heading.own and not heading.quantity:
             heading.quantity = _quantity(heading.labels)
+    _name_sexes([headings[place] for place in valued])
     return _without_commutation_functions(headings)
+
+
+def _name_sexes(headings: list[Heading]) -> None:
+    """Initials are read together, since M is for women beside the H of hombres."""
+    initials = {sex_initial(label) for each in headings for label in each.labels} - {""}
+    known = parse_sex_codes(list(initials)) if len(initials) > 1 else {}
+    for heading in headings:
+        sexes = (known.get(sex_initial(x)) or parse_sex(x) for x in heading.labels[::-1])
+        heading.sex = next((sex for sex in sexes if sex in SEXES), "")
 
 
 def _holds_fractions(rows: Grid, place: int) -> bool:

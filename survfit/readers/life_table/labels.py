@@ -25,6 +25,7 @@ _BOTH = (
 )
 _TOTAL = r"totale?|totaal|totalt|both|all|persons|people|ensemble|insgesamt|zusammen|combined"
 _INITIALS = {"f": "female", "w": "female", "m": "male", "h": "male", "t": "total", "b": "total"}
+_SYMBOL = r"n?[qmlepd]\(?x\)?"
 
 _YEAR = r"(1[6-9]\d\d|2[01]\d\d)"
 _PERIOD = re.compile(
@@ -100,12 +101,17 @@ def parse_sex(text: str, *, title: bool = False) -> str:
         return "total"
     if female or male:
         return "female" if female else "male"
-    symbol = r"n?[qmlepd]\(?x\)?"
     for part in re.split(r"[,;:()]| - ", _PERIOD.sub("", _STAMP.split(label)[0])):
-        if re.fullmatch(rf"({symbol}[ .])?({_TOTAL})([ .]{symbol})?", part.strip()):
+        if re.fullmatch(rf"({_SYMBOL}[ .])?({_TOTAL})([ .]{_SYMBOL})?", part.strip()):
             return "total"
-    initial = re.fullmatch(rf"(?:{symbol}[ .])?([fm])(?:[ .]{symbol})?", label)
-    return _INITIALS[initial[1]] if initial and not title else ""
+    initial = sex_initial(text)
+    return _INITIALS[initial] if initial in ("f", "m") and not title else ""
+
+
+def sex_initial(text: str) -> str:
+    """The letter of a header such as "M" or "qx M", or ""."""
+    initial = re.fullmatch(rf"(?:{_SYMBOL}[ .])?([fmhvw])(?:[ .]{_SYMBOL})?", words(text))
+    return initial[1] if initial else ""
 
 
 def code_of(value: object) -> str:

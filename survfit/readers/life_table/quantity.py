@@ -23,7 +23,14 @@ def rank_quantities(figures: Figures, rate: Rate | None, name: str) -> tuple[Fig
                 "probabilities of death, name the column qx, or pass rate='qx' and "
                 f"column={figures.origins['px'].column!r}. If not, pass rate='px'."
             )
-        figures = figures.with_alias("qx", "px", 1 - figures["px"])
+        px = figures["px"]
+        if "lx" not in figures and px[0] == 1 and px.size > 2 and np.all(np.diff(px) < 0):
+            raise InputError(
+                f"The probabilities of survival in {name} fall from 1, as a survival curve does. "
+                f"If they are one, pass rate='lx' and column={figures.origins['px'].column!r}. "
+                "If each is for its own interval, pass rate='px'."
+            )
+        figures = figures.with_alias("qx", "px", 1 - px)
     held = set(figures.columns)
     if held >= {"deaths", "exposure"} and not held & {"qx", "lx"}:
         check_readable(figures, name, "deaths", "exposure")

@@ -15,6 +15,7 @@ from survfit.lifetimes.life_table import LifeTable, with_notes
 from survfit.lifetimes.life_table_tails import Tail
 from survfit.readers.life_table.age_basis import PHRASES, UNSETTLED, exact_ages, unsettled
 from survfit.readers.life_table.age_intervals import (
+    check_spans,
     interval_ends,
     pool_oldest,
     usable_rows,
@@ -112,6 +113,8 @@ def _from_rates(
     figures = usable_rows(figures, quantity, name)
     ages, values = figures.ages, figures[quantity]
     ends = interval_ends(figures, name, may_skip=quantity == "lx")
+    if quantity == "qx":
+        check_spans(figures, name)
     end, tail, last_qx = ends[-1], _last_expectancy(figures), figures["qx"][-1]
     if rule != "auto":
         tail = np.nan if isinstance(rule, str) else rule

@@ -104,7 +104,7 @@ def check_sexes(sexes: list[str], name: str) -> None:
     if any(sexes) and not set(sexes) & set(SEXES):
         raise InputError(
             f"{name} codes sex as {listing(sexes)}, which does not say which is which. "
-            f"Pass sex_codes={{{sexes[-1]!r}: 'female', ...}}, or write the sexes in that column."
+            "Name each code with sex_codes=, or write 'female', 'male' or 'total' in that column."
         )
 
 

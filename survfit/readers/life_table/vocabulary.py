@@ -12,7 +12,8 @@ _DECISIVE_WORDS = {
     IGNORED: (
         r"margin of error|marge d'erreur|m\.e\.\(|standard error|variance|confidence|"
         r"\b(se|sd|ci|lower|upper|lcl|ucl)\b|survival ratio|prospettiv|"
-        r"population size|healthy (life|years?)|improvement"
+        r"population size|healthy (life|years?)|improvement|"
+        r"cumulative (prob|mortality|hazard|risk)|prob.* (from|since) birth"
     ),
     "Tx": (
         r"(lived|years) (above|beyond|after)|(total|cumulative) (number of )?(person|life).years|"
@@ -81,10 +82,10 @@ _NOT_AGE = re.compile(
     r"interval \(n\)"
 )
 _SCALES = {
-    r"100[ ,.']?000|100k|10\^5|cent mille|cien mil": 1e5,
+    r"100[ ,.']?000|100k|10\^5|cent mille|cien mil|hundred thousand": 1e5,
     r"10[ ,.']?000": 1e4,
     r"1[ ,.']?000[ ,.']?000|million": 1e6,
-    r"1[ ,.']?000|thousand|mille|mil|tausend": 1e3,
+    r"1[ ,.']?000|10\^3|thousand|mille|mil|tausend|duizend|tusen": 1e3,
     r"100|cent": 1e2,
 }
 
