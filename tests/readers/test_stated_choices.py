@@ -253,7 +253,7 @@ def test_a_misspelt_group_does_not_shorten_the_table_in_silence(tmp_path):
         ("sex,age,mx\nM,90,0.2\nV,90,0.3", {"sex": "male"}, "which is which.*sex_codes="),
         ("age,qx V,qx M\n90,0.2,0.1\n91,0.3,0.2", {"sex": "male"}, "several columns of qx"),
         ("age,survival probability\n90,1\n91,0.8\n92,0.6", {}, "fall from 1.*rate='lx'"),
-        ("age,cumulative probability of death\n90,0\n91,0.2", {}, "does not say what"),
+        ("age,cumulative probability of death\n90,0\n91,0.2", {}, "column= with rate="),
         ("Age (months),qx\n0,0.002\n1,0.001", {}, "are in months"),
     ],
 )
@@ -279,3 +279,10 @@ def test_the_command_takes_each_keyword(tmp_path):
     shown = " ".join(result.output.split())
     assert "84.5 4.00" in shown
     assert "printed per 1,000, under 'A'. Each rate is for the age x reached" in shown
+
+
+def test_the_command_asks_in_its_own_terms():
+    result = CliRunner().invoke(main, ["life-table", str(INPUTS / "named_rate_columns.xlsx")])
+    assert result.exit_code == 2
+    assert "--rate 'qx'" in result.output
+    assert "--column 'Total Females Healthy Annuitant'" in result.output

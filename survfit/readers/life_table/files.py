@@ -102,8 +102,9 @@ def _no_table(parse: _Parser, reading: Reading, name: str) -> InputError:
     if reading.age_column is not None:
         return InputError(f"{name} has no table with ages under {show(reading.age_column)}.")
     return InputError(
-        f"No life table was found in {name}. It needs a column of ages, headed 'age' or named with "
-        "age_column=, and death rates or survivors headed qx, mx or lx, or deaths and exposure."
+        f"No life table was found in {name}. It needs a column headed 'age', and death rates or "
+        "survivors headed qx, mx or lx, or deaths and exposure. For other headers, use age_column= "
+        "for the ages, and column= with rate= for the rates."
     )
 
 
