@@ -127,7 +127,12 @@ def _redrawn(table: LifeTable) -> _Uncertain:
     deaths = table._deaths_by_break()
     size, variance = deaths.size, np.diag(np.where(deaths > 0, 1 / deaths, 0))
     design, refit = PoissonCounts(size, deaths), functools.partial(_refit, deaths)
-    resampler = Resampler(design, refit, variance.copy, size)
+    # For BCa, a death's influence is Chiang's: sqrt(px) / deaths on log qx, which moves by the
+    # share of the interval that is lived for each unit of log mx.
+    starts, widths = table._breaks[:-1], np.diff(table._breaks)
+    share_lived = table._restricted_mean(starts, widths) / widths
+    influence = variance * np.append(np.sqrt(table._px()) / share_lived, 1)
+    resampler = Resampler(design, refit, influence.copy, size)
     estimates = ParameterEstimates(np.zeros(size), variance, resampler)
     return functools.partial(with_scaled_rates, table), estimates
 
