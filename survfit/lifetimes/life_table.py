@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from survfit._pickling import public
-from survfit._validation import Array, as_floats, check_same_order, ignore_float_errors
+from survfit._validation import Array, Saved, as_floats, check_same_order, ignore_float_errors
 from survfit.errors import InputError, check_choice, listing, warn
 from survfit.lifetimes import life_table_rates, life_table_tails
 from survfit.lifetimes.base import Lifetime, check_known
@@ -67,8 +67,6 @@ class LifeTable(Piecewise):
     # What a reader decided: in sentences, and in a phrase if it moved the ages.
     _notes: tuple[str, ...] = ()
     _age_note = ""
-    # The given ax, as shares of the closed intervals. Older pickles lack it.
-    _stated_fraction: Array | None = None
 
     @ignore_float_errors
     def __init__(
@@ -97,7 +95,7 @@ class LifeTable(Piecewise):
         count = len(next(iter(given.values())))
         years = _checked_ax(ax, ages, count)
         fraction, closed = years[:-1] / np.diff(ages), len(ages) - 1
-        self._stated_fraction = fraction
+        self._stated_fraction: Array | None = fraction
         if "mx" in given:
             cumhaz, fraction = life_table_rates.cumhaz_from_rates(
                 ages, given["mx"][:closed], fraction, assumption
@@ -117,6 +115,10 @@ class LifeTable(Piecewise):
                 f"The open interval's ax is {years[-1]:g}, but its rate gives 1 / mx = "
                 f"{1 / self._open_mx:.3g}, which is used. To use the other, pass it as `tail`."
             )
+
+    def _restore(self, state: Saved) -> None:
+        # Older pickles do not say which ax were given.
+        super()._restore({"_stated_fraction": None} | state)
 
     def _build(self, ages: Array, cumhaz: Array, fraction: Array, tail: Tail | float) -> None:
         edges, law, self._rows, self._tail_note = ages, None, len(ages), ""
@@ -218,12 +220,6 @@ class LifeTable(Piecewise):
             counted = self._deaths[: deaths.size - 1] if self._open_mx is None else self._deaths
             deaths[: counted.size] = counted
         return deaths
-
-    def _qx_ratios(self, mx_ratios: Array) -> Array:
-        qx = -np.expm1(-self._interval_cumhaz[0])
-        mx = qx / self._lived[0] * mx_ratios
-        cumhaz, _ = life_table_rates.cumhaz_from_rates(self._edges, mx, self._fractions(), "udd")
-        return np.where(qx > 0, -np.expm1(-cumhaz) / qx, 1)
 
     def _scaled_qx(self, log_ratios: Array) -> Lifetime:
         own, closed = self._interval_cumhaz, log_ratios[:, :-1]

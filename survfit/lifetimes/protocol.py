@@ -87,9 +87,6 @@ class LifeTableHooks(LifetimeHooks, Protocol):
     def _deaths_by_break(self) -> Array:
         """The deaths behind each rate: 0 for a fixed tail, and in a table that has no counts."""
 
-    def _qx_ratios(self, mx_ratios: Array) -> Array:
-        """The ratios of each closed qx that follow from rows of ratios of its mx."""
-
     def _scaled_qx(self, log_ratios: Array) -> LifetimeHooks:
         """A column of tables, from rows of log ratios of each closed qx and the tail's hazard."""
 
