@@ -49,7 +49,8 @@ _MARKS = re.compile(
 
 def _as_options(marks: re.Match[str]) -> str:
     option = f"--missing-in {marks['column']}" if marks["column"] else "--missing"
-    return " ".join(f"{option} {mark}" for mark in re.findall(_ITEM, marks["marks"])) or option
+    written = re.findall(_ITEM, marks["marks"])
+    return " ".join(f"{option} {mark}" for mark in written if mark != "...") or option
 
 
 def in_command_terms(message: str) -> str:

@@ -79,6 +79,8 @@ def read_text(source: Source, encoding: str | None = None, *, exact_letters: boo
         content = re.sub(r"\r\r\n|\r", "\n", content.replace("\r\n", "\n"))
     if not content.endswith("\n"):
         content += "\n"
+    if fenced := re.fullmatch(r"\s*?```\w*(\n.*\n)```\s*", content, re.S):  # Pasted from Markdown.
+        content = fenced[1]
     if declared := re.match(r'"?sep=([\t;|,])"?[\t;|,]*(?=\n)', content):
         return Text(content[declared.end() :], declared[1], source.name)
     return Text(content, _find_delimiter(content), source.name)

@@ -52,6 +52,7 @@ DRESSED = [
         as_text(DRESSED),
         as_text([row + [""] * (6 - len(row)) for row in DRESSED], ";", ","),
         f"Trial 7, second wave\n{CLEAN}* Provisional, as of May\n",
+        f"```csv\n{CLEAN}```\n",
         CLEAN.replace("1234.125", '"1,234.125"'),
         CLEAN.replace("\n", "\r"),
         CLEAN.replace("\n", "\r\n").strip(),

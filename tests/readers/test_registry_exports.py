@@ -67,6 +67,7 @@ def test_text_is_honoured_however_the_heading_is_spaced(tmp_path, heading, write
         ("x,y\n1.5,1\n n/a ,1\n.,1\n", "n/a", [1.5, None, None]),
         ("x,y\n1.5,1\n-99.0,1\n", [-99], [1.5, None]),
         ("x;y\n1,5;1\n999,9;1\n", ["999,9"], [1.5, None]),
+        ("x,y\n1.5,1\n#DIV/0!,1\n#NULL!,1\n", (), [1.5, None, None]),
         ("x,y\n1,9\n9,1\n", {"y": 9}, [1, 9]),
         ("x,y\n1,9\n9,1\n?,1\n", ["?", {"x": [9]}], [1, None, None]),
         ("x,y\nlow,1\n9,1\n", [9], ["low", None]),
@@ -134,6 +135,26 @@ def test_dates_of_eight_digits(tmp_path):
     assert first_column(tmp_path, [["case", "y"], *([each, 1] for each in serials)]) == serials
 
 
+@pytest.mark.parametrize(
+    "content",
+    [
+        "id,t\n--,---\n1,2\n3,4\n\n(2 rows affected)\n",
+        " id | t \n----+---\n  1 | 2\n  3 | 4\n(2 rows)\n",
+        "| id | t |\n|:--|--:|\n| 1 | 2 |\n| 3 | 4 |\n",
+        '"id" "t"\n"1" 1 2\n"2" 3 4\n',
+        '"id"\t"t"\n"1"\t1\t2\n"2"\t3\t4\n',
+    ],
+    ids=["SQL Server", "PostgreSQL", "Markdown", "R with spaces", "R with tabs"],
+)
+def test_what_programs_print(tmp_path, content):
+    assert sf.read_cohort(write(tmp_path, content))[["id", "t"]].values.tolist() == [[1, 2], [3, 4]]
+
+
+def test_identifiers_in_the_shape_of_dates(tmp_path):
+    ids = ["01-01-1001", "01-13-1002"]
+    assert first_column(tmp_path, [["id", "y"], *([each, 1] for each in ids)]) == ids
+
+
 def test_digits_of_full_width(tmp_path):
     content = "x,y\n\uff11\uff12\uff0e\uff15,1\n3,1\n"
     assert first_column(tmp_path, content) == [12.5, 3]
@@ -165,6 +186,7 @@ def test_long_identifiers_far_down_a_file(tmp_path, digits, blank):
             r"20200131 looks like a date.*missing=\{'x': \[0\]\}",
         ),
         ("exit_date,y\n43831,1\n", "Excel's count of days"),
+        ("entry,y\n43831,1\n36000,1\n", "Excel's count of days"),
         ("exit_date,y\n31012020,1\n", "differences may not be days"),
         ("x,y,z\na,1,2\nb,2,2\n,Total (n=2),4\n", "starts with 'Total"),
         ("x,y,z\na,1,2\nb,3,2\nMean,2,\nSD,1,\n", "starts with 'Mean'"),
@@ -184,6 +206,8 @@ def test_doubts_are_warnings(tmp_path, content, message):
         "x,y\n1900-01-01,1\n1903-05-01,1\n",
         "candidate,days_to_date,birth_date_year\n43831,4000,1950\n",
         "resection,y\nSubtotal,1\nTotal,2\nSubtotal,3\n",
+        "entry,exit\n25000,36600\n",
+        "x\n#1\nb\n",
         "x,y\n1.5E+12,1\n2E+13,1\n",
     ],
     ids=itertools.count(),

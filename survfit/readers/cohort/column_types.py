@@ -10,12 +10,12 @@ from pandas.api.extensions import ExtensionArray
 
 from survfit._validation import Array
 from survfit.errors import InputError, listing, show, warn
-from survfit.readers.cohort.conventions import Conventions, cell_text
+from survfit.readers.cohort.conventions import USUAL_MARKS, Conventions, cell_text
 from survfit.readers.cohort.dates import orders_shown, to_dates
 from survfit.readers.cohort.doubts import warn_of_rounded_ids
 from survfit.readers.cohort.missing import without_marks
 from survfit.readers.cohort.stored_times import to_durations
-from survfit.readers.numerals import MISSING, is_numeral, marks_shown, settle_mark, to_number
+from survfit.readers.numerals import is_numeral, marks_shown, settle_mark, to_number
 from survfit.readers.workbook import Cell
 
 ZERO_PADDED = re.compile(r"0[0-9]+")
@@ -58,7 +58,7 @@ class _Cells:
 
 def _read_cells(column: pd.Series, conventions: Conventions) -> _Cells:
     """Among numbers, a mark that is a number is left to be matched by its value."""
-    marks = {*MISSING, *conventions.marks(column.name)}
+    marks = {*USUAL_MARKS, *conventions.marks(column.name)}
     words = {mark for mark in marks if not is_numeral(mark)}
     cells = _Cells(column, words)
     return cells if cells.numeric or words == marks else _Cells(column, marks)
@@ -91,7 +91,9 @@ def type_columns(
             times = _as_times(cells, name, conventions.dayfirst, orders)
             columns[name] = _as_text(cells) if times is None else times
     typed = pd.DataFrame(columns, copy=False)
-    return pd.DataFrame({x: without_marks(typed[x], conventions) for x in typed}, copy=False)
+    for name in filter(conventions.marks, columns):
+        typed[name] = without_marks(typed[name], conventions)
+    return typed
 
 
 def type_stored_text(

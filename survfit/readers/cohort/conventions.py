@@ -8,7 +8,10 @@ from typing import TypeAlias
 import numpy as np
 
 from survfit.errors import InputError, show, suggestion
-from survfit.readers.numerals import DecimalMark, check_decimal
+from survfit.readers.numerals import MISSING, DecimalMark, check_decimal
+
+# Missing in any text or workbook. A spreadsheet's errors are text once it is saved as CSV.
+USUAL_MARKS = (*MISSING, "#N/A", "#NULL!", "#DIV/0!", "#VALUE!", "#REF!", "#NUM!", "#NAME?")
 
 Mark: TypeAlias = str | float
 _ByColumn: TypeAlias = Mapping[str, Mark | Collection[Mark]]

@@ -1,5 +1,6 @@
 """Dates that are written as text."""
 
+import contextlib
 import datetime
 import re
 
@@ -31,6 +32,7 @@ _YEAR_FIRST, _YEAR_LAST, *_OTHERS = (
         rf"{_YEAR}年(?P<month>\d\d?)月{_DAY}日",
     )
 )
+_PLAIN = re.compile(r"[1-9]\d{3}-\d\d-\d\d(?:[ T]\d\d:\d\d(?::\d\d)?)?", re.A)
 _SHORT_YEAR = re.compile(rf"\d\d?(?:([-/.])\d\d?\1|[-/. ]?(?:{_NAME})[-/. ]?)\d\d{_TIME}", re.I)
 
 
@@ -68,6 +70,13 @@ def to_dates(
     """The texts as dates, in UTC if they give a zone, or None unless they all are dates."""
     if 2 * sum(map(is_date, texts[:50])) <= len(texts[:50]):
         return None
+    # Identifiers such as 01-02-1003 have the shape of dates, but not their years.
+    years = [int(match["year"]) for match in map(_match, texts[:50]) if match]
+    if 2 * sum(1 < year < 1500 or 3000 < year < 9000 for year in years) > len(years):
+        return None
+    if all(map(_PLAIN.fullmatch, texts)):
+        with contextlib.suppress(ValueError):  # A date that does not exist is named below.
+            return np.array(texts, "M8[us]")
     matches = [match for match in map(_match, texts) if match]
     if len(matches) < len(texts):
         _warn_of_text([text for text in texts if not _match(text)], name)

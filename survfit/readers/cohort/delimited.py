@@ -1,17 +1,21 @@
 """The body of a cohort's text file, through pandas' C parser."""
 
+import contextlib
+import csv
 import functools
 import io
 import itertools
 import re
 import warnings
 from collections.abc import Iterator
+from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
 from survfit.errors import InputError, in_rows, warn
 from survfit.readers.cohort.column_types import ZERO_PADDED, type_columns
-from survfit.readers.cohort.conventions import Conventions
+from survfit.readers.cohort.conventions import USUAL_MARKS, Conventions
 from survfit.readers.cohort.doubts import SHORTENED
 from survfit.readers.cohort.rows import (
     SAMPLE_ROWS,
@@ -22,7 +26,7 @@ from survfit.readers.cohort.rows import (
     name_columns,
     starts_with_units,
 )
-from survfit.readers.numerals import MISSING, marks_shown
+from survfit.readers.numerals import marks_shown
 from survfit.readers.text import Text
 
 # As the decimal mark, it leaves every number but a whole one to be settled afterwards.
@@ -48,7 +52,8 @@ def read_delimited(text: Text, header: int | None, conventions: Conventions) -> 
     mark: str = conventions.decimal or (min(marks) if len(marks) == 1 else _NO_MARK)
     # Rows of nothing but delimiters are empty. A row of NA is a person.
     rows = re.sub(rf'\n(?:""|[ {text.delimiter}])++(?=\n)', "", "\n" + body.content)[1:]
-    written = kept | {at for row in sample for at, cell in enumerate(row[:width]) if _is_code(cell)}
+    by_column = itertools.islice(itertools.zip_longest(*sample, fillvalue=""), width)
+    written = kept | {at for at, cells in enumerate(by_column) if _may_be_codes(cells)}
     parse = functools.partial(_parse, rows.encode(errors="replace"), text.delimiter, width, mark)
     try:
         frame = parse(written)
@@ -77,7 +82,7 @@ def _parse(rows: bytes, delimiter: str, width: int, mark: str, written: set[int]
             index_col=False,
             dtype=dict.fromkeys(written, object),
             decimal=mark,
-            na_values=MISSING,
+            na_values=USUAL_MARKS,
             keep_default_na=False,
             skipinitialspace=True,
             low_memory=False,
@@ -85,16 +90,35 @@ def _parse(rows: bytes, delimiter: str, width: int, mark: str, written: set[int]
         )
 
 
-def _is_code(cell: str) -> bool:
-    """Whether a number's spelling says something that its value would not."""
-    return bool(ZERO_PADDED.fullmatch(cell) or SHORTENED.fullmatch(cell))
+def _may_be_codes(sample: tuple[str, ...]) -> bool:
+    """Whether the spelling of some numbers may say more than their values. Serials' does not."""
+    if any(map(SHORTENED.fullmatch, sample)):
+        return True
+    is_serial = len(set(map(len, sample))) == 1 and len(set(sample)) == SAMPLE_ROWS
+    return not is_serial and any(map(ZERO_PADDED.fullmatch, sample))
 
 
 def _has_long_numbers(column: pd.Series) -> bool:
     """Whether pandas may have rounded identifiers, or has left them as Python's integers."""
     if column.dtype == object:
         return pd.api.types.infer_dtype(column) in ("integer", "integer-na", "mixed-integer")
-    return column.dtype.kind == "f" and column.abs().between(2**53, 1e300).any()
+    return (
+        column.dtype.kind == "f"
+        and 2**53 <= np.fmax.reduce(np.abs(column.to_numpy()), initial=0) < np.inf
+    )
+
+
+def with_row_names(text: Text) -> Text:
+    """R's write.table leaves the column of row names out of its header. Give it an empty name."""
+    start = text.content[:100_000].split("\n")[:-1][:SAMPLE_ROWS]
+    if len(start) < 2 or not all(re.match(r'"[^"]+"', line) for line in start):
+        return text
+    with contextlib.suppress(csv.Error):
+        names, *rows = csv.reader(start, delimiter=text.delimiter)
+        is_short = {len(row) for row in rows} == {len(names) + 1} and any(row[-1] for row in rows)
+        if is_short and len(names) > 1 and start[0].endswith('"'):
+            return replace(text, content=f'""{text.delimiter}{text.content}')
+    return text
 
 
 def _after_line(text: Text, line: int) -> Text:

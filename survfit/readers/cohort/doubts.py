@@ -17,6 +17,10 @@ SHORTENED = re.compile(r"[1-9][.,][0-9]{5}E\+(1[1-9]|2[0-9])")
 _DATE_NAME = re.compile(
     r"(?i)(?<!up)(?<!candi)(?<!vali)date(?![a-z])|datum|fecha|(?<![a-z])(date|do[bd]$|dt(?![a-z]))"
 )
+_OCCASION_NAME = re.compile(
+    r"(?i)(?<![a-z])(entry|exit|start|stop|end|birth|born|death|died|dx|diagnosis|seen|visit"
+    r"|admission|admitted|discharged?|enroll?(ed|ment)|randomi[sz](ed|ation)|surgery|last.?\w+)$"
+)
 _SPAN_NAME = re.compile(r"(?i)days|since|until|diff|(?<![a-z])(to|id|age)(?![a-z])")
 _EMPTY_DATES = np.array(["0001-01-01", "1753-01-01", "1899-12-30", "1900-01-01"], "M8[us]")
 _TOTAL = re.compile(
@@ -24,6 +28,7 @@ _TOTAL = re.compile(
     r"|insgesamt|mean|average|median|moyenne|mittelwert|合計|合计)\s*(:|[(=:].*\d.*|général|general)?"
 )
 _LAST_ROWS = 4
+_PAST_ANY_YEAR = 3000
 
 
 def settle_dates(frame: pd.DataFrame, conventions: Conventions) -> pd.DataFrame:
@@ -42,16 +47,19 @@ def settle_dates(frame: pd.DataFrame, conventions: Conventions) -> pd.DataFrame:
 
 def _dates_in_numbers(column: pd.Series) -> Array | None:
     name, values = str(column.name), column.to_numpy(float, na_value=np.nan)
-    is_named = bool(_DATE_NAME.search(name)) and not _SPAN_NAME.search(name)
-    if not is_named and not ((values > 1850e4) & (values < 2100e4)).any():
+    if not (values > _PAST_ANY_YEAR).any():
         return None
+    is_named = bool(_DATE_NAME.search(name)) and not _SPAN_NAME.search(name)
     distinct = np.unique(values[np.isfinite(values)])
     exist = ~np.isnat(dates := _from_digits(distinct))
+    if not exist.any():
+        _warn_of_day_counts(name, distinct, is_named)
+        return None
     # Serial numbers that start with a year, as hospitals give out, run on past the month's end.
     is_varied = exist.sum() >= 10 and len(np.unique(dates[exist].astype("M8[M]"))) > 2
-    if exist.any() and exist.all() and (is_named or is_varied):
+    if exist.all() and (is_named or is_varied):
         return _from_digits(values)
-    if exist.sum() > max(1, 0.8 * len(exist) - 2) or (is_named and exist.any()):
+    if is_named or exist.sum() > max(1, 0.8 * len(exist) - 2):
         others = [cell_text(float(each)) for each in distinct[~exist]]
         fix = (
             f"If {listing(others)} stands for no date, pass missing={{{name!r}: [{others[0]}]}}."
@@ -62,17 +70,25 @@ def _dates_in_numbers(column: pd.Series) -> Array | None:
             f"{name!r} is left as numbers, but {distinct[exist][0]:.0f} looks like a date. "
             f"Differences of such numbers are not days. {fix}"
         )
-    elif is_named and len(distinct) and (middle := distinct[len(distinct) // 2]) > 3000:
-        if middle < 80_000:
-            day = np.datetime64("1899-12-30") + int(middle)
-            meaning = (
-                f"If they are Excel's count of days, that is {day}: format the cells as dates, or "
-                "use pd.to_datetime with unit='D' and origin='1899-12-30'."
-            )
-        else:
-            meaning = "Their differences may not be days. Convert dates with pd.to_datetime."
-        warn(f"{name!r} holds numbers such as {show(float(middle))}, not dates. {meaning}")
     return None
+
+
+def _warn_of_day_counts(name: str, distinct: Array, is_named: bool) -> None:
+    if not len(distinct) or (middle := float(distinct[len(distinct) // 2])) <= _PAST_ANY_YEAR:
+        return
+    # Under a vaguer name, the numbers must be past any age in days, and Excel's for recent dates.
+    is_recent = distinct[0] > _PAST_ANY_YEAR and 40_000 < distinct[-1] < 55_000
+    if not (is_named or (is_recent and _OCCASION_NAME.search(name))):
+        return
+    if middle < 80_000:
+        day = np.datetime64("1899-12-30") + int(middle)
+        meaning = (
+            f"If they are Excel's count of days, that is {day}: format the cells as dates, or "
+            "use pd.to_datetime with unit='D' and origin='1899-12-30'."
+        )
+    else:
+        meaning = "Their differences may not be days. Convert dates with pd.to_datetime."
+    warn(f"{name!r} holds numbers such as {show(middle)}, not dates. {meaning}")
 
 
 def _from_digits(values: Array) -> Array:

@@ -11,7 +11,7 @@ from survfit.errors import InputError, in_rows, listing, warn
 from survfit.readers.cohort.binary import FORMATS, read_typed_cohort
 from survfit.readers.cohort.column_types import type_columns
 from survfit.readers.cohort.conventions import Conventions, Missing, read_conventions
-from survfit.readers.cohort.delimited import read_delimited
+from survfit.readers.cohort.delimited import read_delimited, with_row_names
 from survfit.readers.cohort.doubts import settle_dates, warn_of_totals
 from survfit.readers.cohort.fixed_width import read_linked_mortality, refuse_fixed_widths
 from survfit.readers.cohort.rows import (
@@ -118,6 +118,7 @@ def _from_text(text: Text, header: int | None, conventions: Conventions) -> pd.D
         # NHIS's identifiers are text in the survey's own files too.
         kept = replace(conventions, text=[*conventions.text, "publicid"])
         return type_columns(cells, kept, None, {"."})
+    text = with_row_names(text)
     if text.delimiter != ALIGNED:
         if header is None:
             refuse_fixed_widths(text)

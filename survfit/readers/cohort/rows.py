@@ -8,10 +8,10 @@ from collections.abc import Sequence
 import pandas as pd
 
 from survfit.errors import InputError, listing, warn
-from survfit.readers.cohort.conventions import Conventions, cell_text, tidy_name
+from survfit.readers.cohort.conventions import USUAL_MARKS, Conventions, cell_text, tidy_name
 from survfit.readers.cohort.dates import is_date
 from survfit.readers.cohort.stored import check_distinct
-from survfit.readers.numerals import MISSING, is_numeral
+from survfit.readers.numerals import is_numeral
 from survfit.readers.text import MAX_CELLS_IN_A_ROW
 from survfit.readers.workbook import Cell, Rows
 
@@ -47,12 +47,13 @@ def _without_comments(used: dict[int, list[Cell]]) -> dict[int, list[Cell]]:
     )
     rows = [cells for _, cells in items]
     count = next((at for at, cells in enumerate(rows) if not _is_comment(cells)), 0)
-    if not count:
+    is_one_column = len(rows) < len(used) and all(len(cells) == 1 for cells in rows)
+    if not count or is_one_column:
         return used
     last, following = rows[count - 1 : count + 1]
     is_header = len(last) >= len(following) and _can_be_names(last)
     # A header may itself start with #. Then the next row is like those below it.
-    may_be_data = any(cell in MISSING or _is_value(cell) for cell in following) or not any(
+    may_be_data = any(cell in USUAL_MARKS or _is_value(cell) for cell in following) or not any(
         _is_value(cell) for cells in rows[count + 1 :] for cell in cells
     )
     if _can_be_names(following) and not (is_header and count == 1 and may_be_data):
@@ -104,8 +105,11 @@ def find_header(rows: Rows, header: int | None, name: str) -> int:
 
 
 def starts_with_units(rows: Rows, name: str, conventions: Conventions) -> bool:
-    """Whether the first row under the header is text over every column of numbers."""
-    marks = set(MISSING).union(*conventions.missing.values())
+    """Whether the first row under the header is dashes, or text over every column of numbers."""
+    first = [str(cell) for row in rows[:1] for cell in filled(row)]
+    if any(len(cell) > 2 for cell in first) and all(set(cell) <= set("-+:") for cell in first):
+        return True
+    marks = set(USUAL_MARKS).union(*conventions.missing.values())
     below = [["" if cell in marks else cell for cell in row] for row in rows[1:] if filled(row)]
     if not below or any(map(_is_value, filled(rows[0]))):
         return False
@@ -117,7 +121,8 @@ def starts_with_units(rows: Rows, name: str, conventions: Conventions) -> bool:
     if len(over_numbers) > 1:
         warn(
             f"The row under the header of {name} is skipped as units: {listing(filled(rows[0]))}. "
-            "If it is the header, give its number as header=."
+            "If it is the header, give its number as header=. If it is a person, name those "
+            "cells in missing=[...]."
         )
     return len(over_numbers) > 1
 
