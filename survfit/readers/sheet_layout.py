@@ -1,5 +1,6 @@
 """What a sheet's values do not show: merged cells, hidden rows and formulas never computed."""
 
+import itertools
 import posixpath
 import re
 import zipfile
@@ -15,8 +16,9 @@ from survfit.readers.workbook_limits import column_number
 _HIDDEN_ROW = re.compile(rb"""<(?:\w+:)?row\s(?=[^<>]*\bhidden=["'][1t])[^<>]*?\br=["'](\d+)""")
 _FORMULA = re.compile(
     rb"""<(?:\w+:)?c\s(?=[^<>]*?\br=["']([A-Z]{1,3})([1-9]\d*))([^<>]*)>\s*"""
-    rb"<(?:\w+:)?f\b(?:[^<>]*/>|[^<>]*>[^<]*</[^<>]*>)\s*(?:<(?:\w+:)?v>([^<]*))?"
+    rb"<(?:\w+:)?f\b([^<>]*?)(?:/>|>[^<]*</[^<>]*>)\s*(?:<(?:\w+:)?v>([^<]*))?"
 )
+_ARRAY_END = re.compile(rb"""(?=.*["']array["']).*?\bref=["'][A-Z]+\d+:([A-Z]{1,3})(\d+)""")
 # The record that starts a worksheet, or that of a row whose flags say that it is hidden.
 _XLS_RECORD = re.compile(
     rb"\x09\x08\x10\0\0\x06\x10\0|\x08\x02\x10\0(..).{6}\0\0..[\x20-\x3f\x60-\x7f\xa0-\xbf\xe0-\xff]\x01",
@@ -33,7 +35,7 @@ class Layout:
     uncomputed: list[tuple[int, int]] = field(default_factory=list)
 
 
-def read_layout(source: Source, sheet: str, worksheets: list[str], height: int) -> Layout:
+def read_layout(source: Source, sheet: str, worksheets: list[str], size: tuple[int, int]) -> Layout:
     """A sheet's layout, but for Excel's merged cells, which calamine gives."""
     if source.kind == "xls":
         return _xls_layout(source.path.read_bytes(), sheet, worksheets)
@@ -41,8 +43,8 @@ def read_layout(source: Source, sheet: str, worksheets: list[str], height: int) 
         members = {name.lower().replace("\\", "/"): name for name in archive.namelist()}
         if "content.xml" in members:
             with archive.open(members["content.xml"]) as stream:
-                return _ods_layout(stream, sheet, height)
-        return _xlsx_layout(archive, members, sheet)
+                return _ods_layout(stream, sheet, size[0])
+        return _xlsx_layout(archive, members, sheet, size)
 
 
 def _xls_layout(content: bytes, sheet: str, worksheets: list[str]) -> Layout:
@@ -55,7 +57,9 @@ def _xls_layout(content: bytes, sheet: str, worksheets: list[str]) -> Layout:
     return layout
 
 
-def _xlsx_layout(archive: zipfile.ZipFile, members: dict[str, str], sheet: str) -> Layout:
+def _xlsx_layout(
+    archive: zipfile.ZipFile, members: dict[str, str], sheet: str, size: tuple[int, int]
+) -> Layout:
     def elements(ending: str) -> Iterator[dict[str, str]]:
         for name in (members[each] for each in members if each.endswith(ending)):
             for element in ElementTree.fromstring(archive.read(name)).iter():
@@ -74,9 +78,14 @@ def _xlsx_layout(archive: zipfile.ZipFile, members: dict[str, str], sheet: str) 
                 layout.hidden.extend(int(row) - 1 for row in _HIDDEN_ROW.findall(rows))
             if not any(tag in rows for tag in (b"<f", b":f")):
                 continue
-            for letters, digits, attributes, value in _FORMULA.findall(rows):
+            for letters, digits, attributes, formula, value in _FORMULA.findall(rows):
                 cell = (int(digits) - 1, column_number(letters) - 1)
-                if value == b"0":
+                if value == b"0" and (end := _ARRAY_END.match(formula)):
+                    down = range(cell[0], min(int(end[2]), size[0]))
+                    across = range(cell[1], min(column_number(end[1]), size[1]))
+                    if len(zeros) < size[0] * size[1]:  # Arrays cannot overlap in a sound file.
+                        zeros.extend(itertools.product(down, across))
+                elif value == b"0":
                     zeros.append(cell)
                 elif value or b"str" in attributes:
                     computed.add(cell[1])

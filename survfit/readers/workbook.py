@@ -40,13 +40,17 @@ class Sheet:
 
     def filled_down(self) -> Rows:
         """The rows, with a merged cell's value in each that it spans, unless that row is empty."""
-        rows = list(self.rows)
-        for top, bottom, column in self.layout.merged:
-            if top < len(rows) and column < len(rows[top]):
-                for place, row in enumerate(rows[top + 1 : bottom + 1], top + 1):
-                    if row.count("") < len(row):
-                        rows[place] = [*row[:column], rows[top][column], *row[column + 1 :]]
-        return rows
+        if not self.layout.merged:
+            return self.rows
+        copies = {at: list(row) for at, row in enumerate(self.rows) if row.count("") < len(row)}
+        reached: dict[int, int] = {}
+        for top, bottom, column in sorted(self.layout.merged):
+            if top in copies and column < len(copies[top]) and top > reached.get(column, -1):
+                reached[column] = bottom
+                for place in range(top + 1, min(bottom + 1, len(self.rows))):
+                    if place in copies:
+                        copies[place][column] = copies[top][column]
+        return [copies.get(at, row) for at, row in enumerate(self.rows)]
 
 
 def _address(row: int, column: int) -> str:
@@ -92,7 +96,8 @@ def _sheets(source: Source, sheet: str | int | None) -> Iterator[Sheet]:
             if source.kind == "xls":
                 check_extent(source, cells.height, cells.width, filled=0)
             rows = _rows(cells)
-            layout = read_layout(source, name, [each.name for each in grids], len(rows))
+            size = (len(rows), len(rows[0]) if rows else 0)
+            layout = read_layout(source, name, [each.name for each in grids], size)
             for (top, left), (bottom, _) in cells.merged_cell_ranges or ():
                 layout.merged.append((top, bottom, left))
         del cells

@@ -104,6 +104,18 @@ def test_formulas_that_were_never_computed_are_missing(tmp_path):
         np.testing.assert_array_equal(sf.read_cohort(path)["t"], [np.nan, 5])
 
 
+def test_an_uncomputed_array_and_a_merge_away_from_the_corner(tmp_path):
+    with xlsxwriter.Workbook(tmp_path / "a.xlsx") as book:
+        sheet = book.add_worksheet()
+        sheet.write_row("C4", ["site", "age", "t"])
+        sheet.merge_range("C5:C6", "north")
+        sheet.write_column("D5", [80, 85])
+        sheet.write_array_formula("E5:E6", "{=D5:D6-80}")
+    with pytest.warns(sf.SurvfitWarning, match="never computed, in 'E5', 'E6'"):
+        cohort = sf.read_cohort(tmp_path / "a.xlsx")
+    assert cohort.fillna(-1).values.tolist() == [["north", 80, -1], ["north", 85, -1]]
+
+
 def test_a_computed_zero_is_zero(tmp_path):
     assert sf.read_cohort(with_formulas(tmp_path, ["age", "e", "t"], [0, 5]))["t"].tolist() == [
         0,
