@@ -24,6 +24,7 @@ _REWORDINGS = {
     r"\b(age|sex)_(basis|column|codes)=(?=[\w'\"])": r"--\1-\2 ",
     r"\b(age|sex)_(basis|column|codes)=": r"--\1-\2",
     r"\bper=100_000": "--per 100000",
+    r"\bsf\.read_cohort\(path, (--missing.*?)\)(?=\.( |$))": r"\1",
     r"\bdayfirst=True": "--dayfirst",
     r"\bdayfirst=False": "--monthfirst",
     r"\blabels=False": "--codes",

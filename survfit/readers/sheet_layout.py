@@ -71,7 +71,8 @@ def _xlsx_layout(
     member = members.get(posixpath.normpath(posixpath.join("/xl", target)).lower()[1:])
     if member is None:
         return layout
-    zeros, computed = [], set()
+    zeros: list[tuple[int, int]] = []
+    computed = set()
     with archive.open(member) as stream:
         for rows in _whole_rows(stream):
             if b"hidden=" in rows:

@@ -281,6 +281,7 @@ def test_marks_for_missing():
 @pytest.mark.parametrize(
     ("keywords", "options"),
     [
+        ("Use sf.read_cohort(path, missing=['(none)']).", "Use --missing '(none)'."),
         (
             "Pass missing=['[Not Available]', 'a, b'].",
             "Pass --missing '[Not Available]' --missing 'a, b'.",
