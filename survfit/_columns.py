@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import (
@@ -17,8 +18,8 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 from sklearn.utils import check_array
 
-from survfit._validation import Array, Native, Saved, as_native, is_dask
-from survfit.errors import InputError, in_rows, listing, show, suggestion
+from survfit._validation import WHOLE_IN_FLOAT, Array, Native, Saved, as_native, is_dask
+from survfit.errors import InputError, in_rows, listing, show, suggestion, written
 
 MAX_COLUMNS = 2000
 _MAX_COPIED_CELLS = 2**16
@@ -40,6 +41,7 @@ _ByKey: TypeAlias = dict[Hashable, Cells]
 
 _KINDS: dict[str, Kind] = {"b": "boolean", "i": "integer", "u": "integer", "f": "number"}
 _NUMBER = re.compile(r"\s*[-+]?(\d[\d,.]*|\.\d+)([eE][-+]?\d+)?\s*%?\s*")
+_MEASURED, _MAX_MARKS = re.compile(r"\d"), 5  # A cell such as <0.5 is no mark for missing.
 _DATE = re.compile(r"\s*\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}.*")
 
 
@@ -65,7 +67,7 @@ class Column:
         if self.kind == "date":
             raise InputError(
                 f"{self.name!r} holds dates. Subtract the date that the clock starts from, "
-                f"as in ({self.name} - start_date), which gives days."
+                f"as in ({written(self.name)} - start_date), which gives days."
             )
         if not self.labelled:
             return self.values
@@ -90,7 +92,7 @@ class Column:
             measured = numeric.sum() > 20 or np.average(numeric[codes[known]], None, weights) >= 0.5
         if measured and numeric.sum() > 1:
             raise InputError(
-                f"{self._not_numbers(index)} If they are labels, write C({self.name})."
+                f"{self._not_numbers(index)} If they are labels, write C({written(self.name)})."
             )
 
     def _numeric_levels(self) -> Array:
@@ -105,6 +107,12 @@ class Column:
             )
         rows = np.append(~numeric, False)[self.values.codes]
         fix = "Replace those cells with numbers or leave them empty, then use pd.to_numeric."
+        marks = [str(level) for level in levels[~numeric][: _MAX_MARKS + 1]]
+        if numeric.any() and len(marks) <= _MAX_MARKS and not _MEASURED.search(" ".join(marks)):
+            fix = (
+                f"If that means missing, read the file with sf.read_cohort(path, missing={marks})."
+            )
+            fix += " Or leave those cells empty, then use pd.to_numeric."
         if all(_DATE.fullmatch(str(level)) for level in levels[~numeric][:20]):
             fix = "Convert dates with pd.to_datetime, then subtract, as in (end_date - start_date)."
         return (
@@ -123,7 +131,7 @@ def read_column(name: str, values: object) -> Column:
         return Column(name, np.asarray(values, float), _KINDS[dtype.kind])
     series = pd.Series(values)
     if isinstance(series.dtype, pd.CategoricalDtype):
-        return Column(name, series.array, "category")
+        return Column(name, _composed_labels(series.array), "category")
     held = pd.api.types.infer_dtype(series, skipna=True)
     if series.dtype.kind == "m" or held.startswith("timedelta"):
         return Column(name, _days(series), "days")
@@ -143,7 +151,23 @@ def read_column(name: str, values: object) -> Column:
         series = series.astype(str).mask(missing)
     codes, levels = pd.factorize(series, sort=True)
     labels = pd.Categorical.from_codes(codes, pd.Index(list(levels), dtype=object))
-    return Column(name, labels.remove_categories([x for x in levels if not x.strip()]), "text")
+    labels = labels.remove_categories([x for x in levels if not x.strip()])
+    return Column(name, _composed_labels(labels, sort=True), "text")
+
+
+def composed(level: Level) -> Level:
+    """The one form of a label. Unicode can write é as one character, or as e and an accent."""
+    return unicodedata.normalize("NFC", level) if isinstance(level, str) else level
+
+
+def _composed_labels(labels: pd.Categorical, sort: bool = False) -> pd.Categorical:
+    if labels.categories.dtype.kind in "biufmM":
+        return labels
+    levels = labels.categories.tolist()
+    if unicodedata.is_normalized("NFC", " ".join(map(str, levels))):
+        return labels
+    places, merged = pd.factorize(pd.Index([composed(each) for each in levels], object), sort=sort)
+    return pd.Categorical.from_codes(np.append(places, -1)[labels.codes], merged, labels.ordered)
 
 
 def _days(durations: pd.Series) -> Array:
@@ -253,6 +277,10 @@ class Columns:
         if name in self._repeated:
             raise InputError(f"Several columns are named {name!r}. Rename or drop all but one.")
         return self._read[name].values if self._source is None else self._source[self._keys[name]]
+
+    def identifiers(self, name: str) -> pd.Series:
+        """A column's labels as they are read, or its numbers with all their digits."""
+        return pd.Series(self[name].values if self[name].labelled else self.raw(name))
 
     def missing(self, names: Iterable[str]) -> Array:
         """The rows that have a missing value in any of these columns."""
@@ -387,7 +415,7 @@ def _as_frame(data: Native) -> pd.DataFrame | None:
     elif isinstance(data, np.ma.MaskedArray):  # It has fields, each with its mask.
         data = {name: data[name] for name in data.dtype.names or ()}
     if isinstance(data, Mapping):
-        data = {name: as_native(show(name), values) for name, values in data.items()}
+        data = {name: _whole(as_native(show(name), values)) for name, values in data.items()}
     try:
         if isinstance(data, Mapping):
             single = all(np.ndim(values) == 0 for values in data.values())
@@ -399,6 +427,13 @@ def _as_frame(data: Native) -> pd.DataFrame | None:
     except (TypeError, ValueError) as error:
         raise InputError(f"The data cannot be read as a table: {error}.") from None
     return None
+
+
+def _whole(cells: Native) -> Native:
+    """pandas would make floats of a list of long ids that has a gap."""
+    first = next((each for each in cells if each is not None), 0) if type(cells) is list else 0
+    is_long = type(first) is int and abs(first) >= WHOLE_IN_FLOAT and None in cells
+    return np.array(cells, object) if is_long else cells
 
 
 def _frame_of_arrow(table: Native) -> pd.DataFrame:

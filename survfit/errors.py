@@ -105,6 +105,11 @@ def show(value: object) -> str:
     return f"{value:.10g}" if isinstance(value, float) else str(value)
 
 
+def written(name: str) -> str:
+    """A column's name as a formula must spell it."""
+    return name if all(part.isidentifier() for part in name.split(".")) else f"`{name}`"
+
+
 def listing(values: Collection[object], most: int = 5) -> str:
     """The leading values, and how many more there are."""
     shown = ", ".join(show(value) for value in itertools.islice(values, most))

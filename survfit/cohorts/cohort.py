@@ -11,8 +11,12 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from survfit._columns import Columns, read_column
+from survfit._ties import tied
 from survfit._validation import Array, Saved, as_native, check_same_order
-from survfit.cohorts.outcome import Outcome, TimeUnit, outcome_of_formula, outcome_of_y
+from survfit.cohorts.checked import Outcome, TimeUnit
+from survfit.cohorts.events import Coding
+from survfit.cohorts.left_side import LeftSide
+from survfit.cohorts.outcome import outcome_of_formula, outcome_of_y
 from survfit.cohorts.spells import Spells
 from survfit.errors import InputError, counted, in_rows, listing, show, suggestion
 from survfit.formula.parse import Formula
@@ -56,7 +60,7 @@ class Cohort(Rows):
 
     spells: Spells
     clusters: Array | None
-    death_code: int
+    coding: Coding
     notes: list[str] = field(default_factory=list)
     warning_messages: list[str] = field(default_factory=list)
     caveats: list[str] = field(default_factory=list)
@@ -69,13 +73,13 @@ class Cohort(Rows):
     def to_dict(self) -> Saved:
         """For pickles. The notes and the warnings are the fit's to keep."""
         own = {"spells": tuple(self.spells), "clusters": self.clusters}
-        return (
-            super().to_dict() | own | {"death_code": self.death_code, "time_unit": self.time_unit}
-        )
+        return super().to_dict() | own | self.coding.to_dict() | {"time_unit": self.time_unit}
 
     @classmethod
     def from_dict(cls, saved: Saved) -> Self:
-        return super().from_dict(saved | {"spells": Spells(*saved["spells"])})
+        coding = Coding.from_dict(saved)
+        others = {key: each for key, each in saved.items() if key not in coding.to_dict()}
+        return super().from_dict(others | {"spells": Spells(*saved["spells"]), "coding": coding})
 
     def refuse_intervals(self, purpose: str, advice: str = "", where: str = "") -> None:
         """Refuse deaths whose time is not exact."""
@@ -128,6 +132,7 @@ class DroppedRows(NamedTuple):
     incomplete: Collection[Hashable]
     missing: dict[str, int]
     in_days: bool
+    without_outcome: int = 0
 
     def remarks(self, missing: str) -> tuple[list[str], list[str]]:
         """The notes and the doubts, or an error if the losses cannot be borne."""
@@ -145,7 +150,13 @@ class DroppedRows(NamedTuple):
                     + ("No row is complete." if lost == self.rows else fix)
                 )
             dropped = f"Dropped {counted(lost, 'row')} with missing values: {where}."
-            (warning_messages if lost > self.rows / 2 else notes).append(dropped)
+            if self.without_outcome:
+                dropped += (
+                    " That biases the fit if they differ in survival. If a blank means no event, "
+                    "fill it in. If the rows are to go, drop them first."
+                )
+            doubtful = self.without_outcome or lost > self.rows / 2
+            (warning_messages if doubtful else notes).append(dropped)
         if self.in_days:
             notes.append("Durations (timedelta) were read as days.")
         if not self.kept:
@@ -164,17 +175,18 @@ def read_cohort_rows(
     weights: str | None = None,
     cluster: str | None = None,
     missing: str = "drop",
-    death_code: int | None = None,
+    coding: Coding | int | None = None,
     also: Sequence[str] = (),
 ) -> Cohort:
     """Check a cohort, and keep its complete rows. `also` names more columns to need."""
     if not len(table):
         raise InputError("The data have no rows.")
     check_same_order(X=table if table.named else None, y=y, sample_weight=sample_weight)
-    outcome = _outcome(formula, table, y, death_code)
+    outcome = _outcome(formula, table, y, coding)
     row_weights = read_weights(table, weights, sample_weight)
     cohort, dropped = keep_complete(formula, table, outcome, row_weights, cluster, also)
-    cohort.notes, warning_messages = dropped.remarks(missing)
+    notes, warning_messages = dropped.remarks(missing)
+    cohort.notes += notes
     cohort.warning_messages += warning_messages
     return cohort
 
@@ -190,7 +202,8 @@ def keep_complete(
     """The rows that are complete and have some weight, which may be none, and what was lost."""
     covariates = [*formula.covariate_columns(), *also]
     missing = {f"{name!r}": table[name].missing() for name in covariates}
-    missing[f"the outcome {formula.outcome_label}".strip()] = outcome.missing()
+    outcome_name = f"the outcome {formula.outcome_label}".strip()
+    missing[outcome_name] = outcome.missing()
     if row_weights is not None:
         missing["the weights"] = np.isnan(row_weights)
     if cluster is not None:
@@ -208,10 +221,12 @@ def keep_complete(
         weights=None if row_weights is None else row_weights[chosen],
         clusters=None
         if cluster is None
-        else pd.factorize(pd.Series(table.raw(cluster)).iloc[chosen])[0],
+        else pd.factorize(table.identifiers(cluster).iloc[chosen])[0],
         index=table.index,
         kept=kept,
-        death_code=outcome.death_code,
+        coding=outcome.coding,
+        notes=list(outcome.notes),
+        caveats=list(outcome.caveats),
         warning_messages=list(outcome.warning_messages),
         time_unit=outcome.time_unit,
     )
@@ -219,11 +234,13 @@ def keep_complete(
     if not np.count_nonzero(incomplete):
         return cohort, DroppedRows(len(table), len(cohort), (), {}, in_days)
     counts = {name: int(np.count_nonzero(each)) for name, each in missing.items()}
-    return cohort, DroppedRows(len(table), len(cohort), table.index[incomplete], counts, in_days)
+    return cohort, DroppedRows(
+        len(table), len(cohort), table.index[incomplete], counts, in_days, counts[outcome_name]
+    )
 
 
 def _outcome(
-    formula: Formula, table: Columns, y: ArrayLike | None, death_code: int | None
+    formula: Formula, table: Columns, y: ArrayLike | None, coding: Coding | int | None
 ) -> Outcome:
     if y is None and not formula.outcome:
         raise InputError(
@@ -231,23 +248,24 @@ def _outcome(
             "y=sf.Surv(time, event), or a formula such as 'Surv(time, event) ~ x'."
         )
     if y is None:
-        return outcome_of_formula(formula.outcome, table, death_code)
+        return outcome_of_formula(formula.outcome, table, coding)
     given = outcome_of_y(y, table.index)
-    if (
-        formula.outcome
-        and death_code is None
-        and all(n in table for n in formula.outcome_columns())
-    ):
-        # scikit-learn hands every estimator a y. It must not contradict the formula unnoticed.
-        stated = outcome_of_formula(formula.outcome, table)
-        agree = np.isclose(given.spells, stated.spells, rtol=1e-9, atol=0).all(axis=0)
-        differ = ~(agree | (given.missing() & stated.missing()))
-        if differ.any():
-            raise InputError(
-                f"y differs from the formula's {formula.outcome_label} in "
-                f"{in_rows(table.index[differ])}. Give the outcome once."
-            )
-    return given
+    if not formula.outcome or coding or not all(n in table for n in formula.outcome_columns()):
+        return given
+    # scikit-learn hands every estimator a y. It must not contradict the formula unnoticed.
+    left_side = LeftSide(formula.outcome)
+    stated, slack = left_side.read(table), left_side.rounding(table)
+    pairs = zip(given.spells, stated.spells, strict=True)
+    agree = np.all([tied(one, other) | (abs(one - other) <= slack) for one, other in pairs], axis=0)
+    differ = ~(agree | (given.missing() & stated.missing()))
+    if differ.any():
+        raise InputError(
+            f"y differs from the formula's {formula.outcome_label} in "
+            f"{in_rows(table.index[differ])}. Give the outcome once."
+        )
+    # The two agree, which settles any doubt about the coding.
+    unit = stated.time_unit or given.time_unit
+    return replace(stated, warning_messages=given.warning_messages, time_unit=unit)
 
 
 def read_weights(table: Columns, name: str | None, sample_weight: ArrayLike | None) -> Array | None:

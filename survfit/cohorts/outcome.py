@@ -1,13 +1,11 @@
-"""Outcomes, from a formula's left side or from `y`, checked and put in one form."""
+"""The ways to give an outcome: `Surv`, `Interval`, any other `y`, and a formula's left side."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections import Counter
+from collections.abc import Sequence
 from typing import (
     Any,  # noqa: TID251 (The cells of a list go to numpy, which takes no `object`.)
-    Literal,
-    NamedTuple,
     TypeAlias,
 )
 
@@ -16,66 +14,21 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.utils import column_or_1d
 
-from survfit._columns import Column, Columns, Kind, numbered, read_column
+from survfit._columns import Column, Columns, numbered, read_column
 from survfit._validation import Array, as_native, ignore_float_errors
+from survfit.cohorts import events
+from survfit.cohorts.checked import Outcome, checked_outcome, unit_warnings
 from survfit.cohorts.events import Coding
-from survfit.cohorts.spells import Spells
-from survfit.errors import InputError, counted, in_rows, listing, show, warn
-from survfit.formula.design import levels_of
-from survfit.formula.evaluation import evaluate
+from survfit.cohorts.left_side import LeftSide
+from survfit.cohorts.times import numbers_of, residue_limit
+from survfit.errors import InputError, listing, warn
+from survfit.formula.census import Census
 from survfit.formula.parse import Expression
 
 # A column of an outcome. A list may hold durations, or `None` for an empty cell.
 Values: TypeAlias = ArrayLike | Sequence[Any]
 
-# "days" if the times are plain durations, and "from days" if they are computed from durations.
-TimeUnit: TypeAlias = Literal["days", "from days"] | None
-
 _DAYS = {"unit": "days"}
-
-
-class MissingTimes(NamedTuple):
-    """Counts of empty times, for a warning. They add up over the parts of a cohort."""
-
-    untimed_survivors: int = 0
-    untimed_deaths: int = 0
-    open_below: int = 0
-
-    def warning_messages(self, name: str, rows: int) -> list[str]:
-        """`name` is that of the time, or of an interval's lower limit."""
-        if self.open_below:
-            return [
-                f"{name!r} is empty in {counted(self.open_below, 'row')}. As in R, "
-                "that is taken as left-censored. To say so yourself, write 0."
-            ]
-        untimed = self.untimed_survivors + self.untimed_deaths
-        if untimed >= max(3, 0.05 * rows) and self.untimed_deaths / untimed < 0.05:
-            return [
-                f"{name!r} is empty for {self.untimed_survivors:,} rows without the event. "
-                "Dropping survivors overstates mortality: give them their end of follow-up."
-            ]
-        return []
-
-
-@dataclass
-class Outcome:
-    """Checked spells, which are NaN in incomplete rows.
-
-    `death_code` is the value that marked a death.
-    """
-
-    spells: Spells
-    death_code: int = 1
-    time_unit: TimeUnit = None
-    warning_messages: list[str] = field(default_factory=list)
-    missing_times: MissingTimes = field(default_factory=MissingTimes)
-
-    @property
-    def in_days(self) -> bool:
-        return self.time_unit == "days"
-
-    def missing(self) -> Array:
-        return np.isnan(self.spells.entry + self.spells.lower + self.spells.upper)
 
 
 @ignore_float_errors
@@ -93,6 +46,7 @@ def Surv(*columns: Values, **named: Values) -> Array:
         ``entry, exit, event``. Times may be in any unit, and must not be negative. Durations
         (timedelta) are read as days. The event is True or 1 for a death, and False or 0 for
         censoring. A column of 1 and 2 is read as in R, with 2 for a death, and gives a warning.
+        So does a column of 1 and blanks, in which a blank is censored.
     **named : array-like
         The same columns by name: ``entry``, ``time`` (or ``exit``) and ``event``.
 
@@ -190,8 +144,21 @@ def _from_arguments(given: dict[str, Values]) -> Outcome:
         raise InputError("The parts of the outcome have different indexes. Align them first.")
     parts = {role: read_column(names[role], values) for role, values in given.items()}
     (rows,) = next(iter(shapes.values()))
-    outcome = _checked(parts, indexes[0] if indexes else numbered(rows), None)
-    warn(*outcome.warning_messages)
+    index = indexes[0] if indexes else numbered(rows)
+    times = [each for role, each in parts.items() if role != "event"]
+    units = Counter[str]()
+    for each in times:
+        units[each.kind] += int(np.count_nonzero(numbers_of(each, index) > 0))
+    death_code, messages = 1, unit_warnings(units)
+    if "event" in parts:
+        if (census := Census.of(parts["event"])).sole_value == 1:
+            messages.append(events.flag_note(census))
+            parts["event"] = events.filled(parts["event"], 0)
+        death_code = events.death_code_of(census)
+        # A comparison keeps the name of its Series, so that of booleans tells nothing.
+        messages += events.coding_warnings(census, death_code, by_name=census.kind != "boolean")
+    outcome = _of_arrays(parts, index, Coding(death_code))
+    warn(*messages, *outcome.warning_messages)
     return outcome
 
 
@@ -209,27 +176,7 @@ def outcome_of_formula(
     left_side: dict[str, Expression], table: Columns, coding: Coding | int | None = None
 ) -> Outcome:
     """Evaluate a left side. `coding` is given once a fit has decided it."""
-    death_code = coding.death_code if isinstance(coding, Coding) else coding
-    parts = {
-        role: evaluate(each.operation, table, each.label, {}) for role, each in left_side.items()
-    }
-    if "event" in parts and death_code is None:
-        check_event_occurs(left_side["event"], parts["event"], table)
-    return _checked(parts, table.index, death_code)
-
-
-def check_event_occurs(
-    expression: Expression, event: Column, table: Columns | Mapping[str, Column]
-) -> None:
-    """Refuse a test of one column that no row passes, and show what the column holds."""
-    if event.kind != "boolean" or np.any(event.values == 1):
-        return
-    tested = expression.operation.columns()
-    if len(tested) == 1 and expression.label != tested[0]:
-        raise InputError(
-            f"Nobody has the event {expression.label}: "
-            f"{tested[0]!r} holds {listing(levels_of(table[tested[0]]), 10)}."
-        )
+    return LeftSide(left_side).read(table, Coding(coding) if isinstance(coding, int) else coding)
 
 
 def outcome_of_y(given: object, index: pd.Index) -> Outcome:
@@ -247,8 +194,8 @@ def outcome_of_y(given: object, index: pd.Index) -> Outcome:
             roles = {"event" if name in flags else "time": name for name in names}
         if set(roles) - {"entry"} not in ({"event", "time"}, {"lower", "upper"}):
             raise InputError(f"y has the fields {listing(names)}. Build it with sf.Surv.")
-        outcome = _checked(
-            {role: read_column(name, y[name]) for role, name in roles.items()}, index, 1
+        outcome = _of_arrays(
+            {role: read_column(name, y[name]) for role, name in roles.items()}, index, Coding()
         )
         if y.dtype.metadata == _DAYS:
             outcome.time_unit = "days"
@@ -256,7 +203,7 @@ def outcome_of_y(given: object, index: pd.Index) -> Outcome:
     if y.ndim > 1 and y.shape[1:] != (1,):
         raise InputError("y has several columns. Say which is which with sf.Surv(time, event).")
     times = read_column("y", column_or_1d(y, warn=True) if y.ndim > 1 else y)
-    outcome = _checked({"lower": times, "upper": times}, index, 1)
+    outcome = _of_arrays({"lower": times, "upper": times}, index, Coding())
     outcome.warning_messages.append(
         "y is a plain vector of times, so everyone is taken to have died. "
         "If some were censored, pass sf.Surv(time, event)."
@@ -264,95 +211,6 @@ def outcome_of_y(given: object, index: pd.Index) -> Outcome:
     return outcome
 
 
-def _checked(parts: dict[str, Column], index: pd.Index, death_code: int | None) -> Outcome:
-    times = {role: _times(each, index, role) for role, each in parts.items() if role != "event"}
-    entry = times["entry"] if "entry" in times else np.zeros(len(index))
-    warning_messages: list[str] = []
-    if "event" in parts:
-        died, death_code = read_deaths(parts["event"], index, death_code, warning_messages)
-        lower, timed = times["time"], parts["time"]
-        upper, missing_times = np.where(died == 0, np.inf, lower * died), MissingTimes()
-        if np.count_nonzero(untimed := np.isnan(lower)):
-            survivors, deaths = (int(np.count_nonzero(died[untimed] == each)) for each in (0, 1))
-            missing_times = MissingTimes(survivors, deaths)
-        if "entry" in parts and np.any(lower < entry):
-            raise InputError(
-                f"The exit {parts['time'].name!r} is before the entry {parts['entry'].name!r} in "
-                f"{in_rows(index[lower < entry])}. Was the follow-up given in place of the exit "
-                "age? Write Surv(entry, entry + follow_up, event)."
-            )
-    else:
-        lower, upper, missing_times = _limits(parts, times, entry, index)
-        timed = parts["lower"]
-    warning_messages += missing_times.warning_messages(timed.name, len(index))
-    unit = time_unit_of(parts[role].kind for role in times)
-    return Outcome(
-        Spells(entry, lower, upper), death_code or 1, unit, warning_messages, missing_times
-    )
-
-
-def time_unit_of(kinds: Iterable[Kind]) -> TimeUnit:
-    found = set(kinds)
-    if "from days" in found:
-        return "from days"
-    return "days" if found & {"days", "day count"} else None
-
-
-def _times(column: Column, index: pd.Index, role: str) -> Array:
-    if column.kind == "boolean":
-        raise InputError(f"The time {column.name!r} holds booleans. Write Surv(time, event).")
-    times = np.array(column.numbers(index))
-    wrong = times < 0 if role == "upper" else (times < 0) | (times == np.inf)
-    if np.count_nonzero(wrong):
-        raise InputError(
-            f"Times must be finite and not negative, but {column.name!r} has "
-            f"{listing(times[wrong])} in {in_rows(index[wrong])}. Correct or drop those rows."
-        )
-    return times
-
-
-def read_deaths(
-    column: Column, index: pd.Index, death_code: int | None, warning_messages: list[str]
-) -> tuple[Array, int]:
-    """1 for a death, 0 for censoring and NaN if missing, and the value that marked a death."""
-    text = column.labelled and column.values.categories.dtype.kind not in "biuf"
-    codes = np.full(len(index), -1.0) if text else column.numbers(index)
-    zero, one = np.count_nonzero(codes == 0), np.count_nonzero(codes == 1)
-    if one and zero + one == codes.size and death_code != 2:
-        return codes, 1
-    two = np.any(codes == 2)
-    code = death_code or (2 if two and not zero else 1)
-    died = codes - (code - 1)
-    decided = death_code is not None or one or column.missing().all()
-    if not decided or np.any((died != 0) & (died != 1) & ~column.missing()):
-        seen = levels_of(column)
-        example = next((each for each in seen if str(each).lower()[:2] in ("de", "di")), seen[-1])
-        fix = f"Say which value is the event, as in Surv(t, {column.name} == {show(example)})."
-        if seen == [0]:
-            fix = f"Nobody has the event. If 0 is the event, write Surv(t, {column.name} == 0)."
-        raise InputError(
-            f"The event {column.name!r} must be True/False, 0/1 or 1/2, with some events, "
-            f"but it holds {listing(seen, 10)}. {fix}"
-        )
-    if code == 2 and death_code is None:
-        warning_messages.append(
-            f"{column.name!r} is coded 1/2. As in R, 2 is taken to mean died and 1 censored. "
-            f"To say so yourself, write {column.name} == 2."
-        )
-    return died, code
-
-
-def _limits(
-    parts: dict[str, Column], times: dict[str, Array], entry: Array, index: pd.Index
-) -> tuple[Array, Array, MissingTimes]:
-    lower, upper = times["lower"], times["upper"]
-    open_below = np.isnan(lower) & np.isfinite(upper)
-    lower = np.where(open_below | (lower == 0), entry, lower)
-    upper = np.where(np.isnan(upper), np.inf, upper)
-    wrong = (upper < lower) | (lower < entry)
-    if wrong.any():
-        order = " <= ".join(
-            parts[role].name for role in ("entry", "lower", "upper") if role in parts
-        )
-        raise InputError(f"The times must run {order}, but do not in {in_rows(index[wrong])}.")
-    return lower, upper, MissingTimes(open_below=int(np.count_nonzero(open_below)))
+def _of_arrays(parts: dict[str, Column], index: pd.Index, coding: Coding) -> Outcome:
+    times = [numbers_of(each, index) for role, each in parts.items() if role != "event"]
+    return checked_outcome(parts, index, coding, residue_limit(times))

@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
+import contextlib
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from survfit._columns import Columns, TableLike, read_table
 from survfit._validation import is_dask
+from survfit.cohorts.checked import TimeUnit
 from survfit.cohorts.cohort import read_cohort_rows
 from survfit.cohorts.events import Coding
-from survfit.cohorts.outcome import TimeUnit
 from survfit.cohorts.population import matched_columns
+from survfit.cohorts.right_side import CovariateFacts, RightSide
 from survfit.cohorts.summary import CohortSummary
-from survfit.errors import InputError
+from survfit.errors import ConvergenceError, InputError
 from survfit.fitting import identifiability
 from survfit.fitting.spec import ModelSpec
 
@@ -25,16 +28,17 @@ class FitDataBase(ABC):
     notes: list[str]
     warning_messages: list[str]
     caveats: list[str]  # Notes that every result of the model must carry.
-    death_code: int
+    coding: Coding
     time_unit: TimeUnit
 
     def __init__(self, spec: ModelSpec, columns: Columns) -> None:
         self.spec, self.inputs, self.named = spec, columns.names, columns.named
         self.formula, self.ancillary = spec.formulas(self.inputs)
+        self._right_side = RightSide(self.formula, self.ancillary, spec.grouping)
 
     @property
-    def coding(self) -> Coding:
-        return Coding(self.death_code)
+    def death_code(self) -> int:
+        return self.coding.death_code
 
     @property
     @abstractmethod
@@ -43,6 +47,22 @@ class FitDataBase(ABC):
 
     @abstractmethod
     def summarise(self) -> CohortSummary: ...
+
+    @contextlib.contextmanager
+    def explaining(self) -> Iterator[None]:
+        """A fit that fails issues no warning, so its error tells of the doubts that may be why."""
+        doubts = list(self.warning_messages)
+        try:
+            yield
+        except (InputError, ConvergenceError) as error:
+            if doubts:
+                error.args = (" ".join([str(error), "It may be related:", *doubts]),)
+            raise
+
+    def _review(self, facts: CovariateFacts) -> None:
+        remarks = self._right_side.remarks(facts)
+        self.notes += remarks.notes
+        self.warning_messages += remarks.warning_messages
 
     def _other_columns(self) -> list[str]:
         return [
@@ -81,9 +101,13 @@ class FitData(FitDataBase):
             also=self._other_columns(),
         )
         self.notes, self.warning_messages = self.cohort.notes, self.cohort.warning_messages
-        self.death_code, self.time_unit = self.cohort.death_code, self.cohort.time_unit
+        self.coding, self.time_unit = self.cohort.coding, self.cohort.time_unit
         self.caveats = self.cohort.caveats
-        identifiability.check_follow_up(self.cohort)
+        self._review(self._right_side.facts(table, gaps=len(self.cohort) < len(table)))
+        if y is not None and not self.formula.outcome:
+            self.warning_messages += self._right_side.copies_of_y(self.cohort)
+        with self.explaining():
+            identifiability.check_follow_up(self.cohort)
         self._check_clusters(self.cohort.clusters is not None and bool(self.cohort.clusters.any()))
 
     @property

@@ -5,19 +5,22 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from survfit._columns import Column, Columns, Kind, Level, check_width
-from survfit._validation import Array
-from survfit.errors import InputError, in_rows, listing, suggestion
+from survfit._columns import Column, Columns, Kind, Level, check_width, composed
+from survfit._validation import WHOLE_IN_FLOAT, Array
+from survfit.errors import InputError, in_rows, listing, suggestion, warn
 from survfit.formula import formulaic_bridge as bridge
+from survfit.formula.comparisons import constants_of, near_miss_warnings, near_misses
 from survfit.formula.evaluation import State, blamed_on, evaluate
 from survfit.formula.expressions import Operation
 from survfit.formula.parse import Expression, Term
 
 MAX_LEVELS = 1000
+_MAX_CODES = 20
 
 
 @dataclass
@@ -53,8 +56,13 @@ class Variable:
                     f"{column.name!r} has {len(seen):,} levels, but the limit is {MAX_LEVELS:,}. "
                     "Merge levels, or leave it out if it is an identifier."
                 )
+            if column.kind == "integer" and np.any(np.abs(column.values) > WHOLE_IN_FLOAT):
+                raise InputError(
+                    f"{column.name!r} has numbers of over 15 digits, which would be rounded into "
+                    "fewer levels. Make the column text, with astype(str)."
+                )
             present = set(seen)
-            ordered = dict.fromkeys(operation.keywords.get("levels", seen))
+            ordered = dict.fromkeys(map(composed, operation.keywords.get("levels", seen)))
             self.levels = [level for level in ordered if level in present]
             self.spans_intercept = True
 
@@ -97,8 +105,17 @@ class Variable:
             "contrast", ("Treatment", [], {})
         )
         with blamed_on(f"{self.label}, with levels {listing(self.levels, 10)},"):
-            contrast = bridge.CONTRASTS[name](*arguments, **keywords)
+            contrast = bridge.CONTRASTS[name](
+                *map(self._as_level, arguments),
+                **{key: self._as_level(each) for key, each in keywords.items()},
+            )
             return bridge.coding(contrast, self.label, self.levels, reduced)
+
+    def _as_level(self, option: object) -> object:
+        """The level that an option names, in whichever form of Unicode."""
+        if not isinstance(option, str) or option in (self.levels or ()):
+            return option
+        return {composed(each): each for each in self.levels or ()}.get(composed(option), option)
 
     def bare_column(self) -> str | None:
         """The column that it is, if it does nothing to one but make it a factor."""
@@ -163,7 +180,7 @@ def few_values(column: Column) -> list[Level] | None:
 
 def _as_written(numbers: list[float], kind: Kind) -> list[Level]:
     """Sorted floats as the integers or booleans that they were, if that is exact."""
-    exact = all(abs(each) < 2**53 for each in numbers[:1] + numbers[-1:])
+    exact = all(abs(each) < WHOLE_IN_FLOAT for each in numbers[:1] + numbers[-1:])
     convert = {"integer": int, "boolean": bool}.get(kind, float) if exact else float
     return [convert(each) for each in numbers]
 
@@ -176,6 +193,8 @@ def level_numbers(column: Column, levels: list[Level], index: pd.Index) -> Array
         codes, uniques = pd.factorize(column.values)
         seen = uniques.tolist()
     places = {level: place for place, level in enumerate(levels)}
+    if any(value not in places for value in seen):  # A saved level may be in another form.
+        places = {composed(level): place for level, place in places.items()} | places
     numbers = np.array([*(places.get(value, -1) for value in seen), -1])[codes]
     unknown = numbers < 0
     if unknown.any():
@@ -209,7 +228,7 @@ class Design:
         self.terms = [tuple([places[each.label] for each in term]) for term in terms]
         needed = [name for each in expressions.values() for name in each.operation.columns()]
         self.columns = list(dict.fromkeys(needed))
-        # The levels of each column of labels, however the formula uses it.
+        # The levels of each column of labels, unless it is only tested and they may be ids.
         self.labels: dict[str, list[Level]] = {}
         # The values that an effect compares, for labels and factors. Binary numbers may follow.
         self.compared: dict[str, list[Level]] = {}
@@ -224,13 +243,17 @@ class Design:
         values = [
             each.learn(table) if bases[v] else learnt[v] for v, each in enumerate(self.variables)
         ]
-        self.settle(table)
+        self.settle(table, len(table))
         return values
 
-    def settle(self, table: Columns | Mapping[str, Column]) -> None:
+    def settle(self, table: Columns | Mapping[str, Column], rows: int) -> None:
         """Finish, once the variables have learnt. Only the columns' distinct values matter."""
+        labels = {name: levels_of(table[name]) for name in self.columns if table[name].labelled}
+        factors = {each.bare_column() for each in self.variables} if labels else set()
         self.labels = {
-            name: levels_of(table[name]) for name in self.columns if table[name].labelled
+            name: levels
+            for name, levels in labels.items()
+            if name in factors or len(levels) <= min(_MAX_CODES, max(2, rows / 2))
         }
         self.arrange()
         self.compared = dict(self.labels)
@@ -332,15 +355,32 @@ class Design:
         (variable, reduced), coding = part, self._codings[part][1]
         return values[variable][reduced:] if coding is None else coding[:, values[variable]]
 
+    def _check_labels(self, table: Columns) -> None:
+        """Refuse a label that the cohort did not have or, if those are not kept, warn of a slip."""
+        for name, levels in self.labels.items():
+            if all(isinstance(level, str) for level in levels):
+                level_numbers(table[name], levels, table.index)
+                if len(set(map(composed, levels))) < len(levels):
+                    warn(
+                        f"The model holds two forms of Unicode for one label of {name!r}, as "
+                        "separate levels. Fit it again, which joins them."
+                    )
+        for name, constants in self._constants.items():
+            if name not in self.labels and table[name].labelled:
+                missed = near_misses(levels_of(table[name])[:MAX_LEVELS], constants)
+                warn(*near_miss_warnings(name, missed))
+
+    @cached_property
+    def _constants(self) -> dict[str, list[Level]]:
+        return constants_of(each.expression.operation for each in self.variables)
+
     def matrix(self, table: Columns) -> Array:
         """The matrix of any rows. A row with a missing value is NaN."""
         missing = table.missing(self.columns)
         if missing.all():
             return np.full((self.height, len(table)), np.nan)
         complete = table.take(self.columns, ~missing) if missing.any() else table
-        for name, levels in self.labels.items():
-            if all(isinstance(level, str) for level in levels):
-                level_numbers(complete[name], levels, complete.index)
+        self._check_labels(complete)
         known = self.assemble([each.values(complete) for each in self.variables], len(complete))
         if not missing.any():
             return known

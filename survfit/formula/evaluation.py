@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from survfit._columns import Column, Columns, Kind
-from survfit._validation import Array, Saved
+from survfit._columns import Column, Columns, Kind, composed
+from survfit._validation import WHOLE_IN_FLOAT, Array, Saved
 from survfit.errors import InputError, listing, show
+from survfit.formula.census import Census
 from survfit.formula.expressions import ELEMENTWISE, Operation
 from survfit.formula.formulaic_bridge import RESCALINGS, Option
 
@@ -54,8 +55,9 @@ def blamed_on(label: str) -> Iterator[None]:
         reason = str(error)
         if "beyond upper and/or lower bounds" in reason:
             reason = (
-                "some values lie outside the range that the spline was fitted on. "
-                "A natural spline, cr(), extends past it."
+                "some values lie outside the range that the spline was fitted on. For an effect, "
+                "which adds 1 to each row's value, pass values=(a, b) inside that range. "
+                "Or use a natural spline, cr(), which extends past it."
             )
         raise InputError(f"{label} cannot be computed: {reason}") from None
 
@@ -77,6 +79,39 @@ def _kind_of_result(name: str, inputs: list[Column]) -> Kind:
     return "integer" if name in _KEEP_WHOLE and kinds <= {"integer", "boolean"} else "number"
 
 
+def _unknown(name: str, numbers: list[Array]) -> Array:
+    """The rows in which a missing value leaves the answer of a test open."""
+    if name == "where":
+        return np.isnan(numbers[0])
+    missing = np.logical_or.reduce([np.isnan(each) for each in numbers])
+    if name == "logical_and":  # One false side settles it, as one true side settles an `or`.
+        return missing & (numbers[0] != 0) & (numbers[1] != 0)
+    if name == "logical_or":
+        return missing & ~(np.abs(numbers[0]) > 0) & ~(np.abs(numbers[1]) > 0)
+    return missing & (name != "isfinite")
+
+
+def _check_short(tested: Column, members: Sequence[Option]) -> None:
+    """Arithmetic is in floats, which cannot tell neighbouring ids of 17 digits apart."""
+    if any(
+        isinstance(each, int | float) and WHOLE_IN_FLOAT <= abs(each) < 2**64 for each in members
+    ):
+        raise InputError(
+            f"{show(tested.name)} is compared with a number of over 15 digits, which a formula "
+            "would round. Make the column text, with astype(str), and put the numbers in quotes."
+        )
+
+
+def _mismatch(tested: Column, members: Sequence[Option], holds_text: bool) -> str:
+    census, fix = Census.of(tested), ""
+    if census.are_codes:
+        fix = f"{census.holds()} Compare it with one of those{', in quotes' if holds_text else ''}."
+    return (
+        f"{show(tested.name)} holds {'text' if holds_text else 'numbers'}, so it cannot be "
+        f"compared with {listing(members)}.{fix}"
+    )
+
+
 class _Evaluation:
     def __init__(self, table: Columns, label: str, state: State) -> None:
         self.table, self.label, self.state = table, label, state
@@ -92,6 +127,12 @@ class _Evaluation:
             return self._among(inputs[0], operation.options)
         if name in ("equal", "not_equal") and any(each.labelled for each in inputs):
             return self._same_label(operation, inputs)
+        if name in ("equal", "not_equal"):
+            _check_short(
+                inputs[0], [n.options[0] for n in operation.inputs if n.name == "constant"]
+            )
+        if name == "isnan":
+            return Column(self.label, inputs[0].missing().astype(float), "boolean")
         if name == "subtract" and all(each.kind == "date" for each in inputs):
             return Column(self.label, _days_between(inputs[0], inputs[1]), "days")
 
@@ -107,7 +148,7 @@ class _Evaluation:
                 values = ELEMENTWISE[name][0](*numbers)
             values = np.broadcast_to(values, len(self.table))
         if values.dtype == bool or name == "where":
-            missing = np.isnan(numbers[0]) if name == "where" else self._any_missing(inputs)
+            missing = _unknown(name, numbers)
             kind: Kind = "boolean" if values.dtype == bool else _kind_of_result(name, inputs)
             return Column(self.label, np.where(missing, np.nan, values), kind)
         return Column(self.label, values.astype(float), _kind_of_result(name, inputs))
@@ -133,7 +174,7 @@ class _Evaluation:
     def _constant(self, value: float | str) -> Column:
         rows = len(self.table)
         if isinstance(value, str):
-            labels = pd.Categorical.from_codes(np.zeros(rows, np.int8), [value])
+            labels = pd.Categorical.from_codes(np.zeros(rows, np.int8), [composed(value)])
             return Column(value, labels, "text")
         kind: Kind = "integer" if value.is_integer() else "number"
         return Column(self.label, np.broadcast_to(value, rows), kind)
@@ -145,14 +186,17 @@ class _Evaluation:
     def _among(self, tested: Column, members: tuple[Option, ...]) -> Column:
         levels = tested.values.categories if tested.labelled else pd.Index([0.0])
         holds_text = levels.dtype.kind not in "biuf"
-        if len(levels) and any(isinstance(each, str) != holds_text for each in members):
-            raise InputError(
-                f"{show(tested.name)} holds {'text' if holds_text else 'numbers'}, "
-                f"so it cannot be compared with {listing(members)}."
-            )
-        values = tested.values if tested.labelled else tested.numbers(self.table.index)
-        found = pd.Series(values).isin(members).to_numpy()
-        return Column(self.label, np.where(tested.missing(), np.nan, found), "boolean")
+        missing = tested.missing()
+        if not missing.all() and any(isinstance(each, str) != holds_text for each in members):
+            raise InputError(_mismatch(tested, members, holds_text))
+        if tested.labelled:
+            # Both forms, since a pickle may hold labels as they came.
+            wanted = [*members, *(composed(each) for each in members if isinstance(each, str))]
+            found = np.append(levels.isin(wanted), False)[tested.values.codes]
+        else:
+            _check_short(tested, members)
+            found = pd.Series(tested.numbers(self.table.index)).isin(members).to_numpy()
+        return Column(self.label, np.where(missing, np.nan, found), "boolean")
 
     def _same_label(self, operation: Operation, inputs: list[Column]) -> Column:
         fixed = [each.name == "constant" for each in operation.inputs]

@@ -133,7 +133,8 @@ class CohortModel(Predictions, Effects, FitFigure, ABC):
         self, spec: ModelSpec, X: TableLike, y: ArrayLike | None, sample_weight: ArrayLike | None
     ) -> CohortFit:
         data = FitData(spec, X, y, sample_weight)
-        fitted = self._kind.of(data)
+        with data.explaining():
+            fitted = self._kind.of(data)
         data.detach()
         return fitted
 
@@ -172,7 +173,7 @@ class CohortModel(Predictions, Effects, FitFigure, ABC):
             sample_weight=sample_weight,
             weights=column if column in table and sample_weight is None else None,
             missing=fitted.spec.missing,
-            death_code=fitted.coding,
+            coding=fitted.coding,
         )
         warn(*rows.warning_messages)
         return concordance(rows.spells, fitted.risk(rows.table), rows.weights)

@@ -89,20 +89,21 @@ class PartitionedFitData(FitDataBase):
                 "A fit to a Dask frame needs a formula with its outcome, such as "
                 "'Surv(time, event) ~ x'."
             )
-        self.cohort, overview = read_partitions(
+        self.cohort, facts, overview = read_partitions(
             frame,
-            self.formula,
+            self._right_side,
             partial(Overview.of, frequency=spec.frequency, log_time=log_time),
             weights=spec.weights,
-            cluster=spec.grouping,
             missing=spec.missing,
             also=self._other_columns(),
         )
-        self.overview, self.death_code = overview, self.cohort.death_code
+        self.overview, self.coding = overview, self.cohort.reader.reading.coding
         self.notes, self.warning_messages = self.cohort.notes, self.cohort.warning_messages
         self.caveats, self.time_unit = self.cohort.caveats, self.cohort.time_unit
         self.clusters: int | None = None
-        identifiability.check_events(len(self.cohort), overview.deaths > 0, overview.at_risk)
+        self._review(facts)
+        with self.explaining():
+            identifiability.check_events(len(self.cohort), overview.deaths > 0, overview.at_risk)
         self._check_clusters(len(set(overview.keys)) > 1)
 
     @property

@@ -1,5 +1,7 @@
 """Ordinary, awkward and wrong cohorts."""
 
+from contextlib import nullcontext
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -127,7 +129,8 @@ def test_a_comparison_as_the_event():
     with pytest.raises(sf.InputError, match="holds 'alive', 'dead'"):
         sf.AFTWeibull("Surv(t, status == 'Dead') ~ x").fit(cohort)
     cohort.loc[1, "status"] = None
-    assert sf.AFTWeibull("Surv(t, status == 'dead') ~ x").fit(cohort).nobs == 5
+    with pytest.warns(sf.SurvfitWarning, match="Dropped 1 row.*in the outcome"):
+        assert sf.AFTWeibull("Surv(t, status == 'dead') ~ x").fit(cohort).nobs == 5
 
 
 @pytest.mark.parametrize("unit", ["s", "ms", "ns"])
@@ -268,7 +271,8 @@ def test_types_of_columns_do_not_matter(change):
 def test_incomplete_rows_are_dropped_and_counted(dtype, name):
     cohort = tiny().astype({name: dtype})
     cohort.loc[4, name] = pd.NA
-    model = sf.AFTWeibull(FORMULA).fit(cohort)
+    with pytest.warns(sf.SurvfitWarning, match="the outcome") if name == "e" else nullcontext():
+        model = sf.AFTWeibull(FORMULA).fit(cohort)
     assert_same_fit(model, sf.AFTWeibull(FORMULA).fit(tiny().drop(4)))
     assert "Dropped 1 row with missing values" in str(model.summary())
     with pytest.raises(sf.InputError, match="missing .* in row 4"):
@@ -341,8 +345,8 @@ def test_a_series_in_another_order_is_not_matched_by_position():
 
 def test_survivors_without_a_time_are_a_doubt():
     cohort = simulated().assign(t=lambda frame: frame["t"].where(frame["e"] == 1))
-    with pytest.warns(sf.SurvfitWarning, match="Dropping survivors"):
-        sf.AFTWeibull(FORMULA).fit(cohort)
+    with pytest.warns(sf.SurvfitWarning, match="Dropping survivors|Dropped 72 rows"):
+        assert "Dropping survivors" in str(sf.AFTWeibull(FORMULA).fit(cohort).summary())
 
 
 def test_a_duration_is_not_added_to_years_unnoticed():

@@ -43,7 +43,8 @@ def test_scikit_survivals_y_may_have_any_field_names():
     assert list(model.params.index) == ["Intercept", "x0", "log_scale"]
     assert_allclose(model.params, sf.AFTWeibull("Surv(t, e) ~ x").fit(tiny()).params)
     y["Days"][4] = np.nan
-    assert model.fit(tiny()[["x"]], y).nobs == 5
+    with pytest.warns(sf.SurvfitWarning, match="Dropped 1 row"):
+        assert model.fit(tiny()[["x"]], y).nobs == 5
 
 
 def test_a_plain_vector_means_that_everyone_died():

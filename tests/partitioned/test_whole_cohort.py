@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 import survfit as sf
+from survfit.cohorts.right_side import RightSide
 from survfit.formula.parse import Formula
 from survfit.partitioned.data.cohort import PartitionedCohort, read_partitions
 from survfit.partitioned.data.passes import add
@@ -145,9 +146,9 @@ def test_columns_that_are_empty_in_a_partition_take_the_kind_of_the_rest():
 
 def test_doubts_count_the_rows_of_all_partitions():
     untimed = BY_EVENT.assign(t=BY_EVENT["t"].where(ROW >= 14))
-    assert fit_both(weibull(), untimed)[0]._fit.warning_messages
+    assert "survivors" in str(fit_both(weibull(), untimed)[0]._fit.warning_messages)
     few = BY_EVENT.assign(t=BY_EVENT["t"].where(ROW >= 8))  # Many only within one partition.
-    assert not fit_both(weibull(), few)[0]._fit.warning_messages
+    assert "survivors" not in str(fit_both(weibull(), few)[0]._fit.warning_messages)
     open_below = COHORT.assign(lower=COHORT["lower"].where((ROW % 9 > 0) | (COHORT["e"] == 0)))
     assert fit_both(weibull(left="Interval(lower, upper)"), open_below)[0]._fit.warning_messages
 
@@ -277,8 +278,9 @@ def test_quantiles_are_exact(counted):
 def test_a_cohort_saves_itself_without_naming_a_class_of_ours():
     formula = Formula.parse("Surv(t, e) ~ x + g + band", [])
     frame = split(COHORT.assign(band=pd.cut(COHORT.x, 3)))
-    cohort, rows = read_partitions(
-        frame, formula, lambda p: len(p.cohort), weights=None, cluster="g", missing="drop", also=()
+    terms = RightSide(formula, None, cluster="g")
+    cohort, _, rows = read_partitions(
+        frame, terms, lambda p: len(p.cohort), weights=None, missing="drop", also=()
     )
     packed = pickle.dumps(cohort.to_dict())
     assert b"survfit." not in packed
@@ -287,3 +289,57 @@ def test_a_cohort_saves_itself_without_naming_a_class_of_ours():
     assert (restored.reader, restored.tallies) == (cohort.reader, cohort.tallies)
     assert restored.partitions._digests == cohort.partitions._digests
     assert restored.reduce(lambda part: len(part.cohort), in_order=True) == len(restored) == rows
+
+
+def with_a_slip(column):
+    return column.where(ROW < len(column) - 5, column.str.upper())
+
+
+STATE = BY_EVENT["e"].map({0: "Alive", 1: "Dead"})
+ENTERED = np.round(1990 + ROW / 10, 1)
+DECIDED = {
+    "a flag": ("Surv(t, v == 'Y') ~ x", {"v": np.where(BY_EVENT["e"], "Y", None)}, "or a blank"),
+    "1 or blank": ("Surv(t, v) ~ x", {"v": np.where(BY_EVENT["e"], 1, np.nan)}, "or a blank"),
+    "no flag": ("Surv(t, v == 'Dead') ~ x", {"v": STATE.where(ROW != 239)}, "Dropped 1 row"),
+    "censoring": ("Surv(t, CNSR) ~ x", {"CNSR": BY_EVENT["e"]}, "CNSR == 0"),
+    "a slip": ("Surv(t, v == 'Dead') ~ x", {"v": with_a_slip(STATE)}, "'DEAD'"),
+    "look-alikes": ("Surv(t, e) ~ g", {"g": with_a_slip(BY_EVENT["g"].str[:1])}, "'S' and 's'"),
+    "an absent value": ("Surv(t, e) ~ I(site in [3, 99])", {}, "with 99"),
+    "the exit": ("Surv(t, e) ~ x + x:log(t)", {}, "part of the outcome"),
+    "a residue": (
+        "Surv(t, e) ~ x",
+        {"t": BY_EVENT["t"].where(ROW < 239, 0.3 - 0.1 - 0.2)},
+        "time 0",
+    ),
+    "float32": (
+        "Surv(b - a, e) ~ x",
+        {"a": np.float32(ENTERED), "b": np.float32(ENTERED + np.round(BY_EVENT["t"], 1))},
+        "",
+    ),
+}
+
+
+@pytest.mark.parametrize(("formula", "columns", "said"), DECIDED.values(), ids=DECIDED)
+def test_every_guess_is_made_on_the_whole_cohort(formula, columns, said):
+    spread, _ = fit_both(sf.CoxWeibullFit(formula), BY_EVENT.assign(**columns))
+    assert said in " ".join(str(spread.summary()).split())
+    restored = pickle.loads(pickle.dumps(spread))
+    assert restored._fit.partitions.reader == spread._fit.partitions.reader
+
+
+def test_a_flag_may_be_blank_throughout_a_partition():
+    cohort = BY_EVENT.assign(v=np.where(BY_EVENT["e"], "Y", None))
+    lazy = joined(cohort[:50].assign(v=np.nan), cohort[50:])
+    assert fit_both(weibull(left="Surv(t, v == 'Y')"), cohort, lazy)[0].nobs == 240
+
+
+def test_other_endings_and_the_unit_are_known_on_dask():
+    cohort = BY_REGION.assign(span=pd.to_timedelta(BY_REGION["t"], "D"))
+    spread, whole = fit_both(weibull("x", "Surv(span, g == 'south')"), cohort)
+    assert spread._fit.partitions.caveats == whole._fit.cohort.caveats != []
+    assert spread._fit.partitions.time_unit == "days"
+
+
+def test_a_near_miss_is_refused_on_dask():
+    with pytest.raises(sf.InputError, match="Did you mean 'Alive'"):
+        weibull(left="Surv(t, v != 'alive')").fit(split(BY_EVENT.assign(v=STATE)))

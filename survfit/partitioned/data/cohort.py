@@ -4,41 +4,31 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING, NamedTuple
 
 import pandas as pd
 
-from survfit._columns import Cells, Column, Columns, Kind, read_table
+from survfit._columns import Column, Columns, read_table
 from survfit._validation import Array, Saved
+from survfit.cohorts.checked import MissingTimes, TimeUnit
 from survfit.cohorts.cohort import Cohort, DroppedRows, keep_complete, read_weights
-from survfit.cohorts.outcome import (
-    MissingTimes,
-    TimeUnit,
-    check_event_occurs,
-    outcome_of_formula,
-    read_deaths,
-)
+from survfit.cohorts.left_side import LeftSide, Reading
+from survfit.cohorts.right_side import CovariateFacts, RightSide
 from survfit.errors import InputError
-from survfit.formula.evaluation import evaluate, rescalings
+from survfit.formula.evaluation import rescalings
 from survfit.formula.parse import Formula
-from survfit.partitioned.data import schema
 from survfit.partitioned.data.distinct import MAX_LABELS, Tally
 from survfit.partitioned.data.hashing import keys_of
 from survfit.partitioned.data.passes import Job, Merge, Partitions, Result, add
 from survfit.partitioned.data.row_labels import SomeRows
 from survfit.partitioned.data.schema import ColumnKinds
+from survfit.partitioned.data.survey import survey
 
 if TYPE_CHECKING:
     from dask.dataframe import DataFrame as DaskFrame
 
-# A column's tallies from before its kind is agreed, one for each kind that it showed.
-_ByKind: TypeAlias = dict[Kind, Tally]
-# What a first look finds: the kinds, the event's values, and those of the columns that it tests.
-_Survey: TypeAlias = tuple[schema.Sightings, _ByKind | None, dict[str, _ByKind]]
-
-_MAX_EVENT_CODES = 1000
 _CELLS_IN_A_BUCKET = 2**22
 
 
@@ -50,7 +40,7 @@ class Part:
     cohort: Cohort
     dropped: DroppedRows
     missing_times: MissingTimes
-    labels: Cells | None
+    labels: pd.Series | None
 
     @cached_property
     def keys(self) -> Array:
@@ -67,7 +57,7 @@ class PartReader:
     cluster: str | None
     also: tuple[str, ...]
     schema: ColumnKinds
-    death_code: int
+    reading: Reading
 
     def to_dict(self) -> Saved:
         """All but the formula."""
@@ -76,22 +66,24 @@ class PartReader:
             "cluster": self.cluster,
             "also": list(self.also),
             "schema": self.schema.to_dict(),
-            "death_code": self.death_code,
+            **self.reading.to_dict(),
         }
 
     @classmethod
     def from_dict(cls, saved: Saved, formula: Formula) -> PartReader:
         also, kinds = tuple(saved["also"]), ColumnKinds.from_dict(saved["schema"])
-        return cls(formula, saved["weights"], saved["cluster"], also, kinds, saved["death_code"])
+        return cls(
+            formula, saved["weights"], saved["cluster"], also, kinds, Reading.from_dict(saved)
+        )
 
     def read(self, table: Columns, number: int) -> Part:
         self.schema.impose(table)
-        outcome = outcome_of_formula(self.formula.outcome, table, self.death_code)
+        outcome = LeftSide(self.formula.outcome).outcome(table, self.reading)
         weights = read_weights(table, self.weights, None)
         cohort, dropped = keep_complete(
             self.formula, table, outcome, weights, self.cluster, self.also
         )
-        labels = None if self.cluster is None else table.raw(self.cluster)
+        labels = None if self.cluster is None else table.identifiers(self.cluster)
         return Part(number, cohort, dropped, outcome.missing_times, labels)
 
     def on_rows(self, job: Callable[[Part], Result]) -> Job[Result]:
@@ -140,10 +132,6 @@ class PartitionedCohort:
     def __len__(self) -> int:
         return self.rows
 
-    @property
-    def death_code(self) -> int:
-        return self.reader.death_code
-
     def distinct_values(self, name: str) -> Column:
         """Every label of a covariate. Of a number, its two values, or else three of them."""
         tally = self.tallies[name]
@@ -176,6 +164,16 @@ class PartitionedCohort:
         return self.partitions.reduce_by_key(self.reader.on_rows(job), buckets, finish)
 
 
+class _Account(NamedTuple):
+    """What the reading of each part finds, to be added up."""
+
+    dropped: DroppedRows
+    missing_times: MissingTimes
+    tallies: dict[str, Tally]
+    facts: CovariateFacts
+    units: list[TimeUnit]
+
+
 def column_names(frame: object) -> Columns:
     """A table with the frame's columns, and no rows."""
     if getattr(frame, "ndim", None) != 2 or not hasattr(frame, "columns"):
@@ -188,15 +186,15 @@ def column_names(frame: object) -> Columns:
 
 def read_partitions(
     frame: DaskFrame,
-    formula: Formula,
+    right_side: RightSide,
     measure: Callable[[Part], Result],
     *,
     weights: str | None,
-    cluster: str | None,
     missing: str,
     also: Sequence[str],
-) -> tuple[PartitionedCohort, Result]:
-    """Check a cohort in two passes. The second also adds up `measure` over the parts."""
+) -> tuple[PartitionedCohort, CovariateFacts, Result]:
+    """Survey a cohort, and then check it in a pass that also adds up `measure` over the parts."""
+    formula, cluster = right_side.formula, right_side.cluster
     for each in formula.outcome.values():
         for _, transform in rescalings(each.operation):
             raise InputError(
@@ -206,12 +204,10 @@ def read_partitions(
     covariates = list(dict.fromkeys([*formula.covariate_columns(), *also]))
     roles = [name for name in (weights, cluster) if name is not None]
     partitions = Partitions(_only(frame, [*formula.outcome_columns(), *covariates, *roles]))
-    agreed, death_code, warning_messages = _survey(partitions, formula, covariates)
-    reader = PartReader(formula, weights, cluster, tuple(also), agreed, death_code)
+    agreed, reading, remarks = survey(partitions, formula, covariates)
+    reader = PartReader(formula, weights, cluster, tuple(also), agreed, reading)
 
-    def account(
-        table: Columns, number: int
-    ) -> tuple[DroppedRows, MissingTimes, dict[str, Tally], list[TimeUnit], Result | None] | None:
+    def account(table: Columns, number: int) -> tuple[_Account, Result | None] | None:
         if not len(table):
             return None
         part = reader.read(table, number)
@@ -221,18 +217,27 @@ def read_partitions(
             name: Tally.of(kept[name], kept.index, number, MAX_LABELS if kept[name].labelled else 2)
             for name in covariates
         }
-        unit = [part.cohort.time_unit]
-        return lost, part.missing_times, tallies, unit, measure(part) if len(kept) else None
+        facts, units = right_side.facts(table), [part.cohort.time_unit]
+        own = _Account(lost, part.missing_times, tallies, facts, units)
+        return own, measure(part) if len(kept) else None
 
-    dropped, missing_times, tallies, units, measured = partitions.reduce(account)
+    (dropped, missing_times, tallies, facts, units), measured = partitions.reduce(account)
     timed = formula.outcome.get("time") or formula.outcome["lower"]
     name = timed.operation.options[0] if timed.operation.name == "column" else timed.label
     notes, lost = dropped.remarks(missing)
-    warning_messages += [*missing_times.warning_messages(name, dropped.rows), *lost]
+    remarks.warning_messages += [*missing_times.warning_messages(name, dropped.rows), *lost]
     assert measured is not None  # `remarks` has refused a cohort with no rows left.
-    cohort = PartitionedCohort(partitions, reader, dropped.kept, tallies, notes, warning_messages)
-    cohort.time_unit = units[0]  # It follows from the kinds, which are agreed.
-    return cohort, measured
+    cohort = PartitionedCohort(
+        partitions,
+        reader,
+        dropped.kept,
+        tallies,
+        [*remarks.notes, *notes],
+        remarks.warning_messages,
+        remarks.caveats,
+        time_unit=units[0],  # It follows from the kinds, which are agreed.
+    )
+    return cohort, facts, measured
 
 
 def _only(frame: DaskFrame, needed: list[str]) -> DaskFrame:
@@ -243,47 +248,3 @@ def _only(frame: DaskFrame, needed: list[str]) -> DaskFrame:
     if not table.named:
         frame = frame.rename(columns=dict(zip(frame.columns, table.names, strict=True)))
     return frame[[key for key in frame.columns if str(key) in needed]]
-
-
-def _survey(
-    partitions: Partitions, formula: Formula, covariates: list[str]
-) -> tuple[ColumnKinds, int, list[str]]:
-    """The kinds of the columns, the value that marks a death, and any warning about that."""
-    event = formula.outcome.get("event")
-    tested = event.operation.columns() if event else []
-
-    def look(table: Columns, number: int) -> _Survey | None:
-        if not len(table):
-            return None
-        seen = schema.sightings(table, number, [*covariates, *tested])
-        if event is None or any(schema.is_blank(table[name]) for name in tested):
-            return seen, None, {}
-
-        def tally(column: Column) -> Tally:
-            return Tally.of(column, table.index, number, _MAX_EVENT_CODES)
-
-        events = tally(evaluate(event.operation, table, event.label, {}))
-        return (
-            seen,
-            {events.kind: events},
-            {name: {table[name].kind: tally(table[name])} for name in tested},
-        )
-
-    found = partitions.first_pass(look)
-    if found is None:
-        raise InputError("The data have no rows.")
-    seen, events, columns = found
-    agreed, warning_messages = ColumnKinds.agreed(seen), list[str]()
-    if event is None or events is None:
-        return agreed, 1, warning_messages
-    codes = _together(events).column()
-    check_event_occurs(event, codes, {name: _together(columns[name]).column() for name in tested})
-    _, death_code = read_deaths(codes, pd.RangeIndex(len(codes.values)), None, warning_messages)
-    return agreed, death_code, warning_messages
-
-
-def _together(by_kind: _ByKind) -> Tally:
-    """Tallies from before the kinds were agreed. Labels among numbers are left to stand out."""
-    labelled = [each for kind, each in by_kind.items() if kind in ("text", "category")]
-    first, *others = labelled or by_kind.values()
-    return sum(others, replace(first, kind="category") if len(labelled) > 1 else first)

@@ -34,7 +34,7 @@ def learn_designs(cohort: PartitionedCohort, designs: Sequence[Design]) -> None:
     for variable, found in zip(computed, cohort.reduce(tally) if computed else (), strict=True):
         _learn_levels(cohort, variable, found)
     for design in designs:
-        design.settle({name: cohort.distinct_values(name) for name in design.columns})
+        design.settle({name: cohort.distinct_values(name) for name in design.columns}, len(cohort))
 
 
 def _learn_levels(cohort: PartitionedCohort, variable: Variable, tally: Tally) -> None:
