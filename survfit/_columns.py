@@ -151,7 +151,8 @@ def read_column(name: str, values: object) -> Column:
         series = series.astype(str).mask(missing)
     codes, levels = pd.factorize(series, sort=True)
     labels = pd.Categorical.from_codes(codes, pd.Index(list(levels), dtype=object))
-    labels = labels.remove_categories([x for x in levels if not x.strip()])
+    if blank := [each for each in levels if not each.strip()]:
+        labels = labels.remove_categories(blank)
     return Column(name, _composed_labels(labels, sort=True), "text")
 
 

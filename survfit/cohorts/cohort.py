@@ -175,7 +175,7 @@ def read_cohort_rows(
     weights: str | None = None,
     cluster: str | None = None,
     missing: str = "drop",
-    coding: Coding | int | None = None,
+    coding: Coding | None = None,
     also: Sequence[str] = (),
 ) -> Cohort:
     """Check a cohort, and keep its complete rows. `also` names more columns to need."""
@@ -240,7 +240,7 @@ def keep_complete(
 
 
 def _outcome(
-    formula: Formula, table: Columns, y: ArrayLike | None, coding: Coding | int | None
+    formula: Formula, table: Columns, y: ArrayLike | None, coding: Coding | None
 ) -> Outcome:
     if y is None and not formula.outcome:
         raise InputError(

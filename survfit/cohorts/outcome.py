@@ -173,10 +173,10 @@ def _pack(fields: dict[str, Array], outcome: Outcome) -> Array:
 
 
 def outcome_of_formula(
-    left_side: dict[str, Expression], table: Columns, coding: Coding | int | None = None
+    left_side: dict[str, Expression], table: Columns, coding: Coding | None = None
 ) -> Outcome:
     """Evaluate a left side. `coding` is given once a fit has decided it."""
-    return LeftSide(left_side).read(table, Coding(coding) if isinstance(coding, int) else coding)
+    return LeftSide(left_side).read(table, coding)
 
 
 def outcome_of_y(given: object, index: pd.Index) -> Outcome:

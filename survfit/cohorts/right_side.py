@@ -63,7 +63,7 @@ class RightSide:
 
     def remarks(self, facts: CovariateFacts) -> Remarks:
         """A near miss in a comparison is refused."""
-        remarks = Remarks(warning_messages=self._outcome_warnings())
+        remarks = Remarks(warning_messages=self._outcome_warnings() if self.formula.outcome else [])
         for name, census in facts.columns.items():
             remarks.warning_messages += self._warnings(census, name in facts.ordered)
             if census.kind == "days":

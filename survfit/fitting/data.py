@@ -37,10 +37,6 @@ class FitDataBase(ABC):
         self._right_side = RightSide(self.formula, self.ancillary, spec.grouping)
 
     @property
-    def death_code(self) -> int:
-        return self.coding.death_code
-
-    @property
     @abstractmethod
     def fractional(self) -> bool:
         """Whether some weights are not whole numbers."""

@@ -136,6 +136,7 @@ def baseline_table(
         follow_up = _FollowUp(outcome, unit, per, level, digits)
         lines += follow_up.lines(sizes, wording)
         notes += follow_up.notes(parsed.outcome_label, patient is None and weights is None)
+        notes += outcome.notes
         warn(*outcome.warning_messages)
     spanners = ["", "", *[wording(by)] * (len(header) - 1)] if by is not None else []
     wording.check_all_used()

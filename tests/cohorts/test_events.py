@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import survfit as sf
-from tests.support import ROOT, simulated, tiny
+from tests.support import ROOT, simulated, tiny, without_warnings
 
 INPUTS = ROOT / "tests" / "inputs"
 FLAGS, DIED = pd.read_csv(INPUTS / "flag_y_blank.csv"), tiny()["e"] == 1
@@ -192,5 +192,7 @@ def test_swapped_arguments_are_named():
     ],
 )
 def test_the_hints_for_files(name, formula, hint):
+    with without_warnings():
+        cohort = sf.read_cohort(INPUTS / name)
     with pytest.raises(sf.InputError, match=hint):
-        sf.CoxExponentialFit(formula).fit(sf.read_cohort(INPUTS / name))
+        sf.CoxExponentialFit(formula).fit(cohort)

@@ -48,7 +48,7 @@ def test_a_residue_of_zero_is_zero(residue, unit):
 
 
 def test_a_residue_of_float32_is_zero():
-    residue = np.float32(0.7) + np.float32(0.1) - np.float32(0.8)
+    residue = np.float32(0.3) - np.float32(0.2) - np.float32(0.1)
     assert residue != 0
     assert sf.Surv(np.float32([residue, 0.5, 1.1, 2]), [1] * 4)["time"][0] == 0
 

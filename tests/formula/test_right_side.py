@@ -105,7 +105,7 @@ def test_a_column_of_the_outcome_is_a_doubt():
     with pytest.warns(sf.SurvfitWarning, match="'months' is part of the outcome.*ancillary"):
         sf.CoxPHFit(formula).fit(sf.datasets.load("aids"))
     with pytest.warns(sf.SurvfitWarning, match="'e' is part of the outcome"):
-        fit("x", ancillary="x:e")
+        fit("1", ancillary="I(e * x)")
     with pytest.warns(sf.SurvfitWarning, match="'upper' is part of the outcome"):
         sf.CoxExponentialFit("Interval(lower, upper) ~ x:I(upper > 9)").fit(COHORT)
 
