@@ -1,210 +1,174 @@
-"""lifelines' regression fitters, as lifetimes."""
+"""lifelines' parametric regression fitters, as lifetimes. Pickles name this module's classes."""
 
 from __future__ import annotations
 
+import re
+import sys
 import warnings
-from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
 
-from survfit._columns import Columns, Level, TableLike, read_table
+from survfit._columns import Columns, TableLike, read_table
 from survfit._validation import Array
-from survfit.adapters.base import ModelAdapter, fixed
-from survfit.adapters.lifelines_protocols import CoxFitter, Fitter, is_aft, is_cox
-from survfit.cohorts.spells import Spells
-from survfit.cohorts.summary import FollowUp
+from survfit.adapters.lifelines_base import FittedRows, FitterAdapter
+from survfit.adapters.lifelines_cox import CoxAdapter
+from survfit.adapters.lifelines_laws import Law, law_of
+from survfit.adapters.lifelines_protocols import (
+    Fitter,
+    ancestor,
+    has_steps,
+    inner_model,
+    is_fitted,
+    is_parametric,
+)
 from survfit.errors import InputError
-from survfit.formula.design import level_numbers
 from survfit.lifetimes.base import Lifetime, select
-from survfit.lifetimes.laws import LogLogistic, LogNormal, Weibull
 from survfit.lifetimes.protocol import Index
-from survfit.lifetimes.steps import StepCurve
-from survfit.likelihood.risk_sets import RiskSets
 from survfit.prediction.predictor import ModelAtRows
 from survfit.uncertainty.estimates import ParameterEstimates
 from survfit.uncertainty.options import Method
 
-# Each fitter's law, from its two linear predictors.
-_LAWS: dict[str, Callable[[dict[str, Array]], Lifetime]] = {
-    "WeibullAFTFitter": lambda p: Weibull._unchecked(
-        -p["lambda_"] * np.exp(p["rho_"]), np.exp(p["rho_"])
-    ),
-    "LogLogisticAFTFitter": lambda p: LogLogistic._unchecked(p["alpha_"], np.exp(-p["beta_"])),
-    "LogNormalAFTFitter": lambda p: LogNormal._unchecked(p["mu_"], np.exp(p["sigma_"])),
-}
+__all__ = ["covariance_of", "is_fitted", "read_lifelines"]
+
+# The last release that is known to lay out its covariance as `covariance_of` says.
+_LAST_KNOWN = (0, 30, 3)
+# lifelines bounds its logs, so a curve may level off at about 1e-25 and never reach 0.
+_NOBODY_LEFT = 55
+_Cox = CoxAdapter  # The name that pickles of the first release hold.
 
 
-def is_fitted(fitter: object) -> bool:
-    return hasattr(fitter, "event_observed")
-
-
-def read_lifelines(fitter: Fitter) -> ModelAdapter:
-    inner = vars(fitter).get("_model", fitter)  # CoxPHFitter hands over to the model that it chose.
-    if not is_fitted(inner):
-        raise InputError(f"This {type(fitter).__name__} is not fitted yet. Call its fit first.")
-    if hasattr(inner, "regressors") and hasattr(inner, "_cumulative_hazard"):
+def read_lifelines(
+    fitter: Fitter, table: Columns | None = None, y: Array | None = None
+) -> FitterAdapter:
+    """Only a baseline that lifelines got wrong needs the rows."""
+    inner, name = inner_model(fitter), type(fitter).__name__
+    if ancestor(inner, "UnivariateFitter"):
+        raise InputError(
+            f"{name} has no covariates, and wrap takes lifelines' regression fitters. Fit one of "
+            "survfit's models to '~ 1', as in sf.KaplanMeier('Surv(time, event) ~ 1')."
+        )
+    if not is_fitted(inner) or not hasattr(inner, "confidence_intervals_"):
+        raise InputError(f"This {name} is not fitted yet. Call its fit first.")
+    if is_parametric(inner):
         return _Parametric(inner)
-    if is_cox(inner):
-        return _Cox(inner)
+    if has_steps(inner):
+        return CoxAdapter(inner, table, y)
     raise InputError(
-        f"{type(fitter).__name__} gives no survival curve that falls for every row. Use one of "
+        f"{name} gives no survival curve that falls for every row. Use one of "
         "lifelines' Cox or parametric regression fitters."
     )
 
 
-def _follow_up(fitter: Fitter) -> FollowUp:
-    """Each kind of fitter, and of censoring, keeps its times under other names."""
-    spans = getattr(fitter, "start_stop_and_events", None)
-    if spans is not None:
-        entry, seen = spans["start"], [spans["stop"]]
-    else:
-        entry = getattr(fitter, "entries", getattr(fitter, "entry", None))
-        seen = [getattr(fitter, name, None) for name in ("durations", "lower_bound", "upper_bound")]
-    entry = np.zeros(1) if entry is None else np.asarray(entry, float)
-    ends = np.concatenate([each for each in seen if each is not None])
-    return FollowUp(float(entry.min()), float(ends[np.isfinite(ends)].max()), bool(entry.any()))
+def covariance_of(fitter: Fitter) -> Array | str:
+    """That of a parametric fitter's `params_`, or the reason that there is none.
+
+    lifelines takes its derivatives in the alphabetical order of the parameters' names, and labels
+    them in the order of its `regressors`. Where those differ, its own errors are mixed up.
+    """
+    if fitter.robust:
+        return "lifelines keeps no robust covariance matrix, only its diagonal"
+    order = np.argsort(fitter.params_.index.get_level_values(0).to_numpy(str), kind="stable")
+    version = re.findall(r"\d+", sys.modules["lifelines"].__version__)[:3]
+    if np.any(np.diff(order) < 0) and tuple(map(int, version)) > _LAST_KNOWN:
+        return "the order of this fitter's covariance is not known in this version of lifelines"
+    places, units = np.argsort(order), np.outer(fitter._norm_std, fitter._norm_std)
+    covariance = (np.asarray(fitter.variance_matrix_) * units)[np.ix_(places, places)] / units
+    varied = np.diag(covariance) != 0
+    errors = np.sqrt(np.diag(covariance)[varied])
+    correlation = covariance[np.ix_(varied, varied)] / np.outer(errors, errors)
+    if not np.isfinite(correlation).all() or np.any(np.linalg.eigvalsh(correlation) < 1e-12):
+        return "lifelines' covariance is singular or negative, so the data do not pin this fit down"
+    return covariance
 
 
-class _Fitter(ModelAdapter):
-    def __init__(self, fitter: Fitter) -> None:
-        self.fitter = fitter
-        strata = getattr(fitter, "strata", None)
-        self.strata = list(np.atleast_1d(strata)) if strata else []
-        self.summary = _follow_up(fitter)
-        self._mappings = list(fitter.regressors.mappings.values())
+class _Parametric(FitterAdapter):
+    """It has `learnt` its parameters."""
 
-    def columns(self) -> list[str]:
-        listed = (
-            each if isinstance(each, list) else sorted(map(str, each.required_variables))
-            for each in self._mappings
-        )
-        covariates = [name for names in listed for name in names if name != "Intercept"]
-        return list(dict.fromkeys([*covariates, *self.strata]))
-
-    def levels(self, column: str) -> list[Level] | None:
-        for mapping in self._mappings:
-            for term, (_, state) in getattr(mapping, "encoder_state", {}).items():
-                if "categories" in state and (
-                    term == column or term.startswith((f"C({column})", f"C({column},"))
-                ):
-                    return list(state["categories"])
-        return None
-
-    def _complete(self, rows: TableLike | Columns) -> tuple[pd.DataFrame, Array]:
-        """lifelines would drop an incomplete row, and code an unseen level as the reference."""
-        table, names = read_table(rows), self.columns()
-        usable = ~table.missing(names)
-        complete = table.take(names, np.flatnonzero(usable))
-        for name in names:
-            levels = self.levels(name)
-            if levels is not None:
-                level_numbers(complete[name], levels, complete.index)
-        return complete.to_frame().reset_index(drop=True), usable
-
-
-class _Cox(_Fitter):
-    stepped = proportional = True
-    why_no_errors = "lifelines reports no errors for the Cox model's baseline. CoxPHFit does"
-    fitter: CoxFitter
-
-    def __init__(self, fitter: CoxFitter) -> None:
-        super().__init__(fitter)
-        self.baseline = fitter.baseline_cumulative_hazard_
-        if self.summary.delayed and not hasattr(fitter, "start_stop_and_events"):
-            self.baseline = self._baseline_with_entry()
-
-    def _baseline_with_entry(self) -> pd.DataFrame:
-        """lifelines' own baseline counts everyone as at risk from time 0."""
-        if self.strata:
-            raise InputError(
-                "lifelines' baseline ignores entry_col. With strata too, use CoxPHFit for each."
-            )
-        rows = self.fitter._predicted_partial_hazards_
-        risk, times, died, weights = (rows[name].to_numpy(float) for name in "PTEW")
-        entry = np.minimum(np.asarray(self.fitter.entries, float), times * (1 - 1e-10))
-        sets = RiskSets(Spells(entry, times, np.where(died > 0, times, np.inf)))
-        return pd.DataFrame(
-            np.cumsum(sets.dying(weights) / sets.at_risk(weights * risk)), sets.times
-        )
-
-    def at_rows(self, rows: TableLike | Columns, times: Array, method: Method) -> ModelAtRows:
-        frame, usable = self._complete(rows)
-        baseline = self.baseline
-        ratio, stratum = np.full(usable.size, np.nan), np.zeros(usable.size, int)
-        if usable.any():
-            with warnings.catch_warnings(action="ignore"):
-                ratio[usable] = self.fitter.predict_partial_hazard(frame).sort_index()
-        last = np.full(baseline.shape[1], self.summary.last_time)
-        if self.strata and baseline.shape[1] > 1:
-            keys = (
-                pd.MultiIndex.from_frame(frame[self.strata])
-                if len(self.strata) > 1
-                else frame[self.strata[0]]
-            )
-            stratum[usable] = pd.Index(list(baseline.columns)).get_indexer(keys)
-            if np.any(stratum < 0):
-                raise InputError(
-                    f"Some rows are in a stratum of {self.strata} that was not fitted."
-                )
-        jumps = np.diff(baseline.ffill().fillna(0).to_numpy().T, axis=1, prepend=0)
-        steps = baseline.index.to_numpy(float)
-        shared = np.zeros((1, 1, 1), int)
-
-        def lifetimes(chunk: slice) -> Lifetime:
-            row = stratum[None, None, chunk] if self.strata else shared
-            return StepCurve(steps, jumps, last, row, ratio[None, None, chunk])
-
-        return fixed(lifetimes)
-
-
-class _Parametric(_Fitter):
     def __init__(self, fitter: Fitter) -> None:
         super().__init__(fitter)
-        kind, parts = type(fitter).__name__, fitter.params_.index.get_level_values(0)
+        parts = fitter.params_.index.get_level_values(0)
         # The places of each parameter's coefficients. Pickled lifetimes hold this name.
         self.slots = {name: np.flatnonzero(parts == name) for name in parts.unique()}
-        self.law = _LAWS.get(kind)
-        shape = fitter._ancillary_parameter_name if is_aft(fitter) else None
-        one_shape = self.law is not None and len(self.slots[shape]) == 1
-        self.stretches_time = one_shape
-        self.proportional = one_shape and kind == "WeibullAFTFitter"
-        covariance = np.asarray(fitter.variance_matrix_, float)
-        if not np.allclose(
-            np.sqrt(np.abs(np.diag(covariance))), fitter.standard_errors_, rtol=1e-6
-        ):
-            self.why_no_errors = "lifelines keeps no robust covariance matrix, only its diagonal"
-            covariance = np.zeros_like(covariance)
+        self.learnt = (fitter.params_.to_numpy(float),)
+        covariates = fitter.params_.index.get_level_values(1)
+        self._constant = {
+            name for name, places in self.slots.items() if list(covariates[places]) == ["Intercept"]
+        }
+        if law := law_of(fitter):
+            self._read_law(law)
+        elif self.strata:
+            raise InputError("A fitter with a curve of your own cannot be wrapped with strata.")
+        covariance = covariance_of(fitter)
+        if isinstance(covariance, str):
+            self.why_no_errors, covariance = covariance, np.zeros((len(parts), len(parts)))
         # The parameters are varied in standard errors, whatever the units of the covariates.
-        errors = np.sqrt(np.abs(np.diag(covariance)))
+        errors = np.sqrt(np.diag(covariance))
         self.errors = np.where(errors > 0, errors, 1)
         self.estimates = ParameterEstimates(
             np.zeros(errors.size), covariance / np.outer(self.errors, self.errors)
         )
 
+    def _read_law(self, law: Law) -> None:
+        fitter = self.fitter
+        plain = bool(self.strata) or self._constant.issuperset(law.shapes)
+        self.proportional = plain and law.proportional
+        self.stretches_time = plain and law.stretches_time
+        if self.strata:
+            values = fitter.strata_values
+            order = self.coding.strata_of(pd.DataFrame(values, columns=self.coding.strata))
+            # The place of each shape's coefficient, by shape and then by stratum.
+            self._by_stratum = np.empty((len(law.shapes), order.size), int)
+            for shape, places in enumerate(self._by_stratum, law.first_number):
+                names = (fitter._strata_labeler(value, shape) for value in values)
+                places[order] = [self.slots[name][0] for name in names]
+        if law.falls and plain:
+            design = np.ones((self.coding.count, len(fitter.params_)))
+            shapes = self._shapes(law, self.learnt[0][None], design, np.arange(len(design)))
+            if law.falls(shapes):
+                self.warning_messages = [
+                    "This spline's cumulative hazard falls somewhere, so its survival rises, and "
+                    "its predictions are not to be trusted. Fit it with fewer knots."
+                ]
+
+    def learn(self, params: Array, rows: FittedRows) -> tuple[Array, ...]:
+        return (params,)
+
+    def _predictor(self, name: str, params: Array, design: Array) -> Array:
+        places = self.slots[name]
+        return (params[:, places] @ design[:, places].T)[:, None]
+
+    def _shapes(self, law: Law, params: Array, design: Array, stratum: Array) -> list[Array]:
+        if self.strata:
+            return [params[:, None, places[stratum]] for places in self._by_stratum]
+        # A shape that all rows share is kept as one value, which saves integrals.
+        ones = np.ones((1, design.shape[1]))
+        return [
+            self._predictor(name, params, ones if name in self._constant else design)
+            for name in law.shapes
+        ]
+
     def at_rows(self, rows: TableLike | Columns, times: Array, method: Method) -> ModelAtRows:
-        frame, usable = self._complete(rows)
-        design = np.full((usable.size, len(self.errors)), np.nan)
-        if usable.any():
-            with warnings.catch_warnings(action="ignore"):
-                coded = self.fitter.regressors.transform_df(frame)
-                design[usable] = coded[self.fitter.params_.index]
+        coded, law = self.coding.code(read_table(rows)), law_of(self.fitter)
 
         def lifetimes(shifts: Array, chunk: slice, weights: Array | None) -> Lifetime:
-            params, part = self.fitter.params_.to_numpy() + shifts * self.errors, design[chunk]
-            if self.law is None:
-                return _FromFitter(self, params[0], part, np.arange(len(part))[None, None])
-            predictors = {
-                name: (params[:, places] @ design[chunk, places].T)[:, None]
-                for name, places in self.slots.items()
-            }
-            return self.law(predictors)
+            params, design = self.learnt[0] + shifts * self.errors, coded.design[chunk]
+            if law is None:
+                return _FromFitter.of(self, params[0], design)
+            shapes = self._shapes(law, params, design, coded.stratum[chunk])
+            return law.lifetime(self._predictor(law.main, params, design), shapes)
 
-        return ModelAtRows(self.estimates, lifetimes, serial=self.law is None)
+        return ModelAtRows(self.estimates, lifetimes, serial=law is None)
 
 
 class _FromFitter(Lifetime):
-    """Any parametric fitter, through the cumulative hazard by which lifelines defines one."""
+    """A user's own fitter, through the cumulative hazard by which lifelines defines one.
+
+    Such a formula may break down at huge times, so it is trusted only until nobody is left. For
+    each row of the design, that is by the time in `_gone`.
+    """
+
+    _gone: Array | None = None
 
     def __init__(self, adapter: _Parametric, params: Array, design: Array, row: Array) -> None:
         self._reader, self._params, self._design, self._row = adapter, params, design, row
@@ -213,10 +177,19 @@ class _FromFitter(Lifetime):
         cuts = np.asarray([] if cuts is None else cuts, float)
         self._breaks = cuts[np.isfinite(cuts)]
 
+    @classmethod
+    def of(cls, adapter: _Parametric, params: Array, design: Array) -> _FromFitter:
+        lifetime = cls(adapter, params, design, np.arange(len(design))[None, None])
+        probes = adapter.summary.last_time * 2 ** np.arange(30)[:, None] ** 1.5
+        cumhaz = lifetime._call("_cumulative_hazard", probes)[0]
+        lifetime._gone = np.where(cumhaz > _NOBODY_LEFT, probes, np.inf).min(axis=0)
+        return lifetime
+
     def _select(self, shape: tuple[int, ...], index: Index) -> Lifetime:
-        return _FromFitter(
-            self._reader, self._params, self._design, select(self._row, shape, index)
-        )
+        row = select(self._row, shape, index)
+        chosen = _FromFitter(self._reader, self._params, self._design, row)
+        chosen._gone = self._gone
+        return chosen
 
     def _call(self, name: str, time: Array) -> Array:
         row, time = np.broadcast_arrays(self._row, time)
@@ -234,7 +207,19 @@ class _FromFitter(Lifetime):
         return np.log(self._call("_hazard", time))
 
     def _cumhaz(self, age: Array, wait: Array) -> Array:
+        until = age + wait
         before = np.where(age == 0, 0, self._call("_cumulative_hazard", age))
-        total = self._call("_cumulative_hazard", age + wait)
-        # lifelines bounds its logs, so its curves level off at about 1e-25 and never reach 0.
-        return np.where(total > 55, np.inf, np.maximum(total - before, 0) * (wait > 0))
+        total = self._call("_cumulative_hazard", until)
+        over = (total > _NOBODY_LEFT) & (total - before > _NOBODY_LEFT / 2)
+        if self._gone is not None:
+            over |= (until > self._gone[self._row]) & ~(total > _NOBODY_LEFT)
+        complete = ~np.isnan(self._design).any(axis=1)[self._row]
+        broken = np.isnan(total) & ~over & (until > 0) & complete
+        if broken.any():
+            raise InputError(
+                "This fitter's cumulative hazard is not a number at time "
+                f"{np.broadcast_to(until, broken.shape)[broken].min():.3g}, when some are still "
+                "alive. Give `until`, or mend its formula for long times."
+            )
+        cumhaz = np.where(over, np.inf, np.maximum(total - before, 0))
+        return np.where(complete, np.where(wait == 0, 0 * age, cumhaz), np.nan)

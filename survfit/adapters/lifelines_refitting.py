@@ -1,4 +1,4 @@
-"""Fitting a copy of a lifelines fitter, whose formula and columns are arguments of its `fit`."""
+"""Fitting copies of a lifelines fitter, whose formula and columns are arguments of its `fit`."""
 
 from __future__ import annotations
 
@@ -8,57 +8,93 @@ import warnings
 import numpy as np
 import pandas as pd
 
-from survfit.adapters.lifelines_models import is_fitted, read_lifelines
-from survfit.adapters.lifelines_protocols import Fitter, is_aft
+from survfit._validation import Array
+from survfit.adapters.lifelines_base import FittedRows, FitterAdapter
+from survfit.adapters.lifelines_outcomes import Outcomes
+from survfit.adapters.lifelines_protocols import (
+    Fitter,
+    ancestor,
+    censoring,
+    is_parametric,
+    is_time_varying,
+)
 from survfit.cohorts.spells import Spells
-from survfit.errors import InputError
+from survfit.errors import ConvergenceError, InputError
+
+_METHODS = {"right": "fit", "left": "fit_left_censoring", "interval": "fit_interval_censoring"}
 
 
-def fit_again(fitter: Fitter, frame: pd.DataFrame, spells: Spells | None) -> Fitter:
-    """A fitted copy. A new fitter takes `spells`, and a fitted one its own columns and formula."""
-    if is_fitted(fitter):
-        names = ("duration_col", "event_col", "entry_col", "weights_col")
-        roles = {name: getattr(fitter, name, None) for name in names}
-        if cluster := getattr(fitter, "cluster_col", None):
-            roles["cluster_col"] = cluster
-        options = {**roles, **_covariate_options(fitter)}
-        needed = [*(read_lifelines(fitter).columns() or ()), *filter(None, roles.values())]
-        frame = frame[[name for name in frame if name in needed]]
-        if roles["duration_col"] not in frame:
-            raise InputError(
-                "To fit this lifelines model again, pass the frame that it was fitted to."
-            )
-    elif spells is None or np.any((spells.upper > spells.lower) & (spells.upper < np.inf)):
+def fit_new(fitter: Fitter, frame: pd.DataFrame, spells: Spells | None) -> Fitter:
+    """A copy of an unfitted fitter, fitted to every column of the frame."""
+    if spells is None:
         raise InputError("A new lifelines fitter needs y=sf.Surv(...). Or pass one that is fitted.")
-    else:
-        outcome = {"duration_col": spells.lower, "event_col": spells.upper < np.inf}
-        if spells.entry.any():
-            outcome["entry_col"] = spells.entry
-        frame, options = frame.assign(**outcome), {name: name for name in outcome}
-    with warnings.catch_warnings(action="ignore"):
-        return copy.deepcopy(fitter).fit(frame.reset_index(drop=True), **options)
+    kind = "interval" if spells.interval_censored.any() else "right"
+    columns = _outcome_columns(fitter, Outcomes.of_spells(spells, kind, np.ones(len(frame))), kind)
+    whole, roles = frame.reset_index(drop=True).assign(**columns), {name: name for name in columns}
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            return getattr(copy.deepcopy(fitter), _METHODS[kind])(whole, **roles)
+    except (ValueError, TypeError, AttributeError, AssertionError, NotImplementedError) as error:
+        failure = ConvergenceError if type(error).__name__ == "ConvergenceError" else InputError
+        raise failure(
+            f"lifelines cannot fit this {type(fitter).__name__} to every column of X: "
+            f"{str(error).strip()} To give it a formula or options, pass one that is fitted."
+        ) from None
 
 
-def _covariate_options(fitter: Fitter) -> dict[str, object]:
-    """The arguments that gave a fitted model its covariates. Each kind of fitter has its own."""
-    formulas = {
-        name: each if isinstance(each, list) else str(each.formula)
-        for name, each in fitter.regressors.mappings.items()
-    }
-    if hasattr(fitter, "baseline_estimation_method"):
-        return {"formula": _formula_or_none(formulas["beta_"]), "strata": fitter.strata}
-    if is_aft(fitter):
-        shape = formulas[fitter._ancillary_parameter_name]
-        return {
-            "formula": _formula_or_none(formulas[fitter._primary_parameter_name]),
-            "ancillary": shape if isinstance(shape, str) else True,
-        }
-    regressors = {
-        name: [x for x in each if x != "Intercept"] if isinstance(each, list) else each
-        for name, each in formulas.items()
-    }
-    return {"regressors": regressors}
+def _outcome_columns(fitter: Fitter, outcomes: Outcomes, kind: str) -> dict[str, Array]:
+    """The outcome's columns, each named as the argument of `fit` that takes it."""
+    columns = {"event_col": outcomes.event > 0}
+    if np.any(outcomes.weights != 1):
+        columns["weights_col"] = outcomes.weights
+    if is_time_varying(fitter):
+        return columns | {"start_col": outcomes.entry, "stop_col": outcomes.time}
+    if outcomes.entry.any():
+        columns["entry_col"] = outcomes.entry
+    if kind == "interval":
+        return columns | {"lower_bound_col": outcomes.time, "upper_bound_col": outcomes.upper}
+    return columns | {"duration_col": outcomes.time}
 
 
-def _formula_or_none(covariates: str | list[str]) -> str | None:
-    return covariates if isinstance(covariates, str) else None
+def fit_again(adapter: FitterAdapter, rows: FittedRows) -> tuple[Array, float]:
+    """The parameters and the log-likelihood of a copy of a fitted model.
+
+    It is fitted to the design itself. So levels, bases and knots stay those of the first fit.
+    """
+    fitter = adapter.fitter
+    if not rows.design.shape[1]:
+        return np.empty(0), fitter.log_likelihood_
+    kind, blank = censoring(fitter), copy.copy(fitter)
+    columns = _outcome_columns(fitter, rows.outcomes, kind)
+    frame = pd.DataFrame(rows.design).add_prefix("x")
+    names, roles = np.array(frame.columns), {name: name for name in columns}
+    frame = frame.assign(**columns)
+    if not is_parametric(fitter):
+        if fitter.strata is not None:
+            frame["stratum"], blank.strata = rows.stratum, "stratum"
+        blank.fit(frame, **roles)
+        return blank.params_[names].to_numpy(float), blank.log_likelihood_
+
+    if fitter.strata is not None:
+        if len(set(rows.stratum)) < adapter.coding.count:
+            raise ValueError("A stratum has no rows.")
+        # lifelines finds each stratum in the index, and needs the rows in its order.
+        keys = adapter.coding.keys.iloc[rows.stratum]
+        frame = frame.set_index([pd.Index(keys[name]) for name in keys]).sort_index(kind="stable")
+    vars(blank).update(fit_intercept=False, _FAST_MEDIAN_PREDICT=False)
+    parts = fitter.params_.index.get_level_values(0)
+    spread = rows.design.std(axis=0, ddof=1)
+    if np.any((spread < 1e-8) & (fitter._norm_std.to_numpy() != 1)):
+        raise ValueError("A covariate is constant.")
+    start = fitter.params_.to_numpy() * np.where(spread < 1e-8, 1, spread)
+    # From so near a start, the usual tolerance would stop it before it had moved.
+    options = {"ftol": 1e-10, "maxiter": 1000} if fitter._scipy_fit_method == "SLSQP" else {}
+    getattr(ancestor(fitter, "ParametricRegressionFitter"), _METHODS[kind])(
+        blank,
+        frame,
+        regressors={name: names[parts == name].tolist() for name in parts.unique()},
+        initial_point={name: start[parts == name] for name in parts.unique()},
+        fit_options=options,
+        **roles,
+    )
+    return blank.params_.to_numpy(float), blank.log_likelihood_

@@ -2,34 +2,62 @@
 
 from __future__ import annotations
 
+import copy
+from typing import TypeVar
+
 import pandas as pd
 from scipy import sparse
 from sklearn.base import TransformerMixin
+from sklearn.frozen import FrozenEstimator
 
 from survfit._columns import Level
 from survfit._validation import Array
 from survfit.adapters.base import is_lifelines
 from survfit.errors import InputError
 
+_Model = TypeVar("_Model")
+
+
+def layers(model: object) -> list[object]:
+    """The model, and then each that is nested in it, down to the one that predicts."""
+    if is_lifelines(model):
+        return [model]
+    if isinstance(model, FrozenEstimator):
+        inner = model.estimator
+    elif hasattr(model, "steps"):
+        inner = model.steps[-1][1]
+    elif hasattr(model, "best_estimator_"):
+        inner = model.best_estimator_
+    elif type(model).__name__.startswith("as_") and hasattr(model, "estimator_"):
+        inner = model.estimator_  # One of scikit-survival's scorer wrappers.
+    else:
+        return [model]
+    return [model, *layers(inner)]
+
 
 def unwrap(model: object) -> tuple[list[TransformerMixin], object]:
     """The transformers of nested pipelines and searches, and the model at their end."""
-    steps: list[TransformerMixin] = []
-    while not is_lifelines(model):
-        if hasattr(model, "steps"):
-            steps += [step for _, step in model.steps[:-1] if step not in (None, "passthrough")]
-            model = model.steps[-1][1]
-        elif hasattr(model, "best_estimator_"):
-            model = model.best_estimator_
-        elif type(model).__name__.startswith("as_") and hasattr(model, "estimator_"):
-            model = model.estimator_  # One of scikit-survival's scorer wrappers.
-        else:
-            break
-    return steps, model
+    *outer, last = layers(model)
+    steps = (step for layer in outer for _, step in vars(layer).get("steps", ())[:-1])
+    return [step for step in steps if step not in (None, "passthrough")], last
 
 
 def last_step(model: object) -> object:
-    return unwrap(model)[1]
+    return layers(model)[-1]
+
+
+def snapshot(model: _Model) -> _Model:
+    """A copy that stays as it is when the user fits theirs again.
+
+    The last step may be large. A fit replaces its attributes, so the copy can share their values.
+    """
+    last = last_step(model)
+    try:
+        kept = object.__new__(type(last))
+        vars(kept).update(vars(last))
+        return copy.deepcopy(model, {id(last): kept})
+    except TypeError:  # It holds what cannot be copied, such as a generator of folds.
+        return model
 
 
 def transformed(steps: list[TransformerMixin], rows: pd.DataFrame | Array) -> pd.DataFrame | Array:
@@ -37,7 +65,7 @@ def transformed(steps: list[TransformerMixin], rows: pd.DataFrame | Array) -> pd
     try:
         for step in steps:
             rows = step.transform(rows)
-    except (ValueError, KeyError) as error:
+    except (ValueError, KeyError, TypeError) as error:
         raise InputError(f"The pipeline cannot transform these rows: {error}") from None
     return rows.toarray() if isinstance(rows, sparse.sparray | sparse.spmatrix) else rows
 

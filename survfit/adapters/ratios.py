@@ -2,32 +2,53 @@
 
 from __future__ import annotations
 
-import re
+import warnings
 from collections.abc import Callable, Hashable, Sequence
+from numbers import Integral
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from survfit._validation import ignore_float_errors
 from survfit.adapters.base import Library, is_lifelines, library_of
-from survfit.adapters.lifelines_models import is_fitted
+from survfit.adapters.lifelines_models import covariance_of
+from survfit.adapters.lifelines_protocols import ancestor, has_steps, inner_model, is_fitted
 from survfit.adapters.pipelines import unwrap
+from survfit.adapters.terms import is_named, sharing
+from survfit.adapters.wrapped import Wrapped
 from survfit.errors import InputError, listing, show, suggestion, warn
 from survfit.fitting.parametric import ParametricFit
 from survfit.models.base import RegressionModel
 
+_CHANGES = "so it cannot be applied to a baseline. Use the model's own effect()"
+
 
 class _LogRatios(NamedTuple):
-    """A model's log hazard ratios by term, and their standard errors if it has any."""
+    """A model's log hazard ratios by term, and their standard errors or why it has none.
+
+    `without` has the reason that each of some columns has no ratio.
+    """
 
     logs: pd.Series
-    errors: ArrayLike | None
+    errors: ArrayLike | str
+    without: dict[str, str] | None = None
+    concentration: float = 0.0
 
 
-def log_hazard_ratio(model: object, term: str | int) -> tuple[float, float | None]:
-    """The error is `None` where the library reports none."""
-    steps, model = unwrap(model)
+class LogRatio(NamedTuple):
+    """The `error` may be the reason that there is none. Few clusters give a `concentration`."""
+
+    log: float
+    error: float | str
+    concentration: float
+
+
+@ignore_float_errors
+def log_hazard_ratio(model: object, term: str | int) -> LogRatio:
+    """One term's, with a warning if it holds only where other terms are 0."""
+    steps, model = unwrap(model._fit.model if isinstance(model, Wrapped) else model)
     if steps:
         raise InputError(
             "A pipeline's coefficients are in the units of its transformed columns. Use "
@@ -40,30 +61,32 @@ def log_hazard_ratio(model: object, term: str | int) -> tuple[float, float | Non
             f"{type(model).__name__} has no hazard ratios as its coefficients. That needs a fitted "
             "proportional hazards model of survfit, lifelines, scikit-survival or statsmodels."
         )
-    logs, errors = ratios
-    place = _find(list(map(str, logs.index)), term)
-    name = str(logs.index[place])
-    column = name.partition("[")[0]
-    others = [str(each) for each in logs.index if str(each) != name]
-    shared = [
-        each
-        for each in others
-        if re.search(r"[:(]", each) and column in re.findall(r"[\w.]+", each)
-    ]
-    if shared:
+    for name, reason in (ratios.without or {}).items():
+        if isinstance(term, str) and (name == term or is_named(name, term)):
+            raise InputError(f"{show(term)} has no hazard ratio: {reason}.")
+    names = list(map(str, ratios.logs.index))
+    place = _find(names, term)
+    name = names[place]
+    if name in ("Intercept", "const"):
+        raise InputError(f"{name!r} is the level of the hazard, and not a hazard ratio.")
+    if shared := sharing(name, names):
         warn(
             f"{name!r} is also part of {listing(shared)}, so this is its ratio only where "
             "those are 0. For its ratio over the cohort, use effect(column, 'hazard_ratio')."
         )
-    return float(logs.iloc[place]), None if errors is None else float(np.asarray(errors)[place])
+    log, errors = float(ratios.logs.iloc[place]), ratios.errors
+    error = errors if isinstance(errors, str) else float(np.asarray(errors)[place])
+    if not isinstance(error, str) and not error > 0:
+        error = "the model reports no standard error for this term"
+    return LogRatio(log, error, ratios.concentration)
 
 
-def _find(names: list[str], term: str | int) -> int:
-    if isinstance(term, int) and 0 <= term < len(names):
-        return term
+def _find(names: list[str], term: object) -> int:
+    if isinstance(term, Integral) and not isinstance(term, bool) and 0 <= int(term) < len(names):
+        return int(term)
     # A factor with two levels may go by its own name.
     matches = [name for name in names if name == term] or [
-        name for name in names if name.startswith((f"{term}[", f"C({term})[")) and ":" not in name
+        name for name in names if isinstance(term, str) and is_named(name, term)
     ]
     if len(matches) != 1:
         hint = "" if matches else suggestion(term, names)
@@ -75,7 +98,7 @@ def _find(names: list[str], term: str | int) -> int:
 
 def _weibull(
     params: pd.Series,
-    covariance: pd.DataFrame,
+    covariance: ArrayLike,
     terms: Sequence[Hashable],
     shape: Hashable,
     sign: int,
@@ -101,49 +124,72 @@ def _ours(model: object) -> _LogRatios | None:
     for keyword, given in changing.items():
         if given is not None:
             raise InputError(
-                f"With `{keyword}`, the ratio of the whole hazard changes with time, so "
-                "it cannot be applied to a baseline. Use the model's own effect()."
+                f"With `{keyword}`, the ratio of the whole hazard changes with time, {_CHANGES}."
             )
     terms = fitted.ratios
     if fitted.accelerated:
-        return _weibull(model.params, model.cov_params(), terms, "log_scale", -1)
-    return _LogRatios(model.params[terms], model.bse[terms])
+        ratios = _weibull(model.params, model.cov_params(), terms, "log_scale", -1)
+    else:
+        ratios = _LogRatios(model.params[terms], model.bse[terms])
+    changes = f"with `ancillary` its ratio changes with time, {_CHANGES}"
+    without = {name: changes for name in fitted.design.names if name not in terms}
+    return ratios._replace(without=without, concentration=fitted.estimates.concentration)
 
 
 def _lifelines(model: object) -> _LogRatios | None:
-    if not (is_lifelines(model) and is_fitted(model)):
+    if not (is_lifelines(model) and is_fitted(model) and hasattr(model, "params_")):
         return None
-    params, errors, kind = model.params_, model.standard_errors_, type(model).__name__
-    if kind == "WeibullAFTFitter" and len(params["rho_"]) == 1 and not model.robust:
+    fitter = inner_model(model)
+    params, errors = fitter.params_, getattr(fitter, "standard_errors_", None)
+    if ancestor(fitter, "WeibullAFTFitter"):
+        if list(params["rho_"].index) != ["Intercept"]:
+            raise InputError(
+                f"With `ancillary`, the ratio changes with time, {_CHANGES}, through sf.wrap."
+            )
         terms = [key for key in params.index if key[0] == "lambda_" and key[1] != "Intercept"]
-        logs, errors = _weibull(params, model.variance_matrix_, terms, params.index[-1], 1)
-        return _LogRatios(logs.droplevel(0), errors)
-    if not kind.startswith("Cox"):
+        covariance = covariance_of(fitter)
+        matrix = np.eye(len(params)) if isinstance(covariance, str) else covariance
+        ratios = _weibull(params, matrix, terms, ("rho_", "Intercept"), 1)
+        errors = covariance if isinstance(covariance, str) else ratios.errors
+        return _LogRatios(ratios.logs.droplevel(0), errors)
+    if ancestor(fitter, "ParametricCoxModelFitter"):  # Its baseline has parameters of its own.
+        params, errors = params["beta_"], fitter.standard_errors_["beta_"]
+    elif not has_steps(fitter):
         return None
-    if params.index.nlevels > 1:  # A parametric baseline has parameters of its own.
-        params, errors = params["beta_"], errors["beta_"]
-    return _LogRatios(params, errors)
+    strata = [] if fitter.strata is None else np.atleast_1d(fitter.strata).tolist()
+    reason = "each of its strata has a baseline of its own"
+    return _LogRatios(params, np.asarray(errors), dict.fromkeys(map(str, strata), reason))
 
 
 def _sksurv(model: object) -> _LogRatios | None:
-    if not type(model).__name__.startswith("Cox") or not hasattr(model, "coef_"):
+    is_cox = any(kind.__name__.startswith("Cox") for kind in type(model).__mro__)
+    if not is_cox or not hasattr(model, "coef_"):
         return None
     # The elastic net keeps a path, and predicts with the last of its penalties.
     logs = np.reshape(model.coef_, (len(model.coef_), -1))[:, -1]
     names = getattr(model, "feature_names_in_", [f"x{k}" for k in range(logs.size)])
-    return _LogRatios(pd.Series(logs, names), None)
+    return _LogRatios(pd.Series(logs, names), "scikit-survival reports no standard errors")
 
 
 def _statsmodels(results: object) -> _LogRatios | None:
     model = getattr(results, "model", None)
     family = getattr(model, "family", None)
     link = getattr(family, "link", None)
-    rates = type(family).__name__ == "Poisson" and type(link).__name__.lower() == "log"
+    kind = type(family).__name__, type(link).__name__.lower()
+    # Deaths in person-time, and deaths in periods, are proportional hazards models too.
+    rates = kind in (("Poisson", "log"), ("Binomial", "cloglog"))
     if model is None or not (rates or type(model).__name__ in ("PHReg", "Poisson")):
         return None
-    if not (hasattr(results, "params") and hasattr(results, "bse")):
+    if not hasattr(results, "params"):
         return None
-    return _LogRatios(pd.Series(np.asarray(results.params), model.exog_names), results.bse)
+    errors: ArrayLike | str
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            errors = np.asarray(getattr(results, "bse"))  # noqa: B009
+    except (AttributeError, ValueError):
+        errors = "statsmodels reports no standard errors for this fit, as after fit_regularized"
+    logs = np.asarray(results.params)
+    return _LogRatios(pd.Series(logs, model.exog_names[: logs.size]), errors)
 
 
 _READERS: dict[Library, Callable[[object], _LogRatios | None]] = {

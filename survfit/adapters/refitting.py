@@ -4,22 +4,29 @@ from __future__ import annotations
 
 import pickle
 import warnings
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
-import pandas as pd
 from joblib import Parallel, delayed
 from numpy.typing import ArrayLike
 from sklearn.base import clone
+from sklearn.frozen import FrozenEstimator
+from sklearn.model_selection import PredefinedSplit
 
 from survfit._columns import Columns
 from survfit._validation import Array
 from survfit.adapters.base import is_lifelines
+from survfit.adapters.chain import Chain, as_given
+from survfit.adapters.lifelines_base import FittedRows, FitterAdapter
+from survfit.adapters.lifelines_outcomes import GIVE_THE_FRAME
 from survfit.adapters.lifelines_protocols import Fitter
-from survfit.adapters.lifelines_refitting import fit_again
-from survfit.adapters.pipelines import last_step
+from survfit.adapters.lifelines_refitting import fit_again, fit_new
+from survfit.adapters.pipelines import last_step, layers
 from survfit.cohorts.outcome import outcome_of_y
-from survfit.errors import InputError
+from survfit.errors import InputError, warn
 from survfit.models.base import CohortModel
 from survfit.uncertainty.bootstrap import Resampler
 from survfit.uncertainty.options import Bootstrap
@@ -27,88 +34,221 @@ from survfit.uncertainty.progress import progress
 from survfit.uncertainty.sampling import SamplingDesign
 
 _MAX_BYTES = 4 * 2**30
+_ROWS_COMPARED = 200
 _Model = TypeVar("_Model")
 
 
-def as_given(table: Columns) -> pd.DataFrame | Array:
-    """A frame, or a matrix if the columns had no names."""
-    return table.to_frame() if table.named else table.to_frame().to_numpy()
-
-
 def fit_copy(model: _Model, table: Columns, y: ArrayLike | None) -> _Model | Fitter:
-    """A fitted copy of any model that can be wrapped."""
+    """A fitted copy of a scikit-learn estimator, or of a new lifelines fitter."""
     if is_lifelines(model):
         spells = None if y is None else outcome_of_y(y, table.index).spells
-        return fit_again(model, table.to_frame(), spells)
+        return fit_new(model, table.to_frame(), spells)
     return clone(model).fit(as_given(table), y)
+
+
+@dataclass
+class Refitter(ABC):
+    """How one kind of model is fitted to resamples of its rows."""
+
+    chain: Chain
+    table: Columns
+    y: Array | None
+    sampling: SamplingDesign
+
+    @abstractmethod
+    def check(self, count: int) -> None:
+        """Refuse a model that cannot be fitted so many times again, and say why."""
+
+    @abstractmethod
+    def fit(self, times: Array) -> object:
+        """What is kept of a fit in which each row of the cohort counts so many times."""
+
+    @abstractmethod
+    def read(self, fitted: object) -> Chain:
+        """That fit, ready to predict."""
+
+    def notes(self) -> list[str]:
+        return ["Each resample fits the whole model again."]
+
+
+@dataclass
+class EstimatorRefitter(Refitter):
+    """For anything that scikit-learn can clone. It is `whole` if no row of its fit is left out."""
+
+    model: object
+    whole: bool
+
+    def check(self, count: int) -> None:
+        last = last_step(self.model)
+        if reason := self._why_not(last):
+            raise InputError(f"A bootstrap has to fit the model again, but {reason}")
+        if not isinstance(last, CohortModel):
+            size = len(pickle.dumps(last))
+            if size * count > _MAX_BYTES:
+                raise InputError(
+                    f"{count:,} refits of this model would take {size * count / 2**30:.0f} GB. "
+                    f"Use sf.Bootstrap(n={_MAX_BYTES // size}) or less, or a smaller model."
+                )
+        own, again = self._some_hazards(self.chain), self._trial()
+        # A model with no seed differs from itself, which proves nothing.
+        if self.whole and not _alike(own, again) and _alike(again, self._trial()):
+            warn(
+                "A fit to X and y gives another model than the one that was wrapped, so replicates "
+                "may lie far from the estimate. Were X and y those of its own fit? A refit cannot "
+                "pass on sample_weight."
+            )
+
+    def _why_not(self, last: object) -> str | None:
+        for layer in layers(self.model)[:-1]:
+            if isinstance(layer, FrozenEstimator):
+                return "a FrozenEstimator is never fitted. Wrap its `estimator` instead."
+            folds = vars(layer).get("cv")
+            if "Group" in type(folds).__name__:
+                return (
+                    f"the search's {type(folds).__name__} needs the `groups` of its fit, which it "
+                    "does not keep. Wrap its best_estimator_, which holds the tuning fixed."
+                )
+            if isinstance(folds, PredefinedSplit) or np.iterable(folds):
+                return (
+                    "the search's folds name rows by their place, which a resample changes. "
+                    "Wrap its best_estimator_, which holds the tuning fixed."
+                )
+        if is_lifelines(last):
+            return "scikit-learn cannot fit a lifelines fitter. Wrap the fitter on its own."
+        if self.sampling.weights is not None and getattr(last, "weights", None) is None:
+            return (
+                "it was fitted with sample_weight, which a refit cannot pass on. Name a column in "
+                "the model's `weights`, or wrap it without y to resample its last step."
+            )
+        if not self.sampling.repeats_rows:
+            return "a whole pipeline cannot be resampled by frequency weights. Repeat the rows."
+        return None
+
+    def _trial(self) -> Array:
+        """Fit the rows as they are, so that a fault is told from a resample's bad luck."""
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                return self._some_hazards(self.read(self.fit(np.ones(len(self.table)))))
+        except Exception as error:  # The steps may be anyone's.
+            raise InputError(
+                f"A bootstrap has to fit the model again, which fails on X and y: {error}"
+            ) from None
+
+    def _some_hazards(self, chain: Chain) -> Array:
+        summary = self.chain.adapter.summary
+        middle = np.array((summary.first_age + summary.last_time) / 2)
+        model = chain.at_rows(self.table.rows(slice(_ROWS_COMPARED)), middle[None], None)
+        return model.fitted_lifetimes()._since_start(middle)
+
+    def fit(self, times: Array) -> object:
+        rows = _repeated(times)
+        y = None if self.y is None else self.y[rows]
+        fitted = fit_copy(self.model, self.table.rows(rows), y)
+        if isinstance(last := last_step(fitted), CohortModel):
+            last.remove_data()
+        return fitted
+
+    def read(self, fitted: object) -> Chain:
+        return Chain.of(fitted)
+
+    def notes(self) -> list[str]:
+        if any(isinstance(step, FrozenEstimator) for step in self.chain.steps):
+            return ["Each resample fits the model again, but for its frozen steps."]
+        return super().notes()
+
+
+@dataclass
+class LifelinesRefitter(Refitter):
+    """`owner` has, for each row of the table, the row of the cohort that it is resampled with."""
+
+    adapter: FitterAdapter
+    owner: Array
+
+    @cached_property
+    def _rows(self) -> FittedRows:
+        return self.adapter.fitted_rows(self.table, self.y)
+
+    def check(self, count: int) -> None:
+        rows, own = self._rows, self.adapter.fitter.log_likelihood_
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                found = fit_again(self.adapter, rows)[1]
+        except (ValueError, RuntimeError, ArithmeticError) as error:
+            raise InputError(
+                f"A bootstrap has to fit the model again, which lifelines fails to: {error}"
+            ) from None
+        # lifelines may have stopped a little short of the maximum.
+        if not -1e-6 * abs(own) <= found - own <= 0.05 + 1e-4 * abs(own):
+            raise InputError(
+                f"Fitted again to these rows, the model has a log-likelihood of {found:.6g}, and "
+                f"not its own {own:.6g}. Either its fit had not converged, or the rows differ. "
+                + GIVE_THE_FRAME
+            )
+
+    def fit(self, times: Array) -> object:
+        rows, times = self._rows, times[self.owner]
+        if self.sampling.repeats_rows:
+            rows = rows.take(_repeated(times))
+        else:
+            outcomes = rows.outcomes._replace(weights=rows.outcomes.weights * times)
+            rows = rows._replace(outcomes=outcomes).take(times > 0)
+        return self.adapter.learn(fit_again(self.adapter, rows)[0], rows)
+
+    def read(self, fitted: object) -> Chain:
+        assert isinstance(fitted, tuple)
+        return Chain([], self.adapter.having(fitted))
+
+    def notes(self) -> list[str]:
+        if self.sampling.weights is None:
+            return super().notes()
+        kind = "sampling weights" if self.sampling.repeats_rows else "counts of identical people"
+        return [*super().notes(), f"The weights are resampled as {kind}."]
+
+
+def _repeated(times: Array) -> Array:
+    return np.repeat(np.arange(times.size), np.round(times).astype(int))
+
+
+def _alike(first: Array, second: Array) -> bool:
+    return np.allclose(first, second, rtol=1e-3, atol=1e-9, equal_nan=True)
 
 
 class Refits(Resampler):
     """Its replicates are the numbers of fitted copies. Number 0 stands for the model itself."""
 
-    def __init__(
-        self, model: object, table: Columns, y: Array | None, sampling: SamplingDesign
-    ) -> None:
-        super().__init__(sampling, np.asarray, lambda: None, 1)
-        self._data, self._model = (table, y), model
+    def __init__(self, refitter: Refitter) -> None:
+        super().__init__(refitter.sampling, np.asarray, lambda: None, 1)
+        self.refitter = refitter
         self._key: tuple[int, int] | None = None
-        self.models: list[object] = []  # A refit that failed is None.
+        self._fits: list[object] = []  # A refit that failed is None.
 
     def replicates(self, bootstrap: Bootstrap) -> Array:
         if self._key != (bootstrap.n, bootstrap.seed):
-            self._check(bootstrap)
-            base = 1 if self.sampling.weights is None else self.sampling.weights
+            self.refitter.check(bootstrap.n)
+            base = self.sampling.weights
+            base = 1 if base is None else np.where(base > 0, base, 1)
             tasks = (
-                delayed(_fit_resample)(self._model, *self._data, np.round(row / base).astype(int))
+                delayed(_attempt)(self.refitter, row / base)
                 for _, weights in self.weights(bootstrap)
                 for row in weights
             )
-            self._key, self.models = None, [self._model]
+            self._key, self._fits = None, []
             with progress(bootstrap.n, "Bootstrap") as advance:
                 for fitted in Parallel(bootstrap.n_jobs, return_as="generator")(tasks):
-                    self.models.append(fitted)
+                    self._fits.append(fitted)
                     advance(1)
             self._key = (bootstrap.n, bootstrap.seed)
         return np.array(
-            [[np.nan if each is None else number] for number, each in enumerate(self.models)][1:]
+            [[np.nan if each is None else number] for number, each in enumerate(self._fits, 1)]
         )
 
-    def _check(self, bootstrap: Bootstrap) -> None:
-        last = last_step(self._model)
-        weighted = self.sampling.weights is not None
-        if isinstance(last, CohortModel) and weighted and last.weights is None:
-            raise InputError(
-                "The pipeline was fitted with sample_weight, which a refit cannot pass on. Name a "
-                "column in the model's `weights`, or wrap it without y to resample its last step."
-            )
-        if not self.sampling.repeats_rows:
-            raise InputError(
-                "A whole pipeline cannot be resampled by frequency weights. Repeat the rows."
-            )
-        if is_lifelines(self._model):
-            again = fit_copy(self._model, *self._data)
-            if not np.isclose(again.log_likelihood_, self._model.log_likelihood_, rtol=1e-6):
-                raise InputError(
-                    "This lifelines model cannot be fitted again as it was, from these rows."
-                )
-        elif not isinstance(last, CohortModel):
-            size = len(pickle.dumps(self._model))
-            if size * bootstrap.n > _MAX_BYTES:
-                raise InputError(
-                    f"{bootstrap.n:,} refits of this model would take "
-                    f"{size * bootstrap.n / 2**30:.0f} GB. "
-                    f"Use sf.Bootstrap(n={_MAX_BYTES // size}) or less, or a smaller model."
-                )
+    def chain(self, number: int) -> Chain:
+        return self.refitter.read(self._fits[number - 1])
 
 
-def _fit_resample(model: object, table: Columns, y: Array | None, counts: Array) -> object:
-    """A copy fitted to each row so many times, or `None` if that fails."""
-    rows = np.repeat(np.arange(counts.size), counts)
+def _attempt(refitter: Refitter, times: Array) -> object:
     try:
         with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
-            fitted = fit_copy(model, table.rows(rows), None if y is None else y[rows])
+            return refitter.fit(times)
     except (ValueError, RuntimeError, ArithmeticError):  # It is counted as a failed replicate.
         return None
-    if isinstance(last := last_step(fitted), CohortModel):
-        last.remove_data()
-    return fitted

@@ -7,8 +7,11 @@ from dataclasses import dataclass
 
 from survfit._validation import as_level, as_number
 from survfit.adapters.ratios import log_hazard_ratio
-from survfit.errors import InputError, warn
+from survfit.errors import InputError, show, warn
 from survfit.uncertainty.limits import critical_value
+from survfit.uncertainty.sandwich import widening
+
+_LARGEST_LOG = 700
 
 
 @dataclass(frozen=True)
@@ -69,8 +72,8 @@ class HazardRatio:
     def from_model(cls, model: object, term: str | int, level: float = 0.95) -> HazardRatio:
         """One term's hazard ratio, with its limits, from a fitted model.
 
-        A Weibull AFT model's time ratio is converted. scikit-survival reports no errors, so its
-        ratio has no limits, and a warning says so.
+        A Weibull AFT model's time ratio is converted. Where the library reports no error, as
+        scikit-survival never does, the ratio has no limits, and a warning says why.
 
         Parameters
         ----------
@@ -92,11 +95,18 @@ class HazardRatio:
         >>> round(sf.HazardRatio.from_model(model, "drug[T.ddI]").estimate, 2)
         1.23
         """
-        log, error = log_hazard_ratio(model, term)
-        if error is None:
-            warn("scikit-survival reports no standard errors, so this hazard ratio has no limits.")
+        level = as_level(level)
+        log, error, concentration = log_hazard_ratio(model, term)
+        wider = widening(concentration, level)
+        margin = 0.0 if isinstance(error, str) else critical_value(level) * wider * error
+        if not abs(log) + margin < _LARGEST_LOG:
+            raise InputError(
+                f"The hazard ratio of {show(term)}, or a limit of it, is 0 or infinite. Either the "
+                "term needs a smaller unit, or the data cannot tell it: has a group no deaths?"
+            )
+        if isinstance(error, str):
+            warn(f"This hazard ratio has no limits: {error}.")
             return cls(math.exp(log), level=level)
-        margin = critical_value(as_level(level)) * error
         return cls(math.exp(log), math.exp(log - margin), math.exp(log + margin), level)
 
     def _errors(self) -> tuple[float, float]:
