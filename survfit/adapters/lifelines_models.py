@@ -72,13 +72,18 @@ def covariance_of(fitter: Fitter) -> Array | str:
     version = re.findall(r"\d+", sys.modules["lifelines"].__version__)[:3]
     if np.any(np.diff(order) < 0) and tuple(map(int, version)) > _LAST_KNOWN:
         return "the order of this fitter's covariance is not known in this version of lifelines"
-    places, units = np.argsort(order), np.outer(fitter._norm_std, fitter._norm_std)
-    covariance = (np.asarray(fitter.variance_matrix_) * units)[np.ix_(places, places)] / units
-    varied = np.diag(covariance) != 0
-    errors = np.sqrt(np.diag(covariance)[varied])
-    correlation = covariance[np.ix_(varied, varied)] / np.outer(errors, errors)
-    if not np.isfinite(correlation).all() or np.any(np.linalg.eigvalsh(correlation) < 1e-12):
+    places = np.argsort(order)
+    information = fitter._hessian_[np.ix_(places, places)]
+    varied = np.diag(information) != 0
+    if ancestor(fitter, "CRCSplineFitter"):  # This intercept only moves the knots, so it is held.
+        varied &= [key != ("beta_", "Intercept") for key in fitter.params_.index]
+    cells = np.ix_(varied, varied)
+    sizes = np.sqrt(np.diag(information)[varied])
+    scaled = information[cells] / np.outer(sizes, sizes)
+    if not np.isfinite(scaled).all() or np.any(np.linalg.eigvalsh(scaled) < 1e-12):
         return "lifelines' covariance is singular or negative, so the data do not pin this fit down"
+    covariance, sizes = np.zeros_like(information), sizes * fitter._norm_std.to_numpy()[varied]
+    covariance[cells] = np.linalg.inv(scaled) / np.outer(sizes, sizes)
     return covariance
 
 

@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Protocol, Self
 
 import pandas as pd
 
+from survfit._validation import Array
+
 if TYPE_CHECKING:
     from formulaic import ModelSpec
 
@@ -28,7 +30,6 @@ class Fitter(Protocol):
     robust: bool
     params_: pd.Series
     standard_errors_: pd.Series
-    variance_matrix_: pd.DataFrame
     log_likelihood_: float
     event_observed: pd.Series
     _censoring_type: Enum | None
@@ -46,6 +47,7 @@ class Fitter(Protocol):
     strata_values: list[Hashable]
     _strata_labeler: Callable[[Hashable, int], str]
     _scipy_fit_method: str
+    _hessian_: Array
 
     def fit(self, frame: pd.DataFrame, /, **options: object) -> Self: ...
 

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import copy
 import warnings
+from contextlib import suppress
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -22,6 +24,7 @@ from survfit.cohorts.spells import Spells
 from survfit.errors import ConvergenceError, InputError
 
 _METHODS = {"right": "fit", "left": "fit_left_censoring", "interval": "fit_interval_censoring"}
+_CONSTANT = 1e-8  # lifelines does not scale a column that varies less.
 
 
 def fit_new(fitter: Fitter, frame: pd.DataFrame, spells: Spells | None) -> Fitter:
@@ -61,40 +64,53 @@ def fit_again(adapter: FitterAdapter, rows: FittedRows) -> tuple[Array, float]:
 
     It is fitted to the design itself. So levels, bases and knots stay those of the first fit.
     """
-    fitter = adapter.fitter
+    fitter, kind = adapter.fitter, censoring(adapter.fitter)
     if not rows.design.shape[1]:
         return np.empty(0), fitter.log_likelihood_
-    kind, blank = censoring(fitter), copy.copy(fitter)
-    columns = _outcome_columns(fitter, rows.outcomes, kind)
+    blank, columns = copy.copy(fitter), _outcome_columns(fitter, rows.outcomes, kind)
     frame = pd.DataFrame(rows.design).add_prefix("x")
     names, roles = np.array(frame.columns), {name: name for name in columns}
     frame = frame.assign(**columns)
-    if not is_parametric(fitter):
-        if fitter.strata is not None:
+    if is_parametric(fitter):
+        if adapter.strata:
+            frame = _indexed_by_strata(frame, adapter.coding.keys, rows.stratum)
+        _fit_parametric(blank, frame, names, roles)
+    else:
+        if adapter.strata:
             frame["stratum"], blank.strata = rows.stratum, "stratum"
         blank.fit(frame, **roles)
-        return blank.params_[names].to_numpy(float), blank.log_likelihood_
+    return blank.params_.to_numpy(float), blank.log_likelihood_
 
-    if fitter.strata is not None:
-        if len(set(rows.stratum)) < adapter.coding.count:
-            raise ValueError("A stratum has no rows.")
-        # lifelines finds each stratum in the index, and needs the rows in its order.
-        keys = adapter.coding.keys.iloc[rows.stratum]
-        frame = frame.set_index([pd.Index(keys[name]) for name in keys]).sort_index(kind="stable")
-    vars(blank).update(fit_intercept=False, _FAST_MEDIAN_PREDICT=False)
-    parts = fitter.params_.index.get_level_values(0)
-    spread = rows.design.std(axis=0, ddof=1)
-    if np.any((spread < 1e-8) & (fitter._norm_std.to_numpy() != 1)):
+
+def _indexed_by_strata(frame: pd.DataFrame, keys: pd.DataFrame, stratum: Array) -> pd.DataFrame:
+    """A parametric fitter finds each stratum in the index, and needs the rows in its order."""
+    if np.unique(stratum).size < len(keys):
+        raise ValueError("A stratum has no rows.")
+    index = [pd.Index(keys[name].iloc[stratum]) for name in keys]
+    return frame.set_index(index).sort_index(kind="stable")
+
+
+def _fit_parametric(
+    blank: Fitter, frame: pd.DataFrame, names: Array, roles: dict[str, str]
+) -> None:
+    """By the method that all parametric fitters share, from the parameters that it has."""
+    spread = frame[names].std().to_numpy()
+    if np.any((spread < _CONSTANT) & (blank._norm_std.to_numpy() != 1)):
         raise ValueError("A covariate is constant.")
-    start = fitter.params_.to_numpy() * np.where(spread < 1e-8, 1, spread)
-    # From so near a start, the usual tolerance would stop it before it had moved.
-    options = {"ftol": 1e-10, "maxiter": 1000} if fitter._scipy_fit_method == "SLSQP" else {}
-    getattr(ancestor(fitter, "ParametricRegressionFitter"), _METHODS[kind])(
+    start = blank.params_.to_numpy() * np.where(spread < _CONSTANT, 1, spread)
+    parts = blank.params_.index.get_level_values(0)
+    vars(blank).update(fit_intercept=False, _FAST_MEDIAN_PREDICT=False)
+    fit = partial(
+        getattr(ancestor(blank, "ParametricRegressionFitter"), _METHODS[censoring(blank)]),
         blank,
         frame,
         regressors={name: names[parts == name].tolist() for name in parts.unique()},
         initial_point={name: start[parts == name] for name in parts.unique()},
-        fit_options=options,
         **roles,
     )
-    return blank.params_.to_numpy(float), blank.log_likelihood_
+    if blank._scipy_fit_method == "SLSQP":
+        # From so near a start, its usual tolerance can stop it before it has moved.
+        with suppress(ValueError):  # A flat likelihood may not allow a finer one.
+            fit(fit_options={"ftol": 1e-10})
+            return
+    fit()

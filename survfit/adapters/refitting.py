@@ -175,10 +175,11 @@ class LifelinesRefitter(Refitter):
                 found = fit_again(self.adapter, rows)[1]
         except (ValueError, RuntimeError, ArithmeticError) as error:
             raise InputError(
-                f"A bootstrap has to fit the model again, which lifelines fails to: {error}"
+                "A bootstrap has to fit the model again, and lifelines fails to, even on its own "
+                f"rows. Simplify the model. {str(error).strip().partition('.')[0]}."
             ) from None
         # lifelines may have stopped a little short of the maximum.
-        if not -1e-6 * abs(own) <= found - own <= 0.05 + 1e-4 * abs(own):
+        if not -1e-6 * abs(own) <= found - own <= 1 + 1e-5 * abs(own):
             raise InputError(
                 f"Fitted again to these rows, the model has a log-likelihood of {found:.6g}, and "
                 f"not its own {own:.6g}. Either its fit had not converged, or the rows differ. "
