@@ -108,5 +108,8 @@ class OwnAdapter(ModelAdapter):
     def levels(self, column: str) -> list[Level] | None:
         return self.fitted.levels(column)
 
+    def last_seen(self, rows: TableLike | Columns) -> Array:
+        return self.fitted.last_seen(self.fitted.table(rows))
+
     def at_rows(self, rows: TableLike | Columns, times: Array, method: Method) -> ModelAtRows:
         return self.fitted.at_rows(self.fitted.table(rows), times, method)

@@ -38,9 +38,11 @@ class Coding:
         self._keys: dict[str, str] = {}
         self._levels: dict[str, list[Level]] = {}
         self._categorical: set[str] = set()
-        for mapping in self._regressors.mappings.values():
+        self.by_parameter: dict[str, list[str]] = {}
+        for parameter, mapping in self._regressors.mappings.items():
             names = mapping if isinstance(mapping, list) else sorted(mapping.required_variables)
             self._keys |= {str(name): name for name in names if name != "Intercept"}
+            self.by_parameter[parameter] = [str(name) for name in names if name != "Intercept"]
             for term, (_, state) in getattr(mapping, "encoder_state", {}).items():
                 self._read_term(term, state.get("categories"), [str(name) for name in names])
         fitted = pd.DataFrame(

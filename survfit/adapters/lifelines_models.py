@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 import sys
 import warnings
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,7 @@ from survfit._validation import Array
 from survfit.adapters.lifelines_base import FittedRows, FitterAdapter
 from survfit.adapters.lifelines_cox import CoxAdapter
 from survfit.adapters.lifelines_laws import Law, law_of
+from survfit.adapters.lifelines_outcomes import Outcomes
 from survfit.adapters.lifelines_protocols import (
     Fitter,
     ancestor,
@@ -23,6 +25,7 @@ from survfit.adapters.lifelines_protocols import (
     is_parametric,
 )
 from survfit.errors import InputError
+from survfit.formula.design import few_values
 from survfit.lifetimes.base import Lifetime, select
 from survfit.lifetimes.protocol import Index
 from survfit.prediction.predictor import ModelAtRows
@@ -41,7 +44,7 @@ _Cox = CoxAdapter  # The name that pickles of the first release hold.
 def read_lifelines(
     fitter: Fitter, table: Columns | None = None, y: Array | None = None
 ) -> FitterAdapter:
-    """Only a baseline that lifelines got wrong needs the rows."""
+    """The fitted rows, if they are given, make up for what lifelines does not keep."""
     inner, name = inner_model(fitter), type(fitter).__name__
     if ancestor(inner, "UnivariateFitter"):
         raise InputError(
@@ -51,7 +54,7 @@ def read_lifelines(
     if not is_fitted(inner) or not hasattr(inner, "confidence_intervals_"):
         raise InputError(f"This {name} is not fitted yet. Call its fit first.")
     if is_parametric(inner):
-        return _Parametric(inner)
+        return _Parametric(inner, table, y)
     if has_steps(inner):
         return CoxAdapter(inner, table, y)
     raise InputError(
@@ -90,8 +93,9 @@ def covariance_of(fitter: Fitter) -> Array | str:
 class _Parametric(FitterAdapter):
     """It has `learnt` its parameters."""
 
-    def __init__(self, fitter: Fitter) -> None:
+    def __init__(self, fitter: Fitter, table: Columns | None, y: Array | None) -> None:
         super().__init__(fitter)
+        self._group_ends: dict[str, pd.Series] = {}
         parts = fitter.params_.index.get_level_values(0)
         # The places of each parameter's coefficients. Pickled lifetimes hold this name.
         self.slots = {name: np.flatnonzero(parts == name) for name in parts.unique()}
@@ -102,6 +106,9 @@ class _Parametric(FitterAdapter):
         }
         if law := law_of(fitter):
             self._read_law(law)
+            if table is not None and not (self.strata or self._constant.issuperset(law.shapes)):
+                with suppress(InputError):  # The rows may lack the outcome.
+                    self._find_group_ends(law, table, Outcomes.read(fitter, table, y))
         elif self.strata:
             raise InputError("A fitter with a curve of your own cannot be wrapped with strata.")
         covariance = covariance_of(fitter)
@@ -135,6 +142,22 @@ class _Parametric(FitterAdapter):
                     "This spline's cumulative hazard falls somewhere, so its survival rises, and "
                     "its predictions are not to be trusted. Fit it with fewer knots."
                 ]
+
+    def _find_group_ends(self, law: Law, table: Columns, outcomes: Outcomes) -> None:
+        """A group with a shape of its own is known only as far as it was followed."""
+        if not outcomes.are(self.outcomes):
+            return
+        for name in {name for shape in law.shapes for name in self.coding.by_parameter[shape]}:
+            if self.levels(name) or few_values(table[name]):
+                groups = np.asarray(table.raw(name), object)
+                self._group_ends[name] = pd.Series(outcomes.last_seen).groupby(groups).max()
+
+    def last_seen(self, rows: TableLike | Columns) -> Array:
+        table, last = read_table(rows), super().last_seen(rows)
+        for name, ends in self._group_ends.items():
+            own = pd.Series(np.asarray(table.raw(name), object)).map(ends.to_dict())
+            last = np.fmin(last, own.to_numpy(float))
+        return last
 
     def learn(self, params: Array, rows: FittedRows) -> tuple[Array, ...]:
         return (params,)

@@ -34,20 +34,11 @@ class _LogRatios(NamedTuple):
     logs: pd.Series
     errors: ArrayLike | str
     without: dict[str, str] | None = None
-    concentration: float = 0.0
-
-
-class LogRatio(NamedTuple):
-    """The `error` may be the reason that there is none. Few clusters give a `concentration`."""
-
-    log: float
-    error: float | str
-    concentration: float
 
 
 @ignore_float_errors
-def log_hazard_ratio(model: object, term: str | int) -> LogRatio:
-    """One term's, with a warning if it holds only where other terms are 0."""
+def log_hazard_ratio(model: object, term: str | int) -> tuple[float, float | str]:
+    """One term's, and its standard error or the reason that there is none."""
     steps, model = unwrap(model._fit.model if isinstance(model, Wrapped) else model)
     if steps:
         raise InputError(
@@ -78,7 +69,7 @@ def log_hazard_ratio(model: object, term: str | int) -> LogRatio:
     error = errors if isinstance(errors, str) else float(np.asarray(errors)[place])
     if not isinstance(error, str) and not error > 0:
         error = "the model reports no standard error for this term"
-    return LogRatio(log, error, ratios.concentration)
+    return log, error
 
 
 def _find(names: list[str], term: object) -> int:
@@ -133,7 +124,7 @@ def _ours(model: object) -> _LogRatios | None:
         ratios = _LogRatios(model.params[terms], model.bse[terms])
     changes = f"with `ancillary` its ratio changes with time, {_CHANGES}"
     without = {name: changes for name in fitted.design.names if name not in terms}
-    return ratios._replace(without=without, concentration=fitted.estimates.concentration)
+    return ratios._replace(without=without)
 
 
 def _lifelines(model: object) -> _LogRatios | None:

@@ -5,12 +5,13 @@ from __future__ import annotations
 import pickle
 import warnings
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
-from typing import TypeVar
+from functools import cached_property, partial
+from typing import TypeAlias, TypeVar
 
 import numpy as np
-from joblib import Parallel, delayed
+from joblib import Parallel, delayed, parallel
 from numpy.typing import ArrayLike
 from sklearn.base import clone
 from sklearn.frozen import FrozenEstimator
@@ -36,6 +37,8 @@ from survfit.uncertainty.sampling import SamplingDesign
 _MAX_BYTES = 4 * 2**30
 _ROWS_COMPARED = 200
 _Model = TypeVar("_Model")
+# From how often each row of the cohort counts, to what is kept of that fit.
+_Task: TypeAlias = Callable[[Array], object]
 
 
 def fit_copy(model: _Model, table: Columns, y: ArrayLike | None) -> _Model | Fitter:
@@ -60,12 +63,12 @@ class Refitter(ABC):
         """Refuse a model that cannot be fitted so many times again, and say why."""
 
     @abstractmethod
-    def fit(self, times: Array) -> object:
-        """What is kept of a fit in which each row of the cohort counts so many times."""
+    def task(self) -> _Task:
+        """What a worker does with a resample. It holds no more than it needs."""
 
     @abstractmethod
     def read(self, fitted: object) -> Chain:
-        """That fit, ready to predict."""
+        """What a task gave, ready to predict."""
 
     def notes(self) -> list[str]:
         return ["Each resample fits the whole model again."]
@@ -128,7 +131,7 @@ class EstimatorRefitter(Refitter):
         """Fit the rows as they are, so that a fault is told from a resample's bad luck."""
         try:
             with warnings.catch_warnings(action="ignore"):
-                return self._some_hazards(self.read(self.fit(np.ones(len(self.table)))))
+                return self._some_hazards(self.read(self.task()(np.ones(len(self.table)))))
         except Exception as error:  # The steps may be anyone's.
             raise InputError(
                 f"A bootstrap has to fit the model again, which fails on X and y: {error}"
@@ -140,13 +143,8 @@ class EstimatorRefitter(Refitter):
         model = chain.at_rows(self.table.rows(slice(_ROWS_COMPARED)), middle[None], None)
         return model.fitted_lifetimes()._since_start(middle)
 
-    def fit(self, times: Array) -> object:
-        rows = _repeated(times)
-        y = None if self.y is None else self.y[rows]
-        fitted = fit_copy(self.model, self.table.rows(rows), y)
-        if isinstance(last := last_step(fitted), CohortModel):
-            last.remove_data()
-        return fitted
+    def task(self) -> _Task:
+        return partial(_fit_estimator, clone(self.model), self.table, self.y)
 
     def read(self, fitted: object) -> Chain:
         return Chain.of(fitted)
@@ -186,14 +184,9 @@ class LifelinesRefitter(Refitter):
                 + GIVE_THE_FRAME
             )
 
-    def fit(self, times: Array) -> object:
-        rows, times = self._rows, times[self.owner]
-        if self.sampling.repeats_rows:
-            rows = rows.take(_repeated(times))
-        else:
-            outcomes = rows.outcomes._replace(weights=rows.outcomes.weights * times)
-            rows = rows._replace(outcomes=outcomes).take(times > 0)
-        return self.adapter.learn(fit_again(self.adapter, rows)[0], rows)
+    def task(self) -> _Task:
+        repeat = self.sampling.repeats_rows
+        return partial(_fit_lifelines, self.adapter, self._rows, self.owner, repeat)
 
     def read(self, fitted: object) -> Chain:
         assert isinstance(fitted, tuple)
@@ -204,6 +197,26 @@ class LifelinesRefitter(Refitter):
             return super().notes()
         kind = "sampling weights" if self.sampling.repeats_rows else "counts of identical people"
         return [*super().notes(), f"The weights are resampled as {kind}."]
+
+
+def _fit_estimator(model: object, table: Columns, y: Array | None, times: Array) -> object:
+    rows = _repeated(times)
+    fitted = fit_copy(model, table.rows(rows), None if y is None else y[rows])
+    if isinstance(last := last_step(fitted), CohortModel):
+        last.remove_data()
+    return fitted
+
+
+def _fit_lifelines(
+    adapter: FitterAdapter, rows: FittedRows, owner: Array, repeat: bool, times: Array
+) -> object:
+    times = times[owner]
+    if repeat:
+        rows = rows.take(_repeated(times))
+    else:
+        outcomes = rows.outcomes._replace(weights=rows.outcomes.weights * times)
+        rows = rows._replace(outcomes=outcomes).take(times > 0)
+    return adapter.learn(fit_again(adapter, rows)[0], rows)
 
 
 def _repeated(times: Array) -> Array:
@@ -226,16 +239,18 @@ class Refits(Resampler):
     def replicates(self, bootstrap: Bootstrap) -> Array:
         if self._key != (bootstrap.n, bootstrap.seed):
             self.refitter.check(bootstrap.n)
-            base = self.sampling.weights
+            task, base = self.refitter.task(), self.sampling.weights
             base = 1 if base is None else np.where(base > 0, base, 1)
             tasks = (
-                delayed(_attempt)(self.refitter, row / base)
+                delayed(_attempt)(task, row / base)
                 for _, weights in self.weights(bootstrap)
                 for row in weights
             )
             self._key, self._fits = None, []
+            streams = parallel.get_active_backend()[0].supports_return_generator
+            workers = Parallel(bootstrap.n_jobs, return_as="generator" if streams else "list")
             with progress(bootstrap.n, "Bootstrap") as advance:
-                for fitted in Parallel(bootstrap.n_jobs, return_as="generator")(tasks):
+                for fitted in workers(tasks):
                     self._fits.append(fitted)
                     advance(1)
             self._key = (bootstrap.n, bootstrap.seed)
@@ -247,9 +262,9 @@ class Refits(Resampler):
         return self.refitter.read(self._fits[number - 1])
 
 
-def _attempt(refitter: Refitter, times: Array) -> object:
+def _attempt(task: _Task, times: Array) -> object:
     try:
         with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
-            return refitter.fit(times)
+            return task(times)
     except (ValueError, RuntimeError, ArithmeticError):  # It is counted as a failed replicate.
         return None

@@ -19,7 +19,7 @@ def wrap(
 ) -> CohortModel | Wrapped:
     """Give `lifetime`, `life_expectancy`, `effect` and their kin to a model that is already fitted.
 
-    Nothing is patched, and the model is not changed.
+    Nothing is patched. The model is not changed, and fitting it again does not change the result.
 
     Parameters
     ----------

@@ -9,7 +9,6 @@ from survfit._validation import as_level, as_number
 from survfit.adapters.ratios import log_hazard_ratio
 from survfit.errors import InputError, show, warn
 from survfit.uncertainty.limits import critical_value
-from survfit.uncertainty.sandwich import widening
 
 _LARGEST_LOG = 700
 
@@ -96,9 +95,8 @@ class HazardRatio:
         1.23
         """
         level = as_level(level)
-        log, error, concentration = log_hazard_ratio(model, term)
-        wider = widening(concentration, level)
-        margin = 0.0 if isinstance(error, str) else critical_value(level) * wider * error
+        log, error = log_hazard_ratio(model, term)
+        margin = 0.0 if isinstance(error, str) else critical_value(level) * error
         if not abs(log) + margin < _LARGEST_LOG:
             raise InputError(
                 f"The hazard ratio of {show(term)}, or a limit of it, is 0 or infinite. Either the "

@@ -192,3 +192,16 @@ def test_fitters_without_such_curves_say_why():
     for name in ("CoxPHFitter", "WeibullAFTFitter", "CoxTimeVaryingFitter"):
         with pytest.raises(sf.InputError, match="not fitted"):
             sf.wrap(getattr(lifelines, name)())
+
+
+@pytest.mark.parametrize("kind", ["ancillary", "strata"])
+def test_a_group_with_its_own_shape_is_extrapolated_past_its_own_follow_up(kind):
+    short = (COHORT["b"] == 1) & (COHORT["t"] > 7)
+    frame = COHORT.assign(t=COHORT["t"].mask(short, 7), e=COHORT["e"].mask(short, 0))
+    if kind == "strata":
+        fitter = fit(cox("piecewise", breakpoints=[4]), frame, formula="x", strata="b")
+    else:
+        fitter = fit(lifelines.WeibullAFTFitter(), frame, formula="x + b", ancillary="b")
+    model, row = sf.wrap(fitter, frame), {"x": 1, "b": 1}
+    found, seen = model.life_expectancy(row), model.rmst(row, 7)
+    assert_allclose(found.to_frame()["extrapolated"], 1 - seen.estimate / found.estimate)

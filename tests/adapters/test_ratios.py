@@ -80,7 +80,7 @@ def test_an_intercept_is_no_ratio():
         from_model(results, 0)
 
 
-def test_the_limits_are_those_of_the_models_summary_with_few_clusters():
+def test_the_limits_are_those_of_the_models_summary():
     with without_warnings():
         model = sf.CoxWeibullFit("Surv(t, e) ~ x", cluster="site").fit(COHORT)
     ratio = from_model(model, "x")
