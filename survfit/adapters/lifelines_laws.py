@@ -181,7 +181,7 @@ class PiecewiseRates(Lifetime):
 
     def _pieces(self, age: Array, wait: Array) -> list[tuple[Array, Array]]:
         """Each rate, and how much of the wait is spent under it."""
-        reached = [0, *(np.clip(cut - age, 0, wait) for cut in self._breaks), wait + 0 * age]
+        reached = [np.clip(cut - age, 0, wait) for cut in (0, *self._breaks, np.inf)]
         pairs = zip(self._log_rates, reached, reached[1:], strict=False)
         return [(np.exp(log), end - start) for log, start, end in pairs]
 

@@ -241,7 +241,7 @@ class _FromFitter(Lifetime):
         over = (total > _NOBODY_LEFT) & (total - before > _NOBODY_LEFT / 2)
         if self._gone is not None:
             over |= (until > self._gone[self._row]) & ~(total > _NOBODY_LEFT)
-        complete = ~np.isnan(self._design).any(axis=1)[self._row]
+        complete = ~np.isnan(self._design.sum(axis=1))[self._row]
         broken = np.isnan(total) & ~over & (until > 0) & complete
         if broken.any():
             raise InputError(

@@ -239,8 +239,8 @@ class Refits(Resampler):
     def replicates(self, bootstrap: Bootstrap) -> Array:
         if self._key != (bootstrap.n, bootstrap.seed):
             self.refitter.check(bootstrap.n)
-            task, base = self.refitter.task(), self.sampling.weights
-            base = 1 if base is None else np.where(base > 0, base, 1)
+            task, own = self.refitter.task(), self.sampling.weights
+            base = 1 if own is None else np.where(own > 0, own, 1)
             tasks = (
                 delayed(_attempt)(task, row / base)
                 for _, weights in self.weights(bootstrap)

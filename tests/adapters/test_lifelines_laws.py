@@ -99,7 +99,7 @@ def test_parametric_cox_models_have_lifelines_curves(method, settings, strata):
         with pytest.raises(sf.InputError, match="changes with time"):
             model.effect("b", "hazard_ratio")
         drawn = model.effect("x", "hazard_ratio", ci=sf.Bootstrap(2)).draws
-        assert np.all((0 < np.abs(drawn - ratio.estimate)) & (np.abs(drawn - ratio.estimate) < 1))
+        assert np.all((np.abs(drawn - ratio.estimate) > 0) & (np.abs(drawn - ratio.estimate) < 1))
 
 
 @pytest.mark.parametrize("kind", ["counts", "ancillary", "interval", "left"])
