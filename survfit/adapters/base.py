@@ -43,6 +43,7 @@ class ModelAdapter(ABC):
     # Why it has no delta or simulation interval, if it has none.
     why_no_errors: str | None = None
     strata: Sequence[str] = ()
+    caveats: Sequence[str] = ()
     warning_messages: Sequence[str] = ()  # What wrapping it warns of.
 
     @abstractmethod
@@ -95,7 +96,7 @@ class OwnAdapter(ModelAdapter):
     def __init__(self, fitted: CohortFit) -> None:
         self.fitted, self.summary = fitted, fitted.summary
         self.stepped, self.proportional = fitted.stepped, fitted.proportional
-        self.stretches_time = fitted.stretches_time
+        self.stretches_time, self.caveats = fitted.stretches_time, fitted.caveats
         self.events_per_curve = fitted.events_per_curve
 
     @property

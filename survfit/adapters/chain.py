@@ -64,6 +64,8 @@ class Chain(NamedTuple):
 
 
 def _adapter(model: object) -> ModelAdapter:
+    if isinstance(model, type):
+        raise InputError(f"{model.__name__} is a class. Pass a model that has been fitted.")
     name, library = type(model).__name__, library_of(model)
     searches = hasattr(model, "refit") and hasattr(model, "cv")
     if isinstance(model, CohortModel) or library == "sksurv" or searches:

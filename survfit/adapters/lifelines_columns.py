@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import re
 import warnings
 from typing import NamedTuple
@@ -38,11 +39,14 @@ class Coding:
         self._keys: dict[str, str] = {}
         self._levels: dict[str, list[Level]] = {}
         self._categorical: set[str] = set()
+        self._numerical: set[str] = set()
         self.by_parameter: dict[str, list[str]] = {}
         for parameter, mapping in self._regressors.mappings.items():
             names = mapping if isinstance(mapping, list) else sorted(mapping.required_variables)
             self._keys |= {str(name): name for name in names if name != "Intercept"}
             self.by_parameter[parameter] = [str(name) for name in names if name != "Intercept"]
+            if isinstance(mapping, list):
+                self._numerical.update(self.by_parameter[parameter])
             for term, (_, state) in getattr(mapping, "encoder_state", {}).items():
                 self._read_term(term, state.get("categories"), [str(name) for name in names])
         fitted = pd.DataFrame(
@@ -61,7 +65,9 @@ class Coding:
 
     def _read_term(self, term: str, levels: list[Level] | None, names: list[str]) -> None:
         if term in names:
-            if levels is not None:
+            if levels is None:
+                self._numerical.add(term)
+            else:
                 self._levels[term] = list(levels)
                 self._categorical.add(term)
         elif _OF_ALL_ROWS.search(term.replace("contr.sum(", "")):
@@ -117,6 +123,8 @@ class Coding:
     def _values(self, table: Columns, name: str, usable: Array) -> pd.Categorical | Array:
         values, levels = pd.Series(table.raw(name))[usable], self._levels.get(name)
         if levels is None:
+            if name in self._numerical and table[name].labelled:
+                return table[name].numbers(table.index)[usable]
             return values.array
         places = _places(values, levels)
         if np.any(places < 0):
@@ -132,7 +140,8 @@ class Coding:
     def _design(self, frame: pd.DataFrame) -> Array:
         try:
             with warnings.catch_warnings(record=True, action="always") as said:
-                coded = self._regressors.transform_df(frame.assign(Intercept=1.0))
+                # formulaic writes to a formula's state as it goes, and that is the user's.
+                coded = copy.deepcopy(self._regressors).transform_df(frame.assign(Intercept=1.0))
         except Exception as error:  # A formula can run any code.
             raise InputError(
                 f"lifelines cannot make its terms of these rows: {str(error).strip()}"

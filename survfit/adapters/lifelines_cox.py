@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from survfit._columns import Columns, TableLike, read_table
@@ -13,8 +15,9 @@ from survfit.adapters.lifelines_outcomes import GIVE_THE_FRAME, Outcomes, column
 from survfit.adapters.lifelines_protocols import Fitter, is_time_varying
 from survfit.cohorts.spells import Spells
 from survfit.errors import InputError
+from survfit.fitting.follow_up import unobserved
 from survfit.likelihood.risk_sets import RiskSets
-from survfit.prediction.predictor import ModelAtRows
+from survfit.prediction.predictor import ModelAtRows, Steps
 from survfit.uncertainty.options import Method
 
 
@@ -40,6 +43,8 @@ class CoxAdapter(FitterAdapter):
             cumhaz = fitter.baseline_cumulative_hazard_
             jumps = np.diff(cumhaz.to_numpy(float).T, prepend=0)
             self.learnt = params, cumhaz.index.to_numpy(float), jumps
+        spells = Spells(self.outcomes.entry, self.outcomes.time, self.outcomes.upper)
+        self._gaps = unobserved(spells, self.coding.fitted_strata)
         if self.learnt[1][0] < 0:
             raise InputError("This model has deaths before time 0. Count time from before them.")
 
@@ -77,4 +82,9 @@ class CoxAdapter(FitterAdapter):
         coded, (params, steps, jumps) = self.coding.code(read_table(rows)), self.learnt
         ratio = np.where(coded.usable, np.exp((coded.design - self._centre) @ params), np.nan)
         stratum = coded.stratum if self.strata else None
-        return fixed(proportional_steps(steps, jumps, self.ends, ratio, stratum))
+        no_clusters = np.zeros(self.coding.count)
+        curve = np.where(coded.usable, coded.stratum, -1)
+        return replace(
+            fixed(proportional_steps(steps, jumps, self.ends, ratio, stratum)),
+            steps=Steps(curve, self._gaps, no_clusters, no_clusters, None, None),
+        )

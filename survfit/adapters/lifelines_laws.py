@@ -20,6 +20,7 @@ from survfit.lifetimes.protocol import Index
 from survfit.lifetimes.spline import SplineLaw, spline_basis
 from survfit.lifetimes.transformed import Changed
 
+_GRID = 200
 _DEFINING = ("_cumulative_hazard", "_survival_function", "basis")
 
 
@@ -61,36 +62,48 @@ def _rising(name: str, values: Sequence[float] | Array) -> Array:
     return points
 
 
-def _spline_falls(knots: Array) -> Callable[[Sequence[Array]], bool]:
-    slopes = spline_basis(np.linspace(knots[0], knots[-1], 200), knots, derivative=True)
+def _spline(knots: Array, level: Array, shapes: Sequence[Array]) -> Lifetime:
+    """lifelines lets a cumulative hazard turn down for good. From there on it is held level."""
+    law = SplineLaw(knots, level, shapes)
+    turns = _along(knots, shapes, knots[-1:], derivative=True)[..., 0] < 0
+    if not turns.any():
+        return law
+    grid = np.linspace(knots[0], knots[-1], _GRID)
+    peak = np.exp(grid[_along(knots, shapes, grid).argmax(axis=-1)])
+    return Levelled(law, np.where(turns, peak, np.inf))
 
-    def falls(shapes: Sequence[Array]) -> bool:
-        terms = (shape[..., None] * slope for shape, slope in zip(shapes, slopes, strict=True))
-        return bool(np.any(np.asarray(sum(terms)) < 0))
 
-    return falls
+def _along(knots: Array, shapes: Sequence[Array], logs: Array, derivative: bool = False) -> Array:
+    """A spline at these log times, which run along the last axis."""
+    pairs = zip(shapes, spline_basis(logs, knots, derivative), strict=True)
+    return np.asarray(sum(shape[..., None] * column for shape, column in pairs))
+
+
+def _falls(knots: Array, shapes: Sequence[Array]) -> bool:
+    grid = np.linspace(knots[0], knots[-1], _GRID)
+    return bool(np.any(_along(knots, shapes, grid, derivative=True) < 0))
 
 
 def _cox_spline(fitter: Fitter) -> Law:
     # Given its knots, lifelines fits a term for the last one too, which is 0 at all times.
     knots = np.log(_rising("knots", fitter.knots))
     return Law(
-        lambda main, shapes: SplineLaw(knots, main, shapes),
+        lambda main, shapes: _spline(knots, main, shapes),
         "beta_",
         [f"phi{k}_" for k in range(1, knots.size)],
         proportional=True,
-        falls=_spline_falls(knots),
+        falls=lambda shapes: _falls(knots, shapes),
     )
 
 
 def _accelerated_spline(fitter: Fitter) -> Law:
     knots = _rising("knots", fitter.knots)  # They are in log time.
     return Law(
-        lambda main, shapes: Stretched(SplineLaw(knots, shapes[0], shapes[1:]), np.exp(main)),
+        lambda main, shapes: Stretched(_spline(knots, shapes[0], shapes[1:]), np.exp(main)),
         "beta_",
         [f"gamma{k}_" for k in range(knots.size)],
         stretches_time=True,
-        falls=lambda shapes: _spline_falls(knots)(shapes[1:]),
+        falls=lambda shapes: _falls(knots, shapes[1:]),
     )
 
 
@@ -139,6 +152,19 @@ _LAWS: dict[str, Callable[[Fitter], Law]] = {
     "ParametricPiecewiseBaselinePHFitter": _cox_piecewise,
     "PiecewiseExponentialRegressionFitter": _piecewise,
 }
+
+
+class Levelled(Changed):
+    """No hazard after a time."""
+
+    def _log_hazard(self, time: Array) -> Array:
+        return np.where(time > self._amount, -np.inf, self._base._log_hazard(time))
+
+    def _cumhaz(self, age: Array, wait: Array) -> Array:
+        return self._base._cumhaz(age, np.clip(self._amount - age, 0, wait))
+
+    def __repr__(self) -> str:
+        return f"<{self._base!r}, held level past its peak>"
 
 
 class Stretched(Changed):

@@ -139,8 +139,8 @@ class _Parametric(FitterAdapter):
             shapes = self._shapes(law, self.learnt[0][None], design, np.arange(len(design)))
             if law.falls(shapes):
                 self.warning_messages = [
-                    "This spline's cumulative hazard falls somewhere, so its survival rises, and "
-                    "its predictions are not to be trusted. Fit it with fewer knots."
+                    "This spline's cumulative hazard falls somewhere, so its survival rises. If it "
+                    "falls for good, it is held level instead. Fit it with fewer knots."
                 ]
 
     def _find_group_ends(self, law: Law, table: Columns, outcomes: Outcomes) -> None:

@@ -76,8 +76,11 @@ def encoded_levels(steps: list[TransformerMixin], column: str) -> list[Level] | 
         return None
     first = steps[0]
     names = list(getattr(first, "feature_names_in_", ()))
-    if hasattr(first, "categories_") and column in names and isinstance(first.categories_, list):
-        return _without_nan(first.categories_[names.index(column)])
+    learnt = getattr(first, "categories_", None)
+    if isinstance(learnt, list) and column in names:
+        return _without_nan(learnt[names.index(column)])
+    if isinstance(learnt, dict) and column in learnt:  # scikit-survival's encoder.
+        return list(learnt[column])
     for _, inner, _ in getattr(first, "transformers_", ()):
         parts = [step for _, step in getattr(inner, "steps", [("", inner)])]
         chosen = list(getattr(parts[0], "feature_names_in_", ()))

@@ -67,6 +67,7 @@ class WrappedPredictor(Predictor):
         self.summary, self.stepped = self.adapter.summary, self.adapter.stepped
         self.proportional = self.adapter.proportional
         self.stretches_time, self.strata = self.adapter.stretches_time, self.adapter.strata
+        self.caveats = self.adapter.caveats
         self.cohort = None
         self.refits: Refits | None = None
         self._held: tuple[Rows, _Drawn] | None = None
@@ -109,7 +110,7 @@ class WrappedPredictor(Predictor):
                     LifelinesRefitter(self.chain, rows.table, drawn.y, sampling, adapter, owner)
                 )
                 return
-        if drawn.y is None and not (
+        elif drawn.y is None and not (
             isinstance(adapter, OwnAdapter) and adapter.fitted.formula.outcome
         ):
             return
@@ -160,6 +161,10 @@ class WrappedPredictor(Predictor):
     def last_seen(self, table: Columns) -> Array:
         return self.adapter.last_seen(self.chain.rows(table))
 
+    def notes_on_changing(self, column: str) -> list[str]:
+        own = isinstance(self.adapter, OwnAdapter) and self.adapter.fitted
+        return own.notes_on_changing(column) if own else []
+
     def levels(self, column: str) -> list[Level] | None:
         levels = None if self.steps else self.adapter.levels(column)
         if levels is None and self.cohort is not None:
@@ -203,6 +208,11 @@ class WrappedPredictor(Predictor):
 
     def _refitted_at_rows(self, table: Columns, times: Array, refits: Refits) -> ModelAtRows:
         own = self.at_rows(table, times, None)
+        # What our own sandwich knows of few clusters holds for a bootstrap too.
+        judged = (
+            self.at_rows(table, times, "delta") if isinstance(self.adapter, OwnAdapter) else own
+        )
+        steps = judged.steps and judged.steps._replace(cumhaz_errors=None)
 
         def lifetimes(params: Array, rows: slice, weights: Array | None) -> Lifetime:
             number, model = int(params[0, 0]), own
@@ -213,6 +223,10 @@ class WrappedPredictor(Predictor):
                     return own.fitted_lifetimes(rows)._scaled(np.array(np.nan))
             return model.fitted_lifetimes(rows)
 
-        estimates = ParameterEstimates(np.zeros(1), np.zeros((1, 1)), refits)
+        estimates = ParameterEstimates(
+            np.zeros(1), np.zeros((1, 1)), refits, concentration=judged.estimates.concentration
+        )
         notes = refits.refitter.notes()
-        return ModelAtRows(estimates, lifetimes, serial=True, row_cost=own.row_cost, notes=notes)
+        return ModelAtRows(
+            estimates, lifetimes, serial=True, row_cost=own.row_cost, notes=notes, steps=steps
+        )

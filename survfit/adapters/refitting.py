@@ -11,6 +11,7 @@ from functools import cached_property, partial
 from typing import TypeAlias, TypeVar
 
 import numpy as np
+import pandas as pd
 from joblib import Parallel, delayed, parallel
 from numpy.typing import ArrayLike
 from sklearn.base import clone
@@ -32,21 +33,23 @@ from survfit.models.base import CohortModel
 from survfit.uncertainty.bootstrap import Resampler
 from survfit.uncertainty.options import Bootstrap
 from survfit.uncertainty.progress import progress
-from survfit.uncertainty.sampling import SamplingDesign
+from survfit.uncertainty.sampling import Clusters, SamplingDesign
 
 _MAX_BYTES = 4 * 2**30
-_ROWS_COMPARED = 200
+_ROWS_COMPARED, _FEW_CLUSTERS = 200, 20
 _Model = TypeVar("_Model")
 # From how often each row of the cohort counts, to what is kept of that fit.
 _Task: TypeAlias = Callable[[Array], object]
 
 
-def fit_copy(model: _Model, table: Columns, y: ArrayLike | None) -> _Model | Fitter:
+def fit_copy(
+    model: _Model, table: Columns, y: ArrayLike | None, **keywords: ArrayLike | None
+) -> _Model | Fitter:
     """A fitted copy of a scikit-learn estimator, or of a new lifelines fitter."""
     if is_lifelines(model):
         spells = None if y is None else outcome_of_y(y, table.index).spells
         return fit_new(model, table.to_frame(), spells)
-    return clone(model).fit(as_given(table), y)
+    return clone(model).fit(as_given(table), y, **keywords)
 
 
 @dataclass
@@ -123,9 +126,19 @@ class EstimatorRefitter(Refitter):
                 "it was fitted with sample_weight, which a refit cannot pass on. Name a column in "
                 "the model's `weights`, or wrap it without y to resample its last step."
             )
-        if not self.sampling.repeats_rows:
-            return "a whole pipeline cannot be resampled by frequency weights. Repeat the rows."
+        for role, name in self._rewritten().items():
+            if name not in self.table:
+                return (
+                    f"a resample changes its column for `{role}`, {name!r}, which is not one of X. "
+                    "Pass that through the steps under its own name."
+                )
         return None
+
+    def _rewritten(self) -> dict[str, str]:
+        """The columns of one of our models that a resample must change, by their role."""
+        last = last_step(self.model)
+        roles = ["frailty"] if self.sampling.repeats_rows else ["weights"]
+        return {role: name for role in roles if (name := getattr(last, role, None)) is not None}
 
     def _trial(self) -> Array:
         """Fit the rows as they are, so that a fault is told from a resample's bad luck."""
@@ -144,7 +157,7 @@ class EstimatorRefitter(Refitter):
         return model.fitted_lifetimes()._since_start(middle)
 
     def task(self) -> _Task:
-        return partial(_fit_estimator, clone(self.model), self.table, self.y)
+        return partial(_fit_estimator, clone(self.model), self.table, self.y, self._rewritten())
 
     def read(self, fitted: object) -> Chain:
         return Chain.of(fitted)
@@ -176,6 +189,11 @@ class LifelinesRefitter(Refitter):
                 "A bootstrap has to fit the model again, and lifelines fails to, even on its own "
                 f"rows. Simplify the model. {str(error).strip().partition('.')[0]}."
             ) from None
+        if isinstance(self.sampling, Clusters) and self.sampling.clusters.max() + 1 < _FEW_CLUSTERS:
+            warn(
+                f"There are only {self.sampling.clusters.max() + 1} clusters to resample, so the "
+                "interval is too narrow. survfit's own models widen theirs for few clusters."
+            )
         # lifelines may have stopped a little short of the maximum.
         if not -1e-6 * abs(own) <= found - own <= 1 + 1e-5 * abs(own):
             raise InputError(
@@ -199,9 +217,18 @@ class LifelinesRefitter(Refitter):
         return [*super().notes(), f"The weights are resampled as {kind}."]
 
 
-def _fit_estimator(model: object, table: Columns, y: Array | None, times: Array) -> object:
-    rows = _repeated(times)
-    fitted = fit_copy(model, table.rows(rows), None if y is None else y[rows])
+def _fit_estimator(
+    model: object, table: Columns, y: Array | None, roles: dict[str, str], times: Array
+) -> object:
+    rows = np.flatnonzero(times) if "weights" in roles else _repeated(times)
+    drawn = table.rows(rows)
+    if name := roles.get("weights"):
+        drawn = drawn.assign(name, drawn[name].numbers(drawn.index) * times[rows])
+    if name := roles.get("frailty"):  # Each copy of a cluster has a frailty of its own.
+        copy = np.arange(rows.size) - np.searchsorted(rows, rows)
+        cluster = pd.factorize(pd.Series(drawn.raw(name)))[0]
+        drawn = drawn.assign(name, cluster * (copy.max() + 1) + copy)
+    fitted = fit_copy(model, drawn, None if y is None else y[rows])
     if isinstance(last := last_step(fitted), CohortModel):
         last.remove_data()
     return fitted

@@ -170,3 +170,21 @@ def test_cce_bootstraps_a_new_fitter(name):
     assert_allclose(found, expected, rtol=1e-3)
     with pytest.raises(sf.InputError, match="every column of X"):
         sf.CCE(getattr(lifelines, name)()).fit(COHORT[["x", "g"]], y)
+
+
+@pytest.mark.parametrize("formula", ["x", "I(x + x)"])
+def test_text_in_place_of_a_number_leaves_the_users_fitter_as_it_was(formula):
+    fitter = cox(formula=formula)
+    expected = fitter.predict_partial_hazard(COHORT)
+    with pytest.raises(sf.InputError, match=r"should hold numbers|cannot make"):
+        sf.wrap(fitter).rmst({"x": "high"}, 5, ci=None)
+    assert_allclose(fitter.predict_partial_hazard(COHORT), expected)
+
+
+def test_a_stretch_with_nobody_at_risk_and_few_clusters_are_doubts():
+    frame = pd.DataFrame({"entry": [0] * 4 + [20] * 4, "t": [1, 2, 3, 4, 22, 24, 26, 30]})
+    fitter = cox(frame.assign(e=1, x=[0, 1, 1, 0] * 2), entry_col="entry")
+    with pytest.warns(sf.SurvfitWarning, match="at risk from 4 to 20"):
+        sf.wrap(fitter).rmst({"x": 0}, 25, ci=None)
+    with pytest.warns(sf.SurvfitWarning, match="only 3 clusters"):
+        sf.wrap(cox(cluster_col="g"), COHORT).rmst(until=10, ci=sf.Bootstrap(3))

@@ -58,7 +58,8 @@ def test_a_generalized_gamma_has_the_right_errors_and_the_mean_of_its_heavy_tail
     mu, sigma, q = 1.0, 1.1, -0.85
     fitter.params_[:] = [mu, 0, np.log(sigma), q]
     log_mean = mu + sigma / q * np.log(q**2) + special.gammaln(q**-2 + sigma / q)
-    found = sf.wrap(fitter).life_expectancy({"x": 0}, ci=None)
+    with pytest.warns(sf.SurvfitWarning, match="past the end of follow-up"):
+        found = sf.wrap(fitter).life_expectancy({"x": 0}, ci=None)
     assert_allclose(found.estimate, np.exp(log_mean - special.gammaln(q**-2)))
 
 
@@ -146,9 +147,14 @@ def test_errors_that_lifelines_lacks_or_misreads_are_named():
 def test_a_spline_whose_survival_rises_is_a_doubt():
     fitter = fit(cox("spline", n_baseline_knots=2), formula="x")
     fitter.params_["phi2_", "Intercept"] = 2.0
-    assert np.diff(their_survival(fitter, COHORT[:1], [10, 15]).ravel()) > 0
+    times = np.linspace(0.1, 100, 5000)
+    alive = their_survival(fitter, COHORT[:1], times).ravel()
+    assert alive[-1] > alive.min()
     with pytest.warns(sf.SurvfitWarning, match="survival rises"):
-        sf.wrap(fitter)
+        model = sf.wrap(fitter)
+    found = model.predict(COHORT[:1], "survival", times=times)
+    assert_allclose(found[0], np.minimum.accumulate(alive), rtol=1e-4)
+    assert_allclose(model.predict(COHORT[:1], "quantile", q=1 - alive[100]), times[100])
 
 
 class Fragile(lifelines.fitters.ParametricRegressionFitter):

@@ -86,3 +86,14 @@ def test_refits_work_under_the_multiprocessing_backend():
     with joblib.parallel_config("multiprocessing"):
         found = sf.wrap(fitted, X, Y).rmst(until=10, ci=sf.Bootstrap(3, n_jobs=2))
     assert_allclose(found.draws, sf.AFTWeibull().fit(X, Y).rmst(until=10, ci=CI).draws)
+
+
+@pytest.mark.parametrize(
+    "settings", [{"weights": "w"}, {"frailty": "site"}, {"cluster": "site"}], ids=str
+)
+def test_a_pipeline_resamples_counts_and_frailties_as_the_model_itself(settings):
+    frame = COHORT.assign(t=COHORT["t"] * np.exp(COHORT["site"] % 5 / 2))
+    model = sf.CoxWeibullFit("Surv(t, e) ~ x", **settings)
+    found = sf.wrap(make_pipeline(model).fit(frame), frame).rmst(until=20, ci=CI)
+    expected = model.rmst(until=20, ci=CI)
+    assert_allclose([*found.draws, found.lower], [*expected.draws, expected.lower], rtol=1e-6)
