@@ -2,28 +2,39 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol, TypeVar
 
 import numpy as np
 import pandas as pd
 
-from survfit._columns import Columns
+from survfit._columns import Columns, Level
 from survfit._validation import Array
-from survfit.cohorts.population import UNITS, Population, sex_key
+from survfit.cohorts.clock import Entries
+from survfit.cohorts.cohort import OR_AT_TIME_ZERO, Cohort
+from survfit.cohorts.population import (
+    UNITS,
+    Population,
+    TimeUnit,
+    check_initials,
+    sex_key,
+    stated_unit,
+)
 from survfit.cohorts.spells import Spells
 from survfit.errors import InputError, in_rows, listing
 from survfit.formula.design import level_numbers, levels_of
+from survfit.formula.parse import Formula
 from survfit.lifetimes.expected import Expected
 
 _Total = TypeVar("_Total")
 
 
 class Summed(Protocol):
-    """Adds up a function of the rows' `matrix` and spells, over the parts of a cohort."""
+    """Adds up a function over the parts of a cohort: numbers by adding, and lists end to end."""
 
-    def __call__(self, function: Callable[[Array, Spells], _Total], /) -> _Total: ...
+    def __call__(self, function: Callable[[Cohort], _Total], /) -> _Total: ...
 
 
 _OLDEST_PATIENT, _YEARS_AHEAD = 125, 25
@@ -32,34 +43,72 @@ _OLDEST_PATIENT, _YEARS_AHEAD = 125, 25
 _LEAST_SHARE_EXPECTED = 0.005
 
 
-def _enters_at(age: Array, entry: Array) -> bool:
-    """A split row enters later than its patient did, but no row enters earlier."""
-    return bool(entry.any() and np.all(entry > age - 1) and np.any(entry < age + 1))
-
-
 @dataclass(frozen=True)
 class ExpectedRates:
-    """A population as one fit uses it. `age_is_clock` if the rows enter at their age."""
+    """A population as one fit uses it, on that fit's clock and in its unit."""
 
     population: Population
     age_is_clock: bool
+    time_unit: TimeUnit
 
     @classmethod
-    def of(cls, population: Population, table: Columns, spells: Spells) -> ExpectedRates:
-        age, entry = (
-            table[population.age].numbers(table.index),
-            spells.entry / UNITS[population.time_unit],
-        )
-        return cls(population, _enters_at(age, entry))
+    def of(
+        cls, population: Population, formula: Formula, outcome_unit: str | None, summed: Summed
+    ) -> tuple[ExpectedRates, list[str]]:
+        """Settle the unit and the clock for the whole cohort, and give the warnings."""
+        time_unit, messages = _unit_of(population, formula, outcome_unit)
+        unsettled = cls(population, False, time_unit)
+        entries, sexes, remarks = summed(unsettled._survey)
+        check_initials(repr(population.sex), sexes)
+        seems = entries.clock(unsettled.unit)
+        if not (population.clock or seems):
+            raise InputError(
+                f"It is not clear whether the times are ages. Set beside {population.age!r}, and "
+                f"read as {time_unit}, they look neither like ages nor like a follow-up that "
+                "starts near 0. If they are ages, give the Population clock='age': its age and "
+                "year are then those at entry. If they count from the start of follow-up, give "
+                "clock='follow_up': its age and year are then those at time 0."
+            )
+        if (population.clock, seems) == ("age", "follow_up"):
+            messages.append(
+                f"The Population has clock='age', but patients enter long before their "
+                f"{population.age!r}. Check the entry times, and that they are in {time_unit}."
+            )
+        rates = replace(unsettled, age_is_clock=(population.clock or seems) == "age")
+        if outcome_unit != "days":
+            messages += rates._unit_warnings(entries, summed)
+        return rates, [*dict.fromkeys(remarks), *messages]
+
+    def _survey(self, cohort: Cohort) -> tuple[Entries, list[Level], list[str]]:
+        cohort.refuse_intervals("`expected`", where=OR_AT_TIME_ZERO)
+        table, sex = cohort.table, self.population.sex
+        self.matrix(table)  # It refuses the patients whom the population lacks.
+        entries = Entries.of(self.ages(table), cohort.spells, self.unit)
+        return entries, [] if sex is None else levels_of(table[sex]), self.warning_messages(table)
 
     @property
     def unit(self) -> float:
-        return UNITS[self.population.time_unit]
+        return UNITS[self.time_unit]
+
+    @property
+    def note(self) -> str:
+        """How the cohort was matched to the population."""
+        age, year = self.population.age, self.population.year
+        clock, when = ("age", "entry") if self.age_is_clock else ("follow-up", "time 0")
+        said = f"The clock is {clock}, in {self.time_unit}"
+        if year is None:
+            return f"{said}: {age!r} is that at {when}."
+        return f"{said}: {age!r} and {year!r} are those at {when}. A whole year is its 1 January."
+
+    def ages(self, table: Columns) -> Array:
+        """In years, even if the column is a duration."""
+        column = table[self.population.age]
+        return column.numbers(table.index) / (UNITS["days"] if column.kind == "days" else 1)
 
     def matrix(self, table: Columns) -> Array:
         """The rows: sex as the table numbers it, the time of birth, and the age at time 0."""
         population, grid = self.population, self.population._grid
-        age, year = table[population.age].numbers(table.index), self._years(table)
+        age, year = self.ages(table), self._years(table)
         last_year = grid.first_year + grid.hazards.shape[1] - 1
         for name, values, low, high, held in (
             (population.age, age, grid.first_age, grid.last_age, _OLDEST_PATIENT),
@@ -94,10 +143,13 @@ class ExpectedRates:
         seen, given = levels_of(column), ~column.missing()
         strangers = [level for level in seen if sex_key(level) not in known]
         if strangers:
+            advice = "Spell them out, as F and M or female and male."
+            if known == ["total"]:
+                advice = "To give everyone those rates, use Population(..., sex=None)."
             raise InputError(
                 f"{column.name!r} has {listing(strangers)}, which matches no row of the "
                 "population. "
-                f"Its sexes are {listing(known)}. Spell them out, as F and M or female and male."
+                f"Its sexes are {listing(known)}. {advice}"
             )
         complete = table.take([column.name], np.flatnonzero(given))
         places = np.array([known.index(sex_key(level)) for level in seen], int)
@@ -120,28 +172,29 @@ class ExpectedRates:
             )
         return warning_messages
 
-    def unit_warnings(self, table: Columns, spells: Spells, summed: Summed) -> list[str]:
+    def _unit_warnings(self, entries: Entries, summed: Summed) -> list[str]:
         """Signs that the times are in years, though `time_unit` is smaller.
 
         A short study with many deaths is no such sign if it counts whole days, as most do.
         """
-        population, unit = self.population, self.population.time_unit
-        if self.unit == 1 or self.age_is_clock:
+        population, unit = self.population, self.time_unit
+        if stated_unit(population) in (None, "years") or self.age_is_clock:
             return []
         advice = "If the times are in years, set the Population's time_unit to 'years'."
-        if _enters_at(table[population.age].numbers(table.index), spells.entry):
+        if entries.are_ages(1):
             return [
                 f"The entry times equal {population.age!r}, which is in years, but they are read "
                 f"as {unit}. {advice}"
             ]
 
-        def count(matrix: Array, spells: Spells) -> tuple[int, int, int, int, list[float]]:
-            times, deaths = spells.lower, np.isfinite(spells.upper).sum()
-            too_old = np.sum(matrix[2] + times > _OLDEST_PATIENT)
+        def count(cohort: Cohort) -> tuple[int, int, int, int, list[float]]:
+            times, deaths = cohort.spells.lower, cohort.died.sum()
+            too_old = np.sum(self.ages(cohort.table) + times > _OLDEST_PATIENT)
             return times.size, np.sum(times % 1 == 0), too_old, deaths, [times.max()]
 
-        def expect(matrix: Array, spells: Spells) -> float:
-            return self.lifetimes(matrix)._cumhaz(spells.entry, spells.lower - spells.entry).sum()
+        def expect(cohort: Cohort) -> float:
+            entry, left, _ = cohort.spells
+            return self.lifetimes(self.matrix(cohort.table))._cumhaz(entry, left - entry).sum()
 
         rows, whole, too_old, deaths, latest = summed(count)
         if whole > rows / 2 or too_old:
@@ -162,8 +215,35 @@ class ExpectedRates:
         attained = matrix[2] + spells.lower / self.unit
         if np.any(attained > _OLDEST_PATIENT):
             raise InputError(
-                f"With time in {self.population.time_unit}, patients would reach the age of "
+                f"With time in {self.time_unit}, patients would reach the age of "
                 f"{attained.max():.0f}, in {in_rows(index[attained > _OLDEST_PATIENT])}. "
                 "Set the Population's time_unit to that of the follow-up."
             )
         return np.exp(self.lifetimes(matrix)._log_hazard(spells.lower))
+
+
+def _unit_of(
+    population: Population, formula: Formula, outcome_unit: str | None
+) -> tuple[TimeUnit, list[str]]:
+    """The unit of the times, and a warning if the outcome casts doubt on the default."""
+    stated = stated_unit(population)
+    if outcome_unit == "days":
+        if stated not in (None, "days"):
+            raise InputError(
+                f"The times are durations, which are read as days, but the Population has "
+                f"time_unit={stated!r}. Leave that out or, for {stated}, divide the durations by "
+                f"{UNITS['days'] / UNITS[stated]:g} in the formula."
+            )
+        return "days", []
+    label = formula.outcome["time"].label if "time" in formula.outcome else ""
+    if outcome_unit == "from days":
+        doubtful = "365" not in label
+    else:
+        words = set(re.findall("[a-z]+", label.casefold())) if label.isidentifier() else set()
+        doubtful = not words.isdisjoint({"hours", "days", "weeks", "months"})
+    if stated or not doubtful:
+        return stated or "years", []
+    return "years", [
+        f"The times {label!r} are matched to the population as years, but seem to be in another "
+        "unit. Give the Population its time_unit."
+    ]

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import (
     Any,  # noqa: TID251 (The reader checks what is passed on to it.)
     Literal,
     NamedTuple,
     Self,
     TypeAlias,
+    cast,
+    get_args,
 )
 
 import numpy as np
@@ -18,6 +20,7 @@ import pandas as pd
 from survfit._columns import Columns, Level, TableLike, read_table
 from survfit._pickling import Versioned, public
 from survfit._validation import Array, Saved, as_floats, ignore_float_errors
+from survfit.cohorts.clock import Clock
 from survfit.errors import InputError, check_choice, listing
 from survfit.lifetimes.expected import RateGrid
 from survfit.readers.life_table.labels import parse_sex
@@ -29,6 +32,13 @@ _SETTINGS = ("age", "sex", "year", "time_unit")
 
 TimeUnit: TypeAlias = Literal["years", "months", "weeks", "days"]
 _Path: TypeAlias = str | os.PathLike[str]
+
+
+class _Unstated(str):
+    """A default that can be told from the same word when a user gives it."""
+
+
+_YEARS = cast("TimeUnit", _Unstated("years"))
 
 
 class _Rates(NamedTuple):
@@ -48,13 +58,17 @@ class Population(Versioned):
     ----------
     table : frame or path
         The columns `year`, `sex`, `age` and `qx`, in single years; or a life-table file of many
-        years.
+        years, or a frame with such a file's headers.
     age, sex, year : str
         The cohort's columns. Age, in years, and the calendar year (or a date) are those at time 0.
         Where age is the model's clock, they are those at entry. `sex` or `year` may be None if the
         table has just one.
     time_unit : {"years", "months", "weeks", "days"}
-        The unit of the model's clock.
+        The unit of the model's clock. By default it is days for a duration (`timedelta`), and
+        years for numbers.
+    clock : {"age", "follow_up"}, optional
+        Whether the model's times are ages, or count from the start of follow-up. By default a
+        clear case is decided from the entry times, and any other is an error that asks.
 
     See Also
     --------
@@ -80,13 +94,20 @@ class Population(Versioned):
         age: str = "age",
         sex: str | None = "sex",
         year: str | None = "year",
-        time_unit: TimeUnit = "years",
+        time_unit: TimeUnit = _YEARS,
+        *,
+        clock: Clock | None = None,
     ) -> None:
         check_choice("time_unit", time_unit, UNITS)
+        if clock is not None:
+            check_choice("clock", clock, get_args(Clock))
+        self.clock = clock
         self.age, self.sex, self.year, self.time_unit = age, sex, year, time_unit
         if not isinstance(table, _Rates):
             is_file = isinstance(table, str | os.PathLike | tuple)
             rows = read_table(_read_file(table) if is_file else table)
+            if not ("qx" in rows and "age" in rows):
+                rows = read_table(_read_frame(rows.to_frame()))
             table = _read_grid(rows, sex is not None, year is not None)
         self._sexes, self._grid = table
 
@@ -97,7 +118,9 @@ class Population(Versioned):
         age: str = "age",
         sex: str | None = "sex",
         year: str | None = "year",
-        time_unit: TimeUnit = "years",
+        time_unit: TimeUnit = _YEARS,
+        *,
+        clock: Clock | None = None,
         **reading: str | int | Sequence[str] | None,
     ) -> Self:
         """From a publisher's file of many years, or a list of them, such as one for each sex.
@@ -110,6 +133,8 @@ class Population(Versioned):
             The cohort's columns, as in `Population`.
         time_unit : {"years", "months", "weeks", "days"}
             The unit of the model's clock.
+        clock : {"age", "follow_up"}, optional
+            What the model's times count, as in `Population`.
         **reading
             The keywords `sheet`, `group`, `decimal` and `encoding` of `read_life_table`.
 
@@ -120,7 +145,7 @@ class Population(Versioned):
         """
         paths = path if isinstance(path, list) else [path]
         table = pd.concat([_read_file(each, **reading) for each in paths])
-        return cls(table, age, sex, year, time_unit)
+        return cls(table, age, sex, year, time_unit, clock=clock)
 
     def _state(self) -> Saved:
         return population_to_dict(self)
@@ -142,10 +167,17 @@ def matched_columns(population: Population) -> list[str]:
     return [name for name in names if name is not None]
 
 
+def stated_unit(population: Population) -> TimeUnit | None:
+    return None if isinstance(population.time_unit, _Unstated) else population.time_unit
+
+
 def population_to_dict(population: Population) -> Saved:
     grid = population._grid
+    columns = {name: getattr(population, name) for name in _SETTINGS}
     return {
-        "columns": {name: getattr(population, name) for name in _SETTINGS},
+        "columns": columns | {"time_unit": stated_unit(population) or "years"},
+        "unit_is_stated": stated_unit(population) is not None,
+        "clock": population.clock,
         "sexes": population._sexes,
         "first_year": grid.first_year,
         "first_age": grid.first_age,
@@ -159,13 +191,30 @@ def population_from_dict(saved: Saved) -> Population:
         raise InputError("its population is impossible.")
     grid = RateGrid(saved["hazards"], saved["first_year"], saved["first_age"])
     columns = {name: saved["columns"][name] for name in _SETTINGS}
-    return Population(_Rates(saved["sexes"], grid), **columns)
+    if columns["time_unit"] == "years" and saved.get("unit_is_stated") is not True:
+        del columns["time_unit"]
+    return Population(_Rates(saved["sexes"], grid), **columns, clock=saved.get("clock"))
 
 
 def _read_file(path: Any, **reading: Any) -> pd.DataFrame:
     from survfit.readers.life_table.population import read_population_table  # Slow to import.
 
     return read_population_table(path, **reading)
+
+
+def _read_frame(frame: pd.DataFrame) -> pd.DataFrame:
+    from survfit.readers.life_table.population import population_table_of
+
+    return population_table_of(frame)
+
+
+def check_initials(name: str, sexes: Iterable[Level]) -> None:
+    """Beside H, for hombre or homem, an M is no man."""
+    if {"h", "m"} <= {each.strip().casefold() for each in sexes if isinstance(each, str)}:
+        raise InputError(
+            f"{name} has both H and M, and either may mean a man. Spell them out, as female and "
+            "male."
+        )
 
 
 def sex_key(value: Level) -> Level:
@@ -184,6 +233,8 @@ def _read_grid(table: Columns, by_sex: bool, by_year: bool) -> _Rates:
     qx = as_floats(
         "The population's qx, a probability,", table["qx"].numbers(table.index), "between 0 and 1"
     )
+    if "sex" in table:
+        check_initials("The population's sex", pd.unique(pd.Series(table.raw("sex"))))
     keys = pd.DataFrame(
         {
             "sex": [sex_key(each) for each in table.raw("sex")]

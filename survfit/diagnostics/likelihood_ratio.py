@@ -4,13 +4,12 @@ from __future__ import annotations
 
 import math
 
-import numpy as np
 from scipy import special
 
-from survfit._validation import Array
-from survfit.cohorts.population import population_to_dict
+from survfit.cohorts.population import matched_columns, population_to_dict
 from survfit.errors import InputError, warn
 from survfit.fitting.base import CohortFit
+from survfit.fitting.parametric import ParametricFit
 
 
 def check_same_rows(first: CohortFit, second: CohortFit) -> None:
@@ -20,7 +19,7 @@ def check_same_rows(first: CohortFit, second: CohortFit) -> None:
             "Likelihood ratio tests and AIC are not offered with sampling weights, because they "
             "would depend on the weights' scale. Use wald_test."
         )
-    if not np.array_equal(_expected_hazards(first), _expected_hazards(second)):
+    if _expected(first) != _expected(second):
         raise InputError(
             "The models have different `expected` mortality, so their likelihoods differ in kind."
         )
@@ -32,9 +31,13 @@ def check_same_rows(first: CohortFit, second: CohortFit) -> None:
         )
 
 
-def _expected_hazards(fitted: CohortFit) -> Array:
-    population = fitted.spec.expected
-    return np.empty(0) if population is None else population_to_dict(population)["hazards"]
+def _expected(fitted: CohortFit) -> tuple[object, ...]:
+    """All that decides the rows' expected hazards."""
+    rates = fitted.expected_rates if isinstance(fitted, ParametricFit) else None
+    if rates is None:
+        return ()
+    hazards = population_to_dict(rates.population)["hazards"].tobytes()
+    return hazards, matched_columns(rates.population), rates.age_is_clock, rates.time_unit
 
 
 def likelihood_ratio_test(full: CohortFit, restricted: CohortFit) -> tuple[float, float, int]:

@@ -12,14 +12,13 @@ import numpy as np
 from survfit._columns import Columns
 from survfit._validation import Array, Saved
 from survfit.cohorts.cohort import (
-    OR_AT_TIME_ZERO,
     Cohort,
     deaths_at_zero_warning,
     earliest_time,
     without_deaths_at_zero,
 )
 from survfit.cohorts.expected_rates import ExpectedRates
-from survfit.cohorts.population import UNITS, Population, matched_columns
+from survfit.cohorts.population import UNITS, Population, matched_columns, stated_unit
 from survfit.cohorts.spells import Spells
 from survfit.errors import InputError
 from survfit.families.base import Family
@@ -64,6 +63,7 @@ _SCHEMA: Schema = {
 _ANCILLARY: Schema = {"ancillary": {"design": DESIGN, "scaling": SCALING}}
 _EXPECTED: Schema = {
     "age_is_clock": schema.truth,
+    "expected_unit": schema.one_of(*UNITS),
     "settings": {
         "expected": {
             "columns": {
@@ -103,7 +103,7 @@ class ParametricFit(CohortFit):
         family, spells, earliest = _prepared_family(data)
         designs = ModelDesigns.of(spec.name, family, data.formula, data.ancillary)
         columns = {k: _learn(data, design) for k, design in designs.by_predictor.items()}
-        rates = _expected_rates(data, spec.expected, spells) if spec.expected else None
+        rates = _expected_rates(data, spec.expected) if spec.expected else None
         sample = Sampler(designs, rates, earliest, spec.frailty is not None).sample(cohort, columns)
         if spec.frailty is not None:
             check_frailty(data, family, spells)
@@ -255,6 +255,7 @@ class ParametricFit(CohortFit):
             notes.append(
                 "The model is of the hazard in excess of the population's. Predictions count both."
             )
+            notes.append(self.expected_rates.note)
         return [*notes, *self.family.notes]
 
     def to_dict(self) -> Saved:
@@ -270,6 +271,7 @@ class ParametricFit(CohortFit):
             "family": self.family.to_dict(),
             "ancillary": saved[0] if saved else None,
             "age_is_clock": self.expected_rates and self.expected_rates.age_is_clock,
+            "expected_unit": self.expected_rates and self.expected_rates.time_unit,
         }
 
     @classmethod
@@ -279,7 +281,7 @@ class ParametricFit(CohortFit):
         if saved.get("ancillary") is not None:
             check_schema(saved, _ANCILLARY)
         if saved["settings"]["expected"] is not None:
-            check_schema(saved, _EXPECTED)
+            check_schema({"expected_unit": "years"} | saved, _EXPECTED)
 
     @classmethod
     def from_dict(cls, saved: Saved, spec: ModelSpec) -> Self:
@@ -297,15 +299,16 @@ class ParametricFit(CohortFit):
             for k, design in designs.by_predictor.items()
         )
         parameter_map = ParameterMap(family, scaling, shape_scalings, spec.frailty is not None)
-        estimates = estimates_from_dict(saved, parameter_map.size)
+        estimates, rates = estimates_from_dict(saved, parameter_map.size), None
+        if spec.expected:
+            unit = saved.get("expected_unit", stated_unit(spec.expected) or "years")
+            rates = ExpectedRates(spec.expected, saved["age_is_clock"], unit)
         return cls(
             **shared_from_dict(saved, spec, formula, estimates),
             design=designs.linear,
             parameter_map=parameter_map,
             shape_designs=designs.shapes,
-            expected_rates=ExpectedRates(spec.expected, saved["age_is_clock"])
-            if spec.expected
-            else None,
+            expected_rates=rates,
         )
 
 
@@ -335,13 +338,12 @@ def _learn(data: FitData, design: Design) -> Covariates:
     return compact(design.vectors(values))
 
 
-def _expected_rates(data: FitData, population: Population, spells: Spells) -> ExpectedRates:
-    data.cohort.refuse_intervals("`expected`", where=OR_AT_TIME_ZERO)
-    table = data.cohort.table
-    rates = ExpectedRates.of(population, table, spells)
-    places = rates.matrix(table)
-    data.warning_messages += rates.warning_messages(table)
-    data.warning_messages += rates.unit_warnings(table, spells, lambda of: of(places, spells))
+def _expected_rates(data: FitData, population: Population) -> ExpectedRates:
+    cohort = data.cohort
+    rates, messages = ExpectedRates.of(
+        population, data.formula, cohort.time_unit, lambda of: of(cohort)
+    )
+    data.warning_messages += messages
     return rates
 
 

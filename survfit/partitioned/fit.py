@@ -10,12 +10,11 @@ from typing import TYPE_CHECKING, NoReturn, Self, TypeVar
 import numpy as np
 import pandas as pd
 
-from survfit._columns import Column, read_table
+from survfit._columns import Column
 from survfit._validation import Array, Saved
-from survfit.cohorts.cohort import OR_AT_TIME_ZERO, deaths_at_zero_warning
+from survfit.cohorts.cohort import Cohort, deaths_at_zero_warning
 from survfit.cohorts.expected_rates import ExpectedRates
-from survfit.cohorts.population import UNITS, Population
-from survfit.cohorts.spells import Spells
+from survfit.cohorts.population import Population
 from survfit.errors import InputError
 from survfit.families.base import DeathTimes, Family
 from survfit.fitting.base import shared_from_data
@@ -75,7 +74,7 @@ class PartitionedFit(ParametricFit):
         family, earliest = _prepared_family(spec.family, data)
         designs = ModelDesigns.of(spec.name, family, data.formula, data.ancillary)
         columns = _learn(data, designs.by_predictor)
-        rates = _expected_rates(cohort, spec.expected, earliest) if spec.expected else None
+        rates = _expected_rates(data, spec.expected) if spec.expected else None
 
         shapes = (columns.get(k + 1) for k in range(len(designs.shapes)))
         like = ParameterMap(
@@ -209,38 +208,10 @@ def _death_times(
     return DeathTimes(int(whole.weight), low, high, len(set(some)), at)
 
 
-def _expected_rates(
-    cohort: PartitionedCohort, population: Population, earliest: float | None
-) -> ExpectedRates:
-    """Whether age is the clock is decided by the extremes of entry, and of entry less age."""
+def _expected_rates(data: PartitionedFitData, population: Population) -> ExpectedRates:
+    def summed(of: Callable[[Cohort], _Total]) -> _Total:
+        return data.cohort.reduce(lambda part: of(part.cohort))
 
-    def extremes(part: Part) -> tuple[list[Array], list[str]]:
-        table, entry = part.cohort.table, part.cohort.spells.entry
-        part.cohort.refuse_intervals("`expected`", where=OR_AT_TIME_ZERO)
-        age = table[population.age].numbers(table.index)
-        units = (UNITS[population.time_unit], 1)
-        rows = [np.argmax(entry), *(np.argmin(entry / unit - age) for unit in units)]
-        local = ExpectedRates.of(
-            population, table, part.cohort.spells.with_deaths_at_zero_by(earliest)
-        )
-        local.matrix(table)  # It refuses the patients whom the population lacks.
-        return [np.array([age[rows], entry[rows]])], local.warning_messages(table)
-
-    rows, warning_messages = cohort.reduce(extremes)
-    age, entry = np.hstack(rows)
-    table, spells = read_table({population.age: age}), Spells(entry, entry, entry)
-    expected_rates = ExpectedRates.of(population, table, spells)
-
-    def summed(of: Callable[[Array, Spells], _Total]) -> _Total:
-        return cohort.reduce(
-            lambda part: of(
-                expected_rates.matrix(part.cohort.table),
-                part.cohort.spells.with_deaths_at_zero_by(earliest),
-            )
-        )
-
-    cohort.warning_messages += [
-        *dict.fromkeys(warning_messages),
-        *expected_rates.unit_warnings(table, spells, summed),
-    ]
-    return expected_rates
+    rates, messages = ExpectedRates.of(population, data.formula, data.cohort.time_unit, summed)
+    data.warning_messages += messages
+    return rates

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import numpy as np
+import pandas as pd
 
-from survfit._columns import TableLike
+from survfit._columns import Columns, TableLike
 from survfit._validation import ignore_float_errors
 from survfit.cohorts.expected_rates import ExpectedRates
-from survfit.errors import InputError, warn
+from survfit.errors import InputError, listing, warn
 from survfit.fitting.parametric import ParametricFit
 from survfit.lifetimes.base import Lifetime
 from survfit.models.mixins.estimator import Estimator
@@ -71,7 +72,7 @@ class RelativeSurvival(Estimator):
         """
         rates, fitted = self._expected_rates("loss_of_life_expectancy"), self._fit
         if age is None and rates.age_is_clock:
-            age = rates.population.age
+            age = _own_ages(fitted, rates, X)
         query = fitted.query(Request(X, age, {"until": np.inf if until is None else until}, ci))
         intervals = query.compute_intervals(measures.LOSS_OF_LIFE, level)
         warn(*intervals.warning_messages)
@@ -82,18 +83,18 @@ class RelativeSurvival(Estimator):
             "life_expectancy": expected - intervals.estimate,
             "extrapolated": share_beyond(observed, intervals.estimate),
         }
-        title = f"{measures.LOSS_OF_LIFE.title}, in {rates.population.time_unit}"
+        title = f"{measures.LOSS_OF_LIFE.title}, in {rates.time_unit}"
         description = Description(title, query.labels(), query.notes(), extra=extra, null_value=0.0)
         return EffectSizeResult(description, intervals)
 
     @ignore_float_errors
-    def excess_lifetime(self, X: TableLike) -> Lifetime:
+    def excess_lifetime(self, X: TableLike | None) -> Lifetime:
         """Each row's lifetime under the excess hazard alone. It needs ``expected=``.
 
         Parameters
         ----------
         X : frame, dict or matrix
-            Covariate profiles.
+            Covariate profiles. With `None`, a model without covariates gives its one lifetime.
 
         Returns
         -------
@@ -101,4 +102,27 @@ class RelativeSurvival(Estimator):
             One for each row. Its `survival` is the relative survival.
         """
         self._expected_rates("excess_lifetime")
-        return self._fit.own_lifetimes(self._fit.table(X))
+        fitted = self._fit
+        if X is not None:
+            return fitted.own_lifetimes(fitted.table(X))
+        if needed := dict.fromkeys(name for each in fitted.designs for name in each.columns):
+            raise InputError(
+                f"excess_lifetime needs rows. Pass a frame or a dict with {listing(needed, 20)}, "
+                "such as the cohort itself."
+            )
+        return fitted.own_lifetimes(Columns.of([], pd.RangeIndex(1)))[0]
+
+
+def _own_ages(fitted: ParametricFit, rates: ExpectedRates, X: TableLike | None) -> str | pd.Series:
+    """Each row's age on the model's clock, whose unit need not be that of its column."""
+    if X is not None:
+        table = fitted.table(X)
+        return pd.Series(rates.ages(table) * rates.unit, table.index)
+    if fitted.cohort is None and rates.unit == 1:
+        return rates.population.age
+    cohort = fitted.require_cohort(
+        f"Without `X` or `age`, a loss in {rates.time_unit} of age"
+    )
+    ages = np.full(cohort.kept.size, np.nan)
+    ages[cohort.kept] = rates.ages(cohort.table) * rates.unit
+    return pd.Series(ages, cohort.index)
