@@ -9,6 +9,7 @@ from typing import ClassVar, NamedTuple, Protocol, Self
 
 import numpy as np
 
+from survfit._ties import SINGLE, starts_of_ties
 from survfit._validation import Array, Saved
 from survfit.families.jet import Jet
 from survfit.lifetimes.base import Lifetime
@@ -113,6 +114,12 @@ class DeathTimes(NamedTuple):
     high: float
     distinct: int
     quantiles: Callable[[Array], Array]
+
+
+def distinct_logs(logs: Array) -> Array:
+    """The first of each set of tied times, in order. Any part of a cohort may have been float32."""
+    logs = np.sort(logs)
+    return logs[starts_of_ties(np.exp(logs), SINGLE)]
 
 
 class Ending(NamedTuple):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -18,6 +19,7 @@ from survfit.families.base import (
     Predictors,
     Simpler,
     TimeAtRisk,
+    distinct_logs,
 )
 from survfit.families.jet import Jet, pairs
 from survfit.families.proportional import WeibullFamily
@@ -29,13 +31,20 @@ _MAX_KNOTS = 20
 # With a knot for every few times of death, the density could spike at each of them.
 _TIMES_PER_KNOT = 4
 _MAX_LOG = 750  # No float has a log beyond 745.
+# Where knots are close, the cubics are nearly alike, and their coefficients are large and cancel.
+# Past the first size the fit takes other columns. Past the second, rounding would show.
+_LARGE, _TOO_LARGE = 100.0, 1e9
 
 
 @dataclass(frozen=True)
 class SplineFamily(HazardFamily):
-    """`knots` are in log time, with the two boundary knots at their ends."""
+    """`knots` are in log time, with the two boundary knots at their ends.
+
+    If it is `local`, the working columns are those of `_rises`, and not the cubics themselves.
+    """
 
     knots: tuple[float, ...] = (0.0, 1.0)
+    local: bool = False
 
     title = "Spline proportional hazards"
     equation = "log H(t) = Xb + a natural cubic spline in log t"
@@ -52,34 +61,57 @@ class SplineFamily(HazardFamily):
         """The cubics are divided by this, to bring their coefficients near 1."""
         return (self.knots[-1] - self.knots[0]) ** 2
 
+    @cached_property
+    def _rises(self) -> Array:
+        """The cubics' coefficients, a row for each of the splines that rise over four knots alone.
+
+        They are divided differences of truncated cubes. The last, on three knots, ends in a line.
+        """
+        knots = np.array(self.knots)
+        rises = np.zeros((knots.size - 2, knots.size))
+        for first, row in enumerate(rises):
+            own = knots[first : first + 4]
+            gaps = own - own[:, None] + np.eye(own.size)
+            row[first : first + 4] = 1 / gaps.prod(axis=1)
+        rises[-1:] /= 3 * (knots[-1] - knots[0])
+        return rises[:, 1:-1]
+
+    def _with(self, knots: Array) -> Self | None:
+        """The family on these knots, unless they do not rise or are too close to tell apart."""
+        if not np.array_equal(distinct_logs(knots), knots):
+            return None
+        placed = replace(self, knots=tuple(knots.tolist()))
+        largest = np.abs(placed._rises).max(initial=0) * placed._size
+        return replace(placed, local=bool(largest > _LARGE)) if largest < _TOO_LARGE else None
+
     def prepare(
         self, death_times: Callable[[int], DeathTimes], options: Mapping[str, object]
     ) -> tuple[Self, list[str]]:
         """Place the `knots`, which are the number of interior ones, or their times."""
-        asked, deaths, messages = options["knots"], death_times(_MAX_KNOTS * _TIMES_PER_KNOT), []
-        if np.ndim(np.asarray(asked, object)):
-            inner = np.log(as_floats("knots", asked, "positive")).ravel()
-            as_count("The number of knots", inner.size, 0, _MAX_KNOTS)
-        else:
-            count = as_count("knots", asked, 0, _MAX_KNOTS)
-            shares = np.linspace(0, 1, min(count, deaths.distinct // _TIMES_PER_KNOT) + 2)[1:-1]
-            inner = np.setdiff1d(deaths.quantiles(shares), [deaths.low, deaths.high])
-            if inner.size < count:
-                messages.append(
-                    f"The times of death are few or tied, and allow {inner.size} of the {count} "
-                    "knots."
-                )
-        if deaths.low == deaths.high:
+        asked, deaths = options["knots"], death_times(_MAX_KNOTS * _TIMES_PER_KNOT)
+        if deaths.distinct == 1:
             raise InputError(
                 f"A spline needs several times of death, but the {deaths.size} sample(s) share one."
             )
-        knots = np.concatenate([[deaths.low], inner, [deaths.high]])
-        if np.any(np.diff(knots) < 1e-9):
+        if np.ndim(np.asarray(asked, object)):
+            inner = np.log(as_floats("knots", asked, "positive")).ravel()
+            as_count("The number of knots", inner.size, 0, _MAX_KNOTS)
+            knots = np.concatenate([[deaths.low], inner, [deaths.high]])
+            if placed := self._with(knots):
+                return placed, []
             raise InputError(
-                "The knots must rise from the first death to the last, but fall at "
+                "The knots must rise from the first death to the last, and lie apart, but fall at "
                 f"{listing(np.exp(knots), 8)}. Use fewer, or give their times as a list."
             )
-        return replace(self, knots=tuple(knots.tolist())), messages
+        count = as_count("knots", asked, 0, _MAX_KNOTS)
+        for tried in range(min(count, deaths.distinct // _TIMES_PER_KNOT), -1, -1):
+            inner = deaths.quantiles(np.linspace(0, 1, tried + 2)[1:-1])
+            inner = distinct_logs(np.append(inner, [deaths.low, deaths.high]))[1:-1]
+            if placed := self._with(np.concatenate([[deaths.low], inner, [deaths.high]])):
+                break
+        assert placed is not None
+        few = f"The times of death are few or tied, and allow {inner.size} of the {count} knots."
+        return placed, [few] if inner.size < count else []
 
     @classmethod
     def from_dict(cls, saved: Saved) -> Self:
@@ -92,11 +124,19 @@ class SplineFamily(HazardFamily):
             raise InputError("model.family.knots is impossible.")
         if len(knots) < 2 or not np.all(np.diff(np.array(knots, float)) > 0):
             raise InputError("its knots are impossible.")
-        return replace(super().from_dict(saved), knots=tuple(map(float, knots)))
+        if not isinstance(local := saved.get("local", False), bool):
+            raise InputError("model.family.local is impossible.")
+        return replace(super().from_dict(saved), knots=tuple(map(float, knots)), local=local)
 
     def basis(self, time: Array, derivative: bool = False) -> list[Array]:
         line, *cubics = spline_basis(time, np.array(self.knots) - self.centre, derivative)
-        return [line, *(each / self._size for each in cubics)]
+        return [line, *self._mixed(self._rises, cubics)]
+
+    def _mixed(self, rows: Array, cubics: list[Array]) -> list[Array]:
+        """From the cubics to the working columns, or from working coefficients to theirs."""
+        if not self.local:
+            return [each / self._size for each in cubics]
+        return [sum(row[k] * cubics[k] for k in np.flatnonzero(row)) for row in rows]
 
     def start(self, events: float, person_time: TimeAtRisk) -> list[float]:
         level, log_shape = WeibullFamily(self.centre, self.spread).start(events, person_time)
@@ -132,7 +172,7 @@ class SplineFamily(HazardFamily):
 
     def natural(self, predictors: Predictors) -> Predictors:
         level, line, *cubics = predictors
-        return [level - line * self.centre, line, *(each / self._size for each in cubics)]
+        return [level - line * self.centre, line, *self._mixed(self._rises.T, cubics)]
 
     def lifetime(self, natural: Predictors) -> Lifetime:
         return SplineLaw(np.array(self.knots), natural[0], natural[1:])

@@ -5,17 +5,16 @@ from __future__ import annotations
 from functools import partial
 
 import numpy as np
-import pandas as pd
 
 from survfit._validation import Array
 from survfit.cohorts.spells import Spells
-from survfit.families.base import DeathTimes
+from survfit.families.base import DeathTimes, distinct_logs
 
 
 def death_times(spells: Spells, frequencies: Array | None) -> DeathTimes:
     logs, counts = log_death_times(spells, frequencies)
     quantiles = partial(_quantiles, logs, counts)
-    return DeathTimes(logs.size, logs.min(), logs.max(), len(pd.unique(logs)), quantiles)
+    return DeathTimes(logs.size, logs.min(), logs.max(), distinct_logs(logs).size, quantiles)
 
 
 def log_death_times(spells: Spells, frequencies: Array | None) -> tuple[Array, Array | None]:

@@ -8,7 +8,6 @@ from functools import partial
 from typing import TYPE_CHECKING, NoReturn, Self, TypeVar
 
 import numpy as np
-import pandas as pd
 
 from survfit._columns import Column
 from survfit._validation import Array, Saved
@@ -16,7 +15,7 @@ from survfit.cohorts.cohort import Cohort, deaths_at_zero_warning
 from survfit.cohorts.expected_rates import ExpectedRates
 from survfit.cohorts.population import Population
 from survfit.errors import InputError
-from survfit.families.base import DeathTimes, Family
+from survfit.families.base import DeathTimes, Family, distinct_logs
 from survfit.fitting.base import shared_from_data
 from survfit.fitting.convergence import check_solution
 from survfit.fitting.covariance import estimates_of
@@ -192,7 +191,7 @@ def _death_times(
 
     def look(part: Part) -> tuple[Moments, list[float], bool] | None:
         logs, counts = logs_of(part, frequency)
-        some = pd.unique(logs)[:enough].tolist()
+        some = distinct_logs(logs)[:enough].tolist()
         fractional = counts is not None and bool(np.any(counts % 1))
         return (Moments.of(logs), some, fractional) if logs.size else None
 
@@ -205,7 +204,7 @@ def _death_times(
         return cohort.reduce(lambda part: count(*logs_of(part, frequency and not fractional)))
 
     at = partial(quantiles, scan, low=low, high=high)
-    return DeathTimes(int(whole.weight), low, high, len(set(some)), at)
+    return DeathTimes(int(whole.weight), low, high, distinct_logs(np.array(some)).size, at)
 
 
 def _expected_rates(data: PartitionedFitData, population: Population) -> ExpectedRates:
