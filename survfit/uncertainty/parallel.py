@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from typing import TypeVar
 
-from joblib import Parallel, delayed, effective_n_jobs, parallel
+from joblib import Parallel, delayed, effective_n_jobs, parallel, wrap_non_picklable_objects
 from threadpoolctl import ThreadpoolController
 
 _Result = TypeVar("_Result")
@@ -22,8 +22,8 @@ def in_order(tasks: Sequence[Callable[[], _Result]], n_jobs: int | None) -> Iter
     Threads start once the tasks prove long enough. A backend that the user chose gets them all.
     """
     with _libraries().limit(limits=1, user_api="blas"):
-        done = 0
-        if isinstance(parallel.get_active_backend(prefer="threads")[0], parallel.ThreadingBackend):
+        done, backend = 0, parallel.get_active_backend(prefer="threads")[0]
+        if isinstance(backend, parallel.ThreadingBackend):
             began, alone = time.perf_counter(), effective_n_jobs(n_jobs) == 1
             for task in tasks:
                 yield task()
@@ -31,9 +31,13 @@ def in_order(tasks: Sequence[Callable[[], _Result]], n_jobs: int | None) -> Iter
                 left = (time.perf_counter() - began) / done * (len(tasks) - done)
                 if not alone and left > _WORTH_SHARING_SECONDS:
                     break
-        if done < len(tasks):
-            workers = Parallel(n_jobs, prefer="threads", return_as="generator")
-            yield from workers(delayed(task)() for task in tasks[done:])
+        if done == len(tasks):
+            return
+        if isinstance(backend, parallel.MultiprocessingBackend):  # Its pickle knows no closures.
+            tasks = [wrap_non_picklable_objects(task, keep_wrapper=False) for task in tasks]
+        streams = getattr(backend, "supports_return_generator", False)
+        workers = Parallel(n_jobs, prefer="threads", return_as="generator" if streams else "list")
+        yield from workers(delayed(task)() for task in tasks[done:])
 
 
 @functools.cache

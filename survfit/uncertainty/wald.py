@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import ast
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, TypeAlias, TypeVar
 
 import numpy as np
@@ -29,12 +29,16 @@ def p_values(z: _Statistics) -> _Statistics:
 
 @ignore_float_errors
 def wald_test(
-    params: pd.Series, covariance: Array, restrictions: Restrictions, scalar: bool
+    params: pd.Series,
+    covariance: Array,
+    restrictions: Restrictions,
+    scalar: bool,
+    variables: Mapping[str, list[int]],
 ) -> ContrastResults:
-    """The chi-squared test of R params = values."""
+    """The chi-squared test of R params = values. `variables` names groups of parameters."""
     from statsmodels.stats.contrast import ContrastResults
 
-    matrix, values = _restrictions(restrictions, list(params.index))
+    matrix, values = _restrictions(restrictions, list(params.index), variables)
     # A parameter on the boundary spoils only the restrictions that name it.
     usable = np.isfinite(params.to_numpy()) | matrix.any(axis=0)
     matrix, covariance, params = (
@@ -58,11 +62,13 @@ def wald_test(
     )
 
 
-def _restrictions(given: Restrictions, names: list[str]) -> tuple[Array, Array]:
+def _restrictions(
+    given: Restrictions, names: list[str], variables: Mapping[str, list[int]]
+) -> tuple[Array, Array]:
     if isinstance(given, list | tuple) and given and all(isinstance(each, str) for each in given):
         given = ", ".join(map(str, given))
     if isinstance(given, str):
-        rows = _parse(given, names)
+        rows = _parse(given, names, variables)
         return rows[:, :-1], -rows[:, -1]
     pair = (
         given if isinstance(given, tuple) and len(given) == 2 and np.ndim(given[0]) else (given, 0)
@@ -76,13 +82,14 @@ def _restrictions(given: Restrictions, names: list[str]) -> tuple[Array, Array]:
     return matrix, values
 
 
-def _parse(text: str, names: list[str]) -> Array:
+def _parse(text: str, names: list[str], variables: Mapping[str, list[int]]) -> Array:
     """A row for each restriction: the weights of the parameters, then a constant."""
     groups = {name: [place] for place, name in enumerate(names)}
     for place, name in enumerate(names):
         variable = re.sub(r"\[[^\[\]]*\](?=:|$)", "", name)
         if variable not in names:
             groups.setdefault(variable, []).append(place)
+    groups = dict(variables) | groups
     known = sorted(groups, key=len, reverse=True)
     pattern = rf"(?<![\w.])`?({'|'.join(map(re.escape, known))})`?(?![\w.\[])"
     coded = re.sub(pattern, lambda match: f" _[{known.index(match[1])}] ", text)

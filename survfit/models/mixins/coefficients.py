@@ -58,6 +58,14 @@ class Coefficients(Parameters):
             )
         return price * len(self._fit.names) - 2 * self.llf
 
+    def _variables(self) -> dict[str, list[int]]:
+        places = {name: place for place, name in enumerate(self._fit.names)}
+        variables: dict[str, list[int]] = {}
+        for name, columns in self._fit.design.sources().items():
+            if len(set(columns)) == 1:
+                variables.setdefault(columns[0], []).append(places[name])
+        return variables
+
     @property
     def model(self) -> SimpleNamespace:
         """The names that statsmodels' `summary_col` reads."""

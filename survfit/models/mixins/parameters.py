@@ -102,7 +102,8 @@ class Parameters(Estimator):
         ----------
         r_matrix : str, list of str, matrix or (matrix, values)
             As in statsmodels: ``"sex[T.M] = 0, mgus = 0"``. A variable's name, such as ``"sex"``,
-            tests all the columns of its main effect.
+            tests all the columns of its main effect, also in ``C(sex)`` or ``cr(bmi, df=4)``. A
+            name that is also a parameter's means that parameter alone.
         scalar : bool
             If false, the statistic is a 1 by 1 matrix.
 
@@ -111,7 +112,13 @@ class Parameters(Estimator):
         statsmodels.stats.contrast.ContrastResults
             With `statistic`, `pvalue` and `df_denom`, the degrees of freedom.
         """
-        return wald_test(self.params, self.cov_params().to_numpy(), r_matrix, scalar)
+        return wald_test(
+            self.params, self.cov_params().to_numpy(), r_matrix, scalar, self._variables()
+        )
+
+    def _variables(self) -> dict[str, list[int]]:
+        """For each column of the data, the places of the parameters of its main effect."""
+        return {}
 
 
 def level_of(alpha: float, level: float | None) -> float:

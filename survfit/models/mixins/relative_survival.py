@@ -120,9 +120,7 @@ def _own_ages(fitted: ParametricFit, rates: ExpectedRates, X: TableLike | None) 
         return pd.Series(rates.ages(table) * rates.unit, table.index)
     if fitted.cohort is None and rates.unit == 1:
         return rates.population.age
-    cohort = fitted.require_cohort(
-        f"Without `X` or `age`, a loss in {rates.time_unit} of age"
-    )
+    cohort = fitted.require_cohort(f"Without `X` or `age`, a loss in {rates.time_unit} of age")
     ages = np.full(cohort.kept.size, np.nan)
     ages[cohort.kept] = rates.ages(cohort.table) * rates.unit
     return pd.Series(ages, cohort.index)
