@@ -7,6 +7,7 @@ import numpy as np
 from survfit._validation import Array
 from survfit.cohorts.spells import Spells
 from survfit.errors import InputError
+from survfit.likelihood.risk_sets import ranked
 
 _TIED = 1e-8  # As in scikit-survival.
 
@@ -20,9 +21,11 @@ def concordance(spells: Spells, risk: Array, weights: Array | None = None) -> fl
     weights = np.ones(risk.size) if weights is None else weights
     died = upper < np.inf
     # Twice the rank of a time is the moment itself. One more is just after it.
-    _, ranks = np.unique(np.concatenate([entry, lower, upper[died]]), return_inverse=True)
+    ranks = ranked(entry, lower, upper[died])[1].astype(np.intp)
     entered, seen, deaths = np.split(2 * ranks, [risk.size, 2 * risk.size])
-    seen = seen + (upper > lower)
+    outlived = ~died
+    outlived[died] = deaths > seen[died]
+    seen = seen + outlived
     entered = np.minimum(np.where(entry > 0, entered + 1, 0), seen)
 
     order = np.argsort(risk)

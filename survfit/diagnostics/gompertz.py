@@ -15,7 +15,7 @@ from survfit.diagnostics.smoothing import local_quadratic
 from survfit.errors import InputError, warn
 from survfit.fitting.cox import CoxFit
 from survfit.fitting.data import FitData, check_in_memory
-from survfit.fitting.spec import Missing, ModelSpec
+from survfit.fitting.spec import Missing, ModelSpec, WeightType
 from survfit.rendering import numbers
 from survfit.rendering.plots import scatter
 from survfit.rendering.table import Summary, Table
@@ -123,7 +123,12 @@ class GompertzCheck(Versioned):
 
 @ignore_float_errors
 def check_gompertz(
-    formula: str | None, data: TableLike, *, weights: str | None = None, missing: Missing = "drop"
+    formula: str | None,
+    data: TableLike,
+    *,
+    weights: str | None = None,
+    weight_type: WeightType = "frequency",
+    missing: Missing = "drop",
 ) -> GompertzCheck:
     """Set the Cox baseline against Gompertz's straight line (Kulinskaya et al. 2020).
 
@@ -138,7 +143,9 @@ def check_gompertz(
     data : frame
         The cohort.
     weights : str, optional
-        The column of frequency weights.
+        The column of weights.
+    weight_type : {"frequency", "sampling"}
+        Whether a weight counts identical rows, or is a survey or inverse-probability weight.
     missing : {"drop", "raise"}
         What to do with incomplete rows.
 
@@ -164,7 +171,8 @@ def check_gompertz(
     (0.102, 0.99)
     """
     check_in_memory("check_gompertz", data)
-    fitted = CoxFit.of(FitData(ModelSpec("CoxPHFit", formula, weights, missing=missing), data))
+    spec = ModelSpec("CoxPHFit", formula, weights, weight_type, missing=missing)
+    fitted = CoxFit.of(FitData(spec, data))
     warn(*fitted.warning_messages)
     curve = fitted.baselines
     if curve.times.size < 10:

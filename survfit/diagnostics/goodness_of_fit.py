@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from survfit._ties import later
 from survfit._validation import Array, as_number
 from survfit.cohorts.cohort import Cohort
 from survfit.cohorts.spells import Spells
@@ -55,7 +56,7 @@ def plot_fit(
     weights = cohort.row_weights()
     counts = weights if fitted.spec.frequency else np.ones(len(cohort))
     independent = fitted.spec.frequency and cohort.clusters is None
-    steps = np.unique(seen.upper[seen.upper < np.inf]) if fitted.stepped else None
+    steps = RiskSets(seen).times if fitted.stepped else None
     groups = []
     for name, rows in zip(names, members, strict=True):
         spells = cohort.spells.take(rows)
@@ -118,7 +119,7 @@ def kaplan_meier(spells: Spells, weights: Array) -> pd.DataFrame:
 
 def _warn_of_an_early_end(name: str, curve: pd.DataFrame) -> None:
     ended = curve["x"][curve["estimate"] == 0]
-    if len(ended) and ended.iloc[0] < ended.iloc[-1] * (1 - 1e-12):
+    if len(ended) and later(ended.iloc[-1], ended.iloc[0]):
         warn(
             f"Everyone at risk in {show(name)} died at {ended.iloc[0]:g}, so its Kaplan-Meier "
             "curve falls to 0 before others have entered. Start from a later `age`."
@@ -127,8 +128,9 @@ def _warn_of_an_early_end(name: str, curve: pd.DataFrame) -> None:
 
 def _is_at_risk(spells: Spells, time: float) -> Array:
     """On (entry, exit], and at the very start those who enter there."""
-    entered = (spells.entry < time * (1 - 1e-13)) | (spells.entry == spells.entry.min())
-    return entered & (spells.entry <= time) & (spells.lower >= time * (1 - 1e-13))
+    entry, start = spells.entry, spells.entry.min()
+    entered = later(time, entry) if later(time, start) else ~later(entry, time)
+    return entered & ~later(time, spells.lower)
 
 
 def _at_risk(spells: Spells, counts: Array, ticks: Array) -> Array:
@@ -142,7 +144,7 @@ def _expected(laws: Lifetime, spells: Spells, weights: Array, steps: Array | Non
     if steps is not None:
         inner = steps[(steps > start) & (steps < end)]
         times = np.concatenate([[start], inner[:: 1 + inner.size // _MAX_STEPS], [end]])
-    if np.all(spells.entry == start):
+    if not later(spells.entry.max(), start):
         alive = (np.exp(-laws._cumhaz(times[0], time - start)) for time in times)
         curve = np.array([np.average(each, weights=weights) for each in alive])
         return pd.DataFrame({"x": times, "estimate": curve})

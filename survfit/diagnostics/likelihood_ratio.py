@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 
+import numpy as np
 from scipy import special
 
 from survfit.cohorts.population import matched_columns, population_to_dict
@@ -31,6 +32,18 @@ def check_same_rows(first: CohortFit, second: CohortFit) -> None:
         )
 
 
+def warn_of_fractional_weights(fitted: CohortFit) -> None:
+    """A fit that no longer holds its rows still has their totals."""
+    weights = fitted.cohort.weights if fitted.cohort else None
+    counts = [fitted.summary.nobs, fitted.summary.events] if weights is None else weights
+    if np.any(np.mod(counts, 1)):
+        warn(
+            "The weights are not whole numbers, yet are taken as frequencies, so differences in "
+            "likelihood and AIC depend on their scale. For survey or inverse-probability weights, "
+            "fit with weight_type='sampling' and use wald_test."
+        )
+
+
 def _expected(fitted: CohortFit) -> tuple[object, ...]:
     """All that decides the rows' expected hazards."""
     rates = fitted.expected_rates if isinstance(fitted, ParametricFit) else None
@@ -54,6 +67,7 @@ def likelihood_ratio_test(full: CohortFit, restricted: CohortFit) -> tuple[float
     if not set(restricted.covariates()) <= set(full.covariates()):
         warn("The restricted model uses columns that the larger lacks, so it may not be nested.")
     warn(*full.warnings_about_nesting(restricted))
+    warn_of_fractional_weights(full)
     if full.spec.cluster or restricted.spec.cluster:
         warn("A likelihood ratio test takes the rows as independent. With clusters, use wald_test.")
     statistic = max(statistic, 0)

@@ -9,11 +9,14 @@ import pandas as pd
 from scipy import special
 
 from survfit._validation import Array
+from survfit.cohorts.cohort import Cohort
 from survfit.cohorts.spells import Spells
 from survfit.diagnostics.goodness_of_fit import named_levels
 from survfit.diagnostics.smoothing import spline_trend
 from survfit.errors import InputError, check_choice
 from survfit.fitting.base import CohortFit
+from survfit.fitting.step_curves import StepFit
+from survfit.likelihood.cox import risks_of
 from survfit.likelihood.risk_sets import RiskSets
 from survfit.rendering.plots import canvas, scatter
 from survfit.uncertainty.limits import critical_value
@@ -32,21 +35,29 @@ def residuals_of(fitted: CohortFit, kind: str) -> pd.Series:
         kind = kind.lower().replace("-", "_").replace("coxsnell", "cox_snell")
     check_choice("kind", kind, get_args(ResidualKind))
     cohort = fitted.require_cohort("A residual")
-    lifetimes = fitted.at_rows(cohort.table, np.array([np.inf]), None).fitted_lifetimes()
-    entry, lower, upper = cohort.spells
-    # A step at time 0 comes just after it.
-    follow_up = np.maximum(lower - entry, 1e-299 if fitted.stepped else 0)
-    cumhaz = lifetimes._cumhaz(entry, follow_up)[0, 0]
-    if (inexact := cohort.spells.interval_censored).any():
-        # Take the mean of the unit exponential, given that it fell in the interval.
-        within = lifetimes._cumhaz(lower, np.where(inexact, upper - lower, 0))[0, 0]
-        cumhaz = cumhaz + 1 - 1 / special.exprel(within)
+    cumhaz = _accrued(fitted, cohort)
     martingale = cohort.died - cumhaz
     deviance = np.sign(martingale) * np.sqrt(
         np.maximum(-2 * (martingale + special.xlogy(cohort.died, cumhaz)), 0)
     )
     values = {"cox_snell": cumhaz, "martingale": martingale, "deviance": deviance}[kind]
     return pd.Series(values, cohort.table.index, name=kind)
+
+
+def _accrued(fitted: CohortFit, cohort: Cohort) -> Array:
+    """Each row's cumulative hazard, from its entry to its exit."""
+    if isinstance(fitted, StepFit) and (data := fitted.risk_set_data):
+        # The fit's own risk sets say which steps a row meets, where times differ by rounding.
+        risks = risks_of(fitted.estimates.params @ data.design)
+        return risks * data.sets.while_at_risk(fitted.baselines.jumps)
+    lifetimes = fitted.at_rows(cohort.table, np.array([np.inf]), None).fitted_lifetimes()
+    entry, lower, upper = cohort.spells
+    cumhaz = lifetimes._cumhaz(entry, np.maximum(lower - entry, 0))[0, 0]
+    if (inexact := cohort.spells.interval_censored).any():
+        # Take the mean of the unit exponential, given that it fell in the interval.
+        within = lifetimes._cumhaz(lower, np.where(inexact, upper - lower, 0))[0, 0]
+        cumhaz = cumhaz + 1 - 1 / special.exprel(within)
+    return cumhaz
 
 
 def plot_cox_snell(fitted: CohortFit, cumhaz: Array, ax: Axes | None) -> Axes:

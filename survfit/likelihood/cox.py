@@ -241,23 +241,31 @@ class CoxProblem:
     def covariance(self, solution: Solution) -> Array:
         return solution.inverse_hessian() / self._mean_weight
 
-    def _residuals(self, params: Array) -> Iterator[tuple[Array, Array]]:
-        """For each covariate, every patient's Schoenfeld residual and score."""
+    def _residuals(
+        self, params: Array, trend: Array | None = None
+    ) -> Iterator[tuple[Array, Array]]:
+        """For each covariate, every patient's Schoenfeld residual and score.
+
+        Each event time counts for its value in `trend`, if there is one.
+        """
         terms = self._terms(params[None], self.weights[:, None])
         means, parts = self._means(terms.sums, terms.risk, terms.total, slice(None))
         terms = terms._replace(risk=terms.risk / self.weights[:, None])
-        _, u, fu, uu, fuu, ffuu = terms.efron
+        died, (_, u, fu, uu, fuu, ffuu) = self.sets.died, terms.efron
+        if trend is not None:
+            died = self.sets.at_death(trend)
+            u, fu, uu, fuu, ffuu = (each * trend[:, None] for each in terms.efron[1:])
         expected = self._expected(terms, u, fu)[:, 0]
         for column, mean, part in zip(
             self.design, means[0, ..., None], parts[0, ..., None], strict=True
         ):
-            schoenfeld = column * self.sets.died - self.sets.at_death(u * mean - fu * part)[:, 0]
+            schoenfeld = column * died - self.sets.at_death(u * mean - fu * part)[:, 0]
             centres = self._expected(terms, uu * mean - fuu * part, fuu * mean - ffuu * part)
             yield schoenfeld, schoenfeld - column * expected + centres[:, 0]
 
-    def _stacked(self, params: Array, which: int) -> Array:
+    def _stacked(self, params: Array, which: int, trend: Array | None = None) -> Array:
         stacked = np.empty(self.design.shape)
-        for row, residuals in zip(stacked, self._residuals(params), strict=True):
+        for row, residuals in zip(stacked, self._residuals(params, trend), strict=True):
             row[:] = residuals[which]
         return stacked.T
 
@@ -272,6 +280,10 @@ class CoxProblem:
     def row_scores(self, params: Array) -> Array:
         """Those scores as one matrix."""
         return self._stacked(params, 1)
+
+    def trend_scores(self, params: Array, trend: Array) -> Array:
+        """Each row's score for the covariates times a trend, which is given by event time."""
+        return self._stacked(params, 1, trend)
 
 
 def _runs(count: int) -> Iterator[slice]:

@@ -178,11 +178,17 @@ def _product(marks: sparse.coo_array, values: Array) -> Array:
 
 
 def ranked_times(spells: Spells) -> Ranking:
-    """Rank the entries and the exits together. Rounding does not break a tie."""
-    times = np.concatenate([spells.entry, spells.lower])
+    """Rank the entries and the exits together."""
+    times, ranks = ranked(spells.entry, spells.lower)
+    return Ranking(times, ranks.reshape(2, -1))
+
+
+def ranked(*columns: Array) -> tuple[Array, Array]:
+    """The distinct times, and the columns' ranks end to end. Rounding does not break a tie."""
+    times = np.concatenate(columns)
     order = times.argsort()
     times = times[order]
-    distinct = starts_of_ties(times, tolerance_of(spells.entry, spells.lower))
+    distinct = starts_of_ties(times, tolerance_of(*columns))
     ranks = np.empty(order.size, np.int32 if order.size < 2**30 else np.int64)
     ranks[order] = np.cumsum(distinct, dtype=ranks.dtype) - 1
-    return Ranking(times[distinct], ranks.reshape(2, -1))
+    return times[distinct], ranks

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from survfit._columns import TableLike
-from survfit.diagnostics.likelihood_ratio import check_same_rows
+from survfit.diagnostics.likelihood_ratio import check_same_rows, warn_of_fractional_weights
 from survfit.errors import InputError, warn
 from survfit.fitting.spec import ModelSpec
 from survfit.models.base import ParametricModel
@@ -72,6 +72,7 @@ def compare(
     fits = [model._fit for model in compared]
     for fitted in fits:
         check_same_rows(fits[0], fitted)
+    warn_of_fractional_weights(fits[0])
     if fits[0].summary.deaths_at_zero and len({each.family.log_time for each in fits}) > 1:
         warn(
             "Models of log time take the deaths at time 0 as left-censored, and the others as "
