@@ -139,3 +139,14 @@ def test_level_works_wherever_alpha_does():
     for member in public_members().values():
         if inspect.isfunction(member) and "alpha" in inspect.signature(member).parameters:
             assert "level" in inspect.signature(member).parameters
+
+
+@pytest.mark.parametrize("kind", [sf.CoxPHFit, sf.AFTWeibull])
+@pytest.mark.parametrize(("name", "term"), [("w", "C(w)"), ("x", "cr(x, df=4)")])
+def test_a_variable_is_tested_by_its_name_whatever_its_coding(kind, name, term):
+    model = kind("Surv(entry, t, e) ~ C(w) + cr(x, df=4) + g + w:x").fit(COHORT)
+    own = model.params.index.str.startswith(term)
+    params, covariance = model.params[own], model.cov_params().loc[own, own]
+    found = model.wald_test(name)
+    assert found.df_denom == own.sum() > 1
+    assert found.statistic == pytest.approx(params @ np.linalg.solve(covariance, params))

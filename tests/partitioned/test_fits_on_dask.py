@@ -75,6 +75,28 @@ def test_relative_survival_decides_the_clock_on_the_whole_cohort():
     assert fit_both(model, late)[0]._fit.expected_rates.age_is_clock
 
 
+def test_a_clock_that_only_each_partition_finds_clear_is_asked_for():
+    population = EVERY_MODEL["expected"].keywords["expected"]
+    model = sf.CoxGompertzFit("Surv(start, start + t, e) ~ g", expected=population)
+    parts = PATIENTS.assign(start=PATIENTS["age"]), PATIENTS[:3].assign(start=0.0)
+    with pytest.raises(sf.InputError, match="clock='follow_up'"):
+        model.fit(joined(*parts))
+
+
+def test_a_duration_carries_its_unit_to_the_population():
+    population = EVERY_MODEL["expected"].keywords["expected"]
+    cohort = PATIENTS.assign(stay=pd.to_timedelta(np.ceil(PATIENTS["t"]), "D"))
+    spread, _ = fit_both(sf.CoxWeibullFit("Surv(stay, e) ~ g", expected=population), cohort)
+    assert "follow-up, in days" in " ".join(str(spread.summary()).split())
+
+
+def test_deaths_that_differ_by_rounding_count_once_for_the_knots():
+    start = np.random.default_rng(0).uniform(1990, 2020, len(COHORT))
+    cohort = COHORT.assign(t=start + np.ceil(COHORT["t"]).clip(1, 9) / 10 - start)
+    spread, _ = fit_both(sf.CoxSplineFit("Surv(t, e) ~ x"), cohort)
+    assert len(spread.knots_) <= 4
+
+
 def test_clusters_are_summed_across_partitions_in_many_buckets(monkeypatch):
     monkeypatch.setattr("survfit.partitioned.data.cohort._CELLS_IN_A_BUCKET", 10)
     # As floats, these identifiers would be one.
