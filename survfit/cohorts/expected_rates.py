@@ -91,14 +91,16 @@ class ExpectedRates:
         return UNITS[self.time_unit]
 
     @property
-    def note(self) -> str:
-        """How the cohort was matched to the population."""
+    def notes(self) -> list[str]:
+        """How the population was read, and how the cohort was matched to it."""
         age, year = self.population.age, self.population.year
         clock, when = ("age", "entry") if self.age_is_clock else ("follow-up", "time 0")
         said = f"The clock is {clock}, in {self.time_unit}"
         if year is None:
-            return f"{said}: {age!r} is that at {when}."
-        return f"{said}: {age!r} and {year!r} are those at {when}. A whole year is its 1 January."
+            said += f": {age!r} is that at {when}."
+        else:
+            said += f": {age!r} and {year!r} are those at {when}. A whole year is its 1 January."
+        return [said, *self.population._notes]
 
     def ages(self, table: Columns) -> Array:
         """In years, even if the column is a duration."""

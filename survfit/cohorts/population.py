@@ -42,10 +42,11 @@ _YEARS = cast("TimeUnit", _Unstated("years"))
 
 
 class _Rates(NamedTuple):
-    """A table that has been read already."""
+    """A table that has been read already, with what its reader decided."""
 
     sexes: list[Level]
     grid: RateGrid
+    notes: Sequence[str] = ()
 
 
 @public
@@ -104,12 +105,8 @@ class Population(Versioned):
         self.clock = clock
         self.age, self.sex, self.year, self.time_unit = age, sex, year, time_unit
         if not isinstance(table, _Rates):
-            is_file = isinstance(table, str | os.PathLike | tuple)
-            rows = read_table(_read_file(table) if is_file else table)
-            if not ("qx" in rows and "age" in rows):
-                rows = read_table(_read_frame(rows.to_frame()))
-            table = _read_grid(rows, sex is not None, year is not None)
-        self._sexes, self._grid = table
+            table = _read_rates(table, sex is not None, year is not None)
+        self._sexes, self._grid, self._notes = table
 
     @classmethod
     def from_file(
@@ -121,7 +118,7 @@ class Population(Versioned):
         time_unit: TimeUnit = _YEARS,
         *,
         clock: Clock | None = None,
-        **reading: str | int | Sequence[str] | None,
+        **reading: object,
     ) -> Self:
         """From a publisher's file of many years, or a list of them, such as one for each sex.
 
@@ -136,7 +133,7 @@ class Population(Versioned):
         clock : {"age", "follow_up"}, optional
             What the model's times count, as in `Population`.
         **reading
-            The keywords `sheet`, `group`, `decimal` and `encoding` of `read_life_table`.
+            The keywords of `read_life_table`, but for `sex`, `year` and `tail`.
 
         Returns
         -------
@@ -144,7 +141,9 @@ class Population(Versioned):
             To pass to a model as `expected`.
         """
         paths = path if isinstance(path, list) else [path]
-        table = pd.concat([_read_file(each, **reading) for each in paths])
+        frames = [_read_file(each, **reading) for each in paths]
+        table = pd.concat(frames)
+        table.attrs["notes"] = [note for each in frames for note in each.attrs.get("notes", ())]
         return cls(table, age, sex, year, time_unit, clock=clock)
 
     def _state(self) -> Saved:
@@ -158,7 +157,9 @@ class Population(Versioned):
         last_year = grid.first_year + grid.hazards.shape[1] - 1
         years = "" if self.year is None else f", {grid.first_year} to {last_year}"
         ages = f"ages {grid.first_age} to {grid.last_age}"
-        return f"<Population: {listing(self._sexes)}, {ages}{years}>"
+        return f"<Population: {listing(self._sexes)}, {ages}{years}>" + "".join(
+            f"\n{note}" for note in self._notes
+        )
 
 
 def matched_columns(population: Population) -> list[str]:
@@ -179,6 +180,7 @@ def population_to_dict(population: Population) -> Saved:
         "unit_is_stated": stated_unit(population) is not None,
         "clock": population.clock,
         "sexes": population._sexes,
+        "notes": list(population._notes),
         "first_year": grid.first_year,
         "first_age": grid.first_age,
         "hazards": grid.hazards,
@@ -193,7 +195,21 @@ def population_from_dict(saved: Saved) -> Population:
     columns = {name: saved["columns"][name] for name in _SETTINGS}
     if columns["time_unit"] == "years" and saved.get("unit_is_stated") is not True:
         del columns["time_unit"]
-    return Population(_Rates(saved["sexes"], grid), **columns, clock=saved.get("clock"))
+    rates = _Rates(saved["sexes"], grid, saved.get("notes", ()))
+    return Population(rates, **columns, clock=saved.get("clock"))
+
+
+def _read_rates(
+    table: TableLike | _Path | tuple[_Path, ...], by_sex: bool, by_year: bool
+) -> _Rates:
+    source = _read_file(table) if isinstance(table, str | os.PathLike | tuple) else table
+    rows = read_table(source)
+    if not ("qx" in rows and "age" in rows):
+        source = _read_frame(rows.to_frame())
+        rows = read_table(source)
+    notes = source.attrs.get("notes", ()) if isinstance(source, pd.DataFrame) else ()
+    notes = [notes] if isinstance(notes, str) else list(dict.fromkeys(map(str, notes)))
+    return _read_grid(rows, by_sex, by_year)._replace(notes=notes)
 
 
 def _read_file(path: Any, **reading: Any) -> pd.DataFrame:

@@ -255,7 +255,7 @@ class ParametricFit(CohortFit):
             notes.append(
                 "The model is of the hazard in excess of the population's. Predictions count both."
             )
-            notes.append(self.expected_rates.note)
+            notes += self.expected_rates.notes
         return [*notes, *self.family.notes]
 
     def to_dict(self) -> Saved:
@@ -282,6 +282,8 @@ class ParametricFit(CohortFit):
             check_schema(saved, _ANCILLARY)
         if saved["settings"]["expected"] is not None:
             check_schema({"expected_unit": "years"} | saved, _EXPECTED)
+            notes = saved["settings"]["expected"].get("notes", [])
+            check_schema(notes, [schema.text], "model.settings.expected.notes")
 
     @classmethod
     def from_dict(cls, saved: Saved, spec: ModelSpec) -> Self:

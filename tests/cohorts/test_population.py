@@ -187,6 +187,14 @@ def test_a_frame_may_have_a_files_headers():
     assert_allclose(model.params, fit(SIX).params)
 
 
+def test_what_the_reader_decided_reaches_the_summary(tmp_path):
+    table = US.copy()
+    table.attrs["notes"] = ["The ages were converted."]
+    model = sf.CoxExponentialFit("Surv(a, b, e) ~ 1", expected=sf.Population(table)).fit(SIX)
+    model.save(tmp_path / "model.json")
+    assert "The ages were converted." in said(sf.load(tmp_path / "model.json"))
+
+
 @pytest.mark.skipif("SURVFIT_PUBLIC_FILES" not in os.environ, reason="It needs the public files.")
 def test_a_frame_of_a_stata_file_is_as_its_path():
     path = Path(os.environ["SURVFIT_PUBLIC_FILES"]) / "popmort.dta"
