@@ -10,7 +10,7 @@ from typing import Protocol, TypeVar
 import numpy as np
 import pandas as pd
 
-from survfit._columns import Columns, Level
+from survfit._columns import Columns
 from survfit._validation import Array
 from survfit.cohorts.clock import Entries
 from survfit.cohorts.cohort import OR_AT_TIME_ZERO, Cohort
@@ -18,7 +18,6 @@ from survfit.cohorts.population import (
     UNITS,
     Population,
     TimeUnit,
-    check_initials,
     sex_key,
     stated_unit,
 )
@@ -58,8 +57,7 @@ class ExpectedRates:
         """Settle the unit and the clock for the whole cohort, and give the warnings."""
         time_unit, messages = _unit_of(population, formula, outcome_unit)
         unsettled = cls(population, False, time_unit)
-        entries, sexes, remarks = summed(unsettled._survey)
-        check_initials(repr(population.sex), sexes)
+        entries, remarks = summed(unsettled._survey)
         seems = entries.clock(unsettled.unit)
         if not (population.clock or seems):
             raise InputError(
@@ -79,12 +77,12 @@ class ExpectedRates:
             messages += rates._unit_warnings(entries, summed)
         return rates, [*dict.fromkeys(remarks), *messages]
 
-    def _survey(self, cohort: Cohort) -> tuple[Entries, list[Level], list[str]]:
+    def _survey(self, cohort: Cohort) -> tuple[Entries, list[str]]:
         cohort.refuse_intervals("`expected`", where=OR_AT_TIME_ZERO)
-        table, sex = cohort.table, self.population.sex
+        table = cohort.table
         self.matrix(table)  # It refuses the patients whom the population lacks.
         entries = Entries.of(self.ages(table), cohort.spells, self.unit)
-        return entries, [] if sex is None else levels_of(table[sex]), self.warning_messages(table)
+        return entries, self.warning_messages(table)
 
     @property
     def unit(self) -> float:

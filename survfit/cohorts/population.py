@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import (
     Any,  # noqa: TID251 (The reader checks what is passed on to it.)
     Literal,
@@ -224,15 +224,6 @@ def _read_frame(frame: pd.DataFrame) -> pd.DataFrame:
     return population_table_of(frame)
 
 
-def check_initials(name: str, sexes: Iterable[Level]) -> None:
-    """Beside H, for hombre or homem, an M is no man."""
-    if {"h", "m"} <= {each.strip().casefold() for each in sexes if isinstance(each, str)}:
-        raise InputError(
-            f"{name} has both H and M, and either may mean a man. Spell them out, as female and "
-            "male."
-        )
-
-
 def sex_key(value: Level) -> Level:
     return (parse_sex(value) or value.strip().casefold()) if isinstance(value, str) else value
 
@@ -249,8 +240,6 @@ def _read_grid(table: Columns, by_sex: bool, by_year: bool) -> _Rates:
     qx = as_floats(
         "The population's qx, a probability,", table["qx"].numbers(table.index), "between 0 and 1"
     )
-    if "sex" in table:
-        check_initials("The population's sex", pd.unique(pd.Series(table.raw("sex"))))
     keys = pd.DataFrame(
         {
             "sex": [sex_key(each) for each in table.raw("sex")]

@@ -33,7 +33,7 @@ _TIMES_PER_KNOT = 4
 _MAX_LOG = 750  # No float has a log beyond 745.
 # Where knots are close, the cubics are nearly alike, and their coefficients are large and cancel.
 # Past the first size the fit takes other columns. Past the second, rounding would show.
-_LARGE, _TOO_LARGE = 100.0, 1e9
+_LARGE, _TOO_LARGE = 1e3, 1e9
 
 
 @dataclass(frozen=True)

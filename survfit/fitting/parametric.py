@@ -255,7 +255,6 @@ class ParametricFit(CohortFit):
             notes.append(
                 "The model is of the hazard in excess of the population's. Predictions count both."
             )
-            notes += self.expected_rates.notes
         return [*notes, *self.family.notes]
 
     def to_dict(self) -> Saved:
@@ -345,6 +344,7 @@ def _expected_rates(data: FitData, population: Population) -> ExpectedRates:
     rates, messages = ExpectedRates.of(
         population, data.formula, cohort.time_unit, lambda of: of(cohort)
     )
+    data.notes += rates.notes
     data.warning_messages += messages
     return rates
 

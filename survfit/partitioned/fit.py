@@ -211,6 +211,7 @@ def _expected_rates(data: PartitionedFitData, population: Population) -> Expecte
     def summed(of: Callable[[Cohort], _Total]) -> _Total:
         return data.cohort.reduce(lambda part: of(part.cohort))
 
-    rates, messages = ExpectedRates.of(population, data.formula, data.cohort.time_unit, summed)
+    rates, messages = ExpectedRates.of(population, data.formula, data.time_unit, summed)
+    data.notes += rates.notes
     data.warning_messages += messages
     return rates

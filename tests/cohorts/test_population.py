@@ -49,7 +49,9 @@ def in_pieces(cohort):
 )
 def test_age_is_counted_once(cohort, clock):
     model = fit(cohort, clock=clock)
-    assert expected_life(model) == pytest.approx(47.8, abs=0.05)
+    qx = np.array([MEN[min(1995 + t, 2014), min(30 + t, 109)] for t in range(150)])
+    alive = np.append(1, np.cumprod(1 - qx)[:-1])
+    assert expected_life(model) == pytest.approx(alive @ (qx / -np.log1p(-qx)))  # 47.85
     assert "The clock is age, in years" in said(model)
 
 
@@ -95,7 +97,8 @@ def test_only_a_clear_clock_is_decided_however_the_rows_are_split(cohort, clock,
 
 
 def test_a_stated_clock_is_obeyed_and_checked():
-    assert expected_life(fit(SIX, clock="follow_up")) != pytest.approx(47.8, abs=1)
+    loss = fit(SIX, clock="follow_up").loss_of_life_expectancy(MAN, age=30).to_frame()
+    assert loss["expected_life"].item() == pytest.approx(21.7, abs=0.06)  # He is then 60.
     with pytest.warns(sf.SurvfitWarning, match="enter long before their 'age'"):
         fit(rows(ADULTS, 0), clock="age")
     with pytest.raises(sf.InputError, match="Did you mean 'follow_up'"):
@@ -156,13 +159,6 @@ def test_an_age_that_is_a_duration_is_not_read_as_years():
     infants = STAY.assign(age=pd.Timedelta(days=60))
     hazard = -np.log1p(-MEN[1995, 0]) / 365.25
     assert_allclose(np.exp(fit(infants, "Surv(stay, e)").params), 3 / 173 - hazard)
-
-
-def test_m_beside_h_is_not_taken_for_a_man():
-    with pytest.raises(sf.InputError, match="'sex' has both H and M"):
-        fit(SIX.assign(sex=list("HMHMHM")))
-    with pytest.raises(sf.InputError, match="both H and M"):
-        sf.Population(US.assign(sex=np.where(US["sex"] == "male", "H", "M")))
 
 
 def test_fits_on_different_clocks_are_not_compared():
