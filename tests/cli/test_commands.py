@@ -272,7 +272,7 @@ def test_a_missing_extra_is_named_before_the_fit(monkeypatch):
 def test_marks_for_missing():
     Path("marked.csv").write_text("t,e,x\n3,1,0\n9,1,1\nn/a,0,1\n12,1,1\n8,0,0\n-1,1,0\n4,1,9\n")
     fit = 'fit marked.csv "Surv(t, e) ~ x" --model exponential'
-    assert "'n/a'" in run(fit, 2).stderr
+    assert "read the file with --missing 'n/a'." in run(fit, 2).stderr
     run(f"{fit} --missing n/a --missing -1 --missing-in x 9 --save model.json")
     means = sf.load("model.json").life_expectancy({"x": [0, 1]})
     assert_allclose(np.ravel(means.estimate), [11, 10.5])

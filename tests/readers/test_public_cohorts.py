@@ -45,6 +45,7 @@ def test_linked_mortality():
 @pytest.mark.parametrize(
     ("name", "formula", "ratios"),
     [
+        ("cdisc_adsl.xpt", 'Surv(TRTDURD, DISCONFL == "Y") ~ ARM', [2.94, 3.03]),
         ("cdisc_adtte.xpt", "Surv(AVAL, CNSR == 0) ~ TRTP", [5.03, 4.15]),
     ],
 )

@@ -128,6 +128,8 @@ def test_only_dates_are_taken_from_stored_text(tmp_path, extension):
 
 @here
 def test_a_mark_in_numbers_that_are_stored_as_text():
+    with pytest.raises(sf.InputError, match=r"missing=\['\.'\]"):
+        sf.AFTWeibull("Surv(t, dead) ~ age").fit(sf.read_cohort(INPUTS / "spss_string_dot.sav"))
     ages = sf.read_cohort(INPUTS / "spss_string_dot.sav", missing=["."])["age"]
     np.testing.assert_array_equal(ages, [61, 70, 55, 66, 58, 72, 49, 63, 57, 68, 52, np.nan])
 
