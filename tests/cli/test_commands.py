@@ -81,7 +81,8 @@ def test_groups_and_effects_have_their_closed_forms():
         extrapolated = np.exp(-TRIAL["months"].max() / mean)
         assert f"{drug} {interval} {extrapolated:.1%}" in " ".join(result.stdout.split())
     assert f" {MEANS['ddI'] - MEANS['ddC']:.2f} (" in result.stdout
-    assert not result.stderr
+    assert np.exp(-TRIAL["months"].max() / MEANS["ddC"]) > 0.5
+    assert re.fullmatch("Warning: More than half of a mean lies past .*--until.*\n", result.stderr)
 
 
 def test_groups_are_standardised_at_each_age():
