@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -13,11 +13,13 @@ from survfit._columns import Column, Level
 from survfit._validation import Array, Saved
 from survfit.errors import InputError, counted, in_rows, listing, show, written
 from survfit.formula.census import Census
+from survfit.formula.comparisons import spelling
 
 _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+")
 _NO_EVENT = {"cnsr", "censor", "censored", "censoring", "alive", "survived", "living"}
 _NEGATIONS = {"no", "not", "non", "un"}
 _DEATH = re.compile(r"\W*\d*\W*(dead|died|death|deceased|event|yes|y|true)\W*", re.IGNORECASE)
+_UNKNOWN = {"unknown", "unk", "na", "n/a", "nan", "missing", "lost", "ltfu", ".", "?", 99, 999, -9}
 _MOST_CODES = 10
 
 
@@ -128,6 +130,14 @@ def _advice(event: Census) -> str:
     return f"Say which value is the event, as in {examples}."
 
 
+def field_warnings(name: str) -> list[str]:
+    """Those about the field of `y` that is taken as the event."""
+    if not {word.lower() for word in _WORD.findall(name)} & {"cnsr", "censored", "alive"}:
+        return []  # scikit-survival's own data call the event "censor".
+    doubt = f"True in the field {name!r} of y is taken as the event. Say which is with sf.Surv."
+    return [doubt] if _means_no_event(name) else []
+
+
 def _means_no_event(name: str) -> bool:
     words = {word.lower() for word in _WORD.findall(name)}
     return bool(words & _NO_EVENT) and not words & _NEGATIONS
@@ -156,12 +166,25 @@ def check_event_occurs(event: Census, tested: Mapping[str, Census]) -> None:
         raise InputError(f"Nobody has the event {event.name}.{held}")
 
 
+def unknown_as_event(with_event: Census, named: Collection[Level]) -> list[str]:
+    """The warning about a code for "unknown" that a test such as != sweeps in with the deaths."""
+    values = with_event.values() if len(with_event.counts) <= _MOST_CODES else []
+    marks = {*_UNKNOWN, 9} if values in ([1, 9], [2, 9]) else _UNKNOWN
+    swept = [each for each in values if spelling(each) in marks and each not in named]
+    if not swept:
+        return []
+    return [
+        f"{listing(swept)} in {with_event.name!r} counts as the event. If it means that the "
+        "outcome is not known, list the values that are events, with in [...]."
+    ]
+
+
 def other_endings(event: str, column: Census, with_event: Census) -> list[str]:
     """The caveat if several of a column's values are left as censored: one may be an ending."""
     left = [each for each in column.values() if each not in with_event.counts]
     if not with_event.complete or (column.complete and len(left) < 2):
         return []
-    named = listing([each or "blank" if each == "" else each for each in left])
+    named = listing(left)
     return [
         f"The event is {event}, so {named if column.are_codes else 'the other values'} of "
         f"{column.name!r} all count as censored. If one is another ending, such as death from "

@@ -203,7 +203,9 @@ class LeftSide:
         remarks.warning_messages += events.coding_warnings(event, death_code, self._bare_event)
         for name, census in tested.items():
             if name in values.with_event and self._holds_codes(census) and death_code == 1:
-                remarks.caveats += events.other_endings(event.name, census, values.with_event[name])
+                among, named = values.with_event[name], self._constants.get(name, ())
+                remarks.caveats += events.other_endings(event.name, census, among)
+                remarks.warning_messages += events.unknown_as_event(among, named)
         return replace(reading, coding=Coding(death_code, blanks)), remarks
 
     def _holds_codes(self, census: Census) -> bool:

@@ -133,7 +133,10 @@ def Interval(lower: Values, upper: Values, entry: Values | None = None) -> Array
 def _from_arguments(given: dict[str, Values]) -> Outcome:
     names = {role: str(getattr(values, "name", None) or role) for role, values in given.items()}
     given = {role: as_native(f"The outcome's {role}", values) for role, values in given.items()}
-    shapes = {role: np.shape(values) for role, values in given.items()}
+    try:
+        shapes = {role: np.shape(values) for role, values in given.items()}
+    except ValueError:  # Lists of uneven lists.
+        shapes = {"time": ()}
     if any(len(shape) != 1 for shape in shapes.values()):
         raise InputError("Give each part of the outcome as one column of values.")
     if len(set(shapes.values())) > 1:
@@ -197,6 +200,8 @@ def outcome_of_y(given: object, index: pd.Index) -> Outcome:
         outcome = _of_arrays(
             {role: read_column(name, y[name]) for role, name in roles.items()}, index, Coding()
         )
+        if roles.get("event", "event") != "event":
+            outcome.warning_messages += events.field_warnings(roles["event"])
         if y.dtype.metadata == _DAYS:
             outcome.time_unit = "days"
         return outcome

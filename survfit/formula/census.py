@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +14,13 @@ from survfit.errors import listing
 
 MAX_COUNTED = 1000
 _MAX_LISTED = 12
+
+
+def as_stored(values: Iterable[Level]) -> list[Level]:
+    """The values, and each fraction as a float32 column would hold it."""
+    listed = list(values)
+    fractions = [each for each in listed if isinstance(each, float) and each % 1 > 0]
+    return [*listed, *np.array(fractions, np.float32).tolist()]
 
 
 @dataclass(frozen=True)
@@ -39,7 +46,7 @@ class Census:
             if sum(binary.values()) == values.size:
                 return cls(name, kind, {each: n for each, n in binary.items() if n}, 0)
             if len(pd.unique(values[: 2 * MAX_COUNTED])) > MAX_COUNTED + 1:
-                numbers = (each for each in wanted if isinstance(each, int | float))
+                numbers = (each for each in as_stored(wanted) if isinstance(each, int | float))
                 found = {each: int(np.count_nonzero(values == each)) for each in numbers}
                 blank = int(np.count_nonzero(column.missing()))
                 return cls(name, kind, {each: n for each, n in found.items() if n}, blank, False)
@@ -47,7 +54,7 @@ class Census:
         tally = np.bincount(codes.astype(np.intp) + 1, minlength=len(seen) + 1)
         present = np.flatnonzero(tally[1:])
         if not (complete := present.size <= MAX_COUNTED):
-            present = present[pd.Index(seen[present]).isin(wanted)]
+            present = present[pd.Index(seen[present]).isin(as_stored(wanted))]
         counts = dict(zip(seen[present].tolist(), tally[1:][present].tolist(), strict=True))
         return cls(name, kind, counts, int(tally[0]), complete)
 
@@ -57,6 +64,9 @@ class Census:
         kind = self.kind if self.counts or not self.complete else other.kind
         complete = self.complete and other.complete and len(counts) <= MAX_COUNTED
         return Census(self.name, kind, counts, self.blank + other.blank, complete)
+
+    def __contains__(self, value: Level) -> bool:
+        return any(each in self.counts for each in as_stored([value]))
 
     def values(self) -> list[Level]:
         """In an order that does not depend on that of the rows."""

@@ -58,7 +58,7 @@ def near_miss_warnings(name: str, missed: dict[Level, Level]) -> list[str]:
 def check_near_misses(census: Census, constants: Collection[Level]) -> list[str]:
     """Refuse a constant that only nearly occurs. Warn of one that misses some of its rows."""
     missed = near_misses(census.values() if census.complete else (), constants)
-    found = {spelling(each) for each in constants if each in census.counts}
+    found = {spelling(each) for each in constants if each in census}
     for value, constant in missed.items():
         if spelling(constant) not in found:
             raise InputError(
@@ -70,7 +70,7 @@ def check_near_misses(census: Census, constants: Collection[Level]) -> list[str]
 
 def absent_warnings(census: Census, constants: Collection[Level]) -> list[str]:
     """The warning about constants that no row holds in any spelling."""
-    found = {spelling(each) for each in constants if each in census.counts}
+    found = {spelling(each) for each in constants if each in census}
     absent = [each for each in constants if spelling(each) not in found]
     if not absent:
         return []

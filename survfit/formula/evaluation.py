@@ -12,7 +12,7 @@ import pandas as pd
 from survfit._columns import Column, Columns, Kind, composed
 from survfit._validation import WHOLE_IN_FLOAT, Array, Saved
 from survfit.errors import InputError, listing, show
-from survfit.formula.census import Census
+from survfit.formula.census import Census, as_stored
 from survfit.formula.expressions import ELEMENTWISE, Operation
 from survfit.formula.formulaic_bridge import RESCALINGS, Option
 
@@ -91,6 +91,14 @@ def _unknown(name: str, numbers: list[Array]) -> Array:
     return missing & (name != "isfinite")
 
 
+def _as_meant(sides: list[Array], comparison: Operation) -> list[Array]:
+    """The float32 that stands for 0.1 is neither above 0.1 nor below it."""
+    for node in comparison.inputs:
+        if node.name == "constant" and len(forms := as_stored(node.options)) > 1:
+            sides = [np.where(each == forms[1], node.options[0], each) for each in sides]
+    return sides
+
+
 def _check_short(tested: Column, members: Sequence[Option]) -> None:
     """Arithmetic is in floats, which cannot tell neighbouring ids of 17 digits apart."""
     if any(
@@ -103,6 +111,8 @@ def _check_short(tested: Column, members: Sequence[Option]) -> None:
 
 
 def _mismatch(tested: Column, members: Sequence[Option], holds_text: bool) -> str:
+    if tested.kind == "date":
+        return f"{show(tested.name)} holds dates. Make the comparison a column of its own."
     census, fix = Census.of(tested), ""
     if census.are_codes:
         fix = f"{census.holds()} Compare it with one of those{', in quotes' if holds_text else ''}."
@@ -138,6 +148,8 @@ class _Evaluation:
 
         self._check_kinds(operation, inputs)
         numbers = [each.numbers(self.table.index) for each in inputs]
+        if name.startswith(("less", "greater", "equal", "not_equal")):
+            numbers = _as_meant(numbers, operation)
         with blamed_on(self.label):
             if name in RESCALINGS:
                 learnt = self.state.setdefault(place, {})
@@ -195,7 +207,7 @@ class _Evaluation:
             found = np.append(levels.isin(wanted), False)[tested.values.codes]
         else:
             _check_short(tested, members)
-            found = pd.Series(tested.numbers(self.table.index)).isin(members).to_numpy()
+            found = pd.Series(tested.numbers(self.table.index)).isin(as_stored(members)).to_numpy()
         return Column(self.label, np.where(missing, np.nan, found), "boolean")
 
     def _same_label(self, operation: Operation, inputs: list[Column]) -> Column:

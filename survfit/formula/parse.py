@@ -6,6 +6,7 @@ import ast
 import functools
 import itertools
 import re
+import unicodedata
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -121,6 +122,10 @@ class _Reader:
         return re.sub(rf"{self._prefix}\d+_", quote, text)
 
     def read(self, available: Sequence[str]) -> Formula:
+        # Python rewrites a name such as µg, and a file may write é in another form than the user.
+        for name in itertools.filterfalse(str.isascii, available):
+            forms = {unicodedata.normalize(form, name) for form in ("NFC", "NFD", "NFKC")}
+            self._names.update(dict.fromkeys(forms.difference(available), name))
         left, right = self._sides()
         outcome = self._outcome(left) if left.strip() else {}
         used = set(_columns(list(outcome.values())))

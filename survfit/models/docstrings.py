@@ -21,7 +21,8 @@ _PARAMETERS = {
     "cluster": """str, optional
     The column of clusters, for robust errors. The bootstrap then resamples clusters.""",
     "missing": """{"drop", "raise"}
-    What to do with incomplete rows. Those dropped are counted in the summary.""",
+    What to do with incomplete rows. Those dropped are counted in the summary, with a warning if
+    they lack the outcome.""",
     "penalty": """float
     A ridge penalty on the standardised coefficients.""",
     "ancillary": """str, optional

@@ -196,3 +196,17 @@ def test_the_hints_for_files(name, formula, hint):
         cohort = sf.read_cohort(INPUTS / name)
     with pytest.raises(sf.InputError, match=hint):
         sf.CoxExponentialFit(formula).fit(cohort)
+
+
+def test_an_unknown_outcome_is_not_a_death_unnoticed():
+    cohort = tiny(v=["Unknown", *STATE[1:]], code=[9, 0, 1, 1, 0, 1])
+    for event in ("v != 'Alive'", "code > 0"):
+        with pytest.warns(sf.SurvfitWarning, match="counts as the event"):
+            fit(event, cohort)
+    assert_allclose(rate(fit("v in ['Dead', 'Unknown']", cohort)), 4 / 61)
+
+
+def test_a_field_of_censoring_is_a_doubt():
+    y = np.rec.fromarrays([tiny()["t"], DIED], names="t,censored")
+    with pytest.warns(sf.SurvfitWarning, match="field 'censored' of y is taken as the event"):
+        sf.CoxExponentialFit("~ 1").fit(tiny(), y)

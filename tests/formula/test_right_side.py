@@ -105,7 +105,7 @@ def test_a_column_of_the_outcome_is_a_doubt():
     with pytest.warns(sf.SurvfitWarning, match="'months' is part of the outcome.*ancillary"):
         sf.CoxPHFit(formula).fit(sf.datasets.load("aids"))
     with pytest.warns(sf.SurvfitWarning, match="'e' is part of the outcome"):
-        fit("1", ancillary="I(e * x)")
+        fit("1", ancillary="I(e * (x > 0))")
     with pytest.warns(sf.SurvfitWarning, match="'upper' is part of the outcome"):
         sf.CoxExponentialFit("Interval(lower, upper) ~ x:I(upper > 9)").fit(COHORT)
 
@@ -167,3 +167,17 @@ def test_long_numbers_are_never_rounded_in_silence():
         fit("x", COHORT.assign(id=ids.astype(float)), cluster="id")
     listed = COHORT.to_dict("list") | {"id": [None, *ids[1:].tolist()]}
     assert fit("x", listed, cluster="id")._fit.summary.clusters == 119
+
+
+@pytest.mark.parametrize("test", ["v == 0.1", "v <= 0.1", "0.7 > v", "v in [0.1]", "v != 0.7"])
+def test_a_float32_is_compared_as_the_number_that_it_stands_for(test):
+    cohort = tiny(v=np.where(tiny()["x"], 0.1, 0.7).astype(np.float32))
+    assert_allclose(fit(f"I({test})", cohort).params, fit("x", cohort).params)
+
+
+@pytest.mark.parametrize(("typed", "held"), [("µg", "µg"), (WHOLE, APART)])
+@pytest.mark.parametrize("right", ["{}", "I(1 * {})"])
+def test_a_name_is_found_in_any_form(typed, held, right):
+    cohort = tiny().rename(columns={"x": held})
+    model = pickle.loads(pickle.dumps(fit(right.format(typed), cohort)))
+    assert_allclose(model.predict(cohort), fit("x", tiny()).predict(tiny()))

@@ -292,7 +292,7 @@ def test_a_cohort_saves_itself_without_naming_a_class_of_ours():
 
 
 def with_a_slip(column):
-    return column.where(ROW < len(column) - 5, column.str.upper())
+    return column.where(len(column) - 5 > ROW, column.str.upper())
 
 
 STATE = BY_EVENT["e"].map({0: "Alive", 1: "Dead"})
