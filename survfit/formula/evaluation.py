@@ -14,7 +14,7 @@ from survfit._validation import WHOLE_IN_FLOAT, Array, Saved
 from survfit.errors import InputError, listing, show
 from survfit.formula.census import Census, as_stored
 from survfit.formula.expressions import ELEMENTWISE, Operation
-from survfit.formula.formulaic_bridge import RESCALINGS, Option
+from survfit.formula.formulaic_bridge import RESCALINGS, Scalar
 
 # What each transform learnt from the fitted cohort, by its place in the expression.
 State: TypeAlias = dict[str, Saved]
@@ -99,7 +99,7 @@ def _as_meant(sides: list[Array], comparison: Operation) -> list[Array]:
     return sides
 
 
-def _check_short(tested: Column, members: Sequence[Option]) -> None:
+def _check_short(tested: Column, members: Sequence[Scalar]) -> None:
     """Arithmetic is in floats, which cannot tell neighbouring ids of 17 digits apart."""
     if any(
         isinstance(each, int | float) and WHOLE_IN_FLOAT <= abs(each) < 2**64 for each in members
@@ -110,7 +110,7 @@ def _check_short(tested: Column, members: Sequence[Option]) -> None:
         )
 
 
-def _mismatch(tested: Column, members: Sequence[Option], holds_text: bool) -> str:
+def _mismatch(tested: Column, members: Sequence[Scalar], holds_text: bool) -> str:
     if tested.kind == "date":
         return f"{show(tested.name)} holds dates. Make the comparison a column of its own."
     census, fix = Census.of(tested), ""
@@ -195,7 +195,7 @@ class _Evaluation:
     def _any_missing(inputs: list[Column]) -> Array:
         return np.logical_or.reduce([each.missing() for each in inputs])
 
-    def _among(self, tested: Column, members: tuple[Option, ...]) -> Column:
+    def _among(self, tested: Column, members: tuple[Scalar, ...]) -> Column:
         levels = tested.values.categories if tested.labelled else pd.Index([0.0])
         holds_text = levels.dtype.kind not in "biuf"
         missing = tested.missing()
