@@ -8,6 +8,7 @@ from functools import partial
 from typing import TYPE_CHECKING, NoReturn, Self, TypeVar
 
 import numpy as np
+import pandas as pd
 
 from survfit._columns import Column
 from survfit._validation import Array, Saved
@@ -19,6 +20,7 @@ from survfit.families.base import DeathTimes, Family, distinct_logs
 from survfit.fitting.base import shared_from_data
 from survfit.fitting.convergence import check_solution
 from survfit.fitting.covariance import estimates_of
+from survfit.fitting.follow_up import GroupEnds, group_ends, telling_rows
 from survfit.fitting.knots import log_death_times
 from survfit.fitting.parametric import ParametricFit
 from survfit.fitting.samples import ModelDesigns, Sampler
@@ -95,8 +97,10 @@ class PartitionedFit(ParametricFit):
         meat = partial(problem.meat, params, overview.clusters or None)
         estimates = estimates_of(params, bread, _sampling(spec, cohort), meat)
         data.clusters = problem.units if overview.clusters else None
+        shared = shared_from_data(data, estimates, problem.log_likelihood(solution))
+        shared["group_ends"] = _group_ends(cohort, [each for each in designs.shapes if each])
         return cls(
-            **shared_from_data(data, estimates, problem.log_likelihood(solution)),
+            **shared,
             design=designs.linear,
             parameter_map=problem.parameter_map,
             shape_designs=designs.shapes,
@@ -154,6 +158,13 @@ class PartitionedFit(ParametricFit):
 
 def _sampling(spec: ModelSpec, cohort: PartitionedCohort) -> SeededDesign:
     return SeededDesign(len(cohort), None, spec.robust)
+
+
+def _group_ends(cohort: PartitionedCohort, shaping: list[Design]) -> list[GroupEnds]:
+    if not shaping:
+        return []
+    parts = cohort.reduce(lambda part: [telling_rows(shaping, part.cohort)])
+    return group_ends(shaping, pd.concat(parts))
 
 
 def _learn(data: PartitionedFitData, designs: Mapping[int, Design]) -> dict[int, Columnwise]:

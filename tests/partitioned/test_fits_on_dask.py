@@ -8,7 +8,16 @@ import pytest
 from sklearn.pipeline import make_pipeline
 
 import survfit as sf
-from tests.partitioned.support import count_passes, dask, dd, fit_both, joined, one_thread, split
+from tests.partitioned.support import (
+    count_passes,
+    dask,
+    dd,
+    fit_both,
+    joined,
+    one_thread,
+    split,
+    with_warnings,
+)
 from tests.support import EVERY_MODEL, FLEXIBLE, PARAMETRIC, PATIENTS, simulated, without_warnings
 
 __all__ = ["one_thread"]
@@ -95,6 +104,16 @@ def test_deaths_that_differ_by_rounding_count_once_for_the_knots():
     cohort = COHORT.assign(t=start + np.ceil(COHORT["t"]).clip(1, 9) / 10 - start)
     spread, _ = fit_both(sf.CoxSplineFit("Surv(t, e) ~ x"), cohort)
     assert len(spread.knots_) <= 4
+
+
+def test_a_group_with_its_own_shape_has_its_own_end():
+    end = np.where(COHORT["g"] == "north", COHORT["t"].median(), np.inf)
+    cohort = COHORT.assign(t=np.minimum(COHORT["t"], end), e=COHORT["e"] * (COHORT["t"] < end))
+    spread, _ = fit_both(sf.CoxWeibullFit("Surv(t, e) ~ g", ancillary="g"), cohort)
+    north = {"g": ["north"]}
+    seen = spread.life_expectancy(north, until=end.min()).estimate
+    whole = with_warnings(spread.life_expectancy, north)[0]
+    np.testing.assert_allclose(whole.extrapolated, 1 - seen / whole.estimate)
 
 
 def test_clusters_are_summed_across_partitions_in_many_buckets(monkeypatch):

@@ -77,7 +77,7 @@ class RelativeSurvival(Estimator):
         intervals = query.compute_intervals(measures.LOSS_OF_LIFE, level)
         warn(*intervals.warning_messages)
         expected = query.values(measures.EXPECTED_LIFE)
-        observed = query.values_until(measures.LOSS_OF_LIFE, fitted.summary.last_time)
+        observed = query.observed(measures.LOSS_OF_LIFE)
         extra = {
             "expected_life": expected,
             "life_expectancy": expected - intervals.estimate,
