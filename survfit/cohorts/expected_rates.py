@@ -189,7 +189,7 @@ class ExpectedRates:
 
         def count(cohort: Cohort) -> tuple[int, int, int, int, list[float]]:
             times, deaths = cohort.spells.lower, cohort.died.sum()
-            too_old = np.sum(self.ages(cohort.table) + times > _OLDEST_PATIENT)
+            too_old = int(np.sum(self.ages(cohort.table) + times > _OLDEST_PATIENT))
             return times.size, np.sum(times % 1 == 0), too_old, deaths, [times.max()]
 
         def expect(cohort: Cohort) -> float:

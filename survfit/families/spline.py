@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import compress
 from typing import Self
 
 import numpy as np
@@ -136,7 +137,7 @@ class SplineFamily(HazardFamily):
         """From the cubics to the working columns, or from working coefficients to theirs."""
         if not self.local:
             return [each / self._size for each in cubics]
-        return [sum(row[k] * cubics[k] for k in np.flatnonzero(row)) for row in rows]
+        return [_combined(list(row[row != 0]), list(compress(cubics, row))) for row in rows]
 
     def start(self, events: float, person_time: TimeAtRisk) -> list[float]:
         level, log_shape = WeibullFamily(self.centre, self.spread).start(events, person_time)
