@@ -5,7 +5,7 @@ import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
@@ -14,13 +14,15 @@ from survfit._ties import DOUBLE, starts_of_ties
 from tests.support import EVERY_MODEL, PATIENTS, without_warnings
 
 # Tenths, so that many times are tied and few are exact in binary.
-COHORT = PATIENTS[:400].assign(
-    entry=np.floor(PATIENTS["entry"][:400] * 10) / 10, t=np.ceil(PATIENTS["t"][:400] * 10) / 10
+COHORT = PATIENTS[:500].assign(
+    t=lambda rows: np.ceil(rows["t"] * 10) / 10,
+    entry=lambda rows: np.floor(rows["t"] * 10 * (rows.index % 3 == 0) / 4) / 10,
+    x=np.random.default_rng(0).normal(size=500),
 )
 ROWS = {"g": ["north", "south"], "x": [0.5, -1.0], "sex": ["F", "F"], "age": [50, 50]}
 ROWS["year"] = [1990, 1990]
 UNITS = {"months": 12, "weeks": 365.25 / 7, "days": 365.25}
-few = settings(max_examples=3, deadline=None, derandomize=True)
+few = settings(max_examples=3, deadline=None, derandomize=True, phases=[Phase.generate])
 seeds = st.integers(0, 2**32 - 1)
 every_model = pytest.mark.parametrize("name", [*EVERY_MODEL, "CCE"])
 
