@@ -54,7 +54,8 @@ def seeds(folder: Path) -> list[bytes]:
 def run(data: bytes, folder: Path) -> None:
     with contextlib.suppress(ValueError, RecursionError):  # Then it is loaded as it is.
         saved = json.loads(data)
-        document = {"kind": KIND, "format": FORMAT, "sha256": checksum(saved), "model": saved}
+        version = FORMAT if b'"caveats"' in data else 1  # The seeds are of both.
+        document = {"kind": KIND, "format": version, "sha256": checksum(saved), "model": saved}
         data = json.dumps(document).encode()
     (path := folder / "model.json").write_bytes(data)
     model = sf.load(path)

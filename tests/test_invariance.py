@@ -41,8 +41,8 @@ def answers(name, frame, unit=1, rows=ROWS, **settings):
         else:
             model.fit(frame)
             times = [model.rmst(rows, tied[2], tied[0]), model.quantile(rows, 0.3, tied[0])]
-            times.append(model.effect("g", until=tied[2]))
             shares = [model.survival(None, tied[1:], tied[0])]
+            shares.append(model.effect("g", "mortality", until=tied[2]))
         score = model.score(frame)
     values = [
         np.ravel([each.estimate, each.se, each.lower, each.upper]) / (unit if each in times else 1)
@@ -75,7 +75,8 @@ def test_the_unit_of_time(name, expected, power):
 
 @pytest.mark.parametrize("unit", UNITS)
 def test_the_unit_of_time_beside_a_population(unit, expected):
-    population = sf.Population(sf.datasets.load("us_mortality"), time_unit=unit)
+    rates = sf.datasets.load("us_mortality").query("1990 <= year < 1993 and age >= 50")
+    population = sf.Population(rates, time_unit=unit)
     scaled = COHORT.assign(t=COHORT["t"] * UNITS[unit])
     assert_same(answers("expected", scaled, UNITS[unit], expected=population), expected("expected"))
 

@@ -119,7 +119,10 @@ class Baselines:
     def from_dict(cls, saved: Saved, groups: int, coefficients: int) -> Baselines:
         count = len(saved["times"])
         baselines = cls(
-            *(sized(saved[name], count) for name in ("times", "group", "jumps", "variances")),
+            sized(saved["times"], count),
+            sized(saved["group"], count),
+            sized(saved["jumps"], count),
+            sized(saved["variances"], count),
             sized(saved["slopes"], count, coefficients),
             sized(saved["last"], groups),
             sized(saved["gaps"], len(saved["gaps"]), 3),

@@ -44,8 +44,8 @@ def telling_rows(designs: Sequence[Design], cohort: Cohort) -> pd.DataFrame:
     times = np.where(cohort.died, spells.upper, spells.lower)
     rows = _values(designs, cohort.table).set_axis(times).iloc[np.argsort(-times)]
     discrete = _discrete(designs, rows)
-    varied = [rows.drop_duplicates([name])[:3] for name in rows if name not in discrete]
-    return pd.concat([rows.drop_duplicates(discrete) if discrete else rows[:1], *varied])
+    varied = [rows.drop_duplicates([name]).head(3) for name in rows if name not in discrete]
+    return pd.concat([rows.drop_duplicates(discrete) if discrete else rows.head(1), *varied])
 
 
 def group_ends(designs: Sequence[Design], rows: pd.DataFrame) -> list[GroupEnds]:

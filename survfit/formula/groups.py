@@ -44,8 +44,8 @@ class Groups(Design):
         self.profiles = pd.DataFrame(index=pd.RangeIndex(len(cells)))
         for variable, values in zip(self.variables, zip(*cells, strict=True), strict=True):
             column = variable.bare_column()
-            lent = examples is not None and column in examples
-            self.profiles[column or variable.label] = examples[column].array if lent else values
+            lent = None if examples is None else examples.get(column)
+            self.profiles[column or variable.label] = values if lent is None else lent.array
 
     def reading(self, table: Columns) -> Groups:
         """The groups as a table names them. It may have a term's values in place of its columns."""

@@ -15,10 +15,11 @@ from survfit.lifetimes.base import Lifetime, check_known
 from survfit.models.law import LawModel
 from survfit.prediction.arguments import ages_outside
 from survfit.uncertainty.estimates import ParameterEstimates, WithPublished
-from survfit.uncertainty.intervals import Intervals, compute_intervals
+from survfit.uncertainty.intervals import compute_intervals
 from survfit.uncertainty.limits import critical_value
 from survfit.uncertainty.options import CI, resolve
 from survfit.uncertainty.quantity import LINEAR, Quantity, Scale
+from survfit.uncertainty.record import Intervals
 
 BaselineLike: TypeAlias = Lifetime | LawModel
 # From a column of baselines, and ratios with a row for each, to rows of values.

@@ -20,9 +20,9 @@ from survfit.lifetimes.laws import Gompertz
 from survfit.lifetimes.mixture import Mixture, average, pooled_hazard, shares_at
 from survfit.results.components import ComponentLEResult
 from survfit.results.description import Description
-from survfit.uncertainty.intervals import Intervals
 from survfit.uncertainty.limits import critical_value
 from survfit.uncertainty.options import CI
+from survfit.uncertainty.record import Intervals
 
 Calibration: TypeAlias = Literal["survival", "life_expectancy"]
 _SCENARIOS = ("untreated", "treated", "gain")

@@ -16,9 +16,9 @@ from survfit.errors import InputError, listing, show, warn
 from survfit.impact.baseline import Baseline, BaselineLike
 from survfit.impact.transitions import ByState, Transitions, TransitionsLike
 from survfit.results.markov import MarkovResult
-from survfit.uncertainty.intervals import Intervals
 from survfit.uncertainty.limits import critical_value
 from survfit.uncertainty.options import MAX_REPLICATES
+from survfit.uncertainty.record import Intervals
 
 MAX_CYCLES = 200_000
 _EXTINCT = 1e-14

@@ -21,8 +21,8 @@ from survfit.prediction.request import Request
 from survfit.rendering import numbers
 from survfit.rendering.table import Summary, Table
 from survfit.results.description import safe_label
-from survfit.uncertainty.intervals import Intervals
 from survfit.uncertainty.options import CI
+from survfit.uncertainty.record import Intervals
 
 
 @bundled
@@ -137,8 +137,8 @@ def group_medians(fitted: KaplanMeierFit, ci: CI, level: float) -> Intervals:
     """The median of each curve, on the model's clock. Its warnings are not issued."""
     baselines, start = fitted.baselines, fitted.summary.first_age
     if baselines.kept_times is not None:
-        nothing = np.full((4, baselines.last.size), np.nan)
-        return Intervals(*nothing, level, notes=["The model was saved without its medians."])
+        none, why = np.full(baselines.last.size, np.nan), "The model was saved without its medians."
+        return Intervals(none, none, none, none, level, notes=[why])
     query = fitted.query(Request(fitted.design.profiles, None, {"q": 0.5}, ci))
     medians, steps = query.compute_intervals(measures.QUANTILE, level), np.unique(baselines.times)
     medians.estimate, medians.lower, medians.upper = (

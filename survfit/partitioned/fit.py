@@ -71,7 +71,13 @@ class PartitionedFit(ParametricFit):
         """The steps of `ParametricFit.of`, each on sums that the partitions return."""
         assert spec.family is not None
         data = PartitionedFitData(spec, frame, spec.family.log_time)
-        cohort, overview = data.cohort, data.overview
+        with data.explaining():
+            return cls._of_partitions(data)
+
+    @classmethod
+    def _of_partitions(cls, data: PartitionedFitData) -> Self:
+        spec, cohort, overview = data.spec, data.cohort, data.overview
+        assert spec.family is not None
         family, earliest = _prepared_family(spec.family, data)
         designs = ModelDesigns.of(spec.name, family, data.formula, data.ancillary)
         columns = _learn(data, designs.by_predictor)

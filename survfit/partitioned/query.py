@@ -107,7 +107,7 @@ class PartitionedQuery(RowQuery):
     def quantity(self, measure: Measure, argument: Array | None = None) -> Quantity:
         assert argument is None or not self._other.own
         unbounded = self._is_unbounded(measure, self.argument if argument is None else argument)
-        return replace(self._marginal(measure, argument, np.inf), unbounded=unbounded)
+        return replace(self._marginal(measure, argument), unbounded=unbounded)
 
     def observed(self, measure: Measure) -> Array:
         params = self.estimates.params[None]
@@ -133,10 +133,6 @@ class PartitionedQuery(RowQuery):
     def time_left(self) -> Array:
         return self.observed(measures.LIFE_EXPECTANCY)
 
-    def values_until(self, measure: Measure, time: float) -> Array:
-        params = self.estimates.params[None]
-        return measure.scale.report(self._marginal(measure, None, time).evaluate(params)[0])
-
     def paired_with(self, other: Self, function: Paired) -> Quantity:
         first, second = self._request, other._request
 
@@ -145,21 +141,20 @@ class PartitionedQuery(RowQuery):
 
         return self._as_quantity(partial(self._evaluate, build, pooling.MEAN), LINEAR, None)
 
-    def _marginal(self, measure: Measure, argument: Array | None, latest: float) -> Quantity:
+    def _marginal(self, measure: Measure, argument: Array | None) -> Quantity:
         request, rule, needed = self._request, pooling.MEAN, [measure]
-        key = (measure, latest) if argument is None else None
+        key = measure if argument is None else None
         if measure.pooling == "survival":
             rule = pooling.CUMHAZ
         elif measure.pooling == "hazard":
             rule, needed = pooling.hazard_with_cumhaz, [measure, measures.CUMULATIVE_HAZARD]
         elif measure.pooling == "mixture":
-            given = np.minimum(self.argument if argument is None else argument, latest)
+            given = self.argument if argument is None else argument
             return self._as_quantity(partial(self._mix, measure, given), measure.scale, key)
 
         def build(part: Part) -> list[Quantity]:
             query = request.query(part)
-            given = np.minimum(query.argument if argument is None else argument, latest)
-            return [query.quantity(each, given) for each in needed]
+            return [query.quantity(each, argument) for each in needed]
 
         return self._as_quantity(partial(self._evaluate, build, rule), measure.scale, key)
 

@@ -18,8 +18,9 @@ from survfit.prediction.measures import Measure
 from survfit.prediction.predictor import Predictor
 from survfit.prediction.request import Paired, Query, Request
 from survfit.results.description import Description
-from survfit.uncertainty.intervals import Intervals, compute_intervals, stacked
+from survfit.uncertainty.intervals import compute_intervals
 from survfit.uncertainty.quantity import Quantity, contrasted
+from survfit.uncertainty.record import Intervals, stacked
 
 ContrastKind: TypeAlias = Literal["difference", "ratio"]
 # Builds a contrast from the queries at the reference and at the other value.

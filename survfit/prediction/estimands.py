@@ -20,7 +20,7 @@ from survfit.prediction.predictor import Predictor
 from survfit.prediction.request import FROM_ZERO, Paired
 from survfit.results.description import Description
 from survfit.results.effect_size import EffectSizeResult, number_needed_to_treat
-from survfit.uncertainty.intervals import Intervals
+from survfit.uncertainty.record import Intervals
 
 Prediction: TypeAlias = Literal[
     "risk", "life_expectancy", "median", "quantile", "survival", "hazard", "cumulative_hazard"
@@ -30,9 +30,9 @@ Effect: TypeAlias = Literal[
 ]
 
 _AS_IF_ALL_ALIVE = (
-    "It compares the mean hazards of the whole cohort, as if all were alive at that age. The "
-    "marginal hazard of flexsurv's standsurv is that of the survivors alone. For that, take the "
-    "`hazard` of sf.Mixture(model.lifetime(rows), weights), with the rows set to each value."
+    "It compares the mean hazards of the whole cohort, as if all were alive at that age. For the "
+    "marginal ratio among survivors, as in flexsurv, compare the hazards of "
+    "sf.Mixture(model.lifetime(rows), weights) with the rows set to each value."
 )
 
 
@@ -100,7 +100,8 @@ def _hazard_ratio(fitted: Predictor, asked: Asked) -> Question:
             f"Each stratum of {variable!r} has a baseline of its own, so it has no hazard ratio. "
             "Compare the strata by 'mortality' or 'life_expectancy', with `until`."
         )
-    notes = () if age is None else (_AS_IF_ALL_ALIVE,)
+    alike = fitted.covariates() == [variable]  # Then the survivors are like everyone.
+    notes = () if age is None or alike else (_AS_IF_ALL_ALIVE,)
     if contrast == "ratio" and fitted.proportional and variable not in fitted.strata:
         measure = measures.relative_hazard(fitted.summary.last_time)
         return Question(measure, age, age is None, age_is_time=True, notes_on_average=notes)

@@ -26,9 +26,10 @@ from survfit.prediction.request import FROM_ZERO, Paired, Request, Unknown
 from survfit.results.description import safe_label
 from survfit.results.life_expectancy import extrapolation_warnings
 from survfit.uncertainty.estimates import ParameterEstimates
-from survfit.uncertainty.intervals import Intervals, Known, compute_intervals
+from survfit.uncertainty.intervals import Known, compute_intervals
 from survfit.uncertainty.options import resolve
 from survfit.uncertainty.quantity import LINEAR, Quantity, Scale
+from survfit.uncertainty.record import Intervals
 
 # From parameters, a slice of the rows and a resample's weights, and the age and the argument.
 _At: TypeAlias = tuple[Array, slice, Array | None]
@@ -231,9 +232,6 @@ class RowQuery:
 
     def time_left(self) -> Array:
         return self._flat(np.maximum(self.within_follow_up - self.age, 0))
-
-    def values_until(self, measure: Measure, time: float) -> Array:
-        return self.values(measure, np.minimum(self.argument, time))
 
     def _is_unbounded(self, measure: Measure, argument: Array) -> bool:
         """Whether it is a mean that nothing holds down."""

@@ -16,9 +16,10 @@ from survfit.lifetimes.base import Lifetime
 from survfit.prediction.arguments import Raised, Times
 from survfit.prediction.measures import Measure
 from survfit.uncertainty.estimates import ParameterEstimates
-from survfit.uncertainty.intervals import Intervals, Known
+from survfit.uncertainty.intervals import Known
 from survfit.uncertainty.options import CI, Method
 from survfit.uncertainty.quantity import Quantity
+from survfit.uncertainty.record import Intervals
 
 # An age of 0 that the user did not ask for, and is not warned about.
 FROM_ZERO = np.zeros(())
@@ -86,9 +87,6 @@ class Query(Protocol):
 
     def observed(self, measure: Measure) -> Array:
         """The part of a mean that lies within each row's follow-up."""
-
-    def values_until(self, measure: Measure, time: float) -> Array:
-        """Those values, with `until` brought forward to a time."""
 
     def last_seen(self) -> Array:
         """The end of follow-up for each output. For the cohort, the earliest of its rows'."""

@@ -14,9 +14,10 @@ from survfit.lifetimes.base import Lifetime, horizon_between
 from survfit.results.description import Description
 from survfit.results.life_expectancy import expectancy_title, extrapolation_warnings
 from survfit.uncertainty.estimates import ParameterEstimates
-from survfit.uncertainty.intervals import Intervals, Known, compute_intervals
+from survfit.uncertainty.intervals import Known, compute_intervals
 from survfit.uncertainty.options import CI
 from survfit.uncertainty.quantity import POSITIVE, Quantity
+from survfit.uncertainty.record import Intervals
 
 
 def expectancy_of(

@@ -25,9 +25,11 @@ from survfit.prediction import measures, quantile_limits
 from survfit.prediction.measures import Measure
 from survfit.prediction.query import RowQuery
 from survfit.prediction.request import Unknown
-from survfit.uncertainty.intervals import Intervals, Known, linked_errors
+from survfit.uncertainty.delta import linked_errors
+from survfit.uncertainty.intervals import Known
 from survfit.uncertainty.limits import critical_value
 from survfit.uncertainty.quantity import Quantity
+from survfit.uncertainty.record import Intervals
 
 _SLIGHT_GAP = 0.02  # As a share of the time that is asked about.
 _MAX_CUTS, _MIN_TRIES, _TRIED_CELLS, _WAITS = 600, 8, 2**21, 2**16

@@ -27,8 +27,8 @@ from survfit.rendering.table import Table
 from survfit.results.description import Description, safe_label, warning_notes
 from survfit.results.estimate import Estimate, description_of, redescribed
 from survfit.results.life_expectancy import LifeExpectancyResult, expectancy_title
-from survfit.uncertainty.intervals import stacked
 from survfit.uncertainty.options import CI, Bootstrap
+from survfit.uncertainty.record import stacked
 
 MAX_GROUPS = 8  # More cannot be told apart in a figure.
 MAX_CURVES = 24  # More are likely to be single patients, whose rows a report must not hold.

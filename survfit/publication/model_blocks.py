@@ -19,8 +19,8 @@ from survfit.publication.terms import term_notes, term_rows
 from survfit.publication.wording import EACH_ROW_IS_A_PATIENT, Wording, name_of, text_of
 from survfit.rendering import numbers
 from survfit.results.description import method_note, warning_notes
-from survfit.uncertainty.intervals import Intervals
 from survfit.uncertainty.options import CI
+from survfit.uncertainty.record import Intervals
 
 MODELS = (Coefficients, KaplanMeier, LawModel)
 _PARAMETER_DIGITS = 4

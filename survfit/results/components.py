@@ -16,7 +16,7 @@ from survfit.rendering.table import Summary, Table
 from survfit.results import plotting
 from survfit.results.description import Description
 from survfit.results.estimate import Estimate, intervals_of
-from survfit.uncertainty.intervals import Intervals
+from survfit.uncertainty.record import Intervals
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -10,7 +10,7 @@ import pandas as pd
 
 from survfit._validation import Array
 from survfit.rendering import numbers
-from survfit.uncertainty.intervals import Intervals
+from survfit.uncertainty.record import Intervals
 
 VALUES = ("estimate", "se", "lower", "upper")
 

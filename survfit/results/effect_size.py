@@ -9,7 +9,7 @@ import numpy as np
 from survfit._pickling import public
 from survfit.results.description import Description
 from survfit.results.estimate import Estimate
-from survfit.uncertainty.intervals import Intervals
+from survfit.uncertainty.record import Intervals
 
 
 @public

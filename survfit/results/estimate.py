@@ -18,7 +18,7 @@ from survfit.rendering import numbers
 from survfit.rendering.table import Summary, Table
 from survfit.results import plotting
 from survfit.results.description import VALUES, Description
-from survfit.uncertainty.intervals import Intervals
+from survfit.uncertainty.record import Intervals
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

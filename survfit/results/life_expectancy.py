@@ -10,7 +10,7 @@ from survfit._pickling import public
 from survfit._validation import Array
 from survfit.results.description import Description
 from survfit.results.estimate import Estimate
-from survfit.uncertainty.intervals import Intervals
+from survfit.uncertainty.record import Intervals
 
 
 @public

@@ -11,7 +11,7 @@ from survfit._pickling import public
 from survfit.rendering.plots import curves
 from survfit.results.description import Description
 from survfit.results.estimate import Estimate
-from survfit.uncertainty.intervals import Intervals
+from survfit.uncertainty.record import Intervals
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

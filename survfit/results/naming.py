@@ -8,7 +8,7 @@ import pandas as pd
 
 from survfit.rendering import numbers
 from survfit.results.description import Description
-from survfit.uncertainty.intervals import Intervals
+from survfit.uncertainty.record import Intervals
 
 AXES = {"time": "Time", "at_age": "Age", "until": "Until", "q": "Share who have died"}
 _PHRASES = {"at_age": "from", "time": "at", "until": "until", "q": "q ="}

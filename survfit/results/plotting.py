@@ -23,7 +23,7 @@ from survfit.results.naming import (
     row_names,
     varying_labels,
 )
-from survfit.uncertainty.intervals import Intervals
+from survfit.uncertainty.record import Intervals
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -74,7 +74,7 @@ def test_an_average_hazard_ratio_says_how_it_differs_from_the_marginal_one():
     found = model.effect("g", "hazard_ratio", values=("north", "south"), age=8)
     laws = [model.lifetime(cohort.assign(g=each)) for each in ("north", "south")]
     assert_allclose(found.estimate, laws[1].hazard(8).mean() / laws[0].hazard(8).mean())
-    assert "survivors alone" in " ".join(str(found).split())
+    assert "among survivors" in " ".join(str(found).split())
 
 
 def test_an_effect_says_when_the_populations_rates_change_too():

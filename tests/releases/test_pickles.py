@@ -21,6 +21,8 @@ from tests.releases import stored
 from tests.support import without_warnings
 
 PICKLES = sorted(Path(__file__).parent.glob("*/*.joblib"))
+# The release's limits were wrong for a step curve's median, and too narrow for one of few clusters.
+CORRECTED_LIMITS = ("1/KaplanMeier", "1/missing", "1/robust-cox")
 
 
 def assert_same_answers(found, expected, rtol):
@@ -39,7 +41,17 @@ def test_a_released_pickle_answers_as_it_did(path):
     with warnings.catch_warnings(action="ignore", category=InconsistentVersionWarning):
         loaded = joblib.load(path)
     with without_warnings():
-        assert_same_answers(stored.answers(loaded), expected, 1e-6)
+        found = stored.answers(loaded)
+        if f"{path.parent.name}/{path.stem}" in CORRECTED_LIMITS:
+            expected = map(_with_limits_of, stored.answers(stored.MAKERS[path.stem]()), expected)
+    assert_same_answers(found, list(expected), 1e-6)
+
+
+def _with_limits_of(new, released):
+    """The released estimates and errors, with a new fit's limits. A summary has limits in it."""
+    if isinstance(new, str):
+        return new
+    return released if len(new) % 4 else released[: len(new) // 2] + new[len(new) // 2 :]
 
 
 def test_a_plain_load_needs_no_import_of_survfit():

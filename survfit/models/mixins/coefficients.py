@@ -15,8 +15,8 @@ from survfit.fitting.base import CohortFit
 from survfit.models.mixins.parameters import Parameters, level_of, parameter_intervals
 from survfit.models.mixins.summary import summarise
 from survfit.rendering.table import Summary
-from survfit.uncertainty.intervals import Intervals
 from survfit.uncertainty.options import CI
+from survfit.uncertainty.record import Intervals
 from survfit.uncertainty.wald import p_values
 
 

@@ -12,10 +12,11 @@ from survfit._validation import Array, as_level, as_number, ignore_float_errors
 from survfit.errors import warn
 from survfit.models.mixins.estimator import Estimator
 from survfit.uncertainty.estimates import ParameterEstimates
-from survfit.uncertainty.intervals import Intervals, compute_intervals
+from survfit.uncertainty.intervals import compute_intervals
 from survfit.uncertainty.limits import critical_value
 from survfit.uncertainty.options import CI, resolve
 from survfit.uncertainty.quantity import Quantity
+from survfit.uncertainty.record import Intervals
 from survfit.uncertainty.wald import Restrictions, p_values, wald_test
 
 if TYPE_CHECKING:

@@ -8,7 +8,7 @@ from survfit.fitting.base import CohortFit
 from survfit.rendering import numbers
 from survfit.rendering.table import Summary, Table
 from survfit.results.description import method_note, warning_notes
-from survfit.uncertainty.intervals import Intervals
+from survfit.uncertainty.record import Intervals
 
 
 def overview(fitted: CohortFit, statistics: dict[str, float]) -> Table:

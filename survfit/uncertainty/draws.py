@@ -1,0 +1,185 @@
+"""Limits from replicates: those of a simulation, or of a bootstrap."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+
+import numpy as np
+
+from survfit._validation import Array
+from survfit.errors import ConvergenceError, InputError
+from survfit.uncertainty.delta import VALUES_CHUNK, gradient_of
+from survfit.uncertainty.estimates import ParameterEstimates
+from survfit.uncertainty.limits import (
+    corrected,
+    deviation,
+    percentiles,
+    reflected,
+    symmetric,
+)
+from survfit.uncertainty.options import Bootstrap, Simulation
+from survfit.uncertainty.progress import progress
+from survfit.uncertainty.quantity import Quantity
+from survfit.uncertainty.record import Intervals
+from survfit.uncertainty.sampling import SamplingDesign
+
+_MAX_KEPT_DRAWS = 2**25
+# Of a mean. It is Cochran's rule: 25 rows for each unit of their squared skewness.
+_MAX_SKEW = 0.2
+
+
+def fill_from_draws(
+    intervals: Intervals,
+    quantity: Quantity,
+    estimates: ParameterEstimates,
+    computed: Array,
+    method: Bootstrap | Simulation,
+) -> None:
+    """Give the estimates their errors and limits, with any warnings about the replicates."""
+    kind = method.method if isinstance(method, Bootstrap) else "percentile"
+    influence = estimates.resampler.influence() if kind == "bca" and estimates.resampler else None
+    params = estimates.replicates(method) if kind != "bca" or influence is not None else None
+    if params is None:
+        raise InputError(
+            "BCa needs each patient's influence, which is not known here. Use 'percentile'."
+        )
+    fitted = ~np.isnan(params).any(axis=1)
+    intervals.method, intervals.failed = str(method), int((~fitted).sum())
+    if method.n * (1 - np.max(intervals.level, initial=0)) < 2:
+        intervals.method += ", which is too few for such limits"
+    if isinstance(method, Simulation) and not fitted.any():
+        raise InputError("The model's covariance is not finite, so nothing can be drawn from it.")
+    if fitted.sum() < 2:
+        raise ConvergenceError(
+            f"{intervals.failed:,} of {method.n:,} bootstrap refits failed. There are too few "
+            "events for this model: simplify it, set penalty > 0, or use ci='delta'."
+        )
+    if intervals.failed:
+        intervals.warning_messages.append(
+            f"{intervals.failed:,} of {method.n:,} bootstrap refits failed and are left out, which "
+            "can narrow the interval. The usual cause is a resample with no deaths in some group."
+        )
+    if fitted.sum() * quantity.size <= _MAX_KEPT_DRAWS:
+        intervals.draws = np.empty((fitted.sum(), quantity.size))
+
+    levels = np.broadcast_to(intervals.level, quantity.size)
+    unbounded, undefined, astray, dominated = 0, 0, False, False
+    with progress(method.n * quantity.parts, "Intervals") as advance:
+        for parts in quantity.slices(VALUES_CHUNK // method.n):
+            columns = quantity.columns(parts)
+            tails = np.array([1 - levels[columns], 1 + levels[columns]]) / 2
+            draws = _draws(quantity, estimates, method, params, parts, advance)
+            reported, estimate = quantity.scale.report(draws), intervals.estimate[columns]
+            if kind == "percentile":
+                limits = percentiles(reported, tails)
+            elif influence is not None:
+                skew = _acceleration(quantity, estimates, influence, parts, computed[columns])
+                limits = percentiles(reported, corrected(tails, reported, estimate, skew))
+            elif kind == "basic":
+                limits = reflected(quantity, computed[columns], draws, tails)
+            else:
+                spread = deviation(quantity.scale.link(draws))
+                limits = symmetric(quantity, computed[columns], spread, levels[columns])
+            intervals.lower[columns], intervals.upper[columns] = limits
+            intervals.se[columns] = np.where(np.isinf(reported).any(0), np.inf, deviation(reported))
+            if intervals.draws is not None:
+                intervals.draws[:, columns] = reported
+            if isinstance(method, Bootstrap) and quantity.unbounded and quantity.by_row:
+                dominated |= _rests_on_few_rows(quantity, estimates, parts, intervals.se[columns])
+            finite = np.isfinite(estimate)
+            centre, margin = (
+                reported.mean(axis=0),
+                5 * intervals.se[columns] + 1e-6 * np.abs(estimate),
+            )
+            astray |= method.n >= 10 and bool(np.any(np.abs(estimate - centre) > margin))
+            unbounded = max(unbounded, np.isinf(reported[:, finite]).sum(axis=0).max(initial=0))
+            undefined = max(undefined, np.isnan(reported[:, finite]).sum(axis=0).max(initial=0))
+    if unbounded:
+        intervals.warning_messages.append(
+            f"Up to {unbounded:,} of {fitted.sum():,} replicates are infinite. They stay in the "
+            "percentiles, and make the standard error infinite."
+        )
+    if astray:
+        intervals.warning_messages.append(
+            "The replicates lie far from the estimate, so the interval is not to be "
+            "trusted. If the model was wrapped, were X, y and any weights those of its own fit?"
+        )
+    if dominated:
+        intervals.warning_messages.append(
+            "A few rows with very long lives dominate this average, so the bootstrap's limits are "
+            "likely too narrow for the population. Restrict the mean with `until`."
+        )
+    if undefined:
+        intervals.warning_messages.append(
+            f"Up to {undefined:,} of {fitted.sum():,} replicates are undefined and are left out, "
+            "which can narrow the interval."
+        )
+
+
+def _draws(
+    quantity: Quantity,
+    estimates: ParameterEstimates,
+    method: Bootstrap | Simulation,
+    params: Array,
+    parts: slice,
+    advance: Callable[[int], None],
+) -> Array:
+    """The values under every replicate that was fitted. A bootstrap resamples averages too."""
+    quantity = quantity.quickest()
+    batches: Iterable[tuple[slice, Array | None]]
+    if quantity.reweighted and isinstance(method, Bootstrap) and estimates.resampler:
+        batches = estimates.resampler.weights(method)
+    else:
+        step = max(1, VALUES_CHUNK // max(1, quantity.cost * quantity.width))
+        batches = ((slice(at, at + step), None) for at in range(0, len(params), step))
+    draws = []
+    for batch, weights in batches:
+        fitted = ~np.isnan(params[batch]).any(axis=1)
+        chosen = None if weights is None else weights[fitted]
+        draws.append(quantity.evaluate(params[batch][fitted], parts, chosen))
+        advance(fitted.size * (parts.stop - parts.start))
+    return np.concatenate(draws)
+
+
+def _acceleration(
+    quantity: Quantity,
+    estimates: ParameterEstimates,
+    influence: Array,
+    parts: slice,
+    computed: Array,
+) -> Array:
+    """A sixth of the skewness of the units' influence: the jackknife's limit, with no refits."""
+    assert estimates.resampler is not None
+    sampling = estimates.resampler.sampling
+    gradient = gradient_of(quantity, estimates.params, parts) * quantity.scale.slope(computed)
+    skew = []
+    for run in quantity.slices(VALUES_CHUNK // sampling.rows, parts):
+        per_row = influence @ gradient[:, quantity.columns(run, parts.start)]
+        if quantity.by_row:  # A row also moves an average by being part of it.
+            per_row += _own_parts(quantity, estimates.params, sampling, run)
+        skew.append(sampling.spread_and_skew(per_row)[1] / 6)
+    return np.nan_to_num(np.concatenate(skew), posinf=0, neginf=0)
+
+
+def _own_parts(quantity: Quantity, params: Array, sampling: SamplingDesign, parts: slice) -> Array:
+    """How far a unit of each row's weight moves an average, with the parameters held."""
+    assert quantity.by_row is not None
+    own = quantity.scale.report(quantity.by_row(params, parts))
+    total = sampling.rows if sampling.weights is None else sampling.weights.sum()
+    return (own - np.average(own, axis=0, weights=sampling.weights)) / total
+
+
+def _rests_on_few_rows(
+    quantity: Quantity, estimates: ParameterEstimates, parts: slice, se: Array
+) -> bool:
+    """Whether the rows add much to an average's error, and are too skewed for their number."""
+    assert estimates.resampler is not None
+    sampling = estimates.resampler.sampling
+    runs = quantity.slices(VALUES_CHUNK // sampling.rows, parts)
+    spread, skew = np.hstack(
+        [
+            sampling.spread_and_skew(_own_parts(quantity, estimates.params, sampling, run))
+            for run in runs
+        ]
+    )
+    return bool(np.any((np.abs(skew) > _MAX_SKEW) & (spread > se / 2)))
