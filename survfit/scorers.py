@@ -87,7 +87,7 @@ def log_likelihood(
     )
     rows = np.where(upper == np.inf, 0, dying) - lifetimes._cumhaz(entry, lower - entry)
     column = getattr(last_step(estimator), "weights", None)
-    if sample_weight is None and column is not None and column in (table := read_table(X)):
+    if sample_weight is None and isinstance(column, str) and column in (table := read_table(X)):
         sample_weight = table[column].numbers(table.index)
     weights = (
         np.ones(rows.size)

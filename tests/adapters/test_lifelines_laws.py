@@ -211,3 +211,9 @@ def test_a_group_with_its_own_shape_is_extrapolated_past_its_own_follow_up(kind)
     model, row = sf.wrap(fitter, frame), {"x": 1, "b": 1}
     found, seen = model.life_expectancy(row), model.rmst(row, 7)
     assert_allclose(found.to_frame()["extrapolated"], 1 - seen.estimate / found.estimate)
+
+
+def test_the_log_likelihood_score_is_lifelines_own():
+    fitter = fit(lifelines.LogLogisticAFTFitter(), formula="x")
+    found = sf.scorers.log_likelihood(fitter, COHORT, sf.Surv(COHORT["t"], COHORT["e"]))
+    assert_allclose(found, fitter.log_likelihood_ / len(COHORT))
