@@ -32,8 +32,6 @@ from survfit.prediction.predictor import ModelAtRows
 from survfit.uncertainty.estimates import ParameterEstimates
 from survfit.uncertainty.options import Method
 
-__all__ = ["covariance_of", "is_fitted", "read_lifelines"]
-
 # The last release that is known to lay out its covariance as `covariance_of` says.
 _LAST_KNOWN = (0, 30, 3)
 # lifelines bounds its logs, so a curve may level off at about 1e-25 and never reach 0.

@@ -13,8 +13,8 @@ from sklearn.utils import Tags
 
 from survfit._columns import TableLike, read_table
 from survfit._validation import Array, Saved, ignore_float_errors
-from survfit.adapters import lifelines_models
 from survfit.adapters.base import library_of
+from survfit.adapters.lifelines_protocols import is_fitted
 from survfit.adapters.predictor import WrappedPredictor
 from survfit.adapters.refitting import fit_copy
 from survfit.adapters.wrapped import wrap
@@ -98,7 +98,7 @@ class CCE(MetaEstimatorMixin, Estimator):
         y : structured array, optional
             Its outcome, unless the estimator's formula names it.
         **keywords
-            For the `fit` of a survfit model, such as `sample_weight`.
+            For the `fit` of a survfit model, such as `sample_weight`, or a search's `groups`.
 
         Returns
         -------
@@ -113,12 +113,12 @@ class CCE(MetaEstimatorMixin, Estimator):
         fitted: BaseEstimator
         if isinstance(given, CohortModel):
             fitted = type(given)(**given.get_params(deep=False)).fit(X, y, **keywords)
-        elif keywords:
+        elif keywords and not (set(keywords) == {"groups"} and hasattr(given, "cv")):
             raise InputError(f"Around this estimator, fit has no use for {listing(keywords)}.")
-        elif library_of(given) == "lifelines" and lifelines_models.is_fitted(given):
+        elif library_of(given) == "lifelines" and is_fitted(given):
             fitted = given  # Its formula and columns were arguments of its own fit.
         else:
-            fitted = fit_copy(given, read_table(X), y)
+            fitted = fit_copy(given, read_table(X), y, **keywords)
         self._fitted = wrap(fitted, X, y)._fit
         self.estimator_ = fitted
         return self
@@ -295,7 +295,13 @@ class CCE(MetaEstimatorMixin, Estimator):
         float
             Usually Harrell's concordance.
         """
-        return float(getattr(self, "estimator_", self.estimator).score(X, y))
+        model = getattr(self, "estimator_", self.estimator)
+        if library_of(model) == "lifelines":
+            raise InputError(
+                "lifelines scores a frame in its own way. Use the fitter's score, or one of "
+                "sf.scorers on the fitter."
+            )
+        return float(model.score(X, y))
 
     def __sklearn_tags__(self) -> Tags:
         own = (

@@ -168,6 +168,8 @@ def test_cce_bootstraps_a_new_fitter(name):
         for model in (getattr(lifelines, name)(), sf.CoxPHFit())
     )
     assert_allclose(found, expected, rtol=1e-3)
+    with pytest.raises(sf.InputError, match="the fitter's score"):
+        sf.CCE(getattr(lifelines, name)()).fit(X, y).score(X, y)
     with pytest.raises(sf.InputError, match="every column of X"):
         sf.CCE(getattr(lifelines, name)()).fit(COHORT[["x", "g"]], y)
 

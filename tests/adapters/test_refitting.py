@@ -61,6 +61,8 @@ def test_a_search_whose_folds_cannot_follow_a_resample_says_so(folds, keywords, 
     with pytest.raises(sf.InputError, match=message):
         sf.wrap(search, X, Y).rmst(until=10, ci=CI)
     assert sf.wrap(search.best_estimator_, X, Y).rmst(until=10, ci=CI).se > 0
+    found = sf.CCE(search, 1).fit(X, Y, **keywords).predict(X)
+    assert_allclose(found[:, 0], search.best_estimator_.predict(X, which="life_expectancy"))
 
 
 def test_a_search_that_kept_no_model_says_so():
