@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import survfit as sf
-from survfit.uncertainty import intervals, progress
+from survfit.uncertainty import draws, progress
 from tests.support import PARAMETRIC, simulated, tiny, without_warnings
 
 COHORT = simulated()
@@ -66,7 +66,7 @@ def test_the_normal_and_percentile_limits_follow_from_the_draws():
 def test_the_acceleration_of_an_average_is_the_jackknifes(ask, monkeypatch):
     cohort, seen = simulated(120), []
     corrected = intervals.corrected
-    monkeypatch.setattr(intervals, "corrected", lambda *a: seen.append(a[3]) or corrected(*a))
+    monkeypatch.setattr(draws, "corrected", lambda *a: seen.append(a[3]) or corrected(*a))
     ask(sf.AFTWeibull(FORMULA).fit(cohort), ci=sf.Bootstrap(20, "bca"))
     # Each row's weight is nudged, which is the jackknife without its error of order 1 / n.
     with without_warnings():
