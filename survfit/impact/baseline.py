@@ -112,4 +112,5 @@ class Baseline:
         exact = compute_intervals(quantity, estimates, None, level)
         exact.se = np.where(np.isfinite(exact.estimate), 0.0, np.nan)
         exact.lower, exact.upper = exact.estimate.copy(), exact.estimate.copy()
+        exact.notes.append("Nothing that went in has an uncertainty, so there is no interval.")
         return exact

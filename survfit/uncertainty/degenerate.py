@@ -1,13 +1,12 @@
-"""No interval is NaN, or of no width, without a reason. `compute_intervals` ends here."""
+"""No interval is NaN, or of no width, without a reason. Every interval ends here."""
 
 from __future__ import annotations
-
-from typing import NamedTuple
 
 import numpy as np
 
 from survfit._validation import Array
 from survfit.uncertainty.quantity import Quantity
+from survfit.uncertainty.record import Intervals
 
 _NO_WIDTH = 1e-9  # As a share of the estimate.
 _SHIFT = 0.01  # Of the working parameters, which are of order 1.
@@ -27,26 +26,16 @@ _INFINITE = "An infinite estimate has no limits."
 _UNDEFINED = "NaN marks a value that cannot be computed, as for a row with a missing value."
 
 
-class Verdict(NamedTuple):
-    """The errors and limits that can stand, and why the others cannot."""
-
-    se: Array
-    lower: Array
-    upper: Array
-    notes: list[str]
-    warning_messages: list[str]
-
-
 def examine(
-    values: tuple[Array, Array, Array, Array],
+    intervals: Intervals,
     quantity: Quantity,
     params: Array,
-    settled: Array | None,
-    explained: Array | bool,
-    inverted: bool,
-) -> Verdict:
-    """`values` are the estimates, errors and limits. `Known` describes the last three."""
-    estimate, se, lower, upper = values
+    settled: Array | None = None,
+    explained: Array | bool = False,
+    inverted: bool = False,
+) -> None:
+    """Take away the limits that cannot stand, and say why. `Known` describes the options."""
+    estimate, se, lower, upper = intervals.estimate, intervals.se, intervals.lower, intervals.upper
     finite, asked = np.isfinite(estimate), ~np.asarray(explained)
     flat = finite & (upper - lower <= _NO_WIDTH * np.abs(estimate))
     if settled is None:
@@ -63,12 +52,11 @@ def examine(
     }
     # A probability of 0 or 1 keeps the limit on the side where it cannot be wrong.
     least, most = quantity.scale.bounds
-    return Verdict(
-        se,
-        np.where(false & (estimate != least), np.nan, lower),
-        np.where(false & (estimate != most), np.nan, upper),
-        *([why for why, rows in each.items() if np.any(rows & asked)] for each in (noted, warned)),
-    )
+    intervals.se = se
+    intervals.lower = np.where(false & (estimate != least), np.nan, lower)
+    intervals.upper = np.where(false & (estimate != most), np.nan, upper)
+    intervals.notes += [why for why, rows in noted.items() if np.any(rows & asked)]
+    intervals.warning_messages += [why for why, rows in warned.items() if np.any(rows & asked)]
 
 
 def _unmoved(quantity: Quantity, params: Array, estimate: Array, width: Array) -> Array:

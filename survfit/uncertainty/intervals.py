@@ -75,13 +75,7 @@ def compute_intervals(
     if (most := np.max(wider, initial=1)) > 1.005:
         amount = f"{'' if np.all(wider == most) else 'up to '}{most - 1:.0%}"
         intervals.method += f", widened by {amount} for few clusters or uneven weights"
-    values = (intervals.estimate, intervals.se, intervals.lower, intervals.upper)
-    verdict = examine(
-        values, quantity, estimates.params, known.settled, known.explained, bool(inverted)
-    )
-    intervals.se, intervals.lower, intervals.upper = verdict.se, verdict.lower, verdict.upper
-    intervals.notes += verdict.notes
-    intervals.warning_messages += verdict.warning_messages
+    examine(intervals, quantity, estimates.params, known.settled, known.explained, bool(inverted))
     return replace(intervals, level=level)
 
 

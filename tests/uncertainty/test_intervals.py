@@ -65,7 +65,7 @@ def test_the_normal_and_percentile_limits_follow_from_the_draws():
 )
 def test_the_acceleration_of_an_average_is_the_jackknifes(ask, monkeypatch):
     cohort, seen = simulated(120), []
-    corrected = intervals.corrected
+    corrected = draws.corrected
     monkeypatch.setattr(draws, "corrected", lambda *a: seen.append(a[3]) or corrected(*a))
     ask(sf.AFTWeibull(FORMULA).fit(cohort), ci=sf.Bootstrap(20, "bca"))
     # Each row's weight is nudged, which is the jackknife without its error of order 1 / n.

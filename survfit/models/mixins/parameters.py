@@ -11,6 +11,7 @@ import pandas as pd
 from survfit._validation import Array, as_level, as_number, ignore_float_errors
 from survfit.errors import warn
 from survfit.models.mixins.estimator import Estimator
+from survfit.uncertainty.degenerate import examine
 from survfit.uncertainty.estimates import ParameterEstimates
 from survfit.uncertainty.intervals import compute_intervals
 from survfit.uncertainty.limits import critical_value
@@ -134,14 +135,17 @@ def level_of(alpha: float, level: float | None) -> float:
     return level
 
 
+@ignore_float_errors
 def parameter_intervals(fitted: HasParameters, ci: CI, level: float) -> Intervals:
     """Those of the parameters in the user's units. Any warnings are issued."""
+    quantity = Quantity.of(fitted.natural, len(fitted.names))
     if resolve(ci) == "delta":
         params, errors = _params(fitted), _errors(fitted)
         margin = critical_value(level) * errors
-        return Intervals(params, errors, params - margin, params + margin, level, "Wald")
-    quantity = Quantity.of(fitted.natural, len(fitted.names))
-    intervals = compute_intervals(quantity, fitted.estimates, ci, level)
+        intervals = Intervals(params, errors, params - margin, params + margin, level, "Wald")
+        examine(intervals, quantity, fitted.estimates.params)
+    else:
+        intervals = compute_intervals(quantity, fitted.estimates, ci, level)
     warn(*intervals.warning_messages)
     return intervals
 
