@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,7 +18,7 @@ from survfit.adapters.lifelines_sampling import sampled, weights_warnings
 from survfit.adapters.pipelines import encoded_levels, last_step, snapshot
 from survfit.adapters.refitting import EstimatorRefitter, LifelinesRefitter, Refits
 from survfit.cohorts.cohort import Rows
-from survfit.errors import InputError, warn
+from survfit.errors import InputError, UnavailableError, warn
 from survfit.fitting.base import CohortFit
 from survfit.formula.design import few_values
 from survfit.lifetimes.base import Lifetime
@@ -135,12 +135,15 @@ class WrappedPredictor(Predictor):
     @ignore_float_errors
     def from_dict(cls, saved: Saved) -> WrappedPredictor:
         predictor, held = cls.__new__(cls), saved["held"]
-        if held is None:
-            predictor._open(saved["model"], None, None)
-        else:
-            rows, drawn = Rows.from_dict(held["rows"]), _Drawn(**held["drawn"])
-            predictor._open(saved["model"], rows.table, drawn.y)
-            predictor._hold(rows, drawn)
+        try:
+            if held is None:
+                predictor._open(saved["model"], None, None)
+            else:
+                rows, drawn = Rows.from_dict(held["rows"]), _Drawn(**held["drawn"])
+                predictor._open(saved["model"], rows.table, drawn.y)
+                predictor._hold(rows, drawn)
+        except InputError as error:
+            return _Refused(saved, str(error))
         return predictor
 
     @property
@@ -230,3 +233,16 @@ class WrappedPredictor(Predictor):
         return ModelAtRows(
             estimates, lifetimes, serial=True, row_cost=own.row_cost, notes=notes, steps=steps
         )
+
+
+class _Refused(WrappedPredictor):
+    """A pickled model that `wrap` would refuse. It opens, and each question gets the reason."""
+
+    def __init__(self, saved: Saved, reason: str) -> None:
+        self.model, self._saved, self._reason = saved["model"], saved, reason
+
+    def to_dict(self) -> Saved:
+        return self._saved
+
+    def __getattr__(self, name: str) -> NoReturn:
+        raise UnavailableError(vars(self).get("_reason", name))

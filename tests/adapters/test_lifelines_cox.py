@@ -190,3 +190,16 @@ def test_a_stretch_with_nobody_at_risk_and_few_clusters_are_doubts():
         sf.wrap(fitter).rmst({"x": 0}, 25, ci=None)
     with pytest.warns(sf.SurvfitWarning, match="only 3 clusters"):
         sf.wrap(cox(cluster_col="g"), COHORT).rmst(until=10, ci=sf.Bootstrap(3))
+
+
+def test_a_pickle_of_a_model_that_is_now_refused_opens_and_says_why():
+    rows = simulated(80)[["entry", "t", "e", "x", "g"]]
+    fitter = lifelines.CoxTimeVaryingFitter().fit(rows, "e", "entry", "t", strata="g")
+    state = sf.wrap(fitter, rows).__getstate__()
+    state["_fit_state"]["held"] = None  # As if it had been wrapped without its rows.
+    opened = object.__new__(sf.Wrapped)
+    opened.__setstate__(state)
+    for model in (opened, pickle.loads(pickle.dumps(opened))):
+        assert "CoxTimeVaryingFitter" in repr(model)
+        with pytest.raises(sf.InputError, match="has to be built again"):
+            model.rmst(rows[:1], until=3)
