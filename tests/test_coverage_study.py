@@ -9,6 +9,7 @@ import survfit as sf
 from benchmarks.coverage import __main__ as command
 from benchmarks.coverage import study
 from benchmarks.coverage.designs import DESIGNS
+from tests.support import without_warnings
 
 
 @pytest.mark.parametrize("name", DESIGNS)
@@ -18,12 +19,13 @@ def test_a_huge_cohort_finds_each_truth(name):
     estimator = getattr(sf, design.estimator)
     model = estimator("Surv(entry, exit, event) ~ x1 + x2", **design.options).fit(cohort)
     profile = {"x1": 0, "x2": 0}
-    found = [
-        model.life_expectancy(profile, law.age),
-        model.effect("x1", age=law.age),
-        model.effect("x1", age=law.age, until=law.age + law.horizon),
-        sf.CCE(model).components(profile, law.age),
-    ]
+    with without_warnings():  # In two designs, the cohort's mean is mostly extrapolated.
+        found = [
+            model.life_expectancy(profile, law.age),
+            model.effect("x1", age=law.age),
+            model.effect("x1", age=law.age, until=law.age + law.horizon),
+            sf.CCE(model).components(profile, law.age),
+        ]
     estimates, errors = (
         np.hstack([getattr(r, part) for r in found]) for part in ("estimate", "se")
     )

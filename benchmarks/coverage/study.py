@@ -56,7 +56,9 @@ def one_run(name: str, run: int) -> np.ndarray:
                 continue
             with warnings.catch_warnings(record=True, action="always") as caught:
                 result = question(ci)
-            warned = np.full(result.estimate.size, bool(caught))
+            # The warning about extrapolation is of the model, and says nothing of the interval.
+            doubted = any("end of follow-up" not in str(each.message) for each in caught)
+            warned = np.full(result.estimate.size, doubted)
             answers.append([result.estimate, result.lower, result.upper, warned])
         truths = _truths(law, cohort, isinstance(ci, sf.Bootstrap))
         found.append(np.vstack([truths, np.hstack(answers)]).T)

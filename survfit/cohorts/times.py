@@ -72,7 +72,7 @@ class Precision(NamedTuple):
 class Sizes(NamedTuple):
     """How many times other than 0 lie at each power of two. They add up over a cohort's parts."""
 
-    counts: Array
+    counts: dict[int, int]
     doubles: int
 
     @classmethod
@@ -84,20 +84,20 @@ class Sizes(NamedTuple):
                 part = part[np.isfinite(part) & (part != 0)]
                 counts += np.bincount(np.frexp(part)[1] - _LEAST_EXPONENT, minlength=_EXPONENTS)
                 doubles = doubles or int(not _fits_single(part).all())
-        return cls(counts, doubles)
+        return cls({int(at): int(counts[at]) for at in np.flatnonzero(counts)}, doubles)
 
     def residue_limit(self) -> float:
         """The size below which a time is what rounding left of 0, as of 0.1 + 0.2 - 0.3.
 
         Such times lie further below the others than those lie apart. Skewed times have no such gap.
         """
-        sizes = np.flatnonzero(self.counts)
+        sizes, total = sorted(self.counts), sum(self.counts.values())
         least_gap, least_depth = _DOUBLE_GAPS if self.doubles else _SINGLE_GAPS
         for below, above in zip(sizes[-2::-1], sizes[:0:-1], strict=True):
             apart = above - below >= max(least_gap, sizes[-1] - above)
-            few = self.counts[:above].sum() <= self.counts[above:].sum()
+            few = 2 * sum(count for size, count in self.counts.items() if size < above) <= total
             if apart and few and sizes[-1] - below >= least_depth:
-                return 2.0 ** int(below + _LEAST_EXPONENT)
+                return 2.0 ** (below + _LEAST_EXPONENT)
         return 0.0
 
 

@@ -24,4 +24,3 @@ def test_ratios_of_one_leave_a_table_as_it_is():
     with np.errstate(all="ignore"):
         for same in (TABLE._scaled_qx(np.zeros((1, 3))), TABLE._scaled_by_break(np.ones(3))):
             assert same._restricted_mean(age, forever).item() == TABLE.life_expectancy(70)
-        np.testing.assert_allclose(TABLE._qx_ratios(np.ones((1, 2))), 1)

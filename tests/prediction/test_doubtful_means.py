@@ -79,7 +79,7 @@ def test_an_average_hazard_ratio_says_how_it_differs_from_the_marginal_one():
 
 def test_an_effect_says_when_the_populations_rates_change_too():
     population = sf.Population(sf.datasets.load("us_mortality"))
-    cohort = PATIENTS.assign(sex=np.where(PATIENTS["w"] == 1, "M", "F"))
+    cohort = PATIENTS.assign(sex=np.where(PATIENTS["site"] % 2, "M", "F"))
     model = sf.CoxWeibullFit("Surv(t, e) ~ sex + g", expected=population).fit(cohort)
     at = PATIENTS[:1]
     assert "rates change with sex too" in str(model.effect("sex", at=at, until=5))

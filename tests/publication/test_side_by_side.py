@@ -155,7 +155,7 @@ def test_warnings_are_repeated_for_the_model_that_gave_them(model):
 def test_kaplan_meier_gives_medians_or_says_that_they_are_not_reached():
     trial = sf.datasets.load("gbsg")
     rows = by_name(sf.table(sf.KaplanMeier("Surv(days, event) ~ grade").fit(trial)))
-    assert rows["1"] == ["not reached (1,990.0, not reached)", "18/81"]
+    assert rows["1"] == ["not reached (1990, not reached)", "18/81"]
     third = trial[trial["grade"] == 3]
     assert rows["3"][0].startswith(
         f"{SurvfuncRight(third['days'], third['event']).quantile(0.5)} ("

@@ -104,10 +104,10 @@ def test_an_infinite_limit_is_an_arrow_and_an_nnt_has_no_line_at_zero(model):
 
 
 def test_effects_that_cannot_share_an_axis_are_refused(model):
-    years = model.effect("drug")
+    years = model.effect("drug", until=18)
     for others, options, message in [
         ([model.effect("drug", "hazard_ratio")], {}, "cannot share an axis"),
-        ([model.effect("drug", level=0.9)], {}, "confidence levels"),
+        ([model.effect("drug", until=18, level=0.9)], {}, "confidence levels"),
         ([model], {}, "Give results"),
         ([], {"labels": ["a", "b"]}, "a name for each"),
     ]:
@@ -204,7 +204,7 @@ def test_a_step_ends_where_the_curve_is_last_known():
 def test_many_rows_of_different_contrasts_are_not_pooled():
     cohort = sf.datasets.load("gbsg")
     model = sf.AFTWeibull("Surv(days, event) ~ C(grade) + nodes + pgr").fit(cohort)
-    result = model.effect("grade", at=cohort[:600:10])
+    result = model.effect("grade", at=cohort[:600:10], until=2000)
     ranked = [values for _, values in drawn(result.plot(), "curve")]
     assert_allclose(ranked, np.sort(result.estimate.reshape(60, 2).T))
     with pytest.raises(sf.InputError, match="Choose one contrast"):
