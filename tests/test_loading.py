@@ -11,6 +11,7 @@ from sklearn.pipeline import make_pipeline
 
 import survfit as sf
 from survfit.storage.codec import checksum
+from survfit.storage.file import FORMAT
 from tests.support import EVERY_MODEL, PATIENTS, ROOT, simulated, without_warnings
 
 TABLE = sf.LifeTable(
@@ -71,10 +72,19 @@ def test_a_loaded_model_answers_exactly_as_the_original(name, tmp_path):
 
 
 @pytest.mark.parametrize("name", FITS)
-def test_files_of_format_1_still_open_whole(name):
-    assert_allclose(
-        answers(sf.load(FORMAT_1 / f"{name}.json")), answers(fitted(name)), rtol=1e-5, atol=1e-8
-    )
+@pytest.mark.parametrize("number", range(1, FORMAT + 1))
+def test_files_of_every_format_open_whole(number, name):
+    path, model = ROOT / "tests" / f"format-{number}" / f"{name}.json", fitted(name)
+    assert json.loads(path.read_text())["format"] == number
+    if number > 1 and name == "CoxPHFit":  # Its errors are those of a model without its cohort.
+        model.remove_data()
+    assert_allclose(answers(sf.load(path)), answers(model), rtol=1e-5, atol=1e-8)
+
+
+def test_a_file_of_format_2_at_some_times_alone_opens_whole():
+    models = sf.load(ROOT / "tests" / "format-2" / "times.json"), fitted("KaplanMeier")
+    found, expected = (each.survival({"g": "north"}, [3, 6]) for each in models)
+    assert_allclose([found.estimate, found.se], [expected.estimate, expected.se])
 
 
 @pytest.mark.parametrize(

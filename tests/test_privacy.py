@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import re
 
 import numpy as np
 import pandas as pd
@@ -106,7 +107,10 @@ def test_loaded_estimates_are_exact_and_errors_within_two_percent(path):
 def test_a_small_cohorts_loaded_errors_say_how_far_off_they_may_be(path):
     model = sf.CoxPHFit("Surv(days, event) ~ nodes").fit(GBSG[GBSG["event"] == 1][::40])
     stored(model, path)
-    assert "errors of the curve may be off" in str(sf.load(path).rmst({"nodes": 3}, 700))
+    rows, times = {"nodes": range(-20, 60)}, model._fit.baselines.times[:-1]
+    before, after = (each.survival(rows, times) for each in (model, sf.load(path)))
+    stated = re.search(r"off by up to (\d+)%", str(after))[1]
+    assert 2 < 100 * np.max(np.abs(after.se / before.se - 1)) <= int(stated)
 
 
 @pytest.mark.parametrize("estimator", [sf.CoxPHFit, sf.KaplanMeier])
@@ -176,3 +180,35 @@ def test_a_factor_with_a_level_for_nearly_every_row_warns(path):
     model = sf.CoxExponentialFit("Surv(days, event) ~ mrn", penalty=1).fit(cohort)
     with pytest.warns(sf.SurvfitWarning, match="mrn has 119 levels in 119 rows"):
         model.save(path)
+
+
+def test_ids_that_an_earlier_release_kept_do_not_reach_a_new_file(path):
+    cohort = GBSG[:119].assign(mrn=[f"P{number:04}" for number in range(119)])
+    model = sf.AFTWeibull("Surv(days, event) ~ I(mrn in ['P0001', 'P0004'])").fit(cohort)
+    design = model._fit.design
+    design.labels["mrn"], design.compared["mrn"] = list(cohort["mrn"]), list(cohort["mrn"])
+    model.save(path)
+    assert "P0100" not in path.read_text()
+
+
+def test_groups_of_single_patients_warn_and_lose_their_last_times(path):
+    model = sf.KaplanMeier("Surv(days, event) ~ age + nodes").fit(GBSG[:100])
+    with pytest.warns(sf.SurvfitWarning) as caught:
+        model.save(path, times=[365, 730])
+    assert "groups single out patients" in str(caught[0].message)
+    assert set(stored(model, path, times=[365, 730])["steps"]["last"]) == {0, 365, 730}
+
+
+def test_one_death_between_two_times_warns(path):
+    last = np.sort(GBSG[GBSG["event"] == 1]["days"])[-2:]
+    with pytest.warns(sf.SurvfitWarning, match="just one patient died"):
+        sf.CoxPHFit(COX).fit(GBSG).save(path, times=[*YEARS, *last])
+
+
+def test_a_loaded_curve_with_clusters_has_its_summary_without_limits(path):
+    model = sf.KaplanMeier("Surv(days, event) ~ hormone", cluster="age").fit(GBSG)
+    stored(model, path)
+    loaded = sf.load(path)
+    assert loaded.summary_frame()["median"].equals(model.summary_frame()["median"])
+    for table in (loaded.summary(), sf.table(loaded)):
+        assert "robust ones need the cohort" in " ".join(str(table).split())

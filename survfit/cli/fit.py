@@ -49,6 +49,14 @@ if TYPE_CHECKING:
 @options.level
 @options.out
 @click.option("--save", metavar="MODEL.json", help="Save the model for `survfit predict`.")
+@click.option(
+    "--save-time",
+    "save_times",
+    type=float,
+    multiple=True,
+    metavar="T",
+    help="For sharing: save a step curve at this time, and not whole. May be repeated.",
+)
 @click.option("--time-unit", metavar="NAME", help="What the tables call the unit, such as years.")
 @click.option("--patient", metavar="COLUMN", help="Who each row is, if patients have several.")
 @click.option("--weights", metavar="COLUMN", help="The column of weights.")
@@ -76,6 +84,7 @@ def fit(
     level: float,
     outputs: tuple[str, ...],
     save: str | None,
+    save_times: tuple[float, ...],
     time_unit: str | None,
     patient: str | None,
     weights: str | None,
@@ -103,6 +112,8 @@ def fit(
         raise InputError('The formula needs an outcome and a ~, as in "Surv(time, event) ~ arm".')
     if kind == "km" and penalty is not None:
         raise InputError("--model km has no coefficients, so it has no use for --penalty.")
+    if save_times and (save is None or kind not in ("cox", "km")):
+        raise InputError("--save-time goes with --save, and --model cox or km.")
     output.check_targets(outputs, [file], save)
     with output.collected_warnings() as warning_messages:
         ci: CI = "delta" if bootstrap is None else survfit.Bootstrap(bootstrap, seed=seed or 0)
@@ -120,7 +131,7 @@ def fit(
         asked = Questions(ages, until, by, effects, cce, ci, level, patient, time_unit)
         report = cohort_report(model, rows, Path(file).name, asked)
         if save is not None:
-            model.save(save)
+            model.save(save, times=save_times or None)
             output.announce(save)
         output.publish(report, outputs, warning_messages)
 

@@ -23,6 +23,7 @@ _REWORDINGS = {
     r"\bsex_codes=\{.*?\}": "--sex-codes 1=male,2=female",
     r"\b(age|sex)_(basis|column|codes)=(?=[\w'\"])": r"--\1-\2 ",
     r"\b(age|sex)_(basis|column|codes)=": r"--\1-\2",
+    r"\bsave\(path, times=\[5, 10\]\)": "--save-time 5 --save-time 10",
     r"\bper=100_000": "--per 100000",
     r"\bsf\.read_cohort\(path, (--missing.*?)\)(?=\.( |$))": r"\1",
     r"\bdayfirst=True": "--dayfirst",

@@ -10,6 +10,7 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
+from survfit._ties import later
 from survfit._validation import Array
 from survfit.cohorts.spells import Spells
 
@@ -17,6 +18,7 @@ Clock: TypeAlias = Literal["age", "follow_up"]
 
 _MONTHS = 151 * 12
 _SLACK = 2.0  # Years by which an age may miss its entry, through rounding or a washout.
+_ENOUGH_CHILDREN = 10
 _GROWN = 15.0  # Below this age, a delay before entry may be as long as the age itself.
 
 
@@ -32,6 +34,7 @@ class Entries:
     entries: Array
     deaths: int
     older: int
+    children: Array  # Their deaths, and how many of those came before their own age.
 
     @classmethod
     def of(cls, age: Array, spells: Spells, unit: float) -> Entries:
@@ -40,7 +43,9 @@ class Entries:
         np.minimum.at(least[1], months, spells.entry)
         died = spells.upper < np.inf
         older = died & (spells.upper / unit > age - _SLACK) & (age >= _GROWN)
-        return cls(least[0], least[1], int(died.sum()), int(older.sum()))
+        young = died & (age >= 1) & (age < _GROWN)
+        children = np.array([young.sum(), np.sum(young & later(age, spells.upper / unit))])
+        return cls(least[0], least[1], int(died.sum()), int(older.sum()), children)
 
     def __add__(self, other: Entries) -> Entries:
         return Entries(
@@ -48,6 +53,7 @@ class Entries:
             np.minimum(self.entries, other.entries),
             self.deaths + other.deaths,
             self.older + other.older,
+            self.children + other.children,
         )
 
     def clock(self, unit: float) -> Clock | None:
@@ -58,7 +64,9 @@ class Entries:
         early = np.mean(entry <= age / 2) > 0.5
         # As when 50 was taken from every age, or the age is that of another day.
         in_step = np.ptp(age) >= 5 and np.ptp(entry - age) < np.ptp(age) / 4
-        return "follow_up" if early and not in_step and self.older <= 0.9 * self.deaths else None
+        as_ages = self.older > 0.9 * self.deaths
+        as_ages |= bool(self.children[0] >= _ENOUGH_CHILDREN and not self.children[1])
+        return "follow_up" if early and not (in_step or as_ages) else None
 
     def are_ages(self, unit: float) -> bool:
         """Whether the patients enter at about their age."""

@@ -18,7 +18,7 @@ from survfit.cohorts import events
 from survfit.cohorts.checked import Outcome, checked_outcome, unit_warnings
 from survfit.cohorts.events import Coding
 from survfit.cohorts.remarks import Remarks
-from survfit.cohorts.times import Precision, Sizes, numbers_of, on_grid, residue_limit
+from survfit.cohorts.times import Precision, Sizes, numbers_of, on_grid, residue_limit, shared_grid
 from survfit.formula import comparisons
 from survfit.formula.census import Census
 from survfit.formula.evaluation import evaluate
@@ -31,7 +31,7 @@ _MOST_ORDERED_CODES = 10
 class Reading:
     """What was decided.
 
-    `grids` has the steps per unit of each float32 column that shows them. If one does not, computed
+    `grids` has the steps per unit of the float32 columns, if all show the same. If not, computed
     times stay `single`. A time smaller than `zero_below` is a residue of 0.
     """
 
@@ -107,11 +107,12 @@ class LeftSide:
 
     def first_reading(self, facts: ColumnFacts) -> Reading:
         """How to read the columns. The rest waits for the values that they then give."""
-        singles = {name: each.grid for name, each in facts.precision.items() if each.single}
+        singles = [name for name, each in facts.precision.items() if each.single]
+        grid = shared_grid(facts.precision.values()) if singles else None
         return Reading(
             Coding(blanks=self._blanks(facts)),
-            grids={name: grid for name, grid in singles.items() if grid},
-            single=None in singles.values(),
+            grids=dict.fromkeys(singles, grid) if grid else {},
+            single=bool(singles) and not grid,
         )
 
     def _blanks(self, facts: ColumnFacts) -> dict[str, str | int]:

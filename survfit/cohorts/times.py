@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
@@ -13,8 +14,9 @@ from survfit._validation import Array
 from survfit.errors import InputError, in_rows, listing
 
 # The steps in which times are recorded, per unit: decimals, months, and days in years or months.
+# Days after a whole calendar year lie on quarters of a day.
 _DECIMAL = 10.0
-_GRIDS = (_DECIMAL, 12.0, 365.25, 365.0, 365.25 / 12, 7.0, 24.0)
+_GRIDS = (_DECIMAL, 12.0, 365.25, 365.0, 365.25 / 12, 7.0, 24.0, 4 * 365.25)
 _MOST_DECIMALS = 9
 # Chance puts up to a quarter of float32 values on a grid that is four of their own steps wide.
 _COARSER, _MOST_ON_GRID = 4, 0.75
@@ -62,11 +64,17 @@ class Precision(NamedTuple):
     def single(self) -> bool:
         return self.fractions > 0 and not self.doubles
 
-    @property
-    def grid(self) -> float | None:
-        """The steps per unit in which it was recorded, if its values show that."""
-        best = max(self.by_grid)
-        return _GRIDS[self.by_grid.index(best)] if best >= _MOST_ON_GRID * self.fractions else None
+
+def shared_grid(columns: Collection[Precision]) -> float | None:
+    """The steps per unit in which all these were recorded, if they are float32 and show that.
+
+    To move one column and not another would part values that are stored as equal.
+    """
+    if not all(each.single for each in columns if each.doubles or each.fractions):
+        return None
+    shares = [np.divide(each.by_grid, each.fractions) for each in columns if each.single]
+    worst = np.min(shares, axis=0, initial=1)
+    return _GRIDS[worst.argmax()] if worst.max() >= _MOST_ON_GRID else None
 
 
 class Sizes(NamedTuple):

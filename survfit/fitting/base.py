@@ -228,6 +228,7 @@ class CohortFit(Predictor):
     def learn_binary_columns(self) -> None:
         """Note their values in the designs, which is needed once the cohort is gone."""
         for design in self.designs:
+            design.forget_identifiers(self.summary.rows)  # The first release kept them.
             found = {name: design.compared.get(name) or self._pair(name) for name in design.columns}
             design.compared = {name: levels for name, levels in found.items() if levels}
 

@@ -11,6 +11,7 @@ import numpy as np
 from survfit._columns import Columns
 from survfit._validation import Array, Saved
 from survfit.cohorts.cohort import Cohort
+from survfit.cohorts.summary import singles_out
 from survfit.errors import InputError, listing
 from survfit.fitting.base import CohortFit, shared_from_data, shared_from_dict
 from survfit.fitting.baselines import Baselines, RiskSetData
@@ -86,6 +87,14 @@ class KaplanMeierFit(StepFit):
 
     def covariates(self, table: Columns | None = None) -> list[str]:
         return self.design.columns if table is None else self.design.reading(table).columns
+
+    def identifying_factors(self) -> list[str]:
+        groups, rows = len(self.design.cells), self.summary.rows
+        said = (
+            f"The formula makes {groups:,} groups of {rows:,} rows, so its groups single out "
+            "patients. They are all written out, each with its values and its outcome."
+        )
+        return super().identifying_factors() or ([said] if singles_out(groups, rows) else [])
 
     def matrix_of(self, table: Columns) -> None:
         return None

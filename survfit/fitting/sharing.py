@@ -54,8 +54,9 @@ def distortion(exact: Baselines, kept: Baselines, covariance: Array) -> float:
         steps = slice(first, stop)
         drift = np.cumsum((kept.slopes - exact.slopes)[steps] * exact.jumps[steps, None], axis=0)
         share = np.vecdot(drift @ covariance, drift) / np.cumsum(exact.variances[steps])
-        worst = max(worst, np.sqrt(np.nanmax(share, initial=0)) / 2)
-    return float(worst)
+        worst = max(worst, np.nanmax(share, initial=0))
+    # Over all covariates, that is the largest singular value of a shear by the root of the share.
+    return float((np.sqrt(worst) + np.sqrt(worst + 4)) / 2 - 1)
 
 
 def at_times(baselines: Baselines, deaths: Array, times: Array) -> tuple[Baselines, Array]:
@@ -84,6 +85,7 @@ def at_times(baselines: Baselines, deaths: Array, times: Array) -> tuple[Baselin
         jumps=np.where(ended, INFINITE_JUMP, jumps),
         variances=np.where(ended, 0, sums(baselines.variances)),
         slopes=sums(baselines.slopes * baselines.jumps[:, None]) / jumps[:, None],
+        last=np.append(0, times)[steps_by(times, baselines.last)],
         kept_times=times,
     )
     return coarse, sums(deaths)

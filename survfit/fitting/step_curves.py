@@ -32,6 +32,7 @@ from survfit.storage.schema import check_schema
 from survfit.uncertainty.options import Bootstrap, Method
 
 _SLIGHT_DISTORTION = 0.02
+NO_ROBUST_LIMITS = "There are no limits: robust ones need the cohort, which this model lacks."
 
 
 @dataclass(kw_only=True, eq=False)
@@ -89,10 +90,9 @@ class StepFit(CohortFit):
         fit.risk_set_data, fit.baselines = None, sharing.pooled(exact, deaths)
         error = sharing.distortion(exact, fit.baselines, self.estimates.covariance)
         if error > _SLIGHT_DISTORTION and not self.robust:
-            fit.caveats = [
-                *self.caveats,
-                f"Without the cohort, errors of the curve may be off by up to {error:.0%}.",
-            ]
+            percent = np.ceil(100 * error)
+            said = f"Without the cohort, errors of the curve may be off by up to {percent:.0f}%."
+            fit.caveats = [*self.caveats, said]
         return fit
 
     def _deaths_by_step(self) -> Array:
@@ -111,10 +111,19 @@ class StepFit(CohortFit):
             return [*super().disclosures(), warning]
         if times is not None and self.risk_set_data is not None:
             deaths = sharing.at_times(self.baselines, self._deaths_by_step(), times)[1]
-            if np.mean(deaths == 1) > 0.5:
-                warning = f"These times are so close that they still show single deaths' {what}s."
+            # One death alone can give its risk score away. Without scores it takes many.
+            if np.mean(deaths == 1) > (0 if self.names else 0.5):
+                warning = (
+                    f"Between some of these times just one patient died, so they still show single "
+                    f"deaths' {what}s. Keep fewer times, or leave out the latest."
+                )
                 return [*super().disclosures(), warning]
         return super().disclosures()
+
+    @property
+    def has_intervals(self) -> bool:
+        """Robust ones need the cohort."""
+        return not self.robust or self.estimates.resampler is not None
 
     def at_rows(self, table: Columns, times: Array, method: Method) -> ModelAtRows:
         groups, matrix = self.groups_of(table), self.matrix_of(table)

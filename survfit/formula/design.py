@@ -248,18 +248,21 @@ class Design:
 
     def settle(self, table: Columns | Mapping[str, Column], rows: int) -> None:
         """Finish, once the variables have learnt. Only the columns' distinct values matter."""
-        labels = {name: levels_of(table[name]) for name in self.columns if table[name].labelled}
-        factors = {each.bare_column() for each in self.variables} if labels else set()
-        self.labels = {
-            name: levels
-            for name, levels in labels.items()
-            if name in factors or len(levels) <= min(_MAX_CODES, max(2, rows / 2))
-        }
-        self.arrange()
+        self.labels = {n: levels_of(table[n]) for n in self.columns if table[n].labelled}
         self.compared = dict(self.labels)
+        self.forget_identifiers(rows)
+        self.arrange()
         for variable in self.variables:
             if variable.levels is not None and (column := variable.bare_column()) is not None:
                 self.compared[column] = variable.reference_first()
+
+    def forget_identifiers(self, rows: int) -> None:
+        """Drop the labels of a column that is only tested, if they are many for so many rows."""
+        most = min(_MAX_CODES, max(2, rows / 2))
+        for name in [name for name, levels in self.labels.items() if len(levels) > most]:
+            if all(each.bare_column() != name for each in self.variables):
+                del self.labels[name]
+                self.compared.pop(name, None)
 
     @property
     def height(self) -> int:

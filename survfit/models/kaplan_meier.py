@@ -12,6 +12,7 @@ from survfit._validation import Array, ignore_float_errors
 from survfit.errors import warn
 from survfit.fitting.kaplan_meier import KaplanMeierFit
 from survfit.fitting.spec import Missing, WeightType
+from survfit.fitting.step_curves import NO_ROBUST_LIMITS
 from survfit.lifetimes.base import past_the_curve
 from survfit.models.base import CohortModel
 from survfit.models.mixins.estimator import bundled
@@ -139,11 +140,14 @@ def group_medians(fitted: KaplanMeierFit, ci: CI, level: float) -> Intervals:
     if baselines.kept_times is not None:
         none, why = np.full(baselines.last.size, np.nan), "The model was saved without its medians."
         return Intervals(none, none, none, none, level, notes=[why])
-    query = fitted.query(Request(fitted.design.profiles, None, {"q": 0.5}, ci))
+    bare = ci == "delta" and not fitted.has_intervals
+    query = fitted.query(Request(fitted.design.profiles, None, {"q": 0.5}, None if bare else ci))
     medians, steps = query.compute_intervals(measures.QUANTILE, level), np.unique(baselines.times)
     medians.estimate, medians.lower, medians.upper = (
         snapped(start + each, steps) for each in (medians.estimate, medians.lower, medians.upper)
     )
+    if bare:
+        medians.notes.append(NO_ROBUST_LIMITS)
     if start > 0:
         medians.notes.append(
             f"A median is on the model's clock, among those alive at {start:g}, the earliest entry."

@@ -27,6 +27,11 @@ ContrastKind: TypeAlias = Literal["difference", "ratio"]
 ContrastBuilder: TypeAlias = Callable[[Query, Query], Quantity]
 Values: TypeAlias = Sequence[Level] | Array | pd.Series
 
+_ONE_SIDE_CERTAIN = (
+    "In one group nobody has died by then, or everybody has. The interval takes that as certain, "
+    "so it is too narrow: by far, if that group is small."
+)
+
 
 def contrast_of(measure: Measure, contrast: ContrastKind) -> ContrastBuilder:
     """The difference or the ratio of a measure."""
@@ -104,6 +109,8 @@ class Contrast:
             )
             part.blank(own.rows | unknown[0].rows)
             part.drop_limits(own.without_limits | unknown[0].without_limits)
+            if np.any((own.unvaried | unknown[0].unvaried) & (part.lower < part.upper)):
+                part.warning_messages.append(_ONE_SIDE_CERTAIN)
             parts.append(part)
         intervals = stacked(parts, self._order)
         reasons = list(dict.fromkeys(said for each in unknown for said in each.warning_messages))
@@ -111,7 +118,10 @@ class Contrast:
         usable = self.in_order([~first.missing()] * len(others))
         if not reasons and not np.isfinite(intervals.estimate[usable]).all():
             raise InputError(
-                "The effect is undefined here: a ratio's parts are 0 or infinite or, for an "
+                "The effect is undefined here: a ratio's parts are 0 or infinite, as when nobody "
+                "in the reference group has died. Ask for the difference instead."
+                if self._stepped
+                else "The effect is undefined here: a ratio's parts are 0 or infinite or, for an "
                 "effective age, the hazard does not rise as far as it must. Try another `age`."
             )
         for query, means in zip(self.queries, values, strict=True):

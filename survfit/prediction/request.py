@@ -52,11 +52,15 @@ class Request:
 
 
 class Unknown(NamedTuple):
-    """The outputs that the data cannot give, and what the user should know about the rest."""
+    """The outputs that the data cannot give, and what the user should know about the rest.
+
+    Those that are `unvaried` show no uncertainty, for want of deaths or of survivors.
+    """
 
     rows: Array
     warning_messages: list[str]
     without_limits: Array | bool = False
+    unvaried: Array | bool = False
 
 
 class Query(Protocol):

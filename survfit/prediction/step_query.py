@@ -91,7 +91,14 @@ class StepQuery(RowQuery):
                 f"Everyone in a group had died by age={self._most(self.age)[ended].min():g}, so "
                 "nothing can be said of those alive then. Their values are NaN."
             )
-        return Unknown(beyond | ended, [*messages, *self._gap_warnings(reach)], lone)
+        messages += self._gap_warnings(reach)
+        return Unknown(beyond | ended, messages, lone, self._unvaried(measure))
+
+    def _unvaried(self, measure: Measure) -> Array | bool:
+        if not self.method or measure.argument not in ("until", "times"):
+            return False
+        cumhaz = self.values(measures.CUMULATIVE_HAZARD)
+        return (cumhaz == 0) | ((cumhaz == np.inf) & (not measure.is_mean))
 
     def _check_is_kept(self, measure: Measure | None) -> None:
         kept = None if self.model.steps is None else self.model.steps.kept_times
@@ -131,7 +138,7 @@ class StepQuery(RowQuery):
                 whose = " in one group" if steps.lone.size > 1 else ""
                 return [
                     f"Nobody{whose} was at risk from {max(start, first):g} to {stop:g}. The curve "
-                    "stays level there, as if nobody could die, which overstates survival. Start "
+                    "stays level there, as if nobody could die. Start "
                     "from a later `age`, or stop before the gap."
                 ]
         return []

@@ -276,8 +276,9 @@ def _methods(model: CohortModel, source: str, asked: Questions) -> str:
     if isinstance(asked.ci, Bootstrap):
         sentences.append(f"The model's {level} confidence intervals are from the {asked.ci}.")
     else:
+        medians = "Brookmeyer and Crowley's for medians, " if fitted.stepped else ""
         sentences.append(
-            f"The {level} confidence intervals are Wald's for coefficients, and from the delta "
-            "method for other estimates."
+            f"The {level} confidence intervals are Wald's for coefficients, {medians}and from the "
+            "delta method for other estimates."
         )
     return " ".join([*sentences, provenance(asked.ci)])

@@ -22,7 +22,7 @@ _AT_THE_EDGE = (
 _SETTLED = "An interval has no width where the question itself settles the value."
 _ONE_STEP = "An interval has no width where so many died at one time that both limits fall there."
 _NO_ERROR = "A standard error is NaN where too many times are tied to estimate it."
-_INFINITE = "An infinite estimate has no limits."
+_INFINITE = "An infinite estimate has no interval."
 _UNDEFINED = "NaN marks a value that cannot be computed, as for a row with a missing value."
 
 

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from survfit._validation import Array, as_floats, ignore_float_errors
-from survfit.errors import InputError, listing, show
+from survfit.errors import InputError, listing, show, warn
 
 if TYPE_CHECKING:
     from statsmodels.stats.contrast import ContrastResults
@@ -39,6 +39,11 @@ def wald_test(
     from statsmodels.stats.contrast import ContrastResults
 
     matrix, values = _restrictions(restrictions, list(params.index), variables)
+    if isinstance(restrictions, str) and len(variables.get(restrictions, ())) > len(matrix):
+        warn(
+            f"{restrictions!r} is also the name of a parameter, and that alone is tested. To test "
+            f"all its columns, list them: {listing(params.index[variables[restrictions]])}."
+        )
     # A parameter on the boundary spoils only the restrictions that name it.
     usable = np.isfinite(params.to_numpy()) | matrix.any(axis=0)
     matrix, covariance, params = (

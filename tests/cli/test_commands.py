@@ -295,3 +295,17 @@ def test_marks_for_missing():
 )
 def test_advice_on_marks_names_the_option(keywords, options):
     assert in_command_terms(keywords) == options
+
+
+def test_a_step_curve_is_saved_for_sharing_or_predicts_without_robust_limits():
+    assert "--save-time 5" in run(f"{FIT} --model cox --cluster sqrt_cd4 --save model.json").stderr
+    assert "no limits" in run("predict model.json trial.csv --until 12").stderr
+    run(f"{FIT} --model km --save model.json --save-time 6 --save-time 12")
+    assert "at 6, 12 alone" in run("predict model.json trial.csv --until 12", status=2).stderr
+    assert "goes with --save" in run(f"{FIT} --save-time 6", status=2).stderr
+
+
+def test_a_report_warns_of_a_factor_that_names_the_patients():
+    sf.datasets.load("aids")[:40].assign(mrn=[f"P{n}" for n in range(40)]).to_csv("ids.csv")
+    line = 'fit ids.csv "Surv(months, death) ~ mrn" --model exponential --penalty 1 --until 9'
+    assert "mrn has 40 levels in 40 rows" in run(line).stderr

@@ -197,3 +197,12 @@ def test_a_frame_of_a_stata_file_is_as_its_path():
     from_frame, from_path = sf.Population(sf.read_cohort(path)), sf.Population(path)
     assert repr(from_frame) == repr(from_path)
     assert_allclose(from_frame._grid.hazards, from_path._grid.hazards)
+
+
+def test_childrens_ages_at_death_are_not_taken_for_follow_up():
+    rng = np.random.default_rng(0)
+    children = pd.DataFrame({"age": rng.uniform(1, 10, 80), "t": rng.exponential(3, 80)})
+    children = children.assign(e=1, sex="M", year=1995)
+    with pytest.raises(sf.InputError, match="not clear whether the times are ages"):
+        fit(children, "Surv(age + t, e)")
+    assert "The clock is follow-up" in said(fit(children, "Surv(t, e)"))

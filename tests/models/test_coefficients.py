@@ -150,3 +150,9 @@ def test_a_variable_is_tested_by_its_name_whatever_its_coding(kind, name, term):
     found = model.wald_test(name)
     assert found.df_denom == own.sum() > 1
     assert found.statistic == pytest.approx(params @ np.linalg.solve(covariance, params))
+
+
+def test_a_wald_test_says_when_a_name_stands_for_one_of_its_columns():
+    model = sf.CoxExponentialFit("Surv(t, e) ~ x + I(x**2)").fit(COHORT)
+    with pytest.warns(sf.SurvfitWarning, match="that alone is tested"):
+        assert model.wald_test("x").pvalue == model.wald_test("x = 0").pvalue

@@ -213,3 +213,29 @@ def test_times_that_differ_by_rounding_are_one_time():
 def test_times_that_really_differ_stay_apart():
     times = [1, 1 + 1e-7, 2, 3]
     assert_allclose(curve(times, [1, 1, 1, 0]).survival(times=times[:2]).estimate, [0.75, 0.5])
+
+
+@pytest.mark.parametrize("few_die", [0, 1])
+def test_a_contrast_warns_when_one_group_shows_no_uncertainty(few_die):
+    model = curve(
+        [1] * 30 + [10] * 70 + [5 if few_die else 10] * 3,
+        [1] * 30 + [0] * 70 + [few_die] * 3,
+        g=["a"] * 100 + ["b"] * 3,
+    )
+    for measure in ("mortality", "nnt"):
+        with pytest.warns(sf.SurvfitWarning, match="takes that as certain"):
+            model.effect("g", measure, until=9)
+    model.effect("g", "mortality", until=9, ci=None)
+
+
+def test_equal_float32_values_stay_equal_and_days_stay_tied():
+    days = np.random.default_rng(0).integers([0, 0], [3000, 300], (200, 2))
+    days[0, 1] = 0
+    for start in (1990 + days[:, 0] / 365.25, np.round(60 + days[:, 0] / 300, 1)):
+        rows = pd.DataFrame({"a": start, "b": start + days[:, 1] / 365.25}, dtype="float32")
+        with pytest.warns(sf.SurvfitWarning, match=f"{np.sum(days[:, 1] == 0)} deaths at time 0"):
+            sf.AFTLogNormal("Surv(b - a, e) ~ 1").fit(rows.assign(e=1))
+    rows = pd.DataFrame(1990 + days.cumsum(axis=1) / 365.25, columns=["a", "b"], dtype="float32")
+    model, times = sf.KaplanMeier("Surv(b - a, e) ~ 1").fit(rows.assign(e=1)), np.arange(5, 200)
+    expected = (days[:, 1] > times[:, None]).mean(axis=1)
+    assert_allclose(model.predict(None, "survival", times=times / 365.25)[0], expected)

@@ -143,7 +143,8 @@ def parameter_intervals(fitted: HasParameters, ci: CI, level: float) -> Interval
         params, errors = _params(fitted), _errors(fitted)
         margin = critical_value(level) * errors
         intervals = Intervals(params, errors, params - margin, params + margin, level, "Wald")
-        examine(intervals, quantity, fitted.estimates.params)
+        # The fit has warned of any parameter on its boundary.
+        examine(intervals, quantity, fitted.estimates.params, explained=np.isinf(params))
     else:
         intervals = compute_intervals(quantity, fitted.estimates, ci, level)
     warn(*intervals.warning_messages)
