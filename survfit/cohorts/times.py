@@ -23,6 +23,7 @@ _COARSER, _MOST_ON_GRID = 4, 0.75
 
 # Sizes are powers of two. A residue lies so far below the next time, and below the largest.
 _DOUBLE_GAPS, _SINGLE_GAPS = (26, 36), (16, 22)
+_RESIDUE = 2.0 ** (1 - _SINGLE_GAPS[1])
 _LEAST_EXPONENT, _EXPONENTS = -1074, 2100
 _ROWS_CHUNK = 2**16
 
@@ -111,11 +112,12 @@ class Sizes(NamedTuple):
 
 def residue_limit(columns: list[Array]) -> float:
     """That of `Sizes`, for a cohort in memory. Most need only a glance."""
-    largest = max(float(np.fmax.reduce(times, initial=0)) for times in columns)
-    small = largest * 2.0 ** (1 - _SINGLE_GAPS[1])
-    if all(np.count_nonzero(each < small) == np.count_nonzero(each == 0) for each in columns):
-        return 0.0
-    return Sizes.of(columns).residue_limit()
+    small = _RESIDUE * max([np.fmax.reduce(times, initial=0) for times in columns])
+    for times in columns:
+        few = np.count_nonzero(times < small)
+        if few and few > np.count_nonzero(times == 0):
+            return Sizes.of(columns).residue_limit()
+    return 0.0
 
 
 def numbers_of(column: Column, index: pd.Index) -> Array:
