@@ -150,7 +150,7 @@ def _from_arguments(given: dict[str, Values]) -> Outcome:
     index = indexes[0] if indexes else numbered(rows)
     times = [each for role, each in parts.items() if role != "event"]
     units = Counter[str]()
-    for each in times if len(times) > 1 else ():
+    for each in times:
         units[each.kind] += int(np.count_nonzero(numbers_of(each, index) > 0))
     death_code, messages = 1, unit_warnings(units)
     if "event" in parts:

@@ -71,7 +71,9 @@ def read_text(source: Source, encoding: str | None = None, *, exact_letters: boo
     with source.decoding("text"):
         raw = source.path.read_bytes()
     content = _decode(raw, encoding, source.name, exact_letters).lstrip("\ufeff").rstrip("\x1a")
-    if "\x00" in content or re.search(r"[\x01-\x08\x0e-\x19]", content[:10_000]):
+    # A database may leave a stray control character in a cell. Binary data have one in twelve.
+    controls = len(re.findall(r"[\x01-\x08\x0e-\x19]", start := content[:10_000]))
+    if "\x00" in content or controls > len(start) / 25:
         raise InputError(f"{source.name} is damaged, or is a binary file of an unknown kind.")
     if not content or content.isspace():
         raise InputError(f"{source.name} is empty.")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import datetime
 import numbers
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from types import ModuleType
@@ -37,6 +38,18 @@ class Sheet:
                 f"computed, in {listing(cells)}. They are read as missing. Open the workbook, "
                 "recalculate it and save it."
             )
+
+    def rows_sharing_numbers(self) -> list[int]:
+        """Those, from 1, that take several numbers from merged cells above, as one person's do."""
+        spans = Counter(
+            (top, bottom)
+            for top, bottom, column in self.layout.merged
+            if top < bottom < len(self.rows)
+            and column < len(self.rows[top])
+            and isinstance(self.rows[top][column], int | float)
+        )
+        shared = (top + 1 for (top, _), columns in spans.items() if columns > 1)
+        return sorted(row + 1 for row in shared if any(cell != "" for cell in self.rows[row]))
 
     def filled_down(self) -> Rows:
         """The rows, with a merged cell's value in each that it spans, unless that row is empty."""

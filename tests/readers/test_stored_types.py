@@ -41,7 +41,6 @@ def test_an_old_stata_date():
         ("dta", "%tm %tmMon_CCYY", -1, "1959-12-01"),
         ("dta", "%tq", 5, "1961-04-01"),
         ("dta", "%th", 3, "1961-07-01"),
-        ("dta", "%ty", 1990, "1990-01-01"),
         ("sav", "DATE11 ADATE10 EDATE8 SDATE10 JDATE7 MOYR8 QYR8 WKYR10", SPSS_1960, "1960-01-01"),
         ("sav", "DATETIME20 DATETIME23.2", SPSS_1960 + 5400, "1960-01-01 01:30"),
         ("xpt", "DATE9. YYMMDD10. DDMMYYP10. MONYY7. E8601DA. WORDDATE. YYQ6.", 46, "1960-02-16"),

@@ -39,15 +39,11 @@ def read_typed_cohort(
 def read_typed(
     source: Source, encoding: str | None = None, max_cells: float = math.inf
 ) -> pd.DataFrame:
-    """A table of rates, in which a column of dates that are all 1 January holds years."""
+    """A table of rates, of no more than so many cells."""
     table = _decode(source, None, encoding, max_cells)
     check_size(source, len(table.frame), table.frame.shape[1], max_cells)
     with source.decoding(FORMATS[source.kind]):
-        frame = _typed(table, source, True, Conventions())
-    for name, column in frame.items():
-        if column.dtype.kind == "M" and column.dt.is_year_start.all():
-            frame[name] = column.dt.year
-    return frame
+        return _typed(table, source, True, Conventions())
 
 
 def _decode(

@@ -152,6 +152,12 @@ def _from_sheet(
 ) -> pd.DataFrame:
     sheet.warn_of_formulas(source)
     rows = sheet.filled_down()
+    if doubled := sheet.rows_sharing_numbers():
+        warn(
+            f"{source.name} has several numbers that are merged down over {in_rows(doubled)} of "
+            "its sheet, and each row is given them. If those are more lines of one person, drop "
+            "them, or that person counts twice."
+        )
     if hidden := [at + 1 for at in sheet.layout.hidden if at < len(rows) and filled(rows[at])]:
         warn(
             f"{source.name} hides or filters out {in_rows(hidden)} of its sheet. Hidden rows are "

@@ -26,7 +26,7 @@ _SPSS = {
     r"[AEJS]?DATE|DATETIME|YMDHMS|QYR|MOYR|WKYR": "seconds",
     r"[DM]?TIME": "duration",
 }
-_STATA_MONTHS = {"m": 1, "q": 3, "h": 6, "y": 12}
+_STATA_MONTHS = {"m": 1, "q": 3, "h": 6}
 
 
 def with_format(column: pd.Series, display: str, kind: str) -> pd.Series:
@@ -47,7 +47,7 @@ def with_format(column: pd.Series, display: str, kind: str) -> pd.Series:
 
 
 def _from_stata(column: pd.Series, values: Array, display: str) -> pd.Series:
-    if not (match := re.fullmatch(r"%-?(?:t([bcCdwmqhy])|d)(.*)", display)):
+    if not (match := re.fullmatch(r"%-?(?:t([bcCdwmqh])|d)(.*)", display)):  # A %ty is the year.
         return column
     unit, start = match[1] or "d", np.datetime64("1960-01-01", "s")
     if unit == "b":
@@ -66,7 +66,7 @@ def _from_stata(column: pd.Series, values: Array, display: str) -> pd.Series:
     elif unit == "d":
         seconds = values.clip(-1e9, 1e9) * DAY
     else:
-        count = np.nan_to_num(values).clip(-1e6, 1e6).astype(int) - (1960 if unit == "y" else 0)
+        count = np.nan_to_num(values).clip(-1e6, 1e6).astype(int)
         # Each of Stata's years has 52 weeks, and the first starts on 1 January.
         months = count // 52 * 12 if unit == "w" else count * _STATA_MONTHS[unit]
         seconds = ((np.datetime64("1960-01") + months).astype("M8[s]") - start).astype(float)

@@ -35,6 +35,8 @@ _WORDINGS = {
     "exact": r"\b(exacte?s?|exatas?|exacta|genaues|revolue?s?|completed|vollendetes|birthday)\b",
 }
 
+_DENIED = re.compile(r"\b(not|non|pas|nicht|niet) [^);.]*|\bnext age\b")
+_OF_A_COUNT = re.compile(r"popula|exposure|bevolk|poblacion|popolazione|befolk")
 PHRASES = {
     "reached": "rates by age reached during the year",
     "january": "rates by age on 1 January",
@@ -52,8 +54,16 @@ NOTES = {
 
 def bases_named(texts: Iterable[str]) -> set[str]:
     """The bases that any of the texts speaks of."""
-    labels = {words(text).replace("\N{RIGHT SINGLE QUOTATION MARK}", "'") for text in texts}
-    return {name for name, form in _WORDINGS.items() if any(re.search(form, x) for x in labels)}
+    return set().union(*map(_bases_in, set(texts)))
+
+
+def _bases_in(text: str) -> set[str]:
+    label = _DENIED.sub("", words(text).replace("\N{RIGHT SINGLE QUOTATION MARK}", "'"))
+    found = {name for name, form in _WORDINGS.items() if re.search(form, label)}
+    if "reached" in found and _OF_A_COUNT.search(label):
+        # The day on which people were counted does not say how their deaths were.
+        return found - {"reached"} or {UNSETTLED}
+    return found
 
 
 def settle_basis(headers: set[str], titles: set[str], elsewhere: set[str]) -> str:

@@ -173,6 +173,7 @@ def read_headings(header: Grid, rows: Grid, numeric: list[bool], age_column: int
         if heading.own and not heading.quantity:
             heading.quantity = _quantity(heading.labels)
     _name_sexes([headings[place] for place in valued])
+    _name_twins([headings[place] for place in valued if headings[place].own])
     return _without_commutation_functions(headings)
 
 
@@ -183,6 +184,21 @@ def _name_sexes(headings: list[Heading]) -> None:
     for heading in headings:
         sexes = (known.get(sex_initial(x)) or parse_sex(x) for x in heading.labels[::-1])
         heading.sex = next((sex for sex in sexes if sex in SEXES), "")
+
+
+def _name_twins(headings: list[Heading]) -> None:
+    """Beside a quantity of no stated sex may stand that of women: qy beside qx, or "Female"."""
+    named = [each for each in headings if each.quantity not in ("", IGNORED)]
+    if any(each.sex for each in named):
+        return
+    quantities = {each.quantity for each in named}
+    for heading in headings:
+        if symbol := re.fullmatch(r"(n?[qmlpdeLT])[ _]?\(?y\)?", heading.own[-1]):
+            heading.quantity, heading.sex = parse_quantity(f"{symbol[1]}x"), "female"
+            for other in named:  # Actuaries write x for a man's age, and y for a woman's.
+                other.sex = "male"
+        elif heading.sex and not heading.quantity and len(quantities) == 1:
+            heading.quantity = named[0].quantity
 
 
 def _holds_fractions(rows: Grid, place: int) -> bool:

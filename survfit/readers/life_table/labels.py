@@ -12,7 +12,7 @@ Sex: TypeAlias = Literal["female", "male", "total"]
 SEXES: tuple[Sex, ...] = get_args(Sex)
 
 _FEMALE = (
-    r"females?|wom[ae]n|girls|weiblich(e[snr]?)?|frauen|femmes?|feminin[eo]?|mujer(es)?|"
+    r"fem(ales?)?|wom[ae]n|girls|weiblich(e[snr]?)?|frauen|femmes?|feminin[eo]?|mujer(es)?|"
     r"femenino|femmine|femminile|donne|vrouwen|kvinnor|kvinner|kvinder|naiset|mulheres|kobiety|zeny|fmle"
 )
 _MALE = (

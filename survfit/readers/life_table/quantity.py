@@ -1,5 +1,7 @@
 """Which of a table's printed quantities it is rebuilt from."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from survfit._validation import Array
@@ -43,6 +45,8 @@ def rank_quantities(figures: Figures, rate: Rate | None, name: str) -> tuple[Fig
         )
         figures = figures.with_alias("mx", "rate")
     best = _most_precise(figures, name)
+    if "lx" in figures and (figures["qx"] > 1).any():
+        return _in_proved_unit(figures, name), [best]
     return figures, ["qx", "lx"] if ages_in_dispute(figures).size else [best]
 
 
@@ -90,7 +94,6 @@ def _most_precise(figures: Figures, name: str) -> str:
     check_readable(figures, name, *offered)
     lx, young = figures["lx"], _is_young(figures)
     if "lx" in offered and "qx" in offered and (figures["qx"] > 1).any():
-        _check_power_of_ten(figures, name)
         return "lx"
     errors = {
         "qx": figures.unit("qx")[:-1],
@@ -124,7 +127,7 @@ def _is_young(figures: Figures) -> Array:
     return figures.ages[:-1] < max(SPARSE_FROM, figures.ages[0] + 1)
 
 
-def _check_power_of_ten(figures: Figures, name: str) -> None:
+def _in_proved_unit(figures: Figures, name: str) -> Figures:
     """Some publishers print qx per 1,000 without saying so, which their survivors then prove."""
     lx = figures["lx"]
     ratios = figures["qx"][:-1] / (1 - lx[1:] / lx[:-1])
@@ -132,3 +135,11 @@ def _check_power_of_ten(figures: Figures, name: str) -> None:
     if not ratios.size or np.median(ratios) < 50:
         ages = figures.ages[figures["qx"] > 1]
         raise InputError(f"In {name}, qx is above 1 at age {listing(ages)}. Correct it.")
+    per = 10 ** np.round(np.log10(np.median(ratios)))
+    # Their mx is then most likely in that unit too.
+    scaled = ["qx", "mx"] if np.any(figures["mx"] > figures["qx"] / 20) else ["qx"]
+    return replace(
+        figures,
+        columns=figures.columns | {each: figures[each] / per for each in scaled},
+        units=figures.units | {each: figures.unit(each) / per for each in scaled},
+    )
