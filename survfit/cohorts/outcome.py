@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Sequence
 from typing import (
     Any,  # noqa: TID251 (The cells of a list go to numpy, which takes no `object`.)
@@ -149,9 +148,10 @@ def _from_arguments(given: dict[str, Values]) -> Outcome:
     (rows,) = next(iter(shapes.values()))
     index = indexes[0] if indexes else numbered(rows)
     times = [each for role, each in parts.items() if role != "event"]
-    units = Counter[str]()
-    for each in times:
-        units[each.kind] += int(np.count_nonzero(numbers_of(each, index) > 0))
+    numbers = [numbers_of(each, index) for each in times]
+    units: dict[str, int] = {}
+    for each, values in zip(times, numbers, strict=True) if len(times) > 1 else ():
+        units[each.kind] = units.get(each.kind, 0) + int(np.count_nonzero(values > 0))
     death_code, messages = 1, unit_warnings(units)
     if "event" in parts:
         if (census := Census.of(parts["event"])).sole_value == 1:
@@ -160,7 +160,7 @@ def _from_arguments(given: dict[str, Values]) -> Outcome:
         death_code = events.death_code_of(census)
         # A comparison keeps the name of its Series, so that of booleans tells nothing.
         messages += events.coding_warnings(census, death_code, by_name=census.kind != "boolean")
-    outcome = _of_arrays(parts, index, Coding(death_code))
+    outcome = checked_outcome(parts, index, Coding(death_code), residue_limit(numbers))
     warn(*messages, *outcome.warning_messages)
     return outcome
 
@@ -197,9 +197,9 @@ def outcome_of_y(given: object, index: pd.Index) -> Outcome:
             roles = {"event" if name in flags else "time": name for name in names}
         if set(roles) - {"entry"} not in ({"event", "time"}, {"lower", "upper"}):
             raise InputError(f"y has the fields {listing(names)}. Build it with sf.Surv.")
-        outcome = _of_arrays(
-            {role: read_column(name, y[name]) for role, name in roles.items()}, index, Coding()
-        )
+        # A field's values are not aligned in memory, which makes each look at them slow.
+        parts = {role: read_column(name, y[name].copy()) for role, name in roles.items()}
+        outcome = _of_arrays(parts, index, Coding())
         if roles.get("event", "event") != "event":
             outcome.warning_messages += events.field_warnings(roles["event"])
         if y.dtype.metadata == _DAYS:

@@ -114,19 +114,14 @@ class RightSide:
 
     def copies_of_y(self, cohort: Cohort) -> list[str]:
         """The warning about covariates that equal the time or the event of a separate `y`."""
-        table, time = cohort.table, cohort.spells.lower
-        firsts = [time[:1].tolist(), [0], [1]]  # Most columns differ at a glance.
-        suspects = [name for name in self.columns if table[name].values[:1].tolist() in firsts]
-        if not suspects:
-            return []
         died = cohort.died
-        parts = [time, *(() if died.all() else (died, ~died))]
-        heads = [each[:_HEAD].tolist() for each in parts]
+        parts = [cohort.spells.lower, *(() if died.all() else (died, ~died))]
+        heads = [each[:_HEAD].tolist() for each in parts]  # Most columns differ at a glance.
         copies = [
             name
-            for name in suspects
-            if table[name].values[:_HEAD].tolist() in heads
-            and any(np.array_equal(table[name].values, each) for each in parts)
+            for name in self.columns
+            if cohort.table[name].values[:_HEAD].tolist() in heads
+            and any(np.array_equal(cohort.table[name].values, each) for each in parts)
         ]
         return _foretelling(copies, "repeats a part of")
 
