@@ -22,6 +22,7 @@ from survfit.prediction.request import Request
 from survfit.rendering import numbers
 from survfit.rendering.table import Summary, Table
 from survfit.results.description import safe_label
+from survfit.uncertainty.degenerate import NO_ERROR
 from survfit.uncertainty.options import CI
 from survfit.uncertainty.record import Intervals
 
@@ -146,6 +147,7 @@ def group_medians(fitted: KaplanMeierFit, ci: CI, level: float) -> Intervals:
     medians.estimate, medians.lower, medians.upper = (
         snapped(start + each, steps) for each in (medians.estimate, medians.lower, medians.upper)
     )
+    medians.notes = [note for note in medians.notes if note != NO_ERROR]  # None is shown.
     if bare:
         medians.notes.append(NO_ROBUST_LIMITS)
     if start > 0:

@@ -21,7 +21,7 @@ _AT_THE_EDGE = (
 )
 _SETTLED = "An interval has no width where the question itself settles the value."
 _ONE_STEP = "An interval has no width where so many died at one time that both limits fall there."
-_NO_ERROR = "A standard error is NaN where too many times are tied to estimate it."
+NO_ERROR = "A standard error is NaN where too few distinct times lie near a value to estimate it."
 _INFINITE = "An infinite estimate has no interval."
 _UNDEFINED = "NaN marks a value that cannot be computed, as for a row with a missing value."
 
@@ -46,7 +46,7 @@ def examine(
     noted = {
         _SETTLED: settled & finite & (lower == upper),
         _ONE_STEP: flat & ~(settled | false),
-        _NO_ERROR: finite & np.isnan(se) & ~(false | open_),
+        NO_ERROR: finite & np.isnan(se) & ~(false | open_),
         _INFINITE: np.isinf(estimate) & (open_ | (lower == upper)),
         _UNDEFINED: np.isnan(estimate),
     }
