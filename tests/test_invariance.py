@@ -5,7 +5,7 @@ import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
-from hypothesis import Phase, given, settings
+from hypothesis import Phase, example, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
@@ -22,7 +22,9 @@ COHORT = PATIENTS[:500].assign(
 ROWS = {"g": ["north", "south"], "x": [0.5, -1.0], "sex": ["F", "F"], "age": [50, 50]}
 ROWS["year"] = [1990, 1990]
 UNITS = {"months": 12, "weeks": 365.25 / 7, "days": 365.25}
-few = settings(max_examples=3, deadline=None, derandomize=True, phases=[Phase.generate])
+few = settings(
+    max_examples=3, deadline=None, derandomize=True, phases=[Phase.explicit, Phase.generate]
+)
 seeds = st.integers(0, 2**32 - 1)
 every_model = pytest.mark.parametrize("name", [*EVERY_MODEL, "CCE"])
 
@@ -67,6 +69,7 @@ def assert_same(found, wanted, rtol=1e-5):
 @pytest.mark.parametrize("name", [each for each in [*EVERY_MODEL, "CCE"] if each != "expected"])
 @few
 @given(power=st.floats(-9, 9).filter(lambda power: abs(power) > 0.1))
+@example(power=-9)
 def test_the_unit_of_time(name, expected, power):
     unit = 10**power
     scaled = COHORT.assign(entry=COHORT["entry"] * unit, t=COHORT["t"] * unit)

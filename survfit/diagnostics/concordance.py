@@ -29,8 +29,9 @@ def concordance(spells: Spells, risk: Array, weights: Array | None = None) -> fl
     entered = np.minimum(np.where(entry > 0, entered + 1, 0), seen)
 
     order = np.argsort(risk)
+    tied = _TIED * min(1, np.abs(risk).max())  # A risk may be a time, in a unit that makes it tiny.
     cuts = np.searchsorted(
-        risk[order], [risk[died] - _TIED, np.nextafter(risk[died] + _TIED, np.inf)]
+        risk[order], [risk[died] - tied, np.nextafter(risk[died] + tied, np.inf)]
     )
     cuts = np.vstack([cuts, np.full(deaths.size, risk.size)])
     totals = _weight_above(seen[order], weights[order], cuts, deaths)

@@ -182,6 +182,7 @@ def compare_excess_mortality(
     ldr           30        44.341   least biased
     Without the condition: 50.19. The leanings are those found at adult ages. No method
     suits a progressive disease, such as cancer.
+    Nothing that went in has an uncertainty, so there is no interval.
     """
     base = Baseline(reference)
     ages = base.ages(age)

@@ -93,6 +93,7 @@ def component_life_expectancy(
     70   population      15.52    17.12  1.60    15.96
     Calibrated on survival at 70, with the shares taken at age 0.
     The shares added up to 4, and were rescaled.
+    Nothing that went in has an uncertainty, so there is no interval.
     """
     check_choice("calibrate", calibrate, get_args(Calibration))
     base, table = Baseline(baseline), RiskGroups.read(groups)
