@@ -16,12 +16,21 @@ _LONGEST_CHAIN, _LAST_BITS = 8, 1e-13
 _WHOLE_IN_FLOAT32 = 2**24
 
 
+def fits_single(values: Array) -> Array:
+    """Marks the values that a float32 holds exactly."""
+    return (values.astype(np.float32) == values) | np.isnan(values)
+
+
+def all_fit_single(values: Array) -> bool:
+    """Most doubles show in the first few."""
+    return bool(fits_single(values[:16]).all() and fits_single(values).all())
+
+
 def is_single(times: Array) -> bool:
     """Whether they were once float32. The values tell, since readers and `Surv` widen the type."""
     with np.errstate(all="ignore"):
-        for part in (times[:16], times):  # Most doubles show in the first few.
-            if np.any((part.astype(np.float32) != part) & np.isfinite(part)):
-                return False
+        if not all_fit_single(times):
+            return False
         return bool(np.any((times % 1 > 0) | ((times > _WHOLE_IN_FLOAT32) & (times < np.inf))))
 
 

@@ -30,7 +30,7 @@ Range: TypeAlias = Literal[
 # What `as_native` gives: an array of numpy or pandas, or whatever else it was given.
 Native: TypeAlias = Any
 
-WHOLE_IN_FLOAT = 2**53
+WHOLE_IN_FLOAT = 2**53  # Floats round the whole numbers past it, such as long ids.
 
 _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")

@@ -14,7 +14,7 @@ from survfit._validation import Array
 from survfit.cohorts import events
 from survfit.cohorts.events import Coding
 from survfit.cohorts.spells import Spells
-from survfit.cohorts.times import checked_times, tie
+from survfit.cohorts.times import checked_times, numbers_of, tie
 from survfit.errors import InputError, counted, in_rows
 
 # "days" if the times are plain durations, and "from days" if they are computed from durations.
@@ -107,8 +107,17 @@ def _time_unit(kinds: set[Kind]) -> TimeUnit:
     return "days" if kinds & {"days", "day count"} else None
 
 
+def count_units(times: list[Column], index: pd.Index) -> dict[str, int]:
+    """The times of each kind that are not 0. A single column cannot mix units."""
+    units: dict[str, int] = {}
+    for each in times if len(times) > 1 else ():
+        rows = int(np.count_nonzero(numbers_of(each, index) > 0))
+        units[each.kind] = units.get(each.kind, 0) + rows
+    return units
+
+
 def unit_warnings(units: Mapping[str, int]) -> list[str]:
-    """`units` counts the times of each kind that are not 0."""
+    """`units` is from `count_units`."""
     kinds = {kind for kind, rows in units.items() if rows}
     if "days" not in kinds or kinds <= {"days", "day count"}:
         return []

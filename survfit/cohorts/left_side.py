@@ -15,7 +15,7 @@ from survfit._columns import Column, Columns, Level
 from survfit._ties import SINGLE
 from survfit._validation import Array, Saved
 from survfit.cohorts import events
-from survfit.cohorts.checked import Outcome, checked_outcome, unit_warnings
+from survfit.cohorts.checked import Outcome, checked_outcome, count_units, unit_warnings
 from survfit.cohorts.events import Coding
 from survfit.cohorts.remarks import Remarks
 from survfit.cohorts.times import Precision, Sizes, numbers_of, on_grid, residue_limit, shared_grid
@@ -157,10 +157,7 @@ class LeftSide:
 
     def value_facts(self, table: Columns, reading: Reading, parts: dict[str, Column]) -> ValueFacts:
         varying = [parts[role] for role, each in self._times.items() if each.operation.columns()]
-        units: dict[str, int] = {}
-        for each in varying if len(varying) > 1 else ():
-            rows = int(np.count_nonzero(numbers_of(each, table.index) > 0))
-            units[each.kind] = units.get(each.kind, 0) + rows
+        units = count_units(varying, table.index)
         if "event" not in parts:
             return ValueFacts(None, {}, units)
         event, with_event = parts["event"], {}

@@ -16,7 +16,7 @@ from sklearn.utils import column_or_1d
 from survfit._columns import Column, Columns, numbered, read_column
 from survfit._validation import Array, as_native, ignore_float_errors
 from survfit.cohorts import events
-from survfit.cohorts.checked import Outcome, checked_outcome, unit_warnings
+from survfit.cohorts.checked import Outcome, checked_outcome, count_units, unit_warnings
 from survfit.cohorts.events import Coding
 from survfit.cohorts.left_side import LeftSide
 from survfit.cohorts.times import numbers_of, residue_limit
@@ -149,10 +149,7 @@ def _from_arguments(given: dict[str, Values]) -> Outcome:
     index = indexes[0] if indexes else numbered(rows)
     times = [each for role, each in parts.items() if role != "event"]
     numbers = [numbers_of(each, index) for each in times]
-    units: dict[str, int] = {}
-    for each, values in zip(times, numbers, strict=True) if len(times) > 1 else ():
-        units[each.kind] = units.get(each.kind, 0) + int(np.count_nonzero(values > 0))
-    death_code, messages = 1, unit_warnings(units)
+    death_code, messages = 1, unit_warnings(count_units(times, index))
     if "event" in parts:
         if (census := Census.of(parts["event"])).sole_value == 1:
             messages.append(events.flag_note(census))
@@ -199,7 +196,7 @@ def outcome_of_y(given: object, index: pd.Index) -> Outcome:
             raise InputError(f"y has the fields {listing(names)}. Build it with sf.Surv.")
         # A field's values are not aligned in memory, which makes each look at them slow.
         parts = {role: read_column(name, y[name].copy()) for role, name in roles.items()}
-        outcome = _of_arrays(parts, index, Coding())
+        outcome = _of_arrays(parts, index)
         if roles.get("event", "event") != "event":
             outcome.warning_messages += events.field_warnings(roles["event"])
         if y.dtype.metadata == _DAYS:
@@ -208,7 +205,7 @@ def outcome_of_y(given: object, index: pd.Index) -> Outcome:
     if y.ndim > 1 and y.shape[1:] != (1,):
         raise InputError("y has several columns. Say which is which with sf.Surv(time, event).")
     times = read_column("y", column_or_1d(y, warn=True) if y.ndim > 1 else y)
-    outcome = _of_arrays({"lower": times, "upper": times}, index, Coding())
+    outcome = _of_arrays({"lower": times, "upper": times}, index)
     outcome.warning_messages.append(
         "y is a plain vector of times, so everyone is taken to have died. "
         "If some were censored, pass sf.Surv(time, event)."
@@ -216,6 +213,6 @@ def outcome_of_y(given: object, index: pd.Index) -> Outcome:
     return outcome
 
 
-def _of_arrays(parts: dict[str, Column], index: pd.Index, coding: Coding) -> Outcome:
+def _of_arrays(parts: dict[str, Column], index: pd.Index) -> Outcome:
     times = [numbers_of(each, index) for role, each in parts.items() if role != "event"]
-    return checked_outcome(parts, index, coding, residue_limit(times))
+    return checked_outcome(parts, index, Coding(), residue_limit(times))

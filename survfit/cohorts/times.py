@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from survfit._columns import Column
-from survfit._ties import DOUBLE, SINGLE, tied
+from survfit._ties import DOUBLE, SINGLE, all_fit_single, fits_single, tied
 from survfit._validation import Array
 from survfit.errors import InputError, in_rows, listing
 
@@ -26,10 +26,6 @@ _DOUBLE_GAPS, _SINGLE_GAPS = (26, 36), (16, 22)
 _RESIDUE = 2.0 ** (1 - _SINGLE_GAPS[1])
 _LEAST_EXPONENT, _EXPONENTS = -1074, 2100
 _ROWS_CHUNK = 2**16
-
-
-def _fits_single(values: Array) -> Array:
-    return (values.astype(np.float32) == values) | np.isnan(values)
 
 
 def on_grid(values: Array, grid: float) -> tuple[Array, Array]:
@@ -55,7 +51,7 @@ class Precision(NamedTuple):
         if column.kind != "number":
             return cls()
         values = column.values
-        if not (_fits_single(values[:16]).all() and _fits_single(values).all()):
+        if not all_fit_single(values):
             return cls(doubles=1)
         fractions = values[np.floor(values) < values]
         found = (on_grid(fractions, grid)[1] if fractions.size else () for grid in _GRIDS)
@@ -92,7 +88,7 @@ class Sizes(NamedTuple):
                 part = times[start : start + _ROWS_CHUNK]
                 part = part[np.isfinite(part) & (part != 0)]
                 counts += np.bincount(np.frexp(part)[1] - _LEAST_EXPONENT, minlength=_EXPONENTS)
-                doubles = doubles or int(not _fits_single(part).all())
+                doubles = doubles or int(not all_fit_single(part))
         return cls({int(at): int(counts[at]) for at in np.flatnonzero(counts)}, doubles)
 
     def residue_limit(self) -> float:
@@ -155,5 +151,5 @@ def tie(times: Array, earlier: Array) -> None:
     if near.size:
         own, other = times[near], earlier[near]
         # Row by row, so that the parts of a cohort agree with the whole.
-        single = (_fits_single(own) & (own % 1 > 0)) | (_fits_single(other) & (other % 1 > 0))
+        single = (fits_single(own) & (own % 1 > 0)) | (fits_single(other) & (other % 1 > 0))
         times[near] = np.where(single | tied(own, other, DOUBLE), other, own)

@@ -14,6 +14,7 @@ from survfit._validation import is_dask
 from survfit.cohorts.checked import TimeUnit
 from survfit.cohorts.cohort import read_cohort_rows
 from survfit.cohorts.events import Coding
+from survfit.cohorts.expected_rates import ExpectedRates, Summed
 from survfit.cohorts.population import matched_columns
 from survfit.cohorts.right_side import CovariateFacts, RightSide
 from survfit.cohorts.summary import CohortSummary
@@ -54,6 +55,15 @@ class FitDataBase(ABC):
             if doubts:
                 error.args = (" ".join([str(error), "It may be related:", *doubts]),)
             raise
+
+    def expected_rates(self, summed: Summed) -> ExpectedRates | None:
+        """The model's population, if it has one, settled for this cohort."""
+        if not self.spec.expected:
+            return None
+        rates, messages = ExpectedRates.of(self.spec.expected, self.formula, self.time_unit, summed)
+        self.notes += rates.notes
+        self.warning_messages += messages
+        return rates
 
     def _review(self, facts: CovariateFacts) -> None:
         remarks = self._right_side.remarks(facts)

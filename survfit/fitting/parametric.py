@@ -18,7 +18,7 @@ from survfit.cohorts.cohort import (
     without_deaths_at_zero,
 )
 from survfit.cohorts.expected_rates import ExpectedRates
-from survfit.cohorts.population import UNITS, Population, matched_columns, stated_unit
+from survfit.cohorts.population import UNITS, matched_columns, stated_unit
 from survfit.cohorts.spells import Spells
 from survfit.errors import InputError
 from survfit.families.base import Family
@@ -103,7 +103,7 @@ class ParametricFit(CohortFit):
         family, spells, earliest = _prepared_family(data)
         designs = ModelDesigns.of(spec.name, family, data.formula, data.ancillary)
         columns = {k: _learn(data, design) for k, design in designs.by_predictor.items()}
-        rates = _expected_rates(data, spec.expected) if spec.expected else None
+        rates = data.expected_rates(lambda of: of(cohort))
         sample = Sampler(designs, rates, earliest, spec.frailty is not None).sample(cohort, columns)
         if spec.frailty is not None:
             check_frailty(data, family, spells)
@@ -337,16 +337,6 @@ def _learn(data: FitData, design: Design) -> Covariates:
     if not data.spec.penalty:
         identifiability.check_levels(design, values, data.cohort.died)
     return compact(design.vectors(values))
-
-
-def _expected_rates(data: FitData, population: Population) -> ExpectedRates:
-    cohort = data.cohort
-    rates, messages = ExpectedRates.of(
-        population, data.formula, cohort.time_unit, lambda of: of(cohort)
-    )
-    data.notes += rates.notes
-    data.warning_messages += messages
-    return rates
 
 
 def _problem(family: Family, sampler: Sampler, cohort: Cohort, penalty: float) -> InMemoryProblem:

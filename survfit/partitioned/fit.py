@@ -2,19 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass, fields, replace
 from functools import partial
-from typing import TYPE_CHECKING, NoReturn, Self, TypeVar
+from typing import TYPE_CHECKING, NoReturn, Self
 
 import numpy as np
 import pandas as pd
 
 from survfit._columns import Column
 from survfit._validation import Array, Saved
-from survfit.cohorts.cohort import Cohort, deaths_at_zero_warning
-from survfit.cohorts.expected_rates import ExpectedRates
-from survfit.cohorts.population import Population
+from survfit.cohorts.cohort import deaths_at_zero_warning
 from survfit.errors import InputError
 from survfit.families.base import DeathTimes, Family, distinct_logs
 from survfit.fitting.base import shared_from_data
@@ -41,8 +39,6 @@ from survfit.prediction.request import Query, Request
 
 if TYPE_CHECKING:
     from dask.dataframe import DataFrame as DaskFrame
-
-_Total = TypeVar("_Total")
 
 
 @dataclass(kw_only=True, eq=False)
@@ -81,7 +77,7 @@ class PartitionedFit(ParametricFit):
         family, earliest = _prepared_family(spec.family, data)
         designs = ModelDesigns.of(spec.name, family, data.formula, data.ancillary)
         columns = _learn(data, designs.by_predictor)
-        rates = _expected_rates(data, spec.expected) if spec.expected else None
+        rates = data.expected_rates(lambda of: cohort.reduce(lambda part: of(part.cohort)))
 
         shapes = (columns.get(k + 1) for k in range(len(designs.shapes)))
         like = ParameterMap(
@@ -222,13 +218,3 @@ def _death_times(
 
     at = partial(quantiles, scan, low=low, high=high)
     return DeathTimes(int(whole.weight), low, high, distinct_logs(np.array(some)).size, at)
-
-
-def _expected_rates(data: PartitionedFitData, population: Population) -> ExpectedRates:
-    def summed(of: Callable[[Cohort], _Total]) -> _Total:
-        return data.cohort.reduce(lambda part: of(part.cohort))
-
-    rates, messages = ExpectedRates.of(population, data.formula, data.time_unit, summed)
-    data.notes += rates.notes
-    data.warning_messages += messages
-    return rates

@@ -4,6 +4,7 @@ import math
 
 import pandas as pd
 
+from survfit._validation import WHOLE_IN_FLOAT
 from survfit.errors import warn
 from survfit.readers.cohort.column_types import type_stored_text
 from survfit.readers.cohort.conventions import Conventions
@@ -31,8 +32,8 @@ def read_typed_cohort(
     with source.decoding(FORMATS[source.kind]):
         frame = _typed(table, source, labels, conventions)
     for name, column in frame.items():
-        if column.dtype == float and column.max() >= 2**53:
-            warn_of_rounded_ids(name, column.dropna().tolist(), 2**53)
+        if column.dtype == float and column.max() >= WHOLE_IN_FLOAT:
+            warn_of_rounded_ids(name, column.dropna().tolist(), WHOLE_IN_FLOAT)
     return frame
 
 

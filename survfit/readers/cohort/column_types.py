@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from pandas.api.extensions import ExtensionArray
 
-from survfit._validation import Array
+from survfit._validation import WHOLE_IN_FLOAT, Array
 from survfit.errors import InputError, listing, show, warn
 from survfit.readers.cohort.conventions import USUAL_MARKS, Conventions, cell_text
 from survfit.readers.cohort.dates import orders_shown, to_dates
@@ -148,7 +148,7 @@ def _as_numbers(
         return _as_text(cells)  # Identifiers this long would collide as floats.
     _warn_of_merged_codes(cells, name)
     values = cells.spread(np.array(numbers, float))
-    whole = (np.abs(values) < 2**53).all() and (values == np.round(values)).all()
+    whole = (np.abs(values) < WHOLE_IN_FLOAT).all() and (values == np.round(values)).all()
     return values.astype(np.int64) if whole and not any(mark in x for x in cells.texts) else values
 
 

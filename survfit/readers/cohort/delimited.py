@@ -13,6 +13,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from survfit._validation import WHOLE_IN_FLOAT
 from survfit.errors import InputError, in_rows, warn
 from survfit.readers.cohort.column_types import ZERO_PADDED, type_columns
 from survfit.readers.cohort.conventions import USUAL_MARKS, Conventions
@@ -104,7 +105,7 @@ def _has_long_numbers(column: pd.Series) -> bool:
         return pd.api.types.infer_dtype(column) in ("integer", "integer-na", "mixed-integer")
     return (
         column.dtype.kind == "f"
-        and 2**53 <= np.fmax.reduce(np.abs(column.to_numpy()), initial=0) < np.inf
+        and WHOLE_IN_FLOAT <= np.fmax.reduce(np.abs(column.to_numpy()), initial=0) < np.inf
     )
 
 

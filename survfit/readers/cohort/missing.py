@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from survfit._validation import WHOLE_IN_FLOAT
 from survfit.errors import counted, show, warn
 from survfit.readers.cohort.conventions import Conventions
 from survfit.readers.cohort.dates import year_first
@@ -41,7 +42,7 @@ def _without_numbers(column: pd.Series, marks: set[str], conventions: Convention
                 f"{show(column.name)}, where it lies among the other values. If it is a mark in "
                 f"some columns only, name them, as in missing={{'column': [{mark}]}}."
             )
-    if column.dtype.kind != "f" and (np.abs(rest) >= 2**53).any():
+    if column.dtype.kind != "f" and (np.abs(rest) >= WHOLE_IN_FLOAT).any():
         column = column.convert_dtypes()  # Floats would round such identifiers.
     return column.mask(marked)
 

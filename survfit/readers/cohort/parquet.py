@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from survfit._validation import WHOLE_IN_FLOAT
 from survfit.errors import import_extra
 from survfit.readers.cohort.stored import StoredTable, check_distinct, check_size
 from survfit.readers.source import Source
@@ -24,7 +25,7 @@ def read_parquet(source: Source, max_cells: float) -> StoredTable:
             is_whole = stored.type.scale == 0 if is_decimal else types.is_integer(stored.type)
             if is_decimal or (is_whole and stored.null_count):
                 values = frame[name].to_numpy(float, na_value=np.nan)
-                if is_whole and (np.abs(values) >= 2**53).any():  # Floats would round them.
+                if is_whole and (np.abs(values) >= WHOLE_IN_FLOAT).any():
                     frame[name] = stored.cast("string").to_pandas()
                 elif is_decimal:
                     frame[name] = values

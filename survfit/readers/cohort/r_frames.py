@@ -7,7 +7,7 @@ import warnings
 import numpy as np
 import pandas as pd
 
-from survfit._validation import Array
+from survfit._validation import WHOLE_IN_FLOAT, Array
 from survfit.errors import InputError, SurvfitWarning, import_extra, listing, show, suggestion
 from survfit.readers.cohort.r_objects import RValue
 from survfit.readers.cohort.stored import StoredTable, check_distinct
@@ -144,7 +144,7 @@ def _column(name: str, value: RValue, values: Array) -> pd.Series:
     if "integer64" in classes:
         values = values.view(np.int64)
         absent = values == np.iinfo(np.int64).min
-        if absent.any() and (np.abs(values[~absent]) >= 2**53).any():  # Floats would round them.
+        if absent.any() and (np.abs(values[~absent]) >= WHOLE_IN_FLOAT).any():
             values = values.astype(str).astype(object)
     column = pd.Series(np.ma.getdata(values), name=name)
     if values.dtype.kind == "i":
