@@ -12,6 +12,7 @@ import pandas as pd
 
 from survfit._columns import Columns
 from survfit._validation import Array
+from survfit.cohorts import pieces
 from survfit.cohorts.clock import Entries
 from survfit.cohorts.cohort import OR_AT_TIME_ZERO, Cohort
 from survfit.cohorts.population import (
@@ -73,6 +74,9 @@ class ExpectedRates:
                 f"{population.age!r}. Check the entry times, and that they are in {time_unit}."
             )
         rates = replace(unsettled, age_is_clock=(population.clock or seems) == "age")
+        may_enter_late = "entry" in formula.outcome or not formula.outcome
+        if may_enter_late and not rates.age_is_clock:
+            messages += rates._piece_warnings(summed)
         if outcome_unit != "days":
             messages += rates._unit_warnings(entries, summed)
         return rates, [*dict.fromkeys(remarks), *messages]
@@ -171,6 +175,22 @@ class ExpectedRates:
                 "there. That overstates the life expected."
             )
         return warning_messages
+
+    def _piece_warnings(self, summed: Summed) -> list[str]:
+        """Signs that an age or a year is that at each row's entry, and so counts the wait twice."""
+
+        def count(cohort: Cohort) -> Array:
+            columns = self.ages(cohort.table), self._years(cohort.table)
+            return np.array([pieces.unmatched(each, cohort.spells, self.unit) for each in columns])
+
+        names = self.population.age, self.population.year
+        return [
+            f"The rows look like pieces of patients, with {name!r} brought up to date in each. But "
+            "it is read as that at time 0, so the time before each piece is counted twice. Give "
+            f"all of a patient's rows their {name!r} at time 0."
+            for name, counts in zip(names, summed(count), strict=True)
+            if pieces.moves_on(counts)
+        ]
 
     def _unit_warnings(self, entries: Entries, summed: Summed) -> list[str]:
         """Signs that the times are in years, though `time_unit` is smaller.

@@ -96,6 +96,41 @@ def test_only_a_clear_clock_is_decided_however_the_rows_are_split(cohort, clock,
     assert "The clock is follow-up," in said(fit(cohort, clock="follow_up"))
 
 
+def registry(size, whole, seed=0):
+    rng = np.random.default_rng(seed)
+    cohort = pd.DataFrame({"age": rng.uniform(50, 85, size), "b": rng.uniform(0, 9, size)})
+    cohort = cohort.assign(year=rng.uniform(1985, 1995, size), e=rng.random(size) < 0.7)
+    return (np.ceil(cohort) if whole else cohort).assign(a=0.0, sex="F")
+
+
+def by_year(cohort):
+    pieces = cohort.loc[cohort.index.repeat(np.ceil(cohort["b"]))]
+    start = pieces.groupby(level=0).cumcount()
+    last = start + 1 >= pieces["b"]
+    pieces = pieces.assign(a=start, b=np.minimum(pieces["b"], start + 1), e=pieces["e"] * last)
+    return pieces.sample(frac=1, random_state=0)
+
+
+@pytest.mark.parametrize("column", ["age", "year"])
+@pytest.mark.parametrize("whole", [False, True])
+@pytest.mark.parametrize("size", [30, 3000])
+def test_a_column_that_moves_on_with_each_piece_warns(size, whole, column):
+    cohort = registry(size, whole)
+    pieces = by_year(cohort)
+    assert_allclose(fit(pieces).params, fit(cohort).params)
+    with pytest.warns(sf.SurvfitWarning, match=f"{column!r} brought up to date"):
+        fit(pieces.assign(**{column: pieces[column] + pieces["a"]}), clock="follow_up")
+
+
+@pytest.mark.parametrize("whole", [False, True])
+@pytest.mark.parametrize("size", [30, 300, 3000])
+def test_patients_who_really_enter_late_are_not_taken_for_pieces(size, whole):
+    cohort = registry(size, whole)
+    wait = cohort.index % 4
+    model = fit(cohort.assign(a=wait, b=cohort["b"] + wait))
+    assert "brought up to date" not in said(model)
+
+
 def test_a_stated_clock_is_obeyed_and_checked():
     loss = fit(SIX, clock="follow_up").loss_of_life_expectancy(MAN, age=30).to_frame()
     assert loss["expected_life"].item() == pytest.approx(21.7, abs=0.06)  # He is then 60.

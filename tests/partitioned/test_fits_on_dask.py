@@ -92,6 +92,16 @@ def test_a_clock_that_only_each_partition_finds_clear_is_asked_for():
         model.fit(joined(*parts))
 
 
+def test_an_age_that_moves_on_is_seen_though_a_patients_pieces_lie_apart():
+    population = EVERY_MODEL["expected"].keywords["expected"]
+    cut = PATIENTS["t"] / 2
+    before = PATIENTS.assign(start=0.0, t=cut, e=False)
+    after = PATIENTS.assign(start=cut, age=PATIENTS["age"] + cut)
+    model = sf.CoxGompertzFit("Surv(start, t, e) ~ g", expected=population)
+    with pytest.warns(sf.SurvfitWarning, match="'age' brought up to date"):
+        model.fit(joined(before, after))
+
+
 def test_a_duration_carries_its_unit_to_the_population():
     population = EVERY_MODEL["expected"].keywords["expected"]
     cohort = PATIENTS.assign(stay=pd.to_timedelta(np.ceil(PATIENTS["t"]), "D"))
