@@ -1,3 +1,4 @@
+import math
 import warnings
 
 import numpy as np
@@ -69,7 +70,7 @@ def test_a_regularized_fit_has_a_ratio_without_limits():
             results = model.fit_regularized(alpha=0.01)
         with pytest.warns(sf.SurvfitWarning, match="no limits: statsmodels"):
             ratio = from_model(results, "x")
-        assert (ratio.estimate, ratio.lower) == (np.exp(np.asarray(results.params)[0]), None)
+        assert (ratio.estimate, ratio.lower) == (math.exp(np.asarray(results.params)[0]), None)
 
 
 def test_an_intercept_is_no_ratio():
