@@ -80,6 +80,9 @@ def design_from_dict(design: _Design, saved: Saved) -> _Design:
 def _is_learnt(variable: Variable) -> bool:
     """Whether it lacks nothing. A transform would learn the rest from the rows to predict."""
     operation, state = variable.expression.operation, variable.state
+    values = (value for each in state.values() for value in each.values())
+    if any(isinstance(value, np.ndarray) and not value.size for value in values):
+        return False  # An array with no columns can claim any number of rows.
     rescalings = sum(each.name in RESCALINGS for each in operation.walk())
     if sum({"center", "scale"} <= set(each) for each in state.values()) != rescalings:
         return False

@@ -66,6 +66,16 @@ def test_a_part_of_a_saved_model_that_does_not_fit_is_refused(name, place, value
         saved_models.run(_changed(name, place, value), tmp_path)
 
 
+@pytest.mark.parametrize("basis", ["bs", "cr"])
+def test_a_spline_with_endless_empty_knots_is_refused(basis, tmp_path):
+    model = sf.AFTWeibull(f"Surv(days, event) ~ {basis}(age, df=4)")
+    model.fit(sf.datasets.load("gbsg")).save(path := tmp_path / "spline.json")
+    saved = json.loads(path.read_text())["model"]
+    saved["design"]["variables"][0]["state"]["basis"]["knots"] = ENDLESS
+    with pytest.raises(sf.InputError, match="what it has learnt does not fit"):
+        saved_models.run(json.dumps(saved).encode(), tmp_path)
+
+
 @pytest.mark.parametrize("total", ["inf", "nan"])
 def test_a_time_at_risk_past_the_range_of_floats_is_shown_as_it_is(total, tmp_path):
     saved_models.run(_changed("AFTWeibull", "facts.time_at_risk", {"$float": total}), tmp_path)
