@@ -47,7 +47,7 @@ def _tagged(tag: str, held: object) -> object:
             return float(held)
         case "$floats" | "$ints", [list() | int() as shape, values]:
             return np.array(values, float if tag == "$floats" else int).reshape(shape)
-        case "$pairs", list() | dict():
+        case "$pairs", list() if all(isinstance(pair, list) for pair in held):
             return dict(held)
         case "$interval", [left, right, closed]:
             return pd.Interval(left, right, closed)

@@ -39,6 +39,7 @@ def _changed(name, place, value):
     [
         ("CoxMakehamFit", "doubts", ENDLESS),
         ("CoxMakehamFit", "doubts", {"$interval": ENDLESS}),
+        ("CoxMakehamFit", "doubts", {"$pairs": [ENDLESS]}),
         ("CCE", "grid", ENDLESS),
         ("CoxMakehamFit", "notes", DEEP),
         ("CoxMakehamFit", "params", {"$date": [1]}),
