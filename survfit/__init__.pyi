@@ -6,12 +6,16 @@ from .adapters.wrapped import wrap as wrap
 from .cohorts.outcome import Interval as Interval
 from .cohorts.outcome import Surv as Surv
 from .cohorts.population import Population as Population
+from .cohorts.splitting import split_follow_up as split_follow_up
 from .diagnostics.gompertz import GompertzCheck as GompertzCheck
 from .diagnostics.gompertz import check_gompertz as check_gompertz
+from .diagnostics.logrank import LogRankResult as LogRankResult
+from .diagnostics.logrank import logrank_test as logrank_test
 from .diagnostics.proportional_hazards import (
     check_proportional_hazards as check_proportional_hazards,
 )
 from .diagnostics.proportional_hazards import plot_proportional_hazards as plot_proportional_hazards
+from .diagnostics.smr import smr as smr
 from .errors import ConvergenceError as ConvergenceError
 from .errors import InputError as InputError
 from .errors import SurvfitWarning as SurvfitWarning
@@ -52,6 +56,7 @@ from .models.parametric import CoxMakehamFit as CoxMakehamFit
 from .models.parametric import CoxSplineFit as CoxSplineFit
 from .models.parametric import CoxWeibullFit as CoxWeibullFit
 from .models.robust_gompertz import RobustGompertz as RobustGompertz
+from .prediction.average import Average as Average
 from .prediction.curve import Curve as Curve
 from .prediction.life_table import life_table_expectancy as life_table_expectancy
 from .publication.baseline_table import baseline_table as baseline_table
