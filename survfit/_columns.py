@@ -62,6 +62,14 @@ class Column:
             return self.values.codes < 0
         return pd.isna(self.values) if self.kind == "date" else np.isnan(self.values)
 
+    def bits(self) -> Array:
+        """64 bits for each value, which are the same in any table and on any machine."""
+        if self.kind == "date":
+            return pd.DatetimeIndex(self.values).asi8.view(np.uint64)
+        if not self.labelled:
+            return self.values.view(np.uint64)
+        return np.append(hashed_text(self.values.categories), np.uint64(0))[self.values.codes]
+
     def numbers(self, index: pd.Index) -> Array:
         """The values as floats, or an error that names the cells that are not."""
         if self.kind == "date":
@@ -119,6 +127,10 @@ class Column:
             f"{self.name!r} should hold numbers, but has {listing(levels[~numeric])} "
             f"in {in_rows(index[rows])}. {fix}"
         )
+
+
+def hashed_text(values: Iterable[object]) -> Array:
+    return pd.util.hash_array(np.array([str(each) for each in values], object), categorize=False)
 
 
 def read_column(name: str, values: object) -> Column:

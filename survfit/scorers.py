@@ -44,7 +44,8 @@ def log_likelihood(
     """The mean log-likelihood of the rows, under any censoring and with delayed entry.
 
     It rewards a model that is right about the times, and not only about their order. A step
-    curve has no density, so score one with `brier`.
+    curve has no density, so score one with `brier`. If the model has an `id`, the mean is over
+    people, and `X` needs that column.
 
     Parameters
     ----------
@@ -97,7 +98,20 @@ def log_likelihood(
     complete = ~np.isnan(rows + weights)
     if not complete.any():
         raise InputError("No row is complete, so there is nothing to score.")
-    return float(np.average(rows[complete], weights=weights[complete]))
+    return float(
+        rows[complete] @ weights[complete] / _size(estimator, X, spells, weights, complete)
+    )
+
+
+def _size(
+    estimator: BaseEstimator, X: TableLike, spells: Spells, weights: Array, complete: Array
+) -> float:
+    """The weight of the complete rows or, with the model's `id`, of their people."""
+    column, counted = getattr(last_step(estimator), "id", None), np.flatnonzero(complete)
+    if column is not None:
+        counted = counted[np.argsort(spells.entry[counted], kind="stable")]
+        counted = counted[~read_table(X).identifiers(column).iloc[counted].duplicated()]
+    return float(weights[counted].sum())
 
 
 def _right_censored(spells: Spells, predictions: Array) -> tuple[Array, Array]:

@@ -97,7 +97,7 @@ class OwnAdapter(ModelAdapter):
         self.fitted, self.summary = fitted, fitted.summary
         self.stepped, self.proportional = fitted.stepped, fitted.proportional
         self.stretches_time, self.caveats = fitted.stretches_time, fitted.caveats
-        self.events_per_curve = fitted.events_per_curve
+        self.events_per_curve, self.strata = fitted.events_per_curve, fitted.strata
 
     @property
     def query_type(self) -> type[RowQuery]:

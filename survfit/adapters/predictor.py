@@ -24,6 +24,7 @@ from survfit.formula.design import few_values
 from survfit.lifetimes.base import Lifetime
 from survfit.prediction.predictor import ModelAtRows, Predictor
 from survfit.prediction.request import Query, Request
+from survfit.prediction.standard import Roles
 from survfit.uncertainty.estimates import ParameterEstimates
 from survfit.uncertainty.options import CI, DEFAULT, Bootstrap, Method, resolve
 from survfit.uncertainty.sampling import design_of
@@ -78,20 +79,21 @@ class WrappedPredictor(Predictor):
         if ours is not None and ours.cohort is not None:
             kept, weights, clusters = ours.cohort.kept, ours.cohort.weights, ours.cohort.clusters
         else:
-            kept, weights, clusters = self._predictable(table), None, None
+            kept, weights, clusters = self.complete(table), None, None
         if not kept.any():
             raise InputError("Every row of X lacks a value that the model needs.")
         rows = np.flatnonzero(kept)
         outcome = None if y is None else y[rows]
         drawn = _Drawn(outcome, clusters, ours is not None and ours.spec.frequency)
-        self._hold(Rows(table.rows(rows), weights, table.index, kept), drawn)
+        people = ours.cohort.people if ours and ours.cohort else None
+        self._hold(Rows(table.rows(rows), weights, table.index, kept, people=people), drawn)
 
     def _own_fit(self, rows: int) -> CohortFit | None:
         """The last step's fit, if it is one of ours and still holds a cohort of so many rows."""
         fitted = self.adapter.fitted if isinstance(self.adapter, OwnAdapter) else None
         return fitted if fitted and fitted.cohort and fitted.cohort.kept.size == rows else None
 
-    def _predictable(self, table: Columns) -> Array:
+    def complete(self, table: Columns) -> Array:
         """The rows for which the model has a curve."""
         if not len(table):
             return np.zeros(0, bool)
@@ -151,9 +153,15 @@ class WrappedPredictor(Predictor):
         return self.adapter.events_per_curve
 
     def query(self, request: Request) -> Query:
-        if request.rows is None:
-            warn(*self._about_average)
         return self.adapter.query_type(self, request)
+
+    @property
+    def roles(self) -> Roles:
+        return self.adapter.fitted.roles if isinstance(self.adapter, OwnAdapter) else Roles()
+
+    def doubts_of_average(self) -> list[str]:
+        ours = self.cohort and self._own_fit(self.cohort.kept.size)
+        return ours.doubts_of_average() if ours else self._about_average
 
     def table(self, X: TableLike | Columns) -> Columns:
         return read_table(X)

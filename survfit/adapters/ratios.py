@@ -122,8 +122,10 @@ def _ours(model: object) -> _LogRatios | None:
         ratios = _weibull(model.params, model.cov_params(), terms, "log_scale", -1)
     else:
         ratios = _LogRatios(model.params[terms], model.bse[terms])
-    changes = f"with `ancillary` its ratio changes with time, {_CHANGES}"
+    keyword = "time_varying" if spec.time_varying else "ancillary"
+    changes = f"with `{keyword}` its ratio changes with time, {_CHANGES}"
     without = {name: changes for name in fitted.design.names if name not in terms}
+    without |= dict.fromkeys(fitted.strata, "each of its strata has a baseline of its own")
     return ratios._replace(without=without)
 
 

@@ -29,6 +29,7 @@ from survfit.adapters.lifelines_refitting import fit_again, fit_new
 from survfit.adapters.pipelines import last_step, layers
 from survfit.cohorts.outcome import outcome_of_y
 from survfit.errors import InputError, warn
+from survfit.fitting.cox import CoxFit
 from survfit.models.base import CohortModel
 from survfit.uncertainty.bootstrap import Resampler
 from survfit.uncertainty.options import Bootstrap
@@ -121,6 +122,11 @@ class EstimatorRefitter(Refitter):
                 )
         if is_lifelines(last):
             return "scikit-learn cannot fit a lifelines fitter. Wrap the fitter on its own."
+        if isinstance(last, CohortModel) and isinstance(last._fit, CoxFit) and last._fit.is_matched:
+            return (
+                "its strata are small, as in a matched study, and copies of one would merge. Use "
+                "the Cox model on its own, with the strata's column in `cluster`."
+            )
         if self.sampling.weights is not None and getattr(last, "weights", None) is None:
             return (
                 "it was fitted with sample_weight, which a refit cannot pass on. Name a column in "
@@ -137,7 +143,7 @@ class EstimatorRefitter(Refitter):
     def _rewritten(self) -> dict[str, str]:
         """The columns of one of our models that a resample must change, by their role."""
         last = last_step(self.model)
-        roles = ["frailty"] if self.sampling.repeats_rows else ["weights"]
+        roles = ["frailty", "id"] if self.sampling.repeats_rows else ["weights"]
         return {role: name for role in roles if (name := getattr(last, role, None)) is not None}
 
     def _trial(self) -> Array:
@@ -224,10 +230,11 @@ def _fit_estimator(
     drawn = table.rows(rows)
     if name := roles.get("weights"):
         drawn = drawn.assign(name, drawn[name].numbers(drawn.index) * times[rows])
-    if name := roles.get("frailty"):  # Each copy of a cluster has a frailty of its own.
+    # Each copy of a person is another person, and each copy of a cluster has its own frailty.
+    for name in {name for role, name in roles.items() if role != "weights"}:
         copy = np.arange(rows.size) - np.searchsorted(rows, rows)
-        cluster = pd.factorize(pd.Series(drawn.raw(name)))[0]
-        drawn = drawn.assign(name, cluster * (copy.max() + 1) + copy)
+        units = pd.factorize(drawn.identifiers(name))[0]
+        drawn = drawn.assign(name, units * (copy.max() + 1) + copy)
     fitted = fit_copy(model, drawn, None if y is None else y[rows])
     if isinstance(last := last_step(fitted), CohortModel):
         last.remove_data()

@@ -58,7 +58,7 @@ if TYPE_CHECKING:
     help="For sharing: save a step curve at this time, and not whole. May be repeated.",
 )
 @click.option("--time-unit", metavar="NAME", help="What the tables call the unit, such as years.")
-@click.option("--patient", metavar="COLUMN", help="Who each row is, if patients have several.")
+@click.option("--patient", metavar="COLUMN", help="Whose each row is, if patients have several.")
 @click.option("--weights", metavar="COLUMN", help="The column of weights.")
 @click.option(
     "--weight-type",
@@ -68,6 +68,11 @@ if TYPE_CHECKING:
 )
 @click.option("--cluster", metavar="COLUMN", help="The column of clusters, for robust errors.")
 @click.option("--penalty", type=float, help="A ridge penalty on the standardised coefficients.")
+@click.option(
+    "--ties",
+    type=click.Choice(["efron", "breslow"]),
+    help="For --model cox: the rule for tied deaths. By default, efron.",
+)
 @options.cohort_file
 def fit(
     *,
@@ -91,6 +96,7 @@ def fit(
     weight_type: str,
     cluster: str | None,
     penalty: float | None,
+    ties: str | None,
     **reading: Unpack[options.CohortFileOptions],
 ) -> None:
     """Fit FORMULA to the cohort in FILE: text, a workbook, Parquet, Stata, SPSS, SAS or R.
@@ -112,6 +118,8 @@ def fit(
         raise InputError('The formula needs an outcome and a ~, as in "Surv(time, event) ~ arm".')
     if kind == "km" and penalty is not None:
         raise InputError("--model km has no coefficients, so it has no use for --penalty.")
+    if ties is not None and kind != "cox":
+        raise InputError("--ties goes with --model cox.")
     if save_times and (save is None or kind not in ("cox", "km")):
         raise InputError("--save-time goes with --save, and --model cox or km.")
     output.check_targets(outputs, [file], save)
@@ -126,9 +134,11 @@ def fit(
             weights=weights,
             weight_type=weight_type,
             cluster=cluster,
+            id=patient,
+            **({} if ties is None else {"ties": ties}),
             **({} if penalty is None else {"penalty": penalty}),
         ).fit(rows)
-        asked = Questions(ages, until, by, effects, cce, ci, level, patient, time_unit)
+        asked = Questions(ages, until, by, effects, cce, ci, level, time_unit)
         report = cohort_report(model, rows, Path(file).name, asked)
         if save is not None:
             model.save(save, times=save_times or None)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Hashable, Sequence
+from collections.abc import Collection, Hashable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Self
 
@@ -17,6 +17,7 @@ from survfit.cohorts.checked import Outcome, TimeUnit
 from survfit.cohorts.events import Coding
 from survfit.cohorts.left_side import LeftSide
 from survfit.cohorts.outcome import outcome_of_formula, outcome_of_y
+from survfit.cohorts.people import People, Timeline, numbered_people
 from survfit.cohorts.spells import Spells
 from survfit.errors import InputError, counted, in_rows, listing, show, suggestion
 from survfit.formula.parse import Formula
@@ -32,12 +33,50 @@ class Rows:
     weights: Array | None
     index: pd.Index
     kept: Array
+    people: People | None = field(default=None, kw_only=True)
+    pruned: bool = field(default=True, kw_only=True)  # Whether it has the model's columns alone.
 
     def __len__(self) -> int:
         return len(self.table)
 
     def row_weights(self) -> Array:
         return np.ones(len(self)) if self.weights is None else self.weights
+
+    def require(self, argument: str, name: str) -> None:
+        """Refuse a column that the model did not keep."""
+        if self.pruned and name not in self.table:
+            raise InputError(
+                f"The model keeps only the columns of its formula, and {show(name)} is not one."
+                f"{suggestion(name, self.table.names)} For any other, pass the column itself, as "
+                f"in {argument}=cohort[{name!r}]."
+            )
+
+    def only(self, rows: Array, weights: Array | None) -> Rows:
+        """The marked rows, with these weights and without any outcome."""
+        if rows.all():
+            return Rows(self.table, weights, self.index, self.kept, pruned=self.pruned)
+        kept = self.kept.copy()
+        kept[kept] = rows
+        table = self.table.rows(np.flatnonzero(rows))
+        weights = None if weights is None else weights[rows]
+        return Rows(table, weights, self.index, kept, pruned=self.pruned)
+
+    def once_in(self, groups: Array) -> Array:
+        """Marks one row of each person in each group that they are ever in."""
+        if self.people is None:
+            return np.ones(len(self), bool)
+        return ~pd.Series(groups * len(self) + self.people.person).duplicated().to_numpy()
+
+    def column_of(self, argument: str, given: str | pd.Series) -> tuple[str, pd.Series]:
+        """The name of a column or Series, and its values in the fitted rows."""
+        if isinstance(given, pd.Series) and given.index.equals(self.index):
+            return "Group" if given.name is None else str(given.name), given[self.kept]
+        if not isinstance(given, str):
+            raise InputError(
+                f"{argument} must name a column, or be a Series with the index of the rows."
+            )
+        self.require(argument, given)
+        return given, self.table.take([given], None).to_frame()[given]
 
     def to_dict(self) -> Saved:
         """For pickles."""
@@ -46,11 +85,13 @@ class Rows:
             "weights": self.weights,
             "index": self.index,
             "kept": self.kept,
+            "people": self.people and dict(vars(self.people)),
         }
 
     @classmethod
     def from_dict(cls, saved: Saved) -> Self:
-        parts: Saved = saved | {"table": Columns.from_dict(saved["table"])}
+        people = People(**saved["people"]) if saved.get("people") else None
+        parts: Saved = saved | {"table": Columns.from_dict(saved["table"]), "people": people}
         return cls(**parts)
 
 
@@ -81,6 +122,46 @@ class Cohort(Rows):
         others = {key: each for key, each in saved.items() if key not in coding.to_dict()}
         return super().from_dict(others | {"spells": Spells(*saved["spells"]), "coding": coding})
 
+    @property
+    def recurrent(self) -> bool:
+        """Whether someone has several events."""
+        return self.people is not None and self.people.are_recurrent(self.died)
+
+    @property
+    def units(self) -> Array | None:
+        """What groups the rows, if they are not independent: clusters, or else such people."""
+        if self.clusters is None and self.people is not None and self.recurrent:
+            return self.people.person
+        return self.clusters
+
+    @property
+    def opening(self) -> Array | None:
+        """The rows from which covariates are measured, unless that is all: see `People`."""
+        return None if self.people is None or self.people.opening.all() else self.people.opening
+
+    def unsplit_weights(self) -> Array | None:
+        """The weights by which times are measured. An exit that is a mere cut has none."""
+        return self.weights if self.people is None else self.row_weights() * self.people.closing
+
+    def earliest_time(self) -> float:
+        """The smallest positive time that is no mere cut."""
+        if self.people is None:
+            return earliest_time(self.spells)
+        (entry, lower, upper), closing = self.spells, self.people.closing
+        return earliest_time([entry[self.people.opening], lower[closing], upper])
+
+    def signature(self, covariates: Sequence[str]) -> Array:
+        """A number for each row, which differs with its covariates or its weight."""
+        bits = self.row_weights().view(np.uint64)
+        for name in covariates:
+            bits = pd.util.hash_array(bits) ^ self.table[name].bits()
+        return bits
+
+    def constants(self, frequency: bool) -> dict[str, Array]:
+        """What may not change between the rows of one person."""
+        found = {"weights": self.weights if frequency else None, "clusters": self.clusters}
+        return {name: values for name, values in found.items() if values is not None}
+
     def refuse_intervals(self, purpose: str, advice: str = "", where: str = "") -> None:
         """Refuse deaths whose time is not exact."""
         if (rows := self.spells.interval_censored).any():
@@ -89,29 +170,13 @@ class Cohort(Rows):
                 f"{where} in {in_rows(self.table.index[rows])}. {advice}".strip()
             )
 
-    def column_of(self, argument: str, given: str | pd.Series) -> tuple[str, pd.Series]:
-        """The name of a column or Series, and its values in the fitted rows."""
-        if isinstance(given, pd.Series) and given.index.equals(self.index):
-            return "Group" if given.name is None else str(given.name), given[self.kept]
-        if not isinstance(given, str):
-            raise InputError(
-                f"{argument} must name a column, or be a Series with the fitted cohort's index."
-            )
-        if given not in self.table:
-            raise InputError(
-                f"The model keeps only the columns of its formula, and {show(given)} is not one."
-                f"{suggestion(given, self.table.names)} For any other, pass the column itself, as "
-                f"in {argument}=cohort[{given!r}]."
-            )
-        return given, self.table.take([given], None).to_frame()[given]
-
     def detach(self) -> None:
         """Copy the columns, if they are still the user's own, out of reach of later changes."""
         if self.kept.all():
             self.table = self.table.take(self.table.names, None)
 
     def without(self, rows: Array) -> Cohort:
-        """The cohort less some of its rows."""
+        """The cohort less some of its rows. Its people are not known until `identify` is called."""
         kept = self.kept.copy()
         kept[kept] = ~rows
         return replace(
@@ -121,7 +186,17 @@ class Cohort(Rows):
             weights=None if self.weights is None else self.weights[~rows],
             clusters=None if self.clusters is None else pd.factorize(self.clusters[~rows])[0],
             kept=kept,
+            people=None,
         )
+
+    def identify(self, person: Array, covariates: Sequence[str]) -> Timeline:
+        """Say whose each row is. The clusters are numbered anew, in the order of their people."""
+        timeline = Timeline(person, self.spells)
+        self.people = People(person, timeline.marks(self.signature(covariates)))
+        if self.clusters is not None:
+            self.clusters = self.clusters.copy()
+            self.clusters[timeline.order] = pd.factorize(self.clusters[timeline.order])[0]
+        return timeline
 
 
 class DroppedRows(NamedTuple):
@@ -174,6 +249,8 @@ def read_cohort_rows(
     sample_weight: ArrayLike | None = None,
     weights: str | None = None,
     cluster: str | None = None,
+    id: str | None = None,
+    frequency: bool = True,
     missing: str = "drop",
     coding: Coding | None = None,
     also: Sequence[str] = (),
@@ -184,10 +261,15 @@ def read_cohort_rows(
     check_same_order(X=table if table.named else None, y=y, sample_weight=sample_weight)
     outcome = _outcome(formula, table, y, coding)
     row_weights = read_weights(table, weights, sample_weight)
-    cohort, dropped = keep_complete(formula, table, outcome, row_weights, cluster, also)
+    cohort, dropped = keep_complete(formula, table, outcome, row_weights, cluster, id, also)
     notes, warning_messages = dropped.remarks(missing)
     cohort.notes += notes
     cohort.warning_messages += warning_messages
+    if id is not None:
+        ids = table.identifiers(id)[cohort.kept]
+        timeline = cohort.identify(numbered_people(ids), [*formula.covariate_columns(), *also])
+        if fault := timeline.fault(cohort.constants(frequency)):
+            raise fault.error(id, ids.iloc[fault.rows[0]], cohort.table.index)
     return cohort
 
 
@@ -197,6 +279,7 @@ def keep_complete(
     outcome: Outcome,
     row_weights: Array | None,
     cluster: str | None,
+    id: str | None,
     also: Sequence[str],
 ) -> tuple[Cohort, DroppedRows]:
     """The rows that are complete and have some weight, which may be none, and what was lost."""
@@ -206,8 +289,7 @@ def keep_complete(
     missing[outcome_name] = outcome.missing()
     if row_weights is not None:
         missing["the weights"] = np.isnan(row_weights)
-    if cluster is not None:
-        missing[repr(cluster)] = table[cluster].missing()
+    missing |= {repr(name): table[name].missing() for name in (cluster, id) if name is not None}
     incomplete = np.logical_or.reduce(list(missing.values()))
     kept = ~incomplete if row_weights is None else ~incomplete & (row_weights > 0)
     rows = None if np.count_nonzero(kept) == kept.size else np.flatnonzero(kept)
@@ -303,7 +385,7 @@ def without_deaths_at_zero(spells: Spells) -> tuple[Spells, float | None]:
     return spells.with_deaths_at_zero_by(earliest), earliest
 
 
-def earliest_time(spells: Spells) -> float:
+def earliest_time(spells: Iterable[Array]) -> float:
     """The smallest positive time."""
     return float(min(np.min(times, where=times > 0, initial=np.inf) for times in spells))
 

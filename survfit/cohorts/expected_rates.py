@@ -15,6 +15,7 @@ from survfit._validation import Array
 from survfit.cohorts import pieces
 from survfit.cohorts.clock import Entries
 from survfit.cohorts.cohort import OR_AT_TIME_ZERO, Cohort
+from survfit.cohorts.people import spread_by
 from survfit.cohorts.population import (
     UNITS,
     Population,
@@ -38,6 +39,7 @@ class Summed(Protocol):
 
 
 _OLDEST_PATIENT, _YEARS_AHEAD = 125, 25
+_ROUNDING, _WHOLE_YEARS = 1e-3, 1.5  # By so many years, two rows of one person may disagree.
 
 # Years that are read as days leave the population at most 1 in 365 of the deaths.
 _LEAST_SHARE_EXPECTED = 0.005
@@ -53,7 +55,12 @@ class ExpectedRates:
 
     @classmethod
     def of(
-        cls, population: Population, formula: Formula, outcome_unit: str | None, summed: Summed
+        cls,
+        population: Population,
+        formula: Formula,
+        outcome_unit: str | None,
+        summed: Summed,
+        has_id: bool = False,
     ) -> tuple[ExpectedRates, list[str]]:
         """Settle the unit and the clock for the whole cohort, and give the warnings."""
         time_unit, messages = _unit_of(population, formula, outcome_unit)
@@ -74,6 +81,8 @@ class ExpectedRates:
                 f"{population.age!r}. Check the entry times, and that they are in {time_unit}."
             )
         rates = replace(unsettled, age_is_clock=(population.clock or seems) == "age")
+        if has_id:
+            summed(rates._check_people)
         may_enter_late = "entry" in formula.outcome or not formula.outcome
         if may_enter_late and not rates.age_is_clock:
             messages += rates._piece_warnings(summed)
@@ -175,6 +184,26 @@ class ExpectedRates:
                 "there. That overstates the life expected."
             )
         return warning_messages
+
+    def _check_people(self, cohort: Cohort) -> None:
+        """Refuse an age or a year that was brought up to date in the later rows of a person."""
+        assert cohort.people is not None
+        age, years = self.ages(cohort.table), self._years(cohort.table)
+        population, person = self.population, cohort.people.person
+        if self.age_is_clock and population.year is not None:
+            if np.any(spread_by(person, years - age) > _WHOLE_YEARS):
+                raise InputError(
+                    f"{population.age!r} and {population.year!r} give the rows of one person "
+                    "different years of birth. Give all their rows both as they were at entry."
+                )
+        elif not self.age_is_clock:
+            for name, values in ((population.age, age), (population.year, years)):
+                if np.any(spread_by(person, values) > _ROUNDING):
+                    raise InputError(
+                        f"{name!r} changes between the rows of one person. It is read as that at "
+                        "time 0, so the time before each row would be counted twice. Give all "
+                        f"their rows the {name!r} at time 0."
+                    )
 
     def _piece_warnings(self, summed: Summed) -> list[str]:
         """Signs that an age or a year is that at each row's entry, and so counts the wait twice."""

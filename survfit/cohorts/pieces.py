@@ -1,8 +1,4 @@
-"""Whether a column that should stay as at time 0 was brought up to date in each piece of a patient.
-
-No label joins the pieces, so each row that enters late looks for a row that was censored then.
-Rows are counted in hashed cells, which add up over the parts of a cohort in any order.
-"""
+"""Signs that rows are pieces of people, where no `id` joins them."""
 
 from __future__ import annotations
 
@@ -17,9 +13,38 @@ _PHASE = 0.37  # It keeps round ages off the edges of the months.
 # With whole years, rows match by chance. So one reading must do this many times as well.
 _MARGIN = 10
 
+COUNTS_ROWS = (
+    "This average counts rows, which look like pieces of people's follow-up, so those who were "
+    "followed longer count more. Fit the model with id='column', and each person counts once."
+)
+
+
+def are_pieces(spells: Spells) -> bool:
+    """Whether rows start just as others are censored, more often than chance would have it."""
+    entry, lower, upper = spells
+    late, cut = entry > entry.min(initial=np.inf), (upper == np.inf) & (lower > entry)
+    if not (late.any() and cut.any()):
+        return False
+    starts, ends = entry.astype(np.float32), lower.astype(np.float32)
+    times, places = np.unique(np.append(starts[late], ends[cut]), return_inverse=True)
+    entered, left = (np.bincount(x, minlength=times.size) for x in np.split(places, [late.sum()]))
+    # In most files a person's rows stand together.
+    adjacent = np.count_nonzero(late[1:] & cut[:-1] & (starts[1:] == ends[:-1]))
+    by_chance = entered @ left / entry.size
+    if adjacent > 2 + by_chance + max(6 * np.sqrt(by_chance), by_chance / 10):
+        return True
+    # If not, nearly all late rows must find one before them, or the times be too fine for chance.
+    joined, others = np.minimum(entered, left).sum(), np.maximum(entered - left, 0)
+    are_fine = joined >= 10 and np.count_nonzero(others) >= 0.9 * others.sum()
+    enough = joined >= late.sum() * (1 / 3 if are_fine else 0.95)
+    return bool(enough and joined >= left[entered > 0].sum() / 2)
+
 
 def unmatched(years: Array, spells: Spells, unit: float) -> Array:
-    """By cell, the late entries less the censored rows: if the column stays, and if it moves on."""
+    """By cell, the late entries less the censored rows: if the column stays, and if it moves on.
+
+    The column should stay as at time 0. Cells are hashed, and add up over the parts of a cohort.
+    """
     late, censored = spells.entry > 0, spells.upper == np.inf
     ends = (spells.entry[late], spells.lower[censored])
     entries, exits = (pd.util.hash_array(each.astype(np.float32)) for each in ends)

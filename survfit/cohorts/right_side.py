@@ -20,24 +20,34 @@ from survfit.formula.parse import Formula
 _HEAD = 16
 _PROPER_WAY = (
     "A covariate must be known at entry, or it foretells the outcome and every estimate is biased. "
-    "For an effect that changes with time, give a parametric model ancillary='x'. Or split "
-    "follow-up into rows of Surv(start, stop, event), and use start on the right side."
+    "For an effect that changes with time, give a parametric model ancillary='x', or CoxSplineFit "
+    "time_varying={'x': 2}. Or cut the rows with sf.split_follow_up, and use their entry or their "
+    "period on the right side."
 )
 
 
 class CovariateFacts(NamedTuple):
     columns: dict[str, Census]
     ordered: dict[str, int]  # The columns whose levels the user has put in order.
-    rounded_ids: int
+    rounded_ids: dict[str, int]
 
 
 class RightSide:
-    """The terms of a model, with any ancillary ones, and its column of clusters."""
+    """The terms of a model, with any ancillary ones, and its columns of clusters and people."""
 
-    def __init__(self, formula: Formula, ancillary: Formula | None, cluster: str | None) -> None:
-        terms = [*formula.terms, *(ancillary.terms if ancillary else ())]
-        self.formula, self.cluster = formula, cluster
-        self._operations = [each.operation for term in terms for each in term]
+    def __init__(
+        self,
+        formula: Formula,
+        ancillary: Formula | None,
+        cluster: str | None,
+        id: str | None = None,
+    ) -> None:
+        self.formula, self.cluster, self.id = formula, cluster, id
+        self._identifiers = {
+            name: what for name, what in ((cluster, "clusters"), (id, "people")) if name
+        }
+        expressions = [*formula.right_side(), *(ancillary.right_side() if ancillary else ())]
+        self._operations = [each.operation for each in expressions]
         self.columns = list({name: None for each in self._operations for name in each.columns()})
         self._constants = comparisons.constants_of(self._operations)
 
@@ -48,13 +58,16 @@ class RightSide:
             for name in self.columns
             if gaps or name in self._constants or table[name].kind not in ("number", "integer")
         ]
-        rounded = 0
-        if self.cluster is not None and table[self.cluster].labelled:
-            names.append(self.cluster)
-        elif self.cluster is not None and table[self.cluster].kind == "number":
-            kind = table.raw(self.cluster).dtype
-            most = 2**24 if kind == np.float32 else WHOLE_IN_FLOAT if kind.kind == "f" else np.inf
-            rounded = int(np.count_nonzero(np.abs(table[self.cluster].values) > most))
+        rounded = {}
+        for name in self._identifiers:
+            if table[name].labelled:
+                names.append(name)
+            elif table[name].kind == "number":
+                kind = table.raw(name).dtype
+                most = (
+                    2**24 if kind == np.float32 else WHOLE_IN_FLOAT if kind.kind == "f" else np.inf
+                )
+                rounded[name] = int(np.count_nonzero(np.abs(table[name].values) > most))
         return CovariateFacts(
             {name: Census.of(table[name], self._constants.get(name, ())) for name in names},
             {name: 1 for name in names if table[name].labelled and table[name].values.ordered},
@@ -68,11 +81,12 @@ class RightSide:
             remarks.warning_messages += self._warnings(census, name in facts.ordered)
             if census.kind == "days":
                 remarks.notes.append(f"{name!r} holds durations, which were read as days.")
-        if facts.rounded_ids:
-            remarks.warning_messages.append(
-                f"{self.cluster!r} holds floats that are too large to keep every digit, so some "
-                "clusters may have merged. Read the ids as text."
-            )
+        remarks.warning_messages += [
+            f"{name!r} holds floats that are too large to keep every digit, so some "
+            f"{self._identifiers[name]} may have merged. Read the ids as text."
+            for name, rounded in facts.rounded_ids.items()
+            if rounded
+        ]
         return remarks
 
     def _warnings(self, census: Census, ordered: bool) -> list[str]:
@@ -80,8 +94,8 @@ class RightSide:
         if name in self._constants:
             messages += comparisons.check_near_misses(census, self._constants[name])
             messages += comparisons.absent_warnings(census, self._constants[name])
-        if name == self.cluster:
-            return messages + comparisons.look_alike_warnings(census, "clusters")
+        if name in self._identifiers:
+            return messages + comparisons.look_alike_warnings(census, self._identifiers[name])
         if not ordered and self._levels_are_unstated(name):
             advice = f" If not, list them in C({written(name)}, levels=[...])."
             messages += comparisons.look_alike_warnings(census, "levels", advice)

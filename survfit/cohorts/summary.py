@@ -27,7 +27,11 @@ class FollowUp:
 
 @dataclass(frozen=True)
 class CohortSummary(FollowUp):
-    """The cohort in a few numbers. `fingerprint` tells whether two fits used the same rows."""
+    """The cohort in a few numbers. `fingerprint` tells whether two fits used the same rows.
+
+    With an `id`, `nobs` counts people and not rows. `people` counts them without their weights, and
+    they are `recurrent` if someone has several events.
+    """
 
     nobs: float
     rows: int
@@ -36,6 +40,8 @@ class CohortSummary(FollowUp):
     clusters: int | None
     fingerprint: float
     deaths_at_zero: bool
+    people: int | None = None
+    recurrent: bool = False
 
     @classmethod
     def of(cls, cohort: Cohort, frequency: bool) -> CohortSummary:
@@ -47,23 +53,40 @@ class CohortSummary(FollowUp):
             use = weighted and cohort.weights is not None
             return float(np.add.reduce(values * cohort.weights if use else values, dtype=float))
 
+        first = None if cohort.people is None else cohort.people.first
         counted = frequency and cohort.weights is not None
-        nobs = total(np.ones(lower.size)) if counted else float(lower.size)
-        delayed = bool(np.count_nonzero(entry))
+        if first is None:
+            nobs = total(np.ones(lower.size)) if counted else float(lower.size)
+        else:
+            nobs = total(first)
+        late = bool(np.count_nonzero(entry))
+        entered = entry if first is None else entry * first
+        fingerprint = total(last_seen, True) + total(last_seen * died, True)
+        if late:  # A cut adds as much to the entries as to the exits.
+            fingerprint += total(entered, True) / 3 - total(entry - entered, True)
         return cls(
             nobs=int(nobs) if nobs.is_integer() else nobs,
             rows=lower.size,
             events=total(died),
-            time_at_risk=total(typical - entry if delayed else typical),
+            time_at_risk=total(typical - entry if late else typical),
             clusters=None if cohort.clusters is None else int(cohort.clusters.max()) + 1,
-            first_age=float(entry.min()) if delayed else 0.0,
+            first_age=float(entry.min()) if late else 0.0,
             last_time=float(last_seen.max()),
-            delayed=delayed,
+            delayed=late and bool(np.count_nonzero(entered)),
             deaths_at_zero=bool(np.count_nonzero(upper == 0)),
-            fingerprint=total(last_seen, True)
-            + total(last_seen * died, True)
-            + (total(entry, True) / 3 if delayed else 0),
+            fingerprint=fingerprint,
+            people=None if first is None else int(np.count_nonzero(first)),
+            recurrent=cohort.recurrent,
         )
+
+    @property
+    def patients(self) -> int:
+        """How many people there are, at most and without their weights."""
+        return self.people or self.rows
+
+    @property
+    def size(self) -> str:
+        return f"{self.people:,} people" if self.people else f"{self.rows:,} rows"
 
     def to_dict(self) -> Saved:
         return asdict(self)
@@ -76,7 +99,7 @@ class CohortSummary(FollowUp):
         return summary
 
     def __add__(self, other: CohortSummary) -> CohortSummary:
-        """Those of two parts of a cohort. The parts may share clusters, so their count is lost."""
+        """Those of two parts of a cohort. What needs whole clusters or people is lost."""
         nobs = float(self.nobs + other.nobs)
         return CohortSummary(
             nobs=int(nobs) if nobs.is_integer() else nobs,
@@ -89,4 +112,5 @@ class CohortSummary(FollowUp):
             delayed=self.delayed or other.delayed,
             deaths_at_zero=self.deaths_at_zero or other.deaths_at_zero,
             fingerprint=self.fingerprint + other.fingerprint,
+            people=None if self.people is None else self.people + (other.people or 0),
         )

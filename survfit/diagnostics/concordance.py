@@ -12,7 +12,9 @@ from survfit.likelihood.risk_sets import ranked
 _TIED = 1e-8  # As in scikit-survival.
 
 
-def concordance(spells: Spells, risk: Array, weights: Array | None = None) -> float:
+def concordance(
+    spells: Spells, risk: Array, weights: Array | None = None, strata: Array | None = None
+) -> float:
     """The share of comparable pairs in which the one who died first had the higher risk.
 
     A death is compared with everyone who had entered before it and is known to have outlived it.
@@ -27,6 +29,11 @@ def concordance(spells: Spells, risk: Array, weights: Array | None = None) -> fl
     outlived[died] = deaths > seen[died]
     seen = seen + outlived
     entered = np.minimum(np.where(entry > 0, entered + 1, 0), seen)
+    if strata is not None:  # Each gets a stretch of time to itself.
+        start = strata * (2 * ranks.max() + 3)
+        moments = np.concatenate([entered + start, seen + start, deaths + start[died]])
+        moments = np.unique(moments, return_inverse=True)[1]
+        entered, seen, deaths = np.split(moments, [risk.size, 2 * risk.size])
 
     order = np.argsort(risk)
     tied = _TIED * min(1, np.abs(risk).max())  # A risk may be a time, in a unit that makes it tiny.
@@ -35,7 +42,7 @@ def concordance(spells: Spells, risk: Array, weights: Array | None = None) -> fl
     )
     cuts = np.vstack([cuts, np.full(deaths.size, risk.size)])
     totals = _weight_above(seen[order], weights[order], cuts, deaths)
-    if entry.any():
+    if entered.any():
         totals -= _weight_above(entered[order], weights[order], cuts, deaths)
     lower_risk, not_higher, comparable = totals @ weights[died]
     if comparable <= 1e-12 * weights.mean() ** 2:

@@ -55,7 +55,7 @@ def plot_fit(
     ticks = survival.round_times(max(start, seen.entry.min()), seen.lower.max())
     weights = cohort.row_weights()
     counts = weights if fitted.spec.frequency else np.ones(len(cohort))
-    independent = fitted.spec.frequency and cohort.clusters is None
+    independent = fitted.spec.frequency and cohort.units is None
     steps = RiskSets(seen).times if fitted.stepped else None
     groups = []
     for name, rows in zip(names, members, strict=True):

@@ -68,7 +68,7 @@ def likelihood_ratio_test(full: CohortFit, restricted: CohortFit) -> tuple[float
         warn("The restricted model uses columns that the larger lacks, so it may not be nested.")
     warn(*full.warnings_about_nesting(restricted))
     warn_of_fractional_weights(full)
-    if full.spec.cluster or restricted.spec.cluster:
+    if any(each.spec.is_robust(each.summary.recurrent) for each in (full, restricted)):
         warn("A likelihood ratio test takes the rows as independent. With clusters, use wald_test.")
     statistic = max(statistic, 0)
     return statistic, float(special.chdtrc(freedom, statistic)), freedom

@@ -14,8 +14,8 @@ from survfit._validation import Array, ignore_float_errors
 from survfit.diagnostics.smoothing import spline_trend
 from survfit.errors import InputError, check_choice, listing, warn
 from survfit.fitting.base import shared_from_data
-from survfit.fitting.cox import PartialFit
 from survfit.fitting.data import FitData
+from survfit.fitting.partial import PartialFit
 from survfit.fitting.spec import Missing, ModelSpec, WeightType
 from survfit.rendering.plots import scatter
 from survfit.uncertainty.estimates import ParameterEstimates
@@ -55,7 +55,7 @@ class Schoenfeld:
             "The test of proportional hazards", formula, weights, weight_type, missing=missing
         )
         fit_data = FitData(spec, data)
-        problem, solution, design, scaling = PartialFit.of(fit_data)
+        problem, solution, design, _, scaling, _ = PartialFit.of(fit_data)
         if not design.names:
             raise InputError("The test of proportional hazards needs a covariate.")
         sets, params, per_sd = problem.sets, solution.params[0], scaling.inverse_sd

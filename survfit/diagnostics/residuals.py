@@ -16,7 +16,6 @@ from survfit.diagnostics.smoothing import spline_trend
 from survfit.errors import InputError, check_choice
 from survfit.fitting.base import CohortFit
 from survfit.fitting.step_curves import StepFit
-from survfit.likelihood.cox import risks_of
 from survfit.likelihood.risk_sets import RiskSets
 from survfit.rendering.plots import canvas, scatter
 from survfit.uncertainty.limits import critical_value
@@ -48,7 +47,7 @@ def _accrued(fitted: CohortFit, cohort: Cohort) -> Array:
     """Each row's cumulative hazard, from its entry to its exit."""
     if isinstance(fitted, StepFit) and (data := fitted.risk_set_data):
         # The fit's own risk sets say which steps a row meets, where times differ by rounding.
-        risks = risks_of(fitted.estimates.params @ data.design)
+        risks = data.risks(fitted.estimates.params)
         return risks * data.sets.while_at_risk(fitted.baselines.jumps)
     lifetimes = fitted.at_rows(cohort.table, np.array([np.inf]), None).fitted_lifetimes()
     entry, lower, upper = cohort.spells
@@ -69,7 +68,7 @@ def plot_cox_snell(fitted: CohortFit, cumhaz: Array, ax: Axes | None) -> Axes:
     deaths, at_risk = sets.dying(weights), sets.at_risk(weights)
     total = np.cumsum(deaths / at_risk)
     frame = pd.DataFrame({"x": sets.times, "estimate": total, "line": sets.times})
-    if fitted.spec.frequency and cohort.clusters is None:
+    if fitted.spec.frequency and cohort.units is None:
         factor = np.exp(critical_value(0.95) * np.sqrt(np.cumsum(deaths / at_risk**2)) / total)
         frame = frame.assign(lower=total / factor, upper=total * factor)
     frame = pd.concat([frame[:1] * 0, frame], ignore_index=True)

@@ -36,6 +36,8 @@ class Parametrisation(ABC):
     law: ClassVar[str]
     nests: ClassVar[tuple[str, ...]] = ()
     shape_names: ClassVar[tuple[str, ...]] = ()
+    # Predictors that follow the shapes, with no constant: they are 0 where their covariates are.
+    departure_names: ClassVar[tuple[str, ...]] = ()
     # Shape parameters that are logs of something that may truly be 0, and what that would mean.
     may_be_zero: ClassVar[Mapping[str, str]] = {}
     # What a summary should say under the ratios.
@@ -72,6 +74,9 @@ class Parametrisation(ABC):
     def from_dict(cls, saved: Saved) -> Self:
         """The clock is known to be sound. A subclass checks whatever else it saved."""
         return cls(float(saved["centre"]), float(saved["spread"]))
+
+    def without_departures(self) -> Self:
+        return self
 
     def warnings_about_nesting(self, smaller: Parametrisation) -> list[str]:
         """Why a law that it `nests` may yet be no special case of it."""
@@ -123,10 +128,13 @@ def distinct_logs(logs: Array) -> Array:
 
 
 class Ending(NamedTuple):
-    """Where a fit ended: the working intercept and coefficients, and each shape's least value."""
+    """Where a fit ended: the working intercept and coefficients, and a look at the shapes.
+
+    `least` takes rows of factors for the shapes, and gives each sum's least value in the cohort.
+    """
 
     linear: Array
-    lowest_shapes: Callable[[], Sequence[float]]
+    least: Callable[[Array], Array]
 
 
 class Family(Parametrisation):
@@ -144,6 +152,10 @@ class Family(Parametrisation):
         is told how many distinct times are enough to count.
         """
         return self, []
+
+    def departures(self) -> Sequence[int]:
+        """For each of the `departure_names`, the degrees of freedom of the terms that it serves."""
+        return ()
 
     def explain_failure(self, ending: Ending, suspected: str | None) -> str | None:
         """The message for a fit that did not converge. The rest of the model may have a suspect."""

@@ -42,10 +42,12 @@ class SplineFamily(HazardFamily):
     """`knots` are in log time, with the two boundary knots at their ends.
 
     If it is `local`, the working columns are those of `_rises`, and not the cubics themselves.
+    Effects that change with time share its line, and take the cubics of the splines in `varying`.
     """
 
     knots: tuple[float, ...] = (0.0, 1.0)
     local: bool = False
+    varying: tuple[SplineFamily, ...] = ()
 
     title = "Spline proportional hazards"
     equation = "log H(t) = Xb + a natural cubic spline in log t"
@@ -56,6 +58,20 @@ class SplineFamily(HazardFamily):
     @property
     def shape_names(self) -> tuple[str, ...]:  # type: ignore[override]
         return tuple(f"spline{number}" for number in range(1, len(self.knots)))
+
+    @property
+    def departure_names(self) -> tuple[str, ...]:  # type: ignore[override]
+        return tuple(
+            f"{name}[df={len(each.shape_names)}]"
+            for each in self.varying
+            for name in each.shape_names[1:]
+        )
+
+    def departures(self) -> list[int]:
+        return [len(each.shape_names) for each in self.varying for _ in each.shape_names[1:]]
+
+    def without_departures(self) -> Self:
+        return replace(self, varying=())
 
     @property
     def _size(self) -> float:
@@ -88,8 +104,22 @@ class SplineFamily(HazardFamily):
     def prepare(
         self, death_times: Callable[[int], DeathTimes], options: Mapping[str, object]
     ) -> tuple[Self, list[str]]:
-        """Place the `knots`, which are the number of interior ones, or their times."""
-        asked, deaths = options["knots"], death_times(_MAX_KNOTS * _TIMES_PER_KNOT)
+        """Place the `knots`, and those of the effects that are `time_varying`."""
+        deaths, asked = death_times(_MAX_KNOTS * _TIMES_PER_KNOT), options.get("time_varying")
+        placed, messages = self._placed(options["knots"], deaths)
+        varying = []
+        for freedom in sorted({*asked.values()} - {1}) if isinstance(asked, Mapping) else ():
+            own, too_few = self._placed(freedom - 1, deaths)
+            if too_few:
+                raise InputError(
+                    f"The times of death are too few or tied for {freedom} degrees of freedom in "
+                    f"time_varying. They allow {len(own.shape_names)}."
+                )
+            varying.append(own)
+        return replace(placed, varying=tuple(varying)), messages
+
+    def _placed(self, asked: object, deaths: DeathTimes) -> tuple[Self, list[str]]:
+        """The knots that are `asked` for are the number of interior ones, or their times."""
         if deaths.distinct == 1:
             raise InputError(
                 f"A spline needs several times of death, but the {deaths.size} sample(s) share one."
@@ -127,11 +157,25 @@ class SplineFamily(HazardFamily):
             raise InputError("its knots are impossible.")
         if not isinstance(local := saved.get("local", False), bool):
             raise InputError("model.family.local is impossible.")
-        return replace(super().from_dict(saved), knots=tuple(map(float, knots)), local=local)
+        varying = saved.get("varying", ())
+        if not isinstance(varying, list | tuple) or not all(
+            isinstance(each, dict) and not each.get("varying") for each in varying
+        ):
+            raise InputError("model.family.varying is impossible.")
+        return replace(
+            super().from_dict(saved),
+            knots=tuple(map(float, knots)),
+            local=local,
+            varying=tuple(cls.from_dict(each | {"centre": 0, "spread": 1}) for each in varying),
+        )
 
     def basis(self, time: Array, derivative: bool = False) -> list[Array]:
         line, *cubics = spline_basis(time, np.array(self.knots) - self.centre, derivative)
-        return [line, *self._mixed(self._rises, cubics)]
+        columns = [line, *self._mixed(self._rises, cubics)]
+        for each in self.varying:
+            cubics = spline_basis(time, np.array(each.knots) - self.centre, derivative)[1:]
+            columns += each._mixed(each._rises, cubics)
+        return columns
 
     def _mixed(self, rows: Array, cubics: list[Array]) -> list[Array]:
         """From the cubics to the working columns, or from working coefficients to theirs."""
@@ -173,33 +217,50 @@ class SplineFamily(HazardFamily):
 
     def natural(self, predictors: Predictors) -> Predictors:
         level, line, *cubics = predictors
-        return [level - line * self.centre, line, *self._mixed(self._rises.T, cubics)]
+        natural = [level - line * self.centre, line]
+        for each in (self, *self.varying):
+            count = len(each.knots) - 2
+            natural += each._mixed(each._rises.T, cubics[:count])
+            del cubics[:count]
+        return natural
 
     def lifetime(self, natural: Predictors) -> Lifetime:
-        return SplineLaw(np.array(self.knots), natural[0], natural[1:])
+        more = [np.array(each.knots) for each in self.varying]
+        return SplineLaw(np.array(self.knots), natural[0], natural[1:], more)
 
     def explain_failure(self, ending: Ending, suspected: str | None) -> str | None:
-        if negative := self._negative_hazard(ending.lowest_shapes()):
-            return f"The fit did not converge. {negative}, where few died. Use fewer knots."
+        if negative := self._negative_hazard(ending):
+            return f"The fit did not converge. {negative}, where few died. Use {self._fewer}."
         return suspected
 
     def warnings_about(self, ending: Ending) -> list[str]:
-        if negative := self._negative_hazard(ending.lowest_shapes()):
-            advice = "Predictions that reach there are not to be trusted. Use fewer knots."
+        if negative := self._negative_hazard(ending):
+            advice = f"Predictions that reach there are not to be trusted. Use {self._fewer}."
             return [f"{negative}. {advice}"]
         return []
 
     def warnings_about_nesting(self, smaller: Parametrisation) -> list[str]:
-        if isinstance(smaller, SplineFamily) and not set(smaller.knots[1:-1]) <= set(self.knots):
+        if isinstance(smaller, SplineFamily) and not all(
+            any(knot in each.knots for each in ours)
+            for theirs, ours in (([smaller], [self]), (smaller.varying, self.varying))
+            for spline in theirs
+            for knot in spline.knots[1:-1]
+        ):
             return [
                 "The two splines have different knots, so they are not nested. Compare their AIC."
             ]
         return []
 
-    def _negative_hazard(self, shapes: Sequence[float]) -> str | None:
-        """Where these coefficients give a negative hazard, in words, if they do."""
+    @property
+    def _fewer(self) -> str:
+        return "fewer knots" + (", or fewer degrees of freedom" if self.varying else "")
+
+    def _negative_hazard(self, ending: Ending) -> str | None:
+        """Where some patient has a negative hazard, in words, if one has."""
         grid = np.linspace(self.knots[0], self.knots[-1], 1001)
-        negative = np.flatnonzero(_combined(shapes, self.basis(grid - self.centre, True)) < 0)
+        negative = np.flatnonzero(
+            ending.least(np.column_stack(self.basis(grid - self.centre, True))) < 0
+        )
         if not negative.size:
             return None
         first, last = np.concatenate([[0], np.exp(grid[1:-1]), [np.inf]])[negative[[0, -1]]]

@@ -5,12 +5,14 @@ from __future__ import annotations
 from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import ClassVar, Self, TypedDict, get_args
 
 import numpy as np
 
 from survfit._columns import Column, Columns, Level, TableLike, read_table
 from survfit._validation import Array, Saved, as_number
+from survfit.cohorts import pieces
 from survfit.cohorts.cohort import Cohort
 from survfit.cohorts.events import Coding
 from survfit.cohorts.population import matched_columns
@@ -26,6 +28,7 @@ from survfit.formula.parse import Formula
 from survfit.prediction.predictor import Predictor
 from survfit.prediction.query import RowQuery
 from survfit.prediction.request import Query, Request
+from survfit.prediction.standard import Roles
 from survfit.storage import schema
 from survfit.storage.design import DESIGN, design_to_dict
 from survfit.storage.estimates import check_estimates, estimates_to_dict
@@ -52,9 +55,9 @@ _SCHEMA: Schema = {
     "facts": {
         **dict.fromkeys(("first_age", "last_time", "nobs", "events"), schema.finite(0)),
         **dict.fromkeys(("time_at_risk", "fingerprint"), schema.number),
-        **dict.fromkeys(("delayed", "deaths_at_zero"), schema.truth),
+        **dict.fromkeys(("delayed", "deaths_at_zero", "recurrent"), schema.truth),
         "rows": schema.whole(1),
-        "clusters": schema.or_none(schema.whole(1)),
+        **dict.fromkeys(("clusters", "people"), schema.or_none(schema.whole(1))),
     },
 }
 
@@ -134,7 +137,7 @@ class CohortFit(Predictor):
         """Keep the cohort, for averages, residuals and the bootstrap."""
         self.cohort, self.bread = cohort, bread
         self.estimates.resampler = self._hold(cohort, bread)
-        if shaping := self.designs[1:]:
+        if shaping := self.shaping:
             self.group_ends = follow_up.group_ends(shaping, follow_up.telling_rows(shaping, cohort))
         return self
 
@@ -166,16 +169,16 @@ class CohortFit(Predictor):
             for each in design.variables
         }
         return [
-            f"{label} has {levels:,} levels in {self.summary.rows:,} rows, so its levels single "
-            "out patients. They are all written out, each with its own estimate."
+            f"{label} has {levels:,} levels in {self.summary.size}, so its levels single out "
+            "patients. They are all written out, each with its own estimate."
             for label, levels in sizes.items()
-            if singles_out(levels, self.summary.rows)
+            if singles_out(levels, self.summary.patients)
         ]
 
     def last_seen(self, table: Columns) -> Array:
         if not self.group_ends:
             return super().last_seen(table)
-        own = follow_up.last_seen(self.designs[1:], self.group_ends, table)
+        own = follow_up.last_seen(self.shaping, self.group_ends, table)
         return np.minimum(own, self.summary.last_time)
 
     def notes_on_changing(self, column: str) -> list[str]:
@@ -211,6 +214,15 @@ class CohortFit(Predictor):
         """That of the linear predictor, and then any others."""
         return [self.design]
 
+    @property
+    def shaping(self) -> list[Design]:
+        """The designs that change the shape of a smooth curve."""
+        return []
+
+    def strata_of(self, table: Columns) -> Array | None:
+        """For rows whose risks can be compared only within strata, the numbers of those."""
+        return None
+
     def covariates(self, table: Columns | None = None) -> list[str]:
         return list(dict.fromkeys(name for design in self.designs for name in design.columns))
 
@@ -228,7 +240,7 @@ class CohortFit(Predictor):
     def learn_binary_columns(self) -> None:
         """Note their values in the designs, which is needed once the cohort is gone."""
         for design in self.designs:
-            design.forget_identifiers(self.summary.rows)  # The first release kept them.
+            design.forget_identifiers(self.summary.patients)  # The first release kept them.
             found = {name: design.compared.get(name) or self._pair(name) for name in design.columns}
             design.compared = {name: levels for name, levels in found.items() if levels}
 
@@ -236,6 +248,17 @@ class CohortFit(Predictor):
         """The two values of a binary column of numbers. Labels are the design's to keep or not."""
         values = self._values_of(column)
         return None if values is None or values.labelled else few_values(values)
+
+    @property
+    def roles(self) -> Roles:
+        return Roles(self.spec.id, self.spec.weights, self.formula.outcome, self.coding)
+
+    def doubts_of_average(self) -> list[str]:
+        return [pieces.COUNTS_ROWS] if self.spec.id is None and self._has_pieces else []
+
+    @cached_property
+    def _has_pieces(self) -> bool:
+        return self.cohort is not None and pieces.are_pieces(self.cohort.spells)
 
     @property
     def is_uniform(self) -> bool:
@@ -248,7 +271,7 @@ class CohortFit(Predictor):
     @property
     def time_varying_columns(self) -> list[str]:
         """The columns whose effect changes with time."""
-        return list(dict.fromkeys(name for design in self.designs[1:] for name in design.columns))
+        return list(dict.fromkeys(name for design in self.shaping for name in design.columns))
 
     @property
     def ratios(self) -> list[str]:
@@ -279,13 +302,17 @@ class CohortFit(Predictor):
 
     def summary_notes(self) -> list[str]:
         """How the numbers were made."""
-        spec, notes = self.spec, []
+        spec, summary, notes = self.spec, self.summary, []
+        if spec.id is not None:
+            notes.append(f"The {summary.rows:,} rows are counted as people, by {spec.id}.")
         if spec.cluster is not None:
             notes.append(f"Errors are robust to clustering by {spec.cluster}.")
+        elif summary.recurrent and not spec.frailty:
+            notes.append("Some people have several events, so the errors are robust.")
         if not spec.frequency:
             notes.append("Sampling weights: the errors are robust, and the counts are unweighted.")
-        elif self.summary.nobs != self.summary.rows:
-            notes.append(f"Frequency weights, on {self.summary.rows:,} rows.")
+        elif summary.nobs != summary.patients:
+            notes.append(f"Frequency weights, on {summary.rows:,} rows.")
         notes += self._own_notes()
         if spec.penalty:
             notes.append(f"Ridge penalty of {spec.penalty:g} on the standardised coefficients.")
@@ -349,8 +376,9 @@ def shared_from_data(
             "depend on their scale. For survey or inverse-probability weights, set "
             "weight_type='sampling'."
         )
-    if spec.robust and summary.clusters is not None:
-        messages += cluster_warnings(data, summary.clusters, estimates.params.size + curves)
+    units = summary.clusters or (summary.people if summary.recurrent else None)
+    if units and spec.is_robust(summary.recurrent):
+        messages += cluster_warnings(data, units, estimates.params.size + curves)
     return Shared(
         spec=spec,
         formula=data.formula,
@@ -372,7 +400,7 @@ def shared_from_dict(
 ) -> Shared:
     """The shared fields of a saved fit."""
     return Shared(
-        spec=spec,
+        spec=spec.with_cluster_of(formula),
         formula=formula,
         estimates=estimates,
         llf=saved["llf"],

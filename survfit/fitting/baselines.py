@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import NamedTuple
 
@@ -19,7 +19,7 @@ from scipy import special
 from survfit._validation import Array, Saved
 from survfit.errors import InputError
 from survfit.lifetimes.base import Lifetime
-from survfit.lifetimes.steps import INFINITE_JUMP, StepCurve, steps_by
+from survfit.lifetimes.steps import INFINITE_JUMP, GroupedCurves, Layout, StepCurve, steps_by
 from survfit.likelihood.cox import risks_of
 from survfit.likelihood.risk_sets import RiskSets
 from survfit.storage import schema
@@ -27,7 +27,8 @@ from survfit.storage.schema import Schema, sized
 from survfit.uncertainty.estimates import ParameterEstimates
 from survfit.uncertainty.options import Bootstrap, Simulation
 
-_BINS, _MIN_BINS_IN_A_GROUP = 400, 40
+# Few curves share so many bins. More have 40 each, and very many have 8.
+_BINS, _BINS_OF_MANY, _BINS_IN_A_GROUP = 400, 1600, (8, 40)
 
 BASELINES: Schema = {
     **dict.fromkeys(("times", "jumps", "variances", "last"), schema.array(1, 0)),
@@ -47,11 +48,17 @@ class RiskSetData:
     weights: Array
     product_limit: bool
     groups: Array | None = None  # Each row's curve, if there are several.
+    offset: Array | None = None  # It is centred.
 
     @cached_property
     def design(self) -> Array:
         """A row for each standardised covariate."""
         return self.standardise()
+
+    def risks(self, params: Array, design: Array | None = None) -> Array:
+        """Each row's hazard ratio, for one vector of coefficients or for rows of them."""
+        scores = params @ (self.design if design is None else design)
+        return risks_of(scores if self.offset is None else scores + self.offset)
 
     def totals(self, ratios: Array, weights: Array) -> tuple[Array, Array]:
         """The weight of the dying and of those at risk, with a row for each replicate."""
@@ -102,8 +109,11 @@ class Baselines:
     kept_times: Array | None = None
 
     @classmethod
-    def of(cls, data: RiskSetData, design: Array, params: Array, last: Array) -> Baselines:
-        sets, weights, ratios = data.sets, data.weights, risks_of(params @ design)
+    def of(cls, data: RiskSetData, design: Array, params: Array, exits: Array) -> Baselines:
+        last = exits.max(keepdims=True)
+        if data.groups is not None:
+            np.maximum.at(last := np.zeros(data.groups.max() + 1), data.groups, exits)
+        sets, weights, ratios = data.sets, data.weights, data.risks(params, design)
         deaths, at_risk = (each[0] for each in data.totals(ratios, weights[None]))
         # These come before the slopes, so that their temporaries do not add to the fit's peak.
         variances, jumps = data.sensitivities(ratios)[1], data.jumps(deaths, at_risk)
@@ -113,7 +123,7 @@ class Baselines:
         return cls(sets.times, sets.group, jumps, variances, slopes, last)
 
     def to_dict(self) -> Saved:
-        return dict(vars(self))
+        return {each.name: getattr(self, each.name) for each in fields(self)}
 
     @classmethod
     def from_dict(cls, saved: Saved, groups: int, coefficients: int) -> Baselines:
@@ -138,7 +148,8 @@ class Baselines:
     def spans(self) -> dict[int, tuple[int, int]]:
         """Where the steps of each group that has some start and stop."""
         groups, starts = np.unique(self.group, return_index=True)
-        return dict(zip(groups, itertools.pairwise([*starts, self.group.size]), strict=True))
+        spans = itertools.pairwise([*starts.tolist(), self.group.size])
+        return dict(zip(groups.tolist(), spans, strict=True))
 
     def cumhaz_errors(
         self, group: int, age: float, times: Array, design: Array, covariance: Array
@@ -170,17 +181,25 @@ class Baselines:
         last, first = np.tile(self.last, count), self.last.size * np.arange(count)[:, None, None]
         if groups is None:
             return StepCurve(self.times, jumps, last, first, ratios)
-        times, places = np.unique(self.times, return_inverse=True)
-        spread = np.zeros((count, self.last.size, times.size))
-        spread[:, self.group, places] = jumps
+        layout = self._layout
         # A row whose group is missing is given a curve of NaN, after all the others.
-        spread = np.vstack([spread.reshape(last.size, -1), np.full(times.size, np.nan)])
+        spread = np.zeros((last.size + 1, layout.times.shape[1]))
+        spread[first[:, 0] + self.group, layout.column], spread[-1] = jumps, np.nan
         row = np.where(np.isnan(groups), last.size, first + np.nan_to_num(groups).astype(int))
-        return StepCurve(times, spread, np.append(last, np.inf), row, ratios)
+        return GroupedCurves(layout, spread, np.append(last, np.inf), row, ratios)
 
-    def bins(self, times: Array | None) -> Bins:
-        """Bins that are cut at these times. Without any, one holds all the steps."""
-        edges = np.array([0, self.times.size]) if times is None else self._edges(times)
+    @cached_property
+    def _layout(self) -> Layout:
+        return Layout.of(self.times, self.group, self.last.size)
+
+    @property
+    def cost(self) -> int:
+        """The memory that one replicate's curves take."""
+        return self.times.size if self.last.size == 1 else self._layout.times.size
+
+    def bins(self, times: Array | None, groups: Array | None = None) -> Bins:
+        """Bins that are cut at these times, in these groups or all. With no times there is one."""
+        edges = np.array([0, self.times.size]) if times is None else self._edges(times, groups)
         places = np.repeat(np.arange(edges.size - 1), np.diff(edges))
         sums = np.bincount(places, np.where(self.variances > 0, self.jumps, 0))
         variances = np.bincount(places, self.variances)
@@ -191,13 +210,15 @@ class Baselines:
         )
         return Bins(edges, places, sums, variances, loading)
 
-    def _edges(self, times: Array) -> Array:
-        edges = [np.array([self.times.size])]
-        count = max(_MIN_BINS_IN_A_GROUP, _BINS // len(self.last))
-        for first, stop in self.spans().values():
+    def _edges(self, times: Array, groups: Array | None) -> Array:
+        edges, spans = [np.array([0, self.times.size])], self.spans()
+        asked = len(self.last) if groups is None else max(1, groups.size)
+        count = max(int(np.clip(_BINS_OF_MANY // asked, *_BINS_IN_A_GROUP)), _BINS // asked)
+        for group in spans if groups is None else spans.keys() & groups.tolist():
+            first, stop = spans[group]
             named = steps_by(self.times[first:stop], times)
             even = np.linspace(named.min(), named.max(), count + 1).round().astype(int)
-            edges.append(first + np.concatenate([[0], named, even]))
+            edges.append(first + np.concatenate([[0, stop - first], named, even]))
         return np.unique(np.concatenate(edges))
 
 

@@ -20,7 +20,7 @@ def cluster_warnings(data: FitDataBase, clusters: int, parameters: int) -> list[
     if not isinstance(data, FitData) or data.spec.penalty:
         return []
     # The fit matches such a level exactly, so its cluster's score is 0 and adds nothing.
-    table, members = data.cohort.table, pd.Series(data.cohort.clusters)
+    table, members = data.cohort.table, pd.Series(data.cohort.units)
     for expression in {each.label: each for term in data.formula.terms for each in term}.values():
         variable = Variable(expression.label, expression)
         if expression.operation.name in BASES:

@@ -51,7 +51,7 @@ def check_solution(
     `diagnose` looks in the rows for the cause of a failure, and raises it.
     """
     params, family, parameter_map = solution.params[0], problem.family, problem.parameter_map
-    ending = Ending(params[parameter_map.blocks[0].place], partial(problem.lowest_shapes, params))
+    ending = Ending(params[parameter_map.blocks[0].place], partial(problem.least, params))
     if solution.converged[0]:
         held = "Delta and simulation intervals hold it there."
         on_boundary = [f"{said} {held}" for said in parameter_map.on_boundary(params)]

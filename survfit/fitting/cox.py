@@ -1,148 +1,203 @@
-"""`CoxFit`: Cox's model, with Efron's ties and Breslow's baseline."""
+"""`CoxFit`: Cox's model, with Breslow's baseline for each stratum."""
 
 from __future__ import annotations
 
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import NamedTuple, Self
+from typing import NoReturn, Self
 
 import numpy as np
 
 from survfit._columns import Columns
 from survfit._validation import Array, Saved
 from survfit.cohorts.cohort import Cohort
-from survfit.fitting import identifiability
-from survfit.fitting.base import shared_from_data, shared_from_dict
-from survfit.fitting.baselines import Baselines, RiskSetData
-from survfit.fitting.convergence import check_converged, check_risks
+from survfit.errors import InputError
+from survfit.fitting.base import CohortFit, shared_from_data, shared_from_dict
+from survfit.fitting.baselines import Baselines
 from survfit.fitting.covariance import estimates_of, resampler_of
 from survfit.fitting.data import FitData
+from survfit.fitting.partial import (
+    PartialFit,
+    clusters_hold_strata,
+    designs_of,
+    problem_of,
+    risk_set_data,
+)
 from survfit.fitting.spec import ModelSpec
-from survfit.fitting.step_curves import StepFit, keep_those_at_risk
+from survfit.fitting.step_curves import StepFit
 from survfit.formula.design import Design
-from survfit.likelihood.cox import CoxProblem
+from survfit.formula.groups import Strata
 from survfit.likelihood.risk_sets import RiskSets
-from survfit.likelihood.scaling import Scaling
-from survfit.optimize.newton import Solution
-from survfit.storage.design import SCALING, design_from_dict, scaling_from_dict
+from survfit.prediction.request import Query, Request
+from survfit.storage.design import (
+    CELLS,
+    DESIGN,
+    SCALING,
+    design_from_dict,
+    design_to_dict,
+    scaling_from_dict,
+)
 from survfit.storage.estimates import estimates_from_dict
 from survfit.storage.schema import check_schema
 from survfit.uncertainty.bootstrap import Resampler
 
-
-class PartialFit(NamedTuple):
-    """The partial likelihood, and its maximum."""
-
-    problem: CoxProblem
-    solution: Solution
-    design: Design
-    scaling: Scaling
-
-    @classmethod
-    def of(cls, data: FitData) -> PartialFit:
-        ranking = keep_those_at_risk(data)
-        spec, cohort, design = data.spec, data.cohort, Design(data.formula.terms, reserved=())
-        values = design.learn(cohort.table)
-        sets, matrix = RiskSets(cohort.spells, ranking=ranking), design.vectors(values)
-        del ranking
-        scaling = Scaling.of(matrix, cohort.weights)
-        standardised = scaling.sorted_design(matrix, np.arange(len(cohort)))
-        if not spec.penalty:
-            identifiability.check_levels(design, values, cohort.died)
-            identifiability.check_rank(standardised, design.names)
-        del values
-        problem = _problem(sets, standardised[1:], cohort.row_weights(), spec)
-        solution = problem.solve()
-        if problem.is_off_centre(solution):
-            scaling = scaling.about_medians(matrix, cohort.died)
-            standardised = scaling.sorted_design(matrix, np.arange(len(cohort)))
-            problem = _problem(sets, standardised[1:], problem.weights, spec)
-            solution = problem.solve()
-        check_converged(solution, data, design, matrix)
-        check_risks(problem, solution, data)
-        return cls(problem, solution, design, scaling)
+_MANY_STRATA, _SMALL_STRATUM = 20, 10
+_MAX_BINS = 4000  # Their covariance is a full matrix.
 
 
+@dataclass(kw_only=True, eq=False)
 class CoxFit(StepFit):
-    """One baseline, which the covariates multiply."""
+    """A baseline, or one for each of the `stratification`'s groups, which covariates multiply."""
+
+    stratification: Strata | None = None
 
     title = "Cox proportional hazards"
-    equation = "h(t) = h0(t) * exp(Xb), with Efron's ties"
     proportional = True
+
+    def __post_init__(self) -> None:
+        self.strata = self.stratification.columns if self.stratification else ()
 
     @classmethod
     def of(cls, data: FitData) -> Self:
-        problem, solution, design, scaling = PartialFit.of(data)
+        problem, solution, design, strata, scaling, rows = PartialFit.of(data)
         cohort, params, bread = data.cohort, solution.params[0], problem.covariance(solution)
         sampling = data.spec.sampling(cohort)
         meat = partial(sampling.meat, partial(problem.scores, params))
         estimates = estimates_of(params, bread, sampling, meat)
-        rows = _risk_set_data(problem.sets, design, scaling, cohort, problem.weights)
-        last = cohort.spells.lower.max(keepdims=True)
-        baselines = Baselines.of(rows, problem.design, params, last)
-        return cls(
+        fitted = cls(
             **shared_from_data(data, estimates, problem.log_likelihood(solution), curves=1),
             design=design,
-            baselines=baselines,
+            stratification=strata,
+            baselines=Baselines.of(rows, problem.design, params, cohort.spells.lower),
             scaling=scaling,
             robust=sampling.robust,
             risk_set_data=rows,
-        ).hold(cohort, bread)
+        )
+        if empty := fitted._without_events(np.arange(fitted.baselines.last.size)):
+            # In a matched study that is to be expected.
+            said = fitted.notes if fitted.is_matched else fitted.warning_messages
+            said.append(f"{empty} Such a stratum adds nothing to the fit, and has no curve.")
+        return fitted.hold(cohort, bread)
 
     def _hold(self, cohort: Cohort, bread: Array) -> Resampler:
         if self.risk_set_data is None:
-            self.risk_set_data = _risk_set_data(
-                RiskSets(cohort.spells), self.design, self.scaling, cohort, cohort.row_weights()
-            )
-        rebuild, params = partial(_again, self.risk_set_data, self.spec), self.estimates.params
-        return resampler_of(self.spec.sampling(cohort), rebuild, params, bread, params)
+            found = self.groups_of(cohort.table)
+            groups = None if found is None else found.astype(int)
+            sets = RiskSets(cohort.spells, groups)
+            self.risk_set_data = risk_set_data(cohort, self.design, self.scaling, groups, sets)
+        rows, params = self.risk_set_data, self.estimates.params
+        rebuild = partial(problem_of, rows, self.spec, cohort)
+        resampler = resampler_of(self.spec.sampling(cohort), rebuild, params, bread, params)
+        if self.is_matched and not clusters_hold_strata(rows.groups, cohort):
+            resampler.refit = _refuse_to_break_strata
+        return resampler
 
-    def groups_of(self, table: Columns) -> None:
-        return None
+    @property
+    def equation(self) -> str:
+        each = " in each stratum" if self.stratification else ""
+        return f"h(t) = h0(t) * exp(Xb){each}, with {self.spec.ties.capitalize()}'s ties"
+
+    @property
+    def is_matched(self) -> bool:
+        """Whether its strata are many and small."""
+        strata = self.baselines.last.size
+        return strata >= _MANY_STRATA and self.summary.nobs < _SMALL_STRATUM * strata
+
+    @property
+    def designs(self) -> list[Design]:
+        return [self.design, *filter(None, [self.stratification])]
+
+    def groups_of(self, table: Columns) -> Array | None:
+        return self.stratification.matrix(table)[0] if self.stratification else None
 
     def matrix_of(self, table: Columns) -> Array:
         return self.design.matrix(table)
 
     def risk(self, table: Columns) -> Array:
-        return self.natural(self.estimates.params) @ self.design.matrix(table)
+        risk, offset = (
+            self.natural(self.estimates.params) @ self.matrix_of(table),
+            self.design.offset(table),
+        )
+        return risk if offset is None else risk + offset
+
+    def strata_of(self, table: Columns) -> Array | None:
+        if self.stratification is None:
+            return None
+        # The rows to score may be in strata of their own.
+        own = Strata(self.formula.strata)
+        for variable, fitted in zip(own.variables, self.stratification.variables, strict=True):
+            variable.state = fitted.state
+        return own.assemble(own.learn(table), len(table))[0].astype(int)
+
+    def query(self, request: Request) -> Query:
+        across_strata = request.change is not None and request.change[0] in self.strata
+        narrow = self.baselines.last.size >= _MANY_STRATA and not across_strata
+        return self.query_type(replace(self, narrow=True) if narrow else self, request)
+
+    def _check_bins(self, count: int) -> None:
+        if self.stratification and count > _MAX_BINS:
+            raise InputError(
+                "This question spans too many strata and times for that kind of interval. Ask "
+                "about fewer at once, or use ci='bootstrap' or ci=None."
+            )
+
+    def _without_events(self, curves: Array) -> str:
+        strata = self.stratification
+        if strata is None or self.baselines.kept_times is not None:
+            return ""
+        if not (empty := np.setdiff1d(curves, self.baselines.group)).size:
+            return ""
+        return f"There are no events where {strata.label} is {strata.named(empty)}."
+
+    def nests(self, other: CohortFit) -> bool:
+        if not isinstance(other, CoxFit):
+            return False
+        if (self.spec.ties, {*self.strata}) != (other.spec.ties, {*other.strata}) or not (
+            np.array_equal(np.sort(self.baselines.last), np.sort(other.baselines.last))
+        ):
+            raise InputError(
+                "The models differ in their strata or their `ties`, so their partial likelihoods "
+                "cannot be compared."
+            )
+        return True
+
+    def _own_notes(self) -> list[str]:
+        if self.stratification is None:
+            return []
+        count = self.baselines.last.size
+        return [f"Stratified by {self.stratification.label}: {count:,} baselines."]
 
     def to_dict(self) -> Saved:
-        return super().to_dict() | {"scaling": self.scaling.to_dict()}
+        strata = {"strata": design_to_dict(self.stratification)} if self.stratification else {}
+        return super().to_dict() | {"scaling": self.scaling.to_dict(), **strata}
 
     @classmethod
     def check_dict(cls, saved: Saved) -> None:
         super().check_dict(saved)
         check_schema(saved, {"scaling": SCALING})
+        for part in (DESIGN, CELLS) if "strata" in saved else ():
+            check_schema(saved, {"strata": part})
 
     @classmethod
     def from_dict(cls, saved: Saved, spec: ModelSpec) -> Self:
         formula = spec.formulas(saved["inputs"])[0]
-        design = design_from_dict(Design(formula.terms, reserved=()), saved["design"])
-        size = len(design.names)
+        design, strata = designs_of(formula)
+        size = len(design_from_dict(design, saved["design"]).names)
+        if (strata is not None) != ("strata" in saved):
+            raise InputError("its formula does not match its strata.")
+        count = len(design_from_dict(strata, saved["strata"]).cells) if strata else 1
         return cls(
             **shared_from_dict(saved, spec, formula, estimates_from_dict(saved, size)),
             design=design,
-            baselines=Baselines.from_dict(saved["steps"], 1, size),
+            stratification=strata,
+            baselines=Baselines.from_dict(saved["steps"], count, size),
             scaling=scaling_from_dict(saved["scaling"], design),
             robust=saved["robust"],
         )
 
 
-def _problem(sets: RiskSets, design: Array, weights: Array, spec: ModelSpec) -> CoxProblem:
-    # A whole frequency is so many tied patients. Any other weight belongs to one.
-    unit = None if spec.frequency and not np.any(weights % 1) else weights
-    return CoxProblem(sets, design, weights, unit, spec.penalty)
-
-
-def _again(rows: RiskSetData, spec: ModelSpec) -> CoxProblem:
-    return _problem(rows.sets, rows.design, rows.weights, spec)
-
-
-def _risk_set_data(
-    sets: RiskSets, design: Design, scaling: Scaling, cohort: Cohort, weights: Array
-) -> RiskSetData:
-    standardise = partial(_standardised, design, scaling, cohort)
-    return RiskSetData(sets, standardise, weights, product_limit=False)
-
-
-def _standardised(design: Design, scaling: Scaling, cohort: Cohort) -> Array:
-    return scaling.sorted_design(design.vectors_of(cohort.table), np.arange(len(cohort)))[1:]
+def _refuse_to_break_strata(weights: Array) -> NoReturn:
+    raise InputError(
+        "The strata are many and small, as in a matched study, and a resample would break them up. "
+        "To resample whole strata, name their column in `cluster` too."
+    )

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from survfit._columns import Columns, TableLike, read_table
-from survfit._validation import is_dask
+from survfit._validation import Array, is_dask
 from survfit.cohorts.checked import TimeUnit
 from survfit.cohorts.cohort import read_cohort_rows
 from survfit.cohorts.events import Coding
@@ -21,6 +21,7 @@ from survfit.cohorts.summary import CohortSummary
 from survfit.errors import ConvergenceError, InputError
 from survfit.fitting import identifiability
 from survfit.fitting.spec import ModelSpec
+from survfit.formula.design import Design
 
 
 class FitDataBase(ABC):
@@ -33,9 +34,10 @@ class FitDataBase(ABC):
     time_unit: TimeUnit
 
     def __init__(self, spec: ModelSpec, columns: Columns) -> None:
-        self.spec, self.inputs, self.named = spec, columns.names, columns.named
+        self.inputs, self.named = columns.names, columns.named
         self.formula, self.ancillary = spec.formulas(self.inputs)
-        self._right_side = RightSide(self.formula, self.ancillary, spec.grouping)
+        self.spec = spec = spec.with_cluster_of(self.formula)
+        self._right_side = RightSide(self.formula, self.ancillary, spec.grouping, spec.id)
 
     @property
     @abstractmethod
@@ -60,7 +62,9 @@ class FitDataBase(ABC):
         """The model's population, if it has one, settled for this cohort."""
         if not self.spec.expected:
             return None
-        rates, messages = ExpectedRates.of(self.spec.expected, self.formula, self.time_unit, summed)
+        rates, messages = ExpectedRates.of(
+            self.spec.expected, self.formula, self.time_unit, summed, self.spec.id is not None
+        )
         self.notes += rates.notes
         self.warning_messages += messages
         return rates
@@ -102,7 +106,9 @@ class FitData(FitDataBase):
             y,
             sample_weight=sample_weight,
             weights=spec.weights,
-            cluster=spec.grouping,
+            cluster=self.spec.grouping,
+            id=spec.id,
+            frequency=spec.frequency,
             missing=spec.missing,
             also=self._other_columns(),
         )
@@ -122,6 +128,23 @@ class FitData(FitDataBase):
 
     def summarise(self) -> CohortSummary:
         return CohortSummary.of(self.cohort, self.spec.frequency)
+
+    def learn(self, design: Design) -> list[Array]:
+        """Fix a design from the cohort, and give its variables' values in every row."""
+        table, opening = self.cohort.table, self.cohort.opening
+        if opening is None:
+            return design.learn(table)
+        design.learn(table.take(design.columns, opening))
+        return [each.values(table) for each in design.variables]
+
+    def leave_out(self, rows: Array) -> None:
+        """Go on without some rows."""
+        people, self.cohort = self.cohort.people, self.cohort.without(rows)
+        if people is not None:
+            person = np.unique(people.person[~rows], return_inverse=True)[1]
+            self.cohort.identify(
+                person, [*self.formula.covariate_columns(), *self._other_columns()]
+            )
 
     def detach(self) -> None:
         """Let go of the user's own arrays. It comes last, so that no design is held beside it."""

@@ -92,16 +92,13 @@ def _discrete(designs: Sequence[Design], rows: pd.DataFrame) -> list[str]:
 
 def unobserved(spells: Spells, groups: Array | None) -> Array:
     """The stretches before a group's last exit in which nobody was at risk: group, start, stop."""
-    found = [np.empty((0, 3))]
-    if spells.entry.any():
-        members = {0: slice(None)} if groups is None else pd.Series(groups).groupby(groups).indices
-        for group, rows in members.items():
-            # With so many gone and no more come, the risk set is empty until the next entry.
-            stop, start = (
-                np.sort(spells.entry[rows]),
-                np.append(0, np.sort(spells.lower[rows])[:-1]),
-            )
-            empty = np.flatnonzero(stop > start)
-            empty = empty[later(stop[empty], start[empty])]
-            found.append(np.column_stack([np.full(empty.size, group), start[empty], stop[empty]]))
-    return np.vstack(found)
+    if not spells.entry.any():
+        return np.empty((0, 3))
+    groups = np.zeros(spells.entry.size, int) if groups is None else groups
+    group = np.sort(groups)
+    stop, exits = (each[np.lexsort((each, groups))] for each in (spells.entry, spells.lower))
+    # With so many gone and no more come, the risk set is empty until the next entry.
+    start = np.append(0, np.where(np.diff(group), 0, exits[:-1]))
+    empty = np.flatnonzero(stop > start)
+    empty = empty[later(stop[empty], start[empty])]
+    return np.column_stack([group[empty], start[empty], stop[empty]]).astype(float)

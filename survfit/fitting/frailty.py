@@ -30,7 +30,7 @@ def check_frailty(data: FitData, family: Family, spells: Spells) -> None:
         raise InputError("`frailty` cannot be combined with `expected`. Use `cluster`.")
     replace(cohort, spells=spells).refuse_intervals("`frailty`", where=OR_AT_TIME_ZERO)
     assert cohort.clusters is not None
-    if spells.entry.any():
+    if spells.entry.any() and cohort.people is None:
         ends = pd.MultiIndex.from_arrays([cohort.clusters, spells.lower])
         late = (spells.entry > 0) & (spells.lower > spells.entry)
         follows = pd.MultiIndex.from_arrays([cohort.clusters[late], spells.entry[late]]).isin(ends)
@@ -38,7 +38,7 @@ def check_frailty(data: FitData, family: Family, spells: Spells) -> None:
             data.warning_messages.append(
                 f"In {counted(follows.sum(), 'case')}, a row starts just as another of its "
                 f"{show(spec.frailty)} ends. A frailty takes each row as a separate "
-                "person, which is wrong for start-stop rows: join them, or use `cluster`."
+                "person, which is wrong for start-stop rows: say whose they are with `id`."
             )
 
 

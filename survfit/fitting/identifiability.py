@@ -104,6 +104,21 @@ def check_gram(gram: Array, rows: int, names: list[str]) -> None:
         )
 
 
+def check_within_strata(standardised: Array, names: list[str], groups: Array, died: Array) -> None:
+    """Refuse columns that the strata determine. Only a stratum with a death tells anything."""
+    rows = np.flatnonzero(np.bincount(groups, died)[groups])
+    groups, within = groups[rows], standardised[:, rows]
+    for column in within[1:]:
+        column -= (np.bincount(groups, column) / np.bincount(groups))[groups]
+    flat = np.vecdot(within, within)[1:] <= _REDUNDANT * rows.size
+    if flat.any():
+        raise InputError(
+            f"{listing(np.array(names)[flat].tolist(), 10)} is constant within each stratum, so "
+            "the baselines take up its effect. Drop the term, or leave its column out of strata()."
+        )
+    check_rank(within, names)
+
+
 def check_separation(matrix: Iterable[Array], names: list[str], died: Array) -> None:
     """Refuse a column whose events all lie at one extreme, such as a 0/1 with none at 1."""
     for name, column in zip(names, matrix, strict=True):

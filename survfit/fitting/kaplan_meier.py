@@ -19,6 +19,7 @@ from survfit.fitting.data import FitData
 from survfit.fitting.spec import ModelSpec
 from survfit.fitting.step_curves import StepFit, keep_those_at_risk
 from survfit.formula.groups import Groups
+from survfit.formula.parse import Formula
 from survfit.lifetimes.steps import INFINITE_JUMP
 from survfit.likelihood.risk_sets import Ranking, RiskSets
 from survfit.likelihood.scaling import Scaling
@@ -44,20 +45,19 @@ class KaplanMeierFit(StepFit):
     @classmethod
     def of(cls, data: FitData) -> Self:
         ranking = keep_those_at_risk(data)
-        cohort, design = data.cohort, Groups(data.formula.terms)
-        group = design.assemble(design.learn(cohort.table), len(cohort))[0].astype(int)
-        last = np.zeros(len(design.cells))
-        np.maximum.at(last, group, cohort.spells.lower)
+        cohort, design = data.cohort, _groups(data.spec, data.formula)
+        group = design.assemble(data.learn(design), len(cohort))[0].astype(int)
         rows = cls._risk_set_data(cohort, group, ranking)
-        baselines = Baselines.of(rows, rows.design, np.empty(0), last)
+        baselines = Baselines.of(rows, rows.design, np.empty(0), cohort.spells.lower)
         data.warning_messages += _warnings_about_entry(cohort, group, baselines)
         counts = rows.weights if data.spec.frequency else np.ones(len(cohort))
+        patients = counts * cohort.once_in(group)
         design.sizes = np.array(
-            [np.bincount(group, counts), np.bincount(group, counts * cohort.died)]
+            [np.bincount(group, patients), np.bincount(group, counts * cohort.died)]
         )
         estimates = ParameterEstimates.none()
         return cls(
-            **shared_from_data(data, estimates, np.nan, last.size),
+            **shared_from_data(data, estimates, np.nan, len(design.cells)),
             design=design,
             baselines=baselines,
             robust=data.spec.sampling(cohort).robust,
@@ -89,9 +89,9 @@ class KaplanMeierFit(StepFit):
         return self.design.columns if table is None else self.design.reading(table).columns
 
     def identifying_factors(self) -> list[str]:
-        groups, rows = len(self.design.cells), self.summary.rows
+        groups, rows = len(self.design.cells), self.summary.patients
         said = (
-            f"The formula makes {groups:,} groups of {rows:,} rows, so its groups single out "
+            f"The formula makes {groups:,} groups of {self.summary.size}, so its groups single out "
             "patients. They are all written out, each with its values and its outcome."
         )
         return super().identifying_factors() or ([said] if singles_out(groups, rows) else [])
@@ -118,7 +118,7 @@ class KaplanMeierFit(StepFit):
     @classmethod
     def from_dict(cls, saved: Saved, spec: ModelSpec) -> Self:
         formula = spec.formulas(saved["inputs"])[0]
-        design = design_from_dict(Groups(formula.terms), saved["design"])
+        design = design_from_dict(_groups(spec, formula), saved["design"])
         return cls(
             **shared_from_dict(saved, spec, formula, estimates_from_dict(saved, 0)),
             design=design,
@@ -133,6 +133,11 @@ class KaplanMeierFit(StepFit):
     def with_data(self, saved: Saved) -> CohortFit:
         self.design.describe(saved["profiles"])
         return super().with_data(saved)
+
+
+def _groups(spec: ModelSpec, formula: Formula) -> Groups:
+    formula.refuse_offsets(spec.name)
+    return Groups(formula.grouping_terms())
 
 
 def _warnings_about_entry(cohort: Cohort, group: Array, baselines: Baselines) -> list[str]:

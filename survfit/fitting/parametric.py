@@ -11,12 +11,7 @@ import numpy as np
 
 from survfit._columns import Columns
 from survfit._validation import Array, Saved
-from survfit.cohorts.cohort import (
-    Cohort,
-    deaths_at_zero_warning,
-    earliest_time,
-    without_deaths_at_zero,
-)
+from survfit.cohorts.cohort import Cohort, deaths_at_zero_warning
 from survfit.cohorts.expected_rates import ExpectedRates
 from survfit.cohorts.population import UNITS, matched_columns, stated_unit
 from survfit.cohorts.spells import Spells
@@ -60,7 +55,7 @@ _SCHEMA: Schema = {
     "family": schema.CLOCK,
     "scaling": SCALING,
 }
-_ANCILLARY: Schema = {"ancillary": {"design": DESIGN, "scaling": SCALING}}
+_SHAPE: Schema = {"design": DESIGN, "scaling": SCALING}
 _EXPECTED: Schema = {
     "age_is_clock": schema.truth,
     "expected_unit": schema.one_of(*UNITS),
@@ -101,7 +96,7 @@ class ParametricFit(CohortFit):
     def of(cls, data: FitData) -> Self:
         spec, cohort = data.spec, data.cohort
         family, spells, earliest = _prepared_family(data)
-        designs = ModelDesigns.of(spec.name, family, data.formula, data.ancillary)
+        designs = ModelDesigns.of(spec, family, data.formula, data.ancillary)
         columns = {k: _learn(data, design) for k, design in designs.by_predictor.items()}
         rates = data.expected_rates(lambda of: of(cohort))
         sample = Sampler(designs, rates, earliest, spec.frailty is not None).sample(cohort, columns)
@@ -110,7 +105,7 @@ class ParametricFit(CohortFit):
 
         problem = InMemoryProblem(family, sample, spec.penalty)
         if not spec.penalty:
-            for k, design in designs.by_predictor.items():
+            for k, design in designs.with_constants(family).items():
                 identifiability.check_rank(problem.standardised(k), design.names)
         solution = problem.solve()
 
@@ -138,7 +133,7 @@ class ParametricFit(CohortFit):
 
     def _hold(self, cohort: Cohort, bread: Array) -> Resampler:
         moved = self.family.log_time and self.summary.deaths_at_zero
-        sampler = self.sampler(earliest_time(cohort.spells) if moved else None)
+        sampler = self.sampler(cohort.earliest_time() if moved else None)
         rebuild = partial(_problem, self.family, sampler, cohort, self.spec.penalty)
         params = self.estimates.params
         return resampler_of(
@@ -164,6 +159,10 @@ class ParametricFit(CohortFit):
     @property
     def designs(self) -> list[Design]:
         return list(self._designs.by_predictor.values())
+
+    @property
+    def shaping(self) -> list[Design]:
+        return self.designs[1:]
 
     @property
     def names(self) -> list[str]:
@@ -196,22 +195,24 @@ class ParametricFit(CohortFit):
     def own_lifetimes(self, table: Columns) -> Lifetime:
         """Each row's, at the fit and without any population's hazard."""
         params, matrix = self.estimates.params[None], self._designs.matrix(table)
-        return self.parameter_map.lifetimes(params, matrix)[0, 0]
+        return self.parameter_map.lifetimes(params, matrix, self.design.offset(table))[0, 0]
 
     def risk(self, table: Columns) -> Array:
         if not self.shape_designs:
-            return self.parameter_map.risk(self.estimates.params, self.design.matrix(table))
+            matrix, offset = self.design.matrix(table), self.design.offset(table)
+            return self.parameter_map.risk(self.estimates.params, matrix, offset)
         # Xb is then the contrast at one moment, which depends on the unit of time.
         first, last = np.array(self.summary.first_age), np.array(self.summary.last_time)
         return -self.own_lifetimes(table)._restricted_mean(first, last - first)
 
     def at_rows(self, table: Columns, times: Array, method: Method) -> ModelAtRows:
         parameter_map, rates = self.parameter_map, self.expected_rates
-        matrix = self._designs.matrix(table)
+        matrix, offset = self._designs.matrix(table), self.design.offset(table)
         places = rates.matrix(table) if rates else matrix
 
         def lifetimes(params: Array, rows: slice, weights: Array | None) -> Lifetime:
-            laws = parameter_map.lifetimes(params, matrix[:, rows])
+            own = None if offset is None else offset[rows]
+            laws = parameter_map.lifetimes(params, matrix[:, rows], own)
             return WithExcess(rates.lifetimes(places[:, rows]), laws) if rates else laws
 
         if rates or self.shape_designs:
@@ -219,7 +220,7 @@ class ParametricFit(CohortFit):
             return ModelAtRows(self.estimates, lifetimes, notes=notes)
         design, moving = cache(lambda: parameter_map.scaling.design(matrix)), slice(len(matrix) + 1)
         linear_predictor = LinearPredictor(
-            lambda params: params[:, moving] @ design(),
+            lambda params: parameter_map.scaling.shifted(params[:, moving] @ design(), offset),
             lambda params, scores, _: parameter_map.lifetimes_at(params, scores),
             moving,
         )
@@ -264,11 +265,11 @@ class ParametricFit(CohortFit):
             for design, scaling in shapes
             if design and scaling
         ]
-        assert len(saved) <= 1, "The format has room for the first shape's design alone."
         return super().to_dict() | {
             "scaling": self.parameter_map.scaling.to_dict(),
             "family": self.family.to_dict(),
             "ancillary": saved[0] if saved else None,
+            **({"departures": saved[1:]} if saved[1:] else {}),
             "age_is_clock": self.expected_rates and self.expected_rates.age_is_clock,
             "expected_unit": self.expected_rates and self.expected_rates.time_unit,
         }
@@ -278,7 +279,8 @@ class ParametricFit(CohortFit):
         super().check_dict(saved)
         check_schema(saved, _SCHEMA)
         if saved.get("ancillary") is not None:
-            check_schema(saved, _ANCILLARY)
+            check_schema(saved, {"ancillary": _SHAPE})
+        check_schema(saved.get("departures", []), [_SHAPE], "model.departures")
         if saved["settings"]["expected"] is not None:
             check_schema({"expected_unit": "years"} | saved, _EXPECTED)
             notes = saved["settings"]["expected"].get("notes", [])
@@ -291,13 +293,19 @@ class ParametricFit(CohortFit):
         formula, ancillary = spec.formulas(saved["inputs"])
         if ancillary and not family.shape_names:
             raise InputError("it has ancillary terms, but no shape.")
-        if ancillary and saved.get("ancillary") is None:
+        designs = ModelDesigns.of(spec, family, formula, ancillary)
+        if designs.shapes and saved.get("ancillary") is None:
             raise InputError("model.ancillary is missing.")
-        designs = ModelDesigns.of(spec.name, family, formula, ancillary)
-        parts = (saved, saved.get("ancillary", {}))
-        scaling, *shape_scalings = (
-            scaling_from_dict(parts[k]["scaling"], design_from_dict(design, parts[k]["design"]))
-            for k, design in designs.by_predictor.items()
+        if len(departures := saved.get("departures", [])) != len(family.departure_names):
+            raise InputError("model.departures is impossible.")
+        parts = [saved, saved.get("ancillary", {}), *departures]
+        scalings = {
+            k: scaling_from_dict(part["scaling"], design_from_dict(design, part["design"]))
+            for part, (k, design) in zip(parts, designs.by_predictor.items(), strict=False)
+        }
+        scaling, shape_scalings = (
+            scalings[0],
+            [scalings.get(k + 1) for k in range(len(designs.shapes))],
         )
         parameter_map = ParameterMap(family, scaling, shape_scalings, spec.frailty is not None)
         estimates, rates = estimates_from_dict(saved, parameter_map.size), None
@@ -318,14 +326,12 @@ def _prepared_family(data: FitData) -> tuple[Family, Spells, float | None]:
     spec, cohort = data.spec, data.cohort
     kind, spells, earliest = spec.family, cohort.spells, None
     assert kind is not None
-    if kind.log_time:
-        spells, earliest = without_deaths_at_zero(spells)
-    if earliest is not None:
-        deaths = int(np.count_nonzero(cohort.spells.upper == 0))
+    if kind.log_time and (deaths := int(np.count_nonzero(spells.upper == 0))):
+        spells = spells.with_deaths_at_zero_by(earliest := cohort.earliest_time())
         data.warning_messages.append(deaths_at_zero_warning(deaths, earliest))
-    times = spells.typical_times()
+    times, weights = spells.typical_times(), cohort.unsplit_weights()
     timed = times > 0 if kind.log_time and np.count_nonzero(times) < times.size else slice(None)
-    family = kind.around(times[timed], None if cohort.weights is None else cohort.weights[timed])
+    family = kind.around(times[timed], None if weights is None else weights[timed])
     frequencies = cohort.weights if spec.frequency else None
     family, messages = family.prepare(lambda _: death_times(spells, frequencies), spec.settings)
     data.warning_messages += messages
@@ -333,7 +339,7 @@ def _prepared_family(data: FitData) -> tuple[Family, Spells, float | None]:
 
 
 def _learn(data: FitData, design: Design) -> Covariates:
-    values = design.learn(data.cohort.table)
+    values = data.learn(design)
     if not data.spec.penalty:
         identifiability.check_levels(design, values, data.cohort.died)
     return compact(design.vectors(values))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 
@@ -12,8 +13,10 @@ from survfit._validation import Array
 from survfit.cohorts.cohort import Cohort
 from survfit.cohorts.expected_rates import ExpectedRates
 from survfit.cohorts.spells import Spells
-from survfit.errors import InputError
-from survfit.families.base import Parametrisation
+from survfit.errors import InputError, written
+from survfit.families.base import Family
+from survfit.fitting.spec import ModelSpec
+from survfit.fitting.time_varying import terms_by_freedom
 from survfit.formula.design import Design
 from survfit.formula.parse import Formula
 from survfit.likelihood.in_memory import Sample
@@ -30,19 +33,38 @@ class ModelDesigns:
 
     @classmethod
     def of(
-        cls, name: str, family: Parametrisation, formula: Formula, ancillary: Formula | None
+        cls, spec: ModelSpec, family: Family, formula: Formula, ancillary: Formula | None
     ) -> ModelDesigns:
-        """They have yet to learn from the cohort. `ancillary` is for the first shape."""
-        linear = Design(formula.terms, ("Intercept", *family.shape_names, FRAILTY))
-        if ancillary is None:
+        """They have yet to learn from the cohort.
+
+        `ancillary` is for the first shape. So is the line of an effect that changes with time.
+        """
+        if formula.strata:
+            raise InputError(_with_ancillary(spec, family, formula))
+        reserved = ("Intercept", *family.shape_names, FRAILTY)
+        linear = Design(formula.terms, reserved, formula.offsets)
+        varying = terms_by_freedom(formula, spec.time_varying or {})
+        terms = [*(ancillary.terms if ancillary else ()), *chain(*varying.values())]
+        if not terms:
             return cls(linear)
         if not family.shape_names:
-            raise InputError(f"{name} has no shape parameter, so it has no use for `ancillary`.")
-        return cls(linear, [Design(ancillary.terms, ())])
+            raise InputError(
+                f"{spec.name} has no shape parameter, so it has no use for `ancillary`."
+            )
+        distinct = {frozenset(each.label for each in term): term for term in terms}
+        first = Design(sorted(distinct.values(), key=len), ())
+        if sorted(varying.keys() - {1}) != [*dict.fromkeys(freedoms := family.departures())]:
+            raise InputError("its knots do not match time_varying.")
+        others = [None] * (len(family.shape_names) - 1) if freedoms else []
+        return cls(linear, [first, *others, *(Design(varying[each], ()) for each in freedoms)])
 
     @property
     def by_predictor(self) -> dict[int, Design]:
         return {k: each for k, each in enumerate([self.linear, *self.shapes]) if each is not None}
+
+    def with_constants(self, family: Family) -> dict[int, Design]:
+        """All but those of departures, whose terms are among the first shape's."""
+        return {k: each for k, each in self.by_predictor.items() if k <= len(family.shape_names)}
 
     @property
     def names(self) -> list[str]:
@@ -82,4 +104,24 @@ class Sampler:
             [columns.get(k + 1) for k in range(len(self.designs.shapes))],
             rates.hazard_at_exit(rates.matrix(table), spells, table.index) if rates else None,
             cohort.clusters if self.frailty else None,
+            self.designs.linear.offset(table),
+            None if cohort.people is None else cohort.people.first,
+            cohort.opening,
         )
+
+
+def _with_ancillary(spec: ModelSpec, family: Family, formula: Formula) -> str:
+    """Why `strata()` is refused, and the same model without it."""
+    factors = " * ".join(
+        each.text if each.operation.name == "C" else f"C({each.text})" for each in formula.strata
+    )
+    terms = [":".join(each.text for each in term) for term in formula.terms]
+    terms = [term.replace("strata(", "C(") for term in terms]
+    terms += [factors, *(each.label for each in formula.offsets)]
+    terms += [f"cluster({written(formula.cluster)})"] if formula.cluster else []
+    text = f"{formula.outcome_label} ~ {' + '.join(terms)}".strip()
+    shape = f", ancillary={factors!r}" if family.shape_names else ""
+    return (
+        f"strata() is for CoxPHFit, whose baselines have no form. To give each stratum its own "
+        f"{'level and shape' if shape else 'level'} here, write {spec.name}({text!r}{shape})."
+    )

@@ -9,6 +9,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from survfit._validation import Array
 from survfit.errors import InputError
@@ -22,11 +23,18 @@ def pooled(baselines: Baselines, deaths: Array) -> Baselines:
     """With each step's slopes replaced by their mean over its run. `deaths` counts by step."""
     if baselines.pooled or not baselines.slopes.size:
         return replace(baselines, pooled=True)
-    runs = np.concatenate(
-        [first + _runs(deaths[first:stop]) for first, stop in baselines.spans().values()]
-    )
-    means = _means(baselines, np.unique(runs))
-    return replace(baselines, slopes=means[np.unique(runs, return_inverse=True)[1]], pooled=True)
+    spans, runs = baselines.spans(), np.zeros(deaths.size, int)
+    totals = np.bincount(baselines.group, deaths)
+    # The steps of curves with too few deaths stay in run 0, which they share.
+    for group in np.flatnonzero(totals >= DEATHS_IN_A_RUN):
+        first, stop = spans[int(group)]
+        runs[first:stop] = 1 + first + _runs(deaths[first:stop])
+    if deaths[runs == 0].sum() < DEATHS_IN_A_RUN:
+        runs[runs == 0] = runs[np.argmax(runs > 0)]
+    runs = np.unique(runs, return_inverse=True)[1]
+    moments = [np.bincount(runs, each * baselines.jumps) for each in baselines.slopes.T]
+    means = np.nan_to_num(moments / np.bincount(runs, baselines.jumps)).T
+    return replace(baselines, slopes=means[runs], pooled=True)
 
 
 def _runs(deaths: Array) -> Array:
@@ -41,20 +49,11 @@ def _runs(deaths: Array) -> Array:
     return np.maximum.accumulate(first)
 
 
-def _means(baselines: Baselines, starts: Array) -> Array:
-    """The slopes of the sums of the jumps from each start to the next."""
-    moments = np.add.reduceat(baselines.slopes * baselines.jumps[:, None], starts)
-    return np.nan_to_num(moments / np.add.reduceat(baselines.jumps, starts)[:, None])
-
-
 def distortion(exact: Baselines, kept: Baselines, covariance: Array) -> float:
     """The most that pooling changes an error of survival, at any time and for any covariates."""
-    worst = 0.0
-    for first, stop in exact.spans().values():
-        steps = slice(first, stop)
-        drift = np.cumsum((kept.slopes - exact.slopes)[steps] * exact.jumps[steps, None], axis=0)
-        share = np.vecdot(drift @ covariance, drift) / np.cumsum(exact.variances[steps])
-        worst = max(worst, np.nanmax(share, initial=0))
+    steps = np.column_stack([exact.variances, (kept.slopes - exact.slopes) * exact.jumps[:, None]])
+    sums = pd.DataFrame(steps).groupby(np.array(exact.group)).cumsum().to_numpy()
+    worst = np.nanmax(np.vecdot(sums[:, 1:] @ covariance, sums[:, 1:]) / sums[:, 0], initial=0)
     # Over all covariates, that is the largest singular value of a shear by the root of the share.
     return float((np.sqrt(worst) + np.sqrt(worst + 4)) / 2 - 1)
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from functools import cache
 from typing import ClassVar, Literal, Self, TypeAlias, get_args
 
@@ -13,12 +13,14 @@ from survfit.cohorts.cohort import Cohort
 from survfit.cohorts.population import Population, population_from_dict, population_to_dict
 from survfit.errors import InputError, check_choice, show
 from survfit.families.base import Family
+from survfit.fitting.time_varying import checked_freedoms
 from survfit.formula.parse import Formula
-from survfit.uncertainty.sampling import SamplingDesign, design_of
+from survfit.uncertainty.sampling import SamplingDesign, design_of, design_of_people
 
 WeightType: TypeAlias = Literal["frequency", "sampling"]
 Missing: TypeAlias = Literal["drop", "raise"]
-_WEIGHT_TYPES, _MISSING = get_args(WeightType), get_args(Missing)
+Ties: TypeAlias = Literal["efron", "breslow"]
+_WEIGHT_TYPES, _MISSING, _TIES = get_args(WeightType), get_args(Missing), get_args(Ties)
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,17 +41,23 @@ class ModelSpec:
     ancillary: str | None = None
     frailty: str | None = None
     expected: Population | None = None
+    id: str | None = None
+    ties: Ties = "efron"
+    time_varying: Mapping[str, int] | None = None
     family: type[Family] | None = field(default=None, kw_only=True)
     settings: Mapping[str, object] = field(default_factory=dict, kw_only=True)
 
     # The settings that name a column, which is then no covariate.
-    ROLES: ClassVar[tuple[str, ...]] = ("weights", "cluster", "frailty")
+    ROLES: ClassVar[tuple[str, ...]] = ("weights", "cluster", "frailty", "id")
 
     def __post_init__(self) -> None:
         penalty = as_number("penalty", self.penalty, "finite and zero or more")
         object.__setattr__(self, "penalty", penalty)
         check_choice("weight_type", self.weight_type, _WEIGHT_TYPES)
         check_choice("missing", self.missing, _MISSING)
+        check_choice("ties", self.ties, _TIES)
+        if self.time_varying is not None:
+            object.__setattr__(self, "time_varying", checked_freedoms(self.time_varying))
         for role, column in self.roles.items():
             if not isinstance(column, str):
                 hint = " Pass an array to fit as sample_weight." if role == "weights" else ""
@@ -72,7 +80,8 @@ class ModelSpec:
 
     def to_dict(self) -> Saved:
         population = {"expected": population_to_dict(self.expected)} if self.expected else {}
-        return {**self.settings, **population}
+        varying = {"time_varying": dict(self.time_varying)} if self.time_varying else {}
+        return {**self.settings, **population, **varying}
 
     @classmethod
     def from_dict(cls, name: str, saved: Saved, family: type[Family] | None = None) -> Self:
@@ -95,14 +104,30 @@ class ModelSpec:
         """The column of the clusters that are resampled."""
         return self.frailty or self.cluster
 
-    @property
-    def robust(self) -> bool:
-        """Whether the errors must come from the sandwich. A frailty models its clusters."""
-        return self.cluster is not None or not self.frequency
+    def is_robust(self, recurrent: bool) -> bool:
+        """Whether the errors must come from the sandwich. A frailty models its clusters.
+
+        They must if some people are `recurrent`, with several events.
+        """
+        return self.cluster is not None or not self.frequency or (recurrent and not self.frailty)
 
     def sampling(self, cohort: Cohort) -> SamplingDesign:
         """How the cohort's rows were sampled."""
-        return design_of(len(cohort), cohort.weights, self.frequency, cohort.clusters, self.robust)
+        how = cohort.weights, self.frequency, cohort.clusters, self.is_robust(cohort.recurrent)
+        if cohort.people is None:
+            return design_of(len(cohort), *how)
+        return design_of_people(cohort.people.person, *how)
+
+    def with_cluster_of(self, formula: Formula) -> Self:
+        """`cluster(g)` in the formula is another way to write the setting."""
+        if formula.cluster in (None, self.cluster):
+            return self
+        if self.cluster is not None:
+            raise InputError(
+                f"The formula has cluster({formula.cluster}), but cluster={self.cluster!r}. "
+                "Give one of them."
+            )
+        return replace(self, cluster=formula.cluster)
 
     def formulas(self, columns: list[str]) -> tuple[Formula, Formula | None]:
         """The model's formula for a table with these columns, and that of any ancillary terms."""
@@ -115,9 +140,13 @@ class ModelSpec:
             formula = Formula.parse(self.formula, available)
         if self.ancillary is None:
             return formula, None
-        others = [name for name in available if name not in formula.outcome_columns()]
+        others = [n for n in available if n not in (*formula.outcome_columns(), formula.cluster)]
         is_text = isinstance(self.ancillary, str)
         ancillary = Formula.parse(self.ancillary, others) if is_text else None
         if ancillary is None or ancillary.outcome:
             raise InputError("ancillary must be the right side of a formula, such as 'sex'.")
+        if ancillary.has_specials:
+            raise InputError(
+                "strata(), offset() and cluster() go in the formula, not in ancillary."
+            )
         return formula, ancillary if ancillary.terms else None

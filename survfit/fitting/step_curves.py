@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from abc import abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cache, cached_property, partial
+from functools import cache, partial
 from typing import Self
 
 import numpy as np
@@ -15,6 +16,7 @@ from survfit._columns import Columns
 from survfit._ties import snapped
 from survfit._validation import Array, Saved
 from survfit.cohorts.cohort import Cohort
+from survfit.cohorts.people import spread_by
 from survfit.errors import InputError, counted, listing
 from survfit.fitting import identifiability, sharing
 from survfit.fitting.base import CohortFit
@@ -43,6 +45,9 @@ class StepFit(CohortFit):
     scaling: Scaling
     robust: bool  # Whether the curves' errors come from the sandwich.
     risk_set_data: RiskSetData | None = None
+    # Whether a question has parameters for its own rows' curves alone. It cannot then be joined
+    # with one about other curves.
+    narrow: bool = False
 
     stepped = True
     query_type = StepQuery
@@ -54,6 +59,13 @@ class StepFit(CohortFit):
     @abstractmethod
     def matrix_of(self, table: Columns) -> Array | None:
         """The covariates that multiply the baseline, or `None` if nothing does."""
+
+    def _check_bins(self, count: int) -> None:
+        """Refuse a question that has too many parameters."""
+
+    def _without_events(self, curves: Array) -> str:
+        """What is wrong with these curves, if some have no steps and ought to."""
+        return ""
 
     @property
     def names(self) -> list[str]:
@@ -128,76 +140,95 @@ class StepFit(CohortFit):
     def at_rows(self, table: Columns, times: Array, method: Method) -> ModelAtRows:
         groups, matrix = self.groups_of(table), self.matrix_of(table)
         baselines, size = self.baselines, self.estimates.params.size
-        bins = baselines.bins(times if method else None)
+        offset = self.scaling.centred(self.design.offset(table))
+        curve = np.zeros(len(table)) if groups is None else np.nan_to_num(groups, nan=-1)
+        present = np.unique(curve := curve.astype(int))
+        # Most resamples rebuild the curves, and need no parameters for them.
+        rebuilt = isinstance(method, Bootstrap) and method.method != "bca"
+        cuts = times if method and times.size and not rebuilt else None
+        bins = baselines.bins(cuts, present if self.narrow else None)
+        self._check_bins(bins.sums.size)
         jumps = partial(self._jumps, bins)
+
+        def shifted(scores: Array, rows: slice = slice(None)) -> Array:
+            return scores if offset is None else scores + offset[rows]
 
         def lifetimes(params: Array, rows: slice, weights: Array | None) -> Lifetime:
             scores = None
             if matrix is not None:
-                scores = params[:, :size] @ self.scaling.design(matrix[:, rows])[1:]
+                scores = shifted(params[:, :size] @ self.scaling.design(matrix[:, rows])[1:], rows)
                 scores[:, np.isnan(matrix[:, rows]).any(axis=0)] = np.nan
             own = None if groups is None else groups[rows]
             return baselines.curves(jumps(params, weights), own, scores)
 
-        linear_predictor = None
-        if groups is None and matrix is not None:
-            design = cache(lambda: self.scaling.design(matrix)[1:])
+        def at_nodes(params: Array, scores: Array, weights: Array | None) -> Lifetime:
+            own = None if groups is None else present.repeat(scores.shape[1] // present.size)
+            return baselines.curves(jumps(params, weights), own, scores)
+
+        linear_predictor, design = None, cache(partial(self._standardised, table, matrix))
+        if matrix is not None:
             linear_predictor = LinearPredictor(
-                lambda params: params[:, :size] @ design(),
-                lambda params, scores, weights: baselines.curves(
-                    jumps(params, weights), None, scores
-                ),
+                lambda params: shifted(params[:, :size] @ design()),
+                at_nodes,
                 slice(size),
+                None if groups is None else curve,
             )
         return ModelAtRows(
             self._binned_estimates(bins, method),
             lifetimes,
             reweighted=True,
-            cost=baselines.times.size * len(baselines.last),
+            cost=baselines.cost,
             linear_predictor=linear_predictor,
-            steps=self._steps(table, groups, matrix, method),
+            steps=self._steps(curve, design, shifted, method) if times.size else None,
         )
 
+    def _standardised(self, table: Columns, matrix: Array | None) -> Array:
+        return np.empty((0, len(table))) if matrix is None else self.scaling.design(matrix)[1:]
+
     def _steps(
-        self, table: Columns, groups: Array | None, matrix: Array | None, method: Method
+        self,
+        curve: Array,
+        design: Callable[[], Array],
+        shifted: Callable[[Array], Array],
+        method: Method,
     ) -> Steps:
         baselines, covariance = self.baselines, self.estimates.covariance
-        curve = np.zeros(len(table)) if groups is None else np.nan_to_num(groups, nan=-1)
 
         def cumhaz_errors(rows: Array, ages: Array, times: Array) -> tuple[Array, Array]:
-            design = (
-                np.empty((0, len(table))) if matrix is None else self.scaling.design(matrix)[1:]
-            )
-            design, found = design.T[rows], np.full((2, *times.shape), np.nan)
+            own, found = design().T[rows], np.full((2, *times.shape), np.nan)
             alike = pd.Series(ages).groupby([curve[rows], ages]).indices
             for (group, age), at in alike.items():
                 found[..., at] = baselines.cumhaz_errors(
-                    group, age, times[:, at], design[at], covariance
+                    group, age, times[:, at], own[at], covariance
                 )
-            return found[0] * risks_of(design @ self.estimates.params), found[1]
+            return found[0] * risks_of(shifted(self.estimates.params @ design()))[rows], found[1]
 
-        lone, concentration = self._clusters if method else np.zeros((2, baselines.last.size))
-        shortcut = None if self.robust else cumhaz_errors
+        present = np.unique(curve[curve >= 0])
+        lone, concentration = self._clusters(present if method else present[:0])
         return Steps(
-            curve.astype(int), baselines.gaps, lone, concentration, baselines.kept_times, shortcut
+            curve,
+            baselines.gaps,
+            lone,
+            concentration,
+            baselines.kept_times,
+            None if self.robust else cumhaz_errors,
+            self._without_events(present),
         )
 
-    @cached_property
-    def _clusters(self) -> Array:
+    def _clusters(self, asked: Array) -> Array:
         """For each curve, whether it is from one cluster, and the concentration of its sandwich."""
         found = np.zeros((2, self.baselines.last.size))
         data, resampler, cohort = self.risk_set_data, self.estimates.resampler, self.cohort
-        if not (self.robust and data and resampler and cohort):
+        if not (asked.size and self.robust and data and resampler and cohort):
             return found
-        risk = risks_of(self.estimates.params @ data.design)
+        risk = data.risks(self.estimates.params)
         deaths, at_risk = (each[0] for each in data.totals(risk, data.weights[None]))
         martingale = cohort.died - risk * data.sets.while_at_risk(deaths / at_risk)
-        for curve in range(found.shape[1]):
-            own = np.ones(len(cohort), bool) if data.groups is None else data.groups == curve
-            if cohort.clusters is not None and not np.ptp(cohort.clusters[own]):
-                found[0, curve] = 1
-            else:
-                found[1, curve] = resampler.sampling.concentration(martingale * own)
+        groups = np.zeros(len(cohort), int) if data.groups is None else data.groups
+        if (units := cohort.units) is not None:
+            found[0] = spread_by(groups, units) == 0
+        for curve in asked[found[0, asked] == 0]:
+            found[1, curve] = resampler.sampling.concentration(martingale * (groups == curve))
         return found
 
     def _jumps(self, bins: Bins, params: Array, weights: Array | None) -> Array:
@@ -205,7 +236,7 @@ class StepFit(CohortFit):
         fitted, data = self.estimates.params, self.risk_set_data
         coefficients = params[:, : fitted.size]
         if weights is not None and data:
-            return data.resampled_jumps(risks_of(coefficients @ data.design), weights)
+            return data.resampled_jumps(data.risks(coefficients), weights)
         shifts = params[:, fitted.size :].take(bins.places, axis=1) * bins.loading
         if np.any(coefficients != fitted):
             shifts += (coefficients - fitted) @ self.baselines.slopes.T
@@ -234,7 +265,7 @@ class StepFit(CohortFit):
         on_coefficients = resampler.influence() if resampler else None
         assert data is not None
         assert on_coefficients is not None
-        risk = risks_of(self.estimates.params @ data.design)
+        risk = data.risks(self.estimates.params)
         on_bins = data.sets.by_bin(*data.sensitivities(risk), risk, bins.edges)
         return np.hstack([on_coefficients, on_bins / bins.sums])
 
@@ -259,7 +290,7 @@ def keep_those_at_risk(data: FitData) -> Ranking:
         (data.warning_messages if deaths else data.notes).append(
             f"{said}, with {counted(deaths, 'death')}."
         )
-        data.cohort = cohort.without(instant)
+        data.leave_out(instant)
         identifiability.check_follow_up(data.cohort)
         ranks = ranks[:, ~instant]
     return Ranking(times, ranks)

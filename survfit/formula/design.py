@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -33,6 +33,7 @@ class Variable:
     levels: list[Level] | None = None
     fields: list[str] | None = None
     spans_intercept: bool = False
+    max_levels: float = MAX_LEVELS
 
     def learn(self, table: Columns) -> Array:
         """Fix the levels or the knots from the cohort, and give the cohort's `values`."""
@@ -51,7 +52,7 @@ class Variable:
             column.check_is_factor(index, counts)
         if operation.name == "C" or column.labelled:
             seen = levels_of(column)
-            if len(seen) > MAX_LEVELS:
+            if len(seen) > self.max_levels:
                 raise InputError(
                     f"{column.name!r} has {len(seen):,} levels, but the limit is {MAX_LEVELS:,}. "
                     "Merge levels, or leave it out if it is an identifier."
@@ -211,10 +212,16 @@ class Design:
     """The columns of a model after its intercept. Matrices have a column for each patient."""
 
     _plain = False
+    _offsets: Sequence[int] = ()
 
-    def __init__(self, terms: list[Term], reserved: tuple[str, ...]) -> None:
-        """`reserved` holds the names of the model's other parameters."""
-        expressions = {each.label: each for term in terms for each in term}
+    def __init__(
+        self, terms: list[Term], reserved: tuple[str, ...], offsets: Sequence[Expression] = ()
+    ) -> None:
+        """`reserved` holds the names of the model's other parameters.
+
+        An offset is a variable that is in no term.
+        """
+        expressions = {each.label: each for term in [*terms, offsets] for each in term}
         widths = {label: each.operation.least_width() for label, each in expressions.items()}
         plain = max(widths.values(), default=1) == 1
         check_width(
@@ -226,6 +233,7 @@ class Design:
         ]
         places = {label: place for place, label in enumerate(expressions)}
         self.terms = [tuple([places[each.label] for each in term]) for term in terms]
+        self._offsets = [places[each.label] for each in offsets]
         needed = [name for each in expressions.values() for name in each.operation.columns()]
         self.columns = list(dict.fromkeys(needed))
         # The levels of each column of labels, unless it is only tested and they may be ids.
@@ -281,9 +289,16 @@ class Design:
         for term in self.terms:
             check_width(math.prod(widths[v] for v in term) - 1)
         check_width(sum(math.prod(widths[v] - spanning[v] for v in term) for term in self.terms))
-        products = bridge.full_rank_products(self.terms, spanning)
+        products = self._beside_strata(spanning)
         check_width(sum(math.prod(widths[v] - cut for v, cut in each) for each in products))
         return products
+
+    def _beside_strata(self, spanning: list[bool]) -> list[tuple[tuple[int, bool], ...]]:
+        """The baselines stand for the strata's own effects, which therefore get no columns."""
+        strata = {v for v, x in enumerate(self.variables) if x.expression.operation.is_stratum}
+        absorbed = dict.fromkeys(tuple(v for v in term if v in strata) for term in self.terms)
+        products = bridge.full_rank_products([*filter(None, absorbed), *self.terms], spanning)
+        return [each for each in products if not all(v in strata for v, _ in each)]
 
     def arrange(self) -> None:
         """Lay out and name the columns, once the variables know their levels."""
@@ -338,6 +353,16 @@ class Design:
     def vectors_of(self, table: Columns) -> list[Array]:
         """Those of a table that has no missing values."""
         return self.vectors([each.values(table) for each in self.variables])
+
+    def offset(self, table: Columns) -> Array | None:
+        """What each row adds to its linear predictor, or NaN where a value is missing."""
+        if not self._offsets:
+            return None
+        known, total = ~table.missing(self.columns), np.full(len(table), np.nan)
+        complete = table if known.all() else table.take(self.columns, known)
+        if known.any():
+            total[known] = sum(self.variables[v].values(complete)[0] for v in self._offsets)
+        return total
 
     def assemble(self, values: list[Array], rows: int) -> Array:
         """The matrix, from each variable's values."""

@@ -27,6 +27,17 @@ from survfit.formula.formulaic_bridge import (
 
 _MAX_DEPTH = 200
 
+SPECIALS = ("strata", "offset", "cluster")
+# Terms of R's that are written otherwise here.
+_ELSEWHERE = {
+    "tt": "For an effect that changes smoothly with time, fit CoxSplineFit(formula, "
+    "time_varying={'x': 2}). For one that changes in steps, cut the rows with "
+    "sf.split_follow_up('Surv(t, e)', data, at=[...]), and fit "
+    "CoxPHFit('Surv(entry, exit, event) ~ x:strata(period)', id='id').",
+    "frailty": "Give a parametric model frailty='column', or write cluster(column).",
+    "pspline": "For a spline without a penalty, write ns(x, df=4).",
+}
+
 _UFUNCS = {
     name: function
     for name, function in vars(np).items()
@@ -75,6 +86,11 @@ class Operation:
         if self.name == "column":
             return [self.options[0]]
         return list(dict.fromkeys(each.options[0] for each in self.walk() if each.name == "column"))
+
+    @property
+    def is_stratum(self) -> bool:
+        """Whether it is a factor whose levels each have a baseline of their own."""
+        return self.name == "C" and "stratum" in self.keywords
 
     def least_width(self) -> int:
         """At least how many columns it will give, known without any data."""
@@ -165,11 +181,13 @@ class Checker:
             raise _not_allowed(node)
         if name in RESCALINGS:
             return self._transform(node, depth)
-        if name == "C" or name in BASES:
+        if name in _ELSEWHERE:
+            raise InputError(f"{name}() is not offered in a formula. {_ELSEWHERE[name]}")
+        if name == "C" or name in BASES or name in SPECIALS:
             raise InputError(f"{name}() makes a whole term, so it cannot be inside an expression.")
         bare = name.removeprefix("np.").removeprefix("numpy.")
         if name not in ("I", "Q") and bare not in ELEMENTWISE:
-            known = ["I", "Q", "C", *RESCALINGS, *BASES, "log", "exp", "sqrt"]
+            known = ["I", "Q", "C", *RESCALINGS, *BASES, *SPECIALS, "log", "exp", "sqrt"]
             hint = " For a factor, write C(x)." if "factor" in name else suggestion(bare, known)
             raise InputError(
                 f"The function {show(name)} is not allowed in a formula. It may call formulaic's "

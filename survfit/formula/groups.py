@@ -1,16 +1,18 @@
-"""The groups of a Kaplan-Meier fit: each combination of the right side's values that occurs."""
+"""Groups and strata: each combination of some terms' values that occurs."""
 
 from __future__ import annotations
 
 import copy
+import math
 from dataclasses import replace
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
 
 from survfit._columns import Columns, Level
 from survfit._validation import Array
-from survfit.errors import InputError, listing
+from survfit.errors import InputError, listing, show
 from survfit.formula.design import MAX_LEVELS, Design
 from survfit.formula.expressions import Operation
 from survfit.formula.formulaic_bridge import BASES
@@ -24,28 +26,37 @@ class Groups(Design):
     profiles: pd.DataFrame  # The terms' values in each group. They are no patient's own.
     sizes: Array  # The patients and the events in each group.
 
+    limit: ClassVar[float] = MAX_LEVELS
+    noun: ClassVar[str] = "group"
+
     def __init__(self, terms: list[Term]) -> None:
         super().__init__([(_as_factor(each),) for term in terms for each in term], reserved=())
+        for variable in self.variables:
+            variable.max_levels = self.limit
 
     def learn(self, table: Columns) -> list[Array]:
         values = super().learn(table)
-        codes = np.array(values, int).reshape(len(values), len(table))
-        self.cells, first = np.unique(codes.T, axis=0, return_index=True)
-        if len(self.cells) > MAX_LEVELS:
+        group = np.zeros(len(table), np.int64)
+        for variable, codes in zip(self.variables, values, strict=True):
+            group = pd.factorize(group * variable.width(False) + codes, sort=True)[0]
+        first = np.empty(group.max() + 1, int)
+        first[group[::-1]] = np.arange(len(table))[::-1]
+        self.cells = np.array([each[first] for each in values], int).reshape(-1, first.size).T
+        if len(self.cells) > self.limit:
             raise InputError(
-                f"There are {len(self.cells):,} groups, but the limit is {MAX_LEVELS:,}."
+                f"There are {len(self.cells):,} groups, but the limit is {self.limit:,}."
             )
         self.describe(table.take(self.columns, first).to_frame())
         return values
 
     def describe(self, examples: pd.DataFrame | None = None) -> None:
         """Set the `profiles`. A row of `examples` for each group lends a plain column its type."""
-        cells = [self.levels_at(cell) for cell in self.cells]
-        self.profiles = pd.DataFrame(index=pd.RangeIndex(len(cells)))
-        for variable, values in zip(self.variables, zip(*cells, strict=True), strict=True):
-            column = variable.bare_column()
+        self.profiles = pd.DataFrame(index=pd.RangeIndex(len(self.cells)))
+        for variable, codes in zip(self.variables, self.cells.T, strict=True):
+            column, levels = variable.bare_column(), variable.levels or []
             lent = None if examples is None else examples.get(column)
-            self.profiles[column or variable.label] = values if lent is None else lent.array
+            values = [levels[code] for code in codes] if lent is None else lent.array
+            self.profiles[column or variable.label] = values
 
     def reading(self, table: Columns) -> Groups:
         """The groups as a table names them. It may have a term's values in place of its columns."""
@@ -78,16 +89,39 @@ class Groups(Design):
     def assemble(self, values: list[Array], rows: int) -> Array:
         if not values:
             return np.zeros((1, rows))
-        group = pd.MultiIndex.from_arrays(self.cells.T).get_indexer(
-            pd.MultiIndex.from_arrays(values)
-        )
+        if len(values) == 1 and np.array_equal(
+            self.cells[:, 0], range(self.variables[0].width(False))
+        ):
+            return values[0][None].astype(float)
+        known = pd.MultiIndex.from_arrays(self.cells.T)
+        group = known.get_indexer(pd.MultiIndex.from_arrays(values))
         if np.any(group < 0):
             cell = self.levels_at(np.array(values)[:, group.argmin()])
-            raise InputError(f"No patient was in the group {listing(cell)}, so it has no curve.")
+            raise InputError(
+                f"No patient was in the {self.noun} {listing(cell)}, so it has no curve."
+            )
         return group[None].astype(float)
 
     def levels_at(self, cell: Array) -> list[Level]:
         return [(each.levels or [])[code] for each, code in zip(self.variables, cell, strict=True)]
+
+
+class Strata(Groups):
+    """The groups that each have a baseline in a Cox model. A matched study has thousands."""
+
+    limit, noun = math.inf, "stratum"
+
+    def __init__(self, expressions: list[Expression]) -> None:
+        super().__init__([tuple(expressions)])
+
+    @property
+    def label(self) -> str:
+        return ", ".join(each.label for each in self.variables)
+
+    def named(self, strata: Array) -> str:
+        """Some of them, by their numbers, as a message lists them."""
+        names = [" / ".join(map(show, self.levels_at(self.cells[each]))) for each in strata[:5]]
+        return ", ".join(names) + (f" and {strata.size - 5:,} more" if strata.size > 5 else "")
 
 
 def _as_column(name: str) -> Expression:
@@ -97,5 +131,5 @@ def _as_column(name: str) -> Expression:
 def _as_factor(expression: Expression) -> Expression:
     label, operation = expression
     if operation.name in BASES:
-        raise InputError(f"Kaplan-Meier has a curve for each group, so it has no use for {label}.")
+        raise InputError(f"Groups and strata are made of values, so there is no use for {label}.")
     return expression if operation.name == "C" else Expression(label, Operation("C", (operation,)))

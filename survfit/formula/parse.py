@@ -9,12 +9,12 @@ import re
 import unicodedata
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple, TypeAlias
 
-from survfit.errors import InputError, show
-from survfit.formula.expressions import Checker, Operation, column, parse_python
-from survfit.formula.formulaic_bridge import parse_terms
+from survfit.errors import InputError, show, written
+from survfit.formula.expressions import SPECIALS, Checker, Operation, column, parse_python
+from survfit.formula.formulaic_bridge import Part, parse_terms
 
 MAX_CHARACTERS = 10_000
 MAX_NESTING = 50
@@ -36,17 +36,29 @@ class Expression(NamedTuple):
     label: str
     operation: Operation
 
+    @property
+    def text(self) -> str:
+        """As a formula must spell it."""
+        return written(self.label) if self.operation == column(self.label) else self.label
+
 
 Term: TypeAlias = tuple[Expression, ...]
 
 
 @dataclass(frozen=True)
 class Formula:
-    """`outcome` maps roles such as "time" to expressions. It is empty without a left side."""
+    """`outcome` maps roles such as "time" to expressions. It is empty without a left side.
+
+    The special terms are apart from the others: what `strata()` crosses, the `offsets`, and the
+    column of `cluster()`.
+    """
 
     outcome_label: str
     outcome: dict[str, Expression]
     terms: list[Term]
+    strata: list[Expression] = field(default_factory=list)
+    offsets: list[Expression] = field(default_factory=list)
+    cluster: str | None = None
 
     @classmethod
     def of_columns(cls, names: Sequence[str]) -> Formula:
@@ -82,7 +94,26 @@ class Formula:
         return _columns(list(self.outcome.values()))
 
     def covariate_columns(self) -> list[str]:
-        return _columns([each for term in self.terms for each in term])
+        return _columns(self.right_side())
+
+    def right_side(self) -> list[Expression]:
+        """All that a prediction depends on."""
+        return [*(each for term in self.terms for each in term), *self.offsets, *self.strata]
+
+    @property
+    def has_specials(self) -> bool:
+        return bool(self.strata or self.offsets or self.cluster)
+
+    def refuse_offsets(self, name: str) -> None:
+        if self.offsets:
+            raise InputError(
+                f"{name} has no linear predictor, so it has no use for {self.offsets[0].label}."
+            )
+
+    def grouping_terms(self) -> list[Term]:
+        """For a method that only makes groups, to which a stratum is one more."""
+        terms = (tuple(e for e in term if not e.operation.is_stratum) for term in self.terms)
+        return [*filter(None, terms), *((each,) for each in self.strata)]
 
 
 @functools.lru_cache(maxsize=256)
@@ -92,6 +123,28 @@ def _plain_term(name: str) -> Term:
 
 def _columns(expressions: list[Expression]) -> list[str]:
     return list({name: None for each in expressions for name in each.operation.columns()})
+
+
+def _special_call(part: Part) -> tuple[str, list[ast.expr]] | None:
+    """The name and the arguments of a special term."""
+    if part.is_name or not part.text.lstrip().startswith(SPECIALS):
+        return None
+    call = parse_python(part.text)
+    name = getattr(getattr(call, "func", None), "id", "")
+    if not isinstance(call, ast.Call) or name not in SPECIALS:
+        return None
+    if call.keywords or not call.args or (name != "strata" and len(call.args) > 1):
+        takes = "columns" if name == "strata" else "one argument"
+        raise InputError(f"{name}() takes {takes}, and no keywords.")
+    return name, call.args
+
+
+def _cluster_of(named: list[Expression]) -> str | None:
+    if len(named) > 1 or any(each.operation.name != "column" for each in named):
+        raise InputError(
+            "A formula takes one cluster(), of one column as it stands. Compute that column first."
+        )
+    return named[0].label if named else None
 
 
 class _Reader:
@@ -133,19 +186,62 @@ class _Reader:
         if not right.strip():
             raise InputError("The formula has no right side. For no covariates, write ~ 1.")
 
+        parsed = parse_terms(right, others)
+        specials = self._specials(parsed)
+        taken = _columns([each for found in specials.values() for each in found])
+        if taken:  # A dot does not stand for their columns.
+            parsed = parse_terms(right, [name for name in others if name not in taken])
         expressions: dict[str, Expression] = {}
         terms: dict[frozenset[str], Term] = {}
-        for parts in parse_terms(right, others):
+        for parts in parsed:
+            if len(parts) == 1 and _special_call(parts[0]):
+                continue
             labels = []
-            for text, is_name in parts:
+            for part in parts:
+                text, is_name = part
                 label = self._names.get(text, text) if is_name else self._label(text)
                 if label not in expressions:
-                    made = column(label) if is_name else self._checker.variable(parse_python(text))
+                    made = column(label) if is_name else self._variable(part)
                     expressions[label] = Expression(label, made)
                 labels.append(label)
             term = tuple(expressions[label] for label in dict.fromkeys(labels))
             terms.setdefault(frozenset(labels), term)
-        return Formula(self._label(" ".join(left.split())), outcome, list(terms.values()))
+        return Formula(
+            self._label(" ".join(left.split())),
+            outcome,
+            [term for term in terms.values() if not all(e.operation.is_stratum for e in term)],
+            specials["strata"],
+            specials["offset"],
+            _cluster_of(specials["cluster"]),
+        )
+
+    def _variable(self, part: Part) -> Operation:
+        """In an interaction, `strata()` gives each stratum a coefficient of its own."""
+        if not (special := _special_call(part)):
+            return self._checker.variable(parse_python(part.text))
+        name, arguments = special
+        if name != "strata":
+            raise InputError(f"{name}() is a term of its own, so it cannot be in an interaction.")
+        if len(arguments) > 1:
+            raise InputError(
+                "In an interaction, strata() takes one column. Write x:strata(a):strata(b)."
+            )
+        return Operation("C", (self._checker.values(arguments[0]),), keywords={"stratum": True})
+
+    def _specials(self, terms: list[tuple[Part, ...]]) -> dict[str, list[Expression]]:
+        found: dict[str, dict[str, Expression]] = {name: {} for name in SPECIALS}
+        for part in dict.fromkeys(part for term in terms for part in term):
+            name, arguments = _special_call(part) or ("", [])
+            for node in arguments:
+                read = self._checker.variable if name == "strata" else self._checker.values
+                operation = read(node)
+                label = self._label(ast.unparse(node))
+                if name == "offset":  # The sign makes it a number, and never a factor.
+                    label, operation = f"offset({label})", Operation("positive", (operation,))
+                elif operation.name == "column":
+                    label = operation.options[0]
+                found[name][label] = Expression(label, operation)
+        return {name: list(each.values()) for name, each in found.items()}
 
     def _sides(self) -> tuple[str, str]:
         bare = _QUOTED.sub(lambda match: " " * len(match[0]), self._text)

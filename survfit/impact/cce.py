@@ -24,15 +24,18 @@ from survfit.lifetimes import summaries
 from survfit.lifetimes.summaries import ComponentScale
 from survfit.models.base import CohortModel, held_data
 from survfit.models.mixins.estimator import Estimator, ReadInner, bundled, holding, to_dict
+from survfit.prediction.answer import Answer
 from survfit.prediction.arguments import Times
+from survfit.prediction.average import Average
 from survfit.prediction.contrast import Contrast, ContrastKind, Values, contrast_of, contrast_title
 from survfit.prediction.fractions import BOUNDS, Fractions
 from survfit.prediction.predictor import Predictor
-from survfit.prediction.request import Request, predicted
+from survfit.prediction.request import Request
 from survfit.rendering.table import Summary
 from survfit.results.components import ComponentLEResult
 from survfit.results.description import Description
 from survfit.results.effect_size import EffectSizeResult
+from survfit.results.estimate import Estimate
 from survfit.storage import schema
 from survfit.storage.schema import check_schema
 from survfit.uncertainty.options import CI, DEFAULT
@@ -138,14 +141,14 @@ class CCE(MetaEstimatorMixin, Estimator):
 
     @ignore_float_errors
     def predict(
-        self, X: TableLike, age: Times | None = None, scale: ComponentScale = "mean"
+        self, X: TableLike | Average, age: Times | None = None, scale: ComponentScale = "mean"
     ) -> Array:
         """The components without intervals.
 
         Parameters
         ----------
-        X : frame, dict or matrix
-            Covariate profiles.
+        X : frame, dict, matrix or Average
+            Covariate profiles, or populations.
         age : float, list, Series or str, optional
             The time already survived, on the model's clock: a person's age only if the formula
             makes age the clock. By default, the earliest entry.
@@ -158,13 +161,13 @@ class CCE(MetaEstimatorMixin, Estimator):
             Rows by fractions, and by ages if `age` is a list.
         """
         fractions = self._fractions(scale)
-        query = self._fit.query(Request(X, age, {"fraction": fractions.numbers}))
-        return predicted(query, fractions.measure())
+        answer = Answer(self._fit, Request(X, age, {"fraction": fractions.numbers}))
+        return answer.predicted(fractions.measure())
 
     @ignore_float_errors
     def components(
         self,
-        X: TableLike | None = None,
+        X: TableLike | Average | None = None,
         age: Times | None = None,
         scale: ComponentScale = "mean",
         ci: CI = DEFAULT,
@@ -174,8 +177,8 @@ class CCE(MetaEstimatorMixin, Estimator):
 
         Parameters
         ----------
-        X : frame, optional
-            Covariate profiles. By default, the fractions are those of the whole fitted cohort.
+        X : frame or Average, optional
+            Covariate profiles, or populations. By default, the whole fitted cohort.
         age : float, list, Series or str, optional
             The time already survived, on the model's clock: a person's age only if the formula
             makes age the clock. By default, the earliest entry.
@@ -193,23 +196,21 @@ class CCE(MetaEstimatorMixin, Estimator):
         """
         fractions = self._fractions(scale)
         fitted = self._fit
-        query = fitted.query(Request(X, age, {"fraction": fractions.numbers}, ci))
-        intervals = query.compute_intervals(fractions.measure(), level)
+        answer = Answer(fitted, Request(X, age, {"fraction": fractions.numbers}, ci))
+        intervals = answer.compute_intervals(fractions.measure(), level)
         warn(*intervals.warning_messages)
-        title = (
-            f"Remaining {_TITLES[scale]}" if scale == "mean" else "Contribution to life expectancy"
-        )
-        labels = fractions.labelled(query.labels(taken=BOUNDS))
-        description = Description(title, labels, query.notes(), time_label=fitted.time_label)
+        title = answer.titled(_title_of(scale))
+        labels = fractions.labelled(answer.labels(taken=BOUNDS))
+        description = Description(title, labels, answer.notes(), time_label=fitted.time_label)
         return ComponentLEResult(
-            _by_fraction(description, fractions.extrapolated(fitted, query)), intervals
+            _by_fraction(description, fractions.extrapolated(fitted, answer)), intervals
         )
 
     @ignore_float_errors
     def effect(
         self,
         variable: str,
-        at: TableLike | None = None,
+        at: TableLike | Average | None = None,
         contrast: ContrastKind = "difference",
         ci: CI = DEFAULT,
         level: float = 0.95,
@@ -226,8 +227,8 @@ class CCE(MetaEstimatorMixin, Estimator):
         ----------
         variable : str
             A column of the data, before any transform.
-        at : frame or dict, optional
-            Covariate profiles. By default, the fitted cohort as one population.
+        at : frame, dict or Average, optional
+            Covariate profiles, or populations. By default, the fitted cohort as one population.
         contrast : {"difference", "ratio"}
             How the two values are compared.
         ci : {"delta", "simulation", "bootstrap"}, Bootstrap, Simulation or None
@@ -245,7 +246,7 @@ class CCE(MetaEstimatorMixin, Estimator):
         Returns
         -------
         EffectSizeResult
-            A row for each profile, compared value, fraction and age.
+            A row for each profile, compared value, fraction and age
         """
         contrast = contrast or "difference"
         check_choice("contrast", contrast, get_args(ContrastKind))
@@ -253,13 +254,18 @@ class CCE(MetaEstimatorMixin, Estimator):
         measure = fractions.measure()
         fitted, request = self._fit, Request(at, age, {"fraction": fractions.numbers}, ci)
         comparison = Contrast(fitted, request, variable, values)
-        intervals = comparison.compute_intervals(measure, contrast_of(measure, contrast), level)
+        intervals = comparison.compute_intervals(
+            measure, contrast_of(measure, contrast), level, contrast
+        )
         title = contrast_title(contrast, _TITLES[scale])
         description = comparison.describe(title, fractions.labelled(comparison.labels), contrast)
-        shares = [fractions.extrapolated(fitted, query) for query in comparison.queries]
+        shares = [fractions.extrapolated(fitted, each) for each in comparison.answers]
         extrapolated = comparison.in_order([np.fmax(shares[0], each) for each in shares[1:]])
         warn(*intervals.warning_messages)
-        return EffectSizeResult(_by_fraction(description, extrapolated), intervals)
+        of_arms, arms = comparison.arms(measure, f"{_title_of(scale)} by fraction", level)
+        of_arms = replace(of_arms, labels=fractions.labelled(of_arms.labels))
+        description = _by_fraction(description, extrapolated)
+        return EffectSizeResult(description, intervals, Estimate(of_arms, arms))
 
     def summary(self, ci: CI = DEFAULT, level: float = 0.95) -> Summary:
         """The model, if it is one of ours, and the components of the whole cohort.
@@ -345,6 +351,10 @@ class CCE(MetaEstimatorMixin, Estimator):
 
     def _fit_from_state(self, state: Saved) -> Predictor:
         return state["own"]._fit if "own" in state else WrappedPredictor.from_dict(state)
+
+
+def _title_of(scale: ComponentScale) -> str:
+    return f"Remaining {_TITLES[scale]}" if scale == "mean" else _TITLES[scale].capitalize()
 
 
 def _by_fraction(description: Description, extrapolated: Array) -> Description:

@@ -29,26 +29,44 @@ def spline_basis(x: Array, knots: Array, derivative: bool = False) -> list[Array
 
 
 class SplineLaw(Lifetime):
-    """log H = level + Σ coefficient · basis(log t). The knots are in log time."""
+    """log H = level + Σ coefficient · basis(log t). The knots are in log time.
 
-    def __init__(self, knots: Array, level: Array, coefficients: Sequence[Array]) -> None:
+    The basis goes on with the cubics of each set of `more_knots`.
+    """
+
+    _more_knots: Sequence[Array] = ()
+
+    def __init__(
+        self,
+        knots: Array,
+        level: Array,
+        coefficients: Sequence[Array],
+        more_knots: Sequence[Array] = (),
+    ) -> None:
         self._knots, self._level, self._coefficients = knots, level, coefficients
+        self._more_knots = more_knots
         self._batch = np.broadcast_shapes(*map(np.shape, [level, *coefficients]))
 
     def _select(self, shape: tuple[int, ...], index: Index) -> Lifetime:
         level, *coefficients = (
             select(each, shape, index) for each in (self._level, *self._coefficients)
         )
-        return SplineLaw(self._knots, level, coefficients)
+        return SplineLaw(self._knots, level, coefficients, self._more_knots)
 
     def _own_breaks(self) -> Array:
-        return np.exp(self._knots)[:, None]
+        return np.exp(np.unique(np.concatenate([self._knots, *self._more_knots])))[:, None]
 
     def _scaled(self, ratio: Array) -> Lifetime:
-        return SplineLaw(self._knots, self._level + np.log(ratio), self._coefficients)
+        return SplineLaw(
+            self._knots, self._level + np.log(ratio), self._coefficients, self._more_knots
+        )
 
     def _spline(self, time: Array, derivative: bool = False) -> Array:
-        basis = spline_basis(np.log(np.clip(time, 1e-300, 1e300)), self._knots, derivative)
+        logs = np.log(np.clip(time, 1e-300, 1e300))
+        basis = spline_basis(logs, self._knots, derivative)
+        basis += [
+            x for knots in self._more_knots for x in spline_basis(logs, knots, derivative)[1:]
+        ]
         return np.asarray(sum(a * b for a, b in zip(self._coefficients, basis, strict=True)))
 
     def _cumhaz_at(self, time: Array) -> Array:
@@ -69,7 +87,7 @@ class SplineLaw(Lifetime):
             if level.ndim and np.isfinite(level).any()
             else np.zeros(())
         )
-        typical = SplineLaw(self._knots, mean, self._coefficients)
+        typical = SplineLaw(self._knots, mean, self._coefficients, self._more_knots)
         shape = np.broadcast_shapes(typical._batch, age.shape, horizon.shape)
 
         def integral(ratios: Array) -> Array:

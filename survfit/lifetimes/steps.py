@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import copy
-from functools import cached_property
+from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,6 +18,8 @@ from survfit.lifetimes.protocol import Index
 INFINITE_JUMP = 1000.0
 _CELLS_CHUNK = 2**16
 _SWAMPED = 1e-9
+_JUST_AFTER_ZERO = 1e-300
+_MANY_TO_A_CURVE = 64
 
 
 def steps_by(steps: Array, time: Array) -> Array:
@@ -37,7 +40,7 @@ class StepCurve(Lifetime):
     def __init__(
         self, times: Array, jumps: Array, last: Array, row: Array, ratio: Array | None = None
     ) -> None:
-        self._breaks = self._times = np.maximum(times, 1e-300)
+        self._breaks = self._times = np.maximum(times, _JUST_AFTER_ZERO)
         self._levels = np.pad(np.cumsum(jumps, axis=1), ((0, 0), (1, 0)))
         # Where early jumps swamp later ones, those are summed from the far end.
         if np.any((jumps > 0) & (jumps < _SWAMPED * self._levels[:, :-1])):
@@ -46,7 +49,8 @@ class StepCurve(Lifetime):
         for curve in np.flatnonzero(self._levels[:, -1] >= INFINITE_JUMP):
             final = np.flatnonzero(jumps[curve])[-1]
             if jumps[curve, final] >= INFINITE_JUMP:
-                self._curve_ends[curve] = times[final]
+                own, line = self._times_of(np.array(curve))
+                self._curve_ends[curve] = own[line, final] * (own[line, final] > _JUST_AFTER_ZERO)
         self._curves_known = np.where(self._curve_ends < np.inf, np.inf, last)
         self._choose(row, ratio)
 
@@ -70,8 +74,12 @@ class StepCurve(Lifetime):
     def _factor(self) -> Array:
         return np.ones(()) if self._ratio is None else self._ratio
 
-    def _passed(self, time: Array) -> Array:
+    def _passed(self, row: Array, time: Array) -> Array:
         return steps_by(self._times, time)
+
+    def _times_of(self, row: Array) -> tuple[Array, Array | int]:
+        """The times of the steps, in one row or in several, and which row serves these curves."""
+        return self._times[None], 0
 
     def _rise(self, row: Array, start: Array, stop: Array) -> Array:
         """The sum of a curve's jumps between two counts of steps."""
@@ -87,50 +95,52 @@ class StepCurve(Lifetime):
 
     def _cumhaz(self, age: Array, wait: Array) -> Array:
         until = age + wait
-        rise = self._rise(self._row, self._passed(age), self._passed(until))
+        rise = self._rise(self._row, self._passed(self._row, age), self._passed(self._row, until))
         rise = np.where(rise > 0.99 * INFINITE_JUMP, np.inf, rise)
         return np.where(np.isnan(until), np.nan, rise) * self._factor
 
     def _inverse_cumhaz(self, age: Array, cumhaz: Array) -> Array:
         """The first step that reaches the level, by bisection in every curve at once."""
-        start = self._passed(age)
+        start, (times, line) = self._passed(self._row, age), self._times_of(self._row)
         goal = np.minimum(cumhaz / self._factor * (1 - 1e-10), 0.99 * INFINITE_JUMP)
         goal = goal + 0 * self._levels[self._row, start]
         low = np.broadcast_to(start, goal.shape)
-        high = np.full(goal.shape, self._times.size + 1)
-        for _ in range((self._times.size + 1).bit_length()):
+        high = np.full(goal.shape, times.shape[1] + 1)
+        for _ in range((times.shape[1] + 1).bit_length()):
             middle = (low + high) // 2
             reached = self._rise(self._row, start, middle) >= goal
             low, high = np.where(reached, low, middle), np.where(reached, middle, high)
-        wait = np.append(self._times, np.inf)[np.maximum(high - 1, 0)] - age
+        step = np.clip(high - 1, 0, times.shape[1] - 1)
+        wait = np.where(high > times.shape[1], np.inf, times[line, step]) - age
         return np.where(np.isnan(goal + age), np.nan, np.where(cumhaz == 0, 0, wait))
 
     def _restricted_mean(self, age: Array, horizon: Array) -> Array:
         top = self._times[-1]
         within = np.clip(top - age, 0, horizon)
-        if self._ratio is None:
-            years = self._from_sums(age, within)
-        else:
-            spans = np.broadcast_shapes(np.shape(self._row), age.shape, within.shape)
-            years = numerics.across_ratios(
-                lambda r: self._summed(age, within, r), self._ratio, spans
-            )
+        years = (self._from_sums if self._ratio is None else self._across_ratios)(age, within)
         alive = np.exp(-self._cumhaz(age, within))
         return years + np.where(alive == 0, 0, alive * (horizon - within))
+
+    def _across_ratios(self, age: Array, within: Array) -> Array:
+        spans = np.broadcast_shapes(np.shape(self._row), age.shape, within.shape)
+        return numerics.across_ratios(partial(self._summed, age, within), self._factor, spans)
 
     @cached_property
     def _years_after_step(self) -> Array:
         """The time lived up to the last step by those alive just after each one."""
-        logs = np.log(np.diff(self._times)) - self._levels[:, 1:-1]
+        times, line = self._times_of(np.arange(len(self._levels)))
+        logs = np.log(np.diff(times))[line] - self._levels[:, 1:-1]
         sums = np.logaddexp.accumulate(logs[:, ::-1], axis=1)[:, ::-1]
         return np.pad(np.exp(sums + self._levels[:, 1:-1]), ((0, 0), (0, 1)))
 
     def _from_sums(self, age: Array, within: Array) -> Array:
+        times, line = self._times_of(self._row)
+
         def to_last_step(time: Array) -> Array:
-            step = np.minimum(self._passed(time), self._times.size - 1)
+            step = np.minimum(self._passed(self._row, time), times.shape[1] - 1)
             jump = self._levels[self._row, step + 1] - self._levels[self._row, step]
             return (
-                self._times[step] - time + np.exp(-jump) * self._years_after_step[self._row, step]
+                times[line, step] - time + np.exp(-jump) * self._years_after_step[self._row, step]
             )
 
         beyond = np.exp(-self._cumhaz(age, within)) * to_last_step(age + within)
@@ -146,19 +156,22 @@ class StepCurve(Lifetime):
         if not arranged.size:
             return np.zeros(shape)
         ratios = -arranged.reshape(row.size, -1, 1)
-        first = int(self._passed(np.nanmin(age, initial=np.inf)))
-        last = int(self._passed(np.nanmax(age + within, initial=0)))
-        edges = np.concatenate([[-np.inf], self._times, [np.inf]])[first : last + 2]
         flat = [np.ravel(each) for each in (row, age, age + within)]
+        first = int(self._passed(flat[0], flat[1]).min())
+        last = max(first, int(self._passed(flat[0], np.nan_to_num(flat[2])).max()))
+        ends = ((0, 0), (1, 1))
+        edges = np.pad(self._times_of(row)[0], ends, constant_values=(-np.inf, np.inf))
+        edges = edges[:, first : last + 2]
         years, steps = np.empty(ratios.shape), np.arange(first, last + 1)
-        across = max(1, _CELLS_CHUNK // max(1, edges.size))
+        across = max(1, _CELLS_CHUNK // edges.shape[1])
         step = max(1, across // ratios.shape[1])
         for at in range(0, row.size, step):
             run = slice(at, at + step)
             rows, start, end = (each[run] for each in flat)
-            rise = self._rise(rows[:, None], self._passed(start)[:, None], steps)
+            rise = self._rise(rows[:, None], self._passed(rows, start)[:, None], steps)
             rise = np.maximum(rise, 0)[:, None]
-            widths = np.diff(np.clip(edges, start[:, None], end[:, None]), axis=1)[..., None]
+            own = edges[self._times_of(rows)[1]]
+            widths = np.diff(np.clip(own, start[:, None], end[:, None]), axis=1)[..., None]
             for left in range(0, ratios.shape[1], across):
                 logs = ratios[run, left : left + across] * rise
                 years[run, left : left + across] = np.exp(logs, out=logs) @ widths
@@ -167,3 +180,66 @@ class StepCurve(Lifetime):
     def __repr__(self) -> str:
         count = f"{np.prod(self._batch):,} step curves" if self._batch else "A step curve"
         return f"<{count}, with the last step at {self._times[-1]:g}>"
+
+
+def relative_risks(curves: StepCurve) -> Array:
+    """What multiplies each curve's baseline."""
+    return curves._factor
+
+
+class Layout(NamedTuple):
+    """Steps that are ordered by group and then by time, laid out with a row for each group.
+
+    Each step has its `key`, which orders it, and its `column`. Each group has the place of its
+    `first` step. A row of `times` is filled up with the last of all the `shared` ones.
+    """
+
+    shared: Array
+    key: Array
+    column: Array
+    first: Array
+    times: Array
+
+    @classmethod
+    def of(cls, times: Array, group: Array, groups: int) -> Layout:
+        shared, rank = np.unique(np.maximum(times, _JUST_AFTER_ZERO), return_inverse=True)
+        first = np.searchsorted(group, np.arange(groups))
+        column = np.arange(group.size) - first[group]
+        own = np.full((groups, column.max() + 2), shared[-1])
+        own[group, column] = shared[rank]
+        return cls(shared, group * (shared.size + 1) + rank, column, first, own)
+
+
+class GroupedCurves(StepCurve):
+    """Curves that each step at their own group's times alone, so that small groups cost little.
+
+    The rows of `jumps` run through the groups again and again.
+    """
+
+    def __init__(
+        self, layout: Layout, jumps: Array, last: Array, row: Array, ratio: Array | None = None
+    ) -> None:
+        self._keys, self._firsts, self._own_times = layout.key, layout.first, layout.times
+        super().__init__(layout.shared, jumps, last, row, ratio)
+
+    def _times_of(self, row: Array) -> tuple[Array, Array]:
+        return self._own_times, row % len(self._own_times)
+
+    def _passed(self, row: Array, time: Array) -> Array:
+        group = self._times_of(row)[1]
+        keys = group * (self._times.size + 1) + steps_by(self._times, time)
+        return np.searchsorted(self._keys, keys) - self._firsts[group]
+
+    def _across_ratios(self, age: Array, within: Array) -> Array:
+        """Patients who share a curve differ by a ratio alone, which saves most of the sums."""
+        rows, shared = np.atleast_1d(self._row), within.shape[-1:] in ((), (1,))
+        curves, members = np.unique(rows[(0,) * (rows.ndim - 1)], return_inverse=True)
+        if not (shared and members.size > _MANY_TO_A_CURVE * curves.size):
+            return super()._across_ratios(age, within)
+        years = np.empty(np.broadcast_shapes(self._batch, within.shape))
+        ratios, part = np.broadcast_to(self._factor, self._batch), copy.copy(self)
+        for curve in range(curves.size):
+            own = rows[..., (at := np.flatnonzero(members == curve))]
+            part._choose(own[..., :1] if np.all(own == own[..., :1]) else own, ratios[..., at])
+            years[..., at] = StepCurve._across_ratios(part, age, within)
+        return years

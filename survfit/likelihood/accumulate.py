@@ -22,13 +22,14 @@ class Accumulator:
     """The designs of a likelihood, with their patients kept in `order`.
 
     There is a matrix for each predictor of the family, with a row per parameter and a column per
-    patient, or `None` where the predictor is one constant. The first predictor always has one, and
-    each starts with a row of ones. A design may come as a function of the order, so that it is
-    built just once. `parameter_blocks` has the places of each predictor's parameters.
+    patient, or `None` where the predictor is one constant. The first predictor always has one, to
+    which any `offset` is added. Each starts with a row of ones, unless it is a departure's. A
+    design may come as a function of the order, so that it is built just once. `parameter_blocks`
+    has the places of each predictor's parameters.
     """
 
-    def __init__(self, order: Array, designs: Designs) -> None:
-        self.order = order
+    def __init__(self, order: Array, designs: Designs, offset: Array | None = None) -> None:
+        self.order, self._offset = order, None if offset is None else offset[order]
         self.designs: list[Array | None] = [
             each(order) if callable(each) else None if each is None else each.take(order, 1)
             for each in designs
@@ -60,10 +61,13 @@ class Accumulator:
     def predictors(self, params: Array, rows: slice) -> list[Array]:
         """For rows of parameters, or for a single vector, which makes each constant a number."""
         constants = params if params.ndim == 1 else params.T[:, :, None]
-        return [
+        predictors = [
             constants[block.start] if design is None else params[..., block] @ design[:, rows]
             for block, design in zip(self.parameter_blocks, self.designs, strict=True)
         ]
+        if self._offset is not None:
+            predictors[0] += self._offset[rows]
+        return predictors
 
     def zeros(self, count: int) -> LossDerivatives:
         shapes = [(count,), (count, self.size), (count, self.size, self.size)]
@@ -80,7 +84,7 @@ class Accumulator:
         return np.concatenate(parts, axis=1)
 
     def tally_of_one(self, loss: Jet, rows: slice, weights: Array | None) -> Array:
-        """The tally of a single replicate, in one matrix product."""
+        """The tally of a single replicate, in one matrix product. It needs the rows of ones."""
         height, spreads, wide, picks = _stacking(self._widths)
         stack = np.empty((height, rows.stop - rows.start))
         for line, values in enumerate(loss.terms()):

@@ -50,11 +50,12 @@ class Likelihood(Accumulator):
         spells: Spells,
         designs: Designs,
         expected: Array | None = None,
+        offset: Array | None = None,
     ) -> None:
         self.family = family
         codes = 2 * _kinds(spells) + (spells.entry > 0).view(np.int8)
         ends = [0, *itertools.accumulate(np.bincount(codes).tolist())]
-        super().__init__(codes.argsort(kind="stable"), designs)
+        super().__init__(codes.argsort(kind="stable"), designs, offset)
         self._expected = None if expected is None else expected[self.order]
 
         self._runs: list[_Block] = []
@@ -81,7 +82,7 @@ class Likelihood(Accumulator):
     ) -> LossDerivatives:
         """The loss and its derivatives for the `chosen` rows of sorted `weights`."""
         count = len(params) if weights is None else len(weights[chosen, :0])
-        single, total = count == 1, None
+        single, total = count == 1 and not self.family.departure_names, None
         tally = self.tally_of_one if single else self.tally
         for block in self._blocks_of_one if single else self._blocks(count):
             loss = self._loss(params[0] if single else params, block)

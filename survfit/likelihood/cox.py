@@ -1,9 +1,10 @@
-"""Cox's partial likelihood with Efron's ties, for many sets of weights at once."""
+"""Cox's partial likelihood with Efron's or Breslow's ties, for many sets of weights at once."""
 
 from __future__ import annotations
 
 import functools
 from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -90,18 +91,44 @@ class _Terms(NamedTuple):
     efron: _Efron
 
 
-class CoxProblem:
-    """`design` has a row per standardised covariate. One patient weighs `unit` in a tie."""
+class Tying(NamedTuple):
+    """How many die together at each event time, for Efron's rule. With none, it is Breslow's.
 
-    def __init__(
-        self, sets: RiskSets, design: Array, weights: Array, unit: Array | None, penalty: float
-    ) -> None:
-        self.sets, self.design, self.weights, self.penalty = sets, design, weights, penalty
-        self.unit, self._mean_weight = unit, float(weights.mean())
+    One patient weighs `unit`, or 1 if that is `None`. Given `fixed` counts, weights play no part.
+    """
+
+    unit: Array | None = None
+    fixed: Array | None = None
+
+    def counts(self, sets: RiskSets, weights: Array, deaths: Array) -> Array:
+        if self.fixed is not None:
+            return np.broadcast_to(self.fixed[:, None], deaths.shape)
+        return deaths if self.unit is None else sets.dying(weights / self.unit[:, None])
+
+
+@dataclass(frozen=True)
+class CoxProblem:
+    """`design` has a row per standardised covariate, whose spread the `measured` rows give."""
+
+    sets: RiskSets
+    design: Array
+    weights: Array
+    tying: Tying
+    penalty: float = 0.0
+    offset: Array | None = None
+    measured: Array | None = None
+
+    @functools.cached_property
+    def _mean_weight(self) -> float:
+        return float(self.weights.mean())
+
+    def _scores(self, params: Array) -> Array:
+        scores = self.design.T @ params.T
+        return scores if self.offset is None else scores + self.offset[:, None]
 
     def _terms(self, params: Array, weights: Array) -> _Terms:
         """`weights` has a column for each replicate."""
-        sets, risk = self.sets, self.design.T @ params.T
+        sets, risk = self.sets, self._scores(params)
         # A risk of 0 would pass for a row that a resample leaves out.
         np.exp(np.maximum(risk, -2 * _MAX_LOG_RISK, out=risk), out=risk)
         risk = risk * weights
@@ -112,10 +139,10 @@ class CoxProblem:
         precise = risk.max() < _MAX_RISK and sets.is_precise(risk, total)
         total = np.where(deaths > 0, total, 1)
         if not (precise and total.min() > 1 / _MAX_RISK):
-            scores = np.where(weights > 0, self.design.T @ params.T, -np.inf)
+            scores = np.where(weights > 0, self._scores(params), -np.inf)
             (sums, log_unit), risk = sets.tree.weighted(scores), weights
             total = np.where(deaths > 0, sums.at_risk(risk), 1)
-        ties = deaths if self.unit is None else sets.dying(weights / self.unit[:, None])
+        ties = self.tying.counts(sets, weights, deaths)
         efron = _efron(np.round(ties), np.minimum(sums.dying(risk) / total, 1))
         return _Terms(sums, log_unit, risk, deaths, total, efron)
 
@@ -152,6 +179,8 @@ class CoxProblem:
         sums, log_unit, risk, deaths, total, efron = terms
         observed = (weights * self.sets.died) @ self.design.T
         loss = np.einsum("ij,ij->j", deaths, np.log(total) + log_unit + efron.log)
+        if self.offset is not None:
+            loss -= weights @ (self.sets.died * self.offset)
         expected = self._expected(terms, efron.u, efron.fu).T
         gradient = expected @ self.design.T - observed
         products = (
@@ -182,7 +211,9 @@ class CoxProblem:
             parts = [self._sums(params[run], weights[problems[run]]) for run in runs]
             return LossDerivatives(*(np.concatenate(each) for each in zip(*parts, strict=True)))
 
-        ridge = ridge_for(self.design, weights, self.penalty) if self.penalty else None
+        ridge = (
+            ridge_for(self.design, weights, self.penalty, self.measured) if self.penalty else None
+        )
         reach, never = (
             np.maximum(self.design.max(axis=1), -self.design.min(axis=1)),
             np.zeros(start.size, bool),
@@ -222,9 +253,9 @@ class CoxProblem:
     def beyond_storage(self, params: Array) -> Array:
         """The rows whose risks differ, though `risks_of` makes them equal, if one of them died."""
         sets, found = self.sets, [np.empty(0, int)]
-        if np.abs(params).sum() < _OFF_CENTRE:
+        if np.abs(params).sum() < _OFF_CENTRE and self.offset is None:
             return found[0]
-        scores = np.where(sets.stop > sets.first, params @ self.design, 0)
+        scores = np.where(sets.stop > sets.first, self._scores(params[None])[:, 0], 0)
         for rows in map(np.flatnonzero, (scores > _MAX_LOG_RISK, scores < -_MAX_LOG_RISK)):
             if sets.died[rows].any() and np.ptp(scores[rows]):
                 found.append(rows)

@@ -22,6 +22,9 @@ class FrailtyLikelihood(Accumulator):
     A cluster with D deaths, and cumulative hazards that add up to H at exit and E at entry, adds
     Σ log h + Σ log(1 + jv) over j < D, - (1/v + D) log(1 + vH) + (1/v) log(1 + vE). A row's weight
     is its own frequency times the number of times that its cluster was drawn.
+
+    Where the `first` rows of people are marked, those alone add to E. A later row adds to H what it
+    accrues from its own entry.
     """
 
     def __init__(
@@ -31,8 +34,10 @@ class FrailtyLikelihood(Accumulator):
         designs: Designs,
         clusters: Array,
         frequencies: Array | None,
+        offset: Array | None = None,
+        first: Array | None = None,
     ) -> None:
-        super().__init__(np.argsort(clusters, kind="stable"), designs)
+        super().__init__(np.argsort(clusters, kind="stable"), designs, offset)
         self.family, self.size = family, self.size + 1
         entry, lower, upper = spells.take(self.order)
         self._cluster = clusters[self.order]
@@ -42,16 +47,16 @@ class FrailtyLikelihood(Accumulator):
         deaths = np.add.reduceat(self._frequency * self._died, self._starts)
         self._deaths = deaths.round().astype(int)
         # A time of 0 has no reading on a clock of log time. It counts for nothing, so any will do.
-        self._ends = [
-            (
-                sign,
-                family.clock(np.where(times > 0, times, lower.max())),
-                self._frequency * (times > 0),
-            )
-            for sign, times in ((1, lower), (-1, entry))
-            if times.any()
-        ]
-        self._exits = np.where(self._died, family.clock(lower), self._ends[0][1])
+        exits, entries = (family.clock(np.where(x > 0, x, lower.max())) for x in (lower, entry))
+        late = self._frequency * (entry > 0)
+        resumed = 0 * late if first is None else late * ~first[self.order]
+        # The sign of the terms in H and in E, and the times and counts of the hazards in each.
+        self._ends = [(1, [(exits, self._frequency * (lower > 0))])]
+        if resumed.any():
+            self._ends[0][1].append((entries, -resumed))
+        if np.any(late > resumed):
+            self._ends.append((-1, [(entries, late - resumed)]))
+        self._exits = np.where(self._died, family.clock(lower), exits)
 
     def reach(self) -> Array:
         return np.append(super().reach(), 1)
@@ -101,20 +106,20 @@ class FrailtyLikelihood(Accumulator):
         terms = log_hazard.times(-(self._frequency * self._died)[rows] * drawn, self._died[rows])
         scores = np.zeros((*copies.shape, self.size))
         loss, by_variance, twice = (-each for each in _rising_product(deaths, variance))
-        for sign, times, counts in self._ends:
-            cumhaz = self.family.cumulative_hazard(predictors, None, times[rows])
-            summed = np.add.reduceat(cumhaz.value * counts[rows], starts, axis=1)
+        for sign, ends in self._ends:
+            cumhaz, counts = self._accrued(predictors, ends, rows)
+            summed = np.add.reduceat(cumhaz.value * counts, starts, axis=1)
             value, slope, second_derivative, in_variance, mixed, in_variance_twice = (
                 sign * each for each in _log_transform(summed, deaths * (sign > 0), variance)
             )
-            gradients = self._by_cluster(cumhaz, counts[rows], rows, starts)
+            gradients = self._by_cluster(cumhaz, counts, rows, starts)
             weighted = gradients * (copies * second_derivative)[..., None]
             total.hessian[:, :-1, :-1] += weighted.swapaxes(1, 2) @ gradients
             total.hessian[:, :-1, -1] += np.einsum("rc,rcp->rp", copies * mixed, gradients)
             scores[..., :-1] += slope[..., None] * gradients
             loss = loss + value
             by_variance, twice = by_variance + in_variance, twice + in_variance_twice
-            terms = terms.plus_derivatives(cumhaz, slope[:, member] * drawn * counts[rows])
+            terms = terms.plus_derivatives(cumhaz, slope[:, member] * drawn * counts)
         by_rows = self.unpacked(self.tally(terms, rows, None))
         total.gradient[:, :-1] += by_rows.gradient
         total.hessian[:, :-1, :-1] += by_rows.hessian
@@ -123,6 +128,16 @@ class FrailtyLikelihood(Accumulator):
         total.hessian[:, -1, -1] += np.vecdot(copies, twice)
         scores[..., -1] = by_variance
         return scores
+
+    def _accrued(
+        self, predictors: list[Array], ends: list[tuple[Array, Array]], rows: slice
+    ) -> tuple[Jet, Array]:
+        """What each row adds to its cluster's sum, as a jet times counts."""
+        jets = [self.family.cumulative_hazard(predictors, None, times[rows]) for times, _ in ends]
+        if len(ends) == 1:
+            return jets[0], ends[0][1][rows]
+        first, second = (jet.times(end[1][rows]) for jet, end in zip(jets, ends, strict=True))
+        return first.plus(second), np.ones(1)
 
     def _by_cluster(self, jet: Jet, counts: Array, rows: slice, starts: Array) -> Array:
         """The gradients of the clusters' sums: replicates by clusters by parameters."""

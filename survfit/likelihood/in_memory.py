@@ -4,23 +4,24 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property, partial, reduce
 
 import numpy as np
+import pandas as pd
 
 from survfit._validation import Array
 from survfit.cohorts.spells import Spells
 from survfit.families.base import Family, HazardFamily, PersonTime
 from survfit.likelihood.censored import Likelihood, person_time_of
 from survfit.likelihood.frailty import FrailtyLikelihood
-from survfit.likelihood.parameters import ParameterMap
+from survfit.likelihood.parameters import Block, ParameterMap
 from survfit.likelihood.problem import ROUGH, LikelihoodProblem, Weighted
 from survfit.likelihood.scaling import Covariates, Scaling
 from survfit.optimize.newton import LOG_ZERO, LossDerivatives
 from survfit.optimize.paths import Path, Twisted
 from survfit.optimize.penalty import ridge_for
 
-_PILOT_ROWS = 8000
+_PILOT_ROWS, _PROFILES_CHUNK = 8000, 256
 MIN_FOR_A_PILOT = 4 * _PILOT_ROWS
 
 
@@ -29,7 +30,8 @@ class Sample:
     """A cohort as arrays. Every vector has an entry for each patient.
 
     `shape_columns` has the design of each leading shape, if it has one. `expected` is the
-    population's hazard at each exit, and `frailty` numbers the clusters.
+    population's hazard at each exit, and `frailty` numbers the clusters. Where rows are pieces of
+    people, their `first` ones are marked, and so are those in which covariates are `measured`.
     """
 
     spells: Spells
@@ -38,6 +40,9 @@ class Sample:
     shape_columns: Sequence[Covariates | None] = ()
     expected: Array | None = None
     frailty: Array | None = None
+    offset: Array | None = None
+    first: Array | None = None
+    measured: Array | None = None
 
     def thinned(self, stride: int) -> Sample:
         """Every so many rows, weighted up to stand for all."""
@@ -53,6 +58,8 @@ class Sample:
                 for columns in self.shape_columns
             ],
             None if self.expected is None else self.expected[rows],
+            offset=None if self.offset is None else self.offset[rows],
+            measured=None if self.measured is None else self.measured[rows],
         )
 
 
@@ -64,9 +71,10 @@ class InMemoryProblem(LikelihoodProblem):
     ) -> None:
         """`like` lends its scalings, so that the parameters of the two mean the same."""
         if like is None:
-            scaling = Scaling.of(sample.columns, sample.weights)
+            measure = partial(Scaling.of_rows, weights=sample.weights, rows=sample.measured)
+            scaling = measure(sample.columns, offset=sample.offset)
             shape_scalings: Sequence[Scaling | None] = [
-                None if each is None else Scaling.of(each, sample.weights)
+                None if each is None else measure(each, offset=None)
                 for each in sample.shape_columns
             ]
         else:
@@ -79,32 +87,45 @@ class InMemoryProblem(LikelihoodProblem):
 
         given = [each for each in (sample.columns, *sample.shape_columns) if each is not None]
         designs = [
-            partial(block.scaling.sorted_design, given.pop(0)) if block.scaling else None
+            partial(_sorted_design, block, given.pop(0)) if block.scaling else None
             for block in self.parameter_map.blocks
         ]
+        offset = scaling.centred(sample.offset)
         self.likelihood: Likelihood | FrailtyLikelihood
         if sample.frailty is None:
-            self.likelihood = Likelihood(family, sample.spells, designs, sample.expected)
+            self.likelihood = Likelihood(family, sample.spells, designs, sample.expected, offset)
         else:
             assert isinstance(family, HazardFamily)
             self.likelihood = FrailtyLikelihood(
-                family, sample.spells, designs, sample.frailty, sample.weights
+                family, sample.spells, designs, sample.frailty, sample.weights, offset, sample.first
             )
 
     def standardised(self, predictor: int) -> Array:
-        """The design of a predictor that has one: a row of ones, then its scaled columns."""
+        """The design of a predictor that has one: any row of ones, then its scaled columns."""
         design = self.likelihood.designs[predictor]
         assert design is not None
         return design
+
+    def covariates(self, predictor: int) -> Array:
+        """Those columns alone."""
+        return self.standardised(predictor)[self.parameter_map.blocks[predictor].constant :]
 
     @cached_property
     def reach(self) -> Array:
         return self.likelihood.reach()
 
-    def lowest_shapes(self, params: Array) -> list[float]:
-        # Only the ancillary columns move the shapes, so one patient stands for all without them.
+    def least(self, params: Array, factors: Array) -> Array:
+        # Only their own columns move the shapes, so one patient stands for all without them.
         rows = slice(None if self.parameter_map.shapes_vary else 1)
-        return [np.min(each) for each in self.likelihood.predictors(params[None], rows)[1:]]
+        shapes = np.vstack(np.broadcast_arrays(*self.likelihood.predictors(params[None], rows)[1:]))
+        varying = np.flatnonzero(np.ptp(shapes, axis=1))
+        if varying.size == 1:
+            shapes = shapes[:, [shapes[varying[0]].argmin(), shapes[varying[0]].argmax()]]
+        elif varying.size:
+            shapes = shapes[:, ~pd.DataFrame(shapes[varying].T).duplicated()]
+        runs = range(0, shapes.shape[1], _PROFILES_CHUNK)
+        lows = ((factors @ shapes[:, at : at + _PROFILES_CHUNK]).min(axis=1) for at in runs)
+        return reduce(np.minimum, lows)
 
     def _pilot(self) -> Array | None:
         if self.rows < MIN_FOR_A_PILOT:
@@ -174,8 +195,10 @@ class InMemoryProblem(LikelihoodProblem):
         weights = None if weights is None else self.likelihood.sort(weights)
         ridge = np.zeros((count, self.reach.size)) if self.penalty else None
         if ridge is not None:
-            for number, place in self._penalised_places().items():
-                ridge[:, place] = ridge_for(self.standardised(number)[1:], weights, self.penalty)
+            marked = self.sample.measured
+            measured = None if marked is None else self.likelihood.sort(marked)
+            for k, place in self._penalised_places().items():
+                ridge[:, place] = ridge_for(self.covariates(k), weights, self.penalty, measured)
 
         def sums(params: Array, problems: Array) -> LossDerivatives:
             return self.likelihood.sums(
@@ -183,3 +206,8 @@ class InMemoryProblem(LikelihoodProblem):
             )
 
         return Weighted(count, sums, ridge)
+
+
+def _sorted_design(block: Block, columns: Covariates, order: Array) -> Array:
+    assert block.scaling is not None
+    return block.scaling.sorted_design(columns, order)[not block.constant :]

@@ -24,17 +24,24 @@ _NO_FRAILTY = "the variance is 0, as if there were no frailty"
 class Block(NamedTuple):
     """One predictor's parameters: a constant, then the coefficients of its design, if it has one.
 
-    They lie at `place` among the parameters, and the design at `columns` of the model's matrix.
+    They lie at `place` among the parameters, and the design at `columns` of the model's matrix. A
+    departure has no `constant`.
     """
 
     name: str
     place: slice
     columns: slice
     scaling: Scaling | None
+    constant: bool = True
 
     @property
     def coefficients(self) -> slice:
-        return slice(self.place.start + 1, self.place.stop)
+        return slice(self.place.start + self.constant, self.place.stop)
+
+    def whole(self, params: Array) -> Array:
+        """Its part of rows of parameters, starting with the constant or with 0."""
+        own = params[:, self.place]
+        return own if self.constant else np.pad(own, ((0, 0), (1, 0)))
 
 
 @dataclass(frozen=True)
@@ -57,17 +64,14 @@ class ParameterMap:
 
     @cached_property
     def blocks(self) -> list[Block]:
-        blocks, start, column = [], 0, 0
-        names, scalings = (
-            ("Intercept", *self.family.shape_names),
-            (self.scaling, *self.shape_scalings),
-        )
-        for name, scaling in itertools.zip_longest(names, scalings):
-            width = 0 if scaling is None else len(scaling.mean)
-            blocks.append(
-                Block(name, slice(start, start + 1 + width), slice(column, column + width), scaling)
-            )
-            start, column = start + 1 + width, column + width
+        blocks: list[Block] = []
+        start, column, names = 0, 0, ("Intercept", *self.family.shape_names)
+        scalings = (self.scaling, *self.shape_scalings)
+        for name, scaling in itertools.zip_longest(names + self.family.departure_names, scalings):
+            width, constant = 0 if scaling is None else len(scaling.mean), len(blocks) < len(names)
+            place = slice(start, start + constant + width)
+            blocks.append(Block(name, place, slice(column, column + width), scaling, constant))
+            start, column = place.stop, column + width
         return blocks
 
     @property
@@ -89,7 +93,8 @@ class ParameterMap:
         linear, *shapes = self.blocks
         names = [linear.name, *columns[linear.columns]]
         for block in shapes:
-            names += [block.name, *(f"{block.name}:{each}" for each in columns[block.columns])]
+            names += [block.name] if block.constant else []
+            names += [f"{block.name}:{each}" for each in columns[block.columns]]
         return [*names, FRAILTY] if self.frailty else names
 
     @cached_property
@@ -113,36 +118,45 @@ class ParameterMap:
     def natural(self, params: Array) -> Array:
         """The parameters in the user's units."""
         values, constants = params.astype(np.result_type(params, float)), []
-        for number, block in enumerate(self.blocks):
+        for block in self.blocks:
             constant = params[:, block.place.start]
             if block.scaling is not None:
-                constant, slopes = block.scaling.undo(params[:, block.place])
-                values[:, block.coefficients] = slopes * self._unit(number) if number else slopes
+                constant, values[:, block.coefficients] = block.scaling.undo(block.whole(params))
             constants.append(constant)
+        self._rescale_shapes(values)
         for block, constant in zip(self.blocks, self.family.natural(constants), strict=True):
-            values[:, block.place.start] = constant
+            if block.constant:
+                values[:, block.place.start] = constant
         values[self.may_be_zero & (params.real < LOG_ZERO + 1)] = -np.inf
         return values
 
-    def _unit(self, number: int) -> Array:
-        """A shape is rescaled on the way back, and its coefficients with it."""
-        return np.diff(self.family.natural([np.array([0.0, 1])] * len(self.blocks))[number])
+    def _rescale_shapes(self, values: Array) -> None:
+        """Shapes are rescaled on the way back, or mixed, and their coefficients with them."""
+        varying = {k: block for k, block in enumerate(self.blocks) if k and block.scaling}
+        if not varying:
+            return
+        slopes = {k: values[:, block.coefficients].copy() for k, block in varying.items()}
+        moved = self.family.natural(list(np.eye(len(self.blocks) + 1)[:-1]))
+        for k, block in varying.items():
+            units = moved[k][:-1] - moved[k][-1]
+            values[:, block.coefficients] = sum(units[j] * slopes[j] for j in varying if units[j])
 
     def jacobian(self, params: Array) -> Array:
         """The derivative of `natural`, exact to rounding by a complex step."""
         return self.natural(params + 1e-30j * np.eye(params.size)).imag.T * 1e30
 
-    def risk(self, params: Array, matrix: Array) -> Array:
+    def risk(self, params: Array, matrix: Array, offset: Array | None = None) -> Array:
         """Xb without the intercept, signed so that higher is earlier death."""
         block = self.blocks[0]
         linear = self.natural(params[None])[0, block.coefficients] @ matrix[block.columns]
+        linear = linear if offset is None else linear + offset
         return -linear if self.family.accelerated else linear
 
-    def lifetimes(self, params: Array, matrix: Array) -> Lifetime:
+    def lifetimes(self, params: Array, matrix: Array, offset: Array | None = None) -> Lifetime:
         """Along three axes: the rows of `params`, a spare one, and the patients."""
         linear = self.blocks[0]
         scores = self.scaling.scores(params[:, linear.place], matrix[linear.columns])
-        return self.lifetimes_at(params, scores, matrix)
+        return self.lifetimes_at(params, self.scaling.shifted(scores, offset), matrix)
 
     def lifetimes_at(self, params: Array, scores: Array, matrix: Array | None = None) -> Lifetime:
         """At values of the linear predictor. With a frailty they are marginal.
@@ -152,7 +166,7 @@ class ParameterMap:
         floored = np.where(self.may_be_zero & (params < LOG_ZERO + 1), -np.inf, params)
         predictors = [scores[:, None]]
         for block in self.blocks[1:]:
-            shape = floored[:, block.place]
+            shape = block.whole(floored)
             if block.scaling is not None:
                 assert matrix is not None
                 shape = block.scaling.scores(shape, matrix[block.columns])

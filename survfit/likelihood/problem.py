@@ -58,7 +58,10 @@ class LikelihoodProblem(ABC):
             if any(shape_scalings) and not family.accelerated
             else family
         )
-        self.parameter_map = ParameterMap(self.family, scaling, shape_scalings, frailty)
+        shapes = len(family.shape_names)
+        departures = (each and each.about_zero() for each in shape_scalings[shapes:])
+        scalings = [*shape_scalings[:shapes], *departures]
+        self.parameter_map = ParameterMap(self.family, scaling, scalings, frailty)
 
     @property
     @abstractmethod
@@ -66,8 +69,8 @@ class LikelihoodProblem(ABC):
         """The most that a unit of each parameter moves any row's predictor."""
 
     @abstractmethod
-    def lowest_shapes(self, params: Array) -> list[float]:
-        """The least of any row's value of each shape parameter."""
+    def least(self, params: Array, factors: Array) -> Array:
+        """For each row of factors, the least of any patient's shapes, summed with them."""
 
     @abstractmethod
     def _weighted(self, weights: Array | None) -> Weighted:
@@ -107,7 +110,7 @@ class LikelihoodProblem(ABC):
         if (pilot := self._pilot()) is not None:
             yield pilot
         if self.parameter_map.shapes_vary or self.parameter_map.frailty:
-            plain = self._plain(self._centred)
+            plain = self._plain(self._centred.without_departures())
             fit = plain.solve(ROUGH)
             yield self._with_terms(
                 restart_from(fit.params[0]) if fit.converged[0] else plain.crude_start()
@@ -127,10 +130,13 @@ class LikelihoodProblem(ABC):
         linear, *shapes = self.parameter_map.blocks
         start = np.zeros(self.parameter_map.size)
         start[linear.place] = plain[linear.place]
-        start[[block.place.start for block in shapes]] = plain[linear.place.stop :]
+        start[[block.place.start for block in shapes if block.constant]] = plain[
+            linear.place.stop :
+        ]
         if self.parameter_map.shapes_vary:
             predictors = [plain[0], *plain[linear.place.stop :]]
-            start[0] += self._centred.natural(predictors)[0] - self.family.natural(predictors)[0]
+            centred, own = self._centred.without_departures(), self.family.without_departures()
+            start[0] += centred.natural(predictors)[0] - own.natural(predictors)[0]
         if self.parameter_map.frailty:
             start[-1] = -1.0
         return start

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeAlias
 
 import numpy as np
@@ -21,11 +21,13 @@ Covariates: TypeAlias = list[Array] | Array
 class Scaling:
     """The weighted mean of each column, and the reciprocal of its standard deviation.
 
-    A constant column has the reciprocal 0, and so the coefficient 0.
+    A constant column has the reciprocal 0, and so the coefficient 0. Any offset is centred too, by
+    its `mean_offset`.
     """
 
     mean: Array
     inverse_sd: Array
+    mean_offset: float = 0.0
 
     @classmethod
     def of(cls, columns: Covariates, weights: Array | None) -> Scaling:
@@ -46,19 +48,42 @@ class Scaling:
         return cls.given(mean, np.sqrt(sd))
 
     @classmethod
+    def of_rows(
+        cls, columns: Covariates, weights: Array | None, rows: Array | None, offset: Array | None
+    ) -> Scaling:
+        """Measure the covariates and any offset, in the marked rows or in all."""
+        if rows is not None:
+            weights = rows * (1.0 if weights is None else weights)
+        scaling = cls.of(columns, weights)
+        if offset is None:
+            return scaling
+        return replace(scaling, mean_offset=float(np.average(offset, weights=weights)))
+
+    @classmethod
     def empty(cls) -> Scaling:
         return cls(np.empty(0), np.empty(0))
 
     def to_dict(self) -> Saved:
-        return {"mean": self.mean, "inverse_sd": self.inverse_sd}
+        offset = {"mean_offset": self.mean_offset} if self.mean_offset else {}
+        return {"mean": self.mean, "inverse_sd": self.inverse_sd, **offset}
 
     @classmethod
     def given(cls, mean: Array, sd: Array) -> Scaling:
         return cls(mean, np.where(sd > 1e-13 * np.abs(mean), 1 / sd, 0))
 
+    def centred(self, offset: Array | None) -> Array | None:
+        return None if offset is None else offset - self.mean_offset
+
+    def shifted(self, scores: Array, offset: Array | None) -> Array:
+        return scores if offset is None else scores + (offset - self.mean_offset)
+
+    def about_zero(self) -> Scaling:
+        """The same scale, for a predictor that has no constant to take up a centre."""
+        return replace(self, mean=np.zeros_like(self.mean))
+
     def about_medians(self, columns: Covariates, rows: Array) -> Scaling:
         """The same scale, from a centre that no outlier moves."""
-        return Scaling(np.array([np.median(each[rows]) for each in columns]), self.inverse_sd)
+        return replace(self, mean=np.array([np.median(each[rows]) for each in columns]))
 
     def design(self, columns: Array) -> Array:
         """A row of ones, then the standardised covariates."""
@@ -91,7 +116,7 @@ class Scaling:
     def undo(self, params: Array) -> tuple[Array, Array]:
         """The intercepts and coefficients, for rows of working parameters."""
         coefficients = params[:, 1:] * self.inverse_sd
-        return params[:, 0] - coefficients @ self.mean, coefficients
+        return params[:, 0] - coefficients @ self.mean - self.mean_offset, coefficients
 
 
 def compact(columns: list[Array]) -> Covariates:

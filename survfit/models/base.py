@@ -56,6 +56,7 @@ class CohortModel(Predictions, Effects, FitFigure, ABC):
 
     _data: TableLike | None
     _fit: CohortFit
+    id: str | None = None  # A pickle of the first release has none.
 
     # A subclass names its kind of fit, and any family. It may bring its own kind of settings.
     _kind: ClassVar[type[CohortFit]]
@@ -144,7 +145,8 @@ class CohortModel(Predictions, Effects, FitFigure, ABC):
     ) -> float:
         """Harrell's concordance: how often the one who died first had the higher risk.
 
-        It is taken over pairs who were at risk together. Incomplete rows are treated as in `fit`.
+        It is taken over pairs who were at risk together, and in the same stratum if there are
+        strata. Incomplete rows are treated as in `fit`.
 
         Parameters
         ----------
@@ -165,18 +167,21 @@ class CohortModel(Predictions, Effects, FitFigure, ABC):
         survfit.scorers : The log-likelihood, Uno's concordance and the Brier score.
         """
         fitted = self._fit
-        table, column = fitted.table(X), fitted.spec.weights
+        table, spec, column = fitted.table(X), fitted.spec, fitted.spec.weights
         rows = read_cohort_rows(
             fitted.formula,
             table,
             y,
             sample_weight=sample_weight,
             weights=column if column in table and sample_weight is None else None,
-            missing=fitted.spec.missing,
+            id=spec.id if spec.id in table else None,
+            frequency=spec.frequency,
+            missing=spec.missing,
             coding=fitted.coding,
         )
         warn(*rows.warning_messages)
-        return concordance(rows.spells, fitted.risk(rows.table), rows.weights)
+        risk, strata = fitted.risk(rows.table), fitted.strata_of(rows.table)
+        return concordance(rows.spells, risk, rows.weights, strata)
 
     def remove_data(self) -> None:
         """Forget the cohort. Averages over it, residuals and the bootstrap are then refused."""
@@ -184,7 +189,7 @@ class CohortModel(Predictions, Effects, FitFigure, ABC):
 
     @property
     def nobs(self) -> float:
-        """The number of rows, or the sum of the frequency weights."""
+        """The number of rows, or with `id` of people. Frequency weights count."""
         return self._fit.summary.nobs
 
     @property
@@ -266,8 +271,10 @@ class RegressionModel(CohortModel, Coefficients, Residuals):
         cluster: str | None = None,
         missing: Missing = "drop",
         penalty: float = 0.0,
+        id: str | None = None,
     ) -> None:
         super().__init__(formula)
+        self.id = id
         self.weights = weights
         self.weight_type = weight_type
         self.cluster = cluster
@@ -293,6 +300,7 @@ class ParametricModel(RegressionModel, RelativeSurvival):
         ancillary: str | None = None,
         frailty: str | None = None,
         expected: Population | None = None,
+        id: str | None = None,
     ) -> None:
         super().__init__(
             formula,
@@ -301,6 +309,7 @@ class ParametricModel(RegressionModel, RelativeSurvival):
             cluster=cluster,
             missing=missing,
             penalty=penalty,
+            id=id,
         )
         self.ancillary = ancillary
         self.frailty = frailty

@@ -13,12 +13,13 @@ from survfit.errors import InputError, warn
 from survfit.fitting.spec import ModelSpec
 from survfit.models.base import ParametricModel
 from survfit.prediction.arguments import Times
+from survfit.prediction.average import Average
 from survfit.uncertainty.options import CI
 
 
 def compare(
     *models: ParametricModel | Sequence[ParametricModel],
-    at: TableLike | None = None,
+    at: TableLike | Average | None = None,
     age: Times | None = None,
     until: Times | None = None,
     labels: Sequence[str] | None = None,
@@ -31,8 +32,8 @@ def compare(
     ----------
     *models : fitted parametric cohort models
         Or one list of them.
-    at : frame, optional
-        One covariate profile. By default, the average over the cohort.
+    at : frame or Average, optional
+        One covariate profile, or one population. By default, the average over the cohort.
     age, until : float, optional
         Where the life expectancy starts and stops, on the models' clock.
     labels : list of str, optional

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 from survfit.fitting.cox import CoxFit
+from survfit.fitting.spec import Missing, Ties, WeightType
 from survfit.models.base import RegressionModel
 from survfit.models.mixins.estimator import bundled
 
 
 @bundled
 class CoxPHFit(RegressionModel):
-    """Cox's proportional hazards model, with Efron's ties and Breslow's baseline.
+    """Cox's proportional hazards model, with Breslow's baseline.
 
-    It has no intercept. Its curves stop with the follow-up, so a mean needs `until`.
+    It has no intercept. Its curves stop with the follow-up, so a mean needs `until`. With
+    ``strata(a, b)`` in the formula, each stratum has a baseline of its own.
 
     See Also
     --------
@@ -26,3 +28,27 @@ class CoxPHFit(RegressionModel):
     """
 
     _kind = CoxFit
+    ties: Ties = "efron"  # A pickle of the first release has none.
+
+    def __init__(
+        self,
+        formula: str | None = None,
+        *,
+        weights: str | None = None,
+        weight_type: WeightType = "frequency",
+        cluster: str | None = None,
+        missing: Missing = "drop",
+        penalty: float = 0.0,
+        id: str | None = None,
+        ties: Ties = "efron",
+    ) -> None:
+        super().__init__(
+            formula,
+            weights=weights,
+            weight_type=weight_type,
+            cluster=cluster,
+            missing=missing,
+            penalty=penalty,
+            id=id,
+        )
+        self.ties = ties

@@ -32,6 +32,14 @@ _PARAMETERS = {
     The column of clusters that share a gamma frailty. The AFT models refuse it.""",
     "expected": """Population, optional
     The population's mortality. The model is then of the excess hazard.""",
+    "id": """str, optional
+    The column that says whose each row is. Counts, averages and the bootstrap then go by person.
+    A person's rows may not overlap. If someone has several events, the errors are robust.""",
+    "ties": """{"efron", "breslow"}
+    The rule for deaths at the same time. R uses Efron's, and Stata and SAS use Breslow's.""",
+    "time_varying": """dict, optional
+    For each term whose effect changes with time, the degrees of freedom of its spline in log
+    time, as in ``{"stage": 2}``. The term must be in the formula.""",
 }
 
 _CLOCK = """Notes
@@ -40,7 +48,7 @@ _CLOCK = """Notes
 ``Surv(days, event)`` it counts days since entry, and under ``Surv(age_in, age_out, event)`` it is
 a person's age. Every prediction is conditional on being alive at `age`, which defaults to the
 earliest entry. A Series or a column's name gives each row its own value, while a list crosses with
-the rows. ``X=None`` averages over the fitted cohort.
+the rows. ``X=None`` averages over the fitted cohort, and an `Average` over any other population.
 """
 
 

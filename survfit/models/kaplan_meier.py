@@ -55,8 +55,10 @@ class KaplanMeier(CohortModel):
         weight_type: WeightType = "frequency",
         cluster: str | None = None,
         missing: Missing = "drop",
+        id: str | None = None,
     ) -> None:
         super().__init__(formula)
+        self.id = id
         self.weights = weights
         self.weight_type = weight_type
         self.cluster = cluster

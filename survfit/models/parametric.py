@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -205,6 +207,7 @@ class CoxSplineFit(ParametricModel):
     """
 
     _family = SplineFamily
+    time_varying: Mapping[str, int] | None = None  # A pickle of the first release has none.
 
     def __init__(
         self,
@@ -219,6 +222,8 @@ class CoxSplineFit(ParametricModel):
         ancillary: str | None = None,
         frailty: str | None = None,
         expected: Population | None = None,
+        id: str | None = None,
+        time_varying: Mapping[str, int] | None = None,
     ) -> None:
         super().__init__(
             formula,
@@ -230,8 +235,10 @@ class CoxSplineFit(ParametricModel):
             ancillary=ancillary,
             frailty=frailty,
             expected=expected,
+            id=id,
         )
         self.knots = knots
+        self.time_varying = time_varying
 
     @property
     def knots_(self) -> Array:

@@ -8,9 +8,15 @@ from survfit._validation import Array
 from survfit.optimize.newton import LossDerivatives, Objective
 
 
-def ridge_for(columns: Array, weights: Array | None, penalty: float) -> Array:
-    """The penalty on each standardised column, for each row of weights."""
+def ridge_for(
+    columns: Array, weights: Array | None, penalty: float, measured: Array | None = None
+) -> Array:
+    """The penalty on each standardised column, for each row of weights.
+
+    The spread is that of the `measured` rows, or of all.
+    """
     weights = np.ones((1, columns.shape[1])) if weights is None else weights
+    weights = weights if measured is None else weights * measured
     shares = weights / weights.sum(axis=1, keepdims=True)
     variances = np.array([shares @ each**2 - (shares @ each) ** 2 for each in columns])
     return ridge_of(variances.reshape(-1, len(weights)).T, penalty)

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from joblib import parallel_config
-from scipy import special
+from scipy import special, stats
 
 from survfit._validation import Array
 from survfit.errors import InputError
@@ -54,8 +54,13 @@ def no_influence() -> Array:
 
 
 def sampling_of(part: Part, frequency: bool) -> SamplingDesign:
-    cohort = part.cohort
-    return design_of(len(cohort), cohort.weights, frequency, cohort.clusters, robust=True)
+    cohort, units = part.cohort, part.units()
+    return design_of(len(cohort), cohort.weights, frequency, units and units[0], robust=True)
+
+
+def frequencies_of(part: Part, frequency: bool) -> Array | None:
+    """The weights, if they count people who are sampled one by one."""
+    return part.cohort.weights if frequency and part.cohort.clusters is None else None
 
 
 def runs_of(count: int, part: Part) -> list[slice]:
@@ -66,12 +71,15 @@ def runs_of(count: int, part: Part) -> list[slice]:
 
 def poisson_weights(seeds: Array, part: Part, frequency: bool) -> Array:
     """The weights of a partition's rows in some resamples. A seed always gives the same."""
-    weights, clusters = part.cohort.weights, part.cohort.clusters
-    people = weights if frequency and clusters is None else None
-    if clusters is not None:
-        # A cluster's count comes from its key, so it is the same in every partition.
-        bits = scrambled(scrambled(part.keys) ^ scrambled(seeds.astype(np.uint64)))
-        counts = np.searchsorted(_AT_MOST, bits * 2.0**-64).astype(float)[:, clusters]
+    weights, people = part.cohort.weights, frequencies_of(part, frequency)
+    if units := part.units():
+        # A unit's count comes from its key, so it is the same in every partition.
+        members, keys = units
+        shares = scrambled(scrambled(keys) ^ scrambled(seeds.astype(np.uint64))) * 2.0**-64
+        if people is None:
+            counts = np.searchsorted(_AT_MOST, shares).astype(float)[:, members]
+        else:
+            counts = stats.poisson.ppf(shares[:, members].clip(1e-16, 1 - 1e-16), people)
     else:
         counts = np.empty((len(seeds), len(part.cohort)))
         for row, (seed,) in zip(counts, seeds, strict=True):

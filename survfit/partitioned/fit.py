@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, fields, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, NoReturn, Self
 
 import numpy as np
@@ -12,7 +12,9 @@ import pandas as pd
 
 from survfit._columns import Column
 from survfit._validation import Array, Saved
+from survfit.cohorts import pieces
 from survfit.cohorts.cohort import deaths_at_zero_warning
+from survfit.cohorts.summary import CohortSummary
 from survfit.errors import InputError
 from survfit.families.base import DeathTimes, Family, distinct_logs
 from survfit.fitting.base import shared_from_data
@@ -33,9 +35,11 @@ from survfit.partitioned.data.moments import Moments
 from survfit.partitioned.data.quantiles import Count, Histograms, quantiles
 from survfit.partitioned.fit_data import PartitionedFitData
 from survfit.partitioned.problem import PartitionedProblem, Totals
-from survfit.partitioned.query import PartitionedQuery
+from survfit.partitioned.query import PartitionedQuery, check_is_held
 from survfit.partitioned.samples import Columnwise, check_separation
+from survfit.prediction.average import Average
 from survfit.prediction.request import Query, Request
+from survfit.prediction.subgroups import Headcount, Subgroup
 
 if TYPE_CHECKING:
     from dask.dataframe import DataFrame as DaskFrame
@@ -56,7 +60,7 @@ class PartitionedFit(ParametricFit):
             self.parameter_map, self.family, self.spec, self.partitions, sampler, self.totals
         )
         self.estimates.resampler = SeededResampler(
-            _sampling(self.spec, self.partitions),
+            _sampling(self.spec, self.summary),
             partial(problem.refit, restart),
             no_influence,
             restart.size,
@@ -75,17 +79,17 @@ class PartitionedFit(ParametricFit):
         spec, cohort, overview = data.spec, data.cohort, data.overview
         assert spec.family is not None
         family, earliest = _prepared_family(spec.family, data)
-        designs = ModelDesigns.of(spec.name, family, data.formula, data.ancillary)
+        designs = ModelDesigns.of(spec, family, data.formula, data.ancillary)
         columns = _learn(data, designs.by_predictor)
-        rates = data.expected_rates(lambda of: cohort.reduce(lambda part: of(part.cohort)))
+        rates = data.expected_rates(lambda of: cohort.reduce(lambda part: of(part.marked())))
 
         shapes = (columns.get(k + 1) for k in range(len(designs.shapes)))
         like = ParameterMap(
             family, columns[0].scaling, [each.scaling if each else None for each in shapes]
         )
-        reach = {k: each.reach() for k, each in columns.items()}
-        fullest, delayed = overview.fullest.value[1], overview.summary.delayed
-        totals = Totals(overview.weight, overview.deaths, fullest, delayed, reach)
+        reach = {k: each.reach(k in designs.with_constants(family)) for k, each in columns.items()}
+        fullest = overview.fullest.value[1]
+        totals = Totals(overview.weight, overview.deaths, fullest, overview.late, reach)
         sampler = Sampler(designs, rates, earliest)
         problem = PartitionedProblem(like, family, spec, cohort, sampler, totals)
         solution = problem.solve()
@@ -96,8 +100,10 @@ class PartitionedFit(ParametricFit):
 
         data.warning_messages += check_solution(problem, solution, spec, designs, diagnose)
         params, bread = solution.params[0], problem.covariance(solution)
-        meat = partial(problem.meat, params, overview.clusters or None)
-        estimates = estimates_of(params, bread, _sampling(spec, cohort), meat)
+        meat = partial(
+            problem.meat, params, overview.clusters or (len(cohort) if spec.id else None)
+        )
+        estimates = estimates_of(params, bread, _sampling(spec, data.summarise()), meat)
         data.clusters = problem.units if overview.clusters else None
         shared = shared_from_data(data, estimates, problem.log_likelihood(solution))
         shared["group_ends"] = _group_ends(cohort, [each for each in designs.shapes if each])
@@ -114,9 +120,28 @@ class PartitionedFit(ParametricFit):
 
     def query(self, request: Request) -> Query:
         """An average over the cohort is computed where the partitions lie."""
-        if request.rows is None and (not self.is_uniform or request.is_per_row):
-            return PartitionedQuery(self, self._alone(), self.partitions, request)
+        if isinstance(request.rows, Subgroup) and request.rows.given is None:
+            people = self.partitions.only("first", request.rows.count)
+            return PartitionedQuery(self, self._alone(), people, request)
         return super().query(request)
+
+    def headcount(self, average: Average) -> Headcount:
+        for name, given in (*(("by", each) for each in average.by), ("weights", average.weights)):
+            check_is_held(self, name, given)
+        if not (average.by or average.total or average.weights):
+            return Headcount(
+                [pd.DataFrame({"count": [self.summary.patients], "weight": np.nan})], 0
+            )
+        return self.partitions.reduce(lambda part: Headcount.of(part.marked(), average))
+
+    @cached_property
+    def _has_pieces(self) -> bool:
+        """Whether the partitions that seem to have some hold most of the rows."""
+
+        def rows(part: Part) -> int:
+            return len(part.cohort) * pieces.are_pieces(part.cohort.spells)
+
+        return self.totals.delayed and self.partitions.reduce(rows) > len(self.partitions) / 2
 
     def _values_of(self, column: str) -> Column:
         return self.partitions.distinct_values(column)
@@ -158,8 +183,8 @@ class PartitionedFit(ParametricFit):
         )
 
 
-def _sampling(spec: ModelSpec, cohort: PartitionedCohort) -> SeededDesign:
-    return SeededDesign(len(cohort), None, spec.robust)
+def _sampling(spec: ModelSpec, summary: CohortSummary) -> SeededDesign:
+    return SeededDesign(summary.rows, None, spec.is_robust(summary.recurrent))
 
 
 def _group_ends(cohort: PartitionedCohort, shaping: list[Design]) -> list[GroupEnds]:
@@ -170,7 +195,7 @@ def _group_ends(cohort: PartitionedCohort, shaping: list[Design]) -> list[GroupE
 
 
 def _learn(data: PartitionedFitData, designs: Mapping[int, Design]) -> dict[int, Columnwise]:
-    learn_designs(data.cohort, list(designs.values()))
+    learn_designs(data.cohort.only("opening", data.overview.opening), list(designs.values()))
     columns = data.cohort.reduce(
         lambda part: {k: Columnwise.of(design, part) for k, design in designs.items()}
     )

@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Generic, NamedTuple, TypeVar
 import numpy as np
 
 from survfit._validation import Array
-from survfit.cohorts.cohort import earliest_time
 from survfit.cohorts.summary import CohortSummary
 from survfit.errors import InputError
 from survfit.fitting import identifiability
@@ -17,6 +16,7 @@ from survfit.fitting.data import FitDataBase, check_has_weights
 from survfit.fitting.spec import ModelSpec
 from survfit.partitioned.data.cohort import Part, column_names, read_partitions
 from survfit.partitioned.data.moments import Moments
+from survfit.partitioned.data.people import identified
 
 if TYPE_CHECKING:
     from dask.dataframe import DataFrame as DaskFrame
@@ -45,15 +45,19 @@ class Overview(NamedTuple):
     weight_at_zero: float
     earliest: _Least[float]
     fullest: _Least[tuple[int, int]]  # Minus a partition's deaths, with its number.
+    late: bool  # Whether any row starts after 0.
+    opening: int  # The rows in which covariates are measured.
     clusters: int  # A cluster counts once in each partition that it reaches.
     keys: list[int]  # Enough of their keys to tell if there are two.
 
     @classmethod
     def of(cls, part: Part, frequency: bool, log_time: bool) -> Overview:
-        cohort, weights = part.cohort, part.cohort.row_weights()
+        cohort, weights = part.marked(), part.cohort.row_weights()
         times, at_zero = cohort.spells.typical_times(), cohort.spells.upper == 0
         timed: Array = times > 0 if log_time else np.ones(times.size, bool)
-        readings = np.log(times[timed]) if log_time else times
+        if cohort.people is not None:
+            timed &= cohort.people.closing
+        readings = np.log(times[timed]) if log_time else times[timed]
         keys = np.empty(0) if cohort.clusters is None else part.keys
         return cls(
             summary=CohortSummary.of(cohort, frequency),
@@ -64,8 +68,10 @@ class Overview(NamedTuple):
             times=Moments.of(readings, weights[timed]) if timed.any() else None,
             deaths_at_zero=int(at_zero.sum()),
             weight_at_zero=weights @ at_zero,
-            earliest=_Least(earliest_time(cohort.spells)),
+            earliest=_Least(cohort.earliest_time()),
             fullest=_Least((-int(cohort.died.sum()), part.number)),
+            late=bool(cohort.spells.entry.any()),
+            opening=len(cohort) if cohort.opening is None else int(cohort.opening.sum()),
             clusters=len(keys),
             keys=[int(key) for key in keys[:2]],
         )
@@ -89,14 +95,19 @@ class PartitionedFitData(FitDataBase):
                 "A fit to a Dask frame needs a formula with its outcome, such as "
                 "'Surv(time, event) ~ x'."
             )
+        measure = partial(Overview.of, frequency=spec.frequency, log_time=log_time)
         self.cohort, facts, overview = read_partitions(
             frame,
             self._right_side,
-            partial(Overview.of, frequency=spec.frequency, log_time=log_time),
+            measure,
             weights=spec.weights,
             missing=spec.missing,
             also=self._other_columns(),
         )
+        self.recurrent = False
+        if spec.id is not None:
+            self.cohort, self.recurrent = identified(self.cohort, spec.frequency)
+            overview = self.cohort.reduce(measure) if self.cohort.reader.corrections else overview
         self.overview, self.coding = overview, self.cohort.reader.reading.coding
         self.notes, self.warning_messages = self.cohort.notes, self.cohort.warning_messages
         self.caveats, self.time_unit = self.cohort.caveats, self.cohort.time_unit
@@ -111,4 +122,4 @@ class PartitionedFitData(FitDataBase):
         return self.overview.fractional
 
     def summarise(self) -> CohortSummary:
-        return replace(self.overview.summary, clusters=self.clusters)
+        return replace(self.overview.summary, clusters=self.clusters, recurrent=self.recurrent)

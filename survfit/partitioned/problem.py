@@ -20,7 +20,7 @@ from survfit.likelihood.parameters import ParameterMap
 from survfit.likelihood.problem import ROUGH, LikelihoodProblem, Weighted
 from survfit.optimize.newton import LOG_ZERO, LossDerivatives
 from survfit.optimize.penalty import ridge_of
-from survfit.partitioned.bootstrap import poisson_weights, runs_of, sampling_of
+from survfit.partitioned.bootstrap import frequencies_of, poisson_weights, runs_of, sampling_of
 from survfit.partitioned.data.cohort import Part, PartitionedCohort
 from survfit.uncertainty.sandwich import Meat
 
@@ -94,16 +94,13 @@ class PartitionedProblem(LikelihoodProblem):
             reach[place] = self._totals.reach[predictor]
         return reach
 
-    def lowest_shapes(self, params: Array) -> list[float]:
+    def least(self, params: Array, factors: Array) -> Array:
         local = self._local
         if not self.parameter_map.shapes_vary:
-            return list(params[self.parameter_map.width + 1 :])
-
-        def job(part: Part) -> Array:
-            return np.array(local.problem(part).lowest_shapes(params))
-
-        lowest: Array = self._cohort.reduce(job, np.minimum)
-        return list(lowest)
+            return factors @ params[self.parameter_map.width + 1 :]
+        return self._cohort.reduce(
+            lambda part: local.problem(part).least(params, factors), np.minimum
+        )
 
     def _weighted(self, weights: Array | None) -> Weighted:
         def sums(params: Array, problems: Array) -> LossDerivatives:
@@ -145,14 +142,14 @@ class PartitionedProblem(LikelihoodProblem):
         def powers(part: Part) -> Array:
             assert seeds is not None
             problem = local.problem(part)
-            columns = np.vstack([problem.standardised(each)[1:] for each in places])
+            columns = np.vstack([problem.covariates(each) for each in places])
             raised = np.vstack([np.ones(len(part.cohort)), columns, columns**2])
             runs = runs_of(len(seeds), part)
             return np.vstack([local.weights(part, seeds[run], problem) @ raised.T for run in runs])
 
         variances = np.ones(())
         if seeds is not None:
-            sums = self._cohort.reduce(powers, in_order=True)
+            sums = self._cohort.only("opening", self.rows).reduce(powers, in_order=True)
             means, squares = np.split(sums[:, 1:] / sums[:, :1], 2, axis=1)
             variances = squares - means**2
         ridge = np.zeros((1 if seeds is None else len(seeds), self.reach.size))
@@ -172,7 +169,7 @@ class PartitionedProblem(LikelihoodProblem):
         pilot = self._cohort.reduce(job, only=self._totals.fullest)
         if np.isnan(pilot).any() or LOG_ZERO in pilot:
             return None
-        crude = self._with_terms(self._plain(self._centred).crude_start())
+        crude = self._with_terms(self._plain(self._centred.without_departures()).crude_start())
         sums = self._sums(np.array([pilot, crude]), None)
         if not sums.loss[0] < sums.loss[1]:
             return None
@@ -197,29 +194,37 @@ class PartitionedProblem(LikelihoodProblem):
     def clock_term(self) -> float:
         return self._log_jacobian  # Every pass of the likelihood brings it along.
 
-    def meat(self, params: Array, clusters: int | None) -> Meat:
-        """From the rows' scores, or the clusters', given a bound on the number of those."""
+    def meat(self, params: Array, units: int | None) -> Meat:
+        """From the rows' scores, or those of clusters or people, given a bound on their number."""
         local, cohort = self._local, self._cohort
 
         def scores(part: Part) -> Array:
             per_row = local.problem(part).row_scores(params)
             return sampling_of(part, local.frequency).by_unit(per_row)[0]
 
-        def total(function: Callable[[Array], _Total]) -> _Total:
-            def counted(units: Array) -> tuple[_Total, int]:
-                return function(units), len(units)
+        def keyed(part: Part) -> pd.DataFrame:
+            """With the sum of each unit's frequencies, and their count."""
+            found, frequencies = part.units(), frequencies_of(part, local.frequency)
+            assert found is not None
+            counts = [np.bincount(found[0], each) for each in (frequencies, None)]
+            return pd.DataFrame(np.column_stack([scores(part), *counts]), found[1])
 
-            if clusters is None:
+        def total(function: Callable[[Array], _Total], power: float = 0.25) -> _Total:
+            def counted(scores: Array) -> tuple[_Total, int]:
+                return function(scores), len(scores)
+
+            def repeated(sums: pd.DataFrame) -> tuple[_Total, int]:
+                # A unit stands for so many alike, and the function sums 1 / `power`-th powers.
+                values = sums.to_numpy()
+                return counted(values[:, :-2] * (values[:, -2:-1] / values[:, -1:]) ** (power - 1))
+
+            if units is None:
                 found, self.units = cohort.reduce(lambda part: counted(scores(part)))
             else:
-                found, self.units = cohort.reduce_by_key(
-                    lambda part: pd.DataFrame(scores(part), part.keys),
-                    clusters * params.size,
-                    lambda sums: counted(sums.to_numpy()),
-                )
+                found, self.units = cohort.reduce_by_key(keyed, units * params.size, repeated)
             return found
 
-        return Meat.of(total)
+        return Meat(total(lambda each: each.T @ each, 0.5), total)
 
 
 @dataclass(frozen=True)

@@ -5,11 +5,12 @@ from __future__ import annotations
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Self, TypeAlias
+from typing import Self, TypeAlias, TypeVar
 
 import numpy as np
 import pandas as pd
 
+from survfit._columns import Columns
 from survfit._validation import Array, is_dask
 from survfit.errors import InputError, listing, show
 from survfit.fitting.base import CohortFit
@@ -22,13 +23,15 @@ from survfit.partitioned.data.cohort import Part, PartitionedCohort
 from survfit.partitioned.mixture import RemoteMixture, Topic
 from survfit.partitioned.pooling import Pool, Rule
 from survfit.prediction import measures
-from survfit.prediction.arguments import Times
+from survfit.prediction.arguments import Given
 from survfit.prediction.measures import Measure
-from survfit.prediction.query import RowQuery, averaged_over
+from survfit.prediction.query import RowQuery
 from survfit.prediction.request import Paired, Request
+from survfit.prediction.subgroups import Members, Subgroup
 from survfit.uncertainty.quantity import LINEAR, Function, Quantity, Scale
 
 _CELLS_CHUNK = 2**17
+_Found = TypeVar("_Found")
 
 # From lifetimes, ages, an amount and the rows' shares, to a partition's part of an answer.
 _Question: TypeAlias = Callable[[Lifetime, Array, Array, Array], Array]
@@ -63,14 +66,17 @@ class _Travelling:
     def query(self, part: Part) -> RowQuery:
         return RowQuery(replace(self.fitted, cohort=part.cohort), self.request)
 
+    def members(self, part: Part) -> Members:
+        assert isinstance(self.request.rows, Subgroup)
+        return self.request.rows.among(part.cohort)
+
     def weights(
-        self, part: Part, seeds: Array | None, rows: Array | slice
-    ) -> tuple[Array | None, Array | float]:
-        """A part's weights in some of the resamples, if there are any, and their totals."""
-        if seeds is None:
-            return None, part.cohort.row_weights().sum()
-        weights = poisson_weights(seeds[rows], part, self.fitted.spec.frequency)
-        return weights, weights.sum(axis=1)
+        self, part: Part, members: Members, seeds: Array | None, rows: Array | slice
+    ) -> tuple[Array | None, Array]:
+        """A part's weights in some of the resamples, if there are any, and its members' totals."""
+        frequency = self.fitted.spec.frequency
+        weights = None if seeds is None else poisson_weights(seeds[rows], part, frequency)
+        return weights, members.sizes(weights).sum(axis=1)
 
 
 class PartitionedQuery(RowQuery):
@@ -92,7 +98,7 @@ class PartitionedQuery(RowQuery):
         extremes = pd.DataFrame(np.nan, [0], fitted.covariates())
         self._remarks: list[str] = []
         if own or fitted.expected_rates:
-            found, remarks, (ages, horizons, weight) = partitions.reduce(
+            found, remarks, (ages, horizons, weight) = self._reduce(
                 partial(_survey, self._request, own)
             )
             self._remarks = list(dict.fromkeys(remarks))
@@ -103,6 +109,18 @@ class PartitionedQuery(RowQuery):
         self.marginal = True
         if not self._age.own and np.isnan(self.age).any():
             raise InputError("age must be finite and zero or more, but got nan.")
+
+    def _reduce(self, job: Callable[[Part, Members], _Found], in_order: bool = False) -> _Found:
+        """A pass over the partitions that have members."""
+        request = self._request
+
+        def on_members(part: Part) -> _Found | None:
+            members = request.members(part)
+            return job(part, members) if len(members.people) else None
+
+        found = self._partitions.reduce(on_members, in_order=in_order)
+        assert found is not None
+        return found
 
     def quantity(self, measure: Measure, argument: Array | None = None) -> Quantity:
         assert argument is None or not self._other.own
@@ -127,7 +145,7 @@ class PartitionedQuery(RowQuery):
         request = self._request
         if not request.fitted.group_ends:
             return super().last_seen()
-        ends = self._partitions.reduce(lambda part: [request.query(part).last_seen()])
+        ends = self._reduce(lambda part, _: [request.query(part).last_seen()])
         return np.min(ends, axis=0)
 
     def time_left(self) -> Array:
@@ -181,19 +199,19 @@ class PartitionedQuery(RowQuery):
     ) -> Array:
         request = self._request
 
-        def job(part: Part) -> Pool:
+        def job(part: Part, members: Members) -> Pool:
             quantities, totals = build(part), np.empty((len(params), 1))
             if len(params) > 1:
                 quantities = [each.quickest() for each in quantities]
             values = np.empty((len(quantities), len(params), crossings.stop - crossings.start))
             for run in runs_of(len(params), part):
-                weights, totals[run, 0] = request.weights(part, seeds, run)
+                weights, totals[run, 0] = request.weights(part, members, seeds, run)
                 values[:, run] = [
                     each.evaluate(params[run], crossings, weights) for each in quantities
                 ]
             return Pool(rule, values, totals)
 
-        return self._partitions.reduce(job, in_order=seeds is not None).values[0]
+        return self._reduce(job, seeds is not None).values[0]
 
     def _mix(
         self,
@@ -220,24 +238,24 @@ class PartitionedQuery(RowQuery):
         request, (rule, questions) = self._request, _TOPICS[topic]
         rows, crossings = np.divmod(numbers, self.crossings)
 
-        def job(part: Part) -> Pool:
+        def job(part: Part, members: Members) -> Pool:
             query, step = request.query(part), max(1, _CELLS_CHUNK // len(part.cohort))
             values, totals = np.empty((len(questions), rows.size)), np.empty(rows.size)
             for crossing in np.unique(crossings):
                 cells = np.flatnonzero(crossings == crossing)
                 for run in np.split(cells, range(step, cells.size, step)):
-                    weights, totals[run] = request.weights(part, seeds, rows[run])
+                    weights, totals[run] = request.weights(part, members, seeds, rows[run])
                     for answers, question in zip(values, questions, strict=True):
                         function = query.quantity(_asking(question, amounts[run])).function
                         at = (params[rows[run]], slice(crossing, crossing + 1), weights)
                         answers[run] = function(*at)[:, 0]
             return Pool(rule, values, totals)
 
-        return self._partitions.reduce(job, in_order=seeds is not None).values
+        return self._reduce(job, seeds is not None).values
 
-    def lifetime(self) -> Lifetime:
+    def lifetime(self, own: Callable[[Columns], Lifetime] | None = None) -> Lifetime:
         self.fitted.require_cohort("lifetime() without X")
-        return super().lifetime()
+        return super().lifetime(own)
 
     def horizon(self) -> Array:
         return self._horizon if self._age.own or self._other.own else super().horizon()
@@ -246,7 +264,7 @@ class PartitionedQuery(RowQuery):
         return np.zeros(self.crossings, bool)  # The fitted rows are complete.
 
     def notes(self) -> list[str]:
-        return [averaged_over(len(self._partitions)), *self._remarks, *self.fitted.caveats]
+        return [*self._remarks, *self.fitted.caveats]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -264,30 +282,35 @@ def _asking(question: _Question, amounts: Array) -> Measure:
     return _Asking("", measures.CUMULATIVE_HAZARD.conditional, question=question, amounts=amounts)
 
 
-def _own_columns(fitted: CohortFit, arguments: Mapping[str, Times | None]) -> list[str]:
-    """The columns that give each row its own age or time."""
+def check_is_held(fitted: CohortFit, name: str, given: object) -> None:
+    """Refuse values for each row, unless they are a column that the partitions read."""
     held = list(dict.fromkeys([*fitted.formula.outcome_columns(), *fitted.covariates()]))
+    if given is not None and not (isinstance(given, str) and given in held):
+        raise InputError(
+            f"For a cohort on Dask, each row's own {name} must be the name of a column in the "
+            f"formula, and not {show(given) if isinstance(given, str) else 'a Series'}. Those are "
+            f"{listing(held, 12)}."
+        )
+
+
+def _own_columns(fitted: CohortFit, arguments: Mapping[str, Given | None]) -> list[str]:
+    """The columns that give each row its own age or time."""
     for name, given in arguments.items():
-        is_series = is_dask(given) or isinstance(given, pd.Series)
-        if is_series or (isinstance(given, str) and given not in held):
-            raise InputError(
-                f"For a cohort on Dask, each row's own {name} must be the name of a column in the "
-                f"formula, and not {'a Series' if is_series else show(given)}. Those are "
-                f"{listing(held, 12)}."
-            )
+        if is_dask(given) or isinstance(given, str | pd.Series):
+            check_is_held(fitted, name, given)
     return list(dict.fromkeys(each for each in arguments.values() if isinstance(each, str)))
 
 
 def _survey(
-    request: _Travelling, own: list[str], part: Part
+    request: _Travelling, own: list[str], part: Part, members: Members
 ) -> tuple[list[pd.DataFrame], list[str], tuple[float, Array, float]]:
     """The extreme rows of the own columns, which decide the warnings; the notes; some totals."""
-    query, table = request.query(part), part.cohort.table
+    query, table = request.query(part), members.people.table
     columns = pd.DataFrame(
         {name: table[name].numbers(table.index) for name in own}, range(len(table))
     )
     sides = (query.age[0], query.argument[0], (query.argument - query.age)[0]) if own else ()
     extremes = sorted({0, *(int(row) for each in sides for row in (each.argmin(), each.argmax()))})
-    weight = part.cohort.row_weights().sum()
+    weight = members.sizes().sum()
     totals = (query.age[:1].sum(), weight * query.horizon(), weight)
     return [columns.iloc[extremes]], list(query.model.notes), totals

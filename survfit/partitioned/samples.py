@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import TypeAlias
 
@@ -25,34 +25,43 @@ _Few: TypeAlias = list[tuple[Array, Array]]
 class Columnwise:
     """A design's columns: their weighted moments, their plain products, and deaths by level."""
 
-    weighted: Moments
+    weighted: Moments | None
     crossed: Moments
     deaths: dict[int, Array]
+    offset: Moments | None
 
     @classmethod
     def of(cls, design: Design, part: Part) -> Columnwise:
-        cohort, values = part.cohort, [each.values(part.cohort.table) for each in design.variables]
-        matrix = design.assemble(values, len(cohort))
+        cohort, values = (
+            part.marked(),
+            [each.values(part.cohort.table) for each in design.variables],
+        )
+        matrix, offset = design.assemble(values, len(cohort)), design.offset(cohort.table)
+        rows = slice(None) if cohort.opening is None else cohort.opening
+        weights = None if cohort.weights is None else cohort.weights[rows]
+        measured = cohort.opening is None or cohort.opening.any()
         return cls(
-            Moments.of(matrix, cohort.weights),
+            Moments.of(matrix[:, rows], weights) if measured else None,
             Moments.of(matrix, crossed=True),
             identifiability.deaths_by_level(design, values, cohort.died),
+            Moments.of(offset[rows], weights) if measured and offset is not None else None,
         )
 
     def __add__(self, other: Columnwise) -> Columnwise:
         return Columnwise(
-            self.weighted + other.weighted,
-            self.crossed + other.crossed,
-            add(self.deaths, other.deaths),
+            *(add(getattr(self, x.name), getattr(other, x.name)) for x in fields(self))
         )
 
     @cached_property
     def scaling(self) -> Scaling:
-        return Scaling.given(self.weighted.mean, self.weighted.sd)
+        assert self.weighted is not None
+        scaling = Scaling.given(self.weighted.mean, self.weighted.sd)
+        return replace(scaling, mean_offset=float(self.offset.mean)) if self.offset else scaling
 
-    def reach(self) -> Array:
-        extremes = np.array([self.weighted.low, self.weighted.high]).T
-        return np.abs(self.scaling.design(extremes)[1:]).max(axis=1, initial=0)
+    def reach(self, centred: bool) -> Array:
+        extremes = np.array([self.crossed.low, self.crossed.high]).T
+        scaling = self.scaling if centred else self.scaling.about_zero()
+        return np.abs(scaling.design(extremes)[1:]).max(axis=1, initial=0)
 
     def check(self, design: Design) -> None:
         """Refuse levels without deaths, and redundant columns."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -14,10 +15,12 @@ from survfit._columns import Columns
 from survfit._ties import later
 from survfit._validation import Array, Range, as_floats, as_native
 from survfit.cohorts.cohort import Rows
-from survfit.errors import InputError, show
+from survfit.errors import InputError
 
 # One value, a list to cross with the rows, or each row's own: a Series, or a column's name.
 Times: TypeAlias = ArrayLike | pd.Series | pd.Timedelta | datetime.timedelta
+# Within the package, each row's own may also be computed from its table.
+Given: TypeAlias = Times | Callable[[Columns], Array]
 
 LABELS = {"age": "at_age", "until": "until", "times": "time", "q": "q", "fraction": "fraction"}
 _RANGES: dict[str, Range] = {"age": "finite and zero or more", "q": "between 0 and 1"}
@@ -32,11 +35,13 @@ class Axis:
     own: bool = False
 
     @classmethod
-    def read(cls, name: str, given: Times | None, table: Columns, cohort: Rows | None) -> Axis:
-        """`cohort` is given when the table is the fitted cohort's, in which no gap is allowed."""
+    def read(cls, name: str, given: Given | None, table: Columns, cohort: Rows | None) -> Axis:
+        """`cohort` is given when the table is a population's, in which no gap is allowed."""
         allowed = _RANGES.get(name, "zero or more")
         if given is None:
             raise InputError(f"This prediction needs `{name}`.")
+        if callable(given):
+            return cls(name, as_floats(name, given(table), allowed, missing=cohort is None), True)
         given = _as_series(name, given, table.index if cohort is None else cohort.index)
         if name == "q" or not isinstance(given, str | pd.Series):
             values = as_floats(
@@ -46,11 +51,8 @@ class Axis:
                 raise InputError(f"{name} must be a number or a flat list, not {values.shape}.")
             return cls(name, values)
         if isinstance(given, str):
-            if cohort is not None and given not in table:
-                raise InputError(
-                    f"The model keeps only the columns of its formula, and {show(given)} is not "
-                    f"one. Pass the column itself, as in {name}=cohort[{given!r}]."
-                )
+            if cohort is not None:
+                cohort.require(name, given)
             own: Times = table[given].numbers(table.index)
         elif cohort is not None and given.index.equals(cohort.index):
             own = _as_days(given[cohort.kept])

@@ -12,12 +12,15 @@ from pandas.api.types import is_list_like
 
 from survfit._columns import Level
 from survfit._validation import Array, as_native
-from survfit.errors import InputError, listing, show, suggestion
-from survfit.prediction.arguments import Raised
+from survfit.errors import InputError
+from survfit.prediction.answer import Answer, as_set
+from survfit.prediction.arguments import LABELS, Raised
+from survfit.prediction.average import Average
 from survfit.prediction.measures import Measure
 from survfit.prediction.predictor import Predictor
 from survfit.prediction.request import Paired, Query, Request
-from survfit.results.description import Description
+from survfit.prediction.subgroups import Subgroup
+from survfit.results.description import Description, safe_label
 from survfit.uncertainty.intervals import compute_intervals
 from survfit.uncertainty.quantity import Quantity, contrasted
 from survfit.uncertainty.record import Intervals, stacked
@@ -50,7 +53,7 @@ def contrast_title(contrast: ContrastKind, phrase: str) -> str:
 
 
 class Contrast:
-    """The queries behind an effect. Its rows run over the profiles, the values, then the ages."""
+    """The answers behind an effect. Its rows run over the profiles, the values, then the ages."""
 
     def __init__(
         self, fitted: Predictor, request: Request, variable: str, values: Values | None
@@ -59,27 +62,31 @@ class Contrast:
         _check_is_used(fitted, request, variable)
         levels = _checked_values(values) or fitted.levels(variable)
         settings = [Raised(0), Raised(1)] if levels is None else levels
-        names: Sequence[Level] = ["own", "own + 1"] if levels is None else levels
+        self._names: Sequence[Level] = ["own", "own + 1"] if levels is None else levels
         if len(settings) < 2:
             raise InputError(f"{variable!r} has a single level, so there is nothing to compare.")
-        self.queries = [_query_at(fitted, request, variable, each) for each in settings]
+        self.answers = [_answer_at(fitted, request, variable, each) for each in settings]
 
-        first, count = self.queries[0], len(settings) - 1
-        labels = first.labels(
+        first, self._variable = self.answers[0], variable
+        self._labels = first.labels(
             leave_out=None if levels is None else variable, taken=("variable", "reference", "value")
         )
-        place = np.arange(count * len(labels)).reshape(
-            count, len(labels) // max(1, first.crossings), -1
-        )
-        self._order = place.swapaxes(0, 1).ravel()
-        compared, rows = np.divmod(self._order, max(1, len(labels)))
-        self.labels = labels.iloc[rows]
-        self.labels = self.labels.reset_index(drop=True) if first.marginal else self.labels.copy()
-        self.labels.insert(0, "value", pd.Series(names[1:]).to_numpy()[compared])
-        self.labels.insert(0, "reference", names[0])
+        self._order, self.labels = self._laid_out("value", self._names[1:])
+        self.labels.insert(0, "reference", self._names[0])
         self.labels.insert(0, "variable", variable)
         self.notes = [*first.notes(), *fitted.notes_on_changing(variable)]
-        self._warning_messages = first.warning_messages()
+        self._late: list[str] = []
+
+    def _laid_out(self, column: str, values: Sequence[Level]) -> tuple[Array, pd.DataFrame]:
+        """The order of the outputs for these values, if they stand end to end, and their labels."""
+        first, size = self.answers[0], len(self._labels)
+        profiles = size // max(1, first.parts[0].crossings)
+        order = np.arange(len(values) * size).reshape(len(values), profiles, -1).swapaxes(0, 1)
+        compared, rows = np.divmod(order.ravel(), max(1, size))
+        labels = self._labels.iloc[rows]
+        labels = labels.reset_index(drop=True) if first.average else labels.copy()
+        labels.insert(0, column, pd.Series(values).to_numpy()[compared])
+        return order.ravel(), labels
 
     def in_order(self, by_value: list[Array]) -> Array:
         """The outputs for each of the compared values, in the order of the result's rows."""
@@ -87,7 +94,7 @@ class Contrast:
 
     def describe(self, title: str, labels: pd.DataFrame, contrast: ContrastKind) -> Description:
         return Description(
-            title,
+            self.answers[0].titled(title),
             labels,
             self.notes,
             time_label=self._time_label,
@@ -95,12 +102,45 @@ class Contrast:
         )
 
     def compute_intervals(
-        self, measure: Measure, build: ContrastBuilder, level: float
+        self, measure: Measure, build: ContrastBuilder, level: float, contrast: ContrastKind
     ) -> Intervals:
         """The contrasts with their intervals, and every warning about them."""
-        first, *others = self.queries
-        values = [query.values(measure) if measure.if_infinite else None for query in self.queries]
-        unknown = [q.unknown(measure, each) for q, each in zip(self.queries, values, strict=True)]
+        first = self.answers[0]
+        factors, reasons = first.factors(measure), list[str]()
+        by_population = [
+            self._of_population(queries, measure, build, level, reasons)
+            for queries in zip(*(each.parts for each in self.answers), strict=True)
+        ]
+        parts = [first.joined(list(each)) for each in zip(*by_population, strict=True)]
+        if first.is_total and contrast != "ratio":
+            parts = [each.times(factors) for each in parts]
+        intervals = stacked(parts, self._order)
+        intervals.warning_messages[:0] = [*first.warning_messages(), *dict.fromkeys(reasons)]
+        usable = self.in_order([~first.each(lambda query: query.missing())] * len(parts))
+        if not reasons and not np.isfinite(intervals.estimate[usable]).all():
+            raise InputError(
+                "The effect is undefined here: a ratio's parts are 0 or infinite, as when nobody "
+                "in the reference group has died. Ask for the difference instead."
+                if self._stepped
+                else "The effect is undefined here: a ratio's parts are 0 or infinite or, for an "
+                "effective age, the hazard does not rise as far as it must. Try another `age`."
+            )
+        intervals.warning_messages += set(self._late) - {*intervals.warning_messages}
+        return intervals
+
+    def _of_population(
+        self,
+        queries: Sequence[Query],
+        measure: Measure,
+        build: ContrastBuilder,
+        level: float,
+        reasons: list[str],
+    ) -> list[Intervals]:
+        """Each value's contrast with the reference. Why some are unknown is added to `reasons`."""
+        first, *others = queries
+        values = [query.values(measure) if measure.if_infinite else None for query in queries]
+        unknown = [q.unknown(measure, each) for q, each in zip(queries, values, strict=True)]
+        reasons += [said for each in unknown for said in each.warning_messages]
         parts, reference = [], first.known(measure, unknown[0])
         for query, own in zip(others, unknown[1:], strict=True):
             known = reference.contrasted(query.known(measure, own))
@@ -112,28 +152,39 @@ class Contrast:
             if np.any((own.unvaried | unknown[0].unvaried) & (part.lower < part.upper)):
                 part.warning_messages.append(_ONE_SIDE_CERTAIN)
             parts.append(part)
-        intervals = stacked(parts, self._order)
-        reasons = list(dict.fromkeys(said for each in unknown for said in each.warning_messages))
-        intervals.warning_messages[:0] = [*self._warning_messages, *reasons]
-        usable = self.in_order([~first.missing()] * len(others))
-        if not reasons and not np.isfinite(intervals.estimate[usable]).all():
-            raise InputError(
-                "The effect is undefined here: a ratio's parts are 0 or infinite, as when nobody "
-                "in the reference group has died. Ask for the difference instead."
-                if self._stepped
-                else "The effect is undefined here: a ratio's parts are 0 or infinite or, for an "
-                "effective age, the hazard does not rise as far as it must. Try another `age`."
-            )
-        for query, means in zip(self.queries, values, strict=True):
+        for query, means in zip(queries, values, strict=True):
             if measure.is_mean and means is not None and not self._stepped:
-                late = query.extrapolation_warnings(means, query.observed(measure))
-                intervals.warning_messages += set(late) - {*intervals.warning_messages}
-        return intervals
+                self._late += query.extrapolation_warnings(means, query.observed(measure))
+        return parts
+
+    def arms(self, measure: Measure, title: str, level: float) -> tuple[Description, Intervals]:
+        """The values that are contrasted, each with its own interval."""
+        found = [answer.compute_intervals(measure, level) for answer in self.answers]
+        found[0].warning_messages += self._late
+        description, order = self._describe_arms(self.answers[0].titled(title))
+        return description, stacked(found, order)
+
+    def relative_arms(self, ratios: Intervals) -> tuple[Description, Intervals]:
+        """Those of a ratio whose parts are known only up to a factor: 1, and the ratio itself."""
+        ones = np.ones(len(self._labels))
+        limits = ones if ratios.method else ones * np.nan
+        draws = None if ratios.draws is None else np.ones((len(ratios.draws), ones.size))
+        reference = replace(
+            ratios, estimate=ones, se=0 * limits, lower=limits, upper=limits, draws=draws
+        )
+        description, order = self._describe_arms("Hazard, relative to that at the reference")
+        places = np.append(np.arange(ones.size), ones.size + np.argsort(self._order))
+        return description, stacked([reference, ratios], places[order])
+
+    def _describe_arms(self, title: str) -> tuple[Description, Array]:
+        column = safe_label(as_set(self._variable, list(self._labels)), [*LABELS.values()])
+        order, labels = self._laid_out(column, self._names)
+        return Description(title, labels, self.notes, time_label=self._time_label), order
 
 
-def _query_at(fitted: Predictor, request: Request, variable: str, value: Level | Raised) -> Query:
+def _answer_at(fitted: Predictor, request: Request, variable: str, value: Level | Raised) -> Answer:
     try:
-        return fitted.query(replace(request, change=(variable, value)))
+        return Answer(fitted, replace(request, change=(variable, value)))
     except InputError as error:
         if value != Raised(1):
             raise
@@ -144,20 +195,14 @@ def _query_at(fitted: Predictor, request: Request, variable: str, value: Level |
 
 
 def _check_is_used(fitted: Predictor, request: Request, variable: str) -> None:
-    if request.rows is None:
+    rows = request.rows.data if isinstance(request.rows, Average) else request.rows
+    assert not isinstance(rows, Subgroup)
+    table = None if rows is None else fitted.table(rows)
+    if table is None:
         fitted.check_can_average("An average effect")
-        table = fitted.cohort.table if fitted.cohort else None
-    else:
-        table = fitted.table(request.rows)
-        if not len(table):
-            raise InputError(
-                "`at` has no rows. Give some, or leave it out for the cohort's average."
-            )
-    # Another library's model may not know its columns by name.
-    known = fitted.covariates() or ([] if fitted.is_uniform or table is None else table.names)
-    if not isinstance(variable, str) or variable not in known:
-        hint = suggestion(variable, known) or f" Its columns are {listing(known, 20) or 'none'}."
-        raise InputError(f"The model does not use a column {show(variable)}.{hint}")
+    elif not len(table):
+        raise InputError("`at` has no rows. Give some, or leave it out for the cohort's average.")
+    fitted.check_uses(variable, table)
 
 
 def _checked_values(values: Values | None) -> list[Level] | None:

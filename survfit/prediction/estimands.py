@@ -20,6 +20,7 @@ from survfit.prediction.predictor import Predictor
 from survfit.prediction.request import FROM_ZERO, Paired
 from survfit.results.description import Description
 from survfit.results.effect_size import EffectSizeResult, number_needed_to_treat
+from survfit.results.estimate import Estimate
 from survfit.uncertainty.record import Intervals
 
 Prediction: TypeAlias = Literal[
@@ -32,7 +33,7 @@ Effect: TypeAlias = Literal[
 _AS_IF_ALL_ALIVE = (
     "It compares the mean hazards of the whole cohort, as if all were alive at that age. For the "
     "marginal ratio among survivors, as in flexsurv, compare the hazards of "
-    "sf.Mixture(model.lifetime(rows), weights) with the rows set to each value."
+    "model.hazard(sf.Average(set={column: values}), times)."
 )
 
 
@@ -45,13 +46,17 @@ class Asked(NamedTuple):
 
 
 class Question(NamedTuple):
-    """What an effect contrasts. It is `timeless` if no age was given, and any gives the same."""
+    """What an effect contrasts. It is `timeless` if no age was given, and any gives the same.
+
+    The measure of a `relative` one is known only up to a factor.
+    """
 
     measure: Measure
     age: Times | None
     timeless: bool = False
     age_is_time: bool = False
     notes_on_average: tuple[str, ...] = ()
+    relative: bool = False
 
 
 @dataclass(frozen=True)
@@ -70,7 +75,8 @@ class Estimand:
     choose: Callable[[Predictor, Asked], Question] | None = None
     # For an effect that is no difference or ratio of the measure.
     paired: Paired | None = None
-    result: Callable[[Description, Intervals], EffectSizeResult] = EffectSizeResult
+    adds_up: bool = True  # Whether its effect has a total, if its measure has.
+    result: Callable[[Description, Intervals, Estimate], EffectSizeResult] = EffectSizeResult
 
     def takes(self, argument: str) -> bool:
         return argument == self.measure.argument and not self.fixed
@@ -80,6 +86,10 @@ class Estimand:
 
     def question(self, fitted: Predictor, asked: Asked) -> Question:
         return self.choose(fitted, asked) if self.choose else Question(self.measure, asked.age)
+
+    def title_of_arms(self, restricted: bool) -> str:
+        phrase = (restricted and self.restricted_phrase) or self.phrase
+        return self.measure.title if self.paired else phrase.capitalize()
 
     def title(self, contrast: ContrastKind, restricted: bool) -> str:
         phrase = (restricted and self.restricted_phrase) or self.phrase
@@ -104,7 +114,8 @@ def _hazard_ratio(fitted: Predictor, asked: Asked) -> Question:
     notes = () if age is None or alike else (_AS_IF_ALL_ALIVE,)
     if contrast == "ratio" and fitted.proportional and variable not in fitted.strata:
         measure = measures.relative_hazard(fitted.summary.last_time)
-        return Question(measure, age, age is None, age_is_time=True, notes_on_average=notes)
+        measure = measures.RELATIVE_RISK if fitted.strata and fitted.stepped else measure
+        return Question(measure, age, age is None, True, notes, relative=True)
     _require_hazard(fitted, "hazard_ratio")
     if age is None:
         raise InputError("In this model that contrast of hazards changes with time. Give `age`.")
@@ -149,6 +160,7 @@ ESTIMANDS: dict[str, Estimand] = {
         predicted=False,
         titles={"difference": "Number needed to treat"},
         contrasts=("difference",),
+        adds_up=False,
         result=number_needed_to_treat,
     ),
     "hazard_ratio": Estimand(

@@ -12,6 +12,7 @@ from survfit._validation import Array
 from survfit.lifetimes import summaries
 from survfit.lifetimes.base import INFINITE_EXPECTANCY, Lifetime
 from survfit.prediction import measures
+from survfit.prediction.answer import Answer
 from survfit.prediction.measures import Asked, Measure, mixture_of
 from survfit.prediction.predictor import Predictor
 from survfit.prediction.request import Query
@@ -57,11 +58,20 @@ class Fractions:
             return query.latest_death(self.cuts[query.argument.astype(int)], measures.QUANTILE)
 
         return Measure(
-            "", self.component, "fraction", "mixture", reach=reach, if_infinite=INFINITE_EXPECTANCY
+            "",
+            self.component,
+            "fraction",
+            "mixture",
+            adds_up=self.scale == "contribution",
+            reach=reach,
+            if_infinite=INFINITE_EXPECTANCY,
         )
 
-    def extrapolated(self, fitted: Predictor, query: Query) -> Array:
+    def extrapolated(self, fitted: Predictor, answer: Answer) -> Array:
         """The share of each component that lies past the last observed time."""
+        return answer.each(partial(self._extrapolated, fitted))
+
+    def _extrapolated(self, fitted: Predictor, query: Query) -> Array:
         if fitted.stepped:
             return np.zeros(int(np.prod(query.shape)))
         ends, observed = query.last_seen(), np.zeros(int(np.prod(query.shape)))

@@ -14,6 +14,7 @@ from survfit.lifetimes import summaries
 from survfit.lifetimes.base import INFINITE_EXPECTANCY, Lifetime, has_ended
 from survfit.lifetimes.expected import WithExcess
 from survfit.lifetimes.mixture import Mixture, average, pooled_hazard
+from survfit.lifetimes.steps import StepCurve, relative_risks
 from survfit.lifetimes.transformed import Residual
 from survfit.uncertainty.quantity import MORTALITY_SCALE, POSITIVE, SURVIVAL, Scale
 
@@ -44,6 +45,7 @@ class Measure:
     scale: Scale = POSITIVE
     is_mean: bool = False  # An integral of survival up to `until`, which may have no bound.
     is_quantile: bool = False
+    adds_up: bool = False  # Whether its sum over people means something.
     needs_hazard: bool = False
     # The latest time that each output depends on. `None` if it depends on none.
     reach: Callable[[Asked], Array] | None = lambda query: query.argument
@@ -105,6 +107,11 @@ def _ended(lifetime: Lifetime, age: Array, _: Array) -> Array:
     return has_ended(age, lifetime._end) + np.zeros((*lifetime._batch[:-2], 1, 1))
 
 
+def _relative_risk(lifetime: Lifetime, age: Array, _: Array) -> Array:
+    assert isinstance(lifetime, StepCurve)
+    return relative_risks(lifetime) + 0 * age
+
+
 def _expected(lifetime: Lifetime, age: Array, until: Array) -> Array:
     assert isinstance(lifetime, WithExcess)
     return _restricted_mean(lifetime.expected, age, until) + np.zeros(lifetime._batch)
@@ -158,18 +165,28 @@ class _Earliest(Measure):
 
 
 LIFE_EXPECTANCY = Measure(
-    "Remaining life expectancy", _restricted_mean, is_mean=True, if_infinite=INFINITE_EXPECTANCY
+    "Remaining life expectancy",
+    _restricted_mean,
+    is_mean=True,
+    adds_up=True,
+    if_infinite=INFINITE_EXPECTANCY,
 )
 CUMULATIVE_HAZARD = Measure("Cumulative hazard", _cumhaz, "times", "survival")
 SURVIVAL_PROBABILITY = Measure(
-    "Survival", _cumhaz, "times", "survival", SURVIVAL, axis_limits=(0, 1.02)
+    "Survival", _cumhaz, "times", "survival", SURVIVAL, adds_up=True, axis_limits=(0, 1.02)
 )
-MORTALITY = Measure("Probability of death", _cumhaz, "until", "survival", MORTALITY_SCALE)
+MORTALITY = Measure(
+    "Probability of death", _cumhaz, "until", "survival", MORTALITY_SCALE, adds_up=True
+)
 HAZARD = Measure("Hazard", _hazard, "times", "hazard", needs_hazard=True)
 HAZARD_AT_AGE = Measure("Hazard", _hazard_at_age, needs_hazard=True)
 QUANTILE, MEAN_QUANTILE = _quantile_measure("mixture"), _quantile_measure("mean")
+# Within strata, whose baselines must play no part in a ratio.
+RELATIVE_RISK = Measure("Hazard", _relative_risk, reach=None)
 OBSERVED_UNTIL = _Earliest("", _observed_until, reach=None)
 ENDED = Measure("", _ended, reach=None)  # The share of rows whose curve is 0 by their age.
 # Of a model of the excess hazard: the population's life expectancy, and that less the patients'.
-EXPECTED_LIFE = Measure("", _expected)
-LOSS_OF_LIFE = Measure("Loss of life expectancy", _loss, if_infinite=INFINITE_EXPECTANCY)
+EXPECTED_LIFE = Measure("", _expected, adds_up=True)
+LOSS_OF_LIFE = Measure(
+    "Loss of life expectancy", _loss, adds_up=True, if_infinite=INFINITE_EXPECTANCY
+)

@@ -13,9 +13,12 @@ from survfit._columns import Columns, Level, TableLike
 from survfit._validation import Array
 from survfit.cohorts.cohort import Rows
 from survfit.cohorts.summary import FollowUp
-from survfit.errors import InputError
+from survfit.errors import InputError, listing, show, suggestion
 from survfit.lifetimes.base import Lifetime
+from survfit.prediction.average import Average
 from survfit.prediction.request import Query, Request
+from survfit.prediction.standard import Roles
+from survfit.prediction.subgroups import Headcount
 from survfit.uncertainty.estimates import ParameterEstimates
 from survfit.uncertainty.options import CI, Method
 
@@ -24,12 +27,14 @@ class LinearPredictor(NamedTuple):
     """A model whose patients differ in one score, which the `moving` parameters determine.
 
     `scores(params)` has a column for each patient, and `lifetimes(params, scores, weights)` is as
-    that of `ModelAtRows`, at any scores.
+    that of `ModelAtRows`, at any scores. Patients may also differ in their `groups`. Those scores
+    then come in runs of equal length, one for each group in ascending order.
     """
 
     scores: Callable[[Array], Array]
     lifetimes: Callable[[Array, Array, Array | None], Lifetime]
     moving: slice
+    groups: Array | None = None
 
 
 class Steps(NamedTuple):
@@ -38,7 +43,8 @@ class Steps(NamedTuple):
     `gaps` has a curve, a start and a stop for each stretch in which nobody was at risk. Each curve
     may be `lone`, from one cluster, and has the `concentration` of its clusters. A saved one may be
     known at its `kept_times` alone. `cumhaz_errors(rows, ages, times)` is a shortcut to the
-    cumulative hazards between those, and the standard errors of their logs.
+    cumulative hazards between those, and the standard errors of their logs. `without_events` names
+    any strata among them in which nobody died.
     """
 
     curve: Array
@@ -47,6 +53,7 @@ class Steps(NamedTuple):
     concentration: Array
     kept_times: Array | None
     cumhaz_errors: Callable[[Array, Array, Array], tuple[Array, Array]] | None
+    without_events: str = ""
 
 
 @dataclass(frozen=True)
@@ -113,7 +120,10 @@ class Predictor(ABC):
 
     @abstractmethod
     def at_rows(self, table: Columns, times: Array, method: Method) -> ModelAtRows:
-        """The model at some rows, for a question about `times` with that kind of interval."""
+        """The model at some rows, for a question about `times` with that kind of interval.
+
+        A question that names no time is about the ratios alone.
+        """
 
     def last_seen(self, table: Columns) -> Array:
         """Each row's end of follow-up: its group's, if that has its own shape or curve."""
@@ -151,3 +161,28 @@ class Predictor(ABC):
     def check_can_average(self, purpose: str) -> None:
         """Refuse an average over the fitted rows if they are gone."""
         self.require_cohort(purpose)
+
+    def check_uses(self, column: object, table: Columns | None) -> None:
+        """Refuse to set a column that predictions do not depend on, in these rows or its own."""
+        table = self.cohort.table if table is None and self.cohort else table
+        # Another library's model may not know its columns by name.
+        known = self.covariates() or ([] if self.is_uniform or table is None else table.names)
+        if not isinstance(column, str) or column not in known:
+            hint = suggestion(column, known) or f" Its columns are {listing(known, 20) or 'none'}."
+            raise InputError(f"The model does not use a column {show(column)}.{hint}")
+
+    @property
+    def roles(self) -> Roles:
+        return Roles()
+
+    def complete(self, table: Columns) -> Array:
+        """The rows that have all that a prediction needs."""
+        return ~table.missing(self.covariates(table))
+
+    def headcount(self, average: Average) -> Headcount:
+        """Who there is in the fitted cohort, for an average over it."""
+        return Headcount.of(self.require_cohort("An average over the cohort"), average)
+
+    def doubts_of_average(self) -> list[str]:
+        """What may be wrong with any average over the fitted cohort."""
+        return []

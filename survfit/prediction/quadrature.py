@@ -34,33 +34,40 @@ def by_quadrature(
     scores spread more widely. `sizes` gives the rows' weights in some resamples.
     """
     params = model.estimates.params[None]
-    wanted = exact.evaluate(params)
+    assert model.linear_predictor is not None
+    wanted, groups = exact.evaluate(params), model.linear_predictor.groups
+    members: list[Array | slice] = [slice(None)]
+    if groups is not None:
+        members = [*np.split(np.argsort(groups), np.cumsum(np.unique_counts(groups)[1])[:-1])]
     for count, ample in itertools.pairwise(_COUNTS):
-        if 4 * ample > exact.cost:
+        if 4 * ample * len(members) > exact.cost:
             break
-        found = _over(count, exact, model, sizes, marginal).evaluate(params)
+        found = _over(count, members, exact, model, sizes, marginal).evaluate(params)
         if np.allclose(found, wanted, _TOLERANCE, 0, equal_nan=True):
-            return _over(ample, exact, model, sizes, marginal)
+            return _over(ample, members, exact, model, sizes, marginal)
     return exact
 
 
 def _over(
     count: int,
+    members: list[Array | slice],
     exact: Quantity,
     model: ModelAtRows,
     sizes: Callable[[Array | None], Array],
     marginal: Marginal,
 ) -> Quantity:
+    """With so many nodes for the `members` of each group."""
     assert model.linear_predictor is not None
-    scores, lifetimes, moving = model.linear_predictor
+    scores, lifetimes, moving, _ = model.linear_predictor
     step = max(1, _CELLS_CHUNK // exact.cost)
 
     def rule(params: Array, weights: Array | None) -> tuple[Array, Array]:
-        rules = []
+        rules: list[Array] = []
         for at in range(0, len(params), step):
             own = sizes(None if weights is None else weights[at : at + step])
-            shares = own / own.sum(axis=1, keepdims=True)
-            rules.append(quadrature_nodes(scores(params[at : at + step]), shares, count))
+            shares, found = own / own.sum(axis=1, keepdims=True), scores(params[at : at + step])
+            groups = [_group_rule(found[:, rows], shares[:, rows], count) for rows in members]
+            rules.append(np.concatenate(groups, axis=2))
         nodes, shares = np.concatenate(rules, axis=1)
         return nodes, shares
 
@@ -73,7 +80,14 @@ def _over(
         nodes, shares = at_the_fit if still else rule(params, weights)
         return marginal(lifetimes(params, nodes, weights), parts, shares[:, None])
 
-    return replace(exact, function=function, cost=count)
+    return replace(exact, function=function, cost=count * len(members))
+
+
+def _group_rule(scores: Array, shares: Array, count: int) -> tuple[Array, Array]:
+    """The nodes of a part of the rows, which a resample may leave out."""
+    total = shares.sum(axis=1, keepdims=True)
+    nodes, own = quadrature_nodes(scores, np.where(total > 0, shares / total, 0), count)
+    return nodes, own * total
 
 
 _EXHAUSTED = 1e-9

@@ -20,9 +20,11 @@ from survfit.lifetimes.laws import Exponential
 from survfit.lifetimes.mixture import Mixture, average
 from survfit.prediction import measures, quadrature
 from survfit.prediction.arguments import LABELS, Axis, Raised, ages_outside
+from survfit.prediction.average import Average
 from survfit.prediction.measures import Measure
 from survfit.prediction.predictor import Predictor
 from survfit.prediction.request import FROM_ZERO, Paired, Request, Unknown
+from survfit.prediction.subgroups import Subgroup
 from survfit.results.description import safe_label
 from survfit.results.life_expectancy import extrapolation_warnings
 from survfit.uncertainty.estimates import ParameterEstimates
@@ -37,10 +39,6 @@ _Evaluator: TypeAlias = Callable[[_At, Array, Array], Array]
 _Marginal: TypeAlias = Callable[[_At, Array, Array, Array], Array]  # With the rows' shares.
 
 
-def averaged_over(rows: int) -> str:
-    return f"Averaged over the {rows:,} rows of the fitted cohort."
-
-
 class RowQuery:
     """The `Query` of a model with smooth curves. The protocol says what each method gives."""
 
@@ -49,25 +47,22 @@ class RowQuery:
         if len(request.arguments) != 1:
             raise InputError(f"This model takes just one of {listing(request.arguments)}.")
         ((name, argument),), age = request.arguments.items(), request.age
-        # With no covariates every row is alike, so there is nothing to average.
-        alike = request.rows is None and fitted.is_uniform and not request.is_per_row
-        self.marginal = request.rows is None and not alike
-        self._cohort = (
-            fitted.require_cohort("An average over the cohort") if self.marginal else None
-        )
-        if self._cohort is not None:
-            self.table = self._cohort.table
-        elif request.rows is not None:
-            self.table = fitted.table(request.rows)
+        rows = request.rows
+        assert not isinstance(rows, Average)
+        self.marginal, self.members = isinstance(rows, Subgroup), None
+        if isinstance(rows, Subgroup):
+            self.members = rows.among(rows.given or fitted.require_cohort("An average"))
+            self.table = self.members.people.table
         else:
-            self.table = Columns.of([], pd.RangeIndex(1))
-        self._alike, self._age_is_time = alike, request.age_is_time
+            self.table = Columns.of([], pd.RangeIndex(1)) if rows is None else fitted.table(rows)
+        self._alike, self._age_is_time = rows is None, request.age_is_time
+        cohort = self.members.people if self.members else None
 
         self._age_given = age is not None and age is not FROM_ZERO
         self._age = Axis.read(
-            "age", fitted.summary.first_age if age is None else age, self.table, self._cohort
+            "age", fitted.summary.first_age if age is None else age, self.table, cohort
         )
-        self._other = Axis.read(name, argument, self.table, self._cohort)
+        self._other = Axis.read(name, argument, self.table, cohort)
         self.crossings = self._other.count * self._age.count
         others, ages = np.divmod(np.arange(self.crossings), max(1, self._age.count))
         self.age: Array = self._age.spread(ages)
@@ -76,7 +71,7 @@ class RowQuery:
             horizon_between(self.age, self.argument)
 
         self._merge: sparse.csr_array | None = None
-        if self._cohort is not None and not (self._age.own or self._other.own):
+        if self.marginal and not (self._age.own or self._other.own):
             self._merge_alike()
         if request.change is not None:
             column, value = request.change
@@ -85,7 +80,8 @@ class RowQuery:
             )
         times = [self.age, self.argument if name in ("until", "times") else np.array(np.inf)]
         named = np.unique(np.concatenate([each.ravel() for each in times]))
-        self.model = fitted.at_rows(self.table, named[~np.isnan(named)], self.method)
+        named = named[:0] if request.of_ratios else named[~np.isnan(named)]
+        self.model = fitted.at_rows(self.table, named, self.method)
 
     def _merge_alike(self) -> None:
         """Patients with the same covariates need one lifetime between them."""
@@ -105,24 +101,22 @@ class RowQuery:
 
     def sizes(self, weights: Array | None = None) -> Array:
         """The weight behind each row of the table, in the cohort or in its resamples."""
-        if weights is None:
-            weights = (
-                np.ones(len(self.table)) if self._cohort is None else self._cohort.row_weights()
-            )[None]
+        weights = self.members.sizes(weights) if self.members else np.ones((1, len(self.table)))
         return weights if self._merge is None else weights @ self._merge
 
     @cached_property
     def _lifetimes(self) -> Lifetime:
         return self.model.fitted_lifetimes()
 
-    def lifetime(self) -> Lifetime:
-        laws = self._lifetimes[0, 0]
+    def lifetime(self, own: Callable[[Columns], Lifetime] | None = None) -> Lifetime:
+        laws = self._lifetimes[0, 0] if own is None else own(self.table)
         if self.marginal:
             return Mixture._unchecked(laws, self.sizes()[0], self.fitted.summary.first_age)
         return laws[0] if self._alike else laws
 
     def _build(self, each: _Evaluator, marginal: _Marginal, other: Array, scale: Scale) -> Quantity:
-        age, model = self.age, self.model
+        age, model, members = self.age, self.model, self.members
+        resampled = members is not None and members.places is not None
 
         def for_rows(params: Array, rows: slice, weights: Array | None) -> Array:
             values = each((params, rows, weights), _cut(age, rows, 1), _cut(other, rows, 1))
@@ -143,18 +137,22 @@ class RowQuery:
             values = np.broadcast_to(
                 values, (1, crossings.stop - crossings.start, len(self.table))
             )[0].T
-            return values if self._merge is None else values[self._profile]
+            assert members is not None
+            return members.in_cohort(values if self._merge is None else values[self._profile])
 
         shared = partial(
             Quantity,
             scale=scale,
-            reweighted=model.reweighted or self.marginal,
+            reweighted=model.reweighted or resampled,
             overhead=model.cost,
             serial=model.serial,
         )
-        if self.marginal:
-            return shared(for_cohort, self.crossings, cost=len(self.table), by_row=by_row)
-        return shared(for_rows, len(self.table), self.crossings, cost=model.row_cost)
+        if members is None:
+            return shared(for_rows, len(self.table), self.crossings, cost=model.row_cost)
+        quantity = shared(for_cohort, self.crossings, cost=len(self.table))
+        if not resampled:
+            return quantity
+        return replace(quantity, by_row=by_row, sizes=members.in_cohort(members.sizes()[0]))
 
     def quantity(self, measure: Measure, argument: Array | None = None) -> Quantity:
         lifetimes, other = self.model.lifetimes, self.argument if argument is None else argument
@@ -319,8 +317,7 @@ class RowQuery:
         return pd.DataFrame(covariates | given, index)
 
     def notes(self) -> list[str]:
-        averaged = [] if self._cohort is None else [averaged_over(len(self._cohort))]
-        return [*averaged, *self.model.notes, *self.fitted.caveats]
+        return [*self.model.notes, *self.fitted.caveats]
 
     def warning_messages(self) -> list[str]:
         summary, ages = self.fitted.summary, self.age[~np.isnan(self.age)]

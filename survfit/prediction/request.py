@@ -9,12 +9,13 @@ from typing import NamedTuple, Protocol, Self, TypeAlias
 import numpy as np
 import pandas as pd
 
-from survfit._columns import Columns, Level, TableLike
+from survfit._columns import Columns, Level
 from survfit._validation import Array
-from survfit.errors import warn
 from survfit.lifetimes.base import Lifetime
-from survfit.prediction.arguments import Raised, Times
+from survfit.prediction.arguments import Given, Raised, Times
+from survfit.prediction.average import Subject
 from survfit.prediction.measures import Measure
+from survfit.prediction.subgroups import Subgroup
 from survfit.uncertainty.estimates import ParameterEstimates
 from survfit.uncertainty.intervals import Known
 from survfit.uncertainty.options import CI, Method
@@ -30,25 +31,29 @@ Paired: TypeAlias = Callable[[Lifetime, Lifetime, Array], Array]
 
 @dataclass(frozen=True)
 class Request:
-    """Some rows, or else the fitted cohort as a whole, crossed with ages and `arguments`.
+    """Some rows or populations, crossed with ages and `arguments`.
+
+    A fit is asked about one `Subgroup` of an average at a time. To it, no rows are one row that
+    stands for everyone.
 
     `change` sets one column to a value, after the ages have been read. Where `age_is_time`,
-    the ages are the times at which a hazard is read, and nobody would take them for a person's.
+    the ages are the times at which a hazard is read, and nobody would take them for a person's. A
+    question `of_ratios` needs no baseline.
     """
 
-    rows: TableLike | Columns | None
-    age: Times | None
+    rows: Subject | Subgroup
+    age: Given | None
     arguments: Mapping[str, Times | None]
     ci: CI = None
     change: tuple[str, Level | Raised] | None = None
     age_is_time: bool = False
+    of_ratios: bool = False
 
     @property
     def is_per_row(self) -> bool:
         """Whether the rows have their own ages or arguments."""
-        return any(
-            isinstance(each, str | pd.Series) for each in (self.age, *self.arguments.values())
-        )
+        given = (self.age, *self.arguments.values())
+        return any(isinstance(each, str | pd.Series) or callable(each) for each in given)
 
 
 class Unknown(NamedTuple):
@@ -98,8 +103,8 @@ class Query(Protocol):
     def compute_intervals(self, measure: Measure, level: float) -> Intervals:
         """The measure with its interval, and every warning about it."""
 
-    def lifetime(self) -> Lifetime:
-        """The rows' lifetimes, or the population's."""
+    def lifetime(self, own: Callable[[Columns], Lifetime] | None = None) -> Lifetime:
+        """The rows' lifetimes, or the population's. `own` gives rows others than the model's."""
 
     def unknown(self, measure: Measure, values: Array | None = None) -> Unknown:
         """What the model cannot tell. `values` saves computing them again."""
@@ -129,13 +134,3 @@ class Query(Protocol):
 
     def warning_messages(self) -> list[str]:
         """Ages and times that suggest the model's clock was misread."""
-
-
-def predicted(query: Query, measure: Measure) -> Array:
-    """The values without intervals, in the shape of the request. Any warnings are issued."""
-    values = query.values(measure)
-    unknown = query.unknown(measure, values)
-    warn(*query.warning_messages(), *unknown.warning_messages)
-    if measure.is_mean:  # The time that is left bounds the observed part, and costs no integral.
-        warn(*query.extrapolation_warnings(values, query.time_left()))
-    return np.where(unknown.rows, np.nan, values).reshape(query.shape)

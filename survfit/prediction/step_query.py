@@ -4,6 +4,7 @@ This is the one rule for what such a curve does not know:
 
 - past its end, unless it has fallen to zero, a mean is refused and other values are NaN;
 - once it has fallen to zero nobody is alive, so what is asked of a later `age` is NaN;
+- a stratum without events has no curve;
 - where nobody was at risk it stays level, with a warning;
 - if it was saved at some times alone, all else is refused.
 """
@@ -11,11 +12,13 @@ This is the one rule for what such a curve does not know:
 from __future__ import annotations
 
 import copy
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
+from survfit._columns import Columns
 from survfit._ties import later, snapped
 from survfit._validation import Array, Numbers
 from survfit.errors import InputError, listing, warn
@@ -62,10 +65,12 @@ class StepQuery(RowQuery):
     def _is_costly(self, measure: Measure, argument: Array) -> bool:
         return self.crossings >= _MIN_TRIES or super()._is_costly(measure, argument)
 
-    def lifetime(self) -> Lifetime:
+    def lifetime(self, own: Callable[[Columns], Lifetime] | None = None) -> Lifetime:
         self._check_is_kept(None)
-        warn(*self._gap_warnings(np.full(int(np.prod(self.shape)), np.inf)))
-        return super().lifetime()
+        warn(
+            *self._without_events(), *self._gap_warnings(np.full(int(np.prod(self.shape)), np.inf))
+        )
+        return super().lifetime(own)
 
     def observed(self, measure: Measure) -> Array:
         return self.values(measure)
@@ -79,6 +84,7 @@ class StepQuery(RowQuery):
         if measure.reach is None:
             return Unknown(np.zeros(int(np.prod(self.shape)), bool), messages, lone)
         self._check_is_kept(measure)
+        messages += self._without_events()
         observed, ended = self.values(measures.OBSERVED_UNTIL), self.values(measures.ENDED) > 0
         if measure.is_mean:
             check_known(self._most(self.argument), observed)
@@ -93,6 +99,14 @@ class StepQuery(RowQuery):
             )
         messages += self._gap_warnings(reach)
         return Unknown(beyond | ended, messages, lone, self._unvaried(measure))
+
+    def _without_events(self) -> list[str]:
+        """A stratum in which nobody died has no curve of its own, but belongs in an average."""
+        if not (said := self.model.steps and self.model.steps.without_events):
+            return []
+        if self.marginal:
+            return [f"{said} In this average, nobody in such a stratum dies."]
+        raise InputError(f"{said} Such a stratum has no curve: merge it with another.")
 
     def _unvaried(self, measure: Measure) -> Array | bool:
         if not self.method or measure.argument not in ("until", "times"):
@@ -149,7 +163,9 @@ class StepQuery(RowQuery):
         if measure.reach and measure.argument != "fraction":
             start = 0 if measure.is_quantile else self.age
             settled = ~self._most(later(self.argument, start))
-        limits = (quantile_limits.METHOD, self._quantile_limits) if measure.is_quantile else None
+        # A mean of the rows' quantiles is no quantile of their mean curve.
+        inverts = measure.is_quantile and (measure.pooling == "mixture" or not self.marginal)
+        limits = (quantile_limits.METHOD, self._quantile_limits) if inverts else None
         return replace(
             super().known(measure, unknown),
             settled=settled,

@@ -16,9 +16,11 @@ from survfit.formula.evaluation import evaluate
 from survfit.formula.expressions import Operation
 from survfit.formula.expressions import column as column_named
 from survfit.formula.formulaic_bridge import BASES
-from survfit.formula.parse import Formula
+from survfit.formula.parse import Expression, Formula
 from survfit.publication.wording import Wording, name_of
 from survfit.rendering import numbers
+
+_MAX_STRATA = 20
 
 
 class Line(NamedTuple):
@@ -39,11 +41,13 @@ def characteristics(
 ) -> dict[str, Characteristic]:
     """The variables of a formula, by name. A spline is its column."""
     found: dict[str, Characteristic] = {}
-    for expression in (each for term in formula.terms for each in term):
+    for expression in (each for term in formula.grouping_terms() for each in term):
+        if expression in formula.strata and _is_matching(expression, table):
+            continue
         operation = expression.operation
         name = name_of(Variable(expression.label, expression))
-        is_factor = operation.name == "C"
-        parts = {name: operation.inputs[0] if is_factor else operation}
+        is_factor = operation.name == "C" or expression in formula.strata
+        parts = {name: operation.inputs[0] if operation.name == "C" else operation}
         if operation.name in BASES:
             parts = {each: column_named(each) for each in operation.columns()}
         for name, part in parts.items():
@@ -51,6 +55,12 @@ def characteristics(
                 order = operation.keywords.get("levels", ()) if is_factor else None
                 found[name] = _read(name, part, table, order)
     return found
+
+
+def _is_matching(stratum: Expression, table: Columns) -> bool:
+    """Whether it has too many values to list, as the sets of a matched study do."""
+    values = evaluate(Variable(stratum.label, stratum).operand, table, stratum.label, {}).values
+    return pd.Series(values).nunique() > _MAX_STRATA
 
 
 def _read(

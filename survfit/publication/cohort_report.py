@@ -16,19 +16,17 @@ from survfit.formula.design import levels_of
 from survfit.impact.cce import CCE
 from survfit.models.base import CohortModel
 from survfit.models.kaplan_meier import KaplanMeier
-from survfit.prediction import measures
-from survfit.prediction.request import Request
+from survfit.prediction.average import Average
 from survfit.publication.baseline_table import baseline_table
 from survfit.publication.reports import Plan, Report, provenance
 from survfit.publication.side_by_side import table
 from survfit.publication.wording import EACH_ROW_IS_A_PATIENT
 from survfit.rendering import numbers
 from survfit.rendering.table import Table
-from survfit.results.description import Description, safe_label, warning_notes
+from survfit.results.description import warning_notes
 from survfit.results.estimate import Estimate, description_of, redescribed
-from survfit.results.life_expectancy import LifeExpectancyResult, expectancy_title
+from survfit.results.life_expectancy import LifeExpectancyResult
 from survfit.uncertainty.options import CI, Bootstrap
-from survfit.uncertainty.record import stacked
 
 MAX_GROUPS = 8  # More cannot be told apart in a figure.
 MAX_CURVES = 24  # More are likely to be single patients, whose rows a report must not hold.
@@ -45,7 +43,6 @@ class Questions:
     fractions: int | None = None
     ci: CI = "delta"
     level: float = 0.95
-    patient: str | None = None
     time_unit: str | None = None
 
     @property
@@ -143,25 +140,24 @@ def _baseline(model: CohortModel, data: pd.DataFrame, asked: Questions) -> Table
     cohort = fitted.require_cohort("A report")
     weights, kept = cohort.weights, cohort.kept
     counts = weights is not None and fitted.spec.frequency and not np.any(weights % 1)
-    roles = (fitted.spec.weights, fitted.spec.cluster, asked.patient)
+    patient = fitted.spec.id
+    roles = (fitted.spec.weights, fitted.spec.cluster, patient)
     used = {*fitted.formula.outcome_columns(), *fitted.covariates(), *roles}
     columns = [name for name in data if name in used]
     # A dot in the formula must stand for the same columns as it did in the fit.
     spare = {fitted.spec.cluster, None if counts else fitted.spec.weights}
-    spare -= {asked.patient, *fitted.covariates(), *fitted.formula.outcome_columns()}
-    if asked.patient is not None and asked.patient not in columns:
-        raise InputError(
-            f"There is no column {show(asked.patient)}.{suggestion(asked.patient, data.columns)}"
-        )
+    spare -= {patient, *fitted.covariates(), *fitted.formula.outcome_columns()}
     formula, entry = fitted.spec.formula or "", fitted.formula.outcome.get("entry")
-    if entry is not None and entry.operation.name == "column":  # Usually the age.
+    if (
+        entry is not None and entry.operation.name == "column" and fitted.summary.delayed
+    ):  # Usually the age.
         formula += f" + `{entry.operation.options[0]}`"
     made = baseline_table(
         formula,
         data.loc[kept, [name for name in columns if name not in spare]],
         asked.by,
         weights=fitted.spec.weights if counts else None,
-        patient=asked.patient,
+        patient=patient,
         time_unit=asked.time_unit,
         level=asked.level,
     )
@@ -169,7 +165,7 @@ def _baseline(model: CohortModel, data: pd.DataFrame, asked: Questions) -> Table
         made.notes.insert(0, f"The {kept.sum():,} of {kept.size:,} rows that the model used.")
     if weights is not None and not counts:
         made.notes.append("This table is unweighted.")
-    if fitted.summary.clusters and asked.patient is None:
+    if fitted.summary.clusters and patient is None:
         made.rows[0][0] = "Observations"
         made.notes = [each.replace(EACH_ROW_IS_A_PATIENT, "") for each in made.notes]
     if fitted.summary.clusters:
@@ -179,12 +175,7 @@ def _baseline(model: CohortModel, data: pd.DataFrame, asked: Questions) -> Table
 
 def _coefficients(model: CohortModel, asked: Questions) -> Table:
     caption = "Median survival" if isinstance(model, KaplanMeier) else _title(model)
-    made = table(model, ci=asked.ci, level=asked.level, caption=caption)
-    if asked.patient is not None:
-        made.rows = [["Observations", *r[1:]] if r[0] == "Patients" else r for r in made.rows]
-        made.header = [each.replace("/patients", "/observations") for each in made.header]
-        made.notes = [each.replace(EACH_ROW_IS_A_PATIENT, "") for each in made.notes]
-    return made
+    return table(model, ci=asked.ci, level=asked.level, caption=caption)
 
 
 def _title(model: CohortModel) -> str:
@@ -194,39 +185,14 @@ def _title(model: CohortModel) -> str:
 def _expectancy(model: CohortModel, groups: list[Level], asked: Questions) -> Estimate:
     """The mean that remains or, for a curve that has none, the median."""
     fitted = model._fit
-    profiles = model.groups if isinstance(model, KaplanMeier) and fitted.covariates() else None
-    by_median = fitted.stepped and asked.until is None
-    if profiles is not None or not groups:
-        if by_median:
-            return model.quantile(profiles, 0.5, asked.age, asked.ci, asked.level)
-        return model.life_expectancy(profiles, asked.age, asked.until, asked.ci, asked.level)
-
-    # Everyone is given each group's value in turn, so that the groups differ by the effect.
-    assert asked.by is not None
-    measure = measures.QUANTILE if by_median else measures.LIFE_EXPECTANCY
-    limit = np.inf if asked.until is None else asked.until
-    argument = 0.5 if by_median else limit
-    queries = [
-        fitted.query(
-            Request(None, asked.age, {measure.argument: argument}, asked.ci, (asked.by, group))
-        )
-        for group in groups
-    ]
-    labels = pd.concat([each.labels() for each in queries], ignore_index=True)
-    column = safe_label(asked.by, [*labels, "extrapolated"])
-    labels.insert(0, column, [group for group in groups for _ in range(queries[0].crossings)])
-    intervals = stacked(
-        [each.compute_intervals(measure, asked.level) for each in queries], np.arange(len(labels))
-    )
-    notes = [*queries[0].notes(), f"Standardised: all are given each value of {asked.by} in turn."]
-    if by_median:
-        warn(*intervals.warning_messages)
-        return Estimate(Description(measure.title, labels, notes), intervals)
-    observed = np.concatenate([each.observed(measure) for each in queries])
-    intervals.warning_messages += queries[0].extrapolation_warnings(intervals.estimate, observed)
-    warn(*intervals.warning_messages)
-    description = Description(expectancy_title(asked.until), labels, notes)
-    return LifeExpectancyResult(description, intervals, observed)
+    rows: pd.DataFrame | Average | None = None
+    if isinstance(model, KaplanMeier) and fitted.covariates():
+        rows = model.groups
+    elif asked.by is not None:  # With everyone given each value, the groups differ by the effect.
+        rows = Average(set={asked.by: groups})
+    if fitted.stepped and asked.until is None:
+        return model.quantile(rows, 0.5, asked.age, asked.ci, asked.level)
+    return model.life_expectancy(rows, asked.age, asked.until, asked.ci, asked.level)
 
 
 def _named_as_median(result: Estimate) -> Estimate:
@@ -242,8 +208,9 @@ def _methods(model: CohortModel, source: str, asked: Questions) -> str:
     summary = fitted.summary
     method = "partial likelihood" if fitted.stepped else "likelihood"
     method = f"penalised {method}" if fitted.spec.penalty else method
+    unit = "observation" if fitted.spec.id is None else "patient"
     sentences = [
-        f"We analysed {numbers.count(summary.nobs)} observations with "
+        f"We analysed {numbers.count(summary.nobs)} {unit}s with "
         f"{numbers.count(summary.events)} events from {source}.",
         *fitted.notes,
         "We estimated survival by the Kaplan-Meier method."
@@ -253,12 +220,14 @@ def _methods(model: CohortModel, source: str, asked: Questions) -> str:
         f"Times are in {asked.time_unit or 'the unit of its left side'}.",
     ]
     if summary.delayed:
-        sentences.append("Each observation was at risk only from its entry (left truncation).")
+        sentences.append(f"Each {unit} was at risk only from entry (left truncation).")
     if fitted.spec.weights is not None:
         kind = fitted.spec.weight_type
         sentences.append(f"Rows had {kind} weights from {fitted.spec.weights}.")
     if fitted.spec.cluster is not None:
         sentences.append(f"Errors allow for clustering by {fitted.spec.cluster}.")
+    elif summary.recurrent:
+        sentences.append("Some patients had several events, and errors allow for that.")
     if not fitted.stepped:
         sentences.append(
             "Life expectancy is the area under the fitted survival curve, averaged over the "

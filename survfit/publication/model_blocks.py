@@ -167,7 +167,7 @@ def _parameter(intervals: Intervals, place: int, style: Style) -> str:
 
 def _unit(fitted: CohortFit) -> str:
     """Rows that share a cluster are often one patient's."""
-    return "Observations" if fitted.summary.clusters else "Patients"
+    return "Observations" if fitted.summary.clusters and not fitted.spec.id else "Patients"
 
 
 def _counts(fitted: CohortFit, style: Style) -> dict[Row, list[str]]:
@@ -184,4 +184,4 @@ def _count_notes(fitted: CohortFit) -> list[str]:
     if not fitted.summary.delayed:
         return []
     by_row = _unit(fitted) == "Patients" and fitted.summary.nobs == fitted.summary.rows
-    return ["Entry is delayed." + (EACH_ROW_IS_A_PATIENT if by_row else "")]
+    return ["Entry is delayed." + (EACH_ROW_IS_A_PATIENT if by_row and not fitted.spec.id else "")]

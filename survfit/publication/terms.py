@@ -64,7 +64,8 @@ def term_rows(design: Design, wording: Wording) -> dict[Row, str | None]:
 def term_notes(design: Design) -> list[str]:
     """How to read the rows that are not simply one level against another."""
     notes = []
-    if any(each.levels is None and each.fields is None for each in design.variables):
+    used = [design.variables[place] for term in design.terms for place in term]
+    if any(each.levels is None and each.fields is None for each in used):
         notes.append("A ratio without levels is per unit increase, or for yes (1) against no (0).")
     if any(len(term) > 1 for term in design.terms):
         notes.append(

@@ -18,6 +18,12 @@ class EffectSizeResult(Estimate):
 
     A model's `effect` returns one, and so do `life_years_gained` and its kin.
 
+    Attributes
+    ----------
+    arms : Estimate or None
+        For a model's effect: the values that it contrasts, each with its own interval, and the
+        reference first. A constant hazard ratio has its hazards relative to the reference's.
+
     See Also
     --------
     plot_effects : Several effects in one forest plot.
@@ -30,11 +36,18 @@ class EffectSizeResult(Estimate):
     0    70.0      1.27  0.18   0.93   1.63
     """
 
-    def __init__(self, description: Description, intervals: Intervals) -> None:
+    arms: Estimate | None = None
+
+    def __init__(
+        self, description: Description, intervals: Intervals, arms: Estimate | None = None
+    ) -> None:
         super().__init__(replace(description, contrasts=True), intervals)
+        self.arms = arms
 
 
-def number_needed_to_treat(description: Description, deaths: Intervals) -> EffectSizeResult:
+def number_needed_to_treat(
+    description: Description, deaths: Intervals, arms: Estimate | None
+) -> EffectSizeResult:
     """From differences in the probability of death.
 
     Where a difference's interval spans 0, that of the NNT runs out to infinity and comes back as a
@@ -58,7 +71,7 @@ def number_needed_to_treat(description: Description, deaths: Intervals) -> Effec
             notes.append("An interval that passes through infinity spans no effect.")
     # No effect lies at infinity, so there is no line to draw.
     description = replace(description, notes=notes, extra=extra, null_value=np.nan)
-    return EffectSizeResult(description, intervals)
+    return EffectSizeResult(description, intervals, arms)
 
 
 def _reading(near: float, far: float, spans: bool) -> str:

@@ -9,13 +9,13 @@ import numpy as np
 from survfit._columns import MAX_COLUMNS
 from survfit._validation import Saved
 from survfit.errors import InputError, show
-from survfit.formula.design import MAX_LEVELS, Design, Variable
+from survfit.formula.design import Design, Variable
 from survfit.formula.evaluation import blamed_on
 from survfit.formula.formulaic_bridge import BASES, RESCALINGS, apply_basis
-from survfit.formula.groups import Groups
+from survfit.formula.groups import Groups, Strata
 from survfit.likelihood.scaling import Scaling
 from survfit.storage import schema
-from survfit.storage.schema import Each, Schema, sized
+from survfit.storage.schema import Each, Schema, check_schema, sized
 
 _Design = TypeVar("_Design", bound=Design)
 
@@ -25,7 +25,7 @@ DESIGN: Schema = {
         {
             "label": schema.text,
             "state": Each(Each(lambda learnt: True)),  # Each transform tests its own.
-            "levels": schema.or_none(schema.distinct(schema.level, MAX_LEVELS)),
+            "levels": schema.or_none(schema.distinct(schema.level)),
             "fields": schema.or_none(schema.distinct(schema.text)),
             "spans_intercept": schema.truth,
         }
@@ -34,10 +34,8 @@ DESIGN: Schema = {
     "labels": Each([schema.level]),
     "compared": Each(schema.distinct(schema.level)),
 }
-GROUPS: Schema = {
-    "cells": schema.array(2, 0, "i"),
-    "sizes": schema.array(2, 0),
-}
+CELLS: Schema = {"cells": schema.array(2, 0, "i")}
+GROUPS: Schema = {"cells": schema.array(2, 0, "i"), "sizes": schema.array(2, 0)}
 
 
 def design_to_dict(design: Design) -> Saved:
@@ -48,13 +46,17 @@ def design_to_dict(design: Design) -> Saved:
         "labels": design.labels,
         "compared": design.compared,
     }
+    if isinstance(design, Strata):
+        return saved | {"cells": design.cells}
     if isinstance(design, Groups):
         return saved | {"cells": design.cells, "sizes": design.sizes}
     return saved
 
 
 def scaling_from_dict(saved: Saved, design: Design) -> Scaling:
-    return Scaling(*(sized(saved[name], len(design.names)) for name in ("mean", "inverse_sd")))
+    mean, inverse_sd = (sized(saved[name], len(design.names)) for name in ("mean", "inverse_sd"))
+    check_schema(offset := saved.get("mean_offset", 0.0), schema.finite(), "its mean offset")
+    return Scaling(mean, inverse_sd, offset)
 
 
 def design_from_dict(design: _Design, saved: Saved) -> _Design:
@@ -88,6 +90,8 @@ def _is_learnt(variable: Variable) -> bool:
         return False
     if operation.name not in BASES:
         is_factor = variable.levels is not None
+        if len(variable.levels or ()) > variable.max_levels:
+            return False
         is_coded = variable.spans_intercept == is_factor and (is_factor or operation.name != "C")
         return is_coded and variable.fields is None
     learnt = dict(state.get("basis", {}))
@@ -104,11 +108,13 @@ def _is_learnt(variable: Variable) -> bool:
 def _fill_groups(groups: Groups, saved: Saved) -> None:
     cells, count = saved["cells"], len(saved["cells"])
     if not (
-        0 < count <= MAX_LEVELS
+        0 < count <= groups.limit
         and cells.shape[1] == len(groups.variables)
         and np.all(cells < [each.width(False) for each in groups.variables])
         and len(set(map(tuple, cells))) == count
     ):
         raise InputError("its groups are impossible.")
-    groups.cells, groups.sizes = cells, sized(saved["sizes"], 2, count)
+    groups.cells = cells
+    if not isinstance(groups, Strata):
+        groups.sizes = sized(saved["sizes"], 2, count)
     groups.describe()

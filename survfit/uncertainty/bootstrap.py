@@ -36,14 +36,16 @@ class Resampler:
     kept: dict[tuple[int, int], Array] = field(default_factory=dict)
 
     def _batches(self, bootstrap: Bootstrap) -> list[slice]:
-        # The batches depend on the cohort alone, so any number of jobs draws the same resamples.
-        step = max(1, min(_MAX_IN_BATCH, _WEIGHTS_CHUNK // max(self.sampling.rows, self.size**2)))
+        # The batches depend on the people alone, so any number of jobs draws the same resamples.
+        step = max(1, min(_MAX_IN_BATCH, _WEIGHTS_CHUNK // max(self.sampling.people, self.size**2)))
         return [slice(at, min(at + step, bootstrap.n)) for at in range(0, bootstrap.n, step)]
 
     def weights(self, bootstrap: Bootstrap) -> Iterator[tuple[slice, Array]]:
         """The resamples again, batch by batch. They are redrawn so as not to be stored."""
         for batch in self._batches(bootstrap):
-            yield batch, _draw(self.sampling, bootstrap.seed, batch)
+            start = batch.start
+            for run in _draw(self.sampling, bootstrap.seed, batch):
+                yield slice(start, start := start + len(run)), run
 
     def replicates(self, bootstrap: Bootstrap) -> Array:
         """The parameters of every resample."""
@@ -71,13 +73,16 @@ class Resampler:
         return self.kept[key]
 
 
-def _draw(sampling: SamplingDesign, seed: int, batch: slice) -> Array:
-    return sampling.draw(np.random.default_rng([seed, batch.start]), batch.stop - batch.start)
+def _draw(sampling: SamplingDesign, seed: int, batch: slice) -> Iterator[Array]:
+    generator = np.random.default_rng([seed, batch.start])
+    return sampling.draw_in_runs(generator, batch.stop - batch.start)
 
 
 @ignore_float_errors
 def _refit(
     refit: Callable[[Array], Array], sampling: SamplingDesign, seed: int, batches: list[slice]
 ) -> Array:
-    drawn = [_draw(sampling, seed, batch) for batch in batches]
-    return refit(drawn[0] if len(drawn) == 1 else np.concatenate(drawn))
+    drawn = (run for batch in batches for run in _draw(sampling, seed, batch))
+    if len(batches) > 1:
+        return refit(np.concatenate(list(drawn)))
+    return np.concatenate([refit(run) for run in drawn])

@@ -164,9 +164,11 @@ def _acceleration(
 def _own_parts(quantity: Quantity, params: Array, sampling: SamplingDesign, parts: slice) -> Array:
     """How far a unit of each row's weight moves an average, with the parameters held."""
     assert quantity.by_row is not None
-    own = quantity.scale.report(quantity.by_row(params, parts))
-    total = sampling.rows if sampling.weights is None else sampling.weights.sum()
-    return (own - np.average(own, axis=0, weights=sampling.weights)) / total
+    assert quantity.sizes is not None
+    sizes = quantity.sizes[:, None]
+    own = np.where(sizes > 0, quantity.scale.report(quantity.by_row(params, parts)), 0)
+    per_weight = sizes if sampling.weights is None else sizes / sampling.weights[:, None]
+    return (own - np.average(own, 0, quantity.sizes)) * per_weight / sizes.sum()
 
 
 def _rests_on_few_rows(

@@ -48,9 +48,10 @@ class Quantity:
 
     One that is `reweighted` also depends on the `weights` of the bootstrap's resamples, which are
     `None` for the cohort as it is. An average has `by_row(params, parts)`, the values of each row
-    on its own. A function that jumps is differentiated as its `smooth` twin. `quick()` gives
-    an equal quantity that is cheaper to evaluate many times. A mean time that nothing holds down is
-    `unbounded`. So is a difference of two, which names them as its `sides`.
+    on its own, and the `sizes` of the rows in it. A function that jumps is differentiated as its
+    `smooth` twin. `quick()` gives an equal quantity that is cheaper to evaluate many times. A mean
+    time that nothing holds down is `unbounded`. So is a difference of two, which names them as its
+    `sides`.
 
     `cost` is the number of lifetimes behind one value, and `overhead` the memory that a row of
     parameters takes besides. A `serial` function takes one such row at a time.
@@ -69,6 +70,7 @@ class Quantity:
     quick: Callable[[], Quantity] | None = None
     unbounded: bool = False
     sides: tuple[Quantity, Quantity] | None = None
+    sizes: Array | None = None
 
     @classmethod
     def of(cls, function: Callable[[Array], Array], size: int, scale: Scale = LINEAR) -> Quantity:

@@ -33,6 +33,11 @@ class Intervals:
         if self.draws is not None:
             self.draws[:, rows] = np.nan
 
+    def times(self, factors: Array | float) -> Intervals:
+        """Those of the values times known, positive factors."""
+        scaled = {name: getattr(self, name) * factors for name in _VALUES}
+        return replace(self, **scaled, draws=None if self.draws is None else self.draws * factors)
+
     def drop_limits(self, rows: Array | bool) -> None:
         """Keep some estimates, but not their errors or limits."""
         for name in _VALUES[1:]:

@@ -5,9 +5,9 @@ from __future__ import annotations
 import functools
 import operator
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
-from typing import ClassVar, TypeAlias, TypeVar
+from typing import TypeAlias, TypeVar
 
 import numpy as np
 from scipy import sparse
@@ -15,6 +15,7 @@ from scipy import sparse
 from survfit._validation import Array
 from survfit.uncertainty.sandwich import Meat, OverUnits, concentration_of
 
+_CELLS_IN_A_RUN = 2**22
 _Total = TypeVar("_Total", Array, float)
 # Gives the rows' unweighted scores block by block, each with the places of its rows.
 Scores: TypeAlias = Callable[[], Iterable[tuple[Array | slice, Array]]]
@@ -31,12 +32,22 @@ class SamplingDesign(ABC):
     weights: Array | None
     robust: bool = False
 
-    # Whether a resample repeats whole rows, so that any library's model can be fitted to it.
-    repeats_rows: ClassVar[bool] = False
+    @property
+    def repeats_rows(self) -> bool:
+        """Whether a resample repeats whole rows, so that any library's model can take it."""
+        return False
+
+    @property
+    def people(self) -> int:
+        return self.rows
 
     @abstractmethod
     def draw(self, generator: np.random.Generator, count: int) -> Array:
         """The rows' weights in `count` resamples."""
+
+    def draw_in_runs(self, generator: np.random.Generator, count: int) -> Iterator[Array]:
+        """The same resamples, in runs that are no larger than `count` times the `people`."""
+        yield self.draw(generator, count)
 
     def by_unit(self, per_row: Array) -> tuple[Array, Array]:
         """Weighted sums of the rows of a matrix by sampled unit, and how often each unit occurs."""
@@ -53,7 +64,7 @@ class SamplingDesign(ABC):
         per_row = np.zeros((self.rows, blocks[0][1].shape[1]))
         for rows, block in blocks:
             per_row[rows] = block
-        return Meat(self.variance_of_totals(per_row), _whole(self.by_unit(per_row)[0]))
+        return Meat(self.variance_of_totals(per_row), _repeated(*self.by_unit(per_row)))
 
     def spread_and_skew(self, per_row: Array) -> tuple[Array, Array]:
         """The standard deviation and the skewness of each column's total."""
@@ -65,7 +76,7 @@ class SamplingDesign(ABC):
     def concentration(self, per_row: Array) -> float:
         """That of the sandwich for the total of one vector."""
         units, occurrences = self.by_unit(per_row[:, None])
-        return concentration_of(_whole(units), (units.T * occurrences) @ units)
+        return concentration_of(_repeated(units, occurrences), (units.T * occurrences) @ units)
 
     def _weighted(self, per_row: Array, rows: Array | slice = slice(None)) -> Array:
         return per_row if self.weights is None else per_row * self.weights[rows, None]
@@ -125,8 +136,7 @@ class Clusters(SamplingDesign):
         return counts if self.weights is None else counts * self.weights
 
     def by_unit(self, per_row: Array) -> tuple[Array, Array]:
-        members = sparse.csr_array((np.ones(self.rows), (self.clusters, np.arange(self.rows))))
-        totals = members @ self._weighted(per_row)
+        totals = _summed_by(self.clusters, self._weighted(per_row))
         return totals, np.ones(len(totals))
 
     def meat(self, scores: Scores) -> Meat:
@@ -138,6 +148,53 @@ class Clusters(SamplingDesign):
             for sums, column in zip(totals, self._weighted(block, rows).T, strict=True):
                 np.add.at(sums, members, column)
         return Meat.of(_whole(totals.T))
+
+
+@dataclass(frozen=True)
+class PiecesOfPeople(SamplingDesign):
+    """Each row goes with its `person`, who was sampled as `of_people` says.
+
+    That design has any frequencies. Other weights stay with the rows, and may change with time.
+    """
+
+    person: Array = field(kw_only=True)
+    of_people: SamplingDesign = field(kw_only=True)
+
+    @property
+    def repeats_rows(self) -> bool:
+        return self.of_people.repeats_rows
+
+    @property
+    def people(self) -> int:
+        return self.of_people.rows
+
+    def draw(self, generator: np.random.Generator, count: int) -> Array:
+        return np.concatenate(list(self.draw_in_runs(generator, count)))
+
+    def draw_in_runs(self, generator: np.random.Generator, count: int) -> Iterator[Array]:
+        drawn = self.of_people.draw(generator, count)
+        step = max(1, max(_CELLS_IN_A_RUN, drawn.size) // self.rows)
+        for at in range(0, count, step):
+            yield self._by_row(drawn[at : at + step, self.person].T).T
+
+    def by_unit(self, per_row: Array) -> tuple[Array, Array]:
+        return self.of_people.by_unit(_summed_by(self.person, self._by_row(per_row)))
+
+    def _by_row(self, per_row: Array) -> Array:
+        return self._weighted(per_row) if self.of_people.weights is None else per_row
+
+
+def design_of_people(
+    person: Array, weights: Array | None, frequency: bool, clusters: Array | None, robust: bool
+) -> SamplingDesign:
+    """That of `design_of`, where a person has several rows. They are numbered from 0."""
+    a_row = np.empty(person.max() + 1, int)
+    a_row[person] = np.arange(person.size)
+    counts = weights[a_row] if frequency and weights is not None and clusters is None else None
+    of_people = design_of(
+        a_row.size, counts, frequency, None if clusters is None else clusters[a_row], robust
+    )
+    return PiecesOfPeople(person.size, weights, robust, person=person, of_people=of_people)
 
 
 def design_of(
@@ -155,6 +212,15 @@ def _times_drawn(generator: np.random.Generator, count: int, units: int) -> Arra
     picks = generator.integers(units, size=(count, units))
     picks += units * np.arange(count)[:, None]
     return np.bincount(picks.ravel(), minlength=picks.size).reshape(picks.shape).astype(float)
+
+
+def _summed_by(units: Array, per_row: Array) -> Array:
+    return sparse.csr_array((np.ones(units.size), (units, np.arange(units.size)))) @ per_row
+
+
+def _repeated(units: Array, occurrences: Array) -> OverUnits:
+    """A concentration sums fourth powers, in which each unit counts as often as it occurs."""
+    return _whole(units * occurrences[:, None] ** 0.25)
 
 
 def _whole(units: Array) -> OverUnits:

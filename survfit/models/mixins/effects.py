@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 from survfit._columns import TableLike
 from survfit._validation import ignore_float_errors
 from survfit.errors import InputError, check_choice, warn
 from survfit.models.mixins.estimator import Estimator
 from survfit.prediction.arguments import Times
+from survfit.prediction.average import Average
 from survfit.prediction.contrast import Contrast, ContrastKind, Values, contrast_of, paired_by
 from survfit.prediction.estimands import ESTIMANDS, Asked, Effect
 from survfit.prediction.predictor import Predictor
 from survfit.prediction.request import Request
 from survfit.results.effect_size import EffectSizeResult
+from survfit.results.estimate import Estimate
 from survfit.uncertainty.options import CI, DEFAULT
 
 
@@ -26,7 +30,7 @@ class Effects(Estimator):
         variable: str,
         measure: Effect = "life_expectancy",
         values: Values | None = None,
-        at: TableLike | None = None,
+        at: TableLike | Average | None = None,
         age: Times | None = None,
         until: Times | None = None,
         contrast: ContrastKind | None = None,
@@ -46,8 +50,8 @@ class Effects(Estimator):
             By default each level is compared with the reference, a binary column goes from its
             lower value to its higher, and any other number goes up by one from each row's own.
             More values, or a list in place of `other`, are each compared with the reference.
-        at : frame or dict, optional
-            Covariate profiles. By default, the average over the fitted cohort.
+        at : frame, dict or Average, optional
+            Covariate profiles, or populations. By default, the average over the fitted cohort.
         age : float, list, Series or str, optional
             The time already survived, on the model's clock: a person's age only if the formula
             makes age the clock. By default, the earliest entry.
@@ -63,7 +67,7 @@ class Effects(Estimator):
         Returns
         -------
         EffectSizeResult
-            A row for each profile, compared value and age.
+            A row for each profile, compared value and age. Its `arms` are the values compared.
 
         See Also
         --------
@@ -83,14 +87,25 @@ class Effects(Estimator):
         question = estimand.question(fitted, Asked(variable, contrast, age))
         asked, arguments = question.measure, estimand.arguments(until)
         build = paired_by(estimand.paired) if estimand.paired else contrast_of(asked, contrast)
-        request = Request(at, question.age, arguments, ci, age_is_time=question.age_is_time)
+        if isinstance(at, Average) and at.total and not estimand.adds_up:
+            raise InputError(f"measure={measure!r} does not add up over people. Leave `total` out.")
+        of_ratios = question.relative and bool(fitted.strata)
+        request = Request(at, question.age, arguments, ci, None, question.age_is_time, of_ratios)
         comparison = Contrast(fitted, request, variable, values)
-        if at is None:
+        if comparison.answers[0].average:
             comparison.notes += question.notes_on_average
-        intervals = comparison.compute_intervals(asked, build, level)
+        intervals = comparison.compute_intervals(asked, build, level, contrast)
         warn(*intervals.warning_messages)
-        labels = comparison.labels.drop(columns="q", errors="ignore")
-        if question.timeless:
-            labels = labels.drop(columns="at_age")
+        if question.relative:
+            of_arms, arms = comparison.relative_arms(intervals)
+        else:
+            of_arms, arms = comparison.arms(asked, estimand.title_of_arms(until is not None), level)
+        unsaid = ["q", "at_age"] if question.timeless else ["q"]
+        labels, of_each = (
+            x.drop(columns=unsaid, errors="ignore") for x in (comparison.labels, of_arms.labels)
+        )
         title = estimand.title(contrast, restricted=until is not None)
-        return estimand.result(comparison.describe(title, labels, contrast), intervals)
+        description = comparison.describe(title, labels, contrast)
+        return estimand.result(
+            description, intervals, Estimate(replace(of_arms, labels=of_each), arms)
+        )

@@ -9,13 +9,16 @@ from survfit._columns import TableLike
 from survfit._validation import Array, ignore_float_errors
 from survfit.errors import InputError, check_choice, warn
 from survfit.lifetimes.base import Lifetime
+from survfit.lifetimes.several import Several
 from survfit.models.mixins.estimator import Estimator
+from survfit.prediction.answer import Answer
 from survfit.prediction.arguments import Times
+from survfit.prediction.average import Average
 from survfit.prediction.curve import Curve
 from survfit.prediction.estimands import ESTIMANDS, Prediction
 from survfit.prediction.measures import Measure
 from survfit.prediction.predictor import Predictor
-from survfit.prediction.request import Query, Request, predicted
+from survfit.prediction.request import Request
 from survfit.results.description import Description
 from survfit.results.estimate import Estimate
 from survfit.results.life_expectancy import LifeExpectancyResult, expectancy_title
@@ -30,7 +33,7 @@ class Predictions(Estimator):
     @ignore_float_errors
     def predict(
         self,
-        X: TableLike | None,
+        X: TableLike | Average | None,
         which: Prediction = "risk",
         *,
         times: Times | None = None,
@@ -42,8 +45,8 @@ class Predictions(Estimator):
 
         Parameters
         ----------
-        X : frame, dict or matrix
-            Covariate profiles. A row with a missing covariate gives NaN.
+        X : frame, dict, matrix or Average
+            Covariate profiles, or populations. A row with a missing covariate gives NaN.
         which : str
             "risk" is the linear predictor without its intercept, signed so that higher is earlier
             death. The others are "life_expectancy" (optionally `until`), "median", "quantile"
@@ -78,34 +81,36 @@ class Predictions(Estimator):
                 )
         if estimand is not None:
             arguments = estimand.arguments(given[estimand.measure.argument])
-            return predicted(fitted.query(Request(X, age, arguments)), estimand.measure)
-        if X is None:
-            raise InputError("which='risk' needs the rows X.")
+            return Answer(fitted, Request(X, age, arguments)).predicted(estimand.measure)
+        if X is None or isinstance(X, Average):
+            raise InputError(
+                "which='risk' needs the rows X. For an average, choose another `which`."
+            )
         return fitted.risk(fitted.table(X))
 
     @ignore_float_errors
-    def lifetime(self, X: TableLike | None = None) -> Lifetime:
+    def lifetime(self, X: TableLike | Average | None = None) -> Lifetime:
         """The fitted distribution of the time to death, to use as a baseline or to draw from.
 
         Parameters
         ----------
-        X : frame or dict, optional
-            Covariate profiles. By default, the fitted cohort as one population.
+        X : frame, dict or Average, optional
+            Covariate profiles, or populations. By default, the fitted cohort as one population.
 
         Returns
         -------
         Lifetime
             One for each row, from time 0. The cohort's mixture starts at the earliest entry.
         """
-        return self._fit.query(Request(X, None, {"until": np.inf})).lifetime()
+        return Answer(self._fit, Request(X, None, {"until": np.inf})).lifetime()
 
-    def predict_survival_function(self, X: TableLike) -> Array:
+    def predict_survival_function(self, X: TableLike | Average) -> Array:
         """Each row's survival as a function of time, as in scikit-survival.
 
         Parameters
         ----------
-        X : frame, dict or matrix
-            Covariate profiles.
+        X : frame, dict, matrix or Average
+            Covariate profiles, or populations.
 
         Returns
         -------
@@ -118,13 +123,13 @@ class Predictions(Estimator):
         """
         return self._curves(X, "survival")
 
-    def predict_cumulative_hazard_function(self, X: TableLike) -> Array:
+    def predict_cumulative_hazard_function(self, X: TableLike | Average) -> Array:
         """Each row's cumulative hazard as a function of time, as in scikit-survival.
 
         Parameters
         ----------
-        X : frame, dict or matrix
-            Covariate profiles.
+        X : frame, dict, matrix or Average
+            Covariate profiles, or populations.
 
         Returns
         -------
@@ -133,8 +138,10 @@ class Predictions(Estimator):
         """
         return self._curves(X, "cumulative_hazard")
 
-    def _curves(self, X: TableLike, which: Prediction) -> Array:
-        summary, lifetimes = self._fit.summary, self.lifetime(self._fit.table(X))
+    def _curves(self, X: TableLike | Average, which: Prediction) -> Array:
+        summary = self._fit.summary
+        lifetimes = self.lifetime(X if isinstance(X, Average) else self._fit.table(X))
+        lifetimes = lifetimes if lifetimes._batch else Several([lifetimes])
         domain = (summary.first_age, summary.last_time)
         curves = (Curve(lifetimes, row, which, domain) for row in range(len(lifetimes)))
         return np.fromiter(curves, object)
@@ -142,7 +149,7 @@ class Predictions(Estimator):
     @ignore_float_errors
     def life_expectancy(
         self,
-        X: TableLike | None = None,
+        X: TableLike | Average | None = None,
         age: Times | None = None,
         until: Times | None = None,
         ci: CI = DEFAULT,
@@ -154,8 +161,8 @@ class Predictions(Estimator):
 
         Parameters
         ----------
-        X : frame or dict, optional
-            Covariate profiles. By default, the average over the fitted cohort.
+        X : frame, dict or Average, optional
+            Covariate profiles, or populations. By default, the average over the fitted cohort.
         age : float, list, Series or str, optional
             The time already survived, on the model's clock: a person's age only if the formula
             makes age the clock. By default, the earliest entry.
@@ -175,18 +182,21 @@ class Predictions(Estimator):
         --------
         effect : The difference that one variable makes to it.
         """
-        query, measure = self._query("life_expectancy", X, until, age, ci)
-        intervals, observed = query.compute_intervals(measure, level), query.observed(measure)
-        intervals.warning_messages += query.extrapolation_warnings(intervals.estimate, observed)
+        answer, measure = self._answer("life_expectancy", X, until, age, ci)
+        intervals, observed = answer.compute_intervals(measure, level), answer.observed(measure)
+        intervals.warning_messages += answer.extrapolation_warnings(intervals.estimate, observed)
         warn(*intervals.warning_messages)
         description = Description(
-            expectancy_title(until), query.labels(), query.notes(), time_label=self._fit.time_label
+            answer.titled(expectancy_title(until)),
+            answer.labels(),
+            answer.notes(),
+            time_label=self._fit.time_label,
         )
         return LifeExpectancyResult(description, intervals, observed)
 
     def rmst(
         self,
-        X: TableLike | None = None,
+        X: TableLike | Average | None = None,
         until: Times | None = None,
         age: Times | None = None,
         ci: CI = DEFAULT,
@@ -196,8 +206,8 @@ class Predictions(Estimator):
 
         Parameters
         ----------
-        X : frame or dict, optional
-            Covariate profiles. By default, the average over the fitted cohort.
+        X : frame, dict or Average, optional
+            Covariate profiles, or populations. By default, the average over the fitted cohort.
         until : float, list, Series or str
             Where to stop counting, on the same clock as `age`.
         age : float, list, Series or str, optional
@@ -223,7 +233,7 @@ class Predictions(Estimator):
 
     def survival(
         self,
-        X: TableLike | None = None,
+        X: TableLike | Average | None = None,
         times: Times | None = None,
         age: Times | None = None,
         ci: CI = DEFAULT,
@@ -233,8 +243,8 @@ class Predictions(Estimator):
 
         Parameters
         ----------
-        X : frame or dict, optional
-            Covariate profiles. By default, the average over the fitted cohort.
+        X : frame, dict or Average, optional
+            Covariate profiles, or populations. By default, the average over the fitted cohort.
         times : float, list, Series or str
             Times on the model's clock. They are not counted from `age`.
         age : float, list, Series or str, optional
@@ -254,7 +264,7 @@ class Predictions(Estimator):
 
     def quantile(
         self,
-        X: TableLike | None = None,
+        X: TableLike | Average | None = None,
         q: ArrayLike = 0.5,
         age: Times | None = None,
         ci: CI = DEFAULT,
@@ -264,8 +274,8 @@ class Predictions(Estimator):
 
         Parameters
         ----------
-        X : frame or dict, optional
-            Covariate profiles. By default, the fitted cohort as one population.
+        X : frame, dict or Average, optional
+            Covariate profiles, or populations. By default, the fitted cohort as one population.
         q : float or list
             The share who have died, between 0 and 1.
         age : float, list, Series or str, optional
@@ -285,7 +295,7 @@ class Predictions(Estimator):
 
     def hazard(
         self,
-        X: TableLike | None = None,
+        X: TableLike | Average | None = None,
         times: Times | None = None,
         age: Times | None = None,
         ci: CI = DEFAULT,
@@ -295,8 +305,8 @@ class Predictions(Estimator):
 
         Parameters
         ----------
-        X : frame or dict, optional
-            Covariate profiles. By default, the hazard of the cohort's average survival curve.
+        X : frame, dict or Average, optional
+            Covariate profiles, or populations. By default, the hazard of the cohort's mean curve.
         times : float, list, Series or str
             Times on the model's clock. They are not counted from `age`.
         age : float, list, Series or str, optional
@@ -318,28 +328,35 @@ class Predictions(Estimator):
     def _estimate(
         self,
         name: str,
-        X: TableLike | None,
+        X: TableLike | Average | None,
         argument: Times | None,
         age: Times | None,
         ci: CI,
         level: float,
     ) -> Estimate:
-        query, measure = self._query(name, X, argument, age, ci)
-        intervals = query.compute_intervals(measure, level)
+        answer, measure = self._answer(name, X, argument, age, ci)
+        intervals = answer.compute_intervals(measure, level)
         warn(*intervals.warning_messages)
         description = Description(
-            measure.title,
-            query.labels(),
-            query.notes(),
+            answer.titled(measure.title),
+            answer.labels(),
+            answer.notes(),
             time_label=self._fit.time_label,
             steps=self._fit.stepped,
-            axis_limits=measure.axis_limits,
+            axis_limits=None if answer.is_total else measure.axis_limits,
             depends_on_age=not measure.needs_hazard,
         )
         return Estimate(description, intervals)
 
-    def _query(
-        self, name: str, X: TableLike | None, argument: Times | None, age: Times | None, ci: CI
-    ) -> tuple[Query, Measure]:
+    def _answer(
+        self,
+        name: str,
+        X: TableLike | Average | None,
+        argument: Times | None,
+        age: Times | None,
+        ci: CI,
+    ) -> tuple[Answer, Measure]:
         estimand = ESTIMANDS[name]
-        return self._fit.query(Request(X, age, estimand.arguments(argument), ci)), estimand.measure
+        return Answer(
+            self._fit, Request(X, age, estimand.arguments(argument), ci)
+        ), estimand.measure

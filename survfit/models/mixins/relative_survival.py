@@ -13,12 +13,16 @@ from survfit.fitting.parametric import ParametricFit
 from survfit.lifetimes.base import Lifetime
 from survfit.models.mixins.estimator import Estimator
 from survfit.prediction import measures
-from survfit.prediction.arguments import Times
+from survfit.prediction.answer import Answer
+from survfit.prediction.arguments import Given, Times
+from survfit.prediction.average import Average, Subject
 from survfit.prediction.request import Request
 from survfit.results.description import Description
 from survfit.results.effect_size import EffectSizeResult
+from survfit.results.estimate import Estimate
 from survfit.results.life_expectancy import share_beyond
 from survfit.uncertainty.options import CI, DEFAULT
+from survfit.uncertainty.record import stacked
 
 
 class RelativeSurvival(Estimator):
@@ -36,7 +40,7 @@ class RelativeSurvival(Estimator):
     @ignore_float_errors
     def loss_of_life_expectancy(
         self,
-        X: TableLike | None = None,
+        X: TableLike | Average | None = None,
         ci: CI = DEFAULT,
         level: float = 0.95,
         *,
@@ -49,8 +53,8 @@ class RelativeSurvival(Estimator):
 
         Parameters
         ----------
-        X : frame or dict, optional
-            Covariate profiles. By default, the average over the fitted cohort.
+        X : frame, dict or Average, optional
+            Covariate profiles, or populations. By default, the average over the fitted cohort.
         ci : {"delta", "simulation", "bootstrap"}, Bootstrap, Simulation or None
             The kind of interval.
         level : float
@@ -71,30 +75,34 @@ class RelativeSurvival(Estimator):
         Andersson et al. (2013), for the loss of life expectancy.
         """
         rates, fitted = self._expected_rates("loss_of_life_expectancy"), self._fit
-        if age is None and rates.age_is_clock:
-            age = _own_ages(fitted, rates, X)
-        query = fitted.query(Request(X, age, {"until": np.inf if until is None else until}, ci))
-        intervals = query.compute_intervals(measures.LOSS_OF_LIFE, level)
+        start = _own_ages(fitted, rates, X) if age is None and rates.age_is_clock else age
+        answer = Answer(
+            fitted, Request(X, start, {"until": np.inf if until is None else until}, ci)
+        )
+        intervals = answer.compute_intervals(measures.LOSS_OF_LIFE, level)
         warn(*intervals.warning_messages)
-        expected = query.values(measures.EXPECTED_LIFE)
-        observed = query.observed(measures.LOSS_OF_LIFE)
+        expected = answer.values(measures.EXPECTED_LIFE)
+        observed = answer.observed(measures.LOSS_OF_LIFE)
         extra = {
             "expected_life": expected,
             "life_expectancy": expected - intervals.estimate,
             "extrapolated": share_beyond(observed, intervals.estimate),
         }
-        title = f"{measures.LOSS_OF_LIFE.title}, in {rates.time_unit}"
-        description = Description(title, query.labels(), query.notes(), extra=extra, null_value=0.0)
-        return EffectSizeResult(description, intervals)
+        title = answer.titled(f"{measures.LOSS_OF_LIFE.title}, in {rates.time_unit}")
+        description = Description(
+            title, answer.labels(), answer.notes(), extra=extra, null_value=0.0
+        )
+        return EffectSizeResult(description, intervals, _arms(answer, description, level))
 
     @ignore_float_errors
-    def excess_lifetime(self, X: TableLike | None) -> Lifetime:
+    def excess_lifetime(self, X: TableLike | Average | None) -> Lifetime:
         """Each row's lifetime under the excess hazard alone. It needs ``expected=``.
 
         Parameters
         ----------
-        X : frame, dict or matrix
-            Covariate profiles. With `None`, a model without covariates gives its one lifetime.
+        X : frame, dict, matrix or Average
+            Covariate profiles, or populations, for the standardised relative survival. With `None`,
+            a model without covariates gives its one lifetime.
 
         Returns
         -------
@@ -103,24 +111,36 @@ class RelativeSurvival(Estimator):
         """
         self._expected_rates("excess_lifetime")
         fitted = self._fit
+        if isinstance(X, Average):
+            return Answer(fitted, Request(X, None, {"until": np.inf})).lifetime(
+                fitted.own_lifetimes
+            )
         if X is not None:
             return fitted.own_lifetimes(fitted.table(X))
         if needed := dict.fromkeys(name for each in fitted.designs for name in each.columns):
             raise InputError(
                 f"excess_lifetime needs rows. Pass a frame or a dict with {listing(needed, 20)}, "
-                "such as the cohort itself."
+                "such as the cohort itself, or an sf.Average()."
             )
         return fitted.own_lifetimes(Columns.of([], pd.RangeIndex(1)))[0]
 
 
-def _own_ages(fitted: ParametricFit, rates: ExpectedRates, X: TableLike | None) -> str | pd.Series:
+def _own_ages(fitted: ParametricFit, rates: ExpectedRates, X: Subject) -> Given:
     """Each row's age on the model's clock, whose unit need not be that of its column."""
-    if X is not None:
-        table = fitted.table(X)
-        return pd.Series(rates.ages(table) * rates.unit, table.index)
-    if fitted.cohort is None and rates.unit == 1:
-        return rates.population.age
-    cohort = fitted.require_cohort(f"Without `X` or `age`, a loss in {rates.time_unit} of age")
-    ages = np.full(cohort.kept.size, np.nan)
-    ages[cohort.kept] = rates.ages(cohort.table) * rates.unit
-    return pd.Series(ages, cohort.index)
+    if (X.data if isinstance(X, Average) else X) is None:
+        if fitted.cohort is None and rates.unit == 1:
+            return rates.population.age
+        fitted.require_cohort(f"Without `X` or `age`, a loss in {rates.time_unit} of age")
+    return lambda table: rates.ages(table) * rates.unit
+
+
+def _arms(answer: Answer, loss: Description, level: float) -> Estimate:
+    """For each loss, the patients' life expectancy and then the population's."""
+    measured = {"patients": measures.LIFE_EXPECTANCY, "population": measures.EXPECTED_LIFE}
+    found = [answer.compute_intervals(each, level) for each in measured.values()]
+    order = np.arange(2 * len(loss.labels)).reshape(2, -1).T.ravel()
+    labels = loss.labels.iloc[order % len(loss.labels)]
+    labels = labels.reset_index(drop=True) if answer.average else labels.copy()
+    labels.insert(0, "life of", [*measured] * len(loss.labels), allow_duplicates=True)
+    title = answer.titled(measures.LIFE_EXPECTANCY.title)
+    return Estimate(Description(title, labels, loss.notes), stacked(found, order))

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+import zlib
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Literal, NamedTuple, TypeAlias
 
+import numpy as np
 import pandas as pd
 
 from survfit._columns import Column, Columns, read_table
@@ -15,13 +17,14 @@ from survfit._validation import Array, Saved
 from survfit.cohorts.checked import MissingTimes, TimeUnit
 from survfit.cohorts.cohort import Cohort, DroppedRows, keep_complete, read_weights
 from survfit.cohorts.left_side import LeftSide, Reading
+from survfit.cohorts.people import People, Timeline
 from survfit.cohorts.right_side import CovariateFacts, RightSide
 from survfit.errors import InputError
 from survfit.formula.evaluation import rescalings
 from survfit.formula.parse import Formula
 from survfit.partitioned.data.distinct import MAX_LABELS, Tally
 from survfit.partitioned.data.hashing import keys_of
-from survfit.partitioned.data.passes import Job, Merge, Partitions, Result, add
+from survfit.partitioned.data.passes import Job, Merge, Partitions, Result, add, stack, sum_by_key
 from survfit.partitioned.data.row_labels import SomeRows
 from survfit.partitioned.data.schema import ColumnKinds
 from survfit.partitioned.data.survey import survey
@@ -30,22 +33,68 @@ if TYPE_CHECKING:
     from dask.dataframe import DataFrame as DaskFrame
 
 _CELLS_IN_A_BUCKET = 2**22
+RowKind: TypeAlias = Literal["first", "opening"]
 
 
 @dataclass
 class Part:
-    """One partition's complete rows. `labels` are its clusters as the user gave them."""
+    """One partition's complete rows. `labels` and `names` are its clusters and its people.
+
+    Those are as the user gave them. The cohort's `people` cost a sort, so `marked` finds them.
+    """
 
     number: int
     cohort: Cohort
     dropped: DroppedRows
     missing_times: MissingTimes
     labels: pd.Series | None
+    names: pd.Series | None
+    reader: PartReader
 
     @cached_property
     def keys(self) -> Array:
         """For each of its clusters, a key that other partitions give the same cluster."""
         return keys_of(pd.factorize(pd.Series(self.labels)[self.cohort.kept])[1])
+
+    @cached_property
+    def ids(self) -> pd.Series:
+        return pd.Series(self.names)[self.cohort.kept]
+
+    @cached_property
+    def person_keys(self) -> Array:
+        """For each row, a key that other partitions give the same person."""
+        person, names = pd.factorize(self.ids)
+        return keys_of(names)[person]
+
+    def units(self) -> tuple[Array, Array] | None:
+        """What is sampled, unless that is rows: each row's number among them, and their keys."""
+        if self.cohort.clusters is not None:
+            return self.cohort.clusters, self.keys
+        return None if self.names is None else pd.factorize(self.person_keys)
+
+    @cached_property
+    def timeline(self) -> Timeline:
+        return Timeline(self.person_keys, self.cohort.spells)
+
+    @cached_property
+    def signature(self) -> Array:
+        return self.cohort.signature([*self.reader.formula.covariate_columns(), *self.reader.also])
+
+    def marked(self) -> Cohort:
+        """Its cohort, with the marks that its rows have among all the rows of their people."""
+        if self.names is None:
+            return self.cohort
+        marks = self.timeline.marks(self.signature)
+        if packed := self.reader.corrections.get(self.number):
+            bits = np.frombuffer(zlib.decompress(packed), np.uint8)
+            marks[self.timeline.order[: bits.size]] ^= bits
+        return replace(self.cohort, people=People(pd.factorize(self.person_keys)[0], marks))
+
+    def only(self, rows: RowKind) -> Part:
+        """Just each person's "first" row, or just the "opening" ones: see `People`."""
+        people = self.marked().people
+        assert people is not None
+        return replace(self, cohort=self.cohort.without(~getattr(people, rows)))
 
 
 @dataclass(frozen=True)
@@ -58,12 +107,17 @@ class PartReader:
     also: tuple[str, ...]
     schema: ColumnKinds
     reading: Reading
+    id: str | None = None
+    corrections: Mapping[int, bytes] = field(default_factory=dict)  # To each partition's marks.
+    only: RowKind | None = None
 
     def to_dict(self) -> Saved:
         """All but the formula."""
         return {
             "weights": self.weights,
             "cluster": self.cluster,
+            "id": self.id,
+            "corrections": dict(self.corrections),
             "also": list(self.also),
             "schema": self.schema.to_dict(),
             **self.reading.to_dict(),
@@ -72,19 +126,21 @@ class PartReader:
     @classmethod
     def from_dict(cls, saved: Saved, formula: Formula) -> PartReader:
         also, kinds = tuple(saved["also"]), ColumnKinds.from_dict(saved["schema"])
-        return cls(
-            formula, saved["weights"], saved["cluster"], also, kinds, Reading.from_dict(saved)
-        )
+        reading, people = Reading.from_dict(saved), (saved.get("id"), saved.get("corrections", {}))
+        return cls(formula, saved["weights"], saved["cluster"], also, kinds, reading, *people)
 
     def read(self, table: Columns, number: int) -> Part:
         self.schema.impose(table)
         outcome = LeftSide(self.formula.outcome).outcome(table, self.reading)
         weights = read_weights(table, self.weights, None)
         cohort, dropped = keep_complete(
-            self.formula, table, outcome, weights, self.cluster, self.also
+            self.formula, table, outcome, weights, self.cluster, self.id, self.also
         )
-        labels = None if self.cluster is None else table.identifiers(self.cluster)
-        return Part(number, cohort, dropped, outcome.missing_times, labels)
+        labels, names = (
+            None if x is None else table.identifiers(x) for x in (self.cluster, self.id)
+        )
+        part = Part(number, cohort, dropped, outcome.missing_times, labels, names, self)
+        return part.only(self.only) if self.only and len(cohort) else part
 
     def on_rows(self, job: Callable[[Part], Result]) -> Job[Result]:
         """The job, for any partition. One with no complete row adds nothing."""
@@ -132,6 +188,12 @@ class PartitionedCohort:
     def __len__(self) -> int:
         return self.rows
 
+    def only(self, rows: RowKind, count: int) -> PartitionedCohort:
+        """The cohort as just that kind of its people's rows, of which there are so many."""
+        if self.reader.id is None:
+            return self
+        return replace(self, reader=replace(self.reader, only=rows), rows=count)
+
     def distinct_values(self, name: str) -> Column:
         """Every label of a covariate. Of a number, its two values, or else three of them."""
         tally = self.tallies[name]
@@ -160,8 +222,18 @@ class PartitionedCohort:
         finish: Callable[[pd.DataFrame], Result],
     ) -> Result:
         """One pass that sums frames by their index. They hold at most `cells` numbers in all."""
+        return self.gather_by_key(job, cells, finish, sum_by_key)
+
+    def gather_by_key(
+        self,
+        job: Callable[[Part], pd.DataFrame],
+        cells: int,
+        finish: Callable[[pd.DataFrame], Result],
+        merge: Merge[pd.DataFrame] = stack,
+    ) -> Result:
+        """The same, but `finish` sees all the rows of each key that it is given."""
         buckets = min(self.partitions.count, math.ceil(cells / _CELLS_IN_A_BUCKET))
-        return self.partitions.reduce_by_key(self.reader.on_rows(job), buckets, finish)
+        return self.partitions.reduce_by_key(self.reader.on_rows(job), buckets, merge, finish)
 
 
 class _Account(NamedTuple):
@@ -202,10 +274,10 @@ def read_partitions(
                 f"{each.label}. Compute that column first."
             )
     covariates = list(dict.fromkeys([*formula.covariate_columns(), *also]))
-    roles = [name for name in (weights, cluster) if name is not None]
+    roles = [name for name in (weights, cluster, right_side.id) if name is not None]
     partitions = Partitions(_only(frame, [*formula.outcome_columns(), *covariates, *roles]))
     agreed, reading, remarks = survey(partitions, formula, covariates)
-    reader = PartReader(formula, weights, cluster, tuple(also), agreed, reading)
+    reader = PartReader(formula, weights, cluster, tuple(also), agreed, reading, right_side.id)
 
     def account(table: Columns, number: int) -> tuple[_Account, Result | None] | None:
         if not len(table):

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from survfit._columns import Column, Columns
+from survfit._columns import Columns, hashed_text
 from survfit._validation import Array
 
 _ROWS_CHUNK = 2**15
@@ -29,7 +28,7 @@ class Digest(NamedTuple):
 
     @classmethod
     def of(cls, table: Columns) -> Digest:
-        columns = [_bits(table[name]) for name in table.names]
+        columns = [table[name].bits() for name in table.names]
         contents = order = 0
         for start in range(0, len(table), _ROWS_CHUNK):
             places = np.arange(start, min(start + _ROWS_CHUNK, len(table)), dtype=np.uint64)
@@ -44,25 +43,13 @@ class Digest(NamedTuple):
         return cls(len(table), contents % 2**64, order % 2**64)
 
 
-def _bits(column: Column) -> Array:
-    if column.kind == "date":
-        return pd.DatetimeIndex(column.values).asi8.view(np.uint64)
-    if not column.labelled:
-        return column.values.view(np.uint64)
-    return np.append(_of_text(column.values.categories), np.uint64(0))[column.values.codes]
-
-
-def _of_text(values: Iterable[object]) -> Array:
-    return pd.util.hash_array(np.array([str(each) for each in values], object), categorize=False)
-
-
 def keys_of(values: pd.Index) -> Array:
     """A key for each distinct label, whichever type its partition stores it in."""
     if isinstance(values, pd.CategoricalIndex):
         values = values.categories[values.codes]
     held = pd.api.types.infer_dtype(values)
     if held == "string":
-        return _of_text(values)
+        return hashed_text(values)
     if held.startswith("date"):
         return pd.to_datetime(values, utc=True).as_unit("us").asi8.view(np.uint64)
     if held == "integer" and int(values.min()) >= -(2**63) and int(values.max()) < 2**63:
@@ -73,4 +60,4 @@ def keys_of(values: pd.Index) -> Array:
 def _key(value: object) -> int:
     if isinstance(value, int | float) and abs(value) < 2**63 and value == int(value):
         return int(value) % 2**64
-    return int(_of_text([value])[0])
+    return int(hashed_text([value])[0])

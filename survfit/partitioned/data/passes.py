@@ -101,11 +101,15 @@ class Partitions:
         return self._computed(_tree(self._tasks(job, numbers, in_order), merge))
 
     def reduce_by_key(
-        self, job: Job[pd.DataFrame], buckets: int, finish: Callable[[pd.DataFrame], Result]
+        self,
+        job: Job[pd.DataFrame],
+        buckets: int,
+        merge: Merge[pd.DataFrame],
+        finish: Callable[[pd.DataFrame], Result],
     ) -> Result:
-        """Sum the job's frames by their index, and add up what `finish` makes of the sums.
+        """Merge the job's frames, and add up what `finish` makes of them.
 
-        The keys are dealt into `buckets`, and no task sees more than one bucket's sums.
+        The keys of their index are dealt into `buckets`, and no task sees more than one bucket.
         """
 
         def dealt(table: Columns, number: int) -> list[pd.DataFrame] | None:
@@ -117,7 +121,7 @@ class Partitions:
 
         tasks, finished = self._tasks(dealt, range(self.count), False), []
         for bucket in range(buckets):
-            sums = _tree([_task(_pick, each, bucket) for each in tasks], _sum_by_key)
+            sums = _tree([_task(_pick, each, bucket) for each in tasks], merge)
             finished.append(_task(_finish, _packed(finish), sums))
         return self._computed(_tree(finished, add))
 
@@ -226,8 +230,12 @@ def _pick(frames: list[pd.DataFrame] | _Fault | None, bucket: int) -> object:
     return frames[bucket] if isinstance(frames, list) else frames
 
 
-def _sum_by_key(first: pd.DataFrame, second: pd.DataFrame) -> pd.DataFrame:
-    return pd.concat([first, second]).groupby(level=0, sort=False).sum()
+def stack(first: pd.DataFrame, second: pd.DataFrame) -> pd.DataFrame:
+    return pd.concat([first, second])
+
+
+def sum_by_key(first: pd.DataFrame, second: pd.DataFrame) -> pd.DataFrame:
+    return stack(first, second).groupby(level=0, sort=False).sum()
 
 
 @ignore_float_errors

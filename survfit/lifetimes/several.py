@@ -1,0 +1,55 @@
+"""Single lifetimes of any kinds, held as one array of them."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Sequence
+
+import numpy as np
+
+from survfit._validation import Array
+from survfit.lifetimes.base import Lifetime, select
+from survfit.lifetimes.protocol import Index
+
+
+class Several(Lifetime):
+    """`which` numbers the member at each place. By default they stand in a row."""
+
+    def __init__(self, members: Sequence[Lifetime], which: Array | None = None) -> None:
+        self._members = members
+        self._which = np.arange(len(members)) if which is None else which
+        self._batch, self._start = self._which.shape, max(each._start for each in members)
+        self._breaks = functools.reduce(np.union1d, (each._breaks for each in members))
+        self._cost, self._stepped = max(each._cost for each in members), members[0]._stepped
+        self._tail_warning = members[0]._tail_warning
+        self._end, self._observed_until = (
+            np.array([getattr(each, name) for each in members])[self._which]
+            for name in ("_end", "_observed_until")
+        )
+
+    def _each(self, method: str, *arguments: Array) -> Array:
+        which, *given = np.broadcast_arrays(self._which, *arguments)
+        values = np.empty(which.shape)
+        for number in np.unique(which):
+            own = which == number
+            values[own] = getattr(self._members[number], method)(*(each[own] for each in given))
+        return values
+
+    def _log_hazard(self, time: Array) -> Array:
+        return self._each("_log_hazard", time)
+
+    def _cumhaz(self, age: Array, wait: Array) -> Array:
+        return self._each("_cumhaz", age, wait)
+
+    def _restricted_mean(self, age: Array, horizon: Array) -> Array:
+        return self._each("_restricted_mean", age, horizon)
+
+    def _inverse_cumhaz(self, age: Array, cumhaz: Array) -> Array:
+        return self._each("_inverse_cumhaz", age, cumhaz)
+
+    def _select(self, shape: tuple[int, ...], index: Index) -> Lifetime:
+        which = np.asarray(select(self._which, shape, index))
+        return Several(self._members, which) if which.ndim else self._members[int(which)]
+
+    def __repr__(self) -> str:
+        return f"<{self._which.size:,} populations, each a mixture of its people's lifetimes>"

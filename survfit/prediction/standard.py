@@ -1,0 +1,72 @@
+"""The rows that a user gives to average over, read as the fitted cohort was."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from survfit._columns import Columns
+from survfit._validation import Array
+from survfit.cohorts import pieces
+from survfit.cohorts.cohort import Rows, read_weights
+from survfit.cohorts.events import Coding
+from survfit.cohorts.outcome import outcome_of_formula
+from survfit.errors import InputError, counted
+from survfit.formula.evaluation import evaluate
+from survfit.formula.parse import Expression
+
+
+class Roles(NamedTuple):
+    """How a model reads rows, besides their covariates. Given rows need have none of it."""
+
+    id: str | None = None
+    weights: str | None = None
+    outcome: Mapping[str, Expression] = {}
+    coding: Coding | None = None
+
+
+def given_rows(table: Columns, complete: Array, roles: Roles) -> tuple[Rows, list[str]]:
+    """A row for each person, of those that are `complete`, and any warnings."""
+    weights = read_weights(table, roles.weights, None) if roles.weights in table else None
+    if weights is not None:
+        complete = complete & ~np.isnan(weights)
+    if roles.id is not None and roles.id in table:
+        complete = complete & ~table[roles.id].missing()
+        kept, messages = _first_rows(table, complete, roles.id, roles.outcome.get("entry")), []
+    else:
+        kept, messages = complete, _piece_warnings(table, roles)
+    if not kept.any():
+        raise InputError("Every row to average over lacks a value that the model needs.")
+    if lost := int(np.count_nonzero(~complete)):
+        messages.append(f"The average leaves out {counted(lost, 'row')} with missing values.")
+    rows = Rows(table, weights, table.index, np.ones(len(table), bool), pruned=False)
+    return rows.only(kept, weights), messages
+
+
+def _has(table: Columns, *expressions: Expression) -> bool:
+    return all(name in table for each in expressions for name in each.operation.columns())
+
+
+def _first_rows(table: Columns, complete: Array, id: str, entry: Expression | None) -> Array:
+    """By their entry, or else by their order."""
+    order = np.flatnonzero(complete)
+    if entry is not None and _has(table, entry):
+        times = evaluate(entry.operation, table, entry.label, {}).numbers(table.index)
+        order = order[np.argsort(times[order], kind="stable")]
+    first = np.zeros(len(table), bool)
+    first[order] = ~table.identifiers(id).iloc[order].duplicated().to_numpy()
+    return first
+
+
+def _piece_warnings(table: Columns, roles: Roles) -> list[str]:
+    if "entry" not in roles.outcome or not _has(table, *roles.outcome.values()):
+        return []
+    try:
+        outcome = outcome_of_formula(dict(roles.outcome), table, roles.coding)
+    except InputError:  # An average needs no outcome, so a faulty one is no reason to refuse it.
+        return []
+    return (
+        [pieces.COUNTS_ROWS] if pieces.are_pieces(outcome.spells.take(~outcome.missing())) else []
+    )
