@@ -6,6 +6,7 @@ Its evaluator is not used, because it runs any Python, drops rows, and hides uns
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Callable, Sequence
 from typing import (
     Any,  # noqa: TID251 (formulaic's transforms share no type.)
@@ -25,6 +26,7 @@ from formulaic.transforms.contrasts import Contrasts
 from survfit._columns import MAX_COLUMNS, Level, check_width
 from survfit._validation import Array, Saved
 from survfit.errors import InputError, show
+from survfit.formula.splines import SPLINES
 
 # What a formula may write out as the argument of a transform.
 Scalar: TypeAlias = int | float | str | None
@@ -32,7 +34,8 @@ Option: TypeAlias = Scalar | list[Scalar]
 
 _KNOWN: dict[str, Any] = TRANSFORMS  # Functions, classes and a namespace.
 RESCALINGS = {name: _KNOWN[name] for name in ("center", "scale", "standardize")}
-BASES = {name: _KNOWN[name] for name in ("poly", "bs", "cr", "cs", "cc")}
+_FORMULAIC_BASES = {name: _KNOWN[name] for name in ("poly", "bs", "cr", "cs", "cc")}
+BASES = _FORMULAIC_BASES | SPLINES
 CONTRASTS: dict[str, Callable[..., Contrasts]] = {
     **{name: _KNOWN[name] for name in ("Treatment", "Sum", "Helmert", "Diff", "Poly")},
     **{
@@ -44,6 +47,8 @@ CONTRASTS: dict[str, Callable[..., Contrasts]] = {
 # The options that decide a basis's width, in the order in which they may be passed.
 _BASIS_OPTIONS = {"poly": ("degree",), "bs": ("df", "knots", "degree", "include_intercept")}
 _CUBIC_OPTIONS = ("df", "knots", "lower_bound", "upper_bound", "constraints")
+# R's name for this option of ns() is no keyword in Python.
+_BOUNDARY_KNOTS = re.compile(r",\s*Boundary\.knots\s*=(?!=)")
 
 _MAX_DEGREE = 20
 _MAX_PRODUCTS = 50 * MAX_COLUMNS
@@ -64,6 +69,7 @@ def parse_terms(right_side: str, others: Sequence[str]) -> list[tuple[Part, ...]
         "__formulaic_variables_available__": others,
         "__formulaic_variables_used_lhs__": [],
     }
+    right_side = _BOUNDARY_KNOTS.sub(", boundary_knots=", right_side)
     try:
         tree = parser.get_ast(right_side, context=context)
         _check_expansion(tree, len(others))
@@ -131,6 +137,8 @@ def basis_shape(
     name: str, arguments: Sequence[Option], keywords: dict[str, Option]
 ) -> tuple[int, bool]:
     """The number of columns that `apply_basis` will give, and whether they span the intercept."""
+    if name in SPLINES:
+        return SPLINES[name](arguments, keywords).count - 1, False
     given = dict(zip(_BASIS_OPTIONS.get(name, _CUBIC_OPTIONS), arguments, strict=False)) | keywords
     df = 0 if given.get("df") is None else _size(name, "df", given["df"])
     degree = _size(name, "degree", given.get("degree", 1 if name == "poly" else 3))
@@ -163,7 +171,9 @@ def apply_basis(
     state: Saved,
 ) -> tuple[dict[str, Array], bool]:
     """The named columns of a polynomial or spline, and whether they add up to the intercept."""
-    result = BASES[name](values, *arguments, **keywords, _state=state)
+    if name in SPLINES:
+        return SPLINES[name](arguments, keywords).expand(values, state), False
+    result = _FORMULAIC_BASES[name](values, *arguments, **keywords, _state=state)
     metadata = getattr(result, "__formulaic_metadata__", None)
     if isinstance(result, dict):
         declared = metadata is not None and bool(metadata.spans_intercept)

@@ -1,7 +1,8 @@
-"""What formulaic's transforms would learn from a whole column, found from its partitions."""
+"""What a formula's transforms would learn from a whole column, found from its partitions."""
 
 from __future__ import annotations
 
+import functools
 import inspect
 from collections.abc import Callable
 from typing import (
@@ -18,6 +19,7 @@ from survfit.formula.design import Variable
 from survfit.formula.evaluation import blamed_on, evaluate, rescalings
 from survfit.formula.expressions import Operation
 from survfit.formula.formulaic_bridge import BASES, RESCALINGS, apply_basis
+from survfit.formula.splines import SPLINES, Sample, Spline
 from survfit.partitioned.data.cohort import Part, PartitionedCohort
 from survfit.partitioned.data.moments import Moments
 from survfit.partitioned.data.quantiles import Count, Histograms, Scan, quantiles
@@ -79,6 +81,10 @@ def _rescaling(operation: Operation, moments: Moments) -> Saved:
 def learn_basis(cohort: PartitionedCohort, variable: Variable) -> None:
     """`poly`, `bs`, `cr` and their kin."""
     operation = variable.expression.operation
+    if operation.name in SPLINES:
+        spline = SPLINES[operation.name](operation.options, operation.keywords)
+        _learn_natural_knots(cohort, variable, spline)
+        return
     with blamed_on(variable.label):
         given = _arguments(BASES[operation.name], operation)
     whole = cohort.reduce(lambda part: Moments.of(variable.numbers(part.cohort.table)))
@@ -101,6 +107,30 @@ def learn_basis(cohort: PartitionedCohort, variable: Variable) -> None:
         _learn_cubic_knots(cohort, variable)
     if given.get("constraints") == "center":
         state["constraints"] = _mean_of_free_basis(cohort, variable, given)[None]
+
+
+def _learn_natural_knots(cohort: PartitionedCohort, variable: Variable, spline: Spline) -> None:
+    """`ns` and `rcs`, which place their knots by the same code as in memory."""
+
+    def survey(part: Part) -> tuple[Moments, list[float]]:
+        numbers = variable.numbers(part.cohort.table)
+        return Moments.of(numbers), pd.unique(numbers)[: spline.count].tolist()
+
+    whole, seen = cohort.reduce(survey)
+    low, high = float(whole.low), float(whole.high)
+    sample = Sample(
+        low, high, len(set(seen)), functools.partial(quantiles, _scan(cohort, variable))
+    )
+    with blamed_on(variable.label):
+        variable.state["basis"] = spline.learn(sample)
+    variable.basis(np.array([low]))  # It names the columns.
+
+
+def _scan(cohort: PartitionedCohort, variable: Variable) -> Scan:
+    def scan(count: Count) -> Histograms:
+        return cohort.reduce(lambda part: count(variable.numbers(part.cohort.table), None))
+
+    return scan
 
 
 def _learn_polynomials(
@@ -134,12 +164,8 @@ def _learn_b_spline_knots(
     state, edge = variable.state["basis"], given["degree"] + 1
     span = (state["lower_bound"], state["upper_bound"])
     span = (float(whole.low), float(whole.high)) if given["extrapolation"] == "extend" else span
-
-    def scan(count: Count) -> Histograms:
-        return cohort.reduce(lambda part: count(variable.numbers(part.cohort.table), None))
-
     shares = _inner_shares(len(state["knots"]) - 2 * edge)
-    state["knots"][edge:-edge] = _knots(variable, scan, shares, span)
+    state["knots"][edge:-edge] = _knots(variable, _scan(cohort, variable), shares, span)
 
 
 def _learn_cubic_knots(cohort: PartitionedCohort, variable: Variable) -> None:
