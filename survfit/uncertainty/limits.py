@@ -1,4 +1,4 @@
-"""Confidence limits from a standard error, or from replicates."""
+"""Confidence limits from a standard error, from replicates, or from a count."""
 
 from __future__ import annotations
 
@@ -15,6 +15,13 @@ _SAME = 1e-12  # A resample of a step curve may give the estimate itself, but fo
 def critical_value(level: Numbers) -> Numbers:
     """How many standard errors a two-sided interval reaches to each side."""
     return plain(special.ndtri((1 + level) / 2))
+
+
+def poisson_limits(count: Array | float, level: float) -> tuple[Numbers, Numbers]:
+    """Garwood's (1936) exact limits of a count's mean: the quantiles of gamma distributions."""
+    tail = (1 - level) / 2
+    lower = np.where(count > 0, special.gammaincinv(count, tail), 0.0)
+    return plain(lower), plain(special.gammainccinv(count + 1, tail))
 
 
 def symmetric(quantity: Quantity, computed: Array, spread: Array, level: Numbers) -> Array:
