@@ -9,6 +9,7 @@ from survfit._pickling import Versioned
 from survfit._validation import Array, Saved
 from survfit.cohorts.population import Population, population_to_dict
 from survfit.lifetimes.base import Lifetime
+from survfit.lifetimes.spline import SplineLaw
 from survfit.models.mixins.estimator import Estimator
 from survfit.optimize.newton import LossDerivatives, Solution
 from survfit.prediction.curve import Curve
@@ -30,7 +31,8 @@ def upgraded(kind: type, old: Saved) -> Saved:
     if issubclass(kind, Estimate):
         return _result(kind, old)
     if issubclass(kind, Lifetime):
-        return {_LIFETIME_NAMES.get(name, name): value for name, value in old.items()}
+        added = {"_more_knots": ()} if issubclass(kind, SplineLaw) else {}
+        return added | {_LIFETIME_NAMES.get(name, name): value for name, value in old.items()}
     if issubclass(kind, Curve):
         names = {"Survival": "survival", "Cumulative hazard": "cumulative_hazard"}
         state = dict(old)

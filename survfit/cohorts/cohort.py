@@ -73,7 +73,7 @@ class Rows:
             return "Group" if given.name is None else str(given.name), given[self.kept]
         if not isinstance(given, str):
             raise InputError(
-                f"{argument} must name a column, or be a Series with the index of the rows."
+                f"{argument} must name a column, or be a Series with the cohort's index."
             )
         self.require(argument, given)
         return given, self.table.take([given], None).to_frame()[given]

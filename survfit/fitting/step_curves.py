@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cache, partial
+from functools import cache, cached_property, partial
 from typing import Self
 
 import numpy as np
@@ -204,7 +204,9 @@ class StepFit(CohortFit):
             return found[0] * risks_of(shifted(self.estimates.params @ design()))[rows], found[1]
 
         present = np.unique(curve[curve >= 0])
-        lone, concentration = self._clusters(present if method else present[:0])
+        lone, concentration = (
+            self._clusters_at(present) if method else np.zeros((2, baselines.last.size))
+        )
         return Steps(
             curve,
             baselines.gaps,
@@ -215,20 +217,32 @@ class StepFit(CohortFit):
             self._without_events(present),
         )
 
-    def _clusters(self, asked: Array) -> Array:
-        """For each curve, whether it is from one cluster, and the concentration of its sandwich."""
-        found = np.zeros((2, self.baselines.last.size))
-        data, resampler, cohort = self.risk_set_data, self.estimates.resampler, self.cohort
-        if not (asked.size and self.robust and data and resampler and cohort):
-            return found
-        risk = data.risks(self.estimates.params)
-        deaths, at_risk = (each[0] for each in data.totals(risk, data.weights[None]))
-        martingale = cohort.died - risk * data.sets.while_at_risk(deaths / at_risk)
-        groups = np.zeros(len(cohort), int) if data.groups is None else data.groups
-        if (units := cohort.units) is not None:
-            found[0] = spread_by(groups, units) == 0
-        for curve in asked[found[0, asked] == 0]:
-            found[1, curve] = resampler.sampling.concentration(martingale * (groups == curve))
+    @cached_property
+    def _clusters(self) -> Array:
+        """For each curve, whether it is from one cluster, and the concentration of its sandwich.
+
+        That is NaN until a question needs it.
+        """
+        found, data, cohort = (
+            np.zeros((2, self.baselines.last.size)),
+            self.risk_set_data,
+            self.cohort,
+        )
+        if self.robust and data and cohort:
+            if data.groups is not None and (units := cohort.units) is not None:
+                found[0] = spread_by(data.groups, units) == 0
+            found[1, found[0] == 0] = np.nan
+        return found
+
+    def _clusters_at(self, curves: Array) -> Array:
+        found, data, resampler = self._clusters, self.risk_set_data, self.estimates.resampler
+        if (wanted := curves[np.isnan(found[1, curves])]).size and data and resampler:
+            risk = data.risks(self.estimates.params)
+            deaths, at_risk = (each[0] for each in data.totals(risk, data.weights[None]))
+            martingale = data.sets.died - risk * data.sets.while_at_risk(deaths / at_risk)
+            for curve in wanted:
+                own = martingale if data.groups is None else martingale * (data.groups == curve)
+                found[1, curve] = resampler.sampling.concentration(own)
         return found
 
     def _jumps(self, bins: Bins, params: Array, weights: Array | None) -> Array:

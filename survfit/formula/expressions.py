@@ -247,6 +247,8 @@ def _dotted(node: ast.expr) -> str | None:
 
 def _literal(node: ast.expr) -> Option:
     """A number, a text, True, False, None, or a flat list of those."""
+    if isinstance(node, ast.Call) and _dotted(node.func) == "c" and not node.keywords:
+        node = ast.List(node.args)  # As R writes a list.
     items = node.elts if isinstance(node, ast.List | ast.Tuple | ast.Set) else [node]
     values: list[Scalar] = []
     for item in items:

@@ -34,8 +34,6 @@ class SplineLaw(Lifetime):
     The basis goes on with the cubics of each set of `more_knots`.
     """
 
-    _more_knots: Sequence[Array] = ()
-
     def __init__(
         self,
         knots: Array,

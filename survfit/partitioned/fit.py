@@ -12,7 +12,6 @@ import pandas as pd
 
 from survfit._columns import Column
 from survfit._validation import Array, Saved
-from survfit.cohorts import pieces
 from survfit.cohorts.cohort import deaths_at_zero_warning
 from survfit.cohorts.summary import CohortSummary
 from survfit.errors import InputError
@@ -89,7 +88,14 @@ class PartitionedFit(ParametricFit):
         )
         reach = {k: each.reach(k in designs.with_constants(family)) for k, each in columns.items()}
         fullest = overview.fullest.value[1]
-        totals = Totals(overview.weight, overview.deaths, fullest, overview.late, reach)
+        totals = Totals(
+            overview.weight,
+            overview.deaths,
+            fullest,
+            overview.late,
+            reach,
+            overview.pieces > len(cohort) / 2,
+        )
         sampler = Sampler(designs, rates, earliest)
         problem = PartitionedProblem(like, family, spec, cohort, sampler, totals)
         solution = problem.solve()
@@ -136,12 +142,7 @@ class PartitionedFit(ParametricFit):
 
     @cached_property
     def _has_pieces(self) -> bool:
-        """Whether the partitions that seem to have some hold most of the rows."""
-
-        def rows(part: Part) -> int:
-            return len(part.cohort) * pieces.are_pieces(part.cohort.spells)
-
-        return self.totals.delayed and self.partitions.reduce(rows) > len(self.partitions) / 2
+        return self.totals.pieces
 
     def _values_of(self, column: str) -> Column:
         return self.partitions.distinct_values(column)

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Generic, NamedTuple, TypeVar
 import numpy as np
 
 from survfit._validation import Array
+from survfit.cohorts.pieces import are_pieces
 from survfit.cohorts.summary import CohortSummary
 from survfit.errors import InputError
 from survfit.fitting import identifiability
@@ -46,6 +47,7 @@ class Overview(NamedTuple):
     earliest: _Least[float]
     fullest: _Least[tuple[int, int]]  # Minus a partition's deaths, with its number.
     late: bool  # Whether any row starts after 0.
+    pieces: int  # The rows of the partitions in which rows look like pieces of people.
     opening: int  # The rows in which covariates are measured.
     clusters: int  # A cluster counts once in each partition that it reaches.
     keys: list[int]  # Enough of their keys to tell if there are two.
@@ -71,6 +73,7 @@ class Overview(NamedTuple):
             earliest=_Least(cohort.earliest_time()),
             fullest=_Least((-int(cohort.died.sum()), part.number)),
             late=bool(cohort.spells.entry.any()),
+            pieces=len(cohort) if cohort.people is None and are_pieces(cohort.spells) else 0,
             opening=len(cohort) if cohort.opening is None else int(cohort.opening.sum()),
             clusters=len(keys),
             keys=[int(key) for key in keys[:2]],

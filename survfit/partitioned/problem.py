@@ -32,7 +32,7 @@ class Totals:
     """What the likelihood needs of the whole cohort.
 
     That is its weight, its weighted deaths, its fullest partition, any late entry, and the `reach`
-    of each predictor's standardised columns.
+    of each predictor's standardised columns. Its rows may look like `pieces` of people.
     """
 
     weight: float
@@ -40,6 +40,7 @@ class Totals:
     fullest: int
     delayed: bool
     reach: Mapping[int, Array]
+    pieces: bool = False
 
 
 @dataclass(frozen=True)

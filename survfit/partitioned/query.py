@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Self, TypeAlias, TypeVar
@@ -28,6 +28,7 @@ from survfit.prediction.measures import Measure
 from survfit.prediction.query import RowQuery
 from survfit.prediction.request import Paired, Request
 from survfit.prediction.subgroups import Members, Subgroup
+from survfit.uncertainty.memory import remembered
 from survfit.uncertainty.quantity import LINEAR, Function, Quantity, Scale
 
 _CELLS_CHUNK = 2**17
@@ -92,7 +93,7 @@ class PartitionedQuery(RowQuery):
         """`alone` is the fit without its partitions."""
         self._partitions = partitions
         self._request = _Travelling(alone, replace(request, ci=None))
-        self._known: dict[Hashable, Array] = {}
+        self._observed: dict[Measure, Quantity] = {}
         times = {name: each for name, each in request.arguments.items() if name != "q"}
         own = _own_columns(fitted, {"age": request.age, **times})
         extremes = pd.DataFrame(np.nan, [0], fitted.covariates())
@@ -106,7 +107,7 @@ class PartitionedQuery(RowQuery):
             columns = list(dict.fromkeys([*own, *extremes]))
             extremes = pd.concat(found, ignore_index=True).reindex(columns=columns)
         super().__init__(fitted, replace(request, rows=extremes, change=None))
-        self.marginal = True
+        self.marginal = self._remembers = True  # Each value costs a pass.
         if not self._age.own and np.isnan(self.age).any():
             raise InputError("age must be finite and zero or more, but got nan.")
 
@@ -122,7 +123,7 @@ class PartitionedQuery(RowQuery):
         assert found is not None
         return found
 
-    def quantity(self, measure: Measure, argument: Array | None = None) -> Quantity:
+    def _quantity(self, measure: Measure, argument: Array | None) -> Quantity:
         assert argument is None or not self._other.own
         unbounded = self._is_unbounded(measure, self.argument if argument is None else argument)
         return replace(self._marginal(measure, argument), unbounded=unbounded)
@@ -138,8 +139,8 @@ class PartitionedQuery(RowQuery):
             query = request.query(part)
             return [query.quantity(measure, query.within_follow_up)]
 
-        function = partial(self._evaluate, build, pooling.MEAN)
-        return self._as_quantity(function, measure.scale, (measure, "observed"))
+        quantity = self._as_quantity(partial(self._evaluate, build, pooling.MEAN), measure.scale)
+        return self._observed.setdefault(measure, remembered(quantity))
 
     def last_seen(self) -> Array:
         request = self._request
@@ -157,37 +158,27 @@ class PartitionedQuery(RowQuery):
         def build(part: Part) -> list[Quantity]:
             return [first.query(part).paired_with(second.query(part), function)]
 
-        return self._as_quantity(partial(self._evaluate, build, pooling.MEAN), LINEAR, None)
+        return self._as_quantity(partial(self._evaluate, build, pooling.MEAN), LINEAR)
 
     def _marginal(self, measure: Measure, argument: Array | None) -> Quantity:
         request, rule, needed = self._request, pooling.MEAN, [measure]
-        key = measure if argument is None else None
         if measure.pooling == "survival":
             rule = pooling.CUMHAZ
         elif measure.pooling == "hazard":
             rule, needed = pooling.hazard_with_cumhaz, [measure, measures.CUMULATIVE_HAZARD]
         elif measure.pooling == "mixture":
             given = self.argument if argument is None else argument
-            return self._as_quantity(partial(self._mix, measure, given), measure.scale, key)
+            return self._as_quantity(partial(self._mix, measure, given), measure.scale)
 
         def build(part: Part) -> list[Quantity]:
             query = request.query(part)
             return [query.quantity(each, argument) for each in needed]
 
-        return self._as_quantity(partial(self._evaluate, build, rule), measure.scale, key)
+        return self._as_quantity(partial(self._evaluate, build, rule), measure.scale)
 
-    def _as_quantity(self, function: Function, scale: Scale, key: Hashable) -> Quantity:
-        """At a cost of 1, all rows of parameters share a pass. The estimate needs just one."""
-
-        def remembering(params: Array, crossings: slice, seeds: Array | None) -> Array:
-            if key is None or seeds is not None or len(params) > 1:
-                return function(params, crossings, seeds)
-            asked = (key, params.tobytes(), crossings.start, crossings.stop)
-            if asked not in self._known:
-                self._known[asked] = function(params, crossings, None)
-            return self._known[asked]
-
-        return Quantity(remembering, self.crossings, 1, scale, reweighted=True)
+    def _as_quantity(self, function: Function, scale: Scale) -> Quantity:
+        """At a cost of 1, all rows of parameters share a pass."""
+        return Quantity(function, self.crossings, 1, scale, reweighted=True)
 
     def _evaluate(
         self,

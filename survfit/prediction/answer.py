@@ -30,6 +30,7 @@ class Answer:
     """Its outputs are those of its `parts`, end to end. `Query` says what each method gives."""
 
     def __init__(self, fitted: Predictor, request: Request) -> None:
+        request = replace(request, ci=fitted.interval(request.ci))
         self._fitted, self.average = fitted, _average_of(fitted, request)
         self._subgroups: list[Subgroup] = []
         self._doubts: list[str] = []

@@ -29,6 +29,7 @@ from survfit.results.description import safe_label
 from survfit.results.life_expectancy import extrapolation_warnings
 from survfit.uncertainty.estimates import ParameterEstimates
 from survfit.uncertainty.intervals import Known, compute_intervals
+from survfit.uncertainty.memory import remembered
 from survfit.uncertainty.options import resolve
 from survfit.uncertainty.quantity import LINEAR, Quantity, Scale
 from survfit.uncertainty.record import Intervals
@@ -43,7 +44,7 @@ class RowQuery:
     """The `Query` of a model with smooth curves. The protocol says what each method gives."""
 
     def __init__(self, fitted: Predictor, request: Request) -> None:
-        self.fitted, self.method = fitted, resolve(fitted.interval(request.ci))
+        self.fitted, self.method = fitted, resolve(request.ci)
         if len(request.arguments) != 1:
             raise InputError(f"This model takes just one of {listing(request.arguments)}.")
         ((name, argument),), age = request.arguments.items(), request.age
@@ -70,6 +71,8 @@ class RowQuery:
         if name == "until":
             horizon_between(self.age, self.argument)
 
+        # One side of an effect is asked for twice: in the contrast, and on its own.
+        self._remembers, self._quantities = request.change is not None, dict[Measure, Quantity]()
         self._merge: sparse.csr_array | None = None
         if self.marginal and not (self._age.own or self._other.own):
             self._merge_alike()
@@ -155,6 +158,13 @@ class RowQuery:
         return replace(quantity, by_row=by_row, sizes=members.in_cohort(members.sizes()[0]))
 
     def quantity(self, measure: Measure, argument: Array | None = None) -> Quantity:
+        if argument is not None or not self._remembers:
+            return self._quantity(measure, argument)
+        if measure not in self._quantities:
+            self._quantities[measure] = remembered(self._quantity(measure, None))
+        return self._quantities[measure]
+
+    def _quantity(self, measure: Measure, argument: Array | None) -> Quantity:
         lifetimes, other = self.model.lifetimes, self.argument if argument is None else argument
 
         def alive(at: _At, age: Array) -> tuple[Lifetime, Array]:

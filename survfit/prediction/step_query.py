@@ -45,12 +45,12 @@ ONE_CLUSTER = (
 class StepQuery(RowQuery):
     """It has no hazard, and knows only what the data showed."""
 
-    def quantity(self, measure: Measure, argument: Array | None = None) -> Quantity:
-        quantity = super().quantity(measure, argument)
+    def _quantity(self, measure: Measure, argument: Array | None) -> Quantity:
+        quantity = super()._quantity(measure, argument)
         if measure.smoothed is None:
             return quantity
         smooth = measure.smoothed(1 / np.sqrt(self.fitted.events_per_curve))
-        return replace(quantity, smooth=self.quantity(smooth, argument).function, quick=None)
+        return replace(quantity, smooth=self._quantity(smooth, argument).function, quick=None)
 
     def _age_in(self, lifetime: Lifetime, age: Array, measure: Measure) -> Array:
         """A resample's curve may end early too."""

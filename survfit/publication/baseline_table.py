@@ -7,7 +7,6 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from survfit._columns import Columns, TableLike, read_table
 from survfit._validation import Array, as_count, as_level, as_number, ignore_float_errors
@@ -20,6 +19,7 @@ from survfit.publication.characteristics import Line, characteristics, decimals_
 from survfit.publication.wording import EACH_ROW_IS_A_PATIENT, NewNames, Wording
 from survfit.rendering import numbers
 from survfit.rendering.table import Table
+from survfit.uncertainty.limits import poisson_limits
 
 MAX_GROUPS = 20
 
@@ -218,12 +218,9 @@ class _FollowUp:
         return lines
 
     def _rate(self, events: float, time: float) -> str:
-        """Garwood's limits: the quantiles of gamma distributions."""
         if not time > 0:
             return "NA"
-        tail = (1 - self.level) / 2
-        lower = special.gammaincinv(events, tail) if events else 0.0
-        upper = special.gammainccinv(events + 1, tail)
+        lower, upper = map(float, poisson_limits(np.array(events), self.level))
         scale = self.per / time
         digits = decimals_for((events or upper) * scale, self.digits)
         return numbers.for_journal(events * scale, lower * scale, upper * scale, digits)
