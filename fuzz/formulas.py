@@ -25,6 +25,8 @@ _FORMULAS = [
     "Surv(t, e) ~ cr(x, df=3, constraints='center') + band",
     "Surv(t, e) ~ C(g, levels=['c', 'a', 'b']) / x",
     "Surv(t, e) ~ I(g in ['a', 'b'] and 0 < x < 9) + np.where(flag, x, 0)",
+    "Surv(t, e) ~ ns(x, df=2) + rcs(entry, 3) + offset(k / 2)",
+    "Surv(t, e) ~ x * strata(g) + strata(flag, k) + cluster(id)",
     "Surv(t, e) ~ 1",
 ]
 _LITERALS = [
@@ -37,7 +39,8 @@ _LITERALS = [
 _KEYWORDS = [
     "df", "degree", "knots", "raw", "include_intercept", "lower_bound", "upper_bound", "ddof",
     "extrapolation", "constraints", "cyclic", "center", "scale", "rescale", "levels", "contrasts",
-    "base", "reference", "scores", "reverse", "backward", "time", "event", "entry",
+    "base", "reference", "scores", "reverse", "backward", "time", "event", "entry", "parms",
+    "boundary_knots",
 ]  # fmt: skip
 _OPERATORS = [
     "+", "-", "*", "/", ":", "**", "^", "//", "%", "%in%", "|", "&", "==", "!=", "<", ">=", " in ",

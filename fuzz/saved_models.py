@@ -43,6 +43,8 @@ def seeds(folder: Path) -> list[bytes]:
         sf.CoxWeibullFit("Surv(t, e) ~ bs(x, df=4) + cr(entry, df=3)", penalty=1),
         sf.CoxPHFit("Surv(t, e) ~ x + g", weights="k", weight_type="sampling"),
         sf.KaplanMeier("Surv(t, e) ~ g + flag"),
+        sf.CoxPHFit("Surv(t, e) ~ ns(x, 2) + offset(k / 2) + strata(g, flag)", ties="breslow"),
+        sf.CoxSplineFit("Surv(t, e) ~ g", knots=0, time_varying={"g": 2}, penalty=1),
     ]
     paths = [folder / f"seed-{place}.json" for place in range(len(models))]
     for model, path in zip(models, paths, strict=True):

@@ -58,6 +58,17 @@ def simulated(rows=200, seed=0):
     )
 
 
+def cut_anywhere(rows, seed):
+    """Rows of `entry`, `t` and `e`, cut at random times up to twice over, in a random order."""
+    rng = np.random.default_rng(seed)
+    for _ in range(2):
+        at = rng.uniform(rows["entry"], rows["t"])
+        cut = (rng.random(len(rows)) < 0.5) & (rows["t"] > rows["entry"])
+        earlier, later = rows.assign(t=at, e=0)[cut], rows.assign(entry=at)[cut]
+        rows = pd.concat([rows[~cut], earlier, later]).astype({"e": int})
+    return rows.sample(frac=1, random_state=rng).reset_index(drop=True)
+
+
 def without_warnings():
     """For a test that is about something other than the warnings it would meet."""
     return warnings.catch_warnings(action="ignore", category=sf.SurvfitWarning)

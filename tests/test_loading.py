@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.base import clone
 from sklearn.pipeline import make_pipeline
 
 import survfit as sf
@@ -79,6 +80,25 @@ def test_files_of_every_format_open_whole(number, name):
     if number > 1 and name == "CoxPHFit":  # Its errors are those of a model without its cohort.
         model.remove_data()
     assert_allclose(answers(sf.load(path)), answers(model), rtol=1e-5, atol=1e-8)
+
+
+SINCE_FORMAT_2 = {
+    "strata": sf.CoxPHFit("Surv(t, e) ~ g + offset(age / 50) + strata(year)", ties="breslow"),
+    "time_varying": sf.CoxSplineFit("Surv(t, e) ~ g", knots=1, time_varying={"g": 3}),
+    "people": sf.AFTWeibull("Surv(t, e) ~ g + ns(age, 2) + cluster(site)", id="who"),
+}
+LATER_COHORT = PATIENTS.assign(
+    who=PATIENTS.index, year=1990 + PATIENTS["site"] % 2, age=45 + PATIENTS.index % 20
+)
+
+
+@pytest.mark.parametrize("name", SINCE_FORMAT_2)
+def test_files_of_models_that_came_with_format_2_open_whole(name):
+    loaded = sf.load(ROOT / "tests" / "format-2" / f"{name}.json")
+    model = clone(SINCE_FORMAT_2[name]).fit(LATER_COHORT)
+    model.remove_data()
+    assert loaded.get_params() == model.get_params()
+    assert_allclose(answers(loaded), answers(model), rtol=1e-5, atol=1e-8)
 
 
 def test_a_file_of_format_2_at_some_times_alone_opens_whole():

@@ -110,6 +110,7 @@ def fit(
       survfit fit trial.csv "Surv(months, death) ~ drug" --model cox --effect drug --until 18
       survfit fit cohort.csv "Surv(age, age + days / 365.25, death) ~ sex" --age 70 --cce 4
     """
+    from survfit.cohorts.people import NotOnePerson
     from survfit.publication.cohort_report import Questions, cohort_report
 
     if "~" in file and "(" in file and not Path(file).exists():
@@ -137,8 +138,17 @@ def fit(
             id=patient,
             **({} if ties is None else {"ties": ties}),
             **({} if penalty is None else {"penalty": penalty}),
-        ).fit(rows)
-        asked = Questions(ages, until, by, effects, cce, ci, level, time_unit)
+        )
+        try:
+            model.fit(rows)
+        except NotOnePerson as fault:  # Such as two eyes, which a baseline table can still count.
+            warn(
+                f"--patient counts people in the baseline table alone. The model and its averages "
+                f"count rows, because: {str(fault).partition('. ')[0]}. If that is no mistake, "
+                f"give --cluster {patient} too, for errors that allow for it."
+            )
+            model.set_params(id=None).fit(rows)
+        asked = Questions(ages, until, by, effects, cce, ci, level, patient, time_unit)
         report = cohort_report(model, rows, Path(file).name, asked)
         if save is not None:
             model.save(save, times=save_times or None)

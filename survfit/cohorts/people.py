@@ -59,6 +59,10 @@ class People:
         return bool(np.bincount(self.person[died]).max(initial=0) > 1)
 
 
+class NotOnePerson(InputError):
+    """Rows that share an id, but cannot be one person's follow-up."""
+
+
 class Fault(NamedTuple):
     """Two rows of one person that cannot both be right."""
 
@@ -69,7 +73,7 @@ class Fault(NamedTuple):
     def error(self, column: str, person: object, index: pd.Index | None = None) -> InputError:
         where = "" if index is None else f", in {in_rows(index[self.rows])}"
         person = person.item() if isinstance(person, np.generic) else person
-        return InputError(
+        return NotOnePerson(
             f"Where {column!r} is {show(person)}, the rows {self.said}{where}. {self.advice}"
         )
 

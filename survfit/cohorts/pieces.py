@@ -34,8 +34,8 @@ def are_pieces(spells: Spells) -> bool:
     if adjacent > 2 + by_chance + max(6 * np.sqrt(by_chance), by_chance / 10):
         return True
     # If not, nearly all late rows must find one before them, or the times be too fine for chance.
-    joined, others = np.minimum(entered, left).sum(), np.maximum(entered - left, 0)
-    are_fine = joined >= 10 and np.count_nonzero(others) >= 0.9 * others.sum()
+    joined = np.minimum(entered, left).sum()
+    are_fine = joined >= 10 and np.sum(entered == 1) >= 0.9 * np.count_nonzero(entered)
     enough = joined >= late.sum() * (1 / 3 if are_fine else 0.95)
     return bool(enough and joined >= left[entered > 0].sum() / 2)
 

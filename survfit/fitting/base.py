@@ -304,7 +304,7 @@ class CohortFit(Predictor):
         """How the numbers were made."""
         spec, summary, notes = self.spec, self.summary, []
         if spec.id is not None:
-            notes.append(f"The {summary.rows:,} rows are counted as people, by {spec.id}.")
+            notes.append(f"The {summary.rows:,} rows are of {summary.size}, by {spec.id}.")
         if spec.cluster is not None:
             notes.append(f"Errors are robust to clustering by {spec.cluster}.")
         elif summary.recurrent and not spec.frailty:

@@ -118,8 +118,12 @@ class Baselines:
         # These come before the slopes, so that their temporaries do not add to the fit's peak.
         variances, jumps = data.sensitivities(ratios)[1], data.jumps(deaths, at_risk)
         slopes = np.empty((at_risk.size, params.size))
+        # In a small stratum a sum may well be near 0, which is no loss of precision in a mean.
+        quick = data.groups is not None and sets.is_precise(weights * ratios, at_risk)
         for slope, column in zip(slopes.T, design, strict=True):
-            slope[:] = -sets.at_risk(column * weights * ratios) / at_risk
+            slope[:] = (
+                -(sets.running if quick else sets).at_risk(column * weights * ratios) / at_risk
+            )
         return cls(sets.times, sets.group, jumps, variances, slopes, last)
 
     def to_dict(self) -> Saved:

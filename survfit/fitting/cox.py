@@ -145,7 +145,7 @@ class CoxFit(StepFit):
         strata = self.stratification
         if strata is None or self.baselines.kept_times is not None:
             return ""
-        if not (empty := np.setdiff1d(curves, self.baselines.group)).size:
+        if not (empty := curves[~np.isin(curves, self.baselines.group)]).size:
             return ""
         return f"There are no events where {strata.label} is {strata.named(empty)}."
 

@@ -107,14 +107,14 @@ def check_gram(gram: Array, rows: int, names: list[str]) -> None:
 def check_within_strata(standardised: Array, names: list[str], groups: Array, died: Array) -> None:
     """Refuse columns that the strata determine. Only a stratum with a death tells anything."""
     rows = np.flatnonzero(np.bincount(groups, died)[groups])
-    groups, within = groups[rows], standardised[:, rows]
+    groups, within = groups[rows], standardised.take(rows, axis=1)
     for column in within[1:]:
         column -= (np.bincount(groups, column) / np.bincount(groups))[groups]
     flat = np.vecdot(within, within)[1:] <= _REDUNDANT * rows.size
     if flat.any():
         raise InputError(
-            f"{listing(np.array(names)[flat].tolist(), 10)} is constant within each stratum, so "
-            "the baselines take up its effect. Drop the term, or leave its column out of strata()."
+            f"Some columns are constant within each stratum: {listing(np.array(names)[flat].tolist(), 10)}. "
+            "The baselines take up their effects. Drop those terms, or take them out of strata()."
         )
     check_rank(within, names)
 

@@ -62,10 +62,10 @@ class Variable:
                     f"{column.name!r} has numbers of over 15 digits, which would be rounded into "
                     "fewer levels. Make the column text, with astype(str)."
                 )
-            present = set(seen)
-            ordered = dict.fromkeys(map(composed, operation.keywords.get("levels", seen)))
-            self.levels = [level for level in ordered if level in present]
-            self.spans_intercept = True
+            self.levels, self.spans_intercept = seen, True
+            if "levels" in operation.keywords:
+                present, ordered = set(seen), map(composed, operation.keywords["levels"])
+                self.levels = [level for level in dict.fromkeys(ordered) if level in present]
 
     def values(self, table: Columns) -> Array:
         """Level numbers for a factor. Otherwise a matrix, with a column for each patient."""
@@ -126,7 +126,10 @@ class Variable:
 
     def reference_first(self) -> list[Level]:
         """A factor's levels, starting with the one that its contrasts leave out."""
-        levels, coding = list(self.levels or ()), self.coding(True)[1]
+        levels = list(self.levels or ())
+        if "contrast" not in self.expression.operation.keywords:
+            return levels
+        coding = self.coding(True)[1]
         assert coding is not None
         return [levels.pop(int(np.argmax(~coding.any(axis=0)))), *levels]
 
@@ -183,7 +186,7 @@ def _as_written(numbers: list[float], kind: Kind) -> list[Level]:
     """Sorted floats as the integers or booleans that they were, if that is exact."""
     exact = all(abs(each) < WHOLE_IN_FLOAT for each in numbers[:1] + numbers[-1:])
     convert = {"integer": int, "boolean": bool}.get(kind, float) if exact else float
-    return [convert(each) for each in numbers]
+    return list(map(convert, numbers))
 
 
 def level_numbers(column: Column, levels: list[Level], index: pd.Index) -> Array:
@@ -191,12 +194,15 @@ def level_numbers(column: Column, levels: list[Level], index: pd.Index) -> Array
     if column.labelled:
         codes, seen = column.values.codes, column.values.categories.tolist()
     else:
-        codes, uniques = pd.factorize(column.values)
+        codes, uniques = pd.factorize(column.values, sort=True)
         seen = uniques.tolist()
-    places = {level: place for place, level in enumerate(levels)}
-    if any(value not in places for value in seen):  # A saved level may be in another form.
-        places = {composed(level): place for level, place in places.items()} | places
-    numbers = np.array([*(places.get(value, -1) for value in seen), -1])[codes]
+    if seen == levels:
+        numbers = codes.astype(int)
+    else:
+        places = {level: place for place, level in enumerate(levels)}
+        if any(value not in places for value in seen):  # A saved level may be in another form.
+            places = {composed(level): place for level, place in places.items()} | places
+        numbers = np.array([*(places.get(value, -1) for value in seen), -1])[codes]
     unknown = numbers < 0
     if unknown.any():
         strangers = [[*seen, np.nan][code] for code in np.unique(codes[unknown])]

@@ -36,8 +36,8 @@ class Groups(Design):
 
     def learn(self, table: Columns) -> list[Array]:
         values = super().learn(table)
-        group = np.zeros(len(table), np.int64)
-        for variable, codes in zip(self.variables, values, strict=True):
+        group = values[0] if values else np.zeros(len(table), int)
+        for variable, codes in zip(self.variables[1:], values[1:], strict=True):
             group = pd.factorize(group * variable.width(False) + codes, sort=True)[0]
         first = np.empty(group.max() + 1, int)
         first[group[::-1]] = np.arange(len(table))[::-1]
@@ -90,7 +90,7 @@ class Groups(Design):
         if not values:
             return np.zeros((1, rows))
         if len(values) == 1 and np.array_equal(
-            self.cells[:, 0], range(self.variables[0].width(False))
+            self.cells[:, 0], np.arange(self.variables[0].width(False))
         ):
             return values[0][None].astype(float)
         known = pd.MultiIndex.from_arrays(self.cells.T)

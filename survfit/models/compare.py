@@ -122,7 +122,7 @@ def _names(specs: list[ModelSpec]) -> list[str]:
             for key, value in spec.settings.items()
             if key != "expected"
             and value is not None
-            and any(str(each[key]) != str(value) for each in peers)
+            and any(str(each.get(key)) != str(value) for each in peers)
         ]
         names.append(f"{spec.name}({', '.join(differing)})" if differing else spec.name)
     return [

@@ -53,6 +53,7 @@ class Measure:
     # On a step curve, a measure that jumps is differentiated as this one, of a given bandwidth.
     smoothed: Callable[[float], Measure] | None = None
     axis_limits: tuple[float, float] | None = None
+    between: tuple[Measure, Measure] | None = None  # It is the second of these less the first.
 
     def marginal(self, lifetime: Lifetime, age: Array, argument: Array, shares: Array) -> Array:
         """The population's value. `shares` are the patients' among those alive at their ages."""
@@ -188,5 +189,9 @@ ENDED = Measure("", _ended, reach=None)  # The share of rows whose curve is 0 by
 # Of a model of the excess hazard: the population's life expectancy, and that less the patients'.
 EXPECTED_LIFE = Measure("", _expected, adds_up=True)
 LOSS_OF_LIFE = Measure(
-    "Loss of life expectancy", _loss, adds_up=True, if_infinite=INFINITE_EXPECTANCY
+    "Loss of life expectancy",
+    _loss,
+    adds_up=True,
+    if_infinite=INFINITE_EXPECTANCY,
+    between=(LIFE_EXPECTANCY, EXPECTED_LIFE),
 )

@@ -31,7 +31,7 @@ from survfit.uncertainty.estimates import ParameterEstimates
 from survfit.uncertainty.intervals import Known, compute_intervals
 from survfit.uncertainty.memory import remembered
 from survfit.uncertainty.options import resolve
-from survfit.uncertainty.quantity import LINEAR, Quantity, Scale
+from survfit.uncertainty.quantity import LINEAR, Quantity, Scale, shortfall
 from survfit.uncertainty.record import Intervals
 
 # From parameters, a slice of the rows and a resample's weights, and the age and the argument.
@@ -158,6 +158,9 @@ class RowQuery:
         return replace(quantity, by_row=by_row, sizes=members.in_cohort(members.sizes()[0]))
 
     def quantity(self, measure: Measure, argument: Array | None = None) -> Quantity:
+        if argument is None and measure.between:
+            self._remembers = True
+            return shortfall(self.quantity(measure.between[0]), self.quantity(measure.between[1]))
         if argument is not None or not self._remembers:
             return self._quantity(measure, argument)
         if measure not in self._quantities:

@@ -43,6 +43,7 @@ class Questions:
     fractions: int | None = None
     ci: CI = "delta"
     level: float = 0.95
+    patient: str | None = None
     time_unit: str | None = None
 
     @property
@@ -140,7 +141,7 @@ def _baseline(model: CohortModel, data: pd.DataFrame, asked: Questions) -> Table
     cohort = fitted.require_cohort("A report")
     weights, kept = cohort.weights, cohort.kept
     counts = weights is not None and fitted.spec.frequency and not np.any(weights % 1)
-    patient = fitted.spec.id
+    patient = asked.patient
     roles = (fitted.spec.weights, fitted.spec.cluster, patient)
     used = {*fitted.formula.outcome_columns(), *fitted.covariates(), *roles}
     columns = [name for name in data if name in used]
@@ -175,7 +176,12 @@ def _baseline(model: CohortModel, data: pd.DataFrame, asked: Questions) -> Table
 
 def _coefficients(model: CohortModel, asked: Questions) -> Table:
     caption = "Median survival" if isinstance(model, KaplanMeier) else _title(model)
-    return table(model, ci=asked.ci, level=asked.level, caption=caption)
+    made = table(model, ci=asked.ci, level=asked.level, caption=caption)
+    if asked.patient != model.id:
+        made.rows = [["Observations", *r[1:]] if r[0] == "Patients" else r for r in made.rows]
+        made.header = [each.replace("/patients", "/observations") for each in made.header]
+        made.notes = [each.replace(EACH_ROW_IS_A_PATIENT, "") for each in made.notes]
+    return made
 
 
 def _title(model: CohortModel) -> str:

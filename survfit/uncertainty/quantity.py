@@ -138,3 +138,13 @@ def contrasted(reference: Quantity, other: Quantity, ratio: bool) -> Quantity:
         unbounded=unbounded,
         sides=(reference, other) if unbounded else None,
     )
+
+
+def shortfall(smaller: Quantity, larger: Quantity) -> Quantity:
+    """A difference that only rounding could make negative."""
+    difference = contrasted(smaller, larger, ratio=False)
+
+    def function(params: Array, parts: slice, weights: Array | None) -> Array:
+        return np.maximum(difference.function(params, parts, weights), 0)
+
+    return replace(difference, function=function, scale=POSITIVE, unbounded=False, sides=None)

@@ -136,6 +136,26 @@ def test_a_spreadsheets_csv_becomes_a_word_report_without_any_patient(tmp_path):
         assert text in printed
 
 
+def test_patient_makes_the_whole_report_count_people():
+    heart, formula = sf.datasets.load("heart"), "Surv(start, stop, death) ~ age + strata(surgery)"
+    heart.to_csv("heart.csv", index=False)
+    options = "--model cox --ties breslow --patient patient --by surgery --until 365"
+    printed = " ".join(run(f'fit heart.csv "{formula}" {options}').stdout.split())
+    model = sf.CoxPHFit(formula, id="patient", ties="breslow").fit(heart)
+    years = model.rmst(sf.Average(set={"surgery": 0}), 365)
+    for text in ("Patients 103 87 16", "Patients 103 Events 75", f"{float(years):.0f}"):
+        assert text in printed
+    assert "pieces" not in printed
+
+
+def test_rows_side_by_side_leave_patient_to_the_baseline_table():
+    sf.datasets.load("kidney").to_csv("kidney.csv", index=False)
+    result = run('fit kidney.csv "Surv(days, infection) ~ sex" --patient patient')
+    printed = " ".join(result.output.split())
+    for text in ("Patients 38", "Observations 76", "overlap in time", "--cluster patient"):
+        assert text in printed
+
+
 def test_a_report_compiles_and_fills_a_workbook(tmp_path):
     run(f"{FIT} --out report.tex --out report.xlsx --out report.md --out report.csv")
     assert openpyxl.load_workbook("report.xlsx").sheetnames[-2:] == ["Table 3", "Methods"]
@@ -237,6 +257,7 @@ def test_an_ambiguous_file_names_the_option_that_settles_it():
         ('fit trial.csv "Surv(months, death) ~ sqrt_cd4" --by sqrt_cd4', "room for 8 groups"),
         ('fit trial.csv "Surv(months, death) ~ patient" --model km', "467 groups"),
         (f"{FIT} --effect drgu", "Did you mean 'drug'"),
+        (f"{FIT} --ties breslow", "goes with --model cox"),
         (f"{FIT} --patient patinet", "Did you mean 'patient'"),
         (f"{FIT} --age nan", "not a finite time"),
         (f"{FIT} --age 10 --until 5", "until"),

@@ -144,7 +144,7 @@ def test_a_parameter_on_the_boundary_is_reported_and_predictions_work(model, nam
 
 @pytest.mark.parametrize("estimator", [*PARAMETRIC[1:], sf.CoxSplineFit])
 def test_an_ancillary_factor_is_a_separate_fit_for_each_level(estimator):
-    options = {"knots": 0} if estimator is sf.CoxSplineFit else {}
+    options = {"id": "person"} | ({"knots": 0} if estimator is sf.CoxSplineFit else {})
     cohort = sf.datasets.load("oldmort")
     joint = estimator("Surv(age_in, age_out, death) ~ sex", ancillary="sex", **options).fit(cohort)
     parts = [

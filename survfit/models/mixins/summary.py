@@ -15,7 +15,7 @@ def overview(fitted: CohortFit, statistics: dict[str, float]) -> Table:
     """The model in a line, and the cohort in a few numbers."""
     summary = fitted.summary
     sizes = {
-        "Observations": summary.nobs,
+        "Patients" if summary.people else "Observations": summary.nobs,
         "Events": summary.events,
         "Time at risk": summary.time_at_risk,
     }
