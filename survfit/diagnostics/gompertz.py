@@ -37,7 +37,7 @@ class GompertzCheck(Versioned):
     Attributes
     ----------
     intercept, slope : float
-        The Theil-Sen line, for covariates at their means.
+        The Theil-Sen line, for covariates and any offset at their means.
     r_squared : float
         The squared correlation of the log hazard with time. It is a description,
         and no test: neighbouring points share their data.
@@ -139,7 +139,8 @@ def check_gompertz(
     Parameters
     ----------
     formula : str
-        The Cox model, as `CoxPHFit` takes it.
+        The Cox model, as `CoxPHFit` takes it, but without ``strata()``. The check has no
+        intervals, so ``cluster()`` moves none of its numbers.
     data : frame
         The cohort.
     weights : str, optional
@@ -172,7 +173,13 @@ def check_gompertz(
     """
     check_in_memory("check_gompertz", data)
     spec = ModelSpec("CoxPHFit", formula, weights, weight_type, missing=missing)
-    fitted = CoxFit.of(FitData(spec, data))
+    fit_data = FitData(spec, data)
+    if fit_data.formula.strata:
+        raise InputError(
+            "check_gompertz looks at one baseline, but strata() gives each stratum its own. Leave "
+            "strata() out of the formula, and check each stratum's rows alone."
+        )
+    fitted = CoxFit.of(fit_data)
     warn(*fitted.warning_messages)
     curve = fitted.baselines
     if curve.times.size < 10:

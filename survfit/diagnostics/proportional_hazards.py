@@ -1,175 +1,167 @@
-"""Whether a Cox model's hazard ratios are constant in time."""
+"""Whether a Cox model's hazard ratios are constant in time: the test, and its figure."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 import pandas as pd
-from scipy import linalg, special
+from scipy import special
 
 from survfit._columns import TableLike
-from survfit._validation import Array, ignore_float_errors
+from survfit._validation import ignore_float_errors
+from survfit.diagnostics.drift import Drift
 from survfit.diagnostics.smoothing import spline_trend
-from survfit.errors import InputError, check_choice, listing, warn
-from survfit.fitting.base import shared_from_data
-from survfit.fitting.data import FitData
-from survfit.fitting.partial import PartialFit
-from survfit.fitting.spec import Missing, ModelSpec, WeightType
+from survfit.diagnostics.solved_cox import FittedModel, SolvedCox
+from survfit.errors import InputError, check_choice, counted, listing, warn
+from survfit.fitting.spec import Missing, Ties, WeightType
 from survfit.rendering.plots import scatter
-from survfit.uncertainty.estimates import ParameterEstimates
 from survfit.uncertainty.limits import critical_value
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-
-@dataclass(frozen=True)
-class Schoenfeld:
-    """A row for each death: its time, weight, centred 1 - KM(t-), and residuals.
-
-    `spread` is the variance of the coefficients' drift, for each unit of the transform's variance.
-    """
-
-    names: list[str]
-    times: Array
-    weights: Array
-    transform: Array
-    residuals: Array
-    coefficients: Array
-    covariance: Array
-    spread: Array
-    time_label: str
-
-    @classmethod
-    def of(
-        cls,
-        formula: str | None,
-        data: TableLike,
-        weights: str | None,
-        weight_type: WeightType,
-        missing: Missing,
-    ) -> Schoenfeld:
-        spec = ModelSpec(
-            "The test of proportional hazards", formula, weights, weight_type, missing=missing
-        )
-        fit_data = FitData(spec, data)
-        problem, solution, design, _, scaling, _ = PartialFit.of(fit_data)
-        if not design.names:
-            raise InputError("The test of proportional hazards needs a covariate.")
-        sets, params, per_sd = problem.sets, solution.params[0], scaling.inverse_sd
-        spread = covariance = problem.covariance(solution)
-        shared = shared_from_data(fit_data, ParameterEstimates(params, covariance), np.nan)
-        warn(*shared["warning_messages"])
-        dying = sets.dying(problem.weights) / sets.at_risk(problem.weights)
-        # With late entry a lone early death can take the curve to 0, and leave nothing to test.
-        cumhaz = dying if np.any(dying[:-1] > 1 - 1e-10) else -np.log1p(-dying)
-        dead = -np.expm1(-np.append(0, np.cumsum(cumhaz[:-1])))
-        event_times, counts = sets.stop[sets.died] - 1, problem.weights[sets.died]
-        dead -= np.average(dead[event_times], weights=counts)
-        if not spec.frequency and sets.times.size > 1:
-            spread = _under_sampling(
-                covariance, problem.trend_scores(params, dead), problem.weights
-            )
-        return cls(
-            design.names,
-            sets.times[event_times],
-            counts,
-            dead[event_times],
-            problem.schoenfeld(params)[sets.died] / per_sd,
-            params * per_sd,
-            covariance * np.outer(per_sd, per_sd),
-            spread * np.outer(per_sd, per_sd),
-            fit_data.formula.time_label,
-        )
-
-
-def _under_sampling(covariance: Array, scores: Array, weights: Array) -> Array:
-    """The covariance times the design effect: the scores' variance as sampled, over as counted.
-
-    So weights that are all the same give the test without weights.
-    """
-    root = linalg.cholesky(covariance)
-    whitened = scores @ root.T
-    counted, axes = np.linalg.eigh((whitened.T * weights) @ whitened)
-    if counted[0] <= 1e-12 * counted[-1]:
-        raise InputError("There are too few deaths for a test with sampling weights.")
-    sampled = (whitened * weights[:, None]) @ (axes / np.sqrt(counted)) @ axes.T @ root
-    return sampled.T @ sampled
+_FEW_CLUSTERS, _CLUSTERS_FOR_EACH_SLOPE = 20, 5
 
 
 @ignore_float_errors
 def check_proportional_hazards(
-    formula: str | None,
-    data: TableLike,
+    formula: str | FittedModel | None,
+    data: TableLike | None = None,
     *,
+    by: Literal["coefficient", "term"] = "coefficient",
+    method: Literal["score", "approximate"] = "score",
     weights: str | None = None,
     weight_type: WeightType = "frequency",
     missing: Missing = "drop",
+    id: str | None = None,
+    cluster: str | None = None,
+    ties: Ties | None = None,
 ) -> pd.DataFrame:
-    """Grambsch and Therneau's (1994) test that a Cox model's coefficients are constant in time.
+    """Test whether a Cox model's hazard ratios are constant in time.
 
-    The Schoenfeld residuals are set against 1 - KM(t-). A small `p` says that the hazard ratio
-    drifts, which `ancillary` can model.
+    Each log hazard ratio is allowed a slope in 1 - KM(t-), the share of the cohort that has died.
+    A small `p` says that the ratio drifts, which `ancillary` or ``strata()`` can allow for.
 
     Parameters
     ----------
-    formula : str
-        The Cox model, as `CoxPHFit` takes it.
-    data : frame
-        The cohort.
+    formula : str or CoxPHFit
+        The Cox model, as `CoxPHFit` takes it. Or a fitted `CoxPHFit`, which brings its own cohort
+        and settings.
+    data : frame, optional
+        The cohort, for a formula.
+    by : {"coefficient", "term"}
+        Whether each coefficient has a row, or all those of a factor or a spline share one.
+    method : {"score", "approximate"}
+        The score test, or the approximation of 1994 that older papers report. That one takes the
+        covariates to vary as much at every death, which delayed entry can make far from true.
     weights : str, optional
         The column of weights.
     weight_type : {"frequency", "sampling"}
         Whether a weight counts identical rows, or is a survey or inverse-probability weight.
     missing : {"drop", "raise"}
         What to do with incomplete rows.
+    id : str, optional
+        The column that says whose row it is, where a person has several.
+    cluster : str, optional
+        The column of the groups whose rows are not independent.
+    ties : {"efron", "breslow"}, optional
+        The rule for tied deaths. By default it is Efron's, or that of the fitted model.
 
     Returns
     -------
     DataFrame
-        `chi2` and `p`, with a row for each coefficient and one for "global".
+        `chi2`, `df` and `p`, with a row for each coefficient or term, and one for "global".
 
     See Also
     --------
     plot_proportional_hazards : How one ratio moves with time.
 
+    Notes
+    -----
+    With clusters, sampling weights or people who have several events, the variance is robust.
+    The Kaplan-Meier curve is that of the whole cohort, with its weights and without its strata.
+
     References
     ----------
-    Grambsch and Therneau (1994), for the test.
+    Grambsch and Therneau (1994), for both tests.
 
     Examples
     --------
+    >>> model = sf.CoxPHFit("Surv(days, death) ~ karno + age + cell")
+    >>> sf.check_proportional_hazards(model.fit(sf.datasets.load("veteran")), by="term").round(3)
+              chi2  df      p
+    karno   14.770   1  0.000
+    age      1.991   1  0.158
+    cell    14.147   3  0.003
+    global  30.185   5  0.000
     >>> formula = "Surv(months, death) ~ drug + sex + prior_aids + sqrt_cd4"
-    >>> tests = sf.check_proportional_hazards(formula, sf.datasets.load("aids"))
-    >>> float(tests.loc["global", "p"].round(2))
+    >>> old = sf.check_proportional_hazards(formula, sf.datasets.load("aids"), method="approximate")
+    >>> float(old.loc["global", "p"].round(2))
     0.35
     """
-    schoenfeld = Schoenfeld.of(formula, data, weights, weight_type, missing)
-    variance = schoenfeld.weights @ schoenfeld.transform**2 / schoenfeld.weights.sum()
-    if not variance > 1e-14:
-        raise InputError("The test of proportional hazards needs deaths at more than one time.")
-    drift = (schoenfeld.weights * schoenfeld.transform) @ schoenfeld.residuals
-    scaled = schoenfeld.covariance @ drift
-    errors = np.sqrt(np.diag(schoenfeld.spread))
-    z, correlation = scaled / errors, schoenfeld.spread / np.outer(errors, errors)
-    chi2 = np.append(z**2, z @ np.linalg.solve(correlation, z)) / variance
-    freedom = [*[1] * len(schoenfeld.names), len(schoenfeld.names)]
-    names = ["Q('global')" if name == "global" else name for name in schoenfeld.names]
-    return pd.DataFrame({"chi2": chi2, "p": special.chdtrc(freedom, chi2)}, [*names, "global"])
+    check_choice("by", by, ("coefficient", "term"))
+    check_choice("method", method, ("score", "approximate"))
+    cox = SolvedCox.of(
+        formula,
+        data,
+        weights=weights,
+        weight_type=weight_type,
+        missing=missing,
+        id=id,
+        cluster=cluster,
+        ties=ties,
+    )
+    drift, names = Drift.of(cox), cox.design.names
+    parts = cox.columns_by_term() if by == "term" else {n: [at] for at, n in enumerate(names)}
+    parts = {"Q('global')" if name == "global" else name: each for name, each in parts.items()}
+    parts["global"] = list(range(len(names)))
+    test = drift.score_test if method == "score" else drift.approximate_test
+    chi2, freedom = map(np.array, zip(*map(test, parts.values()), strict=True))
+    if short := [name for name, df in zip(parts, freedom, strict=True) if df < len(parts[name])]:
+        warn(
+            f"Some coefficients rest on the deaths of a single time, and so can show no drift. "
+            f"That lowers `df` for {listing(short)}. Where it is 0 there is no test."
+        )
+    warn(*_too_few_units(cox, bool(np.isnan(chi2[freedom > 0]).any())))
+    frame = {"chi2": chi2, "df": freedom, "p": special.chdtrc(freedom, chi2)}
+    return pd.DataFrame(frame, list(parts))
+
+
+def _too_few_units(cox: SolvedCox, singular: bool) -> list[str]:
+    """A robust statistic cannot exceed the number of clusters, so few give false comfort."""
+    if singular:
+        return [
+            "There are too few clusters or deaths for the robust variance of so many coefficients, "
+            "so some tests are NaN. Check a smaller model."
+        ]
+    cohort, slopes = cox.cohort, len(cox.params)
+    if cohort.units is None:
+        return []
+    count = int(cohort.units.max()) + 1
+    if cohort.clusters is None and cox.spec.frequency and cohort.people is not None:
+        count = int(cohort.row_weights() @ cohort.people.first)
+    if count >= max(_FEW_CLUSTERS, _CLUSTERS_FOR_EACH_SLOPE * slopes):
+        return []
+    return [
+        f"The robust test rests on only {count} clusters for {counted(slopes, 'coefficient')}, so "
+        "it can miss even a strong drift. Look at plot_proportional_hazards too."
+    ]
 
 
 @ignore_float_errors
 def plot_proportional_hazards(
-    formula: str | None,
-    data: TableLike,
+    formula: str | FittedModel | None,
+    data: TableLike | None = None,
     term: str | None = None,
     ax: Axes | None = None,
     *,
     weights: str | None = None,
     weight_type: WeightType = "frequency",
     missing: Missing = "drop",
+    id: str | None = None,
+    cluster: str | None = None,
+    ties: Ties | None = None,
 ) -> Axes:
     """Draw one coefficient's scaled Schoenfeld residuals against time, with their smoothed mean.
 
@@ -178,12 +170,13 @@ def plot_proportional_hazards(
 
     Parameters
     ----------
-    formula : str
-        The Cox model, as `CoxPHFit` takes it.
-    data : frame
-        The cohort.
+    formula : str or CoxPHFit
+        The Cox model, as `CoxPHFit` takes it. Or a fitted `CoxPHFit`, which brings its own cohort
+        and settings.
+    data : frame, optional
+        The cohort, for a formula.
     term : str, optional
-        A row of `check_proportional_hazards`. It can be left out if there is one coefficient.
+        The name of a coefficient. It can be left out if there is only one.
     ax : Axes, optional
         Where to draw. By default, a new figure.
     weights : str, optional
@@ -192,6 +185,12 @@ def plot_proportional_hazards(
         Whether a weight counts identical rows, or is a survey or inverse-probability weight.
     missing : {"drop", "raise"}
         What to do with incomplete rows.
+    id : str, optional
+        The column that says whose row it is, where a person has several.
+    cluster : str, optional
+        The column of the groups whose rows are not independent.
+    ties : {"efron", "breslow"}, optional
+        The rule for tied deaths. By default it is Efron's, or that of the fitted model.
 
     Returns
     -------
@@ -204,33 +203,40 @@ def plot_proportional_hazards(
 
     Examples
     --------
-    >>> trial = sf.datasets.load("gbsg")
-    >>> sf.plot_proportional_hazards("Surv(days, event) ~ hormone + age", trial, "age").get_ylabel()
+    >>> model = sf.CoxPHFit("Surv(days, event) ~ hormone + age").fit(sf.datasets.load("gbsg"))
+    >>> sf.plot_proportional_hazards(model, term="age").get_ylabel()
     'Log hazard ratio of age'
     """
-    schoenfeld = Schoenfeld.of(formula, data, weights, weight_type, missing)
-    if term is None and len(schoenfeld.names) > 1:
-        raise InputError(f"Say which `term` to draw: {listing(schoenfeld.names, 20)}.")
-    term = schoenfeld.names[0] if term is None else term
-    check_choice("term", term, schoenfeld.names)
-    times, first = np.unique(schoenfeld.times, return_index=True)
-    if times.size < 2:
-        raise InputError("A trend in time needs deaths at more than one time.")
-    place = schoenfeld.names.index(term)
-    per_death = schoenfeld.weights.sum() * schoenfeld.covariance[place]
-    scaled = schoenfeld.coefficients[place] + schoenfeld.residuals @ per_death
-    smooth, leverage = spline_trend(
-        schoenfeld.transform, scaled, schoenfeld.weights, schoenfeld.transform[first]
+    cox = SolvedCox.of(
+        formula,
+        data,
+        weights=weights,
+        weight_type=weight_type,
+        missing=missing,
+        id=id,
+        cluster=cluster,
+        ties=ties,
     )
-    margin = critical_value(0.95) * np.sqrt(
-        leverage * schoenfeld.weights.sum() * schoenfeld.spread[place, place]
-    )
-    trend = pd.DataFrame({"x": times, "estimate": smooth, "name": "Smoothed mean"})
+    names, problem, sets = cox.design.names, cox.problem, cox.problem.sets
+    if term is None and len(names) > 1:
+        raise InputError(f"Say which `term` to draw: {listing(names, 20)}.")
+    term = names[0] if term is None else term
+    check_choice("term", term, names)
+    drift, place = Drift.of(cox), names.index(term)
+    event_times, counts = sets.stop[sets.died] - 1, problem.weights[sets.died]
+    times, trend, per_sd = sets.times[event_times], drift.trend[event_times], cox.per_sd[place]
+    residuals = problem.schoenfeld(cox.params)[sets.died] @ cox.covariance[place]
+    scaled = per_sd * (cox.params[place] + counts.sum() * residuals)
+    distinct, first = np.unique(times, return_index=True)
+    smooth, leverage = spline_trend(trend, scaled, counts, trend[first])
+    error = per_sd * np.sqrt(leverage * counts.sum() * drift.spread[place, place])
+    margin = critical_value(0.95) * error
+    line = pd.DataFrame({"x": distinct, "estimate": smooth, "name": "Smoothed mean"})
     ax = scatter.residuals(
-        pd.DataFrame({"x": schoenfeld.times, "y": scaled, "name": "Scaled residual"}),
-        trend.assign(lower=smooth - margin, upper=smooth + margin),
-        schoenfeld.time_label,
+        pd.DataFrame({"x": times, "y": scaled, "name": "Scaled residual"}),
+        line.assign(lower=smooth - margin, upper=smooth + margin),
+        cox.time_label,
         f"Log hazard ratio of {term}",
         ax,
     )
-    return scatter.expected_level(ax, schoenfeld.coefficients[place], "Cox estimate")
+    return scatter.expected_level(ax, per_sd * cox.params[place], "Cox estimate")

@@ -15,7 +15,8 @@ from survfit.cohorts.expected_rates import ExpectedRates
 from survfit.cohorts.no_events import coding_without_events
 from survfit.cohorts.population import Population, matched_columns
 from survfit.cohorts.right_side import RightSide
-from survfit.errors import InputError, check_choice, counted, in_rows, listing, show, warn
+from survfit.diagnostics.counting import refuse_fractional_weights, refuse_several_events
+from survfit.errors import InputError, check_choice, counted, show, warn
 from survfit.formula.groups import Groups
 from survfit.formula.parse import Formula
 from survfit.results.description import Description, safe_label
@@ -34,6 +35,7 @@ def smr(
     population: Population,
     *,
     weights: str | None = None,
+    id: str | None = None,
     missing: Literal["drop", "raise"] = "drop",
     level: float = 0.95,
 ) -> Estimate:
@@ -46,13 +48,17 @@ def smr(
     ----------
     formula : str
         The outcome and the groups, as in ``"Surv(years, death) ~ sex"``. Each combination of the
-        right side's values is a group. Write ``~ 1`` for the whole cohort.
+        right side's values is a group, and ``strata()`` makes groups too. Write ``~ 1`` for the
+        whole cohort.
     data : DataFrame or dict of columns
         The cohort, with the columns of age, sex and year that `population` names.
     population : Population
         The general population's rates, with the unit of the outcome's times.
     weights : str, optional
         The column that says how many patients each row stands for, in whole numbers.
+    id : str, optional
+        The column that says whose row it is, where a patient has several. Rows that overlap, an
+        age that is brought up to date in later rows, and a second death are then refused.
     missing : {"drop", "raise"}, default "drop"
         Whether a row with a missing value is left out, with a note, or is an error.
     level : float, default 0.95
@@ -97,16 +103,25 @@ def smr(
             f"population must be a Population, not {type(population).__name__}. Build one from "
             "rates by sex, age and year, as in sf.Population(sf.datasets.load('us_mortality'))."
         )
-    if weights is not None and not isinstance(weights, str):
-        raise InputError(f"weights must name one column, but got {show(str(weights))}.")
+    for role, column in (("weights", weights), ("id", id)):
+        if column is not None and not isinstance(column, str):
+            raise InputError(f"{role} must name one column, but got {show(str(column))}.")
     table = read_table(data)
-    parsed = Formula.parse(formula, [name for name in table.names if name != weights])
+    parsed = Formula.parse(formula, [name for name in table.names if name not in (weights, id)])
     if not parsed.outcome:
         raise InputError(f"The formula has no outcome. {_USAGE}")
-    groups = Groups(parsed.terms)
-    cohort = _read(parsed, table, population, weights, missing)
-    rates, doubts = ExpectedRates.of(population, parsed, cohort.time_unit, lambda of: of(cohort))
-    cohort.warning_messages += [*doubts, *_drifting_births(rates, cohort, table)]
+    parsed.refuse_offsets("smr")
+    if parsed.cluster is not None:
+        raise InputError(
+            f"The limits of smr take deaths as independent, so it has no use for "
+            f"cluster({parsed.cluster}). If that column says whose row it is, give it as `id`."
+        )
+    groups = Groups(parsed.grouping_terms())
+    cohort = _read(parsed, table, population, weights, id, missing)
+    rates, doubts = ExpectedRates.of(
+        population, parsed, cohort.time_unit, lambda of: of(cohort), has_id=id is not None
+    )
+    cohort.warning_messages += [*doubts, *_drifting_births(rates, cohort, table, id or "id")]
     group = groups.assemble(groups.learn(cohort.table), len(cohort))[0].astype(int)
     observed, expected = (
         np.bincount(group, each * cohort.row_weights())
@@ -135,23 +150,25 @@ def smr(
 
 
 def _read(
-    formula: Formula, table: Columns, population: Population, weights: str | None, missing: str
+    formula: Formula,
+    table: Columns,
+    population: Population,
+    weights: str | None,
+    id: str | None,
+    missing: str,
 ) -> Cohort:
     """The complete rows, with all that there is to say of them."""
     coding, doubts = coding_without_events(formula, table)
     also = matched_columns(population)
     cohort = read_cohort_rows(
-        formula, table, None, weights=weights, missing=missing, coding=coding, also=also
+        formula, table, None, weights=weights, id=id, missing=missing, coding=coding, also=also
     )
     cohort.refuse_intervals("smr", "The time at risk, and so the deaths expected, are not known.")
-    if (fractional := cohort.row_weights() % 1 != 0).any():
-        raise InputError(
-            f"The weights of smr count patients, so they must be whole numbers, but {weights!r} "
-            f"has {listing(cohort.row_weights()[fractional])} in "
-            f"{in_rows(cohort.table.index[fractional])}. Poisson limits do not hold for sampling "
-            "weights: leave them out."
-        )
-    right_side = RightSide(formula, None, None)
+    advice = "Poisson limits do not hold for sampling weights: leave them out."
+    refuse_fractional_weights(cohort, "smr", weights, advice)
+    advice = f"Check that {id!r} tells people apart, and that only a last row has the death."
+    refuse_several_events(cohort, "smr", advice)
+    right_side = RightSide(formula, None, None, id)
     remarks = right_side.remarks(right_side.facts(table, gaps=len(cohort) < len(table)))
     cohort.notes += remarks.notes
     cohort.warning_messages += [*doubts, *remarks.warning_messages]
@@ -165,13 +182,13 @@ def _expected_deaths(rates: ExpectedRates, cohort: Cohort) -> Array:
     return rates.lifetimes(matrix)._cumhaz(entry, exit - entry)
 
 
-def _drifting_births(rates: ExpectedRates, cohort: Cohort, table: Columns) -> list[str]:
+def _drifting_births(rates: ExpectedRates, cohort: Cohort, table: Columns, id: str) -> list[str]:
     """The warning if a cut on the clock of age moved on a patient's age or year, but not both."""
     age, year = rates.population.age, rates.population.year
-    if not rates.age_is_clock or year is None or "id" not in table:
+    if not rates.age_is_clock or year is None or id not in table:
         return []
     entry, exit, _ = cohort.spells
-    ids = pd.factorize(table.identifiers("id"))[0][cohort.kept]
+    ids = pd.factorize(table.identifiers(id))[0][cohort.kept]
     order = np.lexsort((entry, ids))
     before, after = order[:-1], order[1:]
     joined = (ids[before] == ids[after]) & (ids[after] >= 0) & tied(exit[before], entry[after])

@@ -174,13 +174,17 @@ class CoxProblem:
         summed *= terms.risk
         return summed
 
-    def _sums(self, params: Array, weights: Array) -> LossDerivatives:
-        terms = self._terms(params, np.ascontiguousarray(weights.T))
+    def _sums(self, params: Array, weights: Array, trend: Array | None = None) -> LossDerivatives:
+        """Each event time counts for its value in `trend`, if there is one."""
+        terms, died = self._terms(params, np.ascontiguousarray(weights.T)), self.sets.died
+        if trend is not None:
+            terms = terms._replace(deaths=terms.deaths * trend[:, None])
+            died = self.sets.at_death(trend)
         sums, log_unit, risk, deaths, total, efron = terms
-        observed = (weights * self.sets.died) @ self.design.T
+        observed = (weights * died) @ self.design.T
         loss = np.einsum("ij,ij->j", deaths, np.log(total) + log_unit + efron.log)
         if self.offset is not None:
-            loss -= weights @ (self.sets.died * self.offset)
+            loss -= weights @ (died * self.offset)
         expected = self._expected(terms, efron.u, efron.fu).T
         gradient = expected @ self.design.T - observed
         products = (
@@ -311,6 +315,11 @@ class CoxProblem:
     def row_scores(self, params: Array) -> Array:
         """Those scores as one matrix."""
         return self._stacked(params, 1)
+
+    def trend_sums(self, params: Array, trend: Array) -> tuple[Array, Array]:
+        """The score and the information, in which each event time counts for its `trend`."""
+        _, gradient, hessian = self._sums(params[None], self.weights[None], trend)
+        return -gradient[0], hessian[0]
 
     def trend_scores(self, params: Array, trend: Array) -> Array:
         """Each row's score for the covariates times a trend, which is given by event time."""

@@ -127,6 +127,8 @@ class Results:
     def _extra(self, name: str, value: str | float) -> str:
         if isinstance(value, str):
             return value
+        if isinstance(value, np.integer):
+            return numbers.count(value)
         if name in _SHARES and np.isfinite(value):
             return "<0.1%" if 0 < value < _ROUNDS_TO_NO_SHARE else f"{value:z.1%}"
         return numbers.fixed(value, 2 if self._digits is None else self._digits)

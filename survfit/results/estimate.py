@@ -197,6 +197,8 @@ def with_warnings(result: _Result, *messages: str) -> _Result:
 def _cell(name: str, value: str | float, digits: int) -> str:
     if isinstance(value, str):
         return value
+    if isinstance(value, np.integer):
+        return numbers.count(value)
     if np.isnan(value):
         return "NaN"
     return f"{value:.1%}" if name in _SHARES else f"{value:z.{digits}f}"
