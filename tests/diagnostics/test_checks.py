@@ -14,11 +14,13 @@ LONG = COHORT[COHORT["t"] > 6]
 SPLIT = pd.concat([COHORT[COHORT["t"] <= 6], LONG.assign(t=6, e=0), LONG.assign(entry=6)])
 
 
-def test_the_test_of_proportional_hazards_matches_r():
+def test_the_approximate_test_of_proportional_hazards_matches_r():
     case = reference("cox_and_relative")["proportional_hazards_test"]
-    found = sf.check_proportional_hazards(case["formula"], sf.datasets.load("aids"))
+    found = sf.check_proportional_hazards(
+        case["formula"], sf.datasets.load("aids"), method="approximate"
+    )
     pd.testing.assert_frame_equal(
-        found, pd.DataFrame({name: case[name] for name in ("chi2", "p")}), rtol=1e-6
+        found[["chi2", "p"]], pd.DataFrame({name: case[name] for name in ("chi2", "p")}), rtol=1e-6
     )
 
 
@@ -46,6 +48,16 @@ def test_the_gompertz_check_finds_the_slope_and_sees_a_bend():
     assert_allclose(straight.slope, 0.1, atol=0.005)
     humped = sf.check_gompertz("Surv(days, event) ~ 1", sf.datasets.load("gbsg"))
     assert humped.r_squared < 0.5 < 0.95 < straight.r_squared
+
+
+def test_the_gompertz_check_honours_or_refuses_each_special_term():
+    whole = sf.check_gompertz(FORMULA, COHORT).to_frame()
+    fixed = COHORT.assign(known=sf.CoxPHFit(FORMULA).fit(COHORT).params["x"] * COHORT["x"])
+    for right in ("g + offset(known)", "x + g + cluster(site)"):
+        found = sf.check_gompertz(f"Surv(entry, t, e) ~ {right}", fixed).to_frame()
+        assert_allclose(found, whole, rtol=1e-6)
+    with pytest.raises(sf.InputError, match=r"strata\(\).*each stratum's rows alone"):
+        sf.check_gompertz("Surv(entry, t, e) ~ x + strata(g)", COHORT)
 
 
 @pytest.mark.parametrize("estimator", [*PARAMETRIC, sf.CoxPHFit])

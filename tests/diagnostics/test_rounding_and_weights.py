@@ -43,8 +43,13 @@ def test_rounding_changes_no_check(kind):
 def test_equal_sampling_weights_are_as_none(size):
     cohort, keywords = EXACT.assign(w=size), {"weights": "w", "weight_type": "sampling"}
     assert_allclose(
+        sf.check_proportional_hazards(FORMULA, cohort, method="approximate", **keywords),
+        sf.check_proportional_hazards(FORMULA, cohort, method="approximate"),
+    )
+    # The score test is then robust, as if each row were a cluster.
+    assert_allclose(
         sf.check_proportional_hazards(FORMULA, cohort, **keywords),
-        sf.check_proportional_hazards(FORMULA, cohort),
+        sf.check_proportional_hazards(FORMULA, cohort.assign(row=cohort.index), cluster="row"),
     )
     assert sf.check_gompertz(FORMULA, cohort, **keywords).slope == pytest.approx(
         sf.check_gompertz(FORMULA, cohort).slope

@@ -174,3 +174,31 @@ def test_it_prints_plots_pickles_and_goes_into_a_table():
 def test_what_is_refused(changes, message):
     with pytest.raises(sf.InputError, match=message):
         sf.smr(**{"formula": "Surv(t, e) ~ x", "data": SIX, "population": STEP} | changes)
+
+
+def test_a_stratum_is_one_more_group():
+    same(sf.smr("Surv(t, e) ~ strata(x)", SIX, STEP), sf.smr("Surv(t, e) ~ x", SIX, STEP))
+
+
+@pytest.mark.parametrize("term", ["offset(x)", "cluster(x)"])
+def test_other_special_terms_are_refused(term):
+    with pytest.raises(sf.InputError, match=f"no use for {term[:-3]}"):
+        sf.smr(f"Surv(t, e) ~ {term}", SIX, STEP)
+
+
+def test_id_checks_the_rows_of_each_person():
+    cut, formula = sf.split_follow_up("Surv(t, e)", SIX, at=[4]), "Surv(entry, exit, event) ~ x"
+    same(sf.smr(formula, cut, STEP, id="id"), sf.smr("Surv(t, e) ~ x", SIX, STEP))
+    for rows, message in [
+        (cut.assign(entry=0), "overlap"),
+        (cut.assign(age=cut["age"] + cut["entry"]), "'age' changes between the rows"),
+        (cut.assign(event=1), "several events"),
+    ]:
+        with pytest.raises(sf.InputError, match=message):
+            sf.smr(formula, rows, STEP, id="id")
+
+
+def test_the_observed_deaths_print_as_counts():
+    result = sf.smr(f"{OUTCOME} ~ sex", MGUS, US)
+    assert "423" in result.summary().tables[0].rows[0]
+    assert "423" in sf.table(result).rows[0]
