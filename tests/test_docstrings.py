@@ -15,7 +15,7 @@ MEMBERS = public_members()
 CLASSES = {name: each for name, each in MEMBERS.items() if inspect.isclass(each)}
 FUNCTIONS = {name: each for name, each in MEMBERS.items() if inspect.isroutine(each)}
 # Users catch these, get them back or test for them. They never build them.
-NEVER_BUILT = BaseException | sf.Estimate | sf.Curve | sf.GompertzCheck
+NEVER_BUILT = BaseException | sf.Estimate | sf.Curve | sf.GompertzCheck | sf.LogRankResult
 BUILT = {name: each for name, each in CLASSES.items() if not issubclass(each, NEVER_BUILT)}
 
 

@@ -147,7 +147,7 @@ class Answer:
         said += "each subgroup of " if average.by else ""
         said += f"the {count:,} {'people' if identified else 'rows'} "
         said += "of the fitted cohort" if first.given is None else "that were given"
-        said += ", each as in their first row" if identified else ""
+        said += ", each held as in their first row" if identified else ""
         weighted = average.weights is not None or (first.given and first.given.weights is not None)
         notes = [f"{said}{', with weights' if weighted else ''}."]
         if average.set:

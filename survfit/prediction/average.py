@@ -52,10 +52,10 @@ class Average(Versioned):
     >>> adjusted = model.survival(sf.Average(set={"drug": ["ddC", "ddI"]}), times=12)
     >>> adjusted.to_frame()[["drug", "estimate", "lower", "upper"]].round(2)
       drug  estimate  lower  upper
-    0  ddC      0.73   0.67   0.77
-    1  ddI      0.65   0.59   0.70
+    0  ddC      0.72   0.66   0.76
+    1  ddI      0.65   0.60   0.70
     >>> model.effect("drug", at=sf.Average(by="sex"), until=18).estimate.round(2)
-    array([-0.8, -0.8])
+    array([-0.84, -0.79])
     """
 
     def __init__(

@@ -36,7 +36,12 @@ def accepts_every_call_of(now, released):
     )
     added = [default for name, default in by_name.items() if name not in old_by_name]
     return (
-        by_position == old_by_position
+        len(by_position) == len(old_by_position)
+        # One that was required may have become optional.
+        and all(
+            old in (new, (new[0], None))
+            for new, old in zip(by_position, old_by_position, strict=True)
+        )
         and stars == old_stars
         and old_by_name.items() <= by_name.items()
         and all(added)
@@ -59,6 +64,8 @@ def test_every_released_signature_still_holds():
     ("now", "holds"),
     [
         ("(a, b=1, *, c=2, d=3)", True),
+        ("(a=0, b=1, *, c=2)", True),
+        ("(a, b, *, c=2)", False),
         ("(b, a=1, *, c=2)", False),
         ("(a, b=2, *, c=2)", False),
         ("(a, *, b=1, c=2)", False),
@@ -66,5 +73,5 @@ def test_every_released_signature_still_holds():
         ("(a, b=1, *, c=2, d)", False),
     ],
 )
-def test_the_only_change_allowed_is_an_optional_keyword(now, holds):
+def test_the_only_change_allowed_is_an_optional_argument(now, holds):
     assert accepts_every_call_of(now, "(a, b=1, *, c=2)") is holds
