@@ -18,6 +18,7 @@ from survfit.adapters.pipelines import last_step
 from survfit.adapters.wrapped import wrap
 from survfit.cohorts.cohort import without_deaths_at_zero
 from survfit.cohorts.outcome import outcome_of_formula, outcome_of_y
+from survfit.cohorts.people import earliest_rows
 from survfit.cohorts.spells import Spells
 from survfit.errors import InputError, import_extra
 from survfit.models.base import CohortModel
@@ -107,10 +108,9 @@ def _size(
     estimator: BaseEstimator, X: TableLike, spells: Spells, weights: Array, complete: Array
 ) -> float:
     """The weight of the complete rows or, with the model's `id`, of their people."""
-    column, counted = getattr(last_step(estimator), "id", None), np.flatnonzero(complete)
-    if column is not None:
-        counted = counted[np.argsort(spells.entry[counted], kind="stable")]
-        counted = counted[~read_table(X).identifiers(column).iloc[counted].duplicated()]
+    counted = complete
+    if (column := getattr(last_step(estimator), "id", None)) is not None:
+        counted = earliest_rows(read_table(X).identifiers(column), spells.entry, complete)
     return float(weights[counted].sum())
 
 

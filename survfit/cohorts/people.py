@@ -121,6 +121,15 @@ def spread_by(groups: Array, values: Array) -> Array:
     return (grouped.max() - grouped.min()).to_numpy()
 
 
+def earliest_rows(ids: pd.Series, entry: Array, among: Array) -> Array:
+    """Marks each person's earliest row `among` the marked ones. A tie goes to the upper row."""
+    order = np.flatnonzero(among)
+    order = order[np.argsort(entry[order], kind="stable")]
+    first = np.zeros(len(ids), bool)
+    first[order] = ~ids.iloc[order].duplicated().to_numpy()
+    return first
+
+
 def numbered_people(ids: pd.Series) -> Array:
     """In the order of their ids, so that no reordering of the rows changes a resample."""
     return pd.factorize(ids, sort=True)[0]

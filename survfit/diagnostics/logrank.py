@@ -284,7 +284,7 @@ def _check_formula(formula: Formula) -> None:
 
 
 def _numbered(read: FitData, groups: Groups) -> Array:
-    return groups.assemble(read.learn(groups), len(read.cohort))[0].astype(int)
+    return groups.numbers(read.learn(groups), len(read.cohort))
 
 
 def _doubts(sums: LogRankSums, groups: Groups, freedom: int) -> list[str]:

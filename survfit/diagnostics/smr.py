@@ -10,10 +10,11 @@ import pandas as pd
 from survfit._columns import Columns, TableLike, read_table
 from survfit._ties import tied
 from survfit._validation import WHOLE_IN_FLOAT, Array, as_level, ignore_float_errors
-from survfit.cohorts.cohort import Cohort, read_cohort_rows
+from survfit.cohorts.cohort import Cohort
 from survfit.cohorts.expected_rates import ExpectedRates
 from survfit.cohorts.no_events import coding_without_events
 from survfit.cohorts.population import Population, matched_columns
+from survfit.cohorts.reading import read_cohort_rows
 from survfit.cohorts.right_side import RightSide
 from survfit.diagnostics.counting import refuse_fractional_weights, refuse_several_events
 from survfit.errors import InputError, check_choice, counted, show, warn
@@ -122,7 +123,7 @@ def smr(
         population, parsed, cohort.time_unit, lambda of: of(cohort), has_id=id is not None
     )
     cohort.warning_messages += [*doubts, *_drifting_births(rates, cohort, table, id or "id")]
-    group = groups.assemble(groups.learn(cohort.table), len(cohort))[0].astype(int)
+    group = groups.numbers(groups.learn(cohort.table), len(cohort))
     observed, expected = (
         np.bincount(group, each * cohort.row_weights())
         for each in (cohort.died, _expected_deaths(rates, cohort))

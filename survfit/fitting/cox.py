@@ -127,7 +127,7 @@ class CoxFit(StepFit):
         own = Strata(self.formula.strata)
         for variable, fitted in zip(own.variables, self.stratification.variables, strict=True):
             variable.state = fitted.state
-        return own.assemble(own.learn(table), len(table))[0].astype(int)
+        return own.numbers(own.learn(table), len(table))
 
     def query(self, request: Request) -> Query:
         across_strata = request.change is not None and request.change[0] in self.strata

@@ -12,10 +12,10 @@ from numpy.typing import ArrayLike
 from survfit._columns import Columns, TableLike, read_table
 from survfit._validation import Array, is_dask
 from survfit.cohorts.checked import TimeUnit
-from survfit.cohorts.cohort import read_cohort_rows
 from survfit.cohorts.events import Coding
 from survfit.cohorts.expected_rates import ExpectedRates, Summed
 from survfit.cohorts.population import matched_columns
+from survfit.cohorts.reading import read_cohort_rows
 from survfit.cohorts.right_side import CovariateFacts, RightSide
 from survfit.cohorts.summary import CohortSummary
 from survfit.errors import ConvergenceError, InputError

@@ -112,8 +112,9 @@ def check_within_strata(standardised: Array, names: list[str], groups: Array, di
         column -= (np.bincount(groups, column) / np.bincount(groups))[groups]
     flat = np.vecdot(within, within)[1:] <= _REDUNDANT * rows.size
     if flat.any():
+        constant = listing(np.array(names)[flat].tolist(), 10)
         raise InputError(
-            f"Some columns are constant within each stratum: {listing(np.array(names)[flat].tolist(), 10)}. "
+            f"Some columns are constant within each stratum: {constant}. "
             "The baselines take up their effects. Drop those terms, or take them out of strata()."
         )
     check_rank(within, names)

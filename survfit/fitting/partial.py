@@ -47,7 +47,7 @@ class PartialFit(NamedTuple):
         spec, cohort, (design, strata) = data.spec, data.cohort, designs_of(data.formula)
         values, groups = data.learn(design), None
         if strata is not None:
-            groups = strata.assemble(data.learn(strata), len(cohort))[0].astype(int)
+            groups = strata.numbers(data.learn(strata), len(cohort))
         sets, matrix = RiskSets(cohort.spells, groups, ranking), design.vectors(values)
         del ranking
         offset = design.offset(cohort.table)

@@ -102,6 +102,10 @@ class Groups(Design):
             )
         return group[None].astype(float)
 
+    def numbers(self, values: list[Array], rows: int) -> Array:
+        """Each row's group, from what `learn` returns."""
+        return self.assemble(values, rows)[0].astype(int)
+
     def levels_at(self, cell: Array) -> list[Level]:
         return [(each.levels or [])[code] for each, code in zip(self.variables, cell, strict=True)]
 

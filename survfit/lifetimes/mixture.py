@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import copy
-import functools
 from collections.abc import Sequence
 
 import numpy as np
@@ -15,6 +14,7 @@ from survfit.errors import InputError
 from survfit.lifetimes import numerics
 from survfit.lifetimes.base import Lifetime, select
 from survfit.lifetimes.protocol import Index
+from survfit.lifetimes.several import Gathered
 from survfit.lifetimes.special import log_sum_exp
 
 
@@ -131,20 +131,14 @@ def _across(values: Array) -> Array:
     return np.asarray(values)[..., None]
 
 
-class _SideBySide(Lifetime):
+class _SideBySide(Gathered):
     """Lifetimes of any kinds as one, along a new last axis. Only a mixture uses it."""
 
     def __init__(self, lifetimes: Sequence[Lifetime]) -> None:
-        self._members = list(lifetimes)
-        if not self._members or not all(isinstance(each, Lifetime) for each in self._members):
+        members = list(lifetimes)
+        if not members or not all(isinstance(each, Lifetime) for each in members):
             raise InputError("A mixture needs a list of lifetimes, such as laws or life tables.")
-        self._start = max(each._start for each in self._members)
-        self._breaks = functools.reduce(np.union1d, (each._breaks for each in self._members))
-        self._cost = max(each._cost for each in self._members)
-        self._tail_warning = min(
-            filter(None, (x._tail_warning for x in self._members)), default=None
-        )
-        self._stepped = any(each._stepped for each in self._members)
+        super().__init__(members)
         self._measure()
 
     def _measure(self) -> None:
@@ -159,18 +153,6 @@ class _SideBySide(Lifetime):
         shared = [values[..., 0] if np.ndim(values) else values for values in arguments]
         results = [getattr(each, method)(*shared) for each in self._members]
         return np.stack(np.broadcast_arrays(*results), axis=-1)
-
-    def _log_hazard(self, time: Array) -> Array:
-        return self._each("_log_hazard", time)
-
-    def _cumhaz(self, age: Array, wait: Array) -> Array:
-        return self._each("_cumhaz", age, wait)
-
-    def _restricted_mean(self, age: Array, horizon: Array) -> Array:
-        return self._each("_restricted_mean", age, horizon)
-
-    def _inverse_cumhaz(self, age: Array, cumhaz: Array) -> Array:
-        return self._each("_inverse_cumhaz", age, cumhaz)
 
     def _select(self, shape: tuple[int, ...], index: Index) -> Lifetime:
         chosen = copy.copy(self)

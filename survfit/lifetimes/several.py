@@ -1,8 +1,9 @@
-"""Single lifetimes of any kinds, held as one array of them."""
+"""Lifetimes of any kinds, held as one array of them."""
 
 from __future__ import annotations
 
 import functools
+from abc import abstractmethod
 from collections.abc import Sequence
 
 import numpy as np
@@ -12,28 +13,20 @@ from survfit.lifetimes.base import Lifetime, select
 from survfit.lifetimes.protocol import Index
 
 
-class Several(Lifetime):
-    """`which` numbers the member at each place. By default they stand in a row."""
+class Gathered(Lifetime):
+    """A lifetime that hands every question to its members."""
 
-    def __init__(self, members: Sequence[Lifetime], which: Array | None = None) -> None:
-        self._members = members
-        self._which = np.arange(len(members)) if which is None else which
-        self._batch, self._start = self._which.shape, max(each._start for each in members)
+    def __init__(self, members: Sequence[Lifetime]) -> None:
+        self._members = list(members)
+        self._start = max(each._start for each in members)
         self._breaks = functools.reduce(np.union1d, (each._breaks for each in members))
-        self._cost, self._stepped = max(each._cost for each in members), members[0]._stepped
-        self._tail_warning = members[0]._tail_warning
-        self._end, self._observed_until = (
-            np.array([getattr(each, name) for each in members])[self._which]
-            for name in ("_end", "_observed_until")
-        )
+        self._cost = max(each._cost for each in members)
+        self._tail_warning = min(filter(None, (x._tail_warning for x in members)), default=None)
+        self._stepped = any(each._stepped for each in members)
 
+    @abstractmethod
     def _each(self, method: str, *arguments: Array) -> Array:
-        which, *given = np.broadcast_arrays(self._which, *arguments)
-        values = np.empty(which.shape)
-        for number in np.unique(which):
-            own = which == number
-            values[own] = getattr(self._members[number], method)(*(each[own] for each in given))
-        return values
+        """The members' answers, laid out as one array."""
 
     def _log_hazard(self, time: Array) -> Array:
         return self._each("_log_hazard", time)
@@ -46,6 +39,27 @@ class Several(Lifetime):
 
     def _inverse_cumhaz(self, age: Array, cumhaz: Array) -> Array:
         return self._each("_inverse_cumhaz", age, cumhaz)
+
+
+class Several(Gathered):
+    """Single lifetimes. `which` numbers the member at each place. By default they form a row."""
+
+    def __init__(self, members: Sequence[Lifetime], which: Array | None = None) -> None:
+        super().__init__(members)
+        self._which = np.arange(len(members)) if which is None else which
+        self._batch = self._which.shape
+        self._end, self._observed_until = (
+            np.array([getattr(each, name) for each in members])[self._which]
+            for name in ("_end", "_observed_until")
+        )
+
+    def _each(self, method: str, *arguments: Array) -> Array:
+        which, *given = np.broadcast_arrays(self._which, *arguments)
+        values = np.empty(which.shape)
+        for number in np.unique(which):
+            own = which == number
+            values[own] = getattr(self._members[number], method)(*(each[own] for each in given))
+        return values
 
     def _select(self, shape: tuple[int, ...], index: Index) -> Lifetime:
         which = np.asarray(select(self._which, shape, index))

@@ -14,8 +14,8 @@ from sklearn.utils import Tags
 from survfit._columns import TableLike
 from survfit._pickling import public
 from survfit._validation import Array, Saved, ignore_float_errors, is_dask
-from survfit.cohorts.cohort import read_cohort_rows
 from survfit.cohorts.population import Population
+from survfit.cohorts.reading import read_cohort_rows
 from survfit.diagnostics.concordance import concordance
 from survfit.errors import InputError, UnavailableError, warn
 from survfit.families.base import Family

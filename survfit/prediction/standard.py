@@ -10,9 +10,11 @@ import numpy as np
 from survfit._columns import Columns
 from survfit._validation import Array
 from survfit.cohorts import pieces
-from survfit.cohorts.cohort import Rows, read_weights
+from survfit.cohorts.cohort import Rows
 from survfit.cohorts.events import Coding
 from survfit.cohorts.outcome import outcome_of_formula
+from survfit.cohorts.people import earliest_rows
+from survfit.cohorts.reading import read_weights
 from survfit.errors import InputError, counted
 from survfit.formula.evaluation import evaluate
 from survfit.formula.parse import Expression
@@ -34,7 +36,8 @@ def given_rows(table: Columns, complete: Array, roles: Roles) -> tuple[Rows, lis
         complete = complete & ~np.isnan(weights)
     if roles.id is not None and roles.id in table:
         complete = complete & ~table[roles.id].missing()
-        kept, messages = _first_rows(table, complete, roles.id, roles.outcome.get("entry")), []
+        entries = _entries(table, roles.outcome.get("entry"))
+        kept, messages = earliest_rows(table.identifiers(roles.id), entries, complete), []
     else:
         kept, messages = complete, _piece_warnings(table, roles)
     if not kept.any():
@@ -49,15 +52,11 @@ def _has(table: Columns, *expressions: Expression) -> bool:
     return all(name in table for each in expressions for name in each.operation.columns())
 
 
-def _first_rows(table: Columns, complete: Array, id: str, entry: Expression | None) -> Array:
-    """By their entry, or else by their order."""
-    order = np.flatnonzero(complete)
-    if entry is not None and _has(table, entry):
-        times = evaluate(entry.operation, table, entry.label, {}).numbers(table.index)
-        order = order[np.argsort(times[order], kind="stable")]
-    first = np.zeros(len(table), bool)
-    first[order] = ~table.identifiers(id).iloc[order].duplicated().to_numpy()
-    return first
+def _entries(table: Columns, entry: Expression | None) -> Array:
+    """Rows that do not say when they start all tie, so their order decides."""
+    if entry is None or not _has(table, entry):
+        return np.zeros(len(table))
+    return evaluate(entry.operation, table, entry.label, {}).numbers(table.index)
 
 
 def _piece_warnings(table: Columns, roles: Roles) -> list[str]:

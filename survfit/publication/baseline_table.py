@@ -10,8 +10,9 @@ import pandas as pd
 
 from survfit._columns import Columns, TableLike, read_table
 from survfit._validation import Array, as_count, as_level, as_number, ignore_float_errors
-from survfit.cohorts.cohort import read_weights
 from survfit.cohorts.outcome import Outcome, outcome_of_formula
+from survfit.cohorts.people import earliest_rows
+from survfit.cohorts.reading import read_weights
 from survfit.errors import InputError, in_rows, listing, show, suggestion, warn
 from survfit.formula.design import level_numbers, levels_of
 from survfit.formula.parse import Formula
@@ -186,9 +187,7 @@ def _first_rows(table: Columns, patient: str | None, outcome: Outcome | None) ->
     if unnamed.any():
         raise InputError(f"{patient!r} is empty in {in_rows(table.index[unnamed])}. Fill it in.")
     entry = np.zeros(len(table)) if outcome is None else outcome.spells.entry
-    order, first = np.argsort(entry, kind="stable"), np.empty(len(table), bool)
-    first[order] = ~pd.Series(table.raw(patient)).iloc[order].duplicated().to_numpy()
-    return first
+    return earliest_rows(pd.Series(table.raw(patient)), entry, ~unnamed)
 
 
 @dataclass

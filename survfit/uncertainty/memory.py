@@ -29,7 +29,7 @@ class _Remembering:
     def __init__(self, function: Function) -> None:
         self._function, self._size = function, 0
         self._known: dict[tuple[int, float, int, int], Array] = {}
-        self._probe = np.empty(0)
+        self._probe: Array = np.empty(0)
 
     def __call__(self, params: Array, parts: slice, weights: Array | None) -> Array:
         resamples = np.zeros(len(params)) if weights is None else self._signatures(weights)
@@ -48,5 +48,5 @@ class _Remembering:
 
     def _signatures(self, weights: Array) -> Array:
         if self._probe.size != weights.shape[1]:
-            self._probe = np.random.default_rng(0).uniform(1, 2, weights.shape[1])
+            self._probe = 1 + np.random.default_rng(0).random(int(weights.shape[1]))
         return np.vecdot(weights, self._probe)

@@ -15,9 +15,10 @@ import pandas as pd
 from survfit._columns import Column, Columns, read_table
 from survfit._validation import Array, Saved
 from survfit.cohorts.checked import MissingTimes, TimeUnit
-from survfit.cohorts.cohort import Cohort, DroppedRows, keep_complete, read_weights
+from survfit.cohorts.cohort import Cohort
 from survfit.cohorts.left_side import LeftSide, Reading
 from survfit.cohorts.people import People, Timeline
+from survfit.cohorts.reading import DroppedRows, keep_complete, read_weights
 from survfit.cohorts.right_side import CovariateFacts, RightSide
 from survfit.errors import InputError
 from survfit.formula.evaluation import rescalings
