@@ -369,6 +369,8 @@ def read_table(data: object) -> Columns:
         raise InputError(
             f"The data must be a table, but got {show(str(data))}. Read the file first."
         )
+    if isinstance(data, type):
+        raise InputError(f"The rows are the class {data.__name__} itself. Write {data.__name__}().")
     if is_dask(data):
         raise InputError(
             f"The data are a Dask {type(data).__name__}, which would have to be gathered in one "

@@ -20,6 +20,10 @@ _KEYWORDS = (
     "rate|column|per|tail"
 )
 _REWORDINGS = {
+    r"(?<=whose baselines have no form\. )To give each stratum .*": (
+        "Here, write C() in its place, which gives each stratum its own level, but one shape."
+    ),
+    r"Fit the model with id='column'": "Give --patient COLUMN",
     r"\bsex_codes=\{.*?\}": "--sex-codes 1=male,2=female",
     r"\b(age|sex)_(basis|column|codes)=(?=[\w'\"])": r"--\1-\2 ",
     r"\b(age|sex)_(basis|column|codes)=": r"--\1-\2",

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import (
     Any,  # noqa: TID251 (The cells of a list go to numpy, which takes no `object`.)
     TypeAlias,
@@ -19,6 +20,7 @@ from survfit.cohorts import events
 from survfit.cohorts.checked import Outcome, checked_outcome, count_units, unit_warnings
 from survfit.cohorts.events import Coding
 from survfit.cohorts.left_side import LeftSide
+from survfit.cohorts.pieces import repeated_follow_up
 from survfit.cohorts.times import numbers_of, residue_limit
 from survfit.errors import InputError, listing, warn
 from survfit.formula.census import Census
@@ -176,7 +178,11 @@ def outcome_of_formula(
     left_side: dict[str, Expression], table: Columns, coding: Coding | None = None
 ) -> Outcome:
     """Evaluate a left side. `coding` is given once a fit has decided it."""
-    return LeftSide(left_side).read(table, coding)
+    outcome = LeftSide(left_side).read(table, coding)
+    used = [name for each in left_side.values() for name in each.operation.columns()]
+    if doubts := repeated_follow_up(table, used, outcome.spells):
+        return replace(outcome, warning_messages=[*outcome.warning_messages, *doubts])
+    return outcome
 
 
 def outcome_of_y(given: object, index: pd.Index) -> Outcome:

@@ -130,6 +130,17 @@ def earliest_rows(ids: pd.Series, entry: Array, among: Array) -> Array:
     return first
 
 
+def tied_for_earliest(
+    ids: pd.Series, entry: Array, among: Array, first: Array
+) -> tuple[Array, Array]:
+    """The other rows that start with their person's `first`, and that first row of each."""
+    person, others = pd.factorize(ids)[0], np.flatnonzero(among & ~first)
+    firsts = np.zeros(len(ids), int)
+    firsts[person[first]] = np.flatnonzero(first)
+    others = others[entry[others] == entry[firsts[person[others]]]]
+    return others, firsts[person[others]]
+
+
 def numbered_people(ids: pd.Series) -> Array:
     """In the order of their ids, so that no reordering of the rows changes a resample."""
     return pd.factorize(ids, sort=True)[0]

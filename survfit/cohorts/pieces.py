@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
+
 import numpy as np
 import pandas as pd
 
+from survfit._columns import Columns
 from survfit._validation import Array
 from survfit.cohorts.spells import Spells
 
@@ -12,6 +15,7 @@ _CELLS = 2**14
 _PHASE = 0.37  # It keeps round ages off the edges of the months.
 # With whole years, rows match by chance. So one reading must do this many times as well.
 _MARGIN = 10
+_OF_SPLIT_ROWS = ("period", "id", "entry", "exit", "event")
 
 COUNTS_ROWS = (
     "This average counts rows, which look like pieces of people's follow-up, so those who were "
@@ -20,24 +24,45 @@ COUNTS_ROWS = (
 
 
 def are_pieces(spells: Spells) -> bool:
-    """Whether rows start just as others are censored, more often than chance would have it."""
+    """Whether rows start just as others end, more often than chance would have it."""
     entry, lower, upper = spells
-    late, cut = entry > entry.min(initial=np.inf), (upper == np.inf) & (lower > entry)
-    if not (late.any() and cut.any()):
+    late, ended = entry > entry.min(initial=np.inf), lower > entry
+    if not late.any():
         return False
     starts, ends = entry.astype(np.float32), lower.astype(np.float32)
-    times, places = np.unique(np.append(starts[late], ends[cut]), return_inverse=True)
-    entered, left = (np.bincount(x, minlength=times.size) for x in np.split(places, [late.sum()]))
+    times, places = np.unique(np.append(starts[late], ends[ended]), return_inverse=True)
+    entries, exits = np.split(places, [late.sum()])
+    entered, left, cut = (
+        np.bincount(each, minlength=times.size)
+        for each in (entries, exits, exits[upper[ended] == np.inf])
+    )
     # In most files a person's rows stand together.
-    adjacent = np.count_nonzero(late[1:] & cut[:-1] & (starts[1:] == ends[:-1]))
+    adjacent = np.count_nonzero(late[1:] & ended[:-1] & (starts[1:] == ends[:-1]))
     by_chance = entered @ left / entry.size
     if adjacent > 2 + by_chance + max(6 * np.sqrt(by_chance), by_chance / 10):
         return True
-    # If not, nearly all late rows must find one before them, or the times be too fine for chance.
-    joined = np.minimum(entered, left).sum()
-    are_fine = joined >= 10 and np.sum(entered == 1) >= 0.9 * np.count_nonzero(entered)
-    enough = joined >= late.sum() * (1 / 3 if are_fine else 0.95)
-    return bool(enough and joined >= left[entered > 0].sum() / 2)
+    # If not, the times must be too fine for chance, or nearly all late rows follow a censored one.
+    if np.sum(entered == 1) >= 0.9 * np.count_nonzero(entered):
+        joined, ticks = np.minimum(entered, left).sum(), np.diff(times)
+        a_tick_off = np.minimum(entered[:-1], left[1:]) @ (ticks < 1.5 * ticks.min(initial=np.inf))
+        if joined >= 10:
+            return bool(joined >= max(late.sum() / 3, left[entered > 0].sum() / 2, 2 * a_tick_off))
+    joined = np.minimum(entered, cut).sum()
+    return bool(joined >= max(0.95 * late.sum(), cut[entered > 0].sum() / 2))
+
+
+def repeated_follow_up(table: Columns, used: Collection[str], spells: Spells) -> list[str]:
+    """The warning for split rows that are read by the outcome that they had before."""
+    if "entry" in used or not all(name in table for name in _OF_SPLIT_ROWS):
+        return []
+    rows = pd.DataFrame({"id": np.asarray(table.raw("id")), "entry": spells.entry})
+    if not rows.dropna().duplicated().any():
+        return []
+    return [
+        "These rows look like those of sf.split_follow_up, but under this outcome a person's "
+        "pieces all start together, so their time counts several times. Use "
+        "Surv(entry, exit, event)."
+    ]
 
 
 def unmatched(years: Array, spells: Spells, unit: float) -> Array:

@@ -7,10 +7,16 @@ import math
 import numpy as np
 from scipy import special
 
+from survfit._columns import Columns
+from survfit._validation import Array
 from survfit.cohorts.population import matched_columns, population_to_dict
 from survfit.errors import InputError, warn
 from survfit.fitting.base import CohortFit
 from survfit.fitting.parametric import ParametricFit
+from survfit.formula.design import Design
+
+_ROWS_COMPARED = 2000
+_OUTSIDE = 1e-4  # In standard deviations. It allows for a column that was stored in 32 bits.
 
 
 def check_same_rows(first: CohortFit, second: CohortFit) -> None:
@@ -53,6 +59,34 @@ def _expected(fitted: CohortFit) -> tuple[object, ...]:
     return hazards, matched_columns(rates.population), rates.age_is_clock, rates.time_unit
 
 
+def _spans(full: CohortFit, restricted: CohortFit) -> bool:
+    """Whether the larger model's linear predictor can be any of the other's.
+
+    Unless both hold their rows in one order, no more is known than whether their offsets agree.
+    """
+    one, other = full.cohort, restricted.cohort
+    if not (one and other and np.array_equal(one.spells.lower, other.spells.lower)):
+        labels = [{each.label for each in fit.formula.offsets} for fit in (full, restricted)]
+        return labels[0] == labels[1]
+    rows = np.arange(0, len(one), max(1, len(one) // _ROWS_COMPARED))
+    basis, offset = _linear_part(full.design, one.table.rows(rows))
+    terms, its_offset = _linear_part(restricted.design, other.table.rows(rows))
+    basis, wanted = _standardised(basis), _standardised(np.vstack([terms, offset - its_offset]))
+    return bool(np.allclose(basis @ np.linalg.lstsq(basis, wanted)[0], wanted, atol=_OUTSIDE))
+
+
+def _linear_part(design: Design, table: Columns) -> tuple[Array, Array]:
+    offset = design.offset(table)
+    return design.matrix(table), np.zeros(len(table)) if offset is None else offset
+
+
+def _standardised(matrix: Array) -> Array:
+    """Its rows as centred columns. One that varies by rounding alone is 0."""
+    spread = matrix.std(axis=1)
+    varies = spread > 1e-10 * np.abs(matrix).max(axis=1)
+    return (matrix.T - matrix.mean(axis=1)) / np.where(varies, spread, np.inf)
+
+
 def likelihood_ratio_test(full: CohortFit, restricted: CohortFit) -> tuple[float, float, int]:
     """Twice the gain in log-likelihood, its p-value and its degrees of freedom."""
     check_same_rows(full, restricted)
@@ -66,6 +100,11 @@ def likelihood_ratio_test(full: CohortFit, restricted: CohortFit) -> tuple[float
         )
     if not set(restricted.covariates()) <= set(full.covariates()):
         warn("The restricted model uses columns that the larger lacks, so it may not be nested.")
+    elif not _spans(full, restricted):
+        warn(
+            "The restricted model's terms or offsets are no special case of the larger one's, so "
+            "it may not be nested, and then this test does not hold. Compare their AIC."
+        )
     warn(*full.warnings_about_nesting(restricted))
     warn_of_fractional_weights(full)
     if any(each.spec.is_robust(each.summary.recurrent) for each in (full, restricted)):

@@ -264,7 +264,9 @@ class SplineFamily(HazardFamily):
         if not negative.size:
             return None
         first, last = np.concatenate([[0], np.exp(grid[1:-1]), [np.inf]])[negative[[0, -1]]]
-        return f"The spline's hazard is negative between times {first:.4g} and {last:.4g}"
+        in_places = self.varying or np.any(np.diff(negative) > 1)
+        whose = ", for some patients and in places," if in_places else ""
+        return f"The spline's hazard is negative{whose} between times {first:.4g} and {last:.4g}"
 
 
 def _combined(coefficients: Sequence[Array | float], columns: list[Array]) -> Array:

@@ -46,6 +46,7 @@ _SCHEMA: Schema = {
     "doubts": [schema.text],
     "caveats": [schema.text],
     "group_ends": GROUP_ENDS,
+    "periods": [schema.text],
     "inputs": [schema.text],
     "named": schema.truth,
     "death_code": schema.whole(1, 2),
@@ -77,6 +78,7 @@ class Shared(TypedDict):
     warning_messages: list[str]
     caveats: Sequence[str]
     group_ends: Sequence[GroupEnds]
+    periods: Sequence[str]
 
 
 @dataclass(kw_only=True, eq=False)
@@ -97,6 +99,7 @@ class CohortFit(Predictor):
     warning_messages: list[str]
     caveats: Sequence[str] = ()
     group_ends: Sequence[GroupEnds] = ()  # Of the groups that have a shape of their own.
+    periods: Sequence[str] = ()  # The covariates that only mark stretches of follow-up.
     cohort: Cohort | None = None
     bread: Array | None = None  # The inverse information, from which a row's influence follows.
 
@@ -251,7 +254,9 @@ class CohortFit(Predictor):
 
     @property
     def roles(self) -> Roles:
-        return Roles(self.spec.id, self.spec.weights, self.formula.outcome, self.coding)
+        return Roles(
+            self.spec.id, self.spec.weights, self.formula.outcome, self.coding, self.periods
+        )
 
     def doubts_of_average(self) -> list[str]:
         return [pieces.COUNTS_ROWS] if self.spec.id is None and self._has_pieces else []
@@ -329,6 +334,7 @@ class CohortFit(Predictor):
             "doubts": self.warning_messages,
             "caveats": list(self.caveats),
             "group_ends": [each.to_dict() for each in self.group_ends],
+            "periods": list(self.periods),
             "settings": self.spec.to_dict(),
             "inputs": self.inputs,
             "named": self.named,
@@ -392,6 +398,7 @@ def shared_from_data(
         warning_messages=messages,
         caveats=data.caveats,
         group_ends=(),
+        periods=data.periods(),
     )
 
 
@@ -412,4 +419,5 @@ def shared_from_dict(
         warning_messages=saved["doubts"],
         caveats=saved["caveats"],
         group_ends=[GroupEnds.from_dict(each) for each in saved["group_ends"]],
+        periods=saved["periods"],
     )

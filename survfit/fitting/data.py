@@ -14,6 +14,7 @@ from survfit._validation import Array, is_dask
 from survfit.cohorts.checked import TimeUnit
 from survfit.cohorts.events import Coding
 from survfit.cohorts.expected_rates import ExpectedRates, Summed
+from survfit.cohorts.periods import periods_among, stretches_of
 from survfit.cohorts.population import matched_columns
 from survfit.cohorts.reading import read_cohort_rows
 from survfit.cohorts.right_side import CovariateFacts, RightSide
@@ -38,6 +39,10 @@ class FitDataBase(ABC):
         self.formula, self.ancillary = spec.formulas(self.inputs)
         self.spec = spec = spec.with_cluster_of(self.formula)
         self._right_side = RightSide(self.formula, self.ancillary, spec.grouping, spec.id)
+
+    @abstractmethod
+    def periods(self) -> list[str]:
+        """The covariates that only mark stretches of follow-up."""
 
     @property
     @abstractmethod
@@ -128,6 +133,11 @@ class FitData(FitDataBase):
 
     def summarise(self) -> CohortSummary:
         return CohortSummary.of(self.cohort, self.spec.frequency)
+
+    def periods(self) -> list[str]:
+        if not np.count_nonzero(self.cohort.spells.entry):
+            return []
+        return periods_among(stretches_of(self.cohort, self._right_side.columns))
 
     def learn(self, design: Design) -> list[Array]:
         """Fix a design from the cohort, and give its variables' values in every row."""

@@ -111,6 +111,7 @@ def _check_expansion(tree: object, dot_terms: int) -> None:
         if not isinstance(node, ASTNode):
             terms[id(node)] = 1
             continue
+        _refuse_subtracted_offset(node)
         symbol, sizes = node.operator.symbol, [terms[id(each)] for each in node.args]
         if symbol in ("**", "^"):
             count, formed = _power_size(sizes[0], getattr(node.args[1], "token", ""))
@@ -122,6 +123,15 @@ def _check_expansion(tree: object, dot_terms: int) -> None:
         products += formed
         check_width(math.inf if products > _MAX_PRODUCTS or count > 5 * MAX_COLUMNS else 0)
         terms[id(node)] = count
+
+
+def _refuse_subtracted_offset(node: ASTNode) -> None:
+    """A minus takes a term out, so the offset would be dropped. R adds it."""
+    pending = [node.args[-1]] if node.operator.symbol == "-" else []
+    while pending:
+        if getattr(each := pending.pop(), "token", "").startswith("offset("):
+            raise InputError("An offset cannot be subtracted. Write + offset(-x).")
+        pending.extend(getattr(each, "args", ()))
 
 
 def _power_size(terms: int, exponent: str) -> tuple[int, int]:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Generic, NamedTuple, TypeVar
 import numpy as np
 
 from survfit._validation import Array
+from survfit.cohorts.periods import Stretches, periods_among, stretches_of
 from survfit.cohorts.pieces import are_pieces
 from survfit.cohorts.summary import CohortSummary
 from survfit.errors import InputError
@@ -48,12 +49,13 @@ class Overview(NamedTuple):
     fullest: _Least[tuple[int, int]]  # Minus a partition's deaths, with its number.
     late: bool  # Whether any row starts after 0.
     pieces: int  # The rows of the partitions in which rows look like pieces of people.
+    stretches: Stretches
     opening: int  # The rows in which covariates are measured.
     clusters: int  # A cluster counts once in each partition that it reaches.
     keys: list[int]  # Enough of their keys to tell if there are two.
 
     @classmethod
-    def of(cls, part: Part, frequency: bool, log_time: bool) -> Overview:
+    def of(cls, part: Part, frequency: bool, log_time: bool, covariates: list[str]) -> Overview:
         cohort, weights = part.marked(), part.cohort.row_weights()
         times, at_zero = cohort.spells.typical_times(), cohort.spells.upper == 0
         timed: Array = times > 0 if log_time else np.ones(times.size, bool)
@@ -74,6 +76,7 @@ class Overview(NamedTuple):
             fullest=_Least((-int(cohort.died.sum()), part.number)),
             late=bool(cohort.spells.entry.any()),
             pieces=len(cohort) if cohort.people is None and are_pieces(cohort.spells) else 0,
+            stretches=stretches_of(cohort, covariates),
             opening=len(cohort) if cohort.opening is None else int(cohort.opening.sum()),
             clusters=len(keys),
             keys=[int(key) for key in keys[:2]],
@@ -98,7 +101,12 @@ class PartitionedFitData(FitDataBase):
                 "A fit to a Dask frame needs a formula with its outcome, such as "
                 "'Surv(time, event) ~ x'."
             )
-        measure = partial(Overview.of, frequency=spec.frequency, log_time=log_time)
+        measure = partial(
+            Overview.of,
+            frequency=spec.frequency,
+            log_time=log_time,
+            covariates=self._right_side.columns,
+        )
         self.cohort, facts, overview = read_partitions(
             frame,
             self._right_side,
@@ -123,6 +131,9 @@ class PartitionedFitData(FitDataBase):
     @property
     def fractional(self) -> bool:
         return self.overview.fractional
+
+    def periods(self) -> list[str]:
+        return periods_among(self.overview.stretches)
 
     def summarise(self) -> CohortSummary:
         return replace(self.overview.summary, clusters=self.clusters, recurrent=self.recurrent)

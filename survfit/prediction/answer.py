@@ -11,6 +11,7 @@ import pandas as pd
 
 from survfit._columns import Columns
 from survfit._validation import Array
+from survfit.cohorts.periods import held_for_life
 from survfit.errors import InputError, warn
 from survfit.lifetimes.base import Lifetime
 from survfit.lifetimes.several import Several
@@ -145,8 +146,13 @@ class Answer:
         identified = roles.id is not None and (first.given is None or roles.id in first.given.table)
         said = f"{'Summed' if average.total else 'Averaged'} over "
         said += "each subgroup of " if average.by else ""
-        said += f"the {count:,} {'people' if identified else 'rows'} "
-        said += "of the fitted cohort" if first.given is None else "that were given"
+        nouns = ("person", "people") if identified else ("row", "rows")
+        said += f"the {count:,} {nouns[count != 1]} "
+        said += (
+            "of the fitted cohort"
+            if first.given is None
+            else f"that {'was' if count == 1 else 'were'} given"
+        )
         said += ", each held as in their first row" if identified else ""
         weighted = average.weights is not None or (first.given and first.given.weights is not None)
         notes = [f"{said}{', with weights' if weighted else ''}."]
@@ -198,9 +204,11 @@ def _subgroups_of(
             f"The effect sets {request.change[0]!r} itself. Take it out of `set`, and choose its "
             "values with values=(a, b)."
         )
+    named = {*average.set, *names_of(average.by), *(request.change or ())[:1]}
+    held = [held_for_life(name) for name in fitted.roles.periods if name not in named]
     if table is None:
         count = fitted.headcount(average)
-        doubts = [*fitted.doubts_of_average(), *count.warning_messages(average)]
+        doubts = [*fitted.doubts_of_average(), *held, *count.warning_messages(average)]
         return count.subgroups(average), doubts
     if not len(table):
         raise InputError("The Average has no rows: its subgroup or population is empty.")
@@ -212,4 +220,4 @@ def _subgroups_of(
     roles = fitted.roles if average.weights is None else fitted.roles._replace(weights=None)
     given, doubts = given_rows(table, fitted.complete(filled), roles)
     count = Headcount.of(given, average)
-    return count.subgroups(average, given), [*doubts, *count.warning_messages(average)]
+    return count.subgroups(average, given), [*doubts, *held, *count.warning_messages(average)]

@@ -31,8 +31,10 @@ Effect: TypeAlias = Literal[
 ]
 
 _AS_IF_ALL_ALIVE = (
-    "It compares the mean hazards of the whole cohort, as if all were alive at that age. For the "
-    "marginal ratio among survivors, as in flexsurv, compare the hazards of "
+    "It compares the mean hazards of the whole cohort, as if all were alive at that age."
+)
+_AMONG_SURVIVORS = (
+    " For the marginal ratio among survivors, as in flexsurv, compare the hazards of "
     "model.hazard(sf.Average(set={column: values}), times)."
 )
 
@@ -111,7 +113,8 @@ def _hazard_ratio(fitted: Predictor, asked: Asked) -> Question:
             "Compare the strata by 'mortality' or 'life_expectancy', with `until`."
         )
     alike = fitted.covariates() == [variable]  # Then the survivors are like everyone.
-    notes = () if age is None or alike else (_AS_IF_ALL_ALIVE,)
+    said = _AS_IF_ALL_ALIVE + ("" if fitted.stepped else _AMONG_SURVIVORS)
+    notes = () if age is None or alike else (said,)
     if contrast == "ratio" and fitted.proportional and variable not in fitted.strata:
         measure = measures.relative_hazard(fitted.summary.last_time)
         measure = measures.RELATIVE_RISK if fitted.strata and fitted.stepped else measure

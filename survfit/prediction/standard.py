@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,10 +10,11 @@ import numpy as np
 from survfit._columns import Columns
 from survfit._validation import Array
 from survfit.cohorts import pieces
+from survfit.cohorts.checked import Outcome
 from survfit.cohorts.cohort import Rows
 from survfit.cohorts.events import Coding
 from survfit.cohorts.outcome import outcome_of_formula
-from survfit.cohorts.people import earliest_rows
+from survfit.cohorts.people import Timeline, earliest_rows, numbered_people, tied_for_earliest
 from survfit.cohorts.reading import read_weights
 from survfit.errors import InputError, counted
 from survfit.formula.evaluation import evaluate
@@ -27,6 +28,7 @@ class Roles(NamedTuple):
     weights: str | None = None
     outcome: Mapping[str, Expression] = {}
     coding: Coding | None = None
+    periods: Sequence[str] = ()
 
 
 def given_rows(table: Columns, complete: Array, roles: Roles) -> tuple[Rows, list[str]]:
@@ -36,8 +38,7 @@ def given_rows(table: Columns, complete: Array, roles: Roles) -> tuple[Rows, lis
         complete = complete & ~np.isnan(weights)
     if roles.id is not None and roles.id in table:
         complete = complete & ~table[roles.id].missing()
-        entries = _entries(table, roles.outcome.get("entry"))
-        kept, messages = earliest_rows(table.identifiers(roles.id), entries, complete), []
+        kept, messages = _first_rows(table, complete, roles.id, roles)
     else:
         kept, messages = complete, _piece_warnings(table, roles)
     if not kept.any():
@@ -59,13 +60,35 @@ def _entries(table: Columns, entry: Expression | None) -> Array:
     return evaluate(entry.operation, table, entry.label, {}).numbers(table.index)
 
 
-def _piece_warnings(table: Columns, roles: Roles) -> list[str]:
-    if "entry" not in roles.outcome or not _has(table, *roles.outcome.values()):
-        return []
+def _first_rows(table: Columns, complete: Array, id: str, roles: Roles) -> tuple[Array, list[str]]:
+    """Marks them. Rows that overlap are refused, as in a fit."""
+    ids = table.identifiers(id)
+    if (outcome := _outcome(table, roles)) is not None:
+        rows = np.flatnonzero(complete & ~outcome.missing())
+        timeline = Timeline(numbered_people(ids.iloc[rows]), outcome.spells.take(rows))
+        if fault := timeline.fault({}):
+            raise fault.error(id, ids.iloc[rows[fault.rows[0]]], table.index[rows])
+    entries = _entries(table, roles.outcome.get("entry"))
+    first = earliest_rows(ids, entries, complete)
+    if not tied_for_earliest(ids, entries, complete, first)[0].size:
+        return first, []
+    return first, [
+        f"Some people have several rows, by {id!r}, and no start time says which is first. The "
+        f"uppermost is taken. Give the start times too or, to count every row, drop {id!r}."
+    ]
+
+
+def _outcome(table: Columns, roles: Roles) -> Outcome | None:
+    if not roles.outcome or not _has(table, *roles.outcome.values()):
+        return None
     try:
-        outcome = outcome_of_formula(dict(roles.outcome), table, roles.coding)
+        return outcome_of_formula(dict(roles.outcome), table, roles.coding)
     except InputError:  # An average needs no outcome, so a faulty one is no reason to refuse it.
+        return None
+
+
+def _piece_warnings(table: Columns, roles: Roles) -> list[str]:
+    if "entry" not in roles.outcome or (outcome := _outcome(table, roles)) is None:
         return []
-    return (
-        [pieces.COUNTS_ROWS] if pieces.are_pieces(outcome.spells.take(~outcome.missing())) else []
-    )
+    spells = outcome.spells.take(~outcome.missing())
+    return [pieces.COUNTS_ROWS] if pieces.are_pieces(spells) else []

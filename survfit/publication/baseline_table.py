@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from survfit._columns import Columns, TableLike, read_table
+from survfit._columns import Column, Columns, TableLike, read_table
 from survfit._validation import Array, as_count, as_level, as_number, ignore_float_errors
 from survfit.cohorts.outcome import Outcome, outcome_of_formula
-from survfit.cohorts.people import earliest_rows
+from survfit.cohorts.people import earliest_rows, tied_for_earliest
 from survfit.cohorts.reading import read_weights
 from survfit.errors import InputError, in_rows, listing, show, suggestion, warn
 from survfit.formula.design import level_numbers, levels_of
@@ -109,9 +109,11 @@ def baseline_table(
     outcome = outcome_of_formula(parsed.outcome, table) if parsed.outcome else None
     header, members = _groups(table, by, wording)
     sizes = members * _frequencies(table, weights)
-    people = sizes * _first_rows(table, patient, outcome)
-
     columns = characteristics(parsed, table, leave_out=by)
+    described = {name: each.column for name, each in columns.items()}
+    described |= {} if by is None else {by: table[by]}
+    people = sizes * _first_rows(table, patient, outcome, described)
+
     skewed = [median] if isinstance(median, str) else list(median)
     measured = [name for name, each in columns.items() if each.levels is None]
     for name in skewed:
@@ -179,7 +181,9 @@ def _frequencies(table: Columns, name: str | None) -> Array:
     return weights
 
 
-def _first_rows(table: Columns, patient: str | None, outcome: Outcome | None) -> Array:
+def _first_rows(
+    table: Columns, patient: str | None, outcome: Outcome | None, described: dict[str, Column]
+) -> Array:
     """Whether each row is its patient's earliest."""
     if patient is None:
         return np.ones(len(table), bool)
@@ -187,7 +191,15 @@ def _first_rows(table: Columns, patient: str | None, outcome: Outcome | None) ->
     if unnamed.any():
         raise InputError(f"{patient!r} is empty in {in_rows(table.index[unnamed])}. Fill it in.")
     entry = np.zeros(len(table)) if outcome is None else outcome.spells.entry
-    return earliest_rows(pd.Series(table.raw(patient)), entry, ~unnamed)
+    first = earliest_rows(ids := pd.Series(table.raw(patient)), entry, ~unnamed)
+    rivals, taken = tied_for_earliest(ids, entry, ~unnamed, first)
+    bits = {name: column.bits() for name, column in described.items()}
+    if differ := [name for name, each in bits.items() if np.any(each[rivals] != each[taken])]:
+        warn(
+            f"Some rows of one {patient} start together, yet differ in {listing(differ)}. The "
+            "baseline table describes each by the uppermost, so the order of the rows matters."
+        )
+    return first
 
 
 @dataclass

@@ -13,7 +13,7 @@ def to_format_2(model: Saved) -> Saved:
         return model | {"of": to_format_2(model["of"])}
     if "facts" not in model:  # A law of mortality.
         return model
-    model = {"caveats": [], "group_ends": [], "blanks": {}} | model
+    model = {"caveats": [], "group_ends": [], "periods": [], "blanks": {}} | model
     if isinstance(model["facts"], dict):
         model["facts"] = {"people": None, "recurrent": False} | model["facts"]
     if isinstance(model.get("steps"), dict):

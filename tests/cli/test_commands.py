@@ -330,3 +330,12 @@ def test_a_report_warns_of_a_factor_that_names_the_patients():
     sf.datasets.load("aids")[:40].assign(mrn=[f"P{n}" for n in range(40)]).to_csv("ids.csv")
     line = 'fit ids.csv "Surv(months, death) ~ mrn" --model exponential --penalty 1 --until 9'
     assert "mrn has 40 levels in 40 rows" in run(line).stderr
+
+
+def test_advice_on_people_and_strata_can_be_typed():
+    sf.datasets.load("heart").to_csv("heart.csv")
+    line = 'fit heart.csv "Surv(start, stop, death) ~ age{}" --until 100'
+    assert "Give --patient COLUMN" in " ".join(run(line.format("")).stderr.split())
+    refusal = " ".join(run(line.format(" + strata(surgery)"), status=2).stderr.split())
+    assert "is for --model cox" in refusal
+    assert "write C() in its place" in refusal

@@ -231,6 +231,7 @@ def _pieces():
         "oldmort": ("Surv(age_in, age_out, death) ~ sex", sf.datasets.load("oldmort")),
         "whole ages": ("Surv(entry, exit, event) ~ sex", by_age),
         "fine ages": ("Surv(entry, t, e) ~ x", fine),
+        "recurrent": ("Surv(start, stop, infection) ~ sex", infections()),
         "one cut": ("Surv(entry, t, e) ~ x", one_cut),
     }
 
@@ -259,6 +260,33 @@ def test_people_who_merely_share_times_draw_no_warning(design, rows):
     cohort = cohort.sort_values("entry") if design == "sorted" else cohort
     result = sf.CoxExponentialFit("Surv(entry, t, e) ~ x").fit(cohort).hazard(None, 70)
     assert "pieces" not in str(result)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_few_late_entries_on_days_that_others_leave_draw_no_warning(seed):
+    rng = np.random.default_rng(seed)
+    entry = rng.integers(1, 1000, 1000) * (rng.random(1000) < 0.04)
+    cohort = pd.DataFrame({"entry": entry, "t": rng.integers(entry + 1, 1001)})
+    cohort = cohort.assign(e=rng.random(1000) < 0.2, x=rng.normal(size=1000))
+    result = sf.CoxExponentialFit("Surv(entry, t, e) ~ x").fit(cohort).hazard(None, 70)
+    assert "pieces" not in str(result)
+
+
+def test_given_rows_are_one_persons_only_if_they_can_be():
+    model = sf.CoxWeibullFit(ON_HEART, id="patient").fit(HEART)
+    with pytest.raises(sf.InputError, match="Where 'patient' is 1, the rows overlap"):
+        model.survival(sf.Average(pd.concat([HEART, HEART])), 100)
+    with pytest.warns(sf.SurvfitWarning, match="no start time says which is first"):
+        model.survival(sf.Average(HEART.drop(columns="start")), 100)
+    assert "the 1 person that was given" in str(model.survival(sf.Average(HEART[2:4]), 100))
+
+
+def test_a_baseline_table_says_when_the_order_of_rows_describes_a_patient():
+    eyes = tiny()[:6].assign(patient=[1, 1, 2, 2, 3, 3], treated=[0, 1] * 3, age=70)
+    sf.baseline_table("Surv(t, e) ~ age", eyes, patient="patient")
+    for formula, by in (("Surv(t, e) ~ treated", None), ("Surv(t, e) ~ age", "treated")):
+        with pytest.warns(sf.SurvfitWarning, match="start together, yet differ in 'treated'"):
+            sf.baseline_table(formula, eyes, by, patient="patient")
 
 
 def test_people_survive_saving_and_pickling(tmp_path):

@@ -2,6 +2,8 @@
 
 import json
 import pickle
+import re
+from contextlib import nullcontext
 
 import numpy as np
 import pandas as pd
@@ -296,9 +298,33 @@ def test_strata_are_saved_whole_or_at_some_times(tmp_path):
         assert loaded.ties == "breslow"
         found, expected = (each.survival(ROW, [30, 90]) for each in (loaded, model))
         assert_allclose(found.estimate, expected.estimate)
-        assert_allclose(found.se, expected.se, rtol=0.02)
+        (stated,) = re.findall(r"may be off by up to (\d+)%", " ".join(str(found).split()))
+        assert_allclose(found.se, expected.se, rtol=int(stated) / 100)
     document = json.loads(path.read_text())
     del document["model"]["strata"]
     path.write_text(json.dumps(document | {"sha256": checksum(document["model"])}))
     with pytest.raises(sf.InputError, match="does not match its strata"):
         sf.load(path)
+
+
+@pytest.mark.parametrize("kind", [sf.CoxPHFit, sf.CoxWeibullFit])
+@pytest.mark.parametrize(
+    ("full", "restricted", "nested"),
+    [
+        ("karno + age + offset(karno**2 / 1e4)", "karno", False),
+        ("ns(karno, 3)", "ns(karno, 2)", False),
+        ("ns(karno, 3)", "karno", True),
+        ("karno + age", "age + offset(-karno / 30)", True),
+        ("karno + age + offset(log(age))", "karno + offset(log(age))", True),
+    ],
+)
+def test_a_likelihood_ratio_test_looks_for_the_smaller_model(kind, full, restricted, nested):
+    larger, smaller = (kind(f"Surv(days, death) ~ {x}").fit(VETERAN) for x in (full, restricted))
+    with nullcontext() if nested else pytest.warns(sf.SurvfitWarning, match="no special case"):
+        larger.compare_lr_test(smaller)
+
+
+@pytest.mark.parametrize("terms", ["age - offset(karno)", "age - (karno + offset(age))"])
+def test_an_offset_cannot_be_subtracted(terms):
+    with pytest.raises(sf.InputError, match=r"Write \+ offset\(-x\)"):
+        cox(terms)

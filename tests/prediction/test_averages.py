@@ -260,3 +260,9 @@ def test_the_arms_of_fractions(model):
 
 def test_an_effect_that_is_not_a_models_has_no_arms():
     assert sf.life_years_gained(0.8, sf.Gompertz(-11, 0.1), age=70).arms is None
+
+
+def test_the_class_in_place_of_an_average_is_refused():
+    model = sf.CoxWeibullFit("Surv(days, death) ~ age").fit(sf.datasets.load("veteran"))
+    with pytest.raises(sf.InputError, match=r"Write Average\(\)"):
+        model.survival(sf.Average, 100)

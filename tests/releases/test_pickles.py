@@ -66,9 +66,9 @@ def test_an_old_lifetime_has_the_attributes_of_a_new_one():
     with without_warnings():
         new = stored.MAKERS["lifetimes"]()
     old = joblib.load(PICKLES[0].with_name("lifetimes.joblib"))
-    assert [(type(each), set(vars(each))) for each in old] == [
-        (type(each), set(vars(each))) for each in new
-    ]
+    assert all(isinstance(now, type(then)) for then, now in zip(old, new, strict=True))
+    by_class = {(type(each), frozenset(vars(each))) for each in new}
+    assert {(type(each), frozenset(vars(each))) for each in old} <= by_class
 
 
 class _Recorder(pickle.Unpickler):
