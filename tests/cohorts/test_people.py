@@ -219,7 +219,7 @@ def test_an_age_that_is_brought_up_to_date_is_refused(formula, column, message):
 
 
 def _pieces():
-    by_age = sf.datasets.load("flchain").eval("out = age + days / 365.25")
+    by_age = sf.datasets.load("flchain").assign(out=lambda rows: rows.age + rows.days / 365.25)
     by_age = sf.split_follow_up("Surv(age, out, death)", by_age, [60, 70, 80])
     one_cut = pd.concat(
         [tiny(entry=0)[:5], pd.DataFrame({"t": [9, 20], "e": [0, 1], "entry": [0, 9], "x": 1})]
