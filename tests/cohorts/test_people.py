@@ -98,7 +98,7 @@ def test_nor_the_resamples_of_a_cohort_that_is_drawn_in_batches():
 
 
 def test_a_life_expectancy_stays_when_follow_up_is_split_by_year():
-    cohort = sf.datasets.load("mgus2").eval("years = months / 12")
+    cohort = sf.datasets.load("mgus2").assign(years=lambda rows: rows.months / 12)
     pieces = sf.split_follow_up("Surv(years, death)", cohort, at=range(1, 36))
     whole = sf.CoxGompertzFit("Surv(years, death) ~ age + sex").fit(cohort).life_expectancy()
     model = sf.CoxGompertzFit("Surv(entry, exit, event) ~ age + sex")
@@ -170,7 +170,7 @@ def test_a_frailty_of_people_has_the_negative_binomial_likelihood():
 
 
 def test_weights_may_change_with_time_if_they_are_not_frequencies():
-    rows = HEART.eval("w = 1 + transplant / 2")
+    rows = HEART.assign(w=1 + HEART.transplant / 2)
     model = sf.CoxPHFit(ON_HEART, id="patient", weights="w")
     with pytest.raises(sf.InputError, match="is 3, the rows have different weights.*'sampling'"):
         model.fit(rows)
