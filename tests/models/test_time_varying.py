@@ -1,4 +1,4 @@
-"""Effects that are splines in log time. The references are from rstpm2 1.7.1."""
+"""Effects that are splines in log time. The references are from rstpm2 1.7.1 and flexsurv 2.3.2."""
 
 import pickle
 
@@ -31,6 +31,19 @@ def test_several_effects_equal_stpm2(model):
     assert_allclose(survival.lower, [0.8164155977, 0.5538277045, 0.4215009864], rtol=1e-3)
     hazard = model.hazard(ROW, [1, 3, 5]).estimate
     assert_allclose(hazard, [0.2688847132, 0.1037119588, 0.09393102891], rtol=2e-3)
+
+
+def test_delayed_entry_equals_flexsurv():
+    model = sf.CoxSplineFit(
+        "Surv(start, stop, death) ~ surgery + age",
+        knots=1,
+        time_varying={"surgery": 2},
+        id="patient",
+    ).fit(sf.datasets.load("heart"))
+    assert model.llf == pytest.approx(-483.805728545, abs=1e-6)
+    assert model.params["age"] == pytest.approx(0.0306716185, rel=1e-6)
+    survival = model.survival({"surgery": 1, "age": 45}, [100, 365, 1000]).estimate
+    assert_allclose(survival, [0.7932514, 0.6223663, 0.4249495], rtol=1e-6)
 
 
 def test_an_excess_hazard_equals_stpm2():
