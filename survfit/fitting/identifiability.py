@@ -108,8 +108,9 @@ def check_within_strata(standardised: Array, names: list[str], groups: Array, di
     """Refuse columns that the strata determine. Only a stratum with a death tells anything."""
     rows = np.flatnonzero(np.bincount(groups, died)[groups])
     groups, within = groups[rows], standardised.take(rows, axis=1)
+    sizes = np.bincount(groups)
     for column in within[1:]:
-        column -= (np.bincount(groups, column) / np.bincount(groups))[groups]
+        column -= (np.bincount(groups, column) / sizes)[groups]
     flat = np.vecdot(within, within)[1:] <= _REDUNDANT * rows.size
     if flat.any():
         constant = listing(np.array(names)[flat].tolist(), 10)

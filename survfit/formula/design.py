@@ -163,9 +163,12 @@ def levels_of(column: Column) -> list[Level]:
     if column.labelled:
         codes, levels = column.values.codes, column.values.categories
         return levels[np.bincount(codes[codes >= 0], minlength=len(levels)) > 0].tolist()
-    present = np.unique(column.values[~column.missing()])
     if column.kind == "date":
-        column.numbers(pd.Index([]))
+        raise InputError(
+            f"{column.name!r} holds dates. To have a group for each date, make the column text, "
+            "with astype(str)."
+        )
+    present = np.unique(column.values[~column.missing()])
     return _as_written(present.tolist(), column.kind)
 
 

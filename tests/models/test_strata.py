@@ -197,6 +197,15 @@ def test_a_special_term_that_cannot_be_fitted_is_refused(right, message):
         cox(right)
 
 
+def test_dates_are_strata_once_they_are_text():
+    rows = VETERAN.assign(day=pd.Timestamp("2020-01-01") + pd.to_timedelta(VETERAN.index % 4, "D"))
+    model = sf.CoxPHFit(OUTCOME + "karno + strata(day)")
+    with pytest.raises(sf.InputError, match=r"'day' holds dates.*astype\(str\)"):
+        model.fit(rows)
+    found = model.fit(rows.astype({"day": str})).llf
+    assert found == pytest.approx(model.fit(rows.assign(day=rows.index % 4)).llf)
+
+
 def test_other_refusals():
     with pytest.raises(sf.InputError, match="ties must be one of"):
         cox("karno", ties="exact")
