@@ -133,6 +133,13 @@ def suggestion(name: object, known: Iterable[object]) -> str:
     return f" Did you mean {show(by_spelling[nearest[0]])}?" if nearest else ""
 
 
+def check_column_names(**given: object) -> None:
+    """Refuse an argument that should name a column, unless it does or was left out."""
+    for argument, name in given.items():
+        if name is not None and not isinstance(name, str):
+            raise InputError(f"{argument} must name one column, but got {show(str(name))}.")
+
+
 def check_choice(name: str, value: object, choices: Collection[str]) -> None:
     """Refuse an option that is not one of the choices."""
     if not isinstance(value, str) or value not in choices:

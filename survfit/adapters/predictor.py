@@ -78,14 +78,14 @@ class WrappedPredictor(Predictor):
         ours = self._own_fit(len(table))
         if ours is not None and ours.cohort is not None:
             kept, weights, clusters = ours.cohort.kept, ours.cohort.weights, ours.cohort.clusters
+            people = ours.cohort.people
         else:
-            kept, weights, clusters = self.complete(table), None, None
+            kept, weights, clusters, people = self.complete(table), None, None, None
         if not kept.any():
             raise InputError("Every row of X lacks a value that the model needs.")
         rows = np.flatnonzero(kept)
         outcome = None if y is None else y[rows]
         drawn = _Drawn(outcome, clusters, ours is not None and ours.spec.frequency)
-        people = ours.cohort.people if ours and ours.cohort else None
         self._hold(Rows(table.rows(rows), weights, table.index, kept, people=people), drawn)
 
     def _own_fit(self, rows: int) -> CohortFit | None:

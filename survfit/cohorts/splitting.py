@@ -17,7 +17,7 @@ from survfit.cohorts.cuts import Pieces
 from survfit.cohorts.left_side import LeftSide, Reading
 from survfit.cohorts.no_events import coding_without_events
 from survfit.cohorts.split_frame import SplitFrame
-from survfit.errors import InputError, show, warn
+from survfit.errors import InputError, check_column_names, show, warn
 from survfit.formula.parse import MAX_CHARACTERS, Formula
 
 _MARKS = re.compile(r"""`[^`]*`|"(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*'|[()~]""")
@@ -106,8 +106,7 @@ def split_follow_up(
             "split_follow_up cannot cut an Interval(...) outcome: a death in an interval may lie "
             "on either side of a cut. It takes Surv(time, event) or Surv(entry, exit, event)."
         )
-    if id is not None and not isinstance(id, str):
-        raise InputError(f"id must name one column, but got {show(str(id))}.")
+    check_column_names(id=id)
 
     left_side = LeftSide(formula.outcome)
     coding, doubts = coding_without_events(formula, table)

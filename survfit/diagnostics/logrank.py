@@ -10,11 +10,11 @@ from scipy import special
 
 from survfit._columns import TableLike, read_table
 from survfit._pickling import Versioned, public
-from survfit._validation import WHOLE_IN_FLOAT, Array, as_count, as_number, ignore_float_errors
+from survfit._validation import WHOLE_IN_FLOAT, as_count, as_number, ignore_float_errors
 from survfit.cohorts.pieces import are_pieces
 from survfit.diagnostics.counting import refuse_fractional_weights, refuse_several_events
 from survfit.diagnostics.logrank_sums import LogRankSums
-from survfit.errors import InputError, counted, listing, show, warn
+from survfit.errors import InputError, check_column_names, counted, listing, warn
 from survfit.fitting.data import FitData, check_in_memory
 from survfit.fitting.spec import Missing, ModelSpec
 from survfit.fitting.step_curves import keep_those_at_risk
@@ -210,7 +210,7 @@ def logrank_test(
     read = _read(formula, data, weights, id, missing)
     ranking = keep_those_at_risk(read)
     cohort, groups = read.cohort, Groups(read.formula.terms)
-    group, stratum = _numbered(read, groups), None
+    group, stratum = read.numbered(groups), None
     if len(groups.cells) < 2:
         raise InputError(
             f"{_NAME} compares groups, but all the complete rows are in a single group. Put a "
@@ -219,7 +219,7 @@ def logrank_test(
     notes = [*read.notes, *read.caveats]
     if read.formula.strata:
         strata = Strata(read.formula.strata)
-        stratum = _numbered(read, strata)
+        stratum = read.numbered(strata)
         notes.insert(0, f"Stratified by {strata.label}.")
     if rho:
         notes.append("Observed and expected deaths are weighted by KM(t-) to the power rho.")
@@ -251,8 +251,7 @@ def _read(
     """The complete rows, if their deaths can be counted as independent."""
     if not isinstance(formula, str):
         raise InputError(f"The formula comes first. {_USAGE}")
-    if weights is not None and not isinstance(weights, str):
-        raise InputError(f"weights must name one column, but got {show(str(weights))}.")
+    check_column_names(weights=weights)
     check_in_memory(_NAME, data)
     spec, table = ModelSpec(_NAME, formula, weights, missing=missing, id=id), read_table(data)
     _check_formula(spec.formulas(table.names)[0])
@@ -281,10 +280,6 @@ def _check_formula(formula: Formula) -> None:
             f"{_NAME} takes strata() as a term of its own, as in group + strata(site), and not in "
             "an interaction."
         )
-
-
-def _numbered(read: FitData, groups: Groups) -> Array:
-    return groups.numbers(read.learn(groups), len(read.cohort))
 
 
 def _doubts(sums: LogRankSums, groups: Groups, freedom: int) -> list[str]:

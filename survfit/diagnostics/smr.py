@@ -17,7 +17,7 @@ from survfit.cohorts.population import Population, matched_columns
 from survfit.cohorts.reading import read_cohort_rows
 from survfit.cohorts.right_side import RightSide
 from survfit.diagnostics.counting import refuse_fractional_weights, refuse_several_events
-from survfit.errors import InputError, check_choice, counted, show, warn
+from survfit.errors import InputError, check_choice, check_column_names, counted, warn
 from survfit.formula.groups import Groups
 from survfit.formula.parse import Formula
 from survfit.results.description import Description, safe_label
@@ -104,9 +104,7 @@ def smr(
             f"population must be a Population, not {type(population).__name__}. Build one from "
             "rates by sex, age and year, as in sf.Population(sf.datasets.load('us_mortality'))."
         )
-    for role, column in (("weights", weights), ("id", id)):
-        if column is not None and not isinstance(column, str):
-            raise InputError(f"{role} must name one column, but got {show(str(column))}.")
+    check_column_names(weights=weights, id=id)
     table = read_table(data)
     parsed = Formula.parse(formula, [name for name in table.names if name not in (weights, id)])
     if not parsed.outcome:

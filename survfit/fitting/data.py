@@ -23,6 +23,7 @@ from survfit.errors import ConvergenceError, InputError
 from survfit.fitting import identifiability
 from survfit.fitting.spec import ModelSpec
 from survfit.formula.design import Design
+from survfit.formula.groups import Groups
 
 
 class FitDataBase(ABC):
@@ -146,6 +147,10 @@ class FitData(FitDataBase):
             return design.learn(table)
         design.learn(table.take(design.columns, opening))
         return [each.values(table) for each in design.variables]
+
+    def numbered(self, groups: Groups) -> Array:
+        """Fix some groups from the cohort, and give each row's."""
+        return groups.numbers(self.learn(groups), len(self.cohort))
 
     def leave_out(self, rows: Array) -> None:
         """Go on without some rows."""

@@ -46,7 +46,7 @@ class KaplanMeierFit(StepFit):
     def of(cls, data: FitData) -> Self:
         ranking = keep_those_at_risk(data)
         cohort, design = data.cohort, _groups(data.spec, data.formula)
-        group = design.numbers(data.learn(design), len(cohort))
+        group = data.numbered(design)
         rows = cls._risk_set_data(cohort, group, ranking)
         baselines = Baselines.of(rows, rows.design, np.empty(0), cohort.spells.lower)
         data.warning_messages += _warnings_about_entry(cohort, group, baselines)

@@ -45,9 +45,7 @@ class PartialFit(NamedTuple):
     def of(cls, data: FitData) -> PartialFit:
         ranking = keep_those_at_risk(data)
         spec, cohort, (design, strata) = data.spec, data.cohort, designs_of(data.formula)
-        values, groups = data.learn(design), None
-        if strata is not None:
-            groups = strata.numbers(data.learn(strata), len(cohort))
+        values, groups = data.learn(design), None if strata is None else data.numbered(strata)
         sets, matrix = RiskSets(cohort.spells, groups, ranking), design.vectors(values)
         del ranking
         offset = design.offset(cohort.table)

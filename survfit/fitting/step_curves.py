@@ -140,7 +140,7 @@ class StepFit(CohortFit):
     def at_rows(self, table: Columns, times: Array, method: Method) -> ModelAtRows:
         groups, matrix = self.groups_of(table), self.matrix_of(table)
         baselines, size = self.baselines, self.estimates.params.size
-        offset = self.scaling.centred(self.design.offset(table))
+        offset = self.design.offset(table)
         curve = np.zeros(len(table)) if groups is None else np.nan_to_num(groups, nan=-1)
         present = np.unique(curve := curve.astype(int))
         # Most resamples rebuild the curves, and need no parameters for them.
@@ -150,13 +150,11 @@ class StepFit(CohortFit):
         self._check_bins(bins.sums.size)
         jumps = partial(self._jumps, bins)
 
-        def shifted(scores: Array, rows: slice = slice(None)) -> Array:
-            return scores if offset is None else scores + offset[rows]
-
         def lifetimes(params: Array, rows: slice, weights: Array | None) -> Lifetime:
             scores = None
             if matrix is not None:
-                scores = shifted(params[:, :size] @ self.scaling.design(matrix[:, rows])[1:], rows)
+                scores = params[:, :size] @ self.scaling.design(matrix[:, rows])[1:]
+                scores = self.scaling.shifted(scores, None if offset is None else offset[rows])
                 scores[:, np.isnan(matrix[:, rows]).any(axis=0)] = np.nan
             own = None if groups is None else groups[rows]
             return baselines.curves(jumps(params, weights), own, scores)
@@ -168,7 +166,7 @@ class StepFit(CohortFit):
         linear_predictor, design = None, cache(partial(self._standardised, table, matrix))
         if matrix is not None:
             linear_predictor = LinearPredictor(
-                lambda params: shifted(params[:, :size] @ design()),
+                lambda params: self.scaling.shifted(params[:, :size] @ design(), offset),
                 at_nodes,
                 slice(size),
                 None if groups is None else curve,
@@ -179,7 +177,7 @@ class StepFit(CohortFit):
             reweighted=True,
             cost=baselines.cost,
             linear_predictor=linear_predictor,
-            steps=self._steps(curve, design, shifted, method) if times.size else None,
+            steps=self._steps(curve, present, design, offset, method) if times.size else None,
         )
 
     def _standardised(self, table: Columns, matrix: Array | None) -> Array:
@@ -188,8 +186,9 @@ class StepFit(CohortFit):
     def _steps(
         self,
         curve: Array,
+        present: Array,
         design: Callable[[], Array],
-        shifted: Callable[[Array], Array],
+        offset: Array | None,
         method: Method,
     ) -> Steps:
         baselines, covariance = self.baselines, self.estimates.covariance
@@ -201,9 +200,10 @@ class StepFit(CohortFit):
                 found[..., at] = baselines.cumhaz_errors(
                     group, age, times[:, at], own[at], covariance
                 )
-            return found[0] * risks_of(shifted(self.estimates.params @ design()))[rows], found[1]
+            scores = self.scaling.shifted(self.estimates.params @ design(), offset)
+            return found[0] * risks_of(scores)[rows], found[1]
 
-        present = np.unique(curve[curve >= 0])
+        present = present[present >= 0]
         lone, concentration = (
             self._clusters_at(present) if method else np.zeros((2, baselines.last.size))
         )
@@ -223,11 +223,8 @@ class StepFit(CohortFit):
 
         That is NaN until a question needs it.
         """
-        found, data, cohort = (
-            np.zeros((2, self.baselines.last.size)),
-            self.risk_set_data,
-            self.cohort,
-        )
+        found = np.zeros((2, self.baselines.last.size))
+        data, cohort = self.risk_set_data, self.cohort
         if self.robust and data and cohort:
             if data.groups is not None and (units := cohort.units) is not None:
                 found[0] = spread_by(data.groups, units) == 0

@@ -189,7 +189,7 @@ class _Reader:
         parsed = parse_terms(right, others)
         specials = self._specials(parsed)
         taken = _columns([each for found in specials.values() for each in found])
-        if taken:  # A dot does not stand for their columns.
+        if taken and "." in right:  # A dot does not stand for their columns.
             parsed = parse_terms(right, [name for name in others if name not in taken])
         expressions: dict[str, Expression] = {}
         terms: dict[frozenset[str], Term] = {}

@@ -246,7 +246,8 @@ class CCE(MetaEstimatorMixin, Estimator):
         Returns
         -------
         EffectSizeResult
-            A row for each profile, compared value, fraction and age
+            A row for each profile, compared value, fraction and age. Its `arms` are the values
+            compared.
         """
         contrast = contrast or "difference"
         check_choice("contrast", contrast, get_args(ContrastKind))

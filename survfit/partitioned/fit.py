@@ -80,7 +80,7 @@ class PartitionedFit(ParametricFit):
         family, earliest = _prepared_family(spec.family, data)
         designs = ModelDesigns.of(spec, family, data.formula, data.ancillary)
         columns = _learn(data, designs.by_predictor)
-        rates = data.expected_rates(lambda of: cohort.reduce(lambda part: of(part.marked())))
+        rates = data.expected_rates(lambda of: cohort.reduce(lambda part: of(part.marked)))
 
         shapes = (columns.get(k + 1) for k in range(len(designs.shapes)))
         like = ParameterMap(
@@ -138,7 +138,7 @@ class PartitionedFit(ParametricFit):
             return Headcount(
                 [pd.DataFrame({"count": [self.summary.patients], "weight": np.nan})], 0
             )
-        return self.partitions.reduce(lambda part: Headcount.of(part.marked(), average))
+        return self.partitions.reduce(lambda part: Headcount.of(part.marked, average))
 
     @cached_property
     def _has_pieces(self) -> bool:

@@ -56,7 +56,7 @@ class Overview(NamedTuple):
 
     @classmethod
     def of(cls, part: Part, frequency: bool, log_time: bool, covariates: list[str]) -> Overview:
-        cohort, weights = part.marked(), part.cohort.row_weights()
+        cohort, weights = part.marked, part.cohort.row_weights()
         times, at_zero = cohort.spells.typical_times(), cohort.spells.upper == 0
         timed: Array = times > 0 if log_time else np.ones(times.size, bool)
         if cohort.people is not None:

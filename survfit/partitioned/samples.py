@@ -32,10 +32,8 @@ class Columnwise:
 
     @classmethod
     def of(cls, design: Design, part: Part) -> Columnwise:
-        cohort, values = (
-            part.marked(),
-            [each.values(part.cohort.table) for each in design.variables],
-        )
+        cohort = part.marked
+        values = [each.values(cohort.table) for each in design.variables]
         matrix, offset = design.assemble(values, len(cohort)), design.offset(cohort.table)
         rows = slice(None) if cohort.opening is None else cohort.opening
         weights = None if cohort.weights is None else cohort.weights[rows]

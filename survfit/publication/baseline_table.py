@@ -13,7 +13,7 @@ from survfit._validation import Array, as_count, as_level, as_number, ignore_flo
 from survfit.cohorts.outcome import Outcome, outcome_of_formula
 from survfit.cohorts.people import earliest_rows, tied_for_earliest
 from survfit.cohorts.reading import read_weights
-from survfit.errors import InputError, in_rows, listing, show, suggestion, warn
+from survfit.errors import InputError, check_column_names, in_rows, listing, show, suggestion, warn
 from survfit.formula.design import level_numbers, levels_of
 from survfit.formula.parse import Formula
 from survfit.publication.characteristics import Line, characteristics, decimals_for, describe
@@ -99,9 +99,7 @@ def baseline_table(
     if not isinstance(formula, str):
         raise InputError("Write baseline_table('Surv(time, event) ~ age + sex', data, by='arm').")
     roles = {"by": by, "weights": weights, "patient": patient}
-    for role, name in roles.items():
-        if name is not None and not isinstance(name, str):
-            raise InputError(f"{role} must name one column, but got {show(str(name))}.")
+    check_column_names(**roles)
     table = read_table(data)
     if not len(table):
         raise InputError("The data have no rows.")

@@ -141,24 +141,21 @@ def _baseline(model: CohortModel, data: pd.DataFrame, asked: Questions) -> Table
     cohort = fitted.require_cohort("A report")
     weights, kept = cohort.weights, cohort.kept
     counts = weights is not None and fitted.spec.frequency and not np.any(weights % 1)
-    patient = asked.patient
-    roles = (fitted.spec.weights, fitted.spec.cluster, patient)
+    roles = (fitted.spec.weights, fitted.spec.cluster, asked.patient)
     used = {*fitted.formula.outcome_columns(), *fitted.covariates(), *roles}
     columns = [name for name in data if name in used]
     # A dot in the formula must stand for the same columns as it did in the fit.
     spare = {fitted.spec.cluster, None if counts else fitted.spec.weights}
-    spare -= {patient, *fitted.covariates(), *fitted.formula.outcome_columns()}
+    spare -= {asked.patient, *fitted.covariates(), *fitted.formula.outcome_columns()}
     formula, entry = fitted.spec.formula or "", fitted.formula.outcome.get("entry")
-    if (
-        entry is not None and entry.operation.name == "column" and fitted.summary.delayed
-    ):  # Usually the age.
-        formula += f" + `{entry.operation.options[0]}`"
+    if entry is not None and entry.operation.name == "column" and fitted.summary.delayed:
+        formula += f" + `{entry.operation.options[0]}`"  # Usually the age.
     made = baseline_table(
         formula,
         data.loc[kept, [name for name in columns if name not in spare]],
         asked.by,
         weights=fitted.spec.weights if counts else None,
-        patient=patient,
+        patient=asked.patient,
         time_unit=asked.time_unit,
         level=asked.level,
     )
@@ -166,7 +163,7 @@ def _baseline(model: CohortModel, data: pd.DataFrame, asked: Questions) -> Table
         made.notes.insert(0, f"The {kept.sum():,} of {kept.size:,} rows that the model used.")
     if weights is not None and not counts:
         made.notes.append("This table is unweighted.")
-    if fitted.summary.clusters and patient is None:
+    if fitted.summary.clusters and asked.patient is None:
         made.rows[0][0] = "Observations"
         made.notes = [each.replace(EACH_ROW_IS_A_PATIENT, "") for each in made.notes]
     if fitted.summary.clusters:

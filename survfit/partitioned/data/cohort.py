@@ -81,6 +81,7 @@ class Part:
     def signature(self) -> Array:
         return self.cohort.signature([*self.reader.formula.covariate_columns(), *self.reader.also])
 
+    @cached_property
     def marked(self) -> Cohort:
         """Its cohort, with the marks that its rows have among all the rows of their people."""
         if self.names is None:
@@ -93,7 +94,7 @@ class Part:
 
     def only(self, rows: RowKind) -> Part:
         """Just each person's "first" row, or just the "opening" ones: see `People`."""
-        people = self.marked().people
+        people = self.marked.people
         assert people is not None
         return replace(self, cohort=self.cohort.without(~getattr(people, rows)))
 
