@@ -15,8 +15,8 @@ from survfit.lifetimes.life_table import LifeTable
 __all__ = ["describe", "load", "names", "us_life_table"]
 
 _Name: TypeAlias = Literal[
-    "aids", "cosmesis", "flchain", "gbsg", "heart", "kidney", "lung", "mgus2", "oldmort",
-    "us_mortality", "veteran",
+    "aids", "cosmesis", "flchain", "gbsg", "heart", "kidney", "lung", "mgus2", "nafld",
+    "oldmort", "us_mortality", "veteran",
 ]  # fmt: skip
 
 # An installed package holds the files as survfit/_data, and a checkout as datasets/.

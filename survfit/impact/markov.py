@@ -15,6 +15,7 @@ from survfit._validation import Array, as_count, as_floats, as_level, as_number,
 from survfit.errors import InputError, listing, show, warn
 from survfit.impact.baseline import Baseline, BaselineLike
 from survfit.impact.transitions import ByState, Transitions, TransitionsLike
+from survfit.lifetimes.discount import Discount
 from survfit.results.markov import MarkovResult
 from survfit.uncertainty.limits import critical_value
 from survfit.uncertainty.options import MAX_REPLICATES
@@ -90,9 +91,7 @@ class MarkovCohort:
         half_cycle: bool = True,
     ) -> None:
         self._cycle = as_number("cycle", cycle, "positive")
-        self._discount = as_number("discount", discount, "finite and zero or more")
-        if self._discount >= 1:
-            raise InputError(f"discount is a yearly rate. Did you mean {self._discount / 100:g}?")
+        self._discount = Discount.of(discount).rate
         self._age, self._half_cycle = as_number("age", age, "finite and zero or more"), half_cycle
         self._transitions = Transitions(transitions, states, self._age, self._cycle)
         self.states = self._transitions.states

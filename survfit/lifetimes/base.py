@@ -23,6 +23,7 @@ from survfit._validation import (
 )
 from survfit.errors import InputError, check_choice, listing, warn
 from survfit.lifetimes import numerics, plotting, summaries
+from survfit.lifetimes.discount import Discount
 from survfit.lifetimes.protocol import Index
 
 if TYPE_CHECKING:
@@ -91,6 +92,11 @@ class Lifetime(Versioned, ABC):
 
     def _restricted_mean(self, age: Array, horizon: Array) -> Array:
         return numerics.integrate(self, age, horizon)
+
+    def _annuity(self, age: Array, horizon: Array, force: float) -> Array:
+        from survfit.lifetimes.transformed import Added
+
+        return numerics.integrate(Added(self, np.array(force)), age, horizon)
 
     def _inverse_cumhaz(self, age: Array, cumhaz: Array) -> Array:
         return numerics.invert(self, age, cumhaz, np.zeros(()), self._end - age)
@@ -257,7 +263,11 @@ class Lifetime(Versioned, ABC):
 
     @ignore_float_errors
     def life_expectancy(
-        self, age: ArrayLike | None = None, until: ArrayLike | None = None
+        self,
+        age: ArrayLike | None = None,
+        until: ArrayLike | None = None,
+        *,
+        discount: float | None = None,
     ) -> Numbers:
         """The mean time that remains to those alive at `age`.
 
@@ -270,6 +280,9 @@ class Lifetime(Versioned, ABC):
         until : float or array, optional
             Count only the time lived before this, on the same clock as `age`. A curve from data
             that stops above zero needs it.
+        discount : float, optional
+            A yearly rate, such as 0.035, for a clock in years. The result is then the value of a
+            continuous life annuity.
 
         Returns
         -------
@@ -280,7 +293,7 @@ class Lifetime(Versioned, ABC):
         limit = self._time("until", np.inf if until is None else until)
         common_shape(**{"the lifetime": self._batch, "age": ages.shape, "until": limit.shape})
         check_known(limit, self._observed_until)
-        years = self._restricted_mean(ages, horizon_between(ages, limit))
+        years = Discount.of(discount).years(self, ages, horizon_between(ages, limit))
         warn(*self._warning_messages(years, limit))
         return plain(years)
 

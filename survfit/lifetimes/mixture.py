@@ -83,6 +83,10 @@ class Mixture(Lifetime):
         years = self._parts._restricted_mean(_across(age), _across(horizon))
         return average(years, self._shares_at(age))
 
+    def _annuity(self, age: Array, horizon: Array, force: float) -> Array:
+        years = self._parts._annuity(_across(age), _across(horizon), force)
+        return average(years, self._shares_at(age))
+
     def _inverse_cumhaz(self, age: Array, cumhaz: Array) -> Array:
         if self._stepped and self._breaks.size and not isinstance(self._parts, _SideBySide):
             return numerics.first_step(self, age, cumhaz)
@@ -149,9 +153,9 @@ class _SideBySide(Gathered):
             for name in ("_end", "_observed_until")
         )
 
-    def _each(self, method: str, *arguments: Array) -> Array:
+    def _each(self, method: str, *arguments: Array, **fixed: float) -> Array:
         shared = [values[..., 0] if np.ndim(values) else values for values in arguments]
-        results = [getattr(each, method)(*shared) for each in self._members]
+        results = [getattr(each, method)(*shared, **fixed) for each in self._members]
         return np.stack(np.broadcast_arrays(*results), axis=-1)
 
     def _select(self, shape: tuple[int, ...], index: Index) -> Lifetime:

@@ -43,6 +43,9 @@ class LifetimeHooks(Protocol):
     def _restricted_mean(self, age: Array, horizon: Array) -> Array:
         """The mean time that those alive at `age` live in the next `horizon`, which may be inf."""
 
+    def _annuity(self, age: Array, horizon: Array, force: float) -> Array:
+        """That mean, with a time t after `age` counting for exp(-force · t)."""
+
     def _own_breaks(self) -> Array:
         """The quadrature's breaks, with a column for each of a flat run of lifetimes."""
 

@@ -25,7 +25,7 @@ class Gathered(Lifetime):
         self._stepped = any(each._stepped for each in members)
 
     @abstractmethod
-    def _each(self, method: str, *arguments: Array) -> Array:
+    def _each(self, method: str, *arguments: Array, **fixed: float) -> Array:
         """The members' answers, laid out as one array."""
 
     def _log_hazard(self, time: Array) -> Array:
@@ -36,6 +36,9 @@ class Gathered(Lifetime):
 
     def _restricted_mean(self, age: Array, horizon: Array) -> Array:
         return self._each("_restricted_mean", age, horizon)
+
+    def _annuity(self, age: Array, horizon: Array, force: float) -> Array:
+        return self._each("_annuity", age, horizon, force=force)
 
     def _inverse_cumhaz(self, age: Array, cumhaz: Array) -> Array:
         return self._each("_inverse_cumhaz", age, cumhaz)
@@ -53,12 +56,13 @@ class Several(Gathered):
             for name in ("_end", "_observed_until")
         )
 
-    def _each(self, method: str, *arguments: Array) -> Array:
+    def _each(self, method: str, *arguments: Array, **fixed: float) -> Array:
         which, *given = np.broadcast_arrays(self._which, *arguments)
         values = np.empty(which.shape)
         for number in np.unique(which):
             own = which == number
-            values[own] = getattr(self._members[number], method)(*(each[own] for each in given))
+            answer = getattr(self._members[number], method)
+            values[own] = answer(*(each[own] for each in given), **fixed)
         return values
 
     def _select(self, shape: tuple[int, ...], index: Index) -> Lifetime:

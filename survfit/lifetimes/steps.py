@@ -12,6 +12,7 @@ from survfit._ties import snapped
 from survfit._validation import Array
 from survfit.lifetimes import numerics
 from survfit.lifetimes.base import Lifetime, select
+from survfit.lifetimes.discount import present_value
 from survfit.lifetimes.protocol import Index
 
 # The jump that takes a curve to zero. It is finite so that later entrants can start afresh.
@@ -115,15 +116,22 @@ class StepCurve(Lifetime):
         return np.where(np.isnan(goal + age), np.nan, np.where(cumhaz == 0, 0, wait))
 
     def _restricted_mean(self, age: Array, horizon: Array) -> Array:
-        top = self._times[-1]
-        within = np.clip(top - age, 0, horizon)
-        years = (self._from_sums if self._ratio is None else self._across_ratios)(age, within)
-        alive = np.exp(-self._cumhaz(age, within))
-        return years + np.where(alive == 0, 0, alive * (horizon - within))
+        return self._annuity(age, horizon, 0.0)
 
-    def _across_ratios(self, age: Array, within: Array) -> Array:
+    def _annuity(self, age: Array, horizon: Array, force: float) -> Array:
+        within = np.clip(self._times[-1] - age, 0, horizon)
+        if self._ratio is None and not force:
+            years = self._from_sums(age, within)
+        else:
+            years = self._across_ratios(age, within, force)
+        alive = np.exp(-self._cumhaz(age, within))
+        level = present_value(within, horizon - within, force)
+        return years + np.where(alive == 0, 0, alive * level)
+
+    def _across_ratios(self, age: Array, within: Array, force: float) -> Array:
         spans = np.broadcast_shapes(np.shape(self._row), age.shape, within.shape)
-        return numerics.across_ratios(partial(self._summed, age, within), self._factor, spans)
+        summed = partial(self._summed, age, within, force)
+        return numerics.across_ratios(summed, self._factor, spans)
 
     @cached_property
     def _years_after_step(self) -> Array:
@@ -146,7 +154,7 @@ class StepCurve(Lifetime):
         beyond = np.exp(-self._cumhaz(age, within)) * to_last_step(age + within)
         return np.clip(to_last_step(age) - beyond, 0, within)
 
-    def _summed(self, age: Array, within: Array, ratio: Array) -> Array:
+    def _summed(self, age: Array, within: Array, force: float, ratio: Array) -> Array:
         """Σ width · survival over the steps in reach."""
         shape = np.broadcast_shapes(np.shape(self._row), age.shape, within.shape, ratio.shape)
         row, age, within, _ = np.broadcast_arrays(self._row, age, within, np.ones([1] * len(shape)))
@@ -171,7 +179,8 @@ class StepCurve(Lifetime):
             rise = self._rise(rows[:, None], self._passed(rows, start)[:, None], steps)
             rise = np.maximum(rise, 0)[:, None]
             own = edges[self._times_of(rows)[1]]
-            widths = np.diff(np.clip(own, start[:, None], end[:, None]), axis=1)[..., None]
+            own = np.clip(own, start[:, None], end[:, None])
+            widths = present_value(own[:, :-1] - start[:, None], np.diff(own), force)[..., None]
             for left in range(0, ratios.shape[1], across):
                 logs = ratios[run, left : left + across] * rise
                 years[run, left : left + across] = np.exp(logs, out=logs) @ widths
@@ -230,16 +239,16 @@ class GroupedCurves(StepCurve):
         keys = group * (self._times.size + 1) + steps_by(self._times, time)
         return np.searchsorted(self._keys, keys) - self._firsts[group]
 
-    def _across_ratios(self, age: Array, within: Array) -> Array:
+    def _across_ratios(self, age: Array, within: Array, force: float) -> Array:
         """Patients who share a curve differ by a ratio alone, which saves most of the sums."""
         rows, shared = np.atleast_1d(self._row), within.shape[-1:] in ((), (1,))
         curves, members = np.unique(rows[(0,) * (rows.ndim - 1)], return_inverse=True)
         if not (shared and members.size > _MANY_TO_A_CURVE * curves.size):
-            return super()._across_ratios(age, within)
+            return super()._across_ratios(age, within, force)
         years = np.empty(np.broadcast_shapes(self._batch, within.shape))
         ratios, part = np.broadcast_to(self._factor, self._batch), copy.copy(self)
         for curve in range(curves.size):
             own = rows[..., (at := np.flatnonzero(members == curve))]
             part._choose(own[..., :1] if np.all(own == own[..., :1]) else own, ratios[..., at])
-            years[..., at] = StepCurve._across_ratios(part, age, within)
+            years[..., at] = StepCurve._across_ratios(part, age, within, force)
         return years

@@ -18,6 +18,7 @@ from survfit.families.base import HazardCurve
 from survfit.fitting.age_rates import read_ages
 from survfit.fitting.law import RateFit
 from survfit.lifetimes.base import Lifetime
+from survfit.lifetimes.discount import Discount
 from survfit.models.mixins.estimator import ReadInner, check_settings
 from survfit.models.mixins.parameters import Parameters, level_of, parameter_intervals
 from survfit.prediction.arguments import ages_outside
@@ -215,6 +216,8 @@ class LawModel(Parameters, ABC):
         until: ArrayLike | None = None,
         ci: CI = "delta",
         level: float = 0.95,
+        *,
+        discount: float | None = None,
     ) -> LifeExpectancyResult:
         """The law's remaining life expectancy, by default at the first fitted age.
 
@@ -228,6 +231,8 @@ class LawModel(Parameters, ABC):
             The kind of interval.
         level : float
             The confidence level.
+        discount : float, optional
+            A yearly rate, such as 0.035. The result is then the value of a continuous life annuity.
 
         Returns
         -------
@@ -239,7 +244,15 @@ class LawModel(Parameters, ABC):
         ages = np.atleast_1d(read_ages(first if age is None else age))
         warning_messages = ages_outside(ages, first, last)
         parts = expectancy_of(
-            fitted.lifetimes, fitted.estimates, ages, until, ci, level, last, warning_messages
+            fitted.lifetimes,
+            fitted.estimates,
+            ages,
+            until,
+            ci,
+            level,
+            last,
+            warning_messages,
+            discount=Discount.of(discount),
         )
         return LifeExpectancyResult(*parts)
 

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from survfit._validation import Array, ignore_float_errors
 from survfit.errors import InputError, listing, warn
 from survfit.lifetimes.base import Lifetime
+from survfit.lifetimes.discount import Discount
 from survfit.lifetimes.life_table import LifeTable, with_scaled_rates
 from survfit.prediction.single_lifetime import expectancy_of
 from survfit.results.life_expectancy import LifeExpectancyResult
@@ -32,6 +33,7 @@ def life_table_expectancy(
     level: float = 0.95,
     *,
     until: ArrayLike | None = None,
+    discount: float | None = None,
 ) -> LifeExpectancyResult:
     """The life expectancy of a table that has deaths and exposure, with its interval.
 
@@ -50,6 +52,8 @@ def life_table_expectancy(
         The confidence level.
     until : float or list, optional
         Count only the time lived before this age.
+    discount : float, optional
+        A yearly rate, such as 0.035. The result is then the value of a continuous life annuity.
 
     Returns
     -------
@@ -85,7 +89,16 @@ def life_table_expectancy(
     doubts = _nearly_all_die(table, ages) if method == "delta" else []
     lifetimes, estimates = _redrawn(table) if isinstance(asked, Bootstrap) else _by_chiang(table)
     description, intervals, observed = expectancy_of(
-        lifetimes, estimates, ages, until, asked, level, last, doubts, notes
+        lifetimes,
+        estimates,
+        ages,
+        until,
+        asked,
+        level,
+        last,
+        doubts,
+        notes,
+        discount=Discount.of(discount),
     )
     in_tail = description.labels["at_age"].to_numpy() >= last
     if method is not None and in_tail.any():

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from survfit._validation import Array, as_floats
 from survfit.errors import warn
 from survfit.lifetimes.base import Lifetime, horizon_between
+from survfit.lifetimes.discount import Discount
 from survfit.results.description import Description
 from survfit.results.life_expectancy import expectancy_title, extrapolation_warnings
 from survfit.uncertainty.estimates import ParameterEstimates
@@ -30,6 +31,8 @@ def expectancy_of(
     last_time: float,
     warning_messages: Sequence[str] = (),
     notes: Sequence[str] = (),
+    *,
+    discount: Discount,
 ) -> tuple[Description, Intervals, Array]:
     """The parts of a `LifeExpectancyResult`, whose ages vary fastest.
 
@@ -40,17 +43,19 @@ def expectancy_of(
     horizon, fitted = horizon_between(ages, limits), lifetimes(estimates.params[None])
 
     def mean_over(span: Array) -> Quantity:
-        return Quantity.of(lambda p: lifetimes(p)._restricted_mean(ages, span), ages.size, POSITIVE)
+        return Quantity.of(lambda p: discount.years(lifetimes(p), ages, span), ages.size, POSITIVE)
 
     seen, past = np.clip(last_time - ages, 0, horizon), ages >= last_time
     known = Known(settled=(horizon == 0) | past, most=horizon, least=lambda: mean_over(seen))
     intervals = compute_intervals(mean_over(horizon), estimates, ci, level, known)
-    observed = fitted._restricted_mean(ages, seen)[0]
+    observed = discount.years(fitted, ages, seen)[0]
     warning_messages = [
         *(warning_messages or extrapolation_warnings(observed[~past], intervals.estimate[~past])),
         *fitted._warning_messages(intervals.estimate, limits),
     ]
     warn(*warning_messages, *intervals.warning_messages)
     labels = pd.DataFrame({"at_age": ages} | ({} if until is None else {"until": limits}))
-    description = Description(expectancy_title(until), labels, notes, warning_messages)
+    description = Description(
+        discount.titled(expectancy_title(until)), labels, notes, warning_messages
+    )
     return description, intervals, observed
