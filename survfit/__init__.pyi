@@ -19,6 +19,7 @@ from .diagnostics.smr import smr as smr
 from .errors import ConvergenceError as ConvergenceError
 from .errors import InputError as InputError
 from .errors import SurvfitWarning as SurvfitWarning
+from .impact.by_group import life_expectancy_by_group as life_expectancy_by_group
 from .impact.cce import CCE as CCE
 from .impact.chronic import compare_excess_mortality as compare_excess_mortality
 from .impact.chronic import excess_mortality as excess_mortality

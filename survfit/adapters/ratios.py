@@ -1,7 +1,8 @@
-"""One term's log hazard ratio and its standard error, from a fitted model of any library."""
+"""Log hazard ratios and their errors, from a fitted model of any library."""
 
 from __future__ import annotations
 
+import re
 import warnings
 from collections.abc import Callable, Hashable, Sequence
 from numbers import Integral
@@ -11,7 +12,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from survfit._validation import ignore_float_errors
+from survfit._validation import Array, ignore_float_errors
 from survfit.adapters.base import Library, is_lifelines, library_of
 from survfit.adapters.lifelines_models import covariance_of
 from survfit.adapters.lifelines_protocols import ancestor, has_steps, inner_model, is_fitted
@@ -25,20 +26,79 @@ from survfit.models.base import RegressionModel
 _CHANGES = "so it cannot be applied to a baseline. Use the model's own effect()"
 
 
-class _LogRatios(NamedTuple):
-    """A model's log hazard ratios by term, and their standard errors or why it has none.
+def _no_levels(column: str) -> None:
+    return None
 
-    `without` has the reason that each of some columns has no ratio.
+
+class LogRatios(NamedTuple):
+    """A model's log hazard ratios by term, with their errors and covariance or why it has none.
+
+    `without` has the reason that each of some columns has no ratio. `levels` gives a column's,
+    with the reference first, if the model knows them.
     """
 
     logs: pd.Series
     errors: ArrayLike | str
+    covariance: ArrayLike | str
     without: dict[str, str] | None = None
+    levels: Callable[[str], list[Hashable] | None] = _no_levels
+    concentration: float = 0.0
+
+    @property
+    def names(self) -> list[str]:
+        return list(map(str, self.logs.index))
+
+    def place(self, term: str | int) -> int:
+        """That of a coefficient, which must be a hazard ratio."""
+        for name, reason in (self.without or {}).items():
+            if isinstance(term, str) and (name == term or is_named(name, term)):
+                raise InputError(f"{show(term)} has no hazard ratio: {reason}.")
+        place = _find(self.names, term)
+        if (name := self.names[place]) in ("Intercept", "const"):
+            raise InputError(f"{name!r} is the level of the hazard, and not a hazard ratio.")
+        return place
+
+    def doubts(self, place: int) -> list[str]:
+        # In an interaction, strata() is a factor like any other, whose levels exclude each other.
+        names = self.names
+        spelt = [re.sub(r"(^|:)strata\(", r"\1C(", each) for each in names]
+        if not (shared := [names[spelt.index(each)] for each in sharing(spelt[place], spelt)]):
+            return []
+        return [
+            f"{names[place]!r} is also part of {listing(shared)}, so this is its ratio only where "
+            "those are 0. For its ratio over the cohort, use effect(column, 'hazard_ratio')."
+        ]
+
+    def error_of(self, place: int) -> float | str:
+        if isinstance(self.errors, str):
+            return self.errors
+        error = float(np.asarray(self.errors)[place])
+        return error if error > 0 else "the model reports no standard error for this term"
+
+    def covariance_of(self, places: Array) -> Array | str:
+        errors = [self.error_of(place) for place in places]
+        for reason in (*errors, self.covariance):
+            if isinstance(reason, str):
+                return reason
+        matrix = np.asarray(self.covariance)[np.ix_(places, places)]
+        # lifelines keeps the model-based matrix beside its robust errors.
+        if not np.allclose(np.sqrt(np.diag(matrix)), np.array(errors), rtol=1e-6, atol=0):
+            return "the model keeps no covariance matrix that goes with its standard errors"
+        return matrix
 
 
 @ignore_float_errors
 def log_hazard_ratio(model: object, term: str | int) -> tuple[float, float | str]:
     """One term's, and its standard error or the reason that there is none."""
+    ratios = log_ratios(model)
+    place = ratios.place(term)
+    warn(*ratios.doubts(place))
+    return float(ratios.logs.iloc[place]), ratios.error_of(place)
+
+
+@ignore_float_errors
+def log_ratios(model: object) -> LogRatios:
+    """Those of a model whose coefficients are hazard ratios. Any other is refused."""
     steps, model = unwrap(model._fit.model if isinstance(model, Wrapped) else model)
     if steps:
         raise InputError(
@@ -52,24 +112,7 @@ def log_hazard_ratio(model: object, term: str | int) -> tuple[float, float | str
             f"{type(model).__name__} has no hazard ratios as its coefficients. That needs a fitted "
             "proportional hazards model of survfit, lifelines, scikit-survival or statsmodels."
         )
-    for name, reason in (ratios.without or {}).items():
-        if isinstance(term, str) and (name == term or is_named(name, term)):
-            raise InputError(f"{show(term)} has no hazard ratio: {reason}.")
-    names = list(map(str, ratios.logs.index))
-    place = _find(names, term)
-    name = names[place]
-    if name in ("Intercept", "const"):
-        raise InputError(f"{name!r} is the level of the hazard, and not a hazard ratio.")
-    if shared := sharing(name, names):
-        warn(
-            f"{name!r} is also part of {listing(shared)}, so this is its ratio only where "
-            "those are 0. For its ratio over the cohort, use effect(column, 'hazard_ratio')."
-        )
-    log, errors = float(ratios.logs.iloc[place]), ratios.errors
-    error = errors if isinstance(errors, str) else float(np.asarray(errors)[place])
-    if not isinstance(error, str) and not error > 0:
-        error = "the model reports no standard error for this term"
-    return log, error
+    return ratios
 
 
 def _find(names: list[str], term: object) -> int:
@@ -93,17 +136,18 @@ def _weibull(
     terms: Sequence[Hashable],
     shape: Hashable,
     sign: int,
-) -> _LogRatios:
+) -> LogRatios:
     """-b · exp(sign · shape), by the delta method."""
     places, last = params.index.get_indexer(terms), params.index.get_loc(shape)
     power, matrix = np.exp(sign * params.iloc[last]), np.asarray(covariance)
     logs = -params.iloc[places] * power
-    by_shape = sign * logs.to_numpy()
-    variances = power**2 * np.diag(matrix)[places] + by_shape**2 * matrix[last, last]
-    return _LogRatios(logs, np.sqrt(variances - 2 * power * by_shape * matrix[places, last]))
+    jacobian = -power * np.eye(len(params))[places]
+    jacobian[:, last] = sign * logs.to_numpy()
+    converted = jacobian @ matrix @ jacobian.T
+    return LogRatios(logs, np.sqrt(np.diag(converted)), converted)
 
 
-def _ours(model: object) -> _LogRatios | None:
+def _ours(model: object) -> LogRatios | None:
     if not isinstance(model, RegressionModel) or not hasattr(model, "coef_"):
         return None
     fitted = model._fit
@@ -121,15 +165,18 @@ def _ours(model: object) -> _LogRatios | None:
     if fitted.accelerated:
         ratios = _weibull(model.params, model.cov_params(), terms, "log_scale", -1)
     else:
-        ratios = _LogRatios(model.params[terms], model.bse[terms])
+        ratios = LogRatios(
+            model.params[terms], model.bse[terms], model.cov_params().loc[terms, terms]
+        )
     keyword = "time_varying" if spec.time_varying else "ancillary"
     changes = f"with `{keyword}` its ratio changes with time, {_CHANGES}"
     without = {name: changes for name in fitted.design.names if name not in terms}
     without |= dict.fromkeys(fitted.strata, "each of its strata has a baseline of its own")
-    return ratios._replace(without=without)
+    concentration = fitted.estimates.concentration
+    return ratios._replace(without=without, levels=fitted.levels, concentration=concentration)
 
 
-def _lifelines(model: object) -> _LogRatios | None:
+def _lifelines(model: object) -> LogRatios | None:
     if not (is_lifelines(model) and is_fitted(model) and hasattr(model, "params_")):
         return None
     fitter = inner_model(model)
@@ -144,27 +191,33 @@ def _lifelines(model: object) -> _LogRatios | None:
         matrix = np.eye(len(params)) if isinstance(covariance, str) else covariance
         ratios = _weibull(params, matrix, terms, ("rho_", "Intercept"), 1)
         errors = covariance if isinstance(covariance, str) else ratios.errors
-        return _LogRatios(ratios.logs.droplevel(0), errors)
+        return LogRatios(ratios.logs.droplevel(0), errors, ratios.covariance)
     if ancestor(fitter, "ParametricCoxModelFitter"):  # Its baseline has parameters of its own.
+        own, covariance = params.index.get_level_values(0) == "beta_", covariance_of(fitter)
+        covariance = covariance if isinstance(covariance, str) else covariance[np.ix_(own, own)]
         params, errors = params["beta_"], fitter.standard_errors_["beta_"]
-    elif not has_steps(fitter):
+    elif has_steps(fitter):
+        covariance = np.asarray(getattr(fitter, "variance_matrix_"))  # noqa: B009
+    else:
         return None
     strata = [] if fitter.strata is None else np.atleast_1d(fitter.strata).tolist()
     reason = "each of its strata has a baseline of its own"
-    return _LogRatios(params, np.asarray(errors), dict.fromkeys(map(str, strata), reason))
+    without = dict.fromkeys(map(str, strata), reason)
+    return LogRatios(params, np.asarray(errors), covariance, without)
 
 
-def _sksurv(model: object) -> _LogRatios | None:
+def _sksurv(model: object) -> LogRatios | None:
     is_cox = any(kind.__name__.startswith("Cox") for kind in type(model).__mro__)
     if not is_cox or not hasattr(model, "coef_"):
         return None
     # The elastic net keeps a path, and predicts with the last of its penalties.
     logs = np.reshape(model.coef_, (len(model.coef_), -1))[:, -1]
     names = getattr(model, "feature_names_in_", [f"x{k}" for k in range(logs.size)])
-    return _LogRatios(pd.Series(logs, names), "scikit-survival reports no standard errors")
+    reason = "scikit-survival reports no standard errors"
+    return LogRatios(pd.Series(logs, names), reason, reason)
 
 
-def _statsmodels(results: object) -> _LogRatios | None:
+def _statsmodels(results: object) -> LogRatios | None:
     model = getattr(results, "model", None)
     family = getattr(model, "family", None)
     link = getattr(family, "link", None)
@@ -176,16 +229,19 @@ def _statsmodels(results: object) -> _LogRatios | None:
     if not hasattr(results, "params"):
         return None
     errors: ArrayLike | str
+    covariance: ArrayLike | str
     try:
         with warnings.catch_warnings(action="ignore"):
             errors = np.asarray(getattr(results, "bse"))  # noqa: B009
+            covariance = np.asarray(getattr(results, "cov_params")())  # noqa: B009
     except (AttributeError, ValueError):
         errors = "statsmodels reports no standard errors for this fit, as after fit_regularized"
+        covariance = errors
     logs = np.asarray(results.params)
-    return _LogRatios(pd.Series(logs, model.exog_names[: logs.size]), errors)
+    return LogRatios(pd.Series(logs, model.exog_names[: logs.size]), errors, covariance)
 
 
-_READERS: dict[Library, Callable[[object], _LogRatios | None]] = {
+_READERS: dict[Library, Callable[[object], LogRatios | None]] = {
     "survfit": _ours,
     "lifelines": _lifelines,
     "sksurv": _sksurv,

@@ -10,13 +10,13 @@ from numpy.typing import ArrayLike
 
 from survfit._validation import Array, as_floats
 from survfit.errors import InputError
-from survfit.impact.hazard_ratio import HazardRatio
+from survfit.impact.ratio_set import RatioSet, Stated, independent
 from survfit.lifetimes.base import Lifetime, check_known
+from survfit.lifetimes.discount import NO_DISCOUNT, Discount
 from survfit.models.law import LawModel
 from survfit.prediction.arguments import ages_outside
-from survfit.uncertainty.estimates import ParameterEstimates, WithPublished
+from survfit.uncertainty.estimates import ParameterEstimates
 from survfit.uncertainty.intervals import compute_intervals
-from survfit.uncertainty.limits import critical_value
 from survfit.uncertainty.options import CI, resolve
 from survfit.uncertainty.quantity import LINEAR, Quantity, Scale
 from survfit.uncertainty.record import Intervals
@@ -24,18 +24,12 @@ from survfit.uncertainty.record import Intervals
 BaselineLike: TypeAlias = Lifetime | LawModel
 # From a column of baselines, and ratios with a row for each, to rows of values.
 Calculation: TypeAlias = Callable[[Lifetime, Array], Array]
+_NOISE = 1e-10  # Of the quadrature, as a share of the years.
 
 
-def shifted(ratio: HazardRatio, logs: Array, level: float) -> Array:
-    """The ratio times exp(logs). A shift to one of its limits gives that limit as it was stated.
-
-    Through log and exp, a limit of 1 would come back as 1 + 2e-16, and gain -7e-15 years.
-    """
-    values = ratio.estimate * np.exp(logs)
-    if ratio.lower is None or ratio.upper is None or level != ratio.level:
-        return values
-    reach = critical_value(ratio.level) * np.array(ratio._errors()) * [-1, 1]
-    return np.select([logs == reach[0], logs == reach[1]], [ratio.lower, ratio.upper], values)
+def difference(years: Array, reference: Array) -> Array:
+    """Where a ratio changes nothing it is exactly 0, though two sums may round differently."""
+    return np.where(np.abs(years / reference - 1) <= _NOISE, 0, years - reference)
 
 
 class Baseline:
@@ -64,10 +58,12 @@ class Baseline:
             raise InputError("age must be a number or a flat list of them.")
         return np.atleast_1d(ages)
 
-    def warning_messages(self, ages: Array, until: Array | float = np.inf) -> list[str]:
+    def warning_messages(
+        self, ages: Array, until: Array | float = np.inf, discount: Discount = NO_DISCOUNT
+    ) -> list[str]:
         """Why the baseline may not hold at these ages. An infinite life expectancy is an error."""
         check_known(until, self.lifetime._observed_until)
-        years = self.lifetime._restricted_mean(ages, np.maximum(until - ages, 0))
+        years = discount.years(self.lifetime, ages, np.maximum(until - ages, 0))
         if not np.isfinite(years).all():
             raise InputError(
                 "The baseline's life expectancy is infinite, so years cannot be counted from it. "
@@ -82,33 +78,28 @@ class Baseline:
         self,
         calculation: Calculation,
         size: int,
-        ratios: Sequence[HazardRatio],
+        ratios: Sequence[Stated] | RatioSet,
         ci: CI,
         level: float,
         scale: Scale = LINEAR,
     ) -> Intervals:
-        """A calculation with its interval. Ratios with limits are independent of each other."""
+        """A calculation with its interval. Ratios in a list are independent of each other."""
         nothing = ParameterEstimates.none(
             why_no_bootstrap="A bootstrap needs a fitted baseline, whose data can be resampled."
         )
         estimates = self._fitted.estimates if self._fitted else nothing
-        own, stated = estimates.params.size, np.array([each.estimate for each in ratios])
-        loose = [place for place, each in enumerate(ratios) if each.log_se]
-        if loose:
-            errors = [ratios[place]._errors() for place in loose]
-            estimates = WithPublished(estimates, np.zeros(len(loose)), errors)
+        together = independent(ratios) if isinstance(ratios, Sequence) else ratios
+        own, estimates = estimates.params.size, together.beside(estimates)
+        limits_at = level if resolve(ci) == "delta" else None
 
         def function(params: Array) -> Array:
-            drawn = np.tile(stated, (len(params), 1))
-            for column, place in enumerate(loose, own):
-                drawn[:, place] = shifted(ratios[place], params[:, column], level)
+            drawn = together.values(params[:, own:], limits_at)
             lifetimes = self._fitted.lifetimes(params[:, :own]) if self._fitted else self.lifetime
             return calculation(lifetimes, drawn)
 
         quantity = Quantity.of(function, size, scale)
         if estimates is not nothing or ci is None:
             return compute_intervals(quantity, estimates, ci, level)
-        resolve(ci)
         exact = compute_intervals(quantity, estimates, None, level)
         exact.se = np.where(np.isfinite(exact.estimate), 0.0, np.nan)
         exact.lower, exact.upper = exact.estimate.copy(), exact.estimate.copy()

@@ -13,6 +13,7 @@ from survfit._validation import Array, as_floats, as_number, common_shape, ignor
 from survfit.errors import InputError, check_choice, listing, warn
 from survfit.impact.baseline import Baseline, BaselineLike
 from survfit.impact.hazard_ratio import HazardRatio
+from survfit.impact.ratio_by_age import refuse_by_age
 from survfit.lifetimes.base import Lifetime
 from survfit.lifetimes.chronic import DecliningRisk, ProportionalExpectancy
 from survfit.lifetimes.effective_age import Trend, anchor_rate
@@ -259,6 +260,7 @@ class _Condition:
                 f"Give exactly one of rate, rr, edr and years, but got {listing(given) or 'none'}."
             )
         ((kind, value),) = given.items()
+        refuse_by_age(kind, value)
         value = value.estimate if kind == "rr" and isinstance(value, HazardRatio) else value
         checked = as_floats(kind, value, "positive" if kind in ("rate", "rr") else "finite")
         return cls(age, kind, checked, as_number("parity_age", parity_age, "zero or more"))

@@ -12,13 +12,14 @@ from numpy.typing import ArrayLike
 
 from survfit._validation import Array, ignore_float_errors
 from survfit.errors import InputError, check_choice, warn
-from survfit.impact.baseline import Baseline, BaselineLike, shifted
+from survfit.impact.baseline import Baseline, BaselineLike
+from survfit.impact.ratio_set import shifted
 from survfit.impact.risk_groups import POPULATION, GroupsLike, RiskGroups
 from survfit.lifetimes import numerics
 from survfit.lifetimes.base import Lifetime
 from survfit.lifetimes.laws import Gompertz
 from survfit.lifetimes.mixture import Mixture, average, pooled_hazard, shares_at
-from survfit.results.components import ComponentLEResult
+from survfit.results.components import ComponentLEResult, Lifetimes
 from survfit.results.description import Description
 from survfit.uncertainty.limits import critical_value
 from survfit.uncertainty.options import CI
@@ -193,13 +194,13 @@ class _Components:
         table = np.concatenate([scenarios.reshape(*years.shape[:2], -1), current], axis=-1)
         return np.moveaxis(table, 0, -1).reshape(len(drawn), -1)
 
-    def lifetimes(self, baseline: Lifetime) -> tuple[float, dict[tuple[Hashable, str], Lifetime]]:
+    def lifetimes(self, baseline: Lifetime) -> tuple[float, Lifetimes]:
         """θ at the estimates, and the lifetime behind each row."""
         ratios = self.groups.part_ratios(np.array([[each.estimate for each in self.groups.ratios]]))
         theta = float(self.theta(baseline, ratios)[0])
         parts = baseline._scaled(theta * ratios[0])
         keys = [(name, scenario) for scenario in _SCENARIOS[:2] for name in self.groups.names]
-        known = dict(zip(keys, parts, strict=True))
+        known: dict[tuple[Hashable, Hashable], Lifetime] = dict(zip(keys, parts, strict=True))
         uptakes: dict[str, Array | float] = {
             "untreated": 0,
             "treated": 1,

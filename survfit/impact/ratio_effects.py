@@ -8,11 +8,15 @@ from numpy.typing import ArrayLike
 
 from survfit._validation import Array, as_number, ignore_float_errors
 from survfit.errors import InputError, listing, warn
-from survfit.impact.baseline import Baseline, BaselineLike
+from survfit.impact.baseline import Baseline, BaselineLike, difference
 from survfit.impact.hazard_ratio import HazardRatio, as_ratio
+from survfit.impact.ratio_by_age import HazardRatioByAge
+from survfit.impact.ratio_set import independent
 from survfit.lifetimes.base import Lifetime, horizon_between
+from survfit.lifetimes.discount import Discount
 from survfit.lifetimes.effective_age import Trend
 from survfit.lifetimes.laws import Gompertz
+from survfit.lifetimes.phased import Phasing
 from survfit.rendering import numbers
 from survfit.results.description import Description
 from survfit.results.effect_size import EffectSizeResult
@@ -100,22 +104,27 @@ def effective_age(
 
 @ignore_float_errors
 def life_years_gained(
-    hr: float | HazardRatio,
+    hr: float | HazardRatio | HazardRatioByAge,
     baseline: BaselineLike,
     age: ArrayLike,
     ci: CI = "delta",
     level: float = 0.95,
     *,
     until: float | None = None,
+    lag: float | None = None,
+    wane: tuple[float, float] | None = None,
+    discount: float | None = None,
 ) -> EffectSizeResult:
-    """The change in life expectancy when a hazard ratio acts from `age` for the rest of life.
+    """The change in life expectancy when a hazard ratio acts from `age` on.
 
-    It is ∫ s^hr - ∫ s, with s = S / S(age).
+    For one ratio that lasts for life, it is ∫ s^hr - ∫ s, with s = S / S(age). The ratio may also
+    change with age, take time to grow in, and wear off.
 
     Parameters
     ----------
     hr : float or HazardRatio
-        The hazard ratio. A `HazardRatio` with limits gives the result an interval.
+        The hazard ratio, or one for each band of age from `HazardRatio.by_age`. Limits give the
+        result an interval.
     baseline : Lifetime, RobustGompertz or LawFit
         The mortality of those without the exposure.
     age : float or list
@@ -127,6 +136,14 @@ def life_years_gained(
         The confidence level.
     until : float, optional
         Count only the years before this age.
+    lag : float, optional
+        The years after `age` in which the log ratio grows in a straight line from 0 to its full
+        size. By default it is full at once.
+    wane : (start, end), optional
+        The years after `age` between which the log ratio fades in a straight line to 0. Two equal
+        times are a sudden stop. If it starts to fade before it is full, the two shares multiply.
+    discount : float, optional
+        A yearly rate, such as 0.035, by which the years after `age` are discounted.
 
     Returns
     -------
@@ -143,24 +160,53 @@ def life_years_gained(
     --------
     >>> sf.life_years_gained(0.5, sf.Exponential(0.1), age=70).estimate
     array([10.])
+
+    A ratio that stops after 10 years, with years discounted at 3.5%:
+
+    >>> women = sf.datasets.us_life_table(2010, "female")
+    >>> sf.life_years_gained(0.5, women, age=70, wane=(10, 10), discount=0.035).estimate.round(2)
+    array([0.98])
     """
-    ratio, base = as_ratio("hr", hr), Baseline(baseline)
+    if isinstance(hr, HazardRatioByAge):
+        ratios, cuts, phrase = hr.ratios, hr.ages[1:], "a hazard ratio that changes with age"
+    else:
+        ratio = as_ratio("hr", hr)
+        ratios, cuts, phrase = independent([ratio]), np.empty(0), _phrase(ratio)
+    base, phasing, worth = Baseline(baseline), Phasing.of(lag, wane), Discount.of(discount)
     ages, limit = base.ages(age), np.inf if until is None else as_number("until", until, None)
     horizon = horizon_between(ages, np.array(limit))
-    warning_messages = base.warning_messages(ages, limit)
+    warning_messages = base.warning_messages(ages, limit, worth)
 
-    def gain(lifetime: Lifetime, ratios: Array) -> Array:
-        exposed = lifetime._scaled(ratios)._restricted_mean(ages, horizon)
-        return np.where(ratios == 1, 0, exposed - lifetime._restricted_mean(ages, horizon))
+    def gain(lifetime: Lifetime, drawn: Array) -> Array:
+        exposed = phasing.years(lifetime, cuts, drawn, ages, horizon, worth)
+        return difference(exposed, worth.years(lifetime, ages, horizon))
 
-    intervals = base.compute_intervals(gain, ages.size, [ratio], ci, level)
+    intervals = base.compute_intervals(gain, ages.size, ratios, ci, level)
     warning_messages += base.lifetime._warning_messages(intervals.estimate, limit)
+    notes = _notes_on(phasing)
+    if isinstance(hr, HazardRatioByAge):
+        notes[:0] = hr.notes(ages, with_intervals=bool(intervals.method))
+        warning_messages += hr.warning_messages
     warning_messages = list(dict.fromkeys(warning_messages))
     warn(*warning_messages, *intervals.warning_messages)
     labels = pd.DataFrame({"at_age": ages} | ({} if until is None else {"until": limit}))
-    title = f"Years of life gained by {_phrase(ratio)}"
-    description = Description(title, labels, warning_messages=warning_messages, null_value=0.0)
+    title = worth.titled(f"Years of life gained by {phrase}")
+    description = Description(title, labels, notes, warning_messages, null_value=0.0)
     return EffectSizeResult(description, intervals)
+
+
+def _notes_on(phasing: Phasing) -> list[str]:
+    def years(count: float) -> str:
+        return f"{count:g} year{'' if count == 1 else 's'}"
+
+    notes = [f"The effect grows to its full size over {years(phasing.lag)}."] if phasing.lag else []
+    if phasing.wane is not None:
+        start, end = phasing.wane
+        fades = f"fades between {start:g} and {years(end)} after it began"
+        notes.append(f"The effect {f'stops after {years(end)}' if start == end else fades}.")
+        if start < min(end, phasing.lag):
+            notes.append("It fades while it still grows, and there the two shares multiply.")
+    return notes
 
 
 def _phrase(ratio: HazardRatio) -> str:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import (
     Any,  # noqa: TID251 (A user's tuple is unpacked into HazardRatio, which checks it.)
@@ -17,6 +17,7 @@ from survfit._columns import Columns, read_table
 from survfit._validation import Array, as_floats
 from survfit.errors import InputError, listing, show, suggestion
 from survfit.impact.hazard_ratio import HazardRatio
+from survfit.impact.ratio_by_age import refuse_by_age
 
 GroupsLike: TypeAlias = pd.DataFrame | Mapping[str, object]
 POPULATION = "population"
@@ -98,17 +99,23 @@ def _numbers(table: Columns, name: str) -> Array:
 
 
 def _ratios(table: Columns, kind: str) -> list[HazardRatio]:
-    limits = [f"{kind}_lower", f"{kind}_upper"]
-    cells = list(table.raw(f"{kind}_hr"))
-    if any(name in table for name in limits):
-        columns = [_numbers(table, name) for name in (f"{kind}_hr", *limits)]
-        cells = list(zip(*columns, strict=True))
+    columns = [f"{kind}_{part}" for part in ("hr", "lower", "upper")]
+    return ratios_in(table, columns, [show(name) for name in table.index])
+
+
+def ratios_in(table: Columns, columns: Sequence[str], groups: list[str]) -> list[HazardRatio]:
+    """Those in a column of ratios, with any limits in the next two. `groups` names the rows."""
+    name, *limits = columns
+    cells = list(table.raw(name))
+    refuse_by_age(name, cells, "life_expectancy_by_group takes a row for each band of age.")
+    if any(each in table for each in limits):
+        cells = list(zip(*(_numbers(table, each) for each in columns), strict=True))
     ratios = []
-    for name, cell in zip(table.index, cells, strict=True):
+    for group, cell in zip(groups, cells, strict=True):
         estimate, *bounds = cell if isinstance(cell, tuple) else (cell,)
         try:
             known: list[Any] = [None if np.isnan(each) else each for each in bounds]
             ratios.append(cell if isinstance(cell, HazardRatio) else HazardRatio(estimate, *known))
         except InputError as error:
-            raise InputError(f"{kind}_hr of group {show(name)}: {error}") from None
+            raise InputError(f"{name} of group {group}: {error}") from None
     return ratios

@@ -17,6 +17,7 @@ from survfit.impact.baseline import Baseline, BaselineLike
 from survfit.impact.causes import Cause, CauseFraction, Steps
 from survfit.impact.hazard_ratio import HazardRatio
 from survfit.impact.pocket_formulas import FormulaName
+from survfit.impact.ratio_by_age import refuse_by_age
 from survfit.lifetimes import summaries
 from survfit.lifetimes.base import Lifetime
 from survfit.lifetimes.life_table import LifeTable
@@ -204,6 +205,7 @@ class _Excess:
     ) -> _Excess:
         if (err is None) == (rate is None):
             raise InputError("Give exactly one of err and excess_rate.")
+        refuse_by_age("err", err)
         if isinstance(err, HazardRatio):
             raise InputError(
                 "err is the hazard ratio less 1. For a HazardRatio, use life_years_gained."

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Mapping
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Literal, TypeAlias
 
 import numpy as np
 
@@ -21,6 +21,9 @@ from survfit.uncertainty.record import Intervals
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+# By group, and then by scenario, by the age that it starts from, or by `None`.
+Lifetimes: TypeAlias = Mapping[tuple[Hashable, Hashable], Lifetime]
 
 
 @public
@@ -61,13 +64,12 @@ class ComponentLEResult(Estimate):
         self,
         description: Description,
         intervals: Intervals,
-        lifetimes: Mapping[tuple[Hashable, Hashable], Lifetime] | None = None,
+        lifetimes: Lifetimes | None = None,
         theta: float = np.nan,
         a0: float = np.nan,
         *,
         gap: EffectSizeResult | None = None,
     ) -> None:
-        """The lifetimes go by group, and then by scenario, by starting age, or by `None`."""
         super().__init__(description, intervals)
         self._lifetimes, self.theta, self.a0, self.gap = lifetimes, theta, a0, gap
 
