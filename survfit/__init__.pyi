@@ -3,6 +3,7 @@ from . import datasets as datasets
 from . import scorers as scorers
 from .adapters.wrapped import Wrapped as Wrapped
 from .adapters.wrapped import wrap as wrap
+from .cohorts.illness_death import illness_death as illness_death
 from .cohorts.outcome import Interval as Interval
 from .cohorts.outcome import Surv as Surv
 from .cohorts.population import Population as Population
@@ -57,6 +58,8 @@ from .models.parametric import CoxMakehamFit as CoxMakehamFit
 from .models.parametric import CoxSplineFit as CoxSplineFit
 from .models.parametric import CoxWeibullFit as CoxWeibullFit
 from .models.robust_gompertz import RobustGompertz as RobustGompertz
+from .models.states import CompetingRisks as CompetingRisks
+from .models.states import MultiState as MultiState
 from .prediction.average import Average as Average
 from .prediction.curve import Curve as Curve
 from .prediction.life_table import life_table_expectancy as life_table_expectancy

@@ -14,7 +14,7 @@ from sklearn.base import BaseEstimator
 
 from survfit._columns import TableLike, read_table
 from survfit._validation import Array, as_floats, as_number, ignore_float_errors
-from survfit.adapters.pipelines import last_step
+from survfit.adapters.pipelines import column_for, last_step
 from survfit.adapters.wrapped import wrap
 from survfit.cohorts.cohort import without_deaths_at_zero
 from survfit.cohorts.outcome import outcome_of_formula, outcome_of_y
@@ -28,11 +28,14 @@ __all__ = ["brier", "log_likelihood", "uno"]
 
 def _spells(estimator: BaseEstimator, X: TableLike, y: ArrayLike | None) -> Spells:
     table, last = read_table(X), last_step(estimator)
+    fitted = last._fit if isinstance(last, CohortModel) else None
     if y is not None:
-        return outcome_of_y(y, table.index).spells
-    if not (isinstance(last, CohortModel) and last._fit.formula.outcome):
+        spells = outcome_of_y(y, table.index).spells
+    elif fitted and fitted.formula.outcome:
+        spells = outcome_of_formula(fitted.formula.outcome, table, fitted.coding).spells
+    else:
         raise InputError("The scorer needs y, such as sf.Surv(time, event).")
-    return outcome_of_formula(last._fit.formula.outcome, table, last._fit.coding).spells
+    return fitted.deaths(spells, table, y, np.ones(len(table), bool)) if fitted else spells
 
 
 @ignore_float_errors
@@ -88,8 +91,8 @@ def log_likelihood(
         np.log(-np.expm1(-lifetimes._cumhaz(lower, upper - lower))),
     )
     rows = np.where(upper == np.inf, 0, dying) - lifetimes._cumhaz(entry, lower - entry)
-    column = getattr(last_step(estimator), "weights", None)
-    if sample_weight is None and isinstance(column, str) and column in (table := read_table(X)):
+    column = column_for(last_step(estimator), "weights")
+    if sample_weight is None and column is not None and column in (table := read_table(X)):
         sample_weight = table[column].numbers(table.index)
     weights = (
         np.ones(rows.size)
@@ -109,7 +112,7 @@ def _size(
 ) -> float:
     """The weight of the complete rows or, with the model's `id`, of their people."""
     counted = complete
-    if (column := getattr(last_step(estimator), "id", None)) is not None:
+    if (column := column_for(last_step(estimator), "id")) is not None:
         counted = earliest_rows(read_table(X).identifiers(column), spells.entry, complete)
     return float(weights[counted].sum())
 

@@ -8,7 +8,9 @@ import survfit as sf
 from tests.support import reference
 
 
-@pytest.mark.parametrize("case", reference("people"), ids=lambda case: case["id"])
+@pytest.mark.parametrize(
+    "case", [*reference("people"), *reference("states")], ids=lambda case: case["id"]
+)
 def test_a_case(case):
     names = {"sf": sf, "np": np, "d": sf.datasets.load(case["data"].removesuffix(".csv"))}
     exec("\n".join(case["setup"]), names)

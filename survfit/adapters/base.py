@@ -14,6 +14,7 @@ from survfit.adapters.lifelines_protocols import Fitter
 from survfit.cohorts.summary import FollowUp
 from survfit.fitting.base import CohortFit
 from survfit.lifetimes.base import Lifetime
+from survfit.lifetimes.states import States
 from survfit.lifetimes.steps import StepCurve
 from survfit.prediction.predictor import ModelAtRows
 from survfit.prediction.query import RowQuery
@@ -43,6 +44,7 @@ class ModelAdapter(ABC):
     # Why it has no delta or simulation interval, if it has none.
     why_no_errors: str | None = None
     strata: Sequence[str] = ()
+    states: States | None = None
     caveats: Sequence[str] = ()
     warning_messages: Sequence[str] = ()  # What wrapping it warns of.
 
@@ -98,6 +100,7 @@ class OwnAdapter(ModelAdapter):
         self.stepped, self.proportional = fitted.stepped, fitted.proportional
         self.stretches_time, self.caveats = fitted.stretches_time, fitted.caveats
         self.events_per_curve, self.strata = fitted.events_per_curve, fitted.strata
+        self.states = fitted.states
 
     @property
     def query_type(self) -> type[RowQuery]:

@@ -14,6 +14,7 @@ from survfit._columns import Level
 from survfit._validation import Array
 from survfit.adapters.base import is_lifelines
 from survfit.errors import InputError
+from survfit.models.base import CohortModel
 
 _Model = TypeVar("_Model")
 
@@ -44,6 +45,12 @@ def unwrap(model: object) -> tuple[list[TransformerMixin], object]:
 
 def last_step(model: object) -> object:
     return layers(model)[-1]
+
+
+def column_for(model: object, role: str) -> str | None:
+    """The column that a fitted model has for a role, such as `weights` or `id`."""
+    name = getattr(model._fit.spec if isinstance(model, CohortModel) else model, role, None)
+    return name if isinstance(name, str) else None
 
 
 def snapshot(model: _Model) -> _Model:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from dataclasses import replace
 from typing import NamedTuple, NoReturn
 
@@ -68,7 +69,7 @@ class WrappedPredictor(Predictor):
         self.summary, self.stepped = self.adapter.summary, self.adapter.stepped
         self.proportional = self.adapter.proportional
         self.stretches_time, self.strata = self.adapter.stretches_time, self.adapter.strata
-        self.caveats = self.adapter.caveats
+        self.caveats, self.states = self.adapter.caveats, self.adapter.states
         self.cohort = None
         self.refits: Refits | None = None
         self._held: tuple[Rows, _Drawn] | None = None
@@ -226,13 +227,15 @@ class WrappedPredictor(Predictor):
         steps = judged.steps and judged.steps._replace(cumhaz_errors=None)
 
         def lifetimes(params: Array, rows: slice, weights: Array | None) -> Lifetime:
-            number, model = int(params[0, 0]), own
-            if number:
-                try:
-                    model = refits.chain(number).at_rows(table, times, None)
-                except InputError:  # The resample lacked a level of these rows.
-                    return own.fitted_lifetimes(rows)._scaled(np.array(np.nan))
-            return model.fitted_lifetimes(rows)
+            if not (number := int(params[0, 0])):
+                return own.fitted_lifetimes(rows)
+            # A resample may have lacked a level of these rows, or a cause.
+            with contextlib.suppress(InputError):
+                if (chain := refits.chain(number)).adapter.states == self.states:
+                    return chain.at_rows(table, times, None).fitted_lifetimes(rows)
+            if self.states:
+                return own.lifetimes(np.nan * own.estimates.params[None], rows, None)
+            return own.fitted_lifetimes(rows)._scaled(np.array(np.nan))
 
         estimates = ParameterEstimates(
             np.zeros(1), np.zeros((1, 1)), refits, concentration=judged.estimates.concentration

@@ -26,10 +26,9 @@ from survfit.adapters.lifelines_base import FittedRows, FitterAdapter
 from survfit.adapters.lifelines_outcomes import GIVE_THE_FRAME
 from survfit.adapters.lifelines_protocols import Fitter
 from survfit.adapters.lifelines_refitting import fit_again, fit_new
-from survfit.adapters.pipelines import last_step, layers
+from survfit.adapters.pipelines import column_for, last_step, layers
 from survfit.cohorts.outcome import outcome_of_y
 from survfit.errors import InputError, warn
-from survfit.fitting.cox import CoxFit
 from survfit.models.base import CohortModel
 from survfit.uncertainty.bootstrap import Resampler
 from survfit.uncertainty.options import Bootstrap
@@ -122,12 +121,12 @@ class EstimatorRefitter(Refitter):
                 )
         if is_lifelines(last):
             return "scikit-learn cannot fit a lifelines fitter. Wrap the fitter on its own."
-        if isinstance(last, CohortModel) and isinstance(last._fit, CoxFit) and last._fit.is_matched:
+        if isinstance(last, CohortModel) and last._fit.is_matched:
             return (
                 "its strata are small, as in a matched study, and copies of one would merge. Use "
                 "the Cox model on its own, with the strata's column in `cluster`."
             )
-        if self.sampling.weights is not None and getattr(last, "weights", None) is None:
+        if self.sampling.weights is not None and column_for(last, "weights") is None:
             return (
                 "it was fitted with sample_weight, which a refit cannot pass on. Name a column in "
                 "the model's `weights`, or wrap it without y to resample its last step."
@@ -144,7 +143,7 @@ class EstimatorRefitter(Refitter):
         """The columns of one of our models that a resample must change, by their role."""
         last = last_step(self.model)
         roles = ["frailty", "id"] if self.sampling.repeats_rows else ["weights"]
-        return {role: name for role in roles if (name := getattr(last, role, None)) is not None}
+        return {role: name for role in roles if (name := column_for(last, role)) is not None}
 
     def _trial(self) -> Array:
         """Fit the rows as they are, so that a fault is told from a resample's bad luck."""

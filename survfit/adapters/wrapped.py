@@ -11,7 +11,7 @@ from survfit.adapters.predictor import WrappedPredictor
 from survfit.models.base import CohortModel
 from survfit.models.docstrings import with_shared_sections
 from survfit.models.mixins.effects import Effects
-from survfit.models.mixins.predictions import Predictions
+from survfit.models.mixins.states import StatesOfLife
 
 
 def wrap(
@@ -55,7 +55,7 @@ def wrap(
 
 
 @public
-class Wrapped(Predictions, Effects):
+class Wrapped(StatesOfLife, Effects):
     """A pipeline, a search or another library's model, with survfit's predictions and effects.
 
     `wrap` returns it. Its methods take the raw columns, and pass them through the earlier steps.

@@ -33,7 +33,7 @@ _DAYS = {"unit": "days"}
 
 
 @ignore_float_errors
-def Surv(*columns: Values, **named: Values) -> Array:
+def Surv(*columns: Values, cause: Values | None = None, **named: Values) -> Array:
     """Build the outcome `y`: how long each person was followed, and whether they died.
 
     Write ``Surv(time, event)`` if everyone is at risk from time 0. Write
@@ -48,6 +48,9 @@ def Surv(*columns: Values, **named: Values) -> Array:
         (timedelta) are read as days. The event is True or 1 for a death, and False or 0 for
         censoring. A column of 1 and 2 is read as in R, with 2 for a death, and gives a warning.
         So does a column of 1 and blanks, in which a blank is censored.
+    cause : array-like, optional
+        The cause of each death for `CompetingRisks`, or the next state for `MultiState`. It is not
+        read for the censored, and other models ignore it.
     **named : array-like
         The same columns by name: ``entry``, ``time`` (or ``exit``) and ``event``.
 
@@ -55,8 +58,8 @@ def Surv(*columns: Values, **named: Values) -> Array:
     -------
     numpy.ndarray
         A structured array, which scikit-learn can slice. Its fields are ``event``, ``time`` and,
-        if given, ``entry``. Without entry times it is scikit-survival's `y`. A row with a missing
-        value has a time of NaN, and a fit treats it as incomplete.
+        if given, ``entry`` and ``cause``. Without those two it is scikit-survival's `y`. A row with
+        a missing value has a time of NaN, and a fit treats it as incomplete.
 
     Raises
     ------
@@ -78,12 +81,16 @@ def Surv(*columns: Values, **named: Values) -> Array:
     given |= {"time" if name == "exit" else name: values for name, values in named.items()}
     if len(roles) < 2 or len(columns) + len(named) > 3 or set(given) != set(roles):
         raise InputError("Write Surv(time, event) or Surv(entry, exit, event).")
-    outcome = _from_arguments(given)
+    outcome = _from_arguments(given, cause)
     entry, lower, upper = outcome.spells
     fields = {"event": upper == lower, "time": lower}
     if np.count_nonzero(missing := outcome.missing()):
         fields["time"] = np.where(missing, np.nan, lower)
-    return _pack(fields | ({"entry": entry} if "entry" in given else {}), outcome)
+    if "entry" in given:
+        fields["entry"] = entry
+    if cause is not None:
+        fields["cause"] = pd.Series(as_native("cause", cause)).to_numpy(object, na_value=None)
+    return _pack(fields, outcome)
 
 
 @ignore_float_errors
@@ -131,7 +138,9 @@ def Interval(lower: Values, upper: Values, entry: Values | None = None) -> Array
     return _pack({role: getattr(outcome.spells, role) for role in given}, outcome)
 
 
-def _from_arguments(given: dict[str, Values]) -> Outcome:
+def _from_arguments(given: dict[str, Values], cause: Values | None = None) -> Outcome:
+    """A `cause` is only checked to line up with the rest."""
+    given = given if cause is None else given | {"cause": cause}
     names = {role: str(getattr(values, "name", None) or role) for role, values in given.items()}
     given = {role: as_native(f"The outcome's {role}", values) for role, values in given.items()}
     try:
@@ -146,7 +155,7 @@ def _from_arguments(given: dict[str, Values]) -> Outcome:
     indexes = [values.index for values in given.values() if isinstance(values, pd.Series)]
     if any(not index.equals(indexes[0]) for index in indexes):
         raise InputError("The parts of the outcome have different indexes. Align them first.")
-    parts = {role: read_column(names[role], values) for role, values in given.items()}
+    parts = {role: read_column(names[role], given[role]) for role in given if role != "cause"}
     (rows,) = next(iter(shapes.values()))
     index = indexes[0] if indexes else numbered(rows)
     times = [each for role, each in parts.items() if role != "event"]
@@ -192,8 +201,7 @@ def outcome_of_y(given: object, index: pd.Index) -> Outcome:
     if y.ndim == 0 or len(y) != len(index):
         rows = len(y) if y.ndim else 1
         raise InputError(f"X and y have inconsistent numbers of samples: {len(index)} and {rows}.")
-    names = getattr(getattr(y, "dtype", None), "names", None)
-    if names:
+    if names := [name for name in _fields(y) if name != "cause"]:
         flags = [name for name in names if y.dtype[name].kind == "b"]
         roles = dict(zip(names, names, strict=True))
         if len(names) == 2 and len(flags) == 1:
@@ -217,6 +225,16 @@ def outcome_of_y(given: object, index: pd.Index) -> Outcome:
         "If some were censored, pass sf.Surv(time, event)."
     )
     return outcome
+
+
+def cause_of_y(y: object) -> Column | None:
+    """That of `Surv`, if it was given one."""
+    fields = np.asanyarray(y) if "cause" in _fields(y) else None
+    return None if fields is None else read_column("cause", fields["cause"].copy())
+
+
+def _fields(y: object) -> tuple[str, ...]:
+    return getattr(getattr(y, "dtype", None), "names", None) or ()
 
 
 def _of_arrays(parts: dict[str, Column], index: pd.Index) -> Outcome:

@@ -29,6 +29,10 @@ class Spells(NamedTuple):
             return self
         return self._replace(upper=np.where(self.upper == 0, time, self.upper))
 
+    def censored(self, rows: Array) -> Spells:
+        """With the marked rows as if their follow-up had ended without an event."""
+        return self._replace(upper=np.where(rows, np.inf, self.upper))
+
     def take(self, rows: Array | slice) -> Spells:
         return Spells(self.entry[rows], self.lower[rows], self.upper[rows])
 

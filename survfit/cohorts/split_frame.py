@@ -35,8 +35,8 @@ class SplitFrame:
         frame = source.take(pieces.row).reset_index(drop=True)
         added = {
             "id": pieces.row if id is None else self._taken(id, pieces.row).array,
-            "entry": _durations(pieces.entry) if as_durations else pieces.entry,
-            "exit": _durations(pieces.exit) if as_durations else pieces.exit,
+            "entry": durations(pieces.entry) if as_durations else pieces.entry,
+            "exit": durations(pieces.exit) if as_durations else pieces.exit,
             "event": self._events(),
             "period": pieces.period,
         }
@@ -49,7 +49,7 @@ class SplitFrame:
             if name not in self.table or self._is_replaced(name, id):
                 followers.pop(name, None)
                 continue
-            spare = _spare_name(name, self.table)
+            spare = spare_name(name, self.table)
             frame.columns = [spare if each == name else each for each in frame.columns]
             if name in followers:
                 followers[spare] = followers.pop(name)
@@ -111,7 +111,7 @@ class SplitFrame:
     def _times(self, name: str, role: str) -> Array:
         times, kind = getattr(self.pieces, role), self.table[name].kind
         if kind == "days":
-            return _durations(times)
+            return durations(times)
         whole = kind == "integer" and np.all((times % 1 == 0) & (times < WHOLE_IN_FLOAT))
         return times.astype(np.int64) if whole else times
 
@@ -129,11 +129,11 @@ class SplitFrame:
         return (values.astype("boolean") if is_boolean else values).where(last)
 
 
-def _spare_name(name: str, table: Columns) -> str:
+def spare_name(name: str, table: Columns) -> str:
     numbered = (f"{name}_old_{number}" for number in itertools.count(2))
     return next(each for each in itertools.chain([f"{name}_old"], numbered) if each not in table)
 
 
-def _durations(days: Array) -> Array:
+def durations(days: Array) -> Array:
     """Microseconds, since nanoseconds end at 292 years."""
     return np.round(days * _MICROSECONDS_IN_A_DAY).astype("timedelta64[us]")

@@ -32,6 +32,11 @@ def plot_fit(
 ) -> Axes:
     """Each group's fitted curve over its Kaplan-Meier curve, with the numbers at risk."""
     cohort = fitted.require_cohort("plot_fit")
+    if fitted.states and fitted.states.living > 1:
+        raise InputError(
+            "plot_fit is not offered for MultiState, whose people enter in different states. Check "
+            "each move, as in model.estimators_['healthy', 'ill'].plot_fit()."
+        )
     cohort.refuse_intervals("plot_fit", "For the fit alone, use survival(times=...).plot().")
     start = 0.0 if age is None else as_number("age", age, "finite and zero or more")
     alone = isinstance(fitted.design, Groups)  # Such a fit is the Kaplan-Meier curve itself.

@@ -9,6 +9,7 @@ from functools import cached_property
 from typing import ClassVar, Self, TypedDict, get_args
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from survfit._columns import Column, Columns, Level, TableLike, read_table
 from survfit._validation import Array, Saved, as_number
@@ -16,6 +17,7 @@ from survfit.cohorts import pieces
 from survfit.cohorts.cohort import Cohort
 from survfit.cohorts.events import Coding
 from survfit.cohorts.population import matched_columns
+from survfit.cohorts.spells import Spells
 from survfit.cohorts.summary import CohortSummary, singles_out
 from survfit.errors import InputError
 from survfit.fitting import follow_up
@@ -79,6 +81,7 @@ class Shared(TypedDict):
     caveats: Sequence[str]
     group_ends: Sequence[GroupEnds]
     periods: Sequence[str]
+    transition: str | None
 
 
 @dataclass(kw_only=True, eq=False)
@@ -100,6 +103,7 @@ class CohortFit(Predictor):
     caveats: Sequence[str] = ()
     group_ends: Sequence[GroupEnds] = ()  # Of the groups that have a shape of their own.
     periods: Sequence[str] = ()  # The covariates that only mark stretches of follow-up.
+    transition: str | None = None  # Its name, if it is the fit of one move among several.
     cohort: Cohort | None = None
     bread: Array | None = None  # The inverse information, from which a row's influence follows.
 
@@ -218,9 +222,23 @@ class CohortFit(Predictor):
         return [self.design]
 
     @property
+    def is_matched(self) -> bool:
+        """Whether it has many small strata, which a resample would break up."""
+        return False
+
+    @property
     def shaping(self) -> list[Design]:
         """The designs that change the shape of a smooth curve."""
         return []
+
+    def deaths(self, spells: Spells, table: Columns, y: ArrayLike | None, rows: Array) -> Spells:
+        """The outcome of some `rows` that are to be scored, with the event that it predicts."""
+        if self.transition:
+            raise InputError(
+                f"This is the fit of {self.transition} alone, while the outcome's event is any "
+                "ending. Score the model that holds it."
+            )
+        return spells
 
     def strata_of(self, table: Columns) -> Array | None:
         """For rows whose risks can be compared only within strata, the numbers of those."""
@@ -305,6 +323,11 @@ class CohortFit(Predictor):
         """Why a likelihood ratio test against a fit that it `nests` may mislead."""
         return []
 
+    @property
+    def stated(self) -> str | None:
+        """The formula as the user wrote it."""
+        return self.spec.formula
+
     def summary_notes(self) -> list[str]:
         """How the numbers were made."""
         spec, summary, notes = self.spec, self.summary, []
@@ -335,6 +358,7 @@ class CohortFit(Predictor):
             "caveats": list(self.caveats),
             "group_ends": [each.to_dict() for each in self.group_ends],
             "periods": list(self.periods),
+            **({"transition": self.transition} if self.transition else {}),
             "settings": self.spec.to_dict(),
             "inputs": self.inputs,
             "named": self.named,
@@ -349,6 +373,7 @@ class CohortFit(Predictor):
         """Refuse a file whose parts are of the wrong kind. A pickle is trusted."""
         check_estimates(saved)
         check_schema(saved, _SCHEMA)
+        check_schema(saved.get("transition", ""), schema.text, "model.transition")
         as_number("its penalty", saved["settings"].get("penalty", 0), "finite and zero or more")
 
     @classmethod
@@ -399,6 +424,7 @@ def shared_from_data(
         caveats=data.caveats,
         group_ends=(),
         periods=data.periods(),
+        transition=None,
     )
 
 
@@ -420,4 +446,5 @@ def shared_from_dict(
         caveats=saved["caveats"],
         group_ends=[GroupEnds.from_dict(each) for each in saved["group_ends"]],
         periods=saved["periods"],
+        transition=saved.get("transition"),
     )

@@ -25,7 +25,6 @@ from survfit.likelihood.risk_sets import RiskSets
 from survfit.storage import schema
 from survfit.storage.schema import Schema, sized
 from survfit.uncertainty.estimates import ParameterEstimates
-from survfit.uncertainty.options import Bootstrap, Simulation
 
 # Few curves share so many bins. More have 40 each, and very many have 8.
 _BINS, _BINS_OF_MANY, _BINS_IN_A_GROUP = 400, 1600, (8, 40)
@@ -37,6 +36,11 @@ BASELINES: Schema = {
     "pooled": schema.truth,
     "kept_times": schema.or_none(schema.array(1, 0)),
 }
+
+
+def product_limit_jumps(shares: Array) -> Array:
+    """The rises of the cumulative hazard at which these shares of those at risk die."""
+    return np.where(shares > 1 - 1e-10, INFINITE_JUMP, -np.log1p(-shares))
 
 
 @dataclass(frozen=True)
@@ -67,11 +71,7 @@ class RiskSetData:
     def jumps(self, deaths: Array, at_risk: Array) -> Array:
         """The rises of the cumulative hazard: the product-limit's, or else Breslow's."""
         share = np.where(deaths > 0, deaths / at_risk, 0)
-        return (
-            np.where(share > 1 - 1e-10, INFINITE_JUMP, -np.log1p(-share))
-            if self.product_limit
-            else share
-        )
+        return product_limit_jumps(share) if self.product_limit else share
 
     def resampled_jumps(self, ratios: Array, weights: Array) -> Array:
         """Those of each resample. A group that it leaves out has no curve, and not a level one."""
@@ -242,14 +242,17 @@ class Bins(NamedTuple):
 
 @dataclass
 class BinnedEstimates(ParameterEstimates):
-    """The coefficients, then the log of a factor on each bin's sum."""
+    """The coefficients, then the log of a factor on the sum of each of the `bins`."""
 
-    coefficients: int = 0
+    coefficients: int = field(kw_only=True)
+    bins: Bins = field(kw_only=True)
 
-    def replicates(self, method: Bootstrap | Simulation) -> Array:
-        drawn = super().replicates(method)
-        if isinstance(method, Bootstrap):  # The curves are rebuilt from the resample's weights.
-            return np.pad(drawn, ((0, 0), (0, self.params.size - self.coefficients)))
+    def refitted(self, refits: Array) -> Array:
+        """The curves are rebuilt from the resample's weights, and need no factors."""
+        return np.pad(refits, ((0, 0), (0, self.params.size - self.coefficients)))
+
+    def shifted(self, shifts: Array) -> Array:
+        drawn = super().shifted(shifts)
         # A bin may hold a single death. A log-normal factor would inflate it, and a gamma does not.
         bins = self.coefficients + np.flatnonzero(
             np.diag(self.covariance)[self.coefficients :] > 1e-14

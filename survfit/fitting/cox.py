@@ -99,7 +99,6 @@ class CoxFit(StepFit):
 
     @property
     def is_matched(self) -> bool:
-        """Whether its strata are many and small."""
         strata = self.baselines.last.size
         return strata >= _MANY_STRATA and self.summary.nobs < _SMALL_STRATUM * strata
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,7 +15,6 @@ from survfit.cohorts.checked import TimeUnit
 from survfit.cohorts.events import Coding
 from survfit.cohorts.expected_rates import ExpectedRates, Summed
 from survfit.cohorts.periods import periods_among, stretches_of
-from survfit.cohorts.population import matched_columns
 from survfit.cohorts.reading import read_cohort_rows
 from survfit.cohorts.right_side import CovariateFacts, RightSide
 from survfit.cohorts.summary import CohortSummary
@@ -24,6 +23,11 @@ from survfit.fitting import identifiability
 from survfit.fitting.spec import ModelSpec
 from survfit.formula.design import Design
 from survfit.formula.groups import Groups
+
+_RISK_SETS = (
+    "its risk sets need all the rows gathered in one place. Use a parametric model, such as "
+    "CoxSplineFit, or a sample in memory."
+)
 
 
 class FitDataBase(ABC):
@@ -35,8 +39,13 @@ class FitDataBase(ABC):
     coding: Coding
     time_unit: TimeUnit
 
-    def __init__(self, spec: ModelSpec, columns: Columns) -> None:
-        self.inputs, self.named = columns.names, columns.named
+    def __init__(self, spec: ModelSpec, columns: Columns, inputs: list[str] | None = None) -> None:
+        """`inputs` are the columns that may be covariates, unless all may."""
+        self.inputs, self.named = columns.names if inputs is None else inputs, columns.named
+        self.specify(spec)
+
+    def specify(self, spec: ModelSpec) -> None:
+        """Take the model that is to be fitted."""
         self.formula, self.ancillary = spec.formulas(self.inputs)
         self.spec = spec = spec.with_cluster_of(self.formula)
         self._right_side = RightSide(self.formula, self.ancillary, spec.grouping, spec.id)
@@ -81,10 +90,7 @@ class FitDataBase(ABC):
         self.warning_messages += remarks.warning_messages
 
     def _other_columns(self) -> list[str]:
-        return [
-            *(self.ancillary.covariate_columns() if self.ancillary else ()),
-            *(matched_columns(self.spec.expected) if self.spec.expected else ()),
-        ]
+        return self.spec.other_columns(self.ancillary)
 
     def _check_clusters(self, several: bool) -> None:
         if self.spec.grouping is not None and not several:
@@ -100,11 +106,15 @@ class FitData(FitDataBase):
         X: TableLike,
         y: ArrayLike | None = None,
         sample_weight: ArrayLike | None = None,
+        *,
+        inputs: list[str] | None = None,
+        also: Sequence[str] = (),
     ) -> None:
+        """`also` names the covariates of other models, which are to share the rows."""
         check_has_weights(spec, sample_weight)
         check_in_memory(spec.name, X)
         table = read_table(X)
-        super().__init__(spec, table)
+        super().__init__(spec, table, inputs)
         self._borrowed = table.borrowed
         self.cohort = read_cohort_rows(
             self.formula,
@@ -116,7 +126,7 @@ class FitData(FitDataBase):
             id=spec.id,
             frequency=spec.frequency,
             missing=spec.missing,
-            also=self._other_columns(),
+            also=[*self._other_columns(), *also],
         )
         self.notes, self.warning_messages = self.cohort.notes, self.cohort.warning_messages
         self.coding, self.time_unit = self.cohort.coding, self.cohort.time_unit
@@ -172,10 +182,7 @@ def check_has_weights(spec: ModelSpec, sample_weight: ArrayLike | None) -> None:
         raise InputError("weight_type='sampling' needs weights. Name their column in `weights`.")
 
 
-def check_in_memory(name: str, data: object) -> None:
-    """Refuse a Dask frame, for a method that rests on risk sets."""
+def check_in_memory(name: str, data: object, why: str = _RISK_SETS) -> None:
+    """Refuse a Dask frame."""
     if is_dask(data):
-        raise InputError(
-            f"{name} is not offered on a Dask frame: its risk sets need all the rows gathered in "
-            "one place. Use a parametric model, such as CoxSplineFit, or a sample in memory."
-        )
+        raise InputError(f"{name} is not offered on a Dask frame: {why}")

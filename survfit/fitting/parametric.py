@@ -28,7 +28,7 @@ from survfit.fitting.samples import ModelDesigns, Sampler
 from survfit.fitting.spec import ModelSpec
 from survfit.formula.design import Design
 from survfit.lifetimes.base import Lifetime
-from survfit.lifetimes.expected import WithExcess
+from survfit.lifetimes.expected import EXCESS_AND_OTHER, WithExcess
 from survfit.likelihood.in_memory import InMemoryProblem
 from survfit.likelihood.parameters import ParameterMap
 from survfit.likelihood.problem import restart_from
@@ -89,6 +89,7 @@ class ParametricFit(CohortFit):
         plain = not (self.shape_designs or self.expected_rates or self.parameter_map.frailty)
         self.proportional = plain and family.proportional
         self.stretches_time = plain and family.stretches_time
+        self.states = EXCESS_AND_OTHER if self.expected_rates else None
         self.estimates.may_be_zero = self.parameter_map.may_be_zero
         self._designs = ModelDesigns(self.design, self.shape_designs)
 
@@ -219,9 +220,10 @@ class ParametricFit(CohortFit):
             notes = rates.warning_messages(table) if rates else []
             return ModelAtRows(self.estimates, lifetimes, notes=notes)
         design, moving = cache(lambda: parameter_map.scaling.design(matrix)), slice(len(matrix) + 1)
+        shifted = parameter_map.scaling.shifted
         linear_predictor = LinearPredictor(
-            lambda params: parameter_map.scaling.shifted(params[:, moving] @ design(), offset),
-            lambda params, scores, _: parameter_map.lifetimes_at(params, scores),
+            lambda params: shifted(params[:, moving] @ design(), offset)[None],
+            lambda params, scores, _: parameter_map.lifetimes_at(params, scores[0]),
             moving,
         )
         return ModelAtRows(self.estimates, lifetimes, linear_predictor=linear_predictor)

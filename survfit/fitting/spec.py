@@ -10,7 +10,12 @@ from typing import ClassVar, Literal, Self, TypeAlias, get_args
 from survfit._columns import check_width
 from survfit._validation import Saved, as_number
 from survfit.cohorts.cohort import Cohort
-from survfit.cohorts.population import Population, population_from_dict, population_to_dict
+from survfit.cohorts.population import (
+    Population,
+    matched_columns,
+    population_from_dict,
+    population_to_dict,
+)
 from survfit.errors import InputError, check_choice, show
 from survfit.families.base import Family
 from survfit.fitting.time_varying import checked_freedoms
@@ -128,6 +133,13 @@ class ModelSpec:
                 "Give one of them."
             )
         return replace(self, cluster=formula.cluster)
+
+    def other_columns(self, ancillary: Formula | None) -> list[str]:
+        """Those that a prediction needs besides the formula's."""
+        return [
+            *(ancillary.covariate_columns() if ancillary else ()),
+            *(matched_columns(self.expected) if self.expected else ()),
+        ]
 
     def formulas(self, columns: list[str]) -> tuple[Formula, Formula | None]:
         """The model's formula for a table with these columns, and that of any ancillary terms."""

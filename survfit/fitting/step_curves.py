@@ -35,6 +35,10 @@ from survfit.uncertainty.options import Bootstrap, Method
 
 _SLIGHT_DISTORTION = 0.02
 NO_ROBUST_LIMITS = "There are no limits: robust ones need the cohort, which this model lacks."
+NO_ROBUST_INTERVALS = (
+    "Robust intervals of a step curve need the fitted cohort, which this model no longer holds. "
+    "Use ci=None, or fit the model again."
+)
 
 
 @dataclass(kw_only=True, eq=False)
@@ -160,13 +164,13 @@ class StepFit(CohortFit):
             return baselines.curves(jumps(params, weights), own, scores)
 
         def at_nodes(params: Array, scores: Array, weights: Array | None) -> Lifetime:
-            own = None if groups is None else present.repeat(scores.shape[1] // present.size)
-            return baselines.curves(jumps(params, weights), own, scores)
+            own = None if groups is None else present.repeat(scores.shape[-1] // present.size)
+            return baselines.curves(jumps(params, weights), own, scores[0])
 
         linear_predictor, design = None, cache(partial(self._standardised, table, matrix))
         if matrix is not None:
             linear_predictor = LinearPredictor(
-                lambda params: self.scaling.shifted(params[:, :size] @ design(), offset),
+                lambda params: self.scaling.shifted(params[:, :size] @ design(), offset)[None],
                 at_nodes,
                 slice(size),
                 None if groups is None else curve,
@@ -259,16 +263,14 @@ class StepFit(CohortFit):
         covariance = linalg.block_diag(own.covariance, of_bins)[-own.params.size - len(of_bins) :]
         if self.robust and method and not isinstance(method, Bootstrap):
             if own.resampler is None:
-                raise InputError(
-                    "Robust intervals of a step curve need the fitted cohort, which this model no "
-                    "longer holds. Use ci=None, or fit the model again."
-                )
+                raise InputError(NO_ROBUST_INTERVALS)
             covariance = own.resampler.sampling.variance_of_totals(influence())
         return BinnedEstimates(
             np.pad(own.params, (0, len(of_bins))),
             covariance,
             own.resampler and replace(own.resampler, influence=influence),
             coefficients=own.params.size,
+            bins=bins,
         )
 
     def _influence(self, bins: Bins) -> Array:

@@ -104,6 +104,15 @@ class Lifetime(Versioned, ABC):
     def _own_breaks(self) -> Array:
         return self._breaks[:, None]
 
+    def _next_break(self, time: Array) -> Array:
+        breaks = self._own_breaks()[:, 0]
+        if not breaks.size:
+            return np.array(np.inf)
+        return np.append(breaks, np.inf)[np.searchsorted(breaks, time * (1 + 1e-12), side="right")]
+
+    def _starting_at(self, age: Array) -> Lifetime:
+        return self
+
     def _scaled(self, ratio: Array) -> Lifetime:
         from survfit.lifetimes.transformed import Scaled
 

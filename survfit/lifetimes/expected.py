@@ -8,9 +8,13 @@ import numpy as np
 
 from survfit._validation import Array
 from survfit.lifetimes.base import Lifetime, select
+from survfit.lifetimes.moves_smooth import SmoothMoves
+from survfit.lifetimes.multistate import MultiStateLifetime
 from survfit.lifetimes.protocol import Index
+from survfit.lifetimes.states import States
 
 _OLDEST = 200  # Past this age the hazard no longer changes.
+EXCESS_AND_OTHER = States.of_causes(["excess", "other"])
 
 
 class RateGrid:
@@ -59,6 +63,11 @@ class Expected(Lifetime):
         times = np.concatenate(np.broadcast_arrays(birthdays, birthdays - self._born % 1))
         return np.nan_to_num(times) * self._unit
 
+    def _next_break(self, time: Array) -> Array:
+        age = self._origin + time / self._unit
+        wait = np.minimum(*(np.floor(x + 1e-9) + 1 - x for x in (age, self._born + age)))
+        return np.where(age < self._grid.last_age + 30, time + wait * self._unit, np.inf)
+
     def _log_hazard(self, time: Array) -> Array:
         age = np.minimum(self._origin + time / self._unit, _OLDEST)
         rate = self._grid.at(self._sex, np.nan_to_num(self._born + age), np.nan_to_num(age))
@@ -100,6 +109,9 @@ class WithExcess(Lifetime):
     def _own_breaks(self) -> Array:
         return self.expected._own_breaks()
 
+    def _next_break(self, time: Array) -> Array:
+        return np.minimum(self.expected._next_break(time), self.excess._next_break(time))
+
     def _log_hazard(self, time: Array) -> Array:
         return np.logaddexp(self.expected._log_hazard(time), self.excess._log_hazard(time))
 
@@ -108,3 +120,11 @@ class WithExcess(Lifetime):
 
     def __repr__(self) -> str:
         return f"<Expected mortality plus {self.excess!r}>"
+
+
+def in_states(lifetime: Lifetime) -> MultiStateLifetime:
+    """The lifetime of a model that has states, which an excess hazard has too."""
+    if isinstance(lifetime, WithExcess):
+        return SmoothMoves(EXCESS_AND_OTHER, [lifetime.excess, lifetime.expected])
+    assert isinstance(lifetime, MultiStateLifetime)
+    return lifetime

@@ -49,6 +49,12 @@ class LifetimeHooks(Protocol):
     def _own_breaks(self) -> Array:
         """The quadrature's breaks, with a column for each of a flat run of lifetimes."""
 
+    def _next_break(self, time: Array) -> Array:
+        """The earliest of those breaks that lies after `time`, or inf."""
+
+    def _starting_at(self, age: Array) -> LifetimeHooks:
+        """That of people who are in their first state at `age`. Most lifetimes have just one."""
+
     def _select(self, shape: tuple[int, ...], index: Index) -> LifetimeHooks:
         """The lifetimes at `index`, once the parameters are broadcast to `shape`."""
 

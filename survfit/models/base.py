@@ -30,6 +30,7 @@ from survfit.models.mixins.effects import Effects
 from survfit.models.mixins.estimator import ReadInner, check_settings
 from survfit.models.mixins.predictions import Predictions
 from survfit.models.mixins.relative_survival import RelativeSurvival
+from survfit.models.mixins.states import Causes
 from survfit.partitioned.fit import PartitionedFit
 from survfit.storage.estimates import bootstraps_to_dict, restore_bootstraps
 
@@ -117,23 +118,28 @@ class CohortModel(Predictions, Effects, FitFigure, ABC):
         self
             The fitted model.
         """
-        X = held_data(self) if X is None else X
+        X = self._held_data() if X is None else X
         if X is None:
             raise InputError("fit needs the data, as in model.fit(cohort).")
-        settings = self.get_params(deep=False)
-        # A subclass's constructor may fix a setting that it does not take.
-        inherited = _inherited_settings(type(self))
-        settings |= {name: vars(self)[name] for name in inherited if name in vars(self)}
-        spec = self._spec_type.of(type(self).__name__, settings, self._family)
-        fitted = self._fit_data(spec, X, y, sample_weight)
+        fitted = self._new_fit(X, y, sample_weight)
         warn(*fitted.warning_messages)
         self._fitted = fitted
         return self
 
-    def _fit_data(
-        self, spec: ModelSpec, X: TableLike, y: ArrayLike | None, sample_weight: ArrayLike | None
+    def _held_data(self) -> TableLike | None:
+        return held_data(self)
+
+    def _spec(self) -> ModelSpec:
+        settings = self.get_params(deep=False)
+        # A subclass's constructor may fix a setting that it does not take.
+        inherited = _inherited_settings(type(self))
+        settings |= {name: vars(self)[name] for name in inherited if name in vars(self)}
+        return self._spec_type.of(type(self).__name__, settings, self._family)
+
+    def _new_fit(
+        self, X: TableLike, y: ArrayLike | None, sample_weight: ArrayLike | None
     ) -> CohortFit:
-        data = FitData(spec, X, y, sample_weight)
+        data = FitData(self._spec(), X, y, sample_weight)
         with data.explaining():
             fitted = self._kind.of(data)
         data.detach()
@@ -181,7 +187,9 @@ class CohortModel(Predictions, Effects, FitFigure, ABC):
         )
         warn(*rows.warning_messages)
         risk, strata = fitted.risk(rows.table), fitted.strata_of(rows.table)
-        return concordance(rows.spells, risk, rows.weights, strata)
+        return concordance(
+            fitted.deaths(rows.spells, table, y, rows.kept), risk, rows.weights, strata
+        )
 
     def remove_data(self) -> None:
         """Forget the cohort. Averages over it, residuals and the bootstrap are then refused."""
@@ -206,7 +214,7 @@ class CohortModel(Predictions, Effects, FitFigure, ABC):
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
-        tags.target_tags.required = self.formula is None
+        tags.target_tags.required = getattr(self, "formula", None) is None
         tags.target_tags.positive_only = True
         tags.input_tags.allow_nan = True
         return tags
@@ -282,7 +290,7 @@ class RegressionModel(CohortModel, Coefficients, Residuals):
         self.penalty = penalty
 
 
-class ParametricModel(RegressionModel, RelativeSurvival):
+class ParametricModel(RegressionModel, RelativeSurvival, Causes):
     """A regression by maximum likelihood. A subclass names its family."""
 
     _fit: ParametricFit
@@ -315,19 +323,19 @@ class ParametricModel(RegressionModel, RelativeSurvival):
         self.frailty = frailty
         self.expected = expected
 
-    def _fit_data(
-        self, spec: ModelSpec, X: TableLike, y: ArrayLike | None, sample_weight: ArrayLike | None
+    def _new_fit(
+        self, X: TableLike, y: ArrayLike | None, sample_weight: ArrayLike | None
     ) -> CohortFit:
         # Another kind of fit has no twin on Dask, and is refused there.
         if not (is_dask(X) and self._kind is ParametricFit):
-            return super()._fit_data(spec, X, y, sample_weight)
+            return super()._new_fit(X, y, sample_weight)
         for name, given in (("y", y), ("sample_weight", sample_weight)):
             if given is not None:
                 raise InputError(
                     f"`{name}` is not offered with a Dask frame, whose rows have no fixed places. "
                     "Name the outcome's columns in the formula, and any weights in `weights`."
                 )
-        return PartitionedFit.of_frame(spec, cast("DaskFrame", X))
+        return PartitionedFit.of_frame(self._spec(), cast("DaskFrame", X))
 
     def _with_data(self, fitted: CohortFit, data: Saved) -> CohortFit:
         if "partitions" in data and isinstance(fitted, ParametricFit):

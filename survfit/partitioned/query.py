@@ -255,7 +255,7 @@ class PartitionedQuery(RowQuery):
         return np.zeros(self.crossings, bool)  # The fitted rows are complete.
 
     def notes(self) -> list[str]:
-        return [*self._remarks, *self.fitted.caveats]
+        return [*self._remarks, *self._notes_of_the_fit()]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -9,27 +9,40 @@ from typing import Literal, NamedTuple, TypeAlias
 import numpy as np
 
 from survfit._validation import Array
-from survfit.errors import InputError
+from survfit.errors import InputError, listing
 from survfit.lifetimes.base import Lifetime
+from survfit.lifetimes.discount import Discount
 from survfit.lifetimes.effective_age import Trend
-from survfit.prediction import measures
+from survfit.lifetimes.states import Scenario
+from survfit.prediction import measures, state_measures
 from survfit.prediction.arguments import Times
-from survfit.prediction.contrast import ContrastKind, contrast_title
+from survfit.prediction.contrast import (
+    ContrastBuilder,
+    ContrastKind,
+    contrast_of,
+    contrast_title,
+    paired_by,
+)
 from survfit.prediction.measures import Measure
+from survfit.prediction.parts import Parts
 from survfit.prediction.predictor import Predictor
 from survfit.prediction.request import FROM_ZERO, Paired
+from survfit.prediction.state_measures import Splitting, Valuation
 from survfit.results.description import Description
 from survfit.results.effect_size import EffectSizeResult, number_needed_to_treat
 from survfit.results.estimate import Estimate
 from survfit.uncertainty.record import Intervals
 
 Prediction: TypeAlias = Literal[
-    "risk", "life_expectancy", "median", "quantile", "survival", "hazard", "cumulative_hazard"
-]
+    "risk", "life_expectancy", "median", "quantile", "survival", "hazard", "cumulative_hazard",
+    "incidence", "years_lost", "occupancy", "years",
+]  # fmt: skip
 Effect: TypeAlias = Literal[
-    "life_expectancy", "median", "mortality", "nnt", "hazard_ratio", "time_ratio", "effective_age"
-]
+    "life_expectancy", "median", "mortality", "nnt", "hazard_ratio", "time_ratio", "effective_age",
+    "incidence", "years_lost", "occupancy", "years",
+]  # fmt: skip
 
+_LOWEST_YEARLY_RATE, _OLDEST = 0.005, 150
 _AS_IF_ALL_ALIVE = (
     "It compares the mean hazards of the whole cohort, as if all were alive at that age."
 )
@@ -79,6 +92,9 @@ class Estimand:
     paired: Paired | None = None
     adds_up: bool = True  # Whether its effect has a total, if its measure has.
     result: Callable[[Description, Intervals, Estimate], EffectSizeResult] = EffectSizeResult
+    # For one that has a row for each cause or state.
+    split: Splitting | None = None
+    valued_by: tuple[str, ...] = ()  # Those of "discount" and "utilities" that it takes.
 
     def takes(self, argument: str) -> bool:
         return argument == self.measure.argument and not self.fixed
@@ -86,16 +102,47 @@ class Estimand:
     def arguments(self, given: Times | None) -> dict[str, Times | None]:
         return {self.measure.argument: self.default if given is None else given}
 
+    def parts(
+        self, name: str, fitted: Predictor, scenario: Scenario, valuation: Valuation
+    ) -> Parts:
+        """Its measures, for a model. `name` is what the user called it."""
+        for option in (each for each in valuation.given if each not in self.valued_by):
+            takers = [key for key, each in ESTIMANDS.items() if option in each.valued_by]
+            raise InputError(f"{name!r} has no use for `{option}`, which is for {listing(takers)}.")
+        if self.split:
+            parts = self.split(fitted.states_under(scenario, repr(name)), valuation)
+        else:
+            valued = measures.life_expectancy(valuation.discount)
+            parts = Parts.of(valued if self.valued_by else self.measure)
+        return parts._replace(warning_messages=_doubts_of_discount(fitted, valuation.discount))
+
     def question(self, fitted: Predictor, asked: Asked) -> Question:
         return self.choose(fitted, asked) if self.choose else Question(self.measure, asked.age)
 
+    def builder(self, measure: Measure, contrast: ContrastKind) -> ContrastBuilder:
+        return paired_by(self.paired) if self.paired else contrast_of(measure, contrast)
+
     def title_of_arms(self, restricted: bool) -> str:
         phrase = (restricted and self.restricted_phrase) or self.phrase
-        return self.measure.title if self.paired else phrase.capitalize()
+        return self.measure.title if self.paired else phrase.removeprefix("the ").capitalize()
 
     def title(self, contrast: ContrastKind, restricted: bool) -> str:
         phrase = (restricted and self.restricted_phrase) or self.phrase
         return self.titles.get(contrast) or contrast_title(contrast, phrase)
+
+
+def _doubts_of_discount(fitted: Predictor, discount: Discount) -> list[str]:
+    """A rate that looks like a yearly one, on a clock that does not look like years."""
+    other_unit = fitted.time_label not in ("Time", "Age", "Time (years)")
+    if discount.rate < _LOWEST_YEARLY_RATE or not (
+        other_unit or fitted.summary.last_time > _OLDEST
+    ):
+        return []
+    return [
+        f"discount={discount.rate:g} is taken for each unit of the model's clock, which runs to "
+        f"{fitted.summary.last_time:g} and does not seem to count years. Fit the model in years, "
+        "as in Surv(days / 365.25, death)."
+    ]
 
 
 def _time_ratio(fitted: Predictor, asked: Asked) -> Question:
@@ -127,6 +174,11 @@ def _hazard_ratio(fitted: Predictor, asked: Asked) -> Question:
 
 def _effective_age(fitted: Predictor, asked: Asked) -> Question:
     _require_hazard(fitted, "effective_age")
+    if fitted.states and fitted.states.living > 1:
+        raise InputError(
+            "measure='effective_age' is not offered for MultiState, whose hazard at another age "
+            "depends on the state. Use 'years' or 'life_expectancy'."
+        )
     return Question(measures.HAZARD_AT_AGE, asked.age)
 
 
@@ -150,6 +202,7 @@ ESTIMANDS: dict[str, Estimand] = {
         "remaining life expectancy",
         default=np.inf,
         restricted_phrase="restricted mean time",
+        valued_by=("discount",),
     ),
     "median": Estimand(measures.QUANTILE, "median remaining time", default=0.5, fixed=True),
     "quantile": Estimand(measures.QUANTILE),
@@ -196,5 +249,25 @@ ESTIMANDS: dict[str, Estimand] = {
         contrasts=("difference",),
         choose=_effective_age,
         paired=_years_older,
+    ),
+    "incidence": Estimand(
+        state_measures.INCIDENCE, "cumulative incidence", split=state_measures.incidence
+    ),
+    "occupancy": Estimand(
+        state_measures.OCCUPANCY, "the probability of each state", split=state_measures.occupancy
+    ),
+    "years_lost": Estimand(
+        measures.LIFE_EXPECTANCY,
+        "years lost",
+        default=np.inf,
+        split=state_measures.years_lost,
+        valued_by=("discount",),
+    ),
+    "years": Estimand(
+        measures.LIFE_EXPECTANCY,
+        "years in each state",
+        default=np.inf,
+        split=state_measures.years,
+        valued_by=("discount", "utilities"),
     ),
 }

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 from functools import singledispatch
 from typing import Literal, Protocol, TypeAlias
 
@@ -12,6 +12,7 @@ import numpy as np
 from survfit._validation import Array
 from survfit.lifetimes import summaries
 from survfit.lifetimes.base import INFINITE_EXPECTANCY, Lifetime, has_ended
+from survfit.lifetimes.discount import Discount
 from survfit.lifetimes.expected import WithExcess
 from survfit.lifetimes.mixture import Mixture, average, pooled_hazard
 from survfit.lifetimes.steps import StepCurve, relative_risks
@@ -47,6 +48,7 @@ class Measure:
     is_quantile: bool = False
     adds_up: bool = False  # Whether its sum over people means something.
     needs_hazard: bool = False
+    needs_horizon: bool = False  # Whether it is infinite unless `until` is finite.
     # The latest time that each output depends on. `None` if it depends on none.
     reach: Callable[[Asked], Array] | None = lambda query: query.argument
     if_infinite: str = ""
@@ -54,6 +56,12 @@ class Measure:
     smoothed: Callable[[float], Measure] | None = None
     axis_limits: tuple[float, float] | None = None
     between: tuple[Measure, Measure] | None = None  # It is the second of these less the first.
+    in_closed_form: bool = False  # Whether the plain laws have it so, over the whole of life.
+    is_discounted: bool = False
+    # It may have so many values, along a first axis. Another is then a sum of some, with weights.
+    width: int = 1
+    sum_of: tuple[Measure, Mapping[int, float]] | None = None
+    is_certain: bool = False  # Whether the question settles it, as for a state out of reach.
 
     def marginal(self, lifetime: Lifetime, age: Array, argument: Array, shares: Array) -> Array:
         """The population's value. `shares` are the patients' among those alive at their ages."""
@@ -171,6 +179,7 @@ LIFE_EXPECTANCY = Measure(
     is_mean=True,
     adds_up=True,
     if_infinite=INFINITE_EXPECTANCY,
+    in_closed_form=True,
 )
 CUMULATIVE_HAZARD = Measure("Cumulative hazard", _cumhaz, "times", "survival")
 SURVIVAL_PROBABILITY = Measure(
@@ -195,3 +204,14 @@ LOSS_OF_LIFE = Measure(
     if_infinite=INFINITE_EXPECTANCY,
     between=(LIFE_EXPECTANCY, EXPECTED_LIFE),
 )
+
+
+def life_expectancy(discount: Discount) -> Measure:
+    """With any discount, it is the value of a continuous life annuity."""
+
+    def annuity(lifetime: Lifetime, age: Array, until: Array) -> Array:
+        return discount.years(lifetime, age, np.maximum(until - age, 0))
+
+    if not discount.rate:
+        return LIFE_EXPECTANCY
+    return replace(LIFE_EXPECTANCY, conditional=annuity, in_closed_form=False, is_discounted=True)

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +15,8 @@ from survfit.cohorts.cohort import Rows
 from survfit.cohorts.summary import FollowUp
 from survfit.errors import InputError, listing, show, suggestion
 from survfit.lifetimes.base import Lifetime
+from survfit.lifetimes.expected import in_states
+from survfit.lifetimes.states import Scenario, States
 from survfit.prediction.average import Average
 from survfit.prediction.request import Query, Request
 from survfit.prediction.standard import Roles
@@ -24,16 +26,17 @@ from survfit.uncertainty.options import CI, Method
 
 
 class LinearPredictor(NamedTuple):
-    """A model whose patients differ in one score, which the `moving` parameters determine.
+    """A model whose patients differ in a few scores, which the `moving` parameters determine.
 
-    `scores(params)` has a column for each patient, and `lifetimes(params, scores, weights)` is as
-    that of `ModelAtRows`, at any scores. Patients may also differ in their `groups`. Those scores
-    then come in runs of equal length, one for each group in ascending order.
+    The axes of `scores(params)` are the kind of score, the row of `params` and the patient.
+    `lifetimes(params, scores, weights)` is as that of `ModelAtRows`, at any scores. Patients may
+    also differ in their `groups`. Those scores then come in runs of equal length, one for each
+    group in ascending order.
     """
 
     scores: Callable[[Array], Array]
     lifetimes: Callable[[Array, Array, Array | None], Lifetime]
-    moving: slice
+    moving: slice | Array
     groups: Array | None = None
 
 
@@ -44,7 +47,7 @@ class Steps(NamedTuple):
     may be `lone`, from one cluster, and has the `concentration` of its clusters. A saved one may be
     known at its `kept_times` alone. `cumhaz_errors(rows, ages, times)` is a shortcut to the
     cumulative hazards between those, and the standard errors of their logs. `without_events` names
-    any strata among them in which nobody died.
+    any strata among them in which nobody died. A model of several moves has the gaps `by_state`.
     """
 
     curve: Array
@@ -54,6 +57,7 @@ class Steps(NamedTuple):
     kept_times: Array | None
     cumhaz_errors: Callable[[Array, Array, Array], tuple[Array, Array]] | None
     without_events: str = ""
+    by_state: Mapping[int, Steps] = {}
 
 
 @dataclass(frozen=True)
@@ -80,6 +84,18 @@ class ModelAtRows:
         """The lifetimes at the fitted parameters, with the same three axes."""
         return self.lifetimes(self.estimates.params[None], rows, None)
 
+    def under(self, scenario: Scenario) -> ModelAtRows:
+        """A model that has states, with another start or without some moves."""
+        if not scenario.given:
+            return self
+
+        def changed(build: Callable[..., Lifetime]) -> Callable[..., Lifetime]:
+            return lambda *given: in_states(build(*given)).under(scenario)
+
+        linear = self.linear_predictor
+        linear = linear and linear._replace(lifetimes=changed(linear.lifetimes))
+        return replace(self, lifetimes=changed(self.lifetimes), linear_predictor=linear)
+
 
 class Predictor(ABC):
     """A fitted model, as predictions and effects see it."""
@@ -97,6 +113,8 @@ class Predictor(ABC):
     strata: Sequence[str] = ()
     # Notes on what its numbers mean, which every result repeats.
     caveats: Sequence[str] = ()
+    # Its causes of death or its states, if it tells any apart.
+    states: States | None = None
 
     @abstractmethod
     def query(self, request: Request) -> Query:
@@ -151,6 +169,15 @@ class Predictor(ABC):
     def interval(self, ci: CI) -> CI:
         """The `ci` to use. A model that cannot give an interval says why."""
         return ci
+
+    def states_under(self, scenario: Scenario, purpose: str) -> States:
+        """Its states as a question wants them. A model that has none refuses the `purpose`."""
+        if self.states is None:
+            raise InputError(
+                f"{purpose} is for a model of causes or states: sf.CompetingRisks, sf.MultiState, "
+                "or one with expected=sf.Population(...)."
+            )
+        return self.states.under(scenario)
 
     def require_cohort(self, purpose: str) -> Rows:
         """The fitted rows, in memory."""

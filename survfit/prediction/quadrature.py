@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from survfit._validation import Array
 from survfit.lifetimes import laws
 from survfit.lifetimes.base import Lifetime
+from survfit.prediction.cells import cell_nodes, cells_of
 from survfit.prediction.predictor import ModelAtRows
 from survfit.uncertainty.quantity import Quantity
 
@@ -19,10 +22,21 @@ MIN_ROWS = 128
 QUICK_LAWS = (laws.Exponential, laws.Gompertz, laws.Weibull, laws.LogLogistic, laws.LogNormal)
 _COUNTS = (6, 9, 13, 19, 28, 42, 63, 94)
 _TOLERANCE = 1e-9
+# Cells close in on an average far more slowly. The estimate itself is always exact.
+_DEPTHS, _CELL_TOLERANCE = (1, 2, 3, 4, 5, 6, 8, 10), 1e-4
 _CELLS_CHUNK = 2**16
 
 # From the nodes' lifetimes, a slice of the quantity's parts, and the nodes' shares.
 Marginal = Callable[[Lifetime, slice, Array], Array]
+# From the scores and the shares of some patients, to those of the nodes.
+_Rule = Callable[[Array, Array], tuple[Array, Array]]
+
+
+class _Rules(NamedTuple):
+    """A rule for each group, which gives so many nodes."""
+
+    nodes: int
+    by_group: Sequence[_Rule]
 
 
 def by_quadrature(
@@ -30,8 +44,8 @@ def by_quadrature(
 ) -> Quantity:
     """The same quantity by quadrature, or the exact one where they would not save much.
 
-    Enough nodes are taken to match the exact estimate, and half as many again, for replicates whose
-    scores spread more widely. `sizes` gives the rows' weights in some resamples.
+    Enough nodes are taken to match the exact estimate. `sizes` gives the rows' weights in some
+    resamples.
     """
     params = model.estimates.params[None]
     assert model.linear_predictor is not None
@@ -39,55 +53,82 @@ def by_quadrature(
     members: list[Array | slice] = [slice(None)]
     if groups is not None:
         members = [*np.split(np.argsort(groups), np.cumsum(np.unique_counts(groups)[1])[:-1])]
-    for count, ample in itertools.pairwise(_COUNTS):
-        if 4 * ample * len(members) > exact.cost:
+    scores = model.linear_predictor.scores(params)[:, 0]
+    ladder, tolerance = (_gauss, _TOLERANCE) if len(scores) == 1 else (_cells, _CELL_TOLERANCE)
+    for tried, ample in ladder([scores[:, rows] for rows in members]):
+        if 4 * ample.nodes * len(members) > exact.cost:
             break
-        found = _over(count, members, exact, model, sizes, marginal).evaluate(params)
-        if np.allclose(found, wanted, _TOLERANCE, 0, equal_nan=True):
+        found = _over(tried, members, exact, model, sizes, marginal).evaluate(params)
+        if np.allclose(found, wanted, tolerance, 0, equal_nan=True):
             return _over(ample, members, exact, model, sizes, marginal)
     return exact
 
 
+def _gauss(scores: list[Array]) -> Iterator[tuple[_Rules, _Rules]]:
+    """Ever finer rules, each with one for replicates, whose scores may spread more widely."""
+    rules = (_Rules(n, [partial(_gauss_nodes, n)] * len(scores)) for n in _COUNTS)
+    return itertools.pairwise(rules)
+
+
+def _gauss_nodes(count: int, scores: Array, shares: Array) -> tuple[Array, Array]:
+    nodes, own = quadrature_nodes(scores[0], shares, count)
+    return nodes[None], own
+
+
+def _cells(scores: list[Array]) -> Iterator[tuple[_Rules, _Rules]]:
+    """The same for several kinds of score."""
+    for depth in _DEPTHS:
+        by_group = [partial(cell_nodes, cells_of(each, depth)) for each in scores]
+        rules = _Rules(2 * len(scores[0]) * 2**depth, by_group)
+        yield rules, rules
+
+
 def _over(
-    count: int,
+    rules: _Rules,
     members: list[Array | slice],
     exact: Quantity,
     model: ModelAtRows,
     sizes: Callable[[Array | None], Array],
     marginal: Marginal,
 ) -> Quantity:
-    """With so many nodes for the `members` of each group."""
+    """With nodes for the `members` of each group."""
     assert model.linear_predictor is not None
     scores, lifetimes, moving, _ = model.linear_predictor
     step = max(1, _CELLS_CHUNK // exact.cost)
 
     def rule(params: Array, weights: Array | None) -> tuple[Array, Array]:
-        rules: list[Array] = []
+        runs: list[Array] = []
         for at in range(0, len(params), step):
             own = sizes(None if weights is None else weights[at : at + step])
             shares, found = own / own.sum(axis=1, keepdims=True), scores(params[at : at + step])
-            groups = [_group_rule(found[:, rows], shares[:, rows], count) for rows in members]
-            rules.append(np.concatenate(groups, axis=2))
-        nodes, shares = np.concatenate(rules, axis=1)
-        return nodes, shares
+            groups = [
+                _group_rule(each, found[..., rows], shares[:, rows])
+                for each, rows in zip(rules.by_group, members, strict=True)
+            ]
+            runs.append(np.concatenate(groups, axis=2))
+        joined = np.concatenate(runs, axis=1)
+        return joined[:-1], joined[-1]
 
     fitted = model.estimates.params[None]
     at_the_fit = rule(fitted, None)
 
     def function(params: Array, parts: slice, weights: Array | None) -> Array:
         # A step curve has hundreds of parameters that move no score.
-        still = weights is None and np.all(params[:, moving] == fitted[:, moving])
-        nodes, shares = at_the_fit if still else rule(params, weights)
+        moved = np.any(params[:, moving] != fitted[:, moving], axis=1) | (weights is not None)
+        nodes, shares = at_the_fit
+        if moved.any():
+            nodes, shares = nodes.repeat(len(params), axis=1), shares.repeat(len(params), axis=0)
+            nodes[:, moved], shares[moved] = rule(params[moved], weights)
         return marginal(lifetimes(params, nodes, weights), parts, shares[:, None])
 
-    return replace(exact, function=function, cost=count * len(members))
+    return replace(exact, function=function, cost=rules.nodes * len(members))
 
 
-def _group_rule(scores: Array, shares: Array, count: int) -> tuple[Array, Array]:
-    """The nodes of a part of the rows, which a resample may leave out."""
+def _group_rule(rule: _Rule, scores: Array, shares: Array) -> Array:
+    """The nodes of a part of the rows, which a resample may leave out, and then their shares."""
     total = shares.sum(axis=1, keepdims=True)
-    nodes, own = quadrature_nodes(scores, np.where(total > 0, shares / total, 0), count)
-    return nodes, own * total
+    nodes, own = rule(scores, np.where(total > 0, shares / total, 0))
+    return np.concatenate([nodes, np.broadcast_to(own * total, nodes.shape[1:])[None]])
 
 
 _EXHAUSTED = 1e-9

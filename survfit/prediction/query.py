@@ -22,7 +22,7 @@ from survfit.prediction import measures, quadrature
 from survfit.prediction.arguments import LABELS, Axis, Raised, ages_outside
 from survfit.prediction.average import Average
 from survfit.prediction.measures import Measure
-from survfit.prediction.predictor import Predictor
+from survfit.prediction.predictor import ModelAtRows, Predictor
 from survfit.prediction.request import FROM_ZERO, Paired, Request, Unknown
 from survfit.prediction.subgroups import Subgroup
 from survfit.results.description import safe_label
@@ -31,13 +31,19 @@ from survfit.uncertainty.estimates import ParameterEstimates
 from survfit.uncertainty.intervals import Known, compute_intervals
 from survfit.uncertainty.memory import remembered
 from survfit.uncertainty.options import resolve
-from survfit.uncertainty.quantity import LINEAR, Quantity, Scale, shortfall
+from survfit.uncertainty.quantity import LINEAR, Quantity, Scale, shortfall, weighted_sum
 from survfit.uncertainty.record import Intervals
 
 # From parameters, a slice of the rows and a resample's weights, and the age and the argument.
 _At: TypeAlias = tuple[Array, slice, Array | None]
 _Evaluator: TypeAlias = Callable[[_At, Array, Array], Array]
 _Marginal: TypeAlias = Callable[[_At, Array, Array, Array], Array]  # With the rows' shares.
+
+NO_HORIZON = (
+    "Years lost are counted up to a horizon, so they need a finite `until`, such as 90. For the "
+    "gap to another group use effect(), and for the gain from removing a cause "
+    "life_expectancy(without=...)."
+)
 
 
 class RowQuery:
@@ -48,7 +54,10 @@ class RowQuery:
         if len(request.arguments) != 1:
             raise InputError(f"This model takes just one of {listing(request.arguments)}.")
         ((name, argument),), age = request.arguments.items(), request.age
-        rows = request.rows
+        rows, self._scenario, self.states = request.rows, request.scenario, None
+        if fitted.states or self._scenario.given:
+            given = " or ".join(f"`{each}`" for each in self._scenario.given)
+            self.states = fitted.states_under(self._scenario, given)
         assert not isinstance(rows, Average)
         self.marginal, self.members = isinstance(rows, Subgroup), None
         if isinstance(rows, Subgroup):
@@ -73,6 +82,7 @@ class RowQuery:
 
         # One side of an effect is asked for twice: in the contrast, and on its own.
         self._remembers, self._quantities = request.change is not None, dict[Measure, Quantity]()
+        self._wholes: dict[tuple[Measure, tuple[int, ...], bytes], Quantity] = {}
         self._merge: sparse.csr_array | None = None
         if self.marginal and not (self._age.own or self._other.own):
             self._merge_alike()
@@ -84,7 +94,10 @@ class RowQuery:
         times = [self.age, self.argument if name in ("until", "times") else np.array(np.inf)]
         named = np.unique(np.concatenate([each.ravel() for each in times]))
         named = named[:0] if request.of_ratios else named[~np.isnan(named)]
-        self.model = fitted.at_rows(self.table, named, self.method)
+        self.model = self._at_rows(named)
+
+    def _at_rows(self, times: Array) -> ModelAtRows:
+        return self.fitted.at_rows(self.table, times, self.method).under(self._scenario)
 
     def _merge_alike(self) -> None:
         """Patients with the same covariates need one lifetime between them."""
@@ -117,29 +130,32 @@ class RowQuery:
             return Mixture._unchecked(laws, self.sizes()[0], self.fitted.summary.first_age)
         return laws[0] if self._alike else laws
 
-    def _build(self, each: _Evaluator, marginal: _Marginal, other: Array, scale: Scale) -> Quantity:
+    def _build(
+        self, each: _Evaluator, marginal: _Marginal, other: Array, scale: Scale, width: int = 1
+    ) -> Quantity:
+        """Each output has `width` values, which the two functions give along a first axis."""
         age, model, members = self.age, self.model, self.members
         resampled = members is not None and members.places is not None
 
         def for_rows(params: Array, rows: slice, weights: Array | None) -> Array:
             values = each((params, rows, weights), _cut(age, rows, 1), _cut(other, rows, 1))
-            shape = (len(params), self.crossings, rows.stop - rows.start)
-            return np.broadcast_to(values, shape).swapaxes(1, 2).reshape(len(params), -1)
+            shape = (width, len(params), self.crossings, rows.stop - rows.start)
+            return np.broadcast_to(values, shape).transpose(1, 3, 2, 0).reshape(len(params), -1)
 
         def for_cohort(params: Array, crossings: slice, weights: Array | None) -> Array:
             sizes = self.sizes(weights)
             shares = (sizes / sizes.sum(axis=1, keepdims=True))[:, None]
-            return marginal(
+            values = marginal(
                 (params, slice(None), weights), _cut(age, crossings), _cut(other, crossings), shares
             )
+            return _side_by_side(values, width, crossings)
 
         def by_row(params: Array, crossings: slice) -> Array:
             values = each(
                 (params[None], slice(None), None), _cut(age, crossings), _cut(other, crossings)
             )
-            values = np.broadcast_to(
-                values, (1, crossings.stop - crossings.start, len(self.table))
-            )[0].T
+            shape = (width, 1, crossings.stop - crossings.start, len(self.table))
+            values = np.broadcast_to(values, shape)[:, 0].T.reshape(len(self.table), -1)
             assert members is not None
             return members.in_cohort(values if self._merge is None else values[self._profile])
 
@@ -151,13 +167,15 @@ class RowQuery:
             serial=model.serial,
         )
         if members is None:
-            return shared(for_rows, len(self.table), self.crossings, cost=model.row_cost)
-        quantity = shared(for_cohort, self.crossings, cost=len(self.table))
+            return shared(for_rows, len(self.table), self.crossings * width, cost=model.row_cost)
+        quantity = shared(for_cohort, self.crossings, width, cost=len(self.table))
         if not resampled:
             return quantity
         return replace(quantity, by_row=by_row, sizes=members.in_cohort(members.sizes()[0]))
 
     def quantity(self, measure: Measure, argument: Array | None = None) -> Quantity:
+        if measure.needs_horizon and np.isinf(self.argument).any():
+            raise InputError(NO_HORIZON)
         if argument is None and measure.between:
             self._remembers = True
             return shortfall(self.quantity(measure.between[0]), self.quantity(measure.between[1]))
@@ -169,9 +187,15 @@ class RowQuery:
 
     def _quantity(self, measure: Measure, argument: Array | None) -> Quantity:
         lifetimes, other = self.model.lifetimes, self.argument if argument is None else argument
+        if measure.sum_of:
+            whole, weights = measure.sum_of
+            key = whole, other.shape, other.tobytes()
+            if key not in self._wholes:
+                self._wholes[key] = remembered(self._quantity(whole, argument))
+            return weighted_sum(self._wholes[key], whole.width, weights, measure.scale)
 
         def alive(at: _At, age: Array) -> tuple[Lifetime, Array]:
-            lifetime = lifetimes(*at)
+            lifetime = lifetimes(*at)._starting_at(age)
             return lifetime, self._age_in(lifetime, age, measure)
 
         quantity = self._build(
@@ -179,16 +203,20 @@ class RowQuery:
             lambda at, age, value, shares: measure.marginal(*alive(at, age), value, shares),
             other,
             measure.scale,
+            measure.width,
         )
         quantity = replace(quantity, unbounded=self._is_unbounded(measure, other))
         if not self._suits_quadrature(measure, other):
             return quantity
 
         def marginal(lifetime: Lifetime, crossings: slice, shares: Array) -> Array:
-            return measure.marginal(
-                lifetime, _cut(self.age, crossings), _cut(other, crossings), shares
+            age = _cut(self.age, crossings)
+            values = measure.marginal(
+                lifetime._starting_at(age), age, _cut(other, crossings), shares
             )
+            return _side_by_side(values, measure.width, crossings)
 
+        quantity = remembered(quantity)  # The quadrature is judged by the estimate.
         quick = cache(lambda: quadrature.by_quadrature(quantity, self.model, self.sizes, marginal))
         return replace(quantity, quick=quick)
 
@@ -197,7 +225,7 @@ class RowQuery:
         return age
 
     def _suits_quadrature(self, measure: Measure, argument: Array) -> bool:
-        """Whether it is an average of one score, and a costly one."""
+        """Whether it is an average of a few scores, and a costly one."""
         shared = self.age.shape[-1] == argument.shape[-1] == 1
         if not (self.marginal and self.model.linear_predictor and shared):
             return False
@@ -206,8 +234,9 @@ class RowQuery:
     def _is_costly(self, measure: Measure, argument: Array) -> bool:
         """Whether it takes a root or an integral for each row."""
         closed = isinstance(self._lifetimes, quadrature.QUICK_LAWS) and np.all(argument == np.inf)
-        integral = measure.is_mean and not closed
-        return integral or measure.pooling == "mixture"
+        integral = measure.is_mean and not (closed and measure.in_closed_form)
+        solved = measure.width > 1 or bool(self.states and self.states.living > 1)
+        return integral or solved or measure.pooling == "mixture"
 
     def paired_with(self, other: Self, function: Paired) -> Quantity:
         def each(at: _At, age: Array, _: Array) -> Array:
@@ -246,7 +275,7 @@ class RowQuery:
 
     def _is_unbounded(self, measure: Measure, argument: Array) -> bool:
         """Whether it is a mean that nothing holds down."""
-        return measure.is_mean and bool(np.all(argument == np.inf))
+        return measure.is_mean and not measure.is_discounted and bool(np.all(argument == np.inf))
 
     def horizon(self) -> Array:
         return self._flat(np.maximum(self.argument - self.age, 0))
@@ -330,7 +359,10 @@ class RowQuery:
         return pd.DataFrame(covariates | given, index)
 
     def notes(self) -> list[str]:
-        return [*self.model.notes, *self.fitted.caveats]
+        return [*self.model.notes, *self._notes_of_the_fit()]
+
+    def _notes_of_the_fit(self) -> list[str]:
+        return [*(self.states.notes() if self.states else ()), *self.fitted.caveats]
 
     def warning_messages(self) -> list[str]:
         summary, ages = self.fitted.summary, self.age[~np.isnan(self.age)]
@@ -363,3 +395,11 @@ def _cut(values: Array, run: slice, axis: int = 0) -> Array:
     if values.shape[axis] == 1:
         return values
     return values[:, run] if axis else values[run]
+
+
+def _side_by_side(values: Array, width: int, crossings: slice) -> Array:
+    """A population's values, with those of each crossing together."""
+    if width == 1:
+        return values
+    shape = (*values.shape[:2], crossings.stop - crossings.start)
+    return np.broadcast_to(values, shape).transpose(1, 2, 0).reshape(shape[1], -1)

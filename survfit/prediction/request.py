@@ -12,6 +12,7 @@ import pandas as pd
 from survfit._columns import Columns, Level
 from survfit._validation import Array
 from survfit.lifetimes.base import Lifetime
+from survfit.lifetimes.states import Scenario
 from survfit.prediction.arguments import Given, Raised, Times
 from survfit.prediction.average import Subject
 from survfit.prediction.measures import Measure
@@ -38,7 +39,7 @@ class Request:
 
     `change` sets one column to a value, after the ages have been read. Where `age_is_time`,
     the ages are the times at which a hazard is read, and nobody would take them for a person's. A
-    question `of_ratios` needs no baseline.
+    question `of_ratios` needs no baseline. The `scenario` is for a model that has states.
     """
 
     rows: Subject | Subgroup
@@ -48,6 +49,7 @@ class Request:
     change: tuple[str, Level | Raised] | None = None
     age_is_time: bool = False
     of_ratios: bool = False
+    scenario: Scenario = Scenario()  # noqa: RUF009 (It is a tuple.)
 
     @property
     def is_per_row(self) -> bool:

@@ -12,7 +12,7 @@ This is the one rule for what such a curve does not know:
 from __future__ import annotations
 
 import copy
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 
@@ -21,13 +21,15 @@ import numpy as np
 from survfit._columns import Columns
 from survfit._ties import later, snapped
 from survfit._validation import Array, Numbers
-from survfit.errors import InputError, listing, warn
+from survfit.errors import InputError, listing, show, warn
 from survfit.lifetimes.base import NO_HAZARD, Lifetime, check_known, has_ended, past_the_curve
 from survfit.lifetimes.steps import steps_by
 from survfit.prediction import measures, quantile_limits
 from survfit.prediction.measures import Measure
+from survfit.prediction.predictor import Steps
 from survfit.prediction.query import RowQuery
 from survfit.prediction.request import Unknown
+from survfit.prediction.state_measures import share_in
 from survfit.uncertainty.delta import linked_errors
 from survfit.uncertainty.intervals import Known
 from survfit.uncertainty.limits import critical_value
@@ -35,6 +37,7 @@ from survfit.uncertainty.quantity import Quantity
 from survfit.uncertainty.record import Intervals
 
 _SLIGHT_GAP = 0.02  # As a share of the time that is asked about.
+_SLIGHT_SHARE = 0.05  # Of the people, in a state in which nobody was seen.
 _MAX_CUTS, _MIN_TRIES, _TRIED_CELLS, _WAITS = 600, 8, 2**21, 2**16
 
 ONE_CLUSTER = (
@@ -139,6 +142,28 @@ class StepQuery(RowQuery):
         steps = self.model.steps
         if steps is None or self.warning_messages():  # Ages outside the data have their own.
             return []
+        for state, own in (steps.by_state or {0: steps}).items():
+            for start, stop, crossed in self._gaps_crossed(own, reach):
+                whose = " in one group" if own.lone.size > 1 else ""
+                if self.states is None or self.states.living == 1:
+                    return [
+                        f"Nobody{whose} was at risk from {start:g} to {stop:g}. The curve stays "
+                        "level there, as if nobody could die. Start from a later `age`, or stop "
+                        "before the gap."
+                    ]
+                held = self._by_crossing(
+                    self.values(share_in(self.states, state), np.full((1, 1), stop))
+                )
+                if np.any(crossed & (held > _SLIGHT_SHARE)):
+                    return [
+                        f"Nobody{whose} was seen in {show(self.states.names[state])} from "
+                        f"{start:g} to {stop:g}, so whoever is in that state then stays in it. "
+                        "Start from a later `age`, or stop before the gap."
+                    ]
+        return []
+
+    def _gaps_crossed(self, steps: Steps, reach: Array) -> Iterator[tuple[float, float, Array]]:
+        """A few of the widest gaps of each curve that has many, and the outputs that cross them."""
         age = self.age
         end = np.minimum(self._by_crossing(reach), self.fitted.summary.last_time)
         for curve in np.intersect1d(steps.gaps[:, 0], steps.curve):
@@ -148,21 +173,16 @@ class StepQuery(RowQuery):
             crossed = (unseen(end) - unseen(age) > _SLIGHT_GAP * (end - age)) & (end > age)
             if np.any(crossed := crossed & (steps.curve == curve)):
                 first, last = (np.broadcast_to(x, crossed.shape)[crossed][0] for x in (age, end))
-                start, stop = gaps[np.diff(np.clip(gaps, first, last), axis=1).argmax()]
-                whose = " in one group" if steps.lone.size > 1 else ""
-                return [
-                    f"Nobody{whose} was at risk from {max(start, first):g} to {stop:g}. The curve "
-                    "stays level there, as if nobody could die. Start "
-                    "from a later `age`, or stop before the gap."
-                ]
-        return []
+                widths = np.diff(np.clip(gaps, first, last), axis=1)[:, 0]
+                for widest in np.argsort(-widths, kind="stable")[: min(3, np.sum(widths > 0))]:
+                    yield max(gaps[widest, 0], first), gaps[widest, 1], crossed
 
     def known(self, measure: Measure, unknown: Unknown) -> Known:
         # Only the question can settle a value: a curve that has no step may yet have fallen.
         settled = np.zeros(unknown.rows.size, bool)
         if measure.reach and measure.argument != "fraction":
             start = 0 if measure.is_quantile else self.age
-            settled = ~self._most(later(self.argument, start))
+            settled = ~self._most(later(self.argument, start)) | measure.is_certain
         # A mean of the rows' quantiles is no quantile of their mean curve.
         inverts = measure.is_quantile and (measure.pooling == "mixture" or not self.marginal)
         limits = (quantile_limits.METHOD, self._quantile_limits) if inverts else None
@@ -217,7 +237,7 @@ class StepQuery(RowQuery):
         times = wide.age + np.vstack([self._by_crossing(np.maximum(each, 0)) for each in waits])
         cuts = np.unique(np.append(times, self.age))
         if cuts.size <= _MAX_CUTS:
-            wide.model = self.fitted.at_rows(self.table, cuts[~np.isnan(cuts)], self.method)
+            wide.model = self._at_rows(cuts[~np.isnan(cuts)])
         quantity = wide.quantity(measures.CUMULATIVE_HAZARD, times)
         cumhaz = quantity.evaluate(wide.estimates.params[None])[0]
         quantity = quantity.quickest()

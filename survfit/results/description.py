@@ -32,6 +32,7 @@ class Description:
     axis_title: str | None = None  # For a figure whose other axis says the rest of the title.
     depends_on_age: bool = True  # One person's hazard is the same from any age.
     across: str | None = None  # A label whose values are the columns of a table.
+    parts: str | None = None  # A label whose values, but for any total, add up to a whole.
 
     def footnotes(self, intervals: Intervals) -> list[str]:
         """The method of the intervals, the notes, and the warnings."""

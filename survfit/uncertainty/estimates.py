@@ -43,13 +43,20 @@ class ParameterEstimates:
             variances, axes = np.linalg.eigh(self.covariance)
             root = (axes * np.sqrt(np.maximum(variances, 0))) @ axes.T
             noise = np.random.default_rng(method.seed).standard_normal((method.n, len(root)))
-            shifts = noise @ root
-            # Near 0 the likelihood is nearly quadratic in the thing itself, and not in its log.
-            linear = np.maximum(np.log1p(np.maximum(shifts, -1)), LOG_ZERO - self.params)
-            return self.params + np.where(self.may_be_zero, linear, shifts)
+            return self.shifted(noise @ root)
         if self.resampler is None:
             raise InputError(f"{self.why_no_bootstrap} Use ci='delta' or ci='simulation'.")
-        return self.resampler.replicates(method)
+        return self.refitted(self.resampler.replicates(method))
+
+    def shifted(self, shifts: Array) -> Array:
+        """The parameters that rows of normal shifts, with their covariance, stand for."""
+        # Near 0 the likelihood is nearly quadratic in the thing itself, and not in its log.
+        linear = np.maximum(np.log1p(np.maximum(shifts, -1)), LOG_ZERO - self.params)
+        return self.params + np.where(self.may_be_zero, linear, shifts)
+
+    def refitted(self, refits: Array) -> Array:
+        """The parameters that the resampler's rows stand for."""
+        return refits
 
 
 class WithPublished(ParameterEstimates):

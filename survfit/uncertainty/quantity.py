@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import ParamSpec
 
@@ -11,6 +11,7 @@ import numpy as np
 from survfit._validation import Array
 
 _CELLS_CHUNK = 2**17
+_ALL_BUT_ONE = 1 - 1e-12
 _Given = ParamSpec("_Given")
 
 
@@ -35,6 +36,19 @@ POSITIVE = Scale(np.log, np.exp, slope=_same)
 # Survival is computed as a cumulative hazard, which keeps its digits near both 0 and 1.
 SURVIVAL = Scale(np.log, np.exp, lambda h: np.exp(-h), lambda h: -h * np.exp(-h), (0, 1))
 MORTALITY_SCALE = Scale(np.log, np.exp, lambda h: -np.expm1(-h), lambda h: h * np.exp(-h), (0, 1))
+# The same limits, for a probability that is computed as itself: that of dying, and that of staying.
+PROBABILITY = Scale(
+    lambda p: np.log(-np.log1p(-p)),
+    lambda x: -np.expm1(-np.exp(x)),
+    slope=lambda p: (p - 1) * np.log1p(-p),
+    bounds=(0, 1),
+)
+STAYING = Scale(
+    lambda p: np.log(-np.log(p)),
+    lambda x: np.exp(-np.exp(x)),
+    slope=lambda p: p * np.log(p),
+    bounds=(0, 1),
+)
 
 Function = Callable[[Array, slice, Array | None], Array]
 
@@ -148,3 +162,32 @@ def shortfall(smaller: Quantity, larger: Quantity) -> Quantity:
         return np.maximum(difference.function(params, parts, weights), 0)
 
     return replace(difference, function=function, scale=POSITIVE, unbounded=False, sides=None)
+
+
+def weighted_sum(
+    whole: Quantity, count: int, weights: Mapping[int, float], scale: Scale
+) -> Quantity:
+    """From a quantity whose values come in runs of `count`, a sum over some places in each run."""
+    places, factors = list(weights), np.array([*weights.values()], float)
+
+    def summing(function: Callable[_Given, Array]) -> Callable[_Given, Array]:
+        def summed(*given: _Given.args, **named: _Given.kwargs) -> Array:
+            values = function(*given, **named)
+            runs = values.reshape(len(values), -1, count)
+            total = np.where(np.isnan(runs[..., 0]), np.nan, runs[..., places] @ factors)
+            # Rounding must not take a probability past 1, or leave a certain one short of it.
+            return np.where((total > _ALL_BUT_ONE) & (scale.bounds[1] == 1), 1, total)
+
+        return summed
+
+    def quick() -> Quantity:
+        return weighted_sum(whole.quickest(), count, weights, scale)
+
+    return replace(
+        whole,
+        function=summing(whole.function),
+        width=whole.width // count,
+        scale=scale,
+        by_row=whole.by_row and summing(whole.by_row),
+        quick=quick if whole.quick else None,
+    )

@@ -7,13 +7,17 @@ from dataclasses import replace
 from survfit._columns import TableLike
 from survfit._validation import ignore_float_errors
 from survfit.errors import InputError, check_choice, warn
+from survfit.lifetimes.discount import Discount
+from survfit.lifetimes.states import Scenario, Start, Without
 from survfit.models.mixins.estimator import Estimator
 from survfit.prediction.arguments import Times
 from survfit.prediction.average import Average
-from survfit.prediction.contrast import Contrast, ContrastKind, Values, contrast_of, paired_by
-from survfit.prediction.estimands import ESTIMANDS, Asked, Effect
+from survfit.prediction.contrast import Contrast, ContrastKind, Values
+from survfit.prediction.estimands import ESTIMANDS, Asked, Effect, Estimand
+from survfit.prediction.parts import Parts
 from survfit.prediction.predictor import Predictor
 from survfit.prediction.request import Request
+from survfit.prediction.state_measures import Utilities, Valuation
 from survfit.results.effect_size import EffectSizeResult
 from survfit.results.estimate import Estimate
 from survfit.uncertainty.options import CI, DEFAULT
@@ -36,6 +40,12 @@ class Effects(Estimator):
         contrast: ContrastKind | None = None,
         ci: CI = DEFAULT,
         level: float = 0.95,
+        *,
+        times: Times | None = None,
+        start: Start | None = None,
+        without: Without | None = None,
+        discount: float | None = None,
+        utilities: Utilities | None = None,
     ) -> EffectSizeResult:
         """What changes when one column is set to another value, such as the years that it costs.
 
@@ -45,7 +55,8 @@ class Effects(Estimator):
             A column of the data, before any transform. Its interactions follow it.
         measure : str
             "life_expectancy", "median", "mortality" (the probability of death by `until`), "nnt",
-            "hazard_ratio", "time_ratio" or "effective_age".
+            "hazard_ratio", "time_ratio" or "effective_age". A model of causes or states also has
+            "years_lost", "incidence", "years" and "occupancy", with a row for each.
         values : (reference, other), optional
             By default each level is compared with the reference, a binary column goes from its
             lower value to its higher, and any other number goes up by one from each row's own.
@@ -63,6 +74,16 @@ class Effects(Estimator):
             The kind of interval. A bootstrap of an average resamples the covariates too.
         level : float
             The confidence level.
+        times : float, list, Series or str, optional
+            For "incidence" and "occupancy", another name for `until`.
+        start : state or dict, optional
+            For `MultiState`: the state that people are in at `age`, or the share in each.
+        without : cause or list, optional
+            Causes or states whose hazards are set to 0, while the others stay as they are.
+        discount : float, optional
+            A yearly rate, such as 0.035, for a clock in years. It counts from `age`.
+        utilities : dict, optional
+            The worth of a year in each living state, from 0 to 1, for quality-adjusted years.
 
         Returns
         -------
@@ -79,33 +100,69 @@ class Effects(Estimator):
         estimand = ESTIMANDS[measure]
         contrast = estimand.contrasts[0] if contrast is None else contrast
         check_choice("contrast", contrast, sorted(estimand.contrasts))
-        if until is not None and not estimand.takes("until"):
-            raise InputError(f"measure={measure!r} has no use for `until`.")
-        if until is None and estimand.default is None:
-            raise InputError(f"measure={measure!r} needs `until`: the time by which deaths count.")
-
+        argument = _argument(measure, estimand, until, times)
+        scenario, valuation = Scenario(start, without), Valuation(Discount.of(discount), utilities)
+        parts = estimand.parts(measure, fitted, scenario, valuation)
         question = estimand.question(fitted, Asked(variable, contrast, age))
-        asked, arguments = question.measure, estimand.arguments(until)
-        build = paired_by(estimand.paired) if estimand.paired else contrast_of(asked, contrast)
+        if estimand.choose:
+            parts = Parts.of(question.measure)
+        elif contrast == "ratio":
+            parts = parts.uncertain()
         if isinstance(at, Average) and at.total and not estimand.adds_up:
             raise InputError(f"measure={measure!r} does not add up over people. Leave `total` out.")
-        of_ratios = question.relative and bool(fitted.strata)
-        request = Request(at, question.age, arguments, ci, None, question.age_is_time, of_ratios)
-        comparison = Contrast(fitted, request, variable, values)
+
+        request = Request(
+            at,
+            question.age,
+            estimand.arguments(argument),
+            ci,
+            age_is_time=question.age_is_time,
+            of_ratios=question.relative and bool(fitted.strata),
+            scenario=scenario,
+        )
+        comparison, asked = Contrast(fitted, request, variable, values), parts.measures.values()
         if comparison.answers[0].average:
             comparison.notes += question.notes_on_average
-        intervals = comparison.compute_intervals(asked, build, level, contrast)
+        intervals = parts.joined(
+            [
+                comparison.compute_intervals(
+                    each, estimand.builder(each, contrast), level, contrast
+                )
+                for each in asked
+            ]
+        )
         warn(*intervals.warning_messages)
-        if question.relative:
-            of_arms, arms = comparison.relative_arms(intervals)
-        else:
-            of_arms, arms = comparison.arms(asked, estimand.title_of_arms(until is not None), level)
+        restricted = argument is not None
+        title = valuation.titled(estimand.title_of_arms(restricted))
+        arms = [
+            comparison.relative_arms(intervals)
+            if question.relative
+            else comparison.arms(each, title, level)
+            for each in asked
+        ]
         unsaid = ["q", "at_age"] if question.timeless else ["q"]
         labels, of_each = (
-            x.drop(columns=unsaid, errors="ignore") for x in (comparison.labels, of_arms.labels)
+            x.drop(columns=unsaid, errors="ignore") for x in (comparison.labels, arms[0][0].labels)
         )
-        title = estimand.title(contrast, restricted=until is not None)
-        description = comparison.describe(title, labels, contrast)
+        title = valuation.titled(estimand.title(contrast, restricted))
+        of_arms = parts.described(replace(arms[0][0], labels=of_each))
         return estimand.result(
-            description, intervals, Estimate(replace(of_arms, labels=of_each), arms)
+            parts.described(comparison.describe(title, labels, contrast)),
+            intervals,
+            Estimate(of_arms, parts.joined([each for _, each in arms])),
         )
+
+
+def _argument(
+    name: str, estimand: Estimand, until: Times | None, times: Times | None
+) -> Times | None:
+    """The time up to which an effect counts, or at which it is read."""
+    if times is not None and not estimand.takes("times"):
+        raise InputError(f"measure={name!r} has no use for `times`.")
+    if until is not None and times is not None:
+        raise InputError("Give `until` or `times`, not both.")
+    if until is not None and not (estimand.takes("until") or estimand.takes("times")):
+        raise InputError(f"measure={name!r} has no use for `until`.")
+    if until is None and times is None and estimand.default is None:
+        raise InputError(f"measure={name!r} needs `until`: the time by which deaths count.")
+    return times if until is None else until

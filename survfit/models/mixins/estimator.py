@@ -146,7 +146,7 @@ def check_settings(kind: type[Estimator], saved: Saved) -> None:
 
 def holding(estimator: _Estimator, fit: object) -> _Estimator:
     """The estimator with this fit: itself if it still has it, and otherwise a copy."""
-    if estimator._fitted is fit:
+    if vars(estimator).get("_fitted") is fit:
         return estimator
     other = object.__new__(type(estimator))
     other.__dict__.update(vars(estimator), _fitted=fit)

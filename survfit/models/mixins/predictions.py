@@ -9,20 +9,24 @@ from survfit._columns import TableLike
 from survfit._validation import Array, ignore_float_errors
 from survfit.errors import InputError, check_choice, warn
 from survfit.lifetimes.base import Lifetime
+from survfit.lifetimes.discount import Discount
 from survfit.lifetimes.several import Several
+from survfit.lifetimes.states import Scenario, Start, Without
 from survfit.models.mixins.estimator import Estimator
 from survfit.prediction.answer import Answer
 from survfit.prediction.arguments import Times
 from survfit.prediction.average import Average
 from survfit.prediction.curve import Curve
 from survfit.prediction.estimands import ESTIMANDS, Prediction
-from survfit.prediction.measures import Measure
+from survfit.prediction.parts import Parts
 from survfit.prediction.predictor import Predictor
 from survfit.prediction.request import Request
+from survfit.prediction.state_measures import Utilities, Valuation
 from survfit.results.description import Description
 from survfit.results.estimate import Estimate
 from survfit.results.life_expectancy import LifeExpectancyResult, expectancy_title
 from survfit.uncertainty.options import CI, DEFAULT
+from survfit.uncertainty.record import Intervals
 
 
 class Predictions(Estimator):
@@ -40,6 +44,10 @@ class Predictions(Estimator):
         age: Times | None = None,
         until: Times | None = None,
         q: ArrayLike | None = None,
+        start: Start | None = None,
+        without: Without | None = None,
+        discount: float | None = None,
+        utilities: Utilities | None = None,
     ) -> Array:
         """Predictions without intervals, a row for each row of `X`.
 
@@ -50,7 +58,9 @@ class Predictions(Estimator):
         which : str
             "risk" is the linear predictor without its intercept, signed so that higher is earlier
             death. The others are "life_expectancy" (optionally `until`), "median", "quantile"
-            (`q`), and "survival", "hazard" and "cumulative_hazard" (`times`).
+            (`q`), and "survival", "hazard" and "cumulative_hazard" (`times`). A model of causes or
+            states also has "years_lost", "years", "incidence" and "occupancy", and its "risk" is
+            minus the mean survival over the follow-up.
         times : float, list, Series or str, optional
             Times on the model's clock. They are not counted from `age`.
         age : float, list, Series or str, optional
@@ -60,11 +70,20 @@ class Predictions(Estimator):
             Count only the time lived before this, on the same clock as `age`.
         q : float or list, optional
             The share who have died, between 0 and 1.
+        start : state or dict, optional
+            For `MultiState`: the state that people are in at `age`, or the share in each.
+        without : cause or list, optional
+            Causes or states whose hazards are set to 0, while the others stay as they are.
+        discount : float, optional
+            A yearly rate, such as 0.035, for a clock in years. It counts from `age`.
+        utilities : dict, optional
+            The worth of a year in each living state, from 0 to 1, for quality-adjusted years.
 
         Returns
         -------
         ndarray
-            Each list among the arguments adds an axis. That of `age` comes last.
+            Each list among the arguments adds an axis. That of `age` comes last, but for any of
+            the causes or states, which are in the order of the method with that name.
 
         See Also
         --------
@@ -74,14 +93,18 @@ class Predictions(Estimator):
         offered = {name: each for name, each in ESTIMANDS.items() if each.predicted}
         check_choice("which", which, ["risk", *offered])
         estimand, given = offered.get(which), {"times": times, "age": age, "until": until, "q": q}
-        for name, value in given.items():
-            if value is not None and not (estimand and (name == "age" or estimand.takes(name))):
+        scenario, valuation = Scenario(start, without), Valuation(Discount.of(discount), utilities)
+        stated = [name for name, value in given.items() if value is not None]
+        for name in stated if estimand else [*stated, *scenario.given, *valuation.given]:
+            if not (estimand and (name == "age" or estimand.takes(name))):
                 raise InputError(
                     f"which={which!r} has no use for `{name}`. Choose another `which`."
                 )
         if estimand is not None:
-            arguments = estimand.arguments(given[estimand.measure.argument])
-            return Answer(fitted, Request(X, age, arguments)).predicted(estimand.measure)
+            argument = given[estimand.measure.argument]
+            answer, parts = self._answer(which, X, argument, age, None, scenario, valuation)
+            warn(*parts.warning_messages)
+            return parts.each(answer.predicted)
         if X is None or isinstance(X, Average):
             raise InputError(
                 "which='risk' needs the rows X. For an average, choose another `which`."
@@ -89,20 +112,32 @@ class Predictions(Estimator):
         return fitted.risk(fitted.table(X))
 
     @ignore_float_errors
-    def lifetime(self, X: TableLike | Average | None = None) -> Lifetime:
+    def lifetime(
+        self,
+        X: TableLike | Average | None = None,
+        *,
+        start: Start | None = None,
+        without: Without | None = None,
+    ) -> Lifetime:
         """The fitted distribution of the time to death, to use as a baseline or to draw from.
 
         Parameters
         ----------
         X : frame, dict or Average, optional
             Covariate profiles, or populations. By default, the fitted cohort as one population.
+        start : state or dict, optional
+            For `MultiState`: the state that people are in at `age`, or the share in each.
+        without : cause or list, optional
+            Causes or states whose hazards are set to 0, while the others stay as they are.
 
         Returns
         -------
         Lifetime
-            One for each row, from time 0. The cohort's mixture starts at the earliest entry.
+            One for each row, from time 0. The cohort's mixture starts at the earliest entry, and
+            that is where the people of `MultiState` are in their `start`.
         """
-        return Answer(self._fit, Request(X, None, {"until": np.inf})).lifetime()
+        request = Request(X, None, {"until": np.inf}, scenario=Scenario(start, without))
+        return Answer(self._fit, request).lifetime()
 
     def predict_survival_function(self, X: TableLike | Average) -> Array:
         """Each row's survival as a function of time, as in scikit-survival.
@@ -154,6 +189,10 @@ class Predictions(Estimator):
         until: Times | None = None,
         ci: CI = DEFAULT,
         level: float = 0.95,
+        *,
+        start: Start | None = None,
+        without: Without | None = None,
+        discount: float | None = None,
     ) -> LifeExpectancyResult:
         """The mean time that remains after `age`, with its interval.
 
@@ -172,6 +211,12 @@ class Predictions(Estimator):
             The kind of interval.
         level : float
             The confidence level.
+        start : state or dict, optional
+            For `MultiState`: the state that people are in at `age`, or the share in each.
+        without : cause or list, optional
+            Causes or states whose hazards are set to 0, while the others stay as they are.
+        discount : float, optional
+            A yearly rate, such as 0.035, for a clock in years. It counts from `age`.
 
         Returns
         -------
@@ -182,17 +227,11 @@ class Predictions(Estimator):
         --------
         effect : The difference that one variable makes to it.
         """
-        answer, measure = self._answer("life_expectancy", X, until, age, ci)
-        intervals, observed = answer.compute_intervals(measure, level), answer.observed(measure)
-        intervals.warning_messages += answer.extrapolation_warnings(intervals.estimate, observed)
-        warn(*intervals.warning_messages)
-        description = Description(
-            answer.titled(expectancy_title(until)),
-            answer.labels(),
-            answer.notes(),
-            time_label=self._fit.time_label,
+        scenario, valuation = Scenario(start, without), Valuation(Discount.of(discount))
+        title = expectancy_title(until)
+        return LifeExpectancyResult(
+            *self._means("life_expectancy", X, age, until, ci, level, scenario, valuation, title)
         )
-        return LifeExpectancyResult(description, intervals, observed)
 
     def rmst(
         self,
@@ -201,6 +240,10 @@ class Predictions(Estimator):
         age: Times | None = None,
         ci: CI = DEFAULT,
         level: float = 0.95,
+        *,
+        start: Start | None = None,
+        without: Without | None = None,
+        discount: float | None = None,
     ) -> LifeExpectancyResult:
         """The restricted mean survival time: the time lived between `age` and `until`.
 
@@ -217,6 +260,12 @@ class Predictions(Estimator):
             The kind of interval.
         level : float
             The confidence level.
+        start : state or dict, optional
+            For `MultiState`: the state that people are in at `age`, or the share in each.
+        without : cause or list, optional
+            Causes or states whose hazards are set to 0, while the others stay as they are.
+        discount : float, optional
+            A yearly rate, such as 0.035, for a clock in years. It counts from `age`.
 
         Returns
         -------
@@ -229,7 +278,9 @@ class Predictions(Estimator):
         """
         if until is None:
             raise InputError("A restricted mean needs `until`, as in rmst(X, until=10).")
-        return self.life_expectancy(X, age, until, ci, level)
+        return self.life_expectancy(
+            X, age, until, ci, level, start=start, without=without, discount=discount
+        )
 
     def survival(
         self,
@@ -238,6 +289,9 @@ class Predictions(Estimator):
         age: Times | None = None,
         ci: CI = DEFAULT,
         level: float = 0.95,
+        *,
+        start: Start | None = None,
+        without: Without | None = None,
     ) -> Estimate:
         """The probability of being alive at `times`, for those alive at `age`.
 
@@ -254,13 +308,17 @@ class Predictions(Estimator):
             The kind of interval.
         level : float
             The confidence level.
+        start : state or dict, optional
+            For `MultiState`: the state that people are in at `age`, or the share in each.
+        without : cause or list, optional
+            Causes or states whose hazards are set to 0, while the others stay as they are.
 
         Returns
         -------
         Estimate
             A row for each profile, time and age. Its `plot` draws the curves.
         """
-        return self._estimate("survival", X, times, age, ci, level)
+        return self._estimate("survival", X, times, age, ci, level, Scenario(start, without))
 
     def quantile(
         self,
@@ -269,6 +327,9 @@ class Predictions(Estimator):
         age: Times | None = None,
         ci: CI = DEFAULT,
         level: float = 0.95,
+        *,
+        start: Start | None = None,
+        without: Without | None = None,
     ) -> Estimate:
         """The time after `age` within which the share `q` dies: by default, the median.
 
@@ -285,13 +346,17 @@ class Predictions(Estimator):
             The kind of interval.
         level : float
             The confidence level.
+        start : state or dict, optional
+            For `MultiState`: the state that people are in at `age`, or the share in each.
+        without : cause or list, optional
+            Causes or states whose hazards are set to 0, while the others stay as they are.
 
         Returns
         -------
         Estimate
             A row for each profile, share and age. A step curve that stops short gives NaN.
         """
-        return self._estimate("quantile", X, q, age, ci, level)
+        return self._estimate("quantile", X, q, age, ci, level, Scenario(start, without))
 
     def hazard(
         self,
@@ -300,6 +365,9 @@ class Predictions(Estimator):
         age: Times | None = None,
         ci: CI = DEFAULT,
         level: float = 0.95,
+        *,
+        start: Start | None = None,
+        without: Without | None = None,
     ) -> Estimate:
         """The rate of death at `times`. A model whose curves fall in steps has none.
 
@@ -316,13 +384,43 @@ class Predictions(Estimator):
             The kind of interval.
         level : float
             The confidence level.
+        start : state or dict, optional
+            For `MultiState`: the state that people are in at `age`, or the share in each.
+        without : cause or list, optional
+            Causes or states whose hazards are set to 0, while the others stay as they are.
 
         Returns
         -------
         Estimate
             A row for each profile, time and age, in deaths per unit of the model's clock.
         """
-        return self._estimate("hazard", X, times, age, ci, level)
+        return self._estimate("hazard", X, times, age, ci, level, Scenario(start, without))
+
+    def _means(
+        self,
+        name: str,
+        X: TableLike | Average | None,
+        age: Times | None,
+        until: Times | None,
+        ci: CI,
+        level: float,
+        scenario: Scenario,
+        valuation: Valuation,
+        title: str = "",
+    ) -> tuple[Description, Intervals, Array]:
+        """Mean times, and the part of each that lies within the follow-up."""
+        answer, parts = self._answer(name, X, until, age, ci, scenario, valuation)
+        intervals = parts.joined(
+            [answer.compute_intervals(x, level) for x in parts.measures.values()]
+        )
+        observed = parts.each(answer.observed).ravel()
+        intervals.warning_messages += answer.extrapolation_warnings(intervals.estimate, observed)
+        warn(*intervals.warning_messages)
+        title = answer.titled(valuation.titled(title or parts.title))
+        description = Description(
+            title, answer.labels(), answer.notes(), time_label=self._fit.time_label
+        )
+        return parts.described(description), intervals, observed
 
     @ignore_float_errors
     def _estimate(
@@ -333,10 +431,14 @@ class Predictions(Estimator):
         age: Times | None,
         ci: CI,
         level: float,
+        scenario: Scenario,
     ) -> Estimate:
-        answer, measure = self._answer(name, X, argument, age, ci)
-        intervals = answer.compute_intervals(measure, level)
+        answer, parts = self._answer(name, X, argument, age, ci, scenario, Valuation())
+        intervals = parts.joined(
+            [answer.compute_intervals(x, level) for x in parts.measures.values()]
+        )
         warn(*intervals.warning_messages)
+        measure = ESTIMANDS[name].measure
         description = Description(
             answer.titled(measure.title),
             answer.labels(),
@@ -346,7 +448,7 @@ class Predictions(Estimator):
             axis_limits=None if answer.is_total else measure.axis_limits,
             depends_on_age=not measure.needs_hazard,
         )
-        return Estimate(description, intervals)
+        return Estimate(parts.described(description), intervals)
 
     def _answer(
         self,
@@ -355,8 +457,10 @@ class Predictions(Estimator):
         argument: Times | None,
         age: Times | None,
         ci: CI,
-    ) -> tuple[Answer, Measure]:
+        scenario: Scenario,
+        valuation: Valuation,
+    ) -> tuple[Answer, Parts]:
         estimand = ESTIMANDS[name]
-        return Answer(
-            self._fit, Request(X, age, estimand.arguments(argument), ci)
-        ), estimand.measure
+        parts = estimand.parts(name, self._fit, scenario, valuation)
+        request = Request(X, age, estimand.arguments(argument), ci, scenario=scenario)
+        return Answer(self._fit, request), parts

@@ -2,38 +2,68 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import pandas as pd
 
 from survfit.fitting.base import CohortFit
+from survfit.fitting.joint import JointFit
 from survfit.rendering import numbers
 from survfit.rendering.table import Summary, Table
 from survfit.results.description import method_note, warning_notes
 from survfit.uncertainty.record import Intervals
 
 
-def overview(fitted: CohortFit, statistics: dict[str, float]) -> Table:
+def overview(fitted: CohortFit, statistics: dict[str, float], events: str = "Events") -> Table:
     """The model in a line, and the cohort in a few numbers."""
     summary = fitted.summary
     sizes = {
         "Patients" if summary.people else "Observations": summary.nobs,
-        "Events": summary.events,
+        events: summary.events,
         "Time at risk": summary.time_at_risk,
     }
     if summary.clusters:
         sizes["Clusters"] = summary.clusters
     cells = {name: numbers.count(size) for name, size in sizes.items()}
     cells |= {name: f"{value:.2f}" for name, value in statistics.items()}
-    caption = f"{fitted.title}: {fitted.equation}"
-    if fitted.spec.formula is not None:
-        caption += "\n" + " ".join(fitted.spec.formula.split())
-    return Table(list(cells), [list(cells.values())], 0, caption)
+    return Table(list(cells), [list(cells.values())], 0, _caption(fitted))
+
+
+def _caption(fitted: CohortFit) -> str:
+    formula = "" if fitted.stated is None else "\n" + " ".join(fitted.stated.split())
+    return f"{fitted.title}: {fitted.equation}{formula}"
 
 
 def summarise(
     fitted: CohortFit, frame: pd.DataFrame, intervals: Intervals, criteria: dict[str, float]
 ) -> Summary:
     """The cohort's facts, then the coefficients of `summary_frame`."""
-    level = numbers.percent(intervals.level)
+    table = _coefficients(fitted, frame, intervals.level)
+    table.notes = closing_notes(fitted, intervals)
+    return Summary([overview(fitted, {"Log-likelihood": fitted.llf, **criteria}), table])
+
+
+def summarise_moves(fitted: JointFit, frames: list[pd.DataFrame], intervals: Intervals) -> Summary:
+    """The cohort's facts, those of each move, and then each move's coefficients."""
+    moves, tables = [], []
+    for label, fit, frame in zip(fitted.labels, fitted.fits, frames, strict=True):
+        summary = fit.summary
+        moves.append(
+            [label, *map(numbers.count, (summary.nobs, summary.events, summary.time_at_risk))]
+        )
+        if fit.names:
+            tables.append(_coefficients(fit, frame, intervals.level))
+            tables[-1].caption = f"{label}. {_caption(fit)}"
+    header = [fitted.columns.noun.capitalize(), "At risk", "Events", "Time at risk"]
+    statistics = {"Log-likelihood": fitted.llf} if tables else {}
+    tables = [overview(fitted, statistics, "Deaths"), Table(header, moves), *tables]
+    tables[-1].notes = closing_notes(
+        fitted, intervals if fitted.names else replace(intervals, method=None)
+    )
+    return Summary(tables)
+
+
+def _coefficients(fitted: CohortFit, frame: pd.DataFrame, level: float) -> Table:
     with_ratio = set(fitted.ratios)
     rows = [
         [
@@ -44,11 +74,8 @@ def summarise(
         ]
         for name, coef, se, _, p, lower, upper, *ratios in frame.itertuples(name=None)
     ]
-    header = ["", "coef", "se", "lower", "upper", "p", f"{fitted.ratio_name} ({level} CI)"]
-    statistics = {"Log-likelihood": fitted.llf, **criteria}
-    return Summary(
-        [overview(fitted, statistics), Table(header, rows, notes=closing_notes(fitted, intervals))]
-    )
+    ratio = f"{fitted.ratio_name} ({numbers.percent(level)} CI)"
+    return Table(["", "coef", "se", "lower", "upper", "p", ratio], rows)
 
 
 def closing_notes(fitted: CohortFit, intervals: Intervals) -> list[str]:

@@ -1,0 +1,196 @@
+"""Which state each row of a cohort is spent in, and where it leads. A cause of death is a state."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from survfit._columns import Column, Level
+from survfit._ties import tied
+from survfit._validation import Array
+from survfit.cohorts.cohort import Cohort
+from survfit.cohorts.events import names_death
+from survfit.cohorts.people import Timeline
+from survfit.errors import InputError, counted, in_rows, listing, show
+from survfit.lifetimes.states import ALL, States
+
+MAX_STATES = 50
+
+
+class NoCause(InputError):
+    """Deaths whose cause is blank."""
+
+
+class Stays(NamedTuple):
+    """Each row's `origin`, and its `destination` or -1, as places among the states."""
+
+    states: States
+    origin: Array
+    destination: Array
+    warning_messages: Sequence[str] = ()
+
+    def take(self, rows: Array) -> Stays:
+        return self._replace(origin=self.origin[rows], destination=self.destination[rows])
+
+
+def read_causes(cause: Column, cohort: Cohort) -> Stays:
+    """From a column with a value for each of the cohort's rows."""
+    died, index = cohort.died, cohort.table.index
+    if (blank := died & cause.missing()).any():
+        raise NoCause(
+            f"{cause.name!r} is empty for {counted(int(blank.sum()), 'death')}, in "
+            f"{in_rows(index[blank])}. To drop or censor them would understate mortality. Give "
+            f"them a cause of their own, as in cohort[{cause.name!r}].fillna('Unknown')."
+        )
+    states = States.of_causes(_levels(cause, died))
+    stays = Stays(states, np.zeros(died.size, int), _places(cause, died, states, 1))
+    _check_histories(stays, cohort)
+    return stays
+
+
+def read_stays(state: Column, next_state: Column, cohort: Cohort) -> Stays:
+    """From two columns with a value for each of the cohort's rows."""
+    moved, index, every = cohort.died, cohort.table.index, np.ones(len(cohort), bool)
+    for column, rows, advice in (
+        (state, every, "Every stay is in some state."),
+        (
+            next_state,
+            moved,
+            "These stays end in a move. If its end is not known, call it 'unknown'.",
+        ),
+    ):
+        if (blank := rows & column.missing()).any():
+            raise InputError(f"{column.name!r} is empty in {in_rows(index[blank])}. {advice}")
+    living, reached = _levels(state, every), _levels(next_state, moved)
+    if state.kind != "category":  # Then it has no order of its own.
+        living.sort(key=lambda name: name in reached)
+    names = (*living, *(name for name in reached if name not in living))
+    states = States(names, len(living), ())
+    origin, destination = _places(state, every, states), _places(next_state, moved, states)
+    _check_spelling(names, state.name, next_state.name)
+    if (idle := origin == destination).any():
+        raise InputError(
+            f"{next_state.name!r} is the same as {state.name!r} in {in_rows(index[idle])}, yet the "
+            "outcome says that they end in a move. Its event must be 0 for such a stay."
+        )
+    pairs = np.unique(origin[moved] * len(names) + destination[moved])
+    states = States.of_moves(names, len(living), [divmod(int(x), len(names)) for x in pairs])
+    stays = Stays(states, origin, destination, _doubts(next_state, origin, states, cohort))
+    _check_living(stays, index)
+    _check_histories(stays, cohort)
+    return stays
+
+
+def ends_in_death(next_state: Column, states: States) -> Array:
+    """Marks the rows that do not lead to a living state."""
+    known = ~next_state.missing()
+    return ~np.isin(_places(next_state, known, states), np.arange(states.living))
+
+
+def _labels(column: Column, rows: Array) -> pd.Categorical:
+    """Those of the marked rows. Whole numbers are read as floats, and must not print as such."""
+    if column.kind in ("date", "days", "from days"):
+        raise InputError(f"{column.name!r} holds times, but it should name causes or states.")
+    values = column.values[rows]
+    if column.labelled:
+        return values.remove_unused_categories()
+    whole = np.all((values % 1 == 0) & (np.abs(values) < 2**53))
+    return pd.Categorical(
+        values.astype(bool if column.kind == "boolean" else int) if whole else values
+    )
+
+
+def _levels(column: Column, rows: Array) -> list[Level]:
+    levels = _labels(column, rows).categories.tolist()
+    if len(levels) > MAX_STATES:
+        raise InputError(
+            f"{column.name!r} has {len(levels):,} values, such as {listing(levels, 3)}, but the "
+            f"limit is {MAX_STATES}. Merge them into a few."
+        )
+    if ALL in levels:
+        raise InputError(
+            f"{column.name!r} holds {ALL!r}, which results use for a total. Rename it."
+        )
+    return levels
+
+
+def _places(column: Column, rows: Array, states: States, first: int = 0) -> Array:
+    """Among the states from the `first` on. Other rows have -1."""
+    labels, places = _labels(column, rows), np.full(rows.size, -1)
+    known = {name: place for place, name in enumerate(states.names) if place >= first}
+    places[rows] = np.array([known.get(each, -1) for each in labels.categories], int)[labels.codes]
+    return places
+
+
+def _check_spelling(names: Sequence[Level], state: str, next_state: str) -> None:
+    """A living state that is spelt otherwise where it is entered would pass for a death."""
+    seen: dict[str, Level] = {}
+    for name in names:
+        if (other := seen.setdefault(str(name).strip().casefold(), name)) is not name:
+            raise InputError(
+                f"{state!r} and {next_state!r} have both {show(other)} and {show(name)}. Write a "
+                "state in one way, and with one type."
+            )
+
+
+def _doubts(next_state: Column, origin: Array, states: States, cohort: Cohort) -> list[str]:
+    named = _places(next_state, ~next_state.missing(), states)
+    messages = []
+    if (unused := ~cohort.died & (named >= 0) & (named != origin)).any():
+        messages.append(
+            f"{next_state.name!r} names another state in {in_rows(cohort.table.index[unused])}, "
+            "but the outcome has no event there, so they count as censored. The event must be any "
+            "move, and not death alone."
+        )
+    if cohort.people is None and states.entered:
+        messages.append(
+            "The model has no `id`, so each stay counts as a person in averages and the bootstrap, "
+            "and stays that overlap go unseen. Name the column that says whose each row is."
+        )
+    return messages
+
+
+def _check_living(stays: Stays, index: pd.Index) -> None:
+    left = {origin for origin, _ in stays.states.moves}
+    for place, name in enumerate(stays.states.names[: stays.states.living]):
+        if place in left and not names_death(name):
+            continue
+        rows = in_rows(index[stays.origin == place])
+        if place in left:
+            raise InputError(
+                f"There are stays in {show(name)}, in {rows}, and some end in a move. Nobody "
+                "leaves an absorbing state: drop those stays or, if it is no death, rename it."
+            )
+        raise InputError(
+            f"No stay in {show(name)} ends in a move. If it is an absorbing state, such as death, "
+            f"drop the stays in it: {rows}. If not, moves out of it are too rare to fit, so merge "
+            "it with another state."
+        )
+
+
+def _check_histories(stays: Stays, cohort: Cohort) -> None:
+    """Each of a person's stays starts where the last led. After a gap it may be in any state."""
+    if cohort.people is None:
+        return
+    person, names = cohort.people.person, stays.states.names
+    order = Timeline(person, cohort.spells).order
+    pairs = np.array([order[:-1], order[1:]])
+    before, after = pairs = pairs[:, person[order[:-1]] == person[order[1:]]]
+    led_to = np.where(stays.destination < 0, stays.origin, stays.destination)[before]
+    at_once = tied(cohort.spells.lower[before], cohort.spells.entry[after])
+    for at in np.flatnonzero(led_to >= stays.states.living)[:1]:
+        raise InputError(
+            f"One person is followed after {show(names[led_to[at]])}, in "
+            f"{in_rows(cohort.table.index[pairs[:, at]])}. That is an absorbing state, which "
+            "nobody leaves. Correct the times, or drop the later row."
+        )
+    for at in np.flatnonzero(at_once & (led_to != stays.origin[after]))[:1]:
+        raise InputError(
+            f"One person's stay ends in {show(names[led_to[at]])}, but the next starts in "
+            f"{show(names[stays.origin[after[at]]])}, in "
+            f"{in_rows(cohort.table.index[pairs[:, at]])}. A change of state is a move: its row "
+            "needs an event, and the new state as the next."
+        )

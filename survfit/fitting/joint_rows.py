@@ -1,0 +1,174 @@
+"""The fits of all the moves at some rows, as one model of lifetimes through the states."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from survfit._columns import Columns
+from survfit._ties import later
+from survfit._validation import Array
+from survfit.errors import InputError
+from survfit.fitting import product_limits
+from survfit.fitting.base import CohortFit
+from survfit.fitting.baselines import Baselines, BinnedEstimates
+from survfit.fitting.kaplan_meier import KaplanMeierFit
+from survfit.fitting.step_curves import NO_ROBUST_INTERVALS, StepFit
+from survfit.lifetimes.base import Lifetime
+from survfit.lifetimes.moves_in_steps import ProductLimitMoves, StepMoves
+from survfit.lifetimes.moves_smooth import SmoothMoves
+from survfit.lifetimes.states import States
+from survfit.prediction.predictor import LinearPredictor, ModelAtRows, Steps
+from survfit.uncertainty.joint import JointEstimates, JointRefits
+from survfit.uncertainty.options import Bootstrap, Method
+
+
+@dataclass(frozen=True)
+class Moves:
+    """A fit for each move of the `states`, with their `estimates`, which may be `robust`.
+
+    People are in their start at `origin`. Nobody was followed past `last_time`.
+    """
+
+    states: States
+    fits: Sequence[CohortFit]
+    estimates: JointEstimates
+    refits: JointRefits | None
+    robust: bool
+    origin: float
+    last_time: float
+
+    @cached_property
+    def _product_limits(self) -> dict[int, dict[int, KaplanMeierFit]]:
+        """For each living state, any Kaplan-Meier fits of the moves out of it, by their places."""
+        found: dict[int, dict[int, KaplanMeierFit]] = {}
+        for place, ((state, _), fit) in enumerate(zip(self.states.moves, self.fits, strict=True)):
+            if isinstance(fit, KaplanMeierFit) and fit.product_limit:
+                found.setdefault(state, {})[place] = fit
+        return found
+
+    @cached_property
+    def _leaving(self) -> dict[int, Baselines]:
+        return {
+            state: product_limits.leaving([each.baselines for each in fits.values()])
+            for state, fits in self._product_limits.items()
+        }
+
+    def at_rows(self, table: Columns, times: Array, method: Method) -> ModelAtRows:
+        models = [each.at_rows(table, times, method) for each in self.fits]
+        estimates, join = self._estimates(models, method), self._joining(table)
+
+        def lifetimes(params: Array, rows: slice, weights: Array | None) -> Lifetime:
+            parts = zip(models, self._split(estimates, params, weights), strict=True)
+            return join([each.lifetimes(own, rows, drawn) for each, (own, drawn) in parts], rows)
+
+        return ModelAtRows(
+            estimates,
+            lifetimes,
+            reweighted=models[0].reweighted,
+            cost=sum(each.cost for each in models),
+            row_cost=len(models),
+            notes=list(dict.fromkeys(note for each in models for note in each.notes)),
+            linear_predictor=self._linear_predictor(models, estimates, join),
+            steps=self._steps(models, len(table)),
+        )
+
+    def _split(
+        self, estimates: JointEstimates, params: Array, weights: Array | None
+    ) -> list[tuple[Array, Array | None]]:
+        """Each move's parameters, and the weights of its own rows in any resamples."""
+        if weights is None or self.refits is None or not self.fits[0].stepped:
+            return [(params[:, run], None) for run in estimates.runs]
+        parts = zip(estimates.runs, self.refits.rows, strict=True)
+        return [(params[:, run], weights[:, rows]) for run, rows in parts]
+
+    def _joining(self, table: Columns) -> Callable[[list[Lifetime], slice], Lifetime]:
+        """What makes the lifetimes of some of a table's rows from their hazards."""
+        states, origin, first = self.states, self.origin, self.fits[0]
+        if not (self._leaving and isinstance(first, KaplanMeierFit)):
+            kind = StepMoves if first.stepped else SmoothMoves
+            return lambda hazards, _: kind(states, hazards, origin)
+        groups = first.groups_of(table)
+
+        def join(hazards: list[Lifetime], rows: slice) -> Lifetime:
+            leaving = {
+                state: each.curves(each.jumps[None], groups[rows], None)
+                for state, each in self._leaving.items()
+            }
+            return ProductLimitMoves(states, hazards, origin, leaving)
+
+        return join
+
+    def _estimates(self, models: list[ModelAtRows], method: Method) -> JointEstimates:
+        """Step curves have parameters that depend on the question."""
+        binned = [x.estimates for x in models if isinstance(x.estimates, BinnedEstimates)]
+        if not binned:
+            return self.estimates
+        joint, refits, own = JointEstimates.of(binned), self.refits, self.estimates.resampler
+        if refits and own:
+            refits = refits._replace(resamplers=[x.resampler for x in binned if x.resampler])
+            joint.resampler = replace(own, influence=refits.influence)
+        if method is None or isinstance(method, Bootstrap):
+            return joint
+        if not self.robust:
+            for fits in self._product_limits.values():
+                bins, runs = [binned[k].bins for k in fits], [joint.runs[k] for k in fits]
+                curves = [each.baselines for each in fits.values()]
+                product_limits.add_ties(joint.covariance, curves, bins, runs)
+        elif refits is None:
+            raise InputError(NO_ROBUST_INTERVALS)
+        else:
+            joint.covariance = refits.sandwich()
+        return joint
+
+    def _linear_predictor(
+        self,
+        models: list[ModelAtRows],
+        estimates: JointEstimates,
+        join: Callable[[list[Lifetime], slice], Lifetime],
+    ) -> LinearPredictor | None:
+        """A score for each move, if that and one grouping is all that patients differ in."""
+        parts = [each.linear_predictor for each in models if each.linear_predictor]
+        groupings = [each.groups for each in parts if each.groups is not None]
+        if len(parts) < len(models) or any((x != groupings[0]).any() for x in groupings):
+            return None
+        pairs, places = [*zip(parts, estimates.runs, strict=True)], np.arange(estimates.params.size)
+
+        def lifetimes(params: Array, scores: Array, weights: Array | None) -> Lifetime:
+            given = zip(
+                parts, self._split(estimates, params, weights), scores[:, None], strict=True
+            )
+            return join([x.lifetimes(own, at, drawn) for x, (own, drawn), at in given], slice(None))
+
+        return LinearPredictor(
+            lambda params: np.concatenate([each.scores(params[:, run]) for each, run in pairs]),
+            lifetimes,
+            np.concatenate([places[run][each.moving] for each, run in pairs]),
+            groupings[0] if groupings else None,
+        )
+
+    def _steps(self, models: list[ModelAtRows], rows: int) -> Steps | None:
+        """Each row is a curve of its own, with the worst of what its moves' curves rest on."""
+        parts = [each.steps for each in models if each.steps]
+        if not parts:
+            return None
+        lone, concentration = (
+            np.max([np.append(getattr(each, name), 0)[each.curve] for each in parts], axis=0)
+            for name in ("lone", "concentration")
+        )
+        by_state: dict[int, Steps] = {}
+        for (state, _), fit, each in zip(self.states.moves, self.fits, parts, strict=True):
+            assert isinstance(fit, StepFit)
+            by_state.setdefault(state, each._replace(gaps=self._gaps(fit.baselines)))
+        barren = parts[0].without_events if all(each.without_events for each in parts) else ""
+        none = np.empty((0, 3))
+        return Steps(np.arange(rows), none, lone, concentration, None, None, barren, by_state)
+
+    def _gaps(self, baselines: Baselines) -> Array:
+        """With the stretch from the last stay in a state to the end of all follow-up."""
+        curves = np.flatnonzero(later(self.last_time, baselines.last) & (self.states.living > 1))
+        ends = [curves, baselines.last[curves], np.full(curves.size, self.last_time)]
+        return np.vstack([baselines.gaps, np.transpose(ends)])

@@ -1,0 +1,194 @@
+"""Moves whose cumulative hazards rise in steps: a product of matrices, one for each step."""
+
+from __future__ import annotations
+
+import copy
+import functools
+from collections.abc import Sequence
+from typing import Self
+
+import numpy as np
+
+from survfit._validation import Array
+from survfit.lifetimes import numerics
+from survfit.lifetimes.base import Lifetime
+from survfit.lifetimes.discount import present_value
+from survfit.lifetimes.multistate import MultiStateLifetime
+from survfit.lifetimes.protocol import Index
+from survfit.lifetimes.states import Course, Scenario, States
+from survfit.lifetimes.steps import StepCurve, last_seen, steps_by
+
+_CELLS_CHUNK = 2**15
+_ALL = 1 - 1e-10
+_HIGHEST_RISE, _TAYLOR_TERMS = 1e6, 9
+
+
+class StepMoves(MultiStateLifetime):
+    """The shares move by exp(dA) at each step, as around Cox's model.
+
+    They are known for as long as anyone was followed, in whichever state.
+    """
+
+    _stepped = True
+
+    def __init__(self, states: States, hazards: Sequence[Lifetime], origin: float) -> None:
+        super().__init__(states, hazards, origin)
+        self._breaks = functools.reduce(np.union1d, (each._breaks for each in hazards))
+
+    def _hold(self, hazards: Sequence[Lifetime], origin: Array) -> None:
+        super()._hold(hazards, origin)
+        seen: dict[int, Array] = {}
+        for (state, _), each in zip(self.states.moves, hazards, strict=True):
+            assert isinstance(each, StepCurve)
+            seen[state] = np.minimum(seen.get(state, np.inf), last_seen(each))
+        self._end, self._observed_until = np.inf, functools.reduce(np.maximum, seen.values())
+
+    def _inverse_cumhaz(self, age: Array, cumhaz: Array) -> Array:
+        return numerics.first_step(self, age, cumhaz)
+
+    def _advance(self, shares: Array, age: Array, wait: Array, force: float) -> Course:
+        """People who share an age are followed once, and read off at each of their waits."""
+        times, living, count = self._breaks, self.states.living, len(self.states.names)
+        base = np.broadcast_shapes(self._batch, age.shape, shares.shape[1:])
+        shape, column = np.broadcast_shapes(base, wait.shape), (-1, *[1] * age.ndim)
+        first = steps_by(times, age)
+        last = np.maximum(steps_by(times, age + wait), first)
+        found, now = np.zeros((2, count, *shape)), np.zeros((2, count, 1, *base))
+        now[0, :living, 0] = shares
+        edges, size = np.append(0, times), max(1, _CELLS_CHUNK // max(1, int(np.prod(base))))
+        begin, end = int(first.min(initial=times.size)), int(last.max(initial=0))
+        for at in range(begin, max(end, begin + 1), size):
+            steps = np.arange(at, min(at + size, end)).reshape(column)
+            # Each stretch of time lies before a step, but for the last.
+            starts = np.maximum(edges[at : at + len(steps) + 1].reshape(column) - age, 0)
+            matrices = self._matrices(edges[steps], edges[steps + 1], steps >= first, base)
+            alive = _scan(now[0, :living], matrices[:, :living])
+            dying = np.einsum("i...,ij...->j...", alive[:, :-1], matrices[:, living:])
+            occupancy = np.concatenate([alive, _running(now[0, living:], dying)])
+            worth = present_value(starts[:-1], np.diff(starts, axis=0), force)
+            years = _running(now[1], occupancy[:, :-1] * worth)
+            now = np.array([occupancy[:, -1:], years[:, -1:]])
+            if np.any(here := (at <= last) & (last <= at + len(steps))):
+                place = np.clip(last - at, 0, len(steps))[None, None]
+                held, spent, since = (
+                    np.take_along_axis(each, place, axis=1)[:, 0]
+                    for each in (occupancy, years, starts[None])
+                )
+                rest = present_value(since, np.maximum(wait - since, 0), force)
+                spent = spent + np.where(held == 0, 0, held * rest)
+                found = np.where(here, np.broadcast_arrays(held, spent), found)
+        return Course(*found)
+
+    def _rises(self, before: Array, time: Array, counted: Array) -> list[Array]:
+        return [np.where(counted, x._cumhaz(before, time - before), 0) for x in self._hazards]
+
+    def _laid_out(self, staying: list[Array], moving: list[Array], shape: tuple[int, ...]) -> Array:
+        matrices = np.zeros((self.states.living, len(self.states.names), *shape))
+        for state, each in enumerate(staying):
+            matrices[state, state] = each
+        for move, each in zip(self.states.moves, moving, strict=True):
+            matrices[move] = each
+        return matrices
+
+    def _matrices(self, before: Array, time: Array, counted: Array, base: tuple[int, ...]) -> Array:
+        """The chance of going from each living state to each state, at each step."""
+        rises, moves = self._rises(before, time, counted), self.states.moves
+        totals, shape = self._by_origin(rises), (len(time), *base)
+        per_rise = [np.where(each > 0, -np.expm1(-each) / each, 0) for each in totals]
+        moving = [rise * per_rise[origin] for (origin, _), rise in zip(moves, rises, strict=True)]
+        matrices = self._laid_out([np.exp(-each) for each in totals], moving, shape)
+        # That is exp(dA), but where a state is entered and left at the same time.
+        chained = np.zeros(shape, bool)
+        for (_, to), rise in zip(moves, rises, strict=True):
+            if to < self.states.living:
+                chained |= (rise > 0) & (totals[to] > 0)
+        if chained.any():
+            rates = self._laid_out([-each for each in totals], rises, shape)[:, :, chained]
+            matrices[:, :, chained] = _exponential(rates)
+        return matrices
+
+
+class ProductLimitMoves(StepMoves):
+    """The shares move by I + dA, which is the Aalen-Johansen estimator.
+
+    Each living state has the fitted curve of `leaving` it by any move. Where that steps to 0 the
+    state was emptied, and so it stays when the hazards are shifted or drawn.
+    """
+
+    def __init__(
+        self,
+        states: States,
+        hazards: Sequence[Lifetime],
+        origin: float,
+        leaving: dict[int, Lifetime],
+    ) -> None:
+        self._leaving = leaving
+        super().__init__(states, hazards, origin)
+
+    def _hold(self, hazards: Sequence[Lifetime], origin: Array) -> None:
+        super()._hold(hazards, origin)
+        if self.states.living == 1 and (curve := self._leaving.get(0)) is not None:
+            self._end, self._observed_until = curve._end, curve._observed_until
+
+    def _select(self, shape: tuple[int, ...], index: Index) -> Self:
+        chosen = copy.copy(self)
+        chosen._leaving = {k: each._select(shape, index) for k, each in self._leaving.items()}
+        return super(ProductLimitMoves, chosen)._select(shape, index)
+
+    def under(self, scenario: Scenario) -> Self:
+        changed, closed = copy.copy(self), self.states.under(scenario).closed
+        lost = {origin for origin, to in self.states.moves if to in closed}
+        changed._leaving = {k: each for k, each in self._leaving.items() if k not in lost}
+        return super(ProductLimitMoves, changed).under(scenario)
+
+    def _cumhaz(self, age: Array, wait: Array) -> Array:
+        return self._cumhaz_of_shares(age, wait)
+
+    def _matrices(self, before: Array, time: Array, counted: Array, base: tuple[int, ...]) -> Array:
+        shares = [-np.expm1(-each) for each in self._rises(before, time, counted)]
+        totals = self._by_origin(shares)
+        everyone = [each > _ALL for each in totals]
+        for state, curve in self._leaving.items():
+            emptied = curve._cumhaz(before, time - before) == np.inf
+            everyone[state] = everyone[state] | emptied & (totals[state] > 0)
+        moving = [
+            np.where(everyone[origin], share / totals[origin], share)
+            for (origin, _), share in zip(self.states.moves, shares, strict=True)
+        ]
+        staying = [np.where(gone, 0, 1 - each) for gone, each in zip(everyone, totals, strict=True)]
+        return self._laid_out(staying, moving, (len(time), *base))
+
+
+def _running(start: Array, additions: Array) -> Array:
+    """Running totals along the second axis, the start included."""
+    totals = np.concatenate([start, additions], axis=1)
+    return np.cumsum(totals, axis=1, out=totals)
+
+
+def _scan(start: Array, matrices: Array) -> Array:
+    """A vector times each run of the matrices from the first, by multiplying them in pairs."""
+    count = matrices.shape[2]
+    if not count:
+        return start
+    odd, even = matrices[:, :, 0::2], matrices[:, :, 1::2]
+    found = np.empty((len(start), count + 1, *start.shape[2:]))
+    found[:, 0::2] = _scan(start, np.einsum("ij...,jk...->ik...", odd[:, :, : count // 2], even))
+    found[:, 1::2] = np.einsum("i...,ij...->j...", found[:, 0:-1:2], odd)
+    return found
+
+
+def _exponential(rates: Array) -> Array:
+    """The living states' rows of exp(A), for matrices along the last axis. scipy's would loop."""
+    living, count, _ = rates.shape
+    sizes = np.nan_to_num(np.abs(rates).max(axis=(0, 1)))
+    square = np.pad(
+        rates / np.maximum(sizes / _HIGHEST_RISE, 1), ((0, count - living), (0, 0), (0, 0))
+    )
+    halvings = max(0, int(np.ceil(np.log2(8 * min(sizes.max(), _HIGHEST_RISE)))))
+    square = np.moveaxis(square, -1, 0) / 2.0**halvings
+    power = identity = np.eye(count)
+    for term in range(_TAYLOR_TERMS, 0, -1):
+        power = identity + square @ power / term
+    for _ in range(halvings):
+        power = power @ power
+    return np.moveaxis(power[:, :living], 0, -1)
