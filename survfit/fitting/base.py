@@ -31,6 +31,7 @@ from survfit.prediction.predictor import Predictor
 from survfit.prediction.query import RowQuery
 from survfit.prediction.request import Query, Request
 from survfit.prediction.standard import Roles
+from survfit.prediction.step_query import StepQuery
 from survfit.storage import schema
 from survfit.storage.design import DESIGN, design_to_dict
 from survfit.storage.estimates import check_estimates, estimates_to_dict
@@ -107,7 +108,6 @@ class CohortFit(Predictor):
     cohort: Cohort | None = None
     bread: Array | None = None  # The inverse information, from which a row's influence follows.
 
-    query_type: ClassVar[type[RowQuery]] = RowQuery
     noun: ClassVar[str] = "model"  # What follows its title.
 
     @classmethod
@@ -196,6 +196,10 @@ class CohortFit(Predictor):
             "excess hazard alone. For that, put a copy of the column in the formula, and ask for "
             "the copy's effect."
         ]
+
+    @property
+    def query_type(self) -> type[RowQuery]:
+        return StepQuery if self.stepped else RowQuery
 
     def query(self, request: Request) -> Query:
         return self.query_type(self, request)

@@ -201,9 +201,14 @@ class Baselines:
         """The memory that one replicate's curves take."""
         return self.times.size if self.last.size == 1 else self._layout.times.size
 
-    def bins(self, times: Array | None, groups: Array | None = None) -> Bins:
-        """Bins that are cut at these times, in these groups or all. With no times there is one."""
-        edges = np.array([0, self.times.size]) if times is None else self._edges(times, groups)
+    def bins(self, times: Array | None, groups: Array | None = None, moves: int = 1) -> Bins:
+        """Bins that are cut at these times, in these groups or all. With no times there is one.
+
+        The curves of a model with several `moves` have fewer each.
+        """
+        edges = (
+            np.array([0, self.times.size]) if times is None else self._edges(times, groups, moves)
+        )
         places = np.repeat(np.arange(edges.size - 1), np.diff(edges))
         sums = np.bincount(places, np.where(self.variances > 0, self.jumps, 0))
         variances = np.bincount(places, self.variances)
@@ -214,10 +219,11 @@ class Baselines:
         )
         return Bins(edges, places, sums, variances, loading)
 
-    def _edges(self, times: Array, groups: Array | None) -> Array:
+    def _edges(self, times: Array, groups: Array | None, moves: int) -> Array:
         edges, spans = [np.array([0, self.times.size])], self.spans()
         asked = len(self.last) if groups is None else max(1, groups.size)
-        count = max(int(np.clip(_BINS_OF_MANY // asked, *_BINS_IN_A_GROUP)), _BINS // asked)
+        count = int(np.clip(_BINS_OF_MANY // (asked * moves), *_BINS_IN_A_GROUP))
+        count = max(count, _BINS // (asked * moves**2))
         for group in spans if groups is None else spans.keys() & groups.tolist():
             first, stop = spans[group]
             named = steps_by(self.times[first:stop], times)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -22,6 +23,7 @@ from survfit.fitting.data import FitData
 from survfit.fitting.joint_rows import Moves
 from survfit.fitting.kaplan_meier import KaplanMeierFit
 from survfit.fitting.spec import ModelSpec
+from survfit.fitting.step_curves import StepFit
 from survfit.fitting.transitions import StateColumns, StaysData
 from survfit.formula.design import Design
 from survfit.lifetimes.states import States
@@ -164,9 +166,13 @@ class JointFit(CohortFit):
         )
 
     def at_rows(self, table: Columns, times: Array, method: Method) -> ModelAtRows:
-        span = self.summary.first_age, self.summary.last_time
-        moves = Moves(self.states, self.fits, self.estimates, self.refits, self.robust, *span)
-        return moves.at_rows(table, times, method)
+        return self._moves.at_rows(table, times, method)
+
+    @cached_property
+    def _moves(self) -> Moves:
+        count, span = len(self.fits), (self.summary.first_age, self.summary.last_time)
+        fits = [replace(x, moves=count) if isinstance(x, StepFit) else x for x in self.fits]
+        return Moves(self.states, fits, self.estimates, self.refits, self.robust, *span)
 
     def risk(self, table: Columns) -> Array:
         """Minus the mean survival over the follow-up. No one linear predictor orders the rows."""

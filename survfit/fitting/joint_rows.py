@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -74,6 +74,8 @@ class Moves:
             notes=list(dict.fromkeys(note for each in models for note in each.notes)),
             linear_predictor=self._linear_predictor(models, estimates, join),
             steps=self._steps(models, len(table)),
+            # A product-limit has few groups, and its steps do not add up as exp(dA) does.
+            roughly=partial(_roughly, times) if models[0].steps and not self._leaving else None,
         )
 
     def _split(
@@ -172,3 +174,8 @@ class Moves:
         curves = np.flatnonzero(later(self.last_time, baselines.last) & (self.states.living > 1))
         ends = [curves, baselines.last[curves], np.full(curves.size, self.last_time)]
         return np.vstack([baselines.gaps, np.transpose(ends)])
+
+
+def _roughly(cuts: Array, lifetime: Lifetime) -> Lifetime:
+    assert isinstance(lifetime, StepMoves)
+    return lifetime.roughly(cuts)

@@ -28,7 +28,6 @@ from survfit.likelihood.cox import risks_of
 from survfit.likelihood.risk_sets import Ranking, ranked_times
 from survfit.likelihood.scaling import Scaling
 from survfit.prediction.predictor import LinearPredictor, ModelAtRows, Steps
-from survfit.prediction.step_query import StepQuery
 from survfit.storage import schema
 from survfit.storage.schema import check_schema
 from survfit.uncertainty.options import Bootstrap, Method
@@ -52,9 +51,9 @@ class StepFit(CohortFit):
     # Whether a question has parameters for its own rows' curves alone. It cannot then be joined
     # with one about other curves.
     narrow: bool = False
+    moves: int = 1  # How many fits a question joins, this one included.
 
     stepped = True
-    query_type = StepQuery
 
     @abstractmethod
     def groups_of(self, table: Columns) -> Array | None:
@@ -150,7 +149,7 @@ class StepFit(CohortFit):
         # Most resamples rebuild the curves, and need no parameters for them.
         rebuilt = isinstance(method, Bootstrap) and method.method != "bca"
         cuts = times if method and times.size and not rebuilt else None
-        bins = baselines.bins(cuts, present if self.narrow else None)
+        bins = baselines.bins(cuts, present if self.narrow else None, self.moves)
         self._check_bins(bins.sums.size)
         jumps = partial(self._jumps, bins)
 

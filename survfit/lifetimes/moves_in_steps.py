@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import functools
+import itertools
 from collections.abc import Sequence
 from typing import Self
 
@@ -19,6 +20,7 @@ from survfit.lifetimes.states import Course, Scenario, States
 from survfit.lifetimes.steps import StepCurve, last_seen, steps_by
 
 _CELLS_CHUNK = 2**15
+_RUNS = 48
 _ALL = 1 - 1e-10
 _HIGHEST_RISE, _TAYLOR_TERMS = 1e6, 9
 
@@ -34,6 +36,22 @@ class StepMoves(MultiStateLifetime):
     def __init__(self, states: States, hazards: Sequence[Lifetime], origin: float) -> None:
         super().__init__(states, hazards, origin)
         self._breaks = functools.reduce(np.union1d, (each._breaks for each in hazards))
+        self._closes = self._breaks  # Each step has the rises since the one before closed.
+
+    def roughly(self, cuts: Array) -> Self:
+        """With runs of steps merged into one at their mean time. No run spans any of the `cuts`.
+
+        It is right to the second order between those times, and means nothing at any other.
+        """
+        rough, times = copy.copy(self), self._breaks
+        named = np.unique(steps_by(times, cuts))
+        spans = [(named[0], named[-1], _RUNS)]
+        spans += [(*ends, _RUNS // (2 * named.size)) for ends in itertools.pairwise(named)]
+        even = (np.linspace(first, stop, runs + 1).astype(int) for first, stop, runs in spans)
+        edges = np.unique(np.concatenate([[0, times.size], named, *even]))
+        rough._breaks = np.add.reduceat(times, edges[:-1]) / np.diff(edges)
+        rough._closes = times[edges[1:] - 1]
+        return rough
 
     def _hold(self, hazards: Sequence[Lifetime], origin: Array) -> None:
         super()._hold(hazards, origin)
@@ -56,12 +74,13 @@ class StepMoves(MultiStateLifetime):
         found, now = np.zeros((2, count, *shape)), np.zeros((2, count, 1, *base))
         now[0, :living, 0] = shares
         edges, size = np.append(0, times), max(1, _CELLS_CHUNK // max(1, int(np.prod(base))))
+        closes = np.append(0, self._closes)
         begin, end = int(first.min(initial=times.size)), int(last.max(initial=0))
         for at in range(begin, max(end, begin + 1), size):
             steps = np.arange(at, min(at + size, end)).reshape(column)
             # Each stretch of time lies before a step, but for the last.
             starts = np.maximum(edges[at : at + len(steps) + 1].reshape(column) - age, 0)
-            matrices = self._matrices(edges[steps], edges[steps + 1], steps >= first, base)
+            matrices = self._matrices(closes[steps], closes[steps + 1], steps >= first, base)
             alive = _scan(now[0, :living], matrices[:, :living])
             dying = np.einsum("i...,ij...->j...", alive[:, :-1], matrices[:, living:])
             occupancy = np.concatenate([alive, _running(now[0, living:], dying)])

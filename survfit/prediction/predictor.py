@@ -67,7 +67,8 @@ class ModelAtRows:
     `lifetimes(params, rows, weights)` has three axes: the rows of `params`, a spare one, and the
     patients. `weights` are those of the bootstrap's resamples, and are passed if it is
     `reweighted`. A `serial` one takes one row of `params` at a time. `cost` is the memory that a
-    row of `params` takes, and `row_cost` that of one patient.
+    row of `params` takes, and `row_cost` that of one patient. `roughly` gives a cheap and close
+    twin of some of its lifetimes, which is good enough for their errors.
     """
 
     estimates: ParameterEstimates
@@ -79,6 +80,7 @@ class ModelAtRows:
     notes: Sequence[str] = ()
     linear_predictor: LinearPredictor | None = None
     steps: Steps | None = None
+    roughly: Callable[[Lifetime], Lifetime] | None = None
 
     def fitted_lifetimes(self, rows: slice = slice(None)) -> Lifetime:
         """The lifetimes at the fitted parameters, with the same three axes."""
@@ -86,15 +88,19 @@ class ModelAtRows:
 
     def under(self, scenario: Scenario) -> ModelAtRows:
         """A model that has states, with another start or without some moves."""
-        if not scenario.given:
-            return self
+        return (
+            self.changed(lambda each: in_states(each).under(scenario)) if scenario.given else self
+        )
 
-        def changed(build: Callable[..., Lifetime]) -> Callable[..., Lifetime]:
-            return lambda *given: in_states(build(*given)).under(scenario)
+    def changed(self, change: Callable[[Lifetime], Lifetime]) -> ModelAtRows:
+        """With a change to all the lifetimes that it gives."""
+
+        def after(build: Callable[..., Lifetime]) -> Callable[..., Lifetime]:
+            return lambda *given: change(build(*given))
 
         linear = self.linear_predictor
-        linear = linear and linear._replace(lifetimes=changed(linear.lifetimes))
-        return replace(self, lifetimes=changed(self.lifetimes), linear_predictor=linear)
+        linear = linear and linear._replace(lifetimes=after(linear.lifetimes))
+        return replace(self, lifetimes=after(self.lifetimes), linear_predictor=linear)
 
 
 class Predictor(ABC):

@@ -14,7 +14,7 @@ from __future__ import annotations
 import copy
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 
@@ -33,11 +33,13 @@ from survfit.prediction.state_measures import share_in
 from survfit.uncertainty.delta import linked_errors
 from survfit.uncertainty.intervals import Known
 from survfit.uncertainty.limits import critical_value
-from survfit.uncertainty.quantity import Quantity
+from survfit.uncertainty.memory import remembered
+from survfit.uncertainty.quantity import Quantity, matched
 from survfit.uncertainty.record import Intervals
 
 _SLIGHT_GAP = 0.02  # As a share of the time that is asked about.
 _SLIGHT_SHARE = 0.05  # Of the people, in a state in which nobody was seen.
+_MANY_ROWS = 4
 _MAX_CUTS, _MIN_TRIES, _TRIED_CELLS, _WAITS = 600, 8, 2**21, 2**16
 
 ONE_CLUSTER = (
@@ -51,9 +53,25 @@ class StepQuery(RowQuery):
     def _quantity(self, measure: Measure, argument: Array | None) -> Quantity:
         quantity = super()._quantity(measure, argument)
         if measure.smoothed is None:
-            return quantity
+            return self._with_rough_twin(quantity, measure, argument)
         smooth = measure.smoothed(1 / np.sqrt(self.fitted.events_per_curve))
         return replace(quantity, smooth=self._quantity(smooth, argument).function, quick=None)
+
+    def _with_rough_twin(
+        self, exact: Quantity, measure: Measure, argument: Array | None
+    ) -> Quantity:
+        """Many rows take too long to follow through every step, for each of many parameters."""
+        plain = argument is None and measure.pooling != "mixture" and not measure.sum_of
+        if not (self.model.roughly and plain and len(self.table) >= _MANY_ROWS):
+            return exact
+        if measure.argument not in ("until", "times") or not self._is_costly(
+            measure, self.argument
+        ):
+            return exact
+        twin, exact = copy.copy(self), remembered(exact)
+        twin.model = replace(self.model.changed(self.model.roughly), roughly=None)
+        rough, params = twin._quantity(measure, None), self.estimates.params
+        return replace(exact, quick=cache(lambda: matched(rough.quickest(), exact, params)))
 
     def _age_in(self, lifetime: Lifetime, age: Array, measure: Measure) -> Array:
         """A resample's curve may end early too."""

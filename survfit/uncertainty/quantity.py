@@ -191,3 +191,14 @@ def weighted_sum(
         by_row=whole.by_row and summing(whole.by_row),
         quick=quick if whole.quick else None,
     )
+
+
+def matched(rough: Quantity, exact: Quantity, params: Array) -> Quantity:
+    """The rough quantity, scaled to equal the exact one at the fitted parameters."""
+    ratios = exact.evaluate(params[None])[0] / rough.evaluate(params[None])[0]
+    ratios = np.where(np.isfinite(ratios), ratios, 1)
+
+    def function(params: Array, parts: slice, weights: Array | None) -> Array:
+        return rough.function(params, parts, weights) * ratios[rough.columns(parts)]
+
+    return replace(rough, function=function, quick=None)
