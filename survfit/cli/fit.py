@@ -44,6 +44,17 @@ if TYPE_CHECKING:
     metavar="K",
     help="Split life expectancy among K fractions of the cohort.",
 )
+@click.option(
+    "--cause", metavar="COLUMN", help="Fit each cause of death, and split the years lost."
+)
+@click.option(
+    "--keep-cause",
+    "kept_causes",
+    multiple=True,
+    metavar="NAME",
+    help="Keep this cause apart, and merge the rest into Other. May be repeated.",
+)
+@click.option("--unknown-cause", metavar="NAME", help="The cause for deaths that have none.")
 @click.option("--bootstrap", type=int, metavar="N", help="Take intervals from N resamples.")
 @click.option("--seed", type=int, metavar="S", help="The bootstrap's seed. By default, 0.")
 @options.level
@@ -84,6 +95,9 @@ def fit(
     by: str | None,
     effects: tuple[str, ...],
     cce: int | None,
+    cause: str | None,
+    kept_causes: tuple[str, ...],
+    unknown_cause: str | None,
     bootstrap: int | None,
     seed: int | None,
     level: float,
@@ -109,7 +123,9 @@ def fit(
       survfit fit trial.csv "Surv(months, death) ~ drug + sex" --by drug --out report.docx
       survfit fit trial.csv "Surv(months, death) ~ drug" --model cox --effect drug --until 18
       survfit fit cohort.csv "Surv(age, age + days / 365.25, death) ~ sex" --age 70 --cce 4
+      survfit fit cohort.csv "Surv(years, death) ~ sex" --cause cause --until 10 --effect sex
     """
+    from survfit.cli.causes import with_causes
     from survfit.cohorts.people import NotOnePerson
     from survfit.publication.cohort_report import Questions, cohort_report
 
@@ -123,6 +139,10 @@ def fit(
         raise InputError("--ties goes with --model cox.")
     if save_times and (save is None or kind not in ("cox", "km")):
         raise InputError("--save-time goes with --save, and --model cox or km.")
+    if cause is None and (kept_causes or unknown_cause is not None):
+        raise InputError("--keep-cause and --unknown-cause go with --cause.")
+    if cause is not None and save_times:
+        raise InputError("A model of causes is saved whole, so --save-time cannot go with --cause.")
     output.check_targets(outputs, [file], save)
     with output.collected_warnings() as warning_messages:
         ci: CI = "delta" if bootstrap is None else survfit.Bootstrap(bootstrap, seed=seed or 0)
@@ -130,7 +150,7 @@ def fit(
             warn("--seed changes nothing without --bootstrap.")
         rows = options.read_rows(file, reading)
         _check_quoting(formula, list(rows))
-        model = getattr(survfit, MODELS[kind])(
+        model = own = getattr(survfit, MODELS[kind])(
             formula,
             weights=weights,
             weight_type=weight_type,
@@ -139,6 +159,9 @@ def fit(
             **({} if ties is None else {"ties": ties}),
             **({} if penalty is None else {"penalty": penalty}),
         )
+        if cause is not None:
+            rows, cause = with_causes(rows, cause, kept_causes, unknown_cause)
+            model = survfit.CompetingRisks(own, cause)
         try:
             model.fit(rows)
         except NotOnePerson as fault:  # Such as two eyes, which a baseline table can still count.
@@ -147,7 +170,8 @@ def fit(
                 f"count rows, because: {str(fault).partition('. ')[0]}. If that is no mistake, "
                 f"give --cluster {patient} too, for errors that allow for it."
             )
-            model.set_params(id=None).fit(rows)
+            own.set_params(id=None)
+            model.fit(rows)
         asked = Questions(ages, until, by, effects, cce, ci, level, patient, time_unit)
         report = cohort_report(model, rows, Path(file).name, asked)
         if save is not None:

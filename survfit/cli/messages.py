@@ -23,6 +23,11 @@ _REWORDINGS = {
     r"(?<=whose baselines have no form\. )To give each stratum .*": (
         "Here, write C() in its place, which gives each stratum its own level, but one shape."
     ),
+    r"as in cohort\[.*?\]\.fillna\('Unknown'\)": "with --unknown-cause Unknown",
+    r"merge it with another in .*? in a dict of models": (
+        "merge it: name the causes to keep apart with --keep-cause"
+    ),
+    r"\bsf\.CompetingRisks\b": "--cause",
     r"Fit the model with id='column'": "Give --patient COLUMN",
     r"\bsex_codes=\{.*?\}": "--sex-codes 1=male,2=female",
     r"\b(age|sex)_(basis|column|codes)=(?=[\w'\"])": r"--\1-\2 ",

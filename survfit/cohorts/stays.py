@@ -20,10 +20,6 @@ from survfit.lifetimes.states import ALL, States
 MAX_STATES = 50
 
 
-class NoCause(InputError):
-    """Deaths whose cause is blank."""
-
-
 class Stays(NamedTuple):
     """Each row's `origin`, and its `destination` or -1, as places among the states."""
 
@@ -40,7 +36,7 @@ def read_causes(cause: Column, cohort: Cohort) -> Stays:
     """From a column with a value for each of the cohort's rows."""
     died, index = cohort.died, cohort.table.index
     if (blank := died & cause.missing()).any():
-        raise NoCause(
+        raise InputError(
             f"{cause.name!r} is empty for {counted(int(blank.sum()), 'death')}, in "
             f"{in_rows(index[blank])}. To drop or censor them would understate mortality. Give "
             f"them a cause of their own, as in cohort[{cause.name!r}].fillna('Unknown')."

@@ -226,6 +226,11 @@ class CohortFit(Predictor):
         return [self.design]
 
     @property
+    def has_intervals(self) -> bool:
+        """Whether it still has all that those of the delta method need."""
+        return True
+
+    @property
     def is_matched(self) -> bool:
         """Whether it has many small strata, which a resample would break up."""
         return False

@@ -142,6 +142,10 @@ class JointFit(CohortFit):
         return [design for each in self.fits for design in each.designs]
 
     @property
+    def has_intervals(self) -> bool:
+        return not (self.stepped and self.robust and self.refits is None)
+
+    @property
     def is_matched(self) -> bool:
         return any(each.is_matched for each in self.fits)
 
@@ -225,14 +229,15 @@ class JointFit(CohortFit):
             caveats=[*self.caveats, *dict.fromkeys(added)],
         )
 
+    def identifying_factors(self) -> list[str]:
+        return list(dict.fromkeys(x for each in self.fits for x in each.identifying_factors()))
+
     def disclosures(self, times: Array | None = None) -> list[str]:
-        said = dict.fromkeys(each for fit in self.fits for each in fit.identifying_factors())
-        if self.stepped:
-            said[
-                f"The steps of the saved curves hold the time, the {self.columns.noun} and the "
-                "group or risk score of each event. A parametric model's file holds none of those."
-            ] = None
-        return list(said)
+        steps = (
+            f"The steps of the saved curves hold the time, the {self.columns.noun} and the group "
+            "or risk score of each event. A parametric model's file holds none of those."
+        )
+        return [*self.identifying_factors(), *([steps] if self.stepped else [])]
 
     def to_dict(self) -> Saved:
         """Without the fits, which are saved as estimators of their own."""

@@ -16,6 +16,7 @@ from survfit.formula.design import levels_of
 from survfit.impact.cce import CCE
 from survfit.models.base import CohortModel
 from survfit.models.kaplan_meier import KaplanMeier
+from survfit.models.states import CompetingRisks
 from survfit.prediction.average import Average
 from survfit.publication.baseline_table import baseline_table
 from survfit.publication.reports import Plan, Report, provenance
@@ -56,9 +57,9 @@ def cohort_report(model: CohortModel, data: pd.DataFrame, source: str, asked: Qu
     """The cohort, the model, and the answers. `data` are the rows that the model was given."""
     fitted, ci, level = model._fit, asked.ci, asked.level
     groups = _groups(model, asked.by)
-    if isinstance(model, KaplanMeier) and len(model.groups) > MAX_CURVES:
+    if (curves := _groups_of_curves(model)) is not None and len(curves) > MAX_CURVES:
         raise InputError(
-            f"The formula makes {len(model.groups):,} groups, but a report has room for "
+            f"The formula makes {len(curves):,} groups, but a report has room for "
             f"{MAX_CURVES}. Kaplan-Meier has a curve for each value, so merge values into bands."
         )
     report = Report(f"Survival analysis of {source}", _methods(model, source, asked))
@@ -73,19 +74,26 @@ def cohort_report(model: CohortModel, data: pd.DataFrame, source: str, asked: Qu
         if list(labels) == ["at_age"] and not labels["at_age"].any():  # From 0 goes without saying.
             result = redescribed(result, replace(description, labels=labels.drop(columns="at_age")))
         made = table(result)
-        if asked.time_unit:
+        if asked.time_unit and "time" not in labels:
             made.caption += f", in {asked.time_unit}"
         report.tables.append(made)
         if len(result) > 1:
             limits = f", with {numbers.percent(result.level)} intervals"
             is_forest = "fraction" not in labels and len(asked.ages) < 3
             height = 1.3 + 0.3 * len(result) if is_forest else 4.2
+            if description.parts and not description.contrasts:
+                limits += " of the totals"
+                height = 1.8 + 0.5 * len(result) / labels[description.parts].nunique()
             report.plans.append(Plan(made.caption + limits, result.plot, min(height, 8)))
 
     if not fitted.stepped or asked.until is not None or asked.ages:
         add(_named_as_median(_expectancy(model, groups, asked)))
     for variable in asked.effects:
         add(model.effect(variable, age=asked.age, until=asked.until, ci=ci, level=level))
+    if isinstance(model, CompetingRisks):
+        report.plans.append(_incidence(model, groups, asked))
+        for result in _by_cause(model, groups, asked):
+            add(result)
     if asked.fractions is not None:
         cce = CCE(model, asked.fractions)
         results: list[Estimate] = [cce.components(None, asked.age, "mean", ci, level)]
@@ -99,6 +107,46 @@ def cohort_report(model: CohortModel, data: pd.DataFrame, source: str, asked: Qu
     return report
 
 
+def _groups_of_curves(model: CohortModel) -> pd.DataFrame | None:
+    """Those of Kaplan-Meier or of Aalen-Johansen. Other models have none."""
+    fits = model.estimators_.values() if isinstance(model, CompetingRisks) else [model]
+    return next((each.groups for each in fits if isinstance(each, KaplanMeier)), None)
+
+
+def _populations(
+    model: CohortModel, groups: list[Level], asked: Questions
+) -> pd.DataFrame | Average | None:
+    if (curves := _groups_of_curves(model)) is not None and model._fit.covariates():
+        return curves
+    # With everyone given each value, the groups differ by the effect.
+    return None if asked.by is None else Average(set={asked.by: groups})
+
+
+def _by_cause(model: CompetingRisks, groups: list[Level], asked: Questions) -> list[Estimate]:
+    if asked.until is None:
+        warn("The years lost to each cause are counted up to a horizon. To get them, give `until`.")
+        return []
+    rows, age, until = _populations(model, groups, asked), asked.age, asked.until
+    return [
+        model.incidence(rows, until, age, asked.ci, asked.level),
+        model.years_lost(rows, age, until, asked.ci, asked.level),
+        *(
+            model.effect(each, "years_lost", age=age, until=until, ci=asked.ci, level=asked.level)
+            for each in asked.effects
+        ),
+    ]
+
+
+def _incidence(model: CompetingRisks, groups: list[Level], asked: Questions) -> Plan:
+    summary, rows = model._fit.summary, _populations(model, groups, asked)
+    age, until = min(asked.ages or [summary.first_age]), asked.until or summary.last_time
+    return Plan(
+        "Cumulative incidence of each cause, stacked",
+        lambda ax: model.incidence(rows, np.linspace(age, until, 100), age, None).plot(ax),
+        4.2,
+    )
+
+
 def _curves(model: CohortModel, asked: Questions, groups: int) -> Plan:
     fitted = model._fit
     # Kaplan-Meier has no curve for intervals.
@@ -110,8 +158,8 @@ def _curves(model: CohortModel, asked: Questions, groups: int) -> Plan:
             lambda ax: model.survival(None, times, ci=asked.ci, level=asked.level).plot(ax),
         )
     caption = "Fitted survival and the Kaplan-Meier estimate"
-    if isinstance(model, KaplanMeier):
-        caption, groups = "Kaplan-Meier survival", len(model.groups)
+    if (curves := _groups_of_curves(model)) is not None:
+        caption, groups = "Kaplan-Meier survival", len(curves)
     caption += "" if asked.by is None else f", by {asked.by}"
     caption += ", with the numbers at risk"
     caption += ". Any band is the pointwise 95% interval of the Kaplan-Meier estimate."
@@ -174,7 +222,7 @@ def _baseline(model: CohortModel, data: pd.DataFrame, asked: Questions) -> Table
 def _coefficients(model: CohortModel, asked: Questions) -> Table:
     caption = "Median survival" if isinstance(model, KaplanMeier) else _title(model)
     made = table(model, ci=asked.ci, level=asked.level, caption=caption)
-    if asked.patient != model.id:
+    if asked.patient != model._fit.spec.id:
         made.rows = [["Observations", *r[1:]] if r[0] == "Patients" else r for r in made.rows]
         made.header = [each.replace("/patients", "/observations") for each in made.header]
         made.notes = [each.replace(EACH_ROW_IS_A_PATIENT, "") for each in made.notes]
@@ -187,12 +235,7 @@ def _title(model: CohortModel) -> str:
 
 def _expectancy(model: CohortModel, groups: list[Level], asked: Questions) -> Estimate:
     """The mean that remains or, for a curve that has none, the median."""
-    fitted = model._fit
-    rows: pd.DataFrame | Average | None = None
-    if isinstance(model, KaplanMeier) and fitted.covariates():
-        rows = model.groups
-    elif asked.by is not None:  # With everyone given each value, the groups differ by the effect.
-        rows = Average(set={asked.by: groups})
+    fitted, rows = model._fit, _populations(model, groups, asked)
     if fitted.stepped and asked.until is None:
         return model.quantile(rows, 0.5, asked.age, asked.ci, asked.level)
     return model.life_expectancy(rows, asked.age, asked.until, asked.ci, asked.level)
@@ -206,19 +249,38 @@ def _named_as_median(result: Estimate) -> Estimate:
     return redescribed(result, replace(description, title="Median remaining time", labels=labels))
 
 
+def _estimation(model: CohortModel) -> str:
+    if isinstance(model, CompetingRisks):
+        causes, inner = (
+            ", ".join(map(str, model.estimators_)),
+            next(iter(model.estimators_.values())),
+        )
+        said = (
+            "We estimated the cumulative incidence of each cause by the Aalen-Johansen method."
+            if isinstance(inner, KaplanMeier)
+            else f"{_estimation(inner)} It was fitted to each cause, with the others as censored."
+        )
+        return (
+            f"The causes of death were {causes}. {said} The time lost to a cause is the area under "
+            "its cumulative incidence (Andersen 2013)."
+        )
+    if isinstance(model, KaplanMeier):
+        return "We estimated survival by the Kaplan-Meier method."
+    fitted = model._fit
+    method = "partial likelihood" if fitted.stepped else "likelihood"
+    method = f"penalised {method}" if fitted.spec.penalty else method
+    return f"We fitted the {_title(model)}, {fitted.equation}, by maximum {method}."
+
+
 def _methods(model: CohortModel, source: str, asked: Questions) -> str:
     fitted, level = model._fit, numbers.percent(asked.level)
     summary = fitted.summary
-    method = "partial likelihood" if fitted.stepped else "likelihood"
-    method = f"penalised {method}" if fitted.spec.penalty else method
     unit = "observation" if fitted.spec.id is None else "patient"
     sentences = [
         f"We analysed {numbers.count(summary.nobs)} {unit}s with "
         f"{numbers.count(summary.events)} events from {source}.",
         *fitted.notes,
-        "We estimated survival by the Kaplan-Meier method."
-        if isinstance(model, KaplanMeier)
-        else f"We fitted the {_title(model)}, {fitted.equation}, by maximum {method}.",
+        _estimation(model),
         f"The formula was {' '.join((fitted.spec.formula or '').split())}.",
         f"Times are in {asked.time_unit or 'the unit of its left side'}.",
     ]

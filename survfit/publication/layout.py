@@ -44,6 +44,7 @@ class Block:
     cells: dict[Row, list[str]]
     notes: list[str]
     label: str = ""
+    adjusts: bool = False  # Whether each row is adjusted for the others.
 
 
 def choose_rows(blocks: list[Block], wanted: Iterable[Hashable] | None) -> list[Row]:

@@ -8,7 +8,10 @@ import numpy as np
 
 from survfit._validation import ignore_float_errors
 from survfit.fitting.base import CohortFit
+from survfit.fitting.joint import JointFit
+from survfit.fitting.kaplan_meier import KaplanMeierFit
 from survfit.likelihood.parameters import FRAILTY
+from survfit.models.joint import JointModel
 from survfit.models.kaplan_meier import KaplanMeier, group_medians, median_text
 from survfit.models.law import LawModel
 from survfit.models.mixins.coefficients import Coefficients, coefficient_frame
@@ -22,8 +25,12 @@ from survfit.results.description import method_note, warning_notes
 from survfit.uncertainty.options import CI
 from survfit.uncertainty.record import Intervals
 
-MODELS = (Coefficients, KaplanMeier, LawModel)
+MODELS = (Coefficients, KaplanMeier, LawModel, JointModel)
 _PARAMETER_DIGITS = 4
+_OWN_HAZARDS = {
+    "cause": "Each cause is fitted with deaths from the others as censored (cause-specific).",
+    "transition": "Each transition is fitted on the stays in its origin, with others as censored.",
+}
 
 
 @dataclass(frozen=True)
@@ -38,10 +45,18 @@ class Style:
 
 
 @ignore_float_errors
-def model_block(model: Coefficients | KaplanMeier | LawModel, style: Style) -> Block:
+def model_blocks(
+    model: Coefficients | KaplanMeier | LawModel | JointModel, style: Style
+) -> list[Block]:
+    """One block, or a labelled one for each cause or transition."""
     if isinstance(model, KaplanMeier):
-        return _curves(model, style)
-    return _law(model, style) if isinstance(model, LawModel) else _regression(model, style)
+        return [_curves(model, style)]
+    if isinstance(model, LawModel):
+        return [_law(model, style)]
+    intervals = parameter_intervals(model._fit, style.ci, style.level)
+    if isinstance(model, JointModel):
+        return _moves(model._fit, intervals, style)
+    return [_regression(model._fit, intervals, style, model._fit)]
 
 
 def with_level(name: str, intervals: Intervals) -> str:
@@ -54,8 +69,20 @@ def describe(fitted: CohortFit) -> str:
     return f"{fitted.title} {fitted.noun}" + (f" of {outcome}" if outcome else "")
 
 
-def _regression(model: Coefficients, style: Style) -> Block:
-    fitted, intervals = model._fit, parameter_intervals(model._fit, style.ci, style.level)
+def _moves(joint: JointFit, intervals: Intervals, style: Style) -> list[Block]:
+    blocks = []
+    for label, fitted, own in joint.by_move(intervals):
+        if isinstance(fitted, KaplanMeierFit):
+            blocks.append(_events(fitted, style, joint))
+        else:
+            blocks.append(_regression(fitted, own, style, joint))
+        blocks[-1].label = style.wording(label)
+        blocks[-1].notes.append(_OWN_HAZARDS[joint.columns.noun])
+    return blocks
+
+
+def _regression(fitted: CohortFit, intervals: Intervals, style: Style, whole: CohortFit) -> Block:
+    """The notes are those of the `whole` model, of which it may be one move."""
     frame, constant = coefficient_frame(fitted, intervals), set(fitted.ratios)
     cells: dict[Row, list[str]] = {}
     for row, name in term_rows(fitted.design, style.wording).items():
@@ -70,13 +97,13 @@ def _regression(model: Coefficients, style: Style) -> Block:
     cells |= _parameter_cells(fitted, intervals, style)
 
     header = [style.wording(with_level(_ratio_name(fitted), intervals))]
-    notes = [f"{describe(fitted)}.", *closing_notes(fitted, intervals)]
+    notes = [f"{describe(fitted)}.", *closing_notes(whole, intervals)]
     if style.p_values and intervals.method and fitted.design.names:
         header.append(style.wording("P value"))
         errors = "" if intervals.method == "Wald" else ", with the replicates' standard errors"
         notes.insert(2, f"P values: two-sided Wald tests{errors}.")
-    notes += [*term_notes(fitted.design), *_count_notes(fitted)]
-    return Block(header, cells | _counts(fitted, style), notes)
+    notes += [*term_notes(fitted.design), *_count_notes(whole)]
+    return Block(header, cells | _counts(fitted, style), notes, adjusts=True)
 
 
 def _parameter_cells(fitted: CohortFit, intervals: Intervals, style: Style) -> dict[Row, list[str]]:
@@ -103,25 +130,39 @@ def _ratio_name(fitted: CohortFit) -> str:
     return fitted.ratio_name if fitted.design.names else "Estimate"
 
 
-def _curves(model: KaplanMeier, style: Style) -> Block:
-    fitted, wording = model._fit, style.wording
-    design, medians = fitted.design, group_medians(fitted, style.ci, style.level)
+def _group_rows(fitted: KaplanMeierFit, wording: Wording) -> dict[Row, str]:
+    """A row for each curve, with its events and its patients."""
+    design, rows = fitted.design, {}
     names = [name_of(each) for each in design.variables]
     term, heading = ":".join(names), (" × ".join(map(wording, names)) or wording("All"),)
+    for place, cell in enumerate(design.cells):
+        levels = [text_of(each) for each in design.levels_at(cell)]
+        text = " × ".join(map(wording.level, names, levels))
+        key = levels[0] if len(levels) == 1 else tuple(levels) or None
+        row = Row(Kind.ESTIMATE, term, heading, key, text, (term, *levels))
+        rows[row] = "/".join(map(numbers.count, design.sizes[::-1, place]))
+    return rows
+
+
+def _events(fitted: KaplanMeierFit, style: Style, joint: JointFit) -> Block:
+    """One move's own median would be that of a world without the others."""
+    cells = {row: [counts] for row, counts in _group_rows(fitted, style.wording).items()}
+    notes = [f"{describe(joint)}.", *joint.summary_notes(), *warning_notes(joint.warning_messages)]
+    header = [style.wording(f"Events/{_unit(fitted).lower()}")]
+    return Block(header, cells | _counts(fitted, style), [*notes, *_count_notes(joint)])
+
+
+def _curves(model: KaplanMeier, style: Style) -> Block:
+    fitted, wording = model._fit, style.wording
+    medians = group_medians(fitted, style.ci, style.level)
     cells, usual = {}, numbers.usual_digits(medians.estimate)
 
     def text_for(estimate: float, lower: float, upper: float) -> str:
         return numbers.for_journal(estimate, lower, upper, style.digits, usual)
 
-    for place, cell in enumerate(design.cells):
-        levels = [text_of(each) for each in design.levels_at(cell)]
-        text = " × ".join(map(wording.level, names, levels))
-        key = levels[0] if len(levels) == 1 else tuple(levels) or None
+    for place, (row, counts) in enumerate(_group_rows(fitted, wording).items()):
         limits = medians.estimate[place], medians.lower[place], medians.upper[place]
-        cells[Row(Kind.ESTIMATE, term, heading, key, text, (term, *levels))] = [
-            median_text(fitted, text_for, *limits).replace("∞", "not reached"),
-            "/".join(map(numbers.count, design.sizes[::-1, place])),
-        ]
+        cells[row] = [median_text(fitted, text_for, *limits).replace("∞", "not reached"), counts]
     notes = [f"{describe(fitted)}.", *closing_notes(fitted, medians)]
     header = [with_level("Median survival", medians), f"Events/{_unit(fitted).lower()}"]
     notes += _count_notes(fitted)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from survfit._columns import read_table
 from survfit.errors import InputError, counted
-from survfit.fitting.step_curves import NO_ROBUST_LIMITS, StepFit
+from survfit.fitting.step_curves import NO_ROBUST_LIMITS
 from survfit.impact.cce import CCE
 from survfit.models.base import CohortModel
 from survfit.models.law import LawModel
@@ -38,7 +38,7 @@ def prediction_report(
         raise InputError(f"Predictions for rows need a cohort's model, not {type(model).__name__}.")
     copied = {name: pd.Series(read_table(rows).raw(name)) for name in keep}
     fitted = model._fit
-    bare = [NO_ROBUST_LIMITS] if isinstance(fitted, StepFit) and not fitted.has_intervals else []
+    bare = [] if fitted.has_intervals else [NO_ROBUST_LIMITS]
     result = model.life_expectancy(rows, age, until, None if bare else "delta", level)
     result = with_warnings(result, *fitted.warning_messages, *bare)
     frame, stubs = result.to_frame(), description_of(result).labels.shape[1]

@@ -42,6 +42,8 @@ class Results:
             for result, labels in zip(results, self._labels, strict=True)
         ]
         self._stubs = list(dict.fromkeys(name for each in self._labels for name in each))
+        parts = {description_of(each).parts for each in results}
+        self._stubs.sort(key=parts.__contains__)  # A cause or a state comes last.
         self.titles = [description_of(each).title for each in results]
         self._lift_shared_axes()
         self._positions: dict[Hashable, int] = {}

@@ -8,7 +8,7 @@ from survfit._validation import as_count, as_level
 from survfit.errors import InputError, counted, listing
 from survfit.models.mixins.estimator import Estimator
 from survfit.publication.layout import Block, Kind, Row, choose_rows, lay_out
-from survfit.publication.model_blocks import MODELS, Style, model_block
+from survfit.publication.model_blocks import MODELS, Style, model_blocks
 from survfit.publication.result_blocks import Results
 from survfit.publication.wording import NewNames, Wording
 from survfit.rendering.table import Table
@@ -33,6 +33,7 @@ def table(
     ----------
     *items : fitted models, or results
         Regressions give their ratios, `KaplanMeier` its medians, and laws their parameters.
+        `CompetingRisks` and `MultiState` give columns for each cause or transition.
         Results are any `Estimate`, and line up by their labels. One list of them will do too.
     labels : list of str, optional
         A heading for each item.
@@ -96,13 +97,15 @@ def table(
     else:
         style = Style(ci, as_level(0.95 if level is None else level), digits, p_values, wording)
         models = [each for each in given if isinstance(each, MODELS)]
-        blocks = [model_block(model, style) for model in models]
+        by_model = [model_blocks(model, style) for model in models]
+        blocks = [block for each in by_model for block in each]
         chosen = choose_rows(blocks, wanted)
-        for place, (model, block) in enumerate(zip(models, blocks, strict=True)):
+        for place, own in enumerate(by_model):
             numbered = f"Model {place + 1}" if len(models) > 1 else ""
-            block.label = headings[place] if headings else numbered
-            if hasattr(model, "coef_"):
-                block.notes += _adjustment(block, chosen)
+            heading = headings[place] if headings else numbered
+            for block in own:
+                block.label = ": ".join(filter(None, [heading, block.label]))
+                block.notes += _adjustment(block, chosen) if block.adjusts else []
     wording.check_all_used()
     return lay_out(blocks, chosen, stub_header, "" if caption is None else str(caption))
 

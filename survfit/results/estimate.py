@@ -130,7 +130,8 @@ class Estimate(Versioned):
 
         Where a time, an age or a numeric covariate varies they are curves with bands, and otherwise
         a forest plot. More than 8 curves are drawn as their centiles, and more than 40 other rows
-        in the order of their estimates.
+        in the order of their estimates. Causes and states are stacked, as areas along time or as
+        bars.
 
         Parameters
         ----------

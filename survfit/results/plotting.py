@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from survfit.errors import InputError
+from survfit.lifetimes.states import ALL
 from survfit.rendering import numbers
-from survfit.rendering.plots import canvas, curves, forest
+from survfit.rendering.plots import canvas, curves, forest, stacks
 from survfit.results.description import Description
 from survfit.results.naming import (
     AXES,
@@ -38,6 +39,8 @@ def plot(description: Description, intervals: Intervals, ax: Axes | None) -> Axe
     if not len(intervals.estimate):
         raise InputError("This result has no rows to draw.")
     labels, values = description.labels.reset_index(drop=True), values_frame(description, intervals)
+    if description.parts and not description.contrasts:
+        return _stacked(description, intervals, description.parts, ax)
     varying = varying_labels(labels)
     # Patients with the same covariates have the same estimate, which is drawn once.
     distinct = ~pd.concat([labels, values], axis=1).duplicated()
@@ -82,6 +85,36 @@ def plot(description: Description, intervals: Intervals, ax: Axes | None) -> Axe
     elif description.axis_limits:
         ax.set_ylim(*description.axis_limits)
     return ax
+
+
+def _stacked(description: Description, intervals: Intervals, label: str, ax: Axes | None) -> Axes:
+    """Areas along time, and otherwise a bar for each whole."""
+    labels = description.labels.reset_index(drop=True)
+    frame = values_frame(description, intervals).assign(part=labels[label].map(numbers.label))
+    is_total, count = labels[label] == ALL, labels[label].nunique()
+    labels = labels.drop(columns=label)
+    varying = varying_labels(labels)
+    title = figure_title(description.title, description, labels, varying)
+    along = _axis(labels.iloc[::count], varying)
+    if along == "time" or (along and len(labels) > count * MAX_IN_FOREST):
+        names = row_names(description, labels, [name for name in varying if name != along])
+        if len(set(names)) <= stacks.MAX_PANELS:
+            frame = frame.assign(x=labels[along], name=names)[~is_total]
+            x_label, steps = axis_label(along, description.time_label), description.steps
+            frame = frame.drop_duplicates(["name", "x", "part"])
+            return stacks.areas(frame, x_label, title, ax, steps and along == "time")
+    if len(labels) > count * MAX_IN_FOREST or along == "time":
+        raise InputError(
+            f"A figure has room for {stacks.MAX_PANELS} stacks of curves, or {MAX_IN_FOREST} bars. "
+            "Ask about fewer rows, or about an sf.Average of them."
+        )
+    names = row_names(description, labels, varying or covariate_labels(labels))
+    frame = frame.assign(row=frame.index // count, name=names)
+    if not is_total.any():
+        totals = frame.iloc[::count].assign(text="")
+        return stacks.bars(frame, totals, title, "", ax)
+    heading = f"All{level_suffix(intervals)}"
+    return stacks.bars(frame[~is_total], _with_text(frame[is_total]), title, heading, ax)
 
 
 def risk_groups(description: Description, intervals: Intervals, ax: Axes | None) -> Axes:

@@ -26,7 +26,7 @@ def forest(
     log: bool = False,
 ) -> Axes:
     """A point and its interval for each row, from the top down, with its `text` on the right."""
-    ax = _rows(ax, frame["name"], frame["text"], heading, 0.3)
+    ax = named_rows(ax, frame["name"], frame["text"], heading, 0.3)
     _points(ax, frame.assign(y=np.arange(len(frame))), log, marker="s", color=canvas.INK)
     canvas.reference_line(ax, no_effect, vertical=True)
     if log:
@@ -39,7 +39,7 @@ def grouped(
     frame: pd.DataFrame, rows: pd.DataFrame, x_label: str, heading: str, ax: Axes | None
 ) -> Axes:
     """Several `series` in each `row`, which is a place among the `name` and `text` of `rows`."""
-    ax = _rows(ax, rows["name"], rows["text"], heading, 0.45)
+    ax = named_rows(ax, rows["name"], rows["text"], heading, 0.45)
     order = frame.groupby("row").cumcount()
     count = frame.groupby("row")["row"].transform("size")
     frame = frame.assign(y=frame["row"] + 0.26 * (order - (count - 1) / 2))
@@ -55,13 +55,19 @@ def grouped(
     return ax
 
 
-def _rows(
-    ax: Axes | None, names: Sequence[str], texts: Sequence[str], heading: str, inches: float
+def named_rows(
+    ax: Axes | None,
+    names: Sequence[str],
+    texts: Sequence[str],
+    heading: str,
+    inches: float,
+    spare: float = 0,
 ) -> Axes:
+    """Axes with rows of so many `inches`, a name and a text for each, and `spare` inches above."""
     shown = [canvas.wrapped(name, _NAME_WIDTH) for name in names]
     lines = 1 + max(name.count("\n") for name in shown)
     letters = max(map(len, "\n".join(shown).split("\n"))) + max(map(len, texts))
-    height = 1.2 + len(shown) * max(inches, 0.1 + 0.17 * lines)
+    height = 1.2 + spare + len(shown) * max(inches, 0.1 + 0.17 * lines)
     ax = canvas.axes(ax, height, max(6.5, 3 + 0.08 * letters))
     ax.set_yticks(range(len(shown)), shown)
     ax.set_ylim(len(shown) - 0.5, -0.5)
