@@ -123,7 +123,8 @@ def fit(
       survfit fit trial.csv "Surv(months, death) ~ drug + sex" --by drug --out report.docx
       survfit fit trial.csv "Surv(months, death) ~ drug" --model cox --effect drug --until 18
       survfit fit cohort.csv "Surv(age, age + days / 365.25, death) ~ sex" --age 70 --cce 4
-      survfit fit cohort.csv "Surv(years, death) ~ sex" --cause cause --until 10 --effect sex
+      survfit fit cohort.csv "Surv(days, death) ~ sex" --cause cause --keep-cause Neoplasms \\
+          --until 3650 --effect sex
     """
     from survfit.cli.causes import with_causes
     from survfit.cohorts.people import NotOnePerson

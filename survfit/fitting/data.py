@@ -100,6 +100,9 @@ class FitDataBase(ABC):
 class FitData(FitDataBase):
     """A spec, and its cohort in memory."""
 
+    # Whether people start in these rows. If they only move into them, the first may well be alone.
+    is_start = True
+
     def __init__(
         self,
         spec: ModelSpec,

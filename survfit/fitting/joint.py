@@ -174,7 +174,9 @@ class JointFit(CohortFit):
 
     @cached_property
     def _moves(self) -> Moves:
-        count, span = len(self.fits), (self.summary.first_age, self.summary.last_time)
+        # The errors of coarse bins cancel over many people, but not over a few clusters.
+        count = 1 if self.summary.clusters else len(self.fits)
+        span = self.summary.first_age, self.summary.last_time
         fits = [replace(x, moves=count) if isinstance(x, StepFit) else x for x in self.fits]
         return Moves(self.states, fits, self.estimates, self.refits, self.robust, *span)
 

@@ -49,7 +49,8 @@ class KaplanMeierFit(StepFit):
         group = data.numbered(design)
         rows = cls._risk_set_data(cohort, group, ranking)
         baselines = Baselines.of(rows, rows.design, np.empty(0), cohort.spells.lower)
-        data.warning_messages += _warnings_about_entry(cohort, group, baselines)
+        if data.is_start:
+            data.warning_messages += _warnings_about_entry(cohort, group, baselines)
         counts = rows.weights if data.spec.frequency else np.ones(len(cohort))
         patients = counts * cohort.once_in(group)
         design.sizes = np.array(

@@ -51,7 +51,7 @@ class StepFit(CohortFit):
     # Whether a question has parameters for its own rows' curves alone. It cannot then be joined
     # with one about other curves.
     narrow: bool = False
-    moves: int = 1  # How many fits a question joins, this one included.
+    moves: int = 1  # How many fits share the bins of a question.
 
     stepped = True
 

@@ -170,6 +170,7 @@ class StaysData(FitData):
     def _fit_move(self, place: int) -> CohortFit:
         (origin, to), (kind, spec) = self.states.moves[place], self.plans[place]
         part = self.part(spec, self.stays.origin == origin, self.stays.destination == to)
+        part.is_start = self.states.start is None or self.states.start[origin] > 0
         part.caveats.append(
             f"This is the fit of {self.labels[place]} alone, with every other ending as censored. "
             "Its ratios stand, but its survival and years of life are those of a world without "

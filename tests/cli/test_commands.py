@@ -339,3 +339,34 @@ def test_advice_on_people_and_strata_can_be_typed():
     refusal = " ".join(run(line.format(" + strata(surgery)"), status=2).stderr.split())
     assert "is for --model cox" in refusal
     assert "write C() in its place" in refusal
+
+
+@pytest.mark.parametrize("name", ["weibull", "cox", "km"])
+def test_a_report_by_cause(name):
+    cohort = pd.read_csv("cohort.csv").query("days > 0")
+    cohort.loc[cohort.query("death == 1").index[:30], "cause"] = None
+    cohort.to_csv("cohort.csv", index=False)
+    line = f'fit cohort.csv "Surv(days, death) ~ sex" --model {name} --cause cause --until 3650'
+    assert "with --unknown-cause Unknown" in run(line, 2).stderr
+    line += " --unknown-cause Unknown"
+    assert name == "km" or "keep apart with --keep-cause" in run(line, 2).stderr
+    result = run(f"{line} --keep-cause Neoplasms --by sex --effect sex --out r.html --save m.json")
+
+    merged = cohort["cause"].where(cohort["cause"].isin(["Neoplasms"]), "Other")
+    cohort["cause"] = merged.where(cohort["cause"].notna(), "Unknown")
+    model = sf.CompetingRisks(getattr(sf, MODELS[name])("Surv(days, death) ~ sex")).fit(cohort)
+    for row in sf.table(model.effect("sex", "years_lost", until=3650)).rows:
+        assert re.search(" +".join(map(re.escape, row)), result.stdout)
+    page = Path("r.html").read_text("utf-8")
+    assert "The causes of death were Neoplasms, Other, Unknown." in page
+    assert "left out" not in result.stderr
+    assert "Cumulative incidence of each cause, stacked" in page
+    assert run("predict m.json cohort.csv --until 3650").stdout
+
+
+def test_the_options_of_causes_are_checked():
+    line = 'fit cohort.csv "Surv(days, death) ~ sex"'
+    assert "go with --cause" in run(f"{line} --keep-cause Neoplasms", 2).stderr
+    line += " --cause cause --keep-cause Neoplasm"
+    assert "Did you mean 'Neoplasms'" in run(line, 2).stderr
+    assert "To get them, give --until" in run(f"{line}s").stderr

@@ -8,7 +8,7 @@ from scipy import stats
 import survfit as sf
 from survfit.partitioned.bootstrap import poisson_weights
 from tests.partitioned.support import count_passes, dask, fit_both, one_thread, split, with_warnings
-from tests.support import simulated, without_warnings
+from tests.support import EVERY_MODEL, PATIENTS, simulated, without_warnings
 
 __all__ = ["one_thread"]
 
@@ -19,6 +19,7 @@ SIMULATION = sf.Simulation(n=30, seed=1)
 
 QUESTIONS = {
     "life expectancy": lambda m: m.life_expectancy(age=[0, 2], until=[10, np.inf]),
+    "discount": lambda m: m.effect("treated", age=1, discount=0.035),
     "own age": lambda m: m.life_expectancy(age="entry", until=30),
     "own age and limit": lambda m: m.rmst(until="t", age="entry"),
     "late age": lambda m: m.life_expectancy(age=40),
@@ -177,3 +178,15 @@ def test_resamples_that_miss_a_partition_or_every_death():
     without_deaths = _resamples(model, sf.Bootstrap(n=60)) @ cohort["e"] == 0
     assert found.n_failed == without_deaths.sum() > 0
     assert np.isfinite(found.draws).all()
+
+
+def test_an_excess_hazard_splits_as_in_memory_and_causes_are_refused():
+    spread, whole = fit_both(EVERY_MODEL["expected"](), PATIENTS)
+    for ask in (
+        lambda m: m.years_lost(until=[5, 9]),
+        lambda m: m.incidence(sf.Average(by="g"), times=6, ci=SIMULATION),
+        lambda m: m.effect("g", "years_lost", until=9, without="other"),
+    ):
+        pd.testing.assert_frame_equal(ask(spread).to_frame(), ask(whole).to_frame(), rtol=1e-5)
+    with pytest.raises(sf.InputError, match="CompetingRisks is not offered on a Dask frame"):
+        sf.CompetingRisks(sf.CoxWeibullFit("Surv(t, e) ~ 1"), "g").fit(split(PATIENTS))
