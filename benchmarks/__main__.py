@@ -8,14 +8,16 @@ from importlib.metadata import version
 
 import pandas as pd
 
-from benchmarks import bootstraps, fits, imports, lifetimes
+from benchmarks import bootstraps, fits, imports, lifetimes, states
 
 packages = ("survfit", "numpy", "survival", "surpyval", "lifelines")
 print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
 print(", ".join(f"{name} {version(name)}" for name in packages), end="\n\n")
 
 races = []
-for race in itertools.chain(*(each.races() for each in (fits, bootstraps, lifetimes, imports))):
+for race in itertools.chain(
+    *(each.races() for each in (fits, bootstraps, lifetimes, states, imports))
+):
     print(f"timed: {race.work}", file=sys.stderr)
     races.append(race)
 print(pd.DataFrame([race.row() for race in races]).to_string(index=False))

@@ -29,6 +29,11 @@ __all__ = ["brier", "log_likelihood", "uno"]
 def _spells(estimator: BaseEstimator, X: TableLike, y: ArrayLike | None) -> Spells:
     table, last = read_table(X), last_step(estimator)
     fitted = last._fit if isinstance(last, CohortModel) else None
+    if fitted and fitted.states and fitted.states.entered:
+        raise InputError(
+            "The scorers are not offered for MultiState, whose rows start in different states. "
+            "Use its own score, or score a model of one move on the stays in its origin."
+        )
     if y is not None:
         spells = outcome_of_y(y, table.index).spells
     elif fitted and fitted.formula.outcome:
@@ -79,7 +84,7 @@ def log_likelihood(
     >>> cross_val_score(model, cohort, scoring=sf.scorers.log_likelihood, cv=3).round(2)
     array([-4.58, -4.01, -2.87])
     """
-    lifetimes, spells = wrap(estimator).lifetime(X), _spells(estimator, X, y)
+    spells, lifetimes = _spells(estimator, X, y), wrap(estimator).lifetime(X)
     if lifetimes._stepped:
         raise InputError("A step curve has no density, so no likelihood. Use sf.scorers.brier.")
     if not np.isfinite(lifetimes._log_hazard(np.zeros(()))[spells.upper == 0]).all():
@@ -147,8 +152,9 @@ class _Brier:
 
     def __call__(self, estimator: BaseEstimator, X: TableLike, y: ArrayLike | None = None) -> float:
         metrics = import_extra("sksurv.metrics", "sksurv", "The Brier score")
+        spells = _spells(estimator, X, y)
         alive = wrap(estimator).predict(X, "survival", times=list(self.times))
-        outcome, alive = _right_censored(_spells(estimator, X, y), alive)
+        outcome, alive = _right_censored(spells, alive)
         first, last = outcome["time"].min(), outcome["time"].max()
         if not first <= self.times[0] <= self.times[-1] < last:
             raise InputError(

@@ -23,6 +23,7 @@ from survfit.errors import InputError, UnavailableError, warn
 from survfit.fitting.base import CohortFit
 from survfit.formula.design import few_values
 from survfit.lifetimes.base import Lifetime
+from survfit.lifetimes.states import Scenario
 from survfit.prediction.predictor import ModelAtRows, Predictor
 from survfit.prediction.request import Query, Request
 from survfit.prediction.standard import Roles
@@ -163,6 +164,10 @@ class WrappedPredictor(Predictor):
     def doubts_of_average(self) -> list[str]:
         ours = self.cohort and self._own_fit(self.cohort.kept.size)
         return ours.doubts_of_average() if ours else self._about_average
+
+    def doubts_of_rows(self, table: Columns, scenario: Scenario) -> list[str]:
+        own = isinstance(self.adapter, OwnAdapter) and self.adapter.fitted
+        return own.doubts_of_rows(table, scenario) if own else []
 
     def table(self, X: TableLike | Columns) -> Columns:
         return read_table(X)

@@ -193,6 +193,6 @@ def other_endings(event: str, column: Census, with_event: Census) -> list[str]:
         f"The event is {event}, so {named if column.are_codes else 'the other values'} of "
         f"{column.name!r} all count as censored. If one is another ending, such as death from "
         "another cause, then survival and years of life are those of a world without that ending, "
-        "and exceed the real ones: sf.CompetingRisks gives those. Hazards and their ratios are "
-        "specific to the event."
+        "and exceed the real ones. Hazards and their ratios are specific to the event. For the "
+        "real years, make every ending an event, and use sf.CompetingRisks."
     ]

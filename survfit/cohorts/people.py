@@ -17,7 +17,7 @@ from survfit.errors import InputError, in_rows, show
 # A row may be its person's first, may only carry on the one before, and may be so carried on.
 _FIRST, _CARRIES_ON, _CARRIED_ON = 1, 2, 4
 
-_OVERLAP = (
+OVERLAP = (
     "A person is in one row at a time, as in Surv(start, stop, event). For rows that run side by "
     "side, or each on a clock of its own, use `cluster` in place of `id`."
 )
@@ -108,7 +108,7 @@ class Timeline:
         entry, exits = self._spells.entry, self._exits
         for at in np.flatnonzero(self._same & later(exits[:-1], entry[1:]))[:1]:
             spans = " and ".join(f"{entry[k]:g} to {exits[k]:g}" for k in (at, at + 1))
-            return Fault(self.order[at : at + 2], f"overlap in time: {spans}", _OVERLAP)
+            return Fault(self.order[at : at + 2], f"overlap in time: {spans}", OVERLAP)
         for name, values in constant.items():
             for at in np.flatnonzero(self._same & ~self._alike(values))[:1]:
                 return Fault(self.order[at : at + 2], f"have different {name}", _ADVICE[name])

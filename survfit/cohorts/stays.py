@@ -15,9 +15,13 @@ from survfit.cohorts.cohort import Cohort
 from survfit.cohorts.events import names_death
 from survfit.cohorts.people import Timeline
 from survfit.errors import InputError, counted, in_rows, listing, show
-from survfit.lifetimes.states import ALL, States
+from survfit.lifetimes.states import ALIVE, ALL, States
 
 MAX_STATES = 50
+ONE_CLOCK = (
+    "A person's stays follow each other on one clock, as in Surv(entry, exit, moved). A clock that "
+    "starts again at each move (a semi-Markov model) is not offered."
+)
 
 
 class Stays(NamedTuple):
@@ -41,7 +45,15 @@ def read_causes(cause: Column, cohort: Cohort) -> Stays:
             f"{in_rows(index[blank])}. To drop or censor them would understate mortality. Give "
             f"them a cause of their own, as in cohort[{cause.name!r}].fillna('Unknown')."
         )
-    states = States.of_causes(_levels(cause, died))
+    causes = _levels(cause, died)
+    if ALIVE in causes:
+        rows = in_rows(index[died][_labels(cause, died) == ALIVE])
+        raise InputError(
+            f"{cause.name!r} is {ALIVE!r} in {rows}, yet the outcome says that they died. Its "
+            "event must be a death from any cause."
+        )
+    _check_spelling(causes, repr(cause.name))
+    states = States.of_causes(causes)
     stays = Stays(states, np.zeros(died.size, int), _places(cause, died, states, 1))
     _check_histories(stays, cohort)
     return stays
@@ -66,7 +78,7 @@ def read_stays(state: Column, next_state: Column, cohort: Cohort) -> Stays:
     names = (*living, *(name for name in reached if name not in living))
     states = States(names, len(living), ())
     origin, destination = _places(state, every, states), _places(next_state, moved, states)
-    _check_spelling(names, state.name, next_state.name)
+    _check_spelling(names, f"{state.name!r} and {next_state.name!r}")
     if (idle := origin == destination).any():
         raise InputError(
             f"{next_state.name!r} is the same as {state.name!r} in {in_rows(index[idle])}, yet the "
@@ -76,6 +88,8 @@ def read_stays(state: Column, next_state: Column, cohort: Cohort) -> Stays:
     states = States.of_moves(names, len(living), [divmod(int(x), len(names)) for x in pairs])
     stays = Stays(states, origin, destination, _doubts(next_state, origin, states, cohort))
     _check_living(stays, index)
+    if states.entered and not cohort.spells.entry[np.isin(origin, states.entered)].any():
+        raise InputError(f"Every stay that follows a move starts at time 0. {ONE_CLOCK}")
     _check_histories(stays, cohort)
     return stays
 
@@ -121,21 +135,32 @@ def _places(column: Column, rows: Array, states: States, first: int = 0) -> Arra
     return places
 
 
-def _check_spelling(names: Sequence[Level], state: str, next_state: str) -> None:
+def _check_spelling(names: Sequence[Level], where: str) -> None:
     """A living state that is spelt otherwise where it is entered would pass for a death."""
     seen: dict[str, Level] = {}
     for name in names:
         if (other := seen.setdefault(str(name).strip().casefold(), name)) is not name:
             raise InputError(
-                f"{state!r} and {next_state!r} have both {show(other)} and {show(name)}. Write a "
-                "state in one way, and with one type."
+                f"Both {show(other)} and {show(name)} are in {where}. Write each in one way, and "
+                "with one type."
             )
 
 
+def successions(cohort: Cohort) -> tuple[Array, Array]:
+    """The pairs of a row and its person's next, as two rows, and whether that follows at once."""
+    if cohort.people is None:
+        return np.empty((2, 0), int), np.empty(0, bool)
+    person = cohort.people.person
+    order = Timeline(person, cohort.spells).order
+    pairs = np.array([order[:-1], order[1:]])[:, person[order[:-1]] == person[order[1:]]]
+    return pairs, tied(cohort.spells.lower[pairs[0]], cohort.spells.entry[pairs[1]])
+
+
 def _doubts(next_state: Column, origin: Array, states: States, cohort: Cohort) -> list[str]:
-    named = _places(next_state, ~next_state.missing(), states)
-    messages = []
-    if (unused := ~cohort.died & (named >= 0) & (named != origin)).any():
+    named, messages = _places(next_state, ~next_state.missing(), states), []
+    unused, (pairs, at_once) = ~cohort.died & (named >= 0) & (named != origin), successions(cohort)
+    unused[pairs[0, at_once]] = False  # A stay that was cut has its ending on every piece.
+    if unused.any():
         messages.append(
             f"{next_state.name!r} names another state in {in_rows(cohort.table.index[unused])}, "
             "but the outcome has no event there, so they count as censored. The event must be any "
@@ -169,14 +194,11 @@ def _check_living(stays: Stays, index: pd.Index) -> None:
 
 def _check_histories(stays: Stays, cohort: Cohort) -> None:
     """Each of a person's stays starts where the last led. After a gap it may be in any state."""
-    if cohort.people is None:
-        return
-    person, names = cohort.people.person, stays.states.names
-    order = Timeline(person, cohort.spells).order
-    pairs = np.array([order[:-1], order[1:]])
-    before, after = pairs = pairs[:, person[order[:-1]] == person[order[1:]]]
-    led_to = np.where(stays.destination < 0, stays.origin, stays.destination)[before]
-    at_once = tied(cohort.spells.lower[before], cohort.spells.entry[after])
+    (pairs, at_once), names = successions(cohort), stays.states.names
+    led_to, after = (
+        np.where(stays.destination < 0, stays.origin, stays.destination)[pairs[0]],
+        pairs[1],
+    )
     for at in np.flatnonzero(led_to >= stays.states.living)[:1]:
         raise InputError(
             f"One person is followed after {show(names[led_to[at]])}, in "

@@ -100,7 +100,7 @@ class FitDataBase(ABC):
 class FitData(FitDataBase):
     """A spec, and its cohort in memory."""
 
-    # Whether people start in these rows. If they only move into them, the first may well be alone.
+    # Whether people only start in these rows. Of those who move into a state, the first is alone.
     is_start = True
 
     def __init__(

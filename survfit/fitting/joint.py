@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import linalg
 from sklearn.base import BaseEstimator
@@ -26,7 +27,7 @@ from survfit.fitting.spec import ModelSpec
 from survfit.fitting.step_curves import StepFit
 from survfit.fitting.transitions import StateColumns, StaysData
 from survfit.formula.design import Design
-from survfit.lifetimes.states import States
+from survfit.lifetimes.states import Scenario, States
 from survfit.prediction.predictor import ModelAtRows
 from survfit.storage.estimates import estimates_from_dict
 from survfit.storage.states import states_from_dict, states_to_dict
@@ -63,7 +64,7 @@ class JointFit(CohortFit):
         data.cohort = replace(cohort, spells=cohort.spells.censored(~died))
         data.warning_messages += _remarks(data.labels, [each.warning_messages for each in fits])
         data.notes += _remarks(data.labels, [each.notes for each in fits])
-        estimates = JointEstimates.of([each.estimates for each in fits])
+        estimates = _joint_estimates(fits)
         shared = shared_from_data(data, estimates, sum(each.llf for each in fits))
         shared["warning_messages"] = list(dict.fromkeys(data.warning_messages))
         shared["summary"] = replace(
@@ -203,6 +204,18 @@ class JointFit(CohortFit):
             ~ends_in_death(self.columns.next_states(table, y), self.states)[rows]
         )
 
+    def doubts_of_rows(self, table: Columns, scenario: Scenario) -> list[str]:
+        name, start = self.columns.state, self.states.start
+        if name is None or name not in table or start is None or scenario.start is not None:
+            return []
+        own = pd.Series(table[name].values).dropna()
+        if max(start) == 1 and own.isin([self.states.names[start.index(1)]]).all():
+            return []
+        return [
+            f"The rows' own {name!r} is not read: all are taken to be in the model's `start`. Say "
+            "where they are with start=, for one state at a time."
+        ]
+
     def _own_notes(self) -> list[str]:
         return _remarks(self.labels, [each._own_notes() for each in self.fits])
 
@@ -255,7 +268,7 @@ class JointFit(CohortFit):
             or len({(x.stepped, x.stepped and type(x)) for x in fits}) > 1
         ):
             raise InputError("its fits do not match its states.")
-        joint = JointEstimates.of([each.estimates for each in fits])
+        joint = _joint_estimates(fits)
         stored = estimates_from_dict(saved, joint.params.size)
         joint.covariance = stored.covariance
         return cls(
@@ -265,6 +278,10 @@ class JointFit(CohortFit):
             columns=StateColumns(*saved["columns"]),
             fits=fits,
         )
+
+
+def _joint_estimates(fits: Sequence[CohortFit]) -> JointEstimates:
+    return JointEstimates.of([x.estimates for x in fits], [x.summary.events for x in fits])
 
 
 def _remarks(labels: Sequence[str], said: Sequence[Sequence[str]]) -> list[str]:

@@ -41,6 +41,10 @@ class Moves:
     origin: float
     last_time: float
 
+    @property
+    def _events(self) -> list[float]:
+        return [each.summary.events for each in self.fits]
+
     @cached_property
     def _product_limits(self) -> dict[int, dict[int, KaplanMeierFit]]:
         """For each living state, any Kaplan-Meier fits of the moves out of it, by their places."""
@@ -74,6 +78,7 @@ class Moves:
             notes=list(dict.fromkeys(note for each in models for note in each.notes)),
             linear_predictor=self._linear_predictor(models, estimates, join),
             steps=self._steps(models, len(table)),
+            concentrations=self._concentrations(models),
             # A product-limit has few groups, and its steps do not add up as exp(dA) does.
             roughly=partial(_roughly, times) if models[0].steps and not self._leaving else None,
         )
@@ -109,7 +114,11 @@ class Moves:
         binned = [x.estimates for x in models if isinstance(x.estimates, BinnedEstimates)]
         if not binned:
             return self.estimates
-        joint, refits, own = JointEstimates.of(binned), self.refits, self.estimates.resampler
+        joint, refits, own = (
+            JointEstimates.of(binned, self._events),
+            self.refits,
+            self.estimates.resampler,
+        )
         if refits and own:
             refits = refits._replace(resamplers=[x.resampler for x in binned if x.resampler])
             joint.resampler = replace(own, influence=refits.influence)
@@ -153,14 +162,15 @@ class Moves:
         )
 
     def _steps(self, models: list[ModelAtRows], rows: int) -> Steps | None:
-        """Each row is a curve of its own, with the worst of what its moves' curves rest on."""
+        """Each row is a curve of its own, which rests on those of its moves."""
         parts = [each.steps for each in models if each.steps]
         if not parts:
             return None
         lone, concentration = (
-            np.max([np.append(getattr(each, name), 0)[each.curve] for each in parts], axis=0)
+            np.array([np.append(getattr(each, name), 0)[each.curve] for each in parts])
             for name in ("lone", "concentration")
         )
+        lone, concentration = lone.max(axis=0), np.average(concentration, 0, self._events)
         by_state: dict[int, Steps] = {}
         for (state, _), fit, each in zip(self.states.moves, self.fits, parts, strict=True):
             assert isinstance(fit, StepFit)
@@ -168,6 +178,16 @@ class Moves:
         barren = parts[0].without_events if all(each.without_events for each in parts) else ""
         none = np.empty((0, 3))
         return Steps(np.arange(rows), none, lone, concentration, None, None, barren, by_state)
+
+    def _concentrations(self, models: list[ModelAtRows]) -> dict[int, float]:
+        """A rare move widens the intervals of the state that it leads to, and hardly the rest."""
+        of_curves = (x.steps.concentration[x.steps.curve] if x.steps else () for x in models)
+        own = [
+            np.nanmax(np.append(curves, each.estimates.concentration))
+            for each, curves in zip(models, of_curves, strict=True)
+        ]
+        ends = np.array([to for _, to in self.states.moves])
+        return {to: float(np.average(own, 0, self._events * (ends == to))) for to in ends.tolist()}
 
     def _gaps(self, baselines: Baselines) -> Array:
         """With the stretch from the last stay in a state to the end of all follow-up."""

@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 import copy
+from collections import Counter
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from survfit._columns import Column, Columns, TableLike, composed, read_table
 from survfit._validation import Array
 from survfit.cohorts.outcome import cause_of_y
-from survfit.cohorts.stays import Stays, read_causes, read_stays
+from survfit.cohorts.people import OVERLAP, NotOnePerson
+from survfit.cohorts.stays import ONE_CLOCK, Stays, read_causes, read_stays, successions
 from survfit.errors import ConvergenceError, InputError, counted, in_rows, listing, show, suggestion
 from survfit.fitting.base import CohortFit
 from survfit.fitting.data import FitData, check_in_memory
@@ -84,18 +87,31 @@ class StaysData(FitData):
         roles = [each for each in columns if each is not None]
         inputs = [each for each in table.names if each not in roles]
         needed = _covariates_of(given, inputs, roles)
-        super().__init__(given[0].spec, table, y, sample_weight, inputs=inputs, also=needed)
+        try:
+            super().__init__(given[0].spec, table, y, sample_weight, inputs=inputs, also=[*needed])
+        except NotOnePerson as fault:  # The usual advice would hide a clock that starts again.
+            if columns.state is None:
+                raise
+            raise InputError(str(fault).replace(OVERLAP, ONE_CLOCK)) from None
         self.detach()  # The fits share its columns.
         self.columns = columns
         self.cohort.refuse_intervals(name, "Another ending within it would not be known.")
-        self.stays, before = self._read_stays(table, y), self.cohort.kept
-        self.warning_messages += self.stays.warning_messages
+        self.warning_messages += [
+            f"Just some of the models use {name!r}, but the {counted(lacking, 'row')} without it "
+            "are left out of all the fits, so that those rest on the same people."
+            for name, users in needed.items()
+            if users < len(given) and (lacking := int(table[name].missing().sum()))
+        ]
+        with self.explaining():
+            self.stays, before = self._read_stays(table, y), self.cohort.kept
+            self.warning_messages += self.stays.warning_messages
+            self.states, self.labels = self.stays.states, columns.labels(self.stays.states)
+            self.plans = self._plan_for_each(plans)
+        self._check_plans()
+        self._check_markov([*needed])
         if issubclass(given[0].kind, StepFit):
             keep_those_at_risk(self)
             self.stays = self.stays.take(self.cohort.kept[before])
-        self.states, self.labels = self.stays.states, columns.labels(self.stays.states)
-        self.plans = self._plan_for_each(plans)
-        self._check_plans()
 
     def _read_stays(self, table: Columns, y: ArrayLike | None) -> Stays:
         def kept(column: Column) -> Column:
@@ -111,6 +127,12 @@ class StaysData(FitData):
                 raise InputError(f"The cause in y differs from {name!r} in {rows}. Give it once.")
         if state is None:
             return read_causes(next_state, self.cohort)
+        every = pd.Series(table[state].values)
+        if len(lost := every[~every.isin(every[self.cohort.kept])].dropna().unique()):
+            raise InputError(
+                f"Every stay in {listing(lost)} lacks a value or has no weight, so that state "
+                "would pass for a death. Give each of a person's rows their covariates."
+            )
         return read_stays(kept(table[state]), next_state, self.cohort)
 
     def _plan_for_each(self, plans: Plan | Mapping[Hashable, Plan]) -> list[Plan]:
@@ -146,6 +168,27 @@ class StaysData(FitData):
                 )
             origins += [origin] if spec.expected else []
 
+    def _check_markov(self, covariates: list[str]) -> None:
+        """A prediction holds each covariate fixed, so none can tell when a move was made."""
+        cohort, (pairs, _) = self.cohort, successions(self.cohort)
+        before, after = pairs[:, cohort.died[pairs[0]]]
+        arrived = after if cohort.people else np.isin(self.stays.origin, self.states.entered)
+        entry = cohort.spells.entry[arrived]
+        for column in (cohort.table[name] for name in covariates if entry.size > 2):
+            changes = column.bits()[before] != column.bits()[after]
+            is_number = not column.labelled and column.kind != "date"
+            if is_number and abs(np.corrcoef(column.values[arrived], entry)[0, 1]) > 1 - 1e-9:
+                raise InputError(
+                    f"{column.name!r} is the time of entering a state, but a Markov model's years "
+                    "cannot depend on that. To test whether a move does, fit a model of its own to "
+                    "the stays in its origin."
+                )
+            if changes.sum() > changes.size / 2:
+                self.warning_messages.append(
+                    f"{column.name!r} changes when people move, but a prediction holds it fixed "
+                    "through every state, and an average as in each person's first row."
+                )
+
     def fit_moves(self) -> list[CohortFit]:
         """Those that cannot be fitted are named together."""
         fits, faults = [], {}
@@ -170,7 +213,7 @@ class StaysData(FitData):
     def _fit_move(self, place: int) -> CohortFit:
         (origin, to), (kind, spec) = self.states.moves[place], self.plans[place]
         part = self.part(spec, self.stays.origin == origin, self.stays.destination == to)
-        part.is_start = self.states.start is None or self.states.start[origin] > 0
+        part.is_start = origin not in self.states.entered
         part.caveats.append(
             f"This is the fit of {self.labels[place]} alone, with every other ending as censored. "
             "Its ratios stand, but its survival and years of life are those of a world without "
@@ -222,8 +265,8 @@ def key_of(key: Hashable) -> Hashable:
     return tuple(map(composed, key)) if isinstance(key, tuple) else composed(key)
 
 
-def _covariates_of(plans: Sequence[Plan], inputs: list[str], roles: list[str]) -> list[str]:
-    """The columns that any of the models needs. Models that cannot be joined are refused."""
+def _covariates_of(plans: Sequence[Plan], inputs: list[str], roles: list[str]) -> Counter[str]:
+    """How many of the models need each column. Models that cannot be joined are refused."""
     formulas = [each.spec.formulas(inputs) for each in plans]
     facts = [_facts(plan, formula) for plan, (formula, _) in zip(plans, formulas, strict=True)]
     for name, value in facts[0].items():
@@ -236,14 +279,16 @@ def _covariates_of(plans: Sequence[Plan], inputs: list[str], roles: list[str]) -
     needed = [
         name
         for plan, (formula, ancillary) in zip(plans, formulas, strict=True)
-        for name in (*formula.covariate_columns(), *plan.spec.other_columns(ancillary))
+        for name in dict.fromkeys(
+            [*formula.covariate_columns(), *plan.spec.other_columns(ancillary)]
+        )
     ]
     if leaked := [name for name in roles if name in needed]:
         raise InputError(
             f"{listing(leaked)} says which fit a row is in, so it cannot be a covariate. Each of "
             "its values has coefficients of its own already."
         )
-    return list(dict.fromkeys(needed))
+    return Counter(needed)
 
 
 def _facts(plan: Plan, formula: Formula) -> dict[str, object]:

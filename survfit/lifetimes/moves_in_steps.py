@@ -17,7 +17,7 @@ from survfit.lifetimes.discount import present_value
 from survfit.lifetimes.multistate import MultiStateLifetime
 from survfit.lifetimes.protocol import Index
 from survfit.lifetimes.states import Course, Scenario, States
-from survfit.lifetimes.steps import StepCurve, last_seen, steps_by
+from survfit.lifetimes.steps import steps_by
 
 _CELLS_CHUNK = 2**15
 _RUNS = 48
@@ -57,9 +57,8 @@ class StepMoves(MultiStateLifetime):
         super()._hold(hazards, origin)
         seen: dict[int, Array] = {}
         for (state, _), each in zip(self.states.moves, hazards, strict=True):
-            assert isinstance(each, StepCurve)
-            seen[state] = np.minimum(seen.get(state, np.inf), last_seen(each))
-        self._end, self._observed_until = np.inf, functools.reduce(np.maximum, seen.values())
+            seen[state] = np.minimum(seen.get(state, np.inf), each._observed_until)
+        self._observed_until = functools.reduce(np.maximum, seen.values())
 
     def _inverse_cumhaz(self, age: Array, cumhaz: Array) -> Array:
         return numerics.first_step(self, age, cumhaz)
@@ -141,13 +140,19 @@ class ProductLimitMoves(StepMoves):
         origin: float,
         leaving: dict[int, Lifetime],
     ) -> None:
-        self._leaving = leaving
+        self._leaving, self._whole = leaving, set(leaving)  # Those that keep all their moves.
         super().__init__(states, hazards, origin)
 
     def _hold(self, hazards: Sequence[Lifetime], origin: Array) -> None:
         super()._hold(hazards, origin)
-        if self.states.living == 1 and (curve := self._leaving.get(0)) is not None:
-            self._end, self._observed_until = curve._end, curve._observed_until
+        curves = self._leaving.values()
+        last = (np.minimum(each._end, each._observed_until) for each in curves)
+        self._end, self._observed_until = np.inf, functools.reduce(np.maximum, last)
+        if self.states.living == 1 and not self.states.closed:
+            self._end, self._observed_until = (
+                self._leaving[0]._end,
+                self._leaving[0]._observed_until,
+            )
 
     def _select(self, shape: tuple[int, ...], index: Index) -> Self:
         chosen = copy.copy(self)
@@ -155,10 +160,10 @@ class ProductLimitMoves(StepMoves):
         return super(ProductLimitMoves, chosen)._select(shape, index)
 
     def under(self, scenario: Scenario) -> Self:
-        changed, closed = copy.copy(self), self.states.under(scenario).closed
-        lost = {origin for origin, to in self.states.moves if to in closed}
-        changed._leaving = {k: each for k, each in self._leaving.items() if k not in lost}
-        return super(ProductLimitMoves, changed).under(scenario)
+        changed = super().under(scenario)
+        lost = {origin for origin, to in self.states.moves if to in changed.states.closed}
+        changed._whole = self._whole - lost
+        return changed
 
     def _cumhaz(self, age: Array, wait: Array) -> Array:
         return self._cumhaz_of_shares(age, wait)
@@ -167,8 +172,8 @@ class ProductLimitMoves(StepMoves):
         shares = [-np.expm1(-each) for each in self._rises(before, time, counted)]
         totals = self._by_origin(shares)
         everyone = [each > _ALL for each in totals]
-        for state, curve in self._leaving.items():
-            emptied = curve._cumhaz(before, time - before) == np.inf
+        for state in self._whole:
+            emptied = self._leaving[state]._cumhaz(before, time - before) == np.inf
             everyone[state] = everyone[state] | emptied & (totals[state] > 0)
         moving = [
             np.where(everyone[origin], share / totals[origin], share)

@@ -102,6 +102,8 @@ class SmoothMoves(MultiStateLifetime):
             occupancy = np.where(going, panel.occupancy, occupancy)
             years = years + np.where(going, panel.years, 0)
             if np.any(endless := going & (high == LONGEST)):
+                # What is left of a tail that has all but ended is noise, which has no slope.
+                endless = endless & (panel.lived[:, 1] > _TOLERANCE * lived)
                 years[:living] += np.where(endless, _power_tail(panel.lived, spans), 0)
             low = high
 
@@ -202,7 +204,7 @@ def _power_tail(lived: Array, span: Array) -> Array:
     """The years past the longest time, by when a share is a power of time, or nothing."""
     first, last = lived[:, 0], lived[:, 1]
     decay = np.log(first / last) / (span * (1 - _NODES[0]))
-    return np.where(last > 0, np.where(decay > 1e-9, last / decay, np.inf), 0)
+    return np.where(decay > 1e-9, last / decay, np.inf)
 
 
 def _balanced(occupancy: Array, years: Array, horizon: Array) -> Course:

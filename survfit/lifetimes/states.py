@@ -70,9 +70,10 @@ class States:
         return states.starting(names[sources[0]] if len(sources) == 1 else None)
 
     @property
-    def absorbing(self) -> list[int]:
-        """The states that are never left, and are not closed."""
-        return [k for k in range(self.living, len(self.names)) if k not in self.closed]
+    def open(self) -> list[int]:
+        """The states that a result has rows for. One that is closed may hold some at the start."""
+        held = np.flatnonzero(self.start or ())
+        return [k for k in range(len(self.names)) if k not in self.closed or k in held]
 
     @property
     def entered(self) -> list[int]:
@@ -110,8 +111,8 @@ class States:
             shares = np.nan_to_num(self.by_living_state("start", start))
         else:
             shares = np.eye(self.living)[self.place_of("start", start, range(self.living))]
-        if not shares.any():
-            raise InputError("The shares of start cannot all be 0.")
+        if shares.sum() < 0.98:  # More than 1 may be counts, and a little less is rounding.
+            raise InputError(f"The shares of start add up to {shares.sum():g}, and not to 1.")
         return replace(self, start=tuple((shares / shares.sum()).tolist()))
 
     def under(self, scenario: Scenario) -> States:
@@ -127,6 +128,13 @@ class States:
         if without is None:
             return states
         reached = sorted({to for _, to in self.moves})
+        if isinstance(without, tuple) and without in [
+            (self.names[origin], self.names[to]) for origin, to in self.moves
+        ]:
+            raise InputError(
+                f"without={without} looks like one transition, which cannot be removed alone. It "
+                "takes a state that nobody is to move into, or a list of those."
+            )
         listed = without if is_list_like(without) and isinstance(without, Iterable) else [without]
         closed = {self.place_of("without", name, reached) for name in listed}
         moves = tuple(move for move in self.moves if move[1] not in closed)
@@ -148,7 +156,7 @@ class States:
     def notes(self) -> list[str]:
         """What a result rests on."""
         notes = []
-        if self.living > 1:
+        if self.names[: self.living] != (ALIVE,):
             shares = {self.names[k]: each for k, each in enumerate(self.start or ()) if each}
             parts = [f"{share:.4g} in {show(name)}" for name, share in shares.items()]
             start = f"shares of {', '.join(parts)}" if len(parts) > 1 else listing(shares)

@@ -52,7 +52,6 @@ class StepCurve(Lifetime):
             if jumps[curve, final] >= INFINITE_JUMP:
                 own, line = self._times_of(np.array(curve))
                 self._curve_ends[curve] = own[line, final] * (own[line, final] > _JUST_AFTER_ZERO)
-        self._curves_seen = last
         self._curves_known = np.where(self._curve_ends < np.inf, np.inf, last)
         self._choose(row, ratio)
 
@@ -195,11 +194,6 @@ class StepCurve(Lifetime):
 def relative_risks(curves: StepCurve) -> Array:
     """What multiplies each curve's baseline."""
     return curves._factor
-
-
-def last_seen(curves: StepCurve) -> Array:
-    """The end of each curve's follow-up, even if it has reached zero."""
-    return curves._curves_seen[curves._row]
 
 
 class Layout(NamedTuple):

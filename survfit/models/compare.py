@@ -12,6 +12,7 @@ from survfit.diagnostics.likelihood_ratio import check_same_rows, warn_of_fracti
 from survfit.errors import InputError, warn
 from survfit.fitting.spec import ModelSpec
 from survfit.models.base import ParametricModel
+from survfit.models.joint import JointModel
 from survfit.prediction.arguments import Times
 from survfit.prediction.average import Average
 from survfit.uncertainty.options import CI
@@ -65,6 +66,11 @@ def compare(
     """
     given = models[0] if len(models) == 1 and isinstance(models[0], list | tuple) else models
     compared = [model for model in given if isinstance(model, ParametricModel)]
+    if any(isinstance(model, JointModel) for model in given):
+        raise InputError(
+            "compare is not offered for CompetingRisks or MultiState. Compare the fits of one "
+            "cause or transition at a time, from their estimators_."
+        )
     if not compared or len(compared) < len(given):
         raise InputError(
             "compare takes fitted parametric cohort models. A Cox model's partial likelihood and a "

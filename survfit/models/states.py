@@ -108,8 +108,8 @@ class MultiState(JointModel):
     >>> states.years({"nafld": 1}, until=10).to_frame()[["state", "estimate"]].round(1)
          state  estimate
     0  healthy       8.4
-    1      ill       1.2
-    2      all       9.6
+    1      ill       1.1
+    2      all       9.4
     """
 
     def __init__(

@@ -37,7 +37,10 @@ class Answer:
         self._doubts: list[str] = []
         if self.average is None:
             rows = None if isinstance(request.rows, Average) else request.rows
-            self.parts: list[Query] = [fitted.query(replace(request, rows=rows))]
+            assert not isinstance(rows, Subgroup)
+            table = None if rows is None else fitted.table(rows)
+            self.parts: list[Query] = [fitted.query(replace(request, rows=table))]
+            self._doubts = [] if table is None else fitted.doubts_of_rows(table, request.scenario)
             return
         subgroups, self._doubts = _subgroups_of(fitted, self.average, request)
         self._subgroups = [each for subgroup in subgroups for each in subgroup.with_settings()]

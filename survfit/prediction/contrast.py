@@ -117,7 +117,10 @@ class Contrast:
         intervals = stacked(parts, self._order)
         intervals.warning_messages[:0] = [*first.warning_messages(), *dict.fromkeys(reasons)]
         usable = self.in_order([~first.each(lambda query: query.missing())] * len(parts))
-        if not reasons and not np.isfinite(intervals.estimate[usable]).all():
+        undefined = not reasons and not np.isfinite(intervals.estimate[usable]).all()
+        if undefined and measure.sum_of:  # The other causes, states and times still have theirs.
+            intervals.warning_messages.append("A ratio is undefined where the reference has 0.")
+        elif undefined:
             raise InputError(
                 "The effect is undefined here: a ratio's parts are 0 or infinite, as when nobody "
                 "in the reference group has died. Ask for the difference instead."

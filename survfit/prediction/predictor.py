@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -68,7 +68,8 @@ class ModelAtRows:
     patients. `weights` are those of the bootstrap's resamples, and are passed if it is
     `reweighted`. A `serial` one takes one row of `params` at a time. `cost` is the memory that a
     row of `params` takes, and `row_cost` that of one patient. `roughly` gives a cheap and close
-    twin of some of its lifetimes, which is good enough for their errors.
+    twin of some of its lifetimes, which is good enough for their errors. A state may have its own
+    entry among the `concentrations` of a sandwich.
     """
 
     estimates: ParameterEstimates
@@ -80,6 +81,7 @@ class ModelAtRows:
     notes: Sequence[str] = ()
     linear_predictor: LinearPredictor | None = None
     steps: Steps | None = None
+    concentrations: Mapping[int, float] = field(default_factory=dict)
     roughly: Callable[[Lifetime], Lifetime] | None = None
 
     def fitted_lifetimes(self, rows: slice = slice(None)) -> Lifetime:
@@ -215,6 +217,10 @@ class Predictor(ABC):
     def headcount(self, average: Average) -> Headcount:
         """Who there is in the fitted cohort, for an average over it."""
         return Headcount.of(self.require_cohort("An average over the cohort"), average)
+
+    def doubts_of_rows(self, table: Columns, scenario: Scenario) -> list[str]:
+        """What a user may take these rows to say, that a prediction for each does not read."""
+        return []
 
     def doubts_of_average(self) -> list[str]:
         """What may be wrong with any average over the fitted cohort."""

@@ -13,7 +13,7 @@ from scipy import sparse
 
 from survfit._columns import Columns
 from survfit._ties import later
-from survfit._validation import Array
+from survfit._validation import Array, Numbers
 from survfit.errors import InputError, listing
 from survfit.lifetimes.base import Lifetime, horizon_between
 from survfit.lifetimes.laws import Exponential
@@ -293,7 +293,9 @@ class RowQuery:
         return Unknown(none, [measure.if_infinite] if np.isinf(values).any() else [])
 
     def known(self, measure: Measure, unknown: Unknown) -> Known:
-        known = Known(unknown.rows | unknown.without_limits)
+        known = Known(
+            unknown.rows | unknown.without_limits, concentration=self._concentration(measure)
+        )
         if not measure.is_mean:
             return known
         # A constant hazard's limits are the exact image of its rate's, and need no floor.
@@ -301,6 +303,12 @@ class RowQuery:
         exact = self.fitted.stepped or isinstance(self._lifetimes, Exponential)
         least = None if exact else partial(self._observed_part, measure)
         return replace(known, most=self.horizon(), least=least)
+
+    def _concentration(self, measure: Measure) -> Numbers:
+        """That of the sandwich behind the outputs."""
+        places = [*measure.sum_of[1]] if measure.sum_of else []
+        own = self.model.concentrations.get(places[0], 0) if len(places) == 1 else 0
+        return max(self.estimates.concentration, own)
 
     def _observed_part(self, measure: Measure) -> Quantity:
         return self.quantity(measure, self.within_follow_up)

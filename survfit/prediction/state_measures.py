@@ -59,8 +59,7 @@ def incidence(states: States, _: Valuation) -> Parts:
 
 def occupancy(states: States, _: Valuation) -> Parts:
     """The probability of being in each state. A living one's limits are as those of survival."""
-    places = [place for place in range(len(states.names)) if place not in states.closed]
-    parts = _parts("state", states, OCCUPANCY, dict.fromkeys(places, 1.0), total=False)
+    parts = _parts("state", states, OCCUPANCY, dict.fromkeys(states.open, 1.0), total=False)
     for name in states.names[: states.living]:
         if name in parts.measures:
             parts.measures[name] = replace(parts.measures[name], scale=STAYING)
@@ -81,15 +80,15 @@ def years_lost(states: States, valuation: Valuation) -> Parts:
 def years(states: States, valuation: Valuation) -> Parts:
     """The time spent in each living state, times its utility."""
     worth = _utilities(states, valuation.utilities)
-    weights = {k: worth[k] for k in range(states.living) if k not in states.closed}
+    weights = {k: worth[k] for k in states.open if k < states.living}
     each = replace(_years(valuation.discount), title="Years in each state")
     return _parts("state", states, each, weights, total=True)
 
 
 def _causes(states: States) -> list[int]:
-    if not states.absorbing:
+    if not (absorbing := [place for place in states.open if place >= states.living]):
         raise InputError("Every state is left again, so nobody dies and there are no causes.")
-    return states.absorbing
+    return absorbing
 
 
 def _utilities(states: States, given: Utilities | None) -> Array:
@@ -99,7 +98,7 @@ def _utilities(states: States, given: Utilities | None) -> Array:
     if not isinstance(given, Mapping | pd.Series):
         raise InputError(f"utilities must be a dict with a number for {listing(living, 20)}.")
     values = states.by_living_state("utilities", given)
-    if lacking := states.named({*np.flatnonzero(np.isnan(values)).tolist()} - set(states.closed)):
+    if lacking := states.named({*np.flatnonzero(np.isnan(values)).tolist()} & set(states.open)):
         raise InputError(f"utilities needs every living state, but lacks {listing(lacking, 20)}.")
     if np.any(values > 1):
         raise InputError(

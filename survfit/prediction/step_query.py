@@ -170,7 +170,7 @@ class StepQuery(RowQuery):
                         "before the gap."
                     ]
                 held = self._by_crossing(
-                    self.values(share_in(self.states, state), np.full((1, 1), stop))
+                    self.values(share_in(self.states, state), np.full((1, 1), stop * (1 - 1e-6)))
                 )
                 if np.any(crossed & (held > _SLIGHT_SHARE)):
                     return [
@@ -208,7 +208,7 @@ class StepQuery(RowQuery):
             super().known(measure, unknown),
             settled=settled,
             concentration=np.maximum(
-                self.estimates.concentration, self._of_curves("concentration")
+                self._concentration(measure), self._of_curves("concentration")
             ),
             inverted=limits,
         )

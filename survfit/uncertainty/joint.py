@@ -28,8 +28,8 @@ class JointEstimates(ParameterEstimates):
     parts: Sequence[ParameterEstimates] = ()
 
     @classmethod
-    def of(cls, parts: Sequence[ParameterEstimates]) -> JointEstimates:
-        """As if they were independent, and with no refits."""
+    def of(cls, parts: Sequence[ParameterEstimates], events: Sequence[float]) -> JointEstimates:
+        """As if they were independent, and with no refits. Each rests on so many `events`."""
         params = np.concatenate([each.params for each in parts])
         # scipy takes a matrix without entries for one with a row.
         blocks = [each.covariance for each in parts if each.params.size]
@@ -40,7 +40,7 @@ class JointEstimates(ParameterEstimates):
             may_be_zero=np.concatenate(
                 [np.broadcast_to(each.may_be_zero, each.params.shape) for each in parts]
             ),
-            concentration=max(each.concentration for each in parts),
+            concentration=float(np.average([each.concentration for each in parts], weights=events)),
             parts=parts,
         )
 

@@ -361,7 +361,8 @@ def test_a_report_by_cause(name):
     assert "The causes of death were Neoplasms, Other, Unknown." in page
     assert "left out" not in result.stderr
     assert "Cumulative incidence of each cause, stacked" in page
-    assert run("predict m.json cohort.csv --until 3650").stdout
+    cohort[:3].to_csv("few.csv", index=False)
+    assert run("predict m.json few.csv --until 3650").stdout
 
 
 def test_the_options_of_causes_are_checked():

@@ -62,6 +62,22 @@ def test_robust_errors_are_the_infinitesimal_jackknifes(kind, fit, ask, cohort):
     assert_allclose(found, np.linalg.norm(influence, axis=0), rtol=1e-4)
 
 
+def test_split_stays_are_the_same_stays():
+    pieces = sf.split_follow_up("Surv(entry, exit, moved)", STAYS, [1, 3], id="id")
+    found, wanted = (spent(states(sf.CoxPHFit, each), None) for each in (pieces, STAYS))
+    assert_allclose(values(found), values(wanted), rtol=1e-6)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_rare_cause_widens_its_own_interval_alone(kind):
+    cohort = with_causes(1500).assign(site=np.arange(1500))
+    cohort.loc[cohort.query("e == 1 and t < 10").index[:12], "cause"] = "bite"
+    result = lost(causes(kind, cohort, "1", cluster="site"), None)
+    reach = np.log(result.upper / result.estimate) / (result.se / result.estimate)
+    assert reach[0] > 2.1
+    assert_allclose(reach[1:], 1.96, rtol=1e-3)
+
+
 def test_the_fits_are_independent_unless_they_share_clusters():
     plain, clustered = causes(sf.CoxWeibullFit), causes(sf.CoxWeibullFit, cluster="site")
     for model in (plain, clustered):

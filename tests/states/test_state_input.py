@@ -114,6 +114,8 @@ def each_cause(**models):
             "'bite'.*merge",
         ),
         (WEIBULL, changed(CAUSES, DEAD[:9], cause="all"), "results use for a total"),
+        (WEIBULL, changed(CAUSES, DEAD[:9], cause="alive"), "the outcome says that they died"),
+        (WEIBULL, changed(CAUSES, DEAD[:9], cause="Heart "), "Both 'Heart ' and 'heart'"),
         (WEIBULL, CAUSES.assign(cause=CAUSES["x"]), "the limit is 50"),
         (WEIBULL, CAUSES.drop(columns="cause"), "no column 'cause'"),
         (sf.CoxWeibullFit(BY_CAUSE + "x + I(2 * x)"), CAUSES, "^Some columns are redundant"),
@@ -179,7 +181,14 @@ def after_death(state, moved):
         (changed(STAYS, FIRST_MOVE, next_state="well"), "is the same as 'state'"),
         (changed(STAYS, FIRST_MOVE, next_state=None), "'next_state' is empty in row"),
         (changed(STAYS, FIRST_MOVE, state=None), "'state' is empty in row"),
-        (STAYS.replace({"next_state": {"ill": "Ill"}}), "both 'ill' and 'Ill'"),
+        (STAYS.replace({"next_state": {"ill": "Ill"}}), "Both 'ill' and 'Ill'"),
+        (changed(STAYS, STAYS["state"] == "ill", arm=np.nan), "Every stay in 'ill' lacks a value"),
+        (STAYS.assign(arm=12 * STAYS["entry"]), "'arm' is the time of entering a state"),
+        (STAYS.eval("exit = exit - entry").assign(entry=0), "overlap.*semi-Markov"),
+        (
+            STAYS.eval("exit = exit - entry").assign(entry=0, id=STAYS.index),
+            "at time 0.*semi-Markov",
+        ),
         (
             changed(STAYS.astype({"arm": str}), STAYS.eval("state == 'well' and x > 0"), arm="2"),
             "no stay in 'ill'",
@@ -194,6 +203,13 @@ def test_faulty_stays_are_refused(stays, said):
 def test_doubtful_stays_are_warned_of():
     with pytest.warns(sf.SurvfitWarning, match="has no `id`"):
         sf.MultiState(sf.CoxWeibullFit(BY_STAY + "arm")).fit(STAYS)
+    with pytest.warns(sf.SurvfitWarning, match="'arm' changes when people move"):
+        sf.MultiState(MOVING).fit(STAYS.assign(arm=STAYS.index % 7))
+    with pytest.warns(sf.SurvfitWarning, match="own 'state' is not read"):
+        sf.MultiState(MOVING, start="well").fit(STAYS).rmst({"arm": 1, "state": "ill"}, 5)
+    models = each_cause(heart=sf.CoxWeibullFit(BY_CAUSE + "x"))
+    with pytest.warns(sf.SurvfitWarning, match="Just some of the models use 'x'"):
+        sf.CompetingRisks(models).fit(changed(CAUSES, DEAD[:2], x=np.nan))
     last = STAYS.index[STAYS["next_state"] == "dead"][0]
     with pytest.warns(sf.SurvfitWarning, match="names another state in row"):
         sf.MultiState(MOVING).fit(changed(STAYS, last, moved=0))
@@ -205,7 +221,9 @@ def test_doubtful_stays_are_warned_of():
         (lambda m: m.years(until=5), "No one state is where everybody begins"),
         (lambda m: m.years(start="wel"), "Did you mean 'well'"),
         (lambda m: m.years(start="dead"), "must be among 'ill', 'well'"),
-        (lambda m: m.years(start={"well": 0}), "cannot all be 0"),
+        (lambda m: m.years(start={"well": 0.3}), "add up to 0.3"),
+        (lambda m: m.years(start="well", without=("ill", "dead")), "one transition"),
+        (lambda m: sf.compare(m, m), "not offered for CompetingRisks or MultiState"),
         (lambda m: m.years(start={"well": -1}), "zero or more"),
         (lambda m: m.years(start="well", without="dead"), "nobody would ever die"),
         (lambda m: m.years(start="well", utilities={"well": 1}), "lacks 'ill'"),

@@ -55,7 +55,7 @@ def test_constant_hazards_give_the_matrix_exponential(logs, age, wait, force):
 
 @given(arrays(float, 6, elements=st.floats(0.5, 4)), st.floats(0.1, 5))
 def test_changing_hazards_agree_with_another_solver(shapes, age):
-    laws = [sf.Weibull(4 + k, each) for k, each in enumerate(shapes)]
+    laws = [sf.Weibull(0.01 * (1 + k), each) for k, each in enumerate(shapes)]
 
     def slopes(time, now):
         return np.append(now[:4] @ generator([each.hazard(time) for each in laws]), now[:4])
@@ -65,6 +65,17 @@ def test_changing_hazards_agree_with_another_solver(shapes, age):
     with np.errstate(all="ignore"):
         found = SmoothMoves(STATES, laws, age).follow(np.array(age), np.array(3.0))
     assert_allclose(np.ravel(found), solved.y[:, -1], rtol=1e-7, atol=1e-9)
+
+
+@pytest.mark.parametrize(("power", "finite"), [(1.15, True), (3, True), (0.9, False)])
+def test_a_heavy_tail_with_recovery_has_its_mean(power, finite):
+    dying, moving = sf.LogLogistic(1, 1 / power), sf.LogLogistic(0, 2)
+    states = States(("a", "b", "x"), 2, ((0, 1), (0, 2), (1, 0), (1, 2)), (1, 0))
+    with without_warnings():  # Both states die alike, so the moves change nothing.
+        mean = SmoothMoves(states, [moving, dying] * 2).life_expectancy()
+    assert_allclose(
+        mean, np.e * (np.pi / power) / np.sin(np.pi / power) if finite else np.inf, 1e-6
+    )
 
 
 def test_a_fit_of_constant_hazards_has_the_rates_of_each_move():
@@ -90,6 +101,8 @@ def test_a_fit_of_constant_hazards_has_the_rates_of_each_move():
     assert_allclose(adjusted.estimate, [*worth, worth.sum()], rtol=1e-7)
     prevented = model.years(start="well", without="ill", until=7)
     assert list(prevented.to_frame()["state"]) == ["well", "all"]
+    whole = model.life_expectancy(without="ill", **ask).estimate
+    assert_allclose(model.years(without="ill", **ask).estimate[2], whole)  # Some start ill.
     assert_allclose(prevented.estimate, -np.expm1(-7 * matrix[1, 2]) / matrix[1, 2])
 
 

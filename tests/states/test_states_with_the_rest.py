@@ -133,7 +133,8 @@ def test_states_are_scored_by_their_deaths():
     model = fitted("MultiState")
     deaths = STAYS.assign(moved=STAYS["next_state"] == "dead")
     assert model.score(STAYS) == sf.CoxPHFit(BY_STAY + "arm", id="id").fit(deaths).score(deaths)
-    assert sf.scorers.log_likelihood(model, STAYS) == sf.scorers.log_likelihood(model, deaths)
+    with pytest.raises(sf.InputError, match="not offered for MultiState"):
+        sf.scorers.log_likelihood(model, STAYS)
     assert cross_val_score(clone(model), STAYS, groups=STAYS["id"], cv=GroupKFold(2)).min() > 0.5
     with pytest.raises(sf.InputError, match="fit of well → ill alone"):
         model.estimators_["well", "ill"].score(STAYS)
