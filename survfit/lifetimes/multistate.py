@@ -15,7 +15,7 @@ from survfit.lifetimes.base import Lifetime, select
 from survfit.lifetimes.protocol import Index
 from survfit.lifetimes.states import Course, Scenario, States
 
-_ROWS_CHUNK = 2**17
+_ROWS_CHUNK = 2**16
 
 
 class MultiStateLifetime(Lifetime):
