@@ -52,17 +52,18 @@ def one_profile() -> Race:
     return Race("three causes of flchain, with years lost", "surpyval", own, peer, 10, gap, 1e-3)
 
 
-def standardised() -> Race:
+def standardised(kind: type[sf.CohortModel]) -> Race:
     """Every row has covariates of its own, and each cause depends on them in its own way."""
     cohort, rng = simulate_cohort(100_000), np.random.default_rng(1)
     leaning = 0.3 * cohort[["x0", "x1", "b0"]].to_numpy() + rng.gumbel(size=(len(cohort), 3))
     cohort["cause"] = np.array(CAUSES)[leaning.argmax(axis=1)]
-    model = sf.CompetingRisks(sf.CoxGompertzFit(f"Surv(entry, exit, event) ~ {RIGHT_SIDE}"))
+    model = sf.CompetingRisks(kind(f"Surv(entry, exit, event) ~ {RIGHT_SIDE}"))
     fits, _ = timed(lambda: model.fit(cohort))
     effect, _ = timed(lambda: model.effect("b0", "years_lost", age=AGE, until=UNTIL), repeats=2)
-    return Race("a standardised effect by cause, 100,000 rows", "its fits", effect, fits, 1 / 20)
+    work = f"a standardised effect by cause, {kind.__name__}, {len(cohort):,} rows"
+    return Race(work, "its fits", effect, fits, 1 / 20)
 
 
 def races() -> Iterator[Race]:
     yield one_profile()
-    yield standardised()
+    yield from map(standardised, (sf.CoxGompertzFit, sf.CoxPHFit))

@@ -251,9 +251,6 @@ class PartitionedQuery(RowQuery):
     def horizon(self) -> Array:
         return self._horizon if self._age.own or self._other.own else super().horizon()
 
-    def missing(self) -> Array:
-        return np.zeros(self.crossings, bool)  # The fitted rows are complete.
-
     def notes(self) -> list[str]:
         return [*self._remarks, *self._notes_of_the_fit()]
 

@@ -22,7 +22,7 @@ MIN_ROWS = 128
 QUICK_LAWS = (laws.Exponential, laws.Gompertz, laws.Weibull, laws.LogLogistic, laws.LogNormal)
 _COUNTS = (6, 9, 13, 19, 28, 42, 63, 94)
 _TOLERANCE = 1e-9
-# Cells close in on an average far more slowly. The estimate itself is always exact.
+# Cells close in on an average far more slowly.
 _DEPTHS, _CELL_TOLERANCE = (1, 2, 3, 4, 5, 6, 8, 10), 1e-4
 _CELLS_CHUNK = 2**16
 
@@ -32,41 +32,87 @@ Marginal = Callable[[Lifetime, slice, Array], Array]
 _Rule = Callable[[Array, Array], tuple[Array, Array]]
 
 
-class _Rules(NamedTuple):
-    """A rule for each group, which gives so many nodes."""
+class Rules(NamedTuple):
+    """A rule for the `members` of each group, which gives so many nodes."""
 
     nodes: int
     by_group: Sequence[_Rule]
+    members: Sequence[Array | slice] = ()
+
+    @property
+    def cost(self) -> int:
+        return self.nodes * len(self.members)
 
 
-def by_quadrature(
-    exact: Quantity, model: ModelAtRows, sizes: Callable[[Array | None], Array], marginal: Marginal
-) -> Quantity:
-    """The same quantity by quadrature, or the exact one where they would not save much.
+class Quadrature(NamedTuple):
+    """For one average under a model. `sizes` gives the rows' weights in some resamples."""
 
-    Enough nodes are taken to match the exact estimate. `sizes` gives the rows' weights in some
-    resamples.
-    """
-    params = model.estimates.params[None]
-    assert model.linear_predictor is not None
-    wanted, groups = exact.evaluate(params), model.linear_predictor.groups
-    members: list[Array | slice] = [slice(None)]
-    if groups is not None:
-        members = [*np.split(np.argsort(groups), np.cumsum(np.unique_counts(groups)[1])[:-1])]
-    scores = model.linear_predictor.scores(params)[:, 0]
-    ladder, tolerance = (_gauss, _TOLERANCE) if len(scores) == 1 else (_cells, _CELL_TOLERANCE)
-    for tried, ample in ladder([scores[:, rows] for rows in members]):
-        if 4 * ample.nodes * len(members) > exact.cost:
-            break
-        found = _over(tried, members, exact, model, sizes, marginal).evaluate(params)
-        if np.allclose(found, wanted, tolerance, 0, equal_nan=True):
-            return _over(ample, members, exact, model, sizes, marginal)
-    return exact
+    model: ModelAtRows
+    sizes: Callable[[Array | None], Array]
+    marginal: Marginal
+
+    def instead_of(self, exact: Quantity) -> Quantity:
+        """The same quantity by quadrature, or the exact one where that would not save much."""
+        rules = self.rules_for(exact)
+        return exact if rules is None else self.over(rules, exact)
+
+    def rules_for(self, exact: Quantity) -> Rules | None:
+        """With enough nodes to match the exact estimate, if those are few."""
+        params, predictor = self.model.estimates.params[None], self.model.linear_predictor
+        assert predictor is not None
+        wanted, scores, groups = exact.evaluate(params), predictor.scores(params), predictor.groups
+        members: list[Array | slice] = [slice(None)]
+        if groups is not None:
+            members = [*np.split(np.argsort(groups), np.cumsum(np.unique_counts(groups)[1])[:-1])]
+        ladder, tolerance = (_gauss, _TOLERANCE) if len(scores) == 1 else (_cells, _CELL_TOLERANCE)
+        for pair in ladder([scores[:, 0, rows] for rows in members]):
+            tried, ample = (each._replace(members=members) for each in pair)
+            if 4 * ample.cost > exact.cost:
+                break
+            found = self.over(tried, exact).evaluate(params)
+            if np.allclose(found, wanted, tolerance, 0, equal_nan=True):
+                return ample
+        return None
+
+    def over(self, rules: Rules, exact: Quantity) -> Quantity:
+        assert self.model.linear_predictor is not None
+        scores, lifetimes, moving, _ = self.model.linear_predictor
+        step = max(1, _CELLS_CHUNK // exact.cost)
+
+        def rule(params: Array, weights: Array | None) -> tuple[Array, Array]:
+            runs: list[Array] = []
+            for at in range(0, len(params), step):
+                own = self.sizes(None if weights is None else weights[at : at + step])
+                shares, found = own / own.sum(axis=1, keepdims=True), scores(params[at : at + step])
+                groups = [
+                    _group_rule(each, found[..., rows], shares[:, rows])
+                    for each, rows in zip(rules.by_group, rules.members, strict=True)
+                ]
+                runs.append(np.concatenate(groups, axis=2))
+            joined = np.concatenate(runs, axis=1)
+            return joined[:-1], joined[-1]
+
+        fitted = self.model.estimates.params[None]
+        at_the_fit = rule(fitted, None)
+
+        def function(params: Array, parts: slice, weights: Array | None) -> Array:
+            # A step curve has hundreds of parameters that move no score.
+            moved = np.any(params[:, moving] != fitted[:, moving], axis=1) | (weights is not None)
+            nodes, shares = at_the_fit
+            if moved.any():
+                nodes, shares = (
+                    nodes.repeat(len(params), axis=1),
+                    shares.repeat(len(params), axis=0),
+                )
+                nodes[:, moved], shares[moved] = rule(params[moved], weights)
+            return self.marginal(lifetimes(params, nodes, weights), parts, shares[:, None])
+
+        return replace(exact, function=function, cost=rules.cost)
 
 
-def _gauss(scores: list[Array]) -> Iterator[tuple[_Rules, _Rules]]:
+def _gauss(scores: list[Array]) -> Iterator[tuple[Rules, Rules]]:
     """Ever finer rules, each with one for replicates, whose scores may spread more widely."""
-    rules = (_Rules(n, [partial(_gauss_nodes, n)] * len(scores)) for n in _COUNTS)
+    rules = (Rules(n, [partial(_gauss_nodes, n)] * len(scores)) for n in _COUNTS)
     return itertools.pairwise(rules)
 
 
@@ -75,53 +121,12 @@ def _gauss_nodes(count: int, scores: Array, shares: Array) -> tuple[Array, Array
     return nodes[None], own
 
 
-def _cells(scores: list[Array]) -> Iterator[tuple[_Rules, _Rules]]:
+def _cells(scores: list[Array]) -> Iterator[tuple[Rules, Rules]]:
     """The same for several kinds of score."""
     for depth in _DEPTHS:
         by_group = [partial(cell_nodes, cells_of(each, depth)) for each in scores]
-        rules = _Rules(2 * len(scores[0]) * 2**depth, by_group)
+        rules = Rules(2 * len(scores[0]) * 2**depth, by_group)
         yield rules, rules
-
-
-def _over(
-    rules: _Rules,
-    members: list[Array | slice],
-    exact: Quantity,
-    model: ModelAtRows,
-    sizes: Callable[[Array | None], Array],
-    marginal: Marginal,
-) -> Quantity:
-    """With nodes for the `members` of each group."""
-    assert model.linear_predictor is not None
-    scores, lifetimes, moving, _ = model.linear_predictor
-    step = max(1, _CELLS_CHUNK // exact.cost)
-
-    def rule(params: Array, weights: Array | None) -> tuple[Array, Array]:
-        runs: list[Array] = []
-        for at in range(0, len(params), step):
-            own = sizes(None if weights is None else weights[at : at + step])
-            shares, found = own / own.sum(axis=1, keepdims=True), scores(params[at : at + step])
-            groups = [
-                _group_rule(each, found[..., rows], shares[:, rows])
-                for each, rows in zip(rules.by_group, members, strict=True)
-            ]
-            runs.append(np.concatenate(groups, axis=2))
-        joined = np.concatenate(runs, axis=1)
-        return joined[:-1], joined[-1]
-
-    fitted = model.estimates.params[None]
-    at_the_fit = rule(fitted, None)
-
-    def function(params: Array, parts: slice, weights: Array | None) -> Array:
-        # A step curve has hundreds of parameters that move no score.
-        moved = np.any(params[:, moving] != fitted[:, moving], axis=1) | (weights is not None)
-        nodes, shares = at_the_fit
-        if moved.any():
-            nodes, shares = nodes.repeat(len(params), axis=1), shares.repeat(len(params), axis=0)
-            nodes[:, moved], shares[moved] = rule(params[moved], weights)
-        return marginal(lifetimes(params, nodes, weights), parts, shares[:, None])
-
-    return replace(exact, function=function, cost=rules.nodes * len(members))
 
 
 def _group_rule(rule: _Rule, scores: Array, shares: Array) -> Array:

@@ -208,17 +208,17 @@ class RowQuery:
         quantity = replace(quantity, unbounded=self._is_unbounded(measure, other))
         if not self._suits_quadrature(measure, other):
             return quantity
+        quantity = remembered(quantity)  # The quadrature is judged by the estimate.
+        rule = self._quadrature(measure, other)
+        return replace(quantity, quick=cache(lambda: rule.instead_of(quantity)))
 
+    def _quadrature(self, measure: Measure, argument: Array) -> quadrature.Quadrature:
         def marginal(lifetime: Lifetime, crossings: slice, shares: Array) -> Array:
-            age = _cut(self.age, crossings)
-            values = measure.marginal(
-                lifetime._starting_at(age), age, _cut(other, crossings), shares
-            )
+            age, own = _cut(self.age, crossings), _cut(argument, crossings)
+            values = measure.marginal(lifetime._starting_at(age), age, own, shares)
             return _side_by_side(values, measure.width, crossings)
 
-        quantity = remembered(quantity)  # The quadrature is judged by the estimate.
-        quick = cache(lambda: quadrature.by_quadrature(quantity, self.model, self.sizes, marginal))
-        return replace(quantity, quick=quick)
+        return quadrature.Quadrature(self.model, self.sizes, marginal)
 
     def _age_in(self, lifetime: Lifetime, age: Array, measure: Measure) -> Array:
         """The age, or NaN where nobody is alive at it."""
@@ -332,6 +332,8 @@ class RowQuery:
         return [] if quiet else extrapolation_warnings(observed, values)
 
     def missing(self) -> Array:
+        if self.marginal:  # An average leaves out incomplete rows.
+            return np.zeros(self.crossings, bool)
         return np.isnan(
             self.values(measures.CUMULATIVE_HAZARD, np.full((1, 1), self.fitted.summary.last_time))
         )

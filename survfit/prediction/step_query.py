@@ -34,12 +34,12 @@ from survfit.uncertainty.delta import linked_errors
 from survfit.uncertainty.intervals import Known
 from survfit.uncertainty.limits import critical_value
 from survfit.uncertainty.memory import remembered
-from survfit.uncertainty.quantity import Quantity, matched
+from survfit.uncertainty.quantity import Quantity, ratio_at, rescaled
 from survfit.uncertainty.record import Intervals
 
 _SLIGHT_GAP = 0.02  # As a share of the time that is asked about.
 _SLIGHT_SHARE = 0.05  # Of the people, in a state in which nobody was seen.
-_MANY_ROWS = 4
+_MANY_ROWS, _VAST = 4, 2**26  # The second counts rows times steps.
 _MAX_CUTS, _MIN_TRIES, _TRIED_CELLS, _WAITS = 600, 8, 2**21, 2**16
 
 ONE_CLUSTER = (
@@ -52,26 +52,37 @@ class StepQuery(RowQuery):
 
     def _quantity(self, measure: Measure, argument: Array | None) -> Quantity:
         quantity = super()._quantity(measure, argument)
+        if argument is None and self._has_rough_twin(measure):
+            return self._with_rough_twin(quantity, measure)
         if measure.smoothed is None:
-            return self._with_rough_twin(quantity, measure, argument)
+            return quantity
         smooth = measure.smoothed(1 / np.sqrt(self.fitted.events_per_curve))
         return replace(quantity, smooth=self._quantity(smooth, argument).function, quick=None)
 
-    def _with_rough_twin(
-        self, exact: Quantity, measure: Measure, argument: Array | None
-    ) -> Quantity:
+    def _has_rough_twin(self, measure: Measure) -> bool:
+        """It holds at the times that the question names, and at no others."""
+        if not self.model.roughly or measure.sum_of or measure.argument not in ("until", "times"):
+            return False
+        return len(self.table) >= _MANY_ROWS and self._is_costly(measure, self.argument)
+
+    def _with_rough_twin(self, exact: Quantity, measure: Measure) -> Quantity:
         """Many rows take too long to follow through every step, for each of many parameters."""
-        plain = argument is None and measure.pooling != "mixture" and not measure.sum_of
-        if not (self.model.roughly and plain and len(self.table) >= _MANY_ROWS):
-            return exact
-        if measure.argument not in ("until", "times") or not self._is_costly(
-            measure, self.argument
-        ):
-            return exact
-        twin, exact = copy.copy(self), remembered(exact)
+        assert self.model.roughly is not None
+        twin, params = copy.copy(self), self.estimates.params
         twin.model = replace(self.model.changed(self.model.roughly), roughly=None)
-        rough, params = twin._quantity(measure, None), self.estimates.params
-        return replace(exact, quick=cache(lambda: matched(rough.quickest(), exact, params)))
+        rough, vast = twin._quantity(measure, None), exact.cost * exact.overhead > _VAST
+        if vast and self._suits_quadrature(measure, self.argument):
+            # Even once is too long. The nodes take every step, and the twin shows what they miss.
+            fine, coarse = (each._quadrature(measure, self.argument) for each in (self, twin))
+            if rules := coarse.rules_for(rough):
+                shortfall = ratio_at(params, rough, coarse.over(rules, rough))
+                exact = rescaled(fine.over(rules, exact), shortfall)
+        exact = remembered(replace(exact, quick=None))
+
+        def quick() -> Quantity:
+            return rescaled(rough.quickest(), ratio_at(params, exact, rough.quickest()))
+
+        return replace(exact, quick=cache(quick))
 
     def _age_in(self, lifetime: Lifetime, age: Array, measure: Measure) -> Array:
         """A resample's curve may end early too."""

@@ -193,12 +193,16 @@ def weighted_sum(
     )
 
 
-def matched(rough: Quantity, exact: Quantity, params: Array) -> Quantity:
-    """The rough quantity, scaled to equal the exact one at the fitted parameters."""
-    ratios = exact.evaluate(params[None])[0] / rough.evaluate(params[None])[0]
-    ratios = np.where(np.isfinite(ratios), ratios, 1)
+def ratio_at(params: Array, wanted: Quantity, found: Quantity) -> Array:
+    """What the values of one must be multiplied by, to equal those of another."""
+    ratios = wanted.evaluate(params[None])[0] / found.evaluate(params[None])[0]
+    return np.where(np.isfinite(ratios), ratios, 1)
+
+
+def rescaled(quantity: Quantity, factors: Array) -> Quantity:
+    """With each value times its factor."""
 
     def function(params: Array, parts: slice, weights: Array | None) -> Array:
-        return rough.function(params, parts, weights) * ratios[rough.columns(parts)]
+        return quantity.function(params, parts, weights) * factors[quantity.columns(parts)]
 
-    return replace(rough, function=function, quick=None)
+    return replace(quantity, function=function, quick=None)

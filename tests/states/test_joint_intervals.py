@@ -167,3 +167,13 @@ def test_step_curves_stop_with_the_data_and_warn_of_a_state_that_nobody_was_seen
     with pytest.warns(sf.SurvfitWarning, match="was seen in 'ill' from 2.9"):
         model.years({"arm": 0}, until=7)
     assert model.years({"arm": 0}, until=2.5).estimate[0] > 0
+
+
+@pytest.mark.parametrize("ask", [lost, lambda model, rows, ci: model.rmst(rows, 10, 1, ci)])
+def test_a_vast_average_of_cox_models_keeps_its_estimate(ask, monkeypatch):
+    model = causes(sf.CoxPHFit, with_causes(3000), "x + g")
+    exact = ask(model, None, ci=None).estimate
+    monkeypatch.setattr(step_query, "_VAST", 0)
+    found = ask(model, None, ci=None).estimate
+    assert (found != exact).any()
+    assert_allclose(found, exact, rtol=1e-6)
