@@ -228,3 +228,9 @@ def test_a_binary_column_still_has_an_effect_without_the_cohort(forget, tmp_path
     else:
         model.remove_data()
     assert model.effect("hormone", at=at).to_frame().equals(expected)
+
+
+def test_a_count_of_fractions_is_saved(tmp_path):
+    model = sf.CCE(sf.AFTWeibull("Surv(t, e) ~ g"), 4).fit(PATIENTS)
+    model.save(tmp_path / "model.json")
+    assert_allclose(answers(sf.load(tmp_path / "model.json")), answers(model))

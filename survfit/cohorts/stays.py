@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -146,7 +146,7 @@ def _check_spelling(names: Sequence[Level], where: str) -> None:
             )
 
 
-def successions(cohort: Cohort) -> tuple[Array, Array]:
+def _successions(cohort: Cohort) -> tuple[Array, Array]:
     """The pairs of a row and its person's next, as two rows, and whether that follows at once."""
     if cohort.people is None:
         return np.empty((2, 0), int), np.empty(0, bool)
@@ -158,7 +158,7 @@ def successions(cohort: Cohort) -> tuple[Array, Array]:
 
 def _doubts(next_state: Column, origin: Array, states: States, cohort: Cohort) -> list[str]:
     named, messages = _places(next_state, ~next_state.missing(), states), []
-    unused, (pairs, at_once) = ~cohort.died & (named >= 0) & (named != origin), successions(cohort)
+    unused, (pairs, at_once) = ~cohort.died & (named >= 0) & (named != origin), _successions(cohort)
     unused[pairs[0, at_once]] = False  # A stay that was cut has its ending on every piece.
     if unused.any():
         messages.append(
@@ -194,7 +194,7 @@ def _check_living(stays: Stays, index: pd.Index) -> None:
 
 def _check_histories(stays: Stays, cohort: Cohort) -> None:
     """Each of a person's stays starts where the last led. After a gap it may be in any state."""
-    (pairs, at_once), names = successions(cohort), stays.states.names
+    (pairs, at_once), names = _successions(cohort), stays.states.names
     led_to, after = (
         np.where(stays.destination < 0, stays.origin, stays.destination)[pairs[0]],
         pairs[1],
@@ -212,3 +212,29 @@ def _check_histories(stays: Stays, cohort: Cohort) -> None:
             f"{in_rows(cohort.table.index[pairs[:, at]])}. A change of state is a move: its row "
             "needs an event, and the new state as the next."
         )
+
+
+def check_markov(stays: Stays, cohort: Cohort, covariates: Iterable[str]) -> list[str]:
+    """A prediction holds each covariate fixed, so none can tell when a move was made.
+
+    It gives the warnings about those that may.
+    """
+    pairs, messages = _successions(cohort)[0], []
+    before, after = pairs[:, cohort.died[pairs[0]]]
+    arrived = after if cohort.people else np.isin(stays.origin, stays.states.entered)
+    entry = cohort.spells.entry[arrived]
+    for column in (cohort.table[name] for name in covariates if entry.size > 2):
+        changes = column.bits()[before] != column.bits()[after]
+        is_number = not column.labelled and column.kind != "date"
+        if is_number and abs(np.corrcoef(column.values[arrived], entry)[0, 1]) > 1 - 1e-9:
+            raise InputError(
+                f"{column.name!r} is the time of entering a state, but a Markov model's years "
+                "cannot depend on that. To test whether a move does, fit a model of its own to "
+                "the stays in its origin."
+            )
+        if changes.sum() > changes.size / 2:
+            messages.append(
+                f"{column.name!r} changes when people move, but a prediction holds it fixed "
+                "through every state, and an average as in each person's first row."
+            )
+    return messages

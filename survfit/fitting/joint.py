@@ -17,6 +17,7 @@ from survfit._columns import Columns
 from survfit._validation import Array, Saved
 from survfit.cohorts.cohort import Cohort
 from survfit.cohorts.spells import Spells
+from survfit.cohorts.state_columns import StateColumns
 from survfit.cohorts.stays import ends_in_death
 from survfit.errors import InputError
 from survfit.fitting.base import CohortFit, shared_from_data, shared_from_dict
@@ -25,7 +26,7 @@ from survfit.fitting.joint_rows import Moves
 from survfit.fitting.kaplan_meier import KaplanMeierFit
 from survfit.fitting.spec import ModelSpec
 from survfit.fitting.step_curves import StepFit
-from survfit.fitting.transitions import StateColumns, StaysData
+from survfit.fitting.transitions import StaysData
 from survfit.formula.design import Design
 from survfit.lifetimes.states import Scenario, States
 from survfit.prediction.predictor import ModelAtRows
@@ -182,18 +183,16 @@ class JointFit(CohortFit):
         return Moves(self.states, fits, self.estimates, self.refits, self.robust, *span)
 
     def risk(self, table: Columns) -> Array:
-        """Minus the mean survival over the follow-up. No one linear predictor orders the rows."""
+        """Minus the mean survival over the follow-up that all groups share."""
         if len(self.fits) == 1:
             return self.fits[0].risk(table)
         lifetimes = self.at_rows(table, np.empty(0), None).fitted_lifetimes()[0, 0]
-        first, ends = np.array(self.summary.first_age), [self.summary.last_time]
+        shared = (x.baselines.last.min() for x in self.fits if isinstance(x, KaplanMeierFit))
+        first = np.array(self.summary.first_age)
+        span = max(shared, default=self.summary.last_time) - first
         if not self.stepped:
-            return -lifetimes._restricted_mean(first, ends[0] - first)
-        # The follow-up that all groups share, at a few times in place of every step.
-        ends = [
-            each.baselines.last.min() for each in self.fits if isinstance(each, KaplanMeierFit)
-        ] or ends
-        span = max(ends) - first
+            return -lifetimes._restricted_mean(first, span)
+        # A few times stand in for all the steps.
         waits = span * (np.arange(_RISK_TIMES)[:, None] + 0.5) / _RISK_TIMES
         return -span * np.exp(-lifetimes._cumhaz(first, waits)).mean(axis=0)
 

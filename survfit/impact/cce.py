@@ -335,7 +335,8 @@ class CCE(MetaEstimatorMixin, Estimator):
 
     @classmethod
     def _from_dict(cls, saved: Saved, read_inner: ReadInner) -> Self:
-        check_schema(saved, {"grid": schema.array(1), "of": {"estimator": schema.text}})
+        axes = min(getattr(saved.get("grid"), "ndim", 1), 1)  # A count of fractions has none.
+        check_schema(saved, {"grid": schema.array(axes), "of": {"estimator": schema.text}})
         grid = saved["grid"].tolist()
         summaries.cut_points(grid)
         inner = read_inner(saved["of"])

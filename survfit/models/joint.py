@@ -13,13 +13,15 @@ from sklearn.utils import Tags
 
 from survfit._columns import TableLike
 from survfit._validation import Saved
+from survfit.cohorts.state_columns import StateColumns
 from survfit.errors import InputError, show
 from survfit.fitting.base import CohortFit
 from survfit.fitting.joint import JointFit
-from survfit.fitting.transitions import Plan, StateColumns, StaysData, key_of
+from survfit.fitting.plans import Plan, key_of
+from survfit.fitting.transitions import StaysData
 from survfit.lifetimes.states import Start
 from survfit.models.base import CohortModel, held_data
-from survfit.models.mixins.coefficients import coefficient_frame
+from survfit.models.mixins.coefficients import coefficient_frame, main_effects
 from survfit.models.mixins.estimator import ReadInner, holding, to_dict
 from survfit.models.mixins.parameters import Parameters, level_of, parameter_intervals
 from survfit.models.mixins.states import StatesOfLife
@@ -109,6 +111,15 @@ class JointModel(CohortModel, StatesOfLife, Parameters):
         for key, model, fit in zip(keys, fitted.models, fitted.fits, strict=True):
             assert isinstance(model, CohortModel)
             found[key] = holding(model, fit)
+        return found
+
+    def _variables(self) -> dict[str, list[int]]:
+        """A column's name tests it in all the fits at once."""
+        found, first = dict[str, list[int]](), 0
+        for fit in self._fit.fits:
+            for name, places in main_effects(fit).items():
+                found.setdefault(name, []).extend(first + place for place in places)
+            first += len(fit.names)
         return found
 
     def summary_frame(

@@ -6,9 +6,9 @@ from typing import Self
 
 import pandas as pd
 
+from survfit.cohorts.state_columns import StateColumns
 from survfit.errors import InputError, show
 from survfit.fitting.joint import JointFit
-from survfit.fitting.transitions import StateColumns
 from survfit.lifetimes.states import Start, States
 from survfit.models.joint import JointModel, Models
 from survfit.models.mixins.estimator import bundled

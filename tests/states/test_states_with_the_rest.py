@@ -160,7 +160,11 @@ def test_each_fit_is_the_model_with_other_endings_censored():
     table, own = sf.table(model), sf.table(alone)
     assert [each for each in dict.fromkeys(table.spanners) if each] == ["cancer", "heart", "other"]
     assert [row[3:5] for row in table.rows] == [row[1:] for row in own.rows]
-    assert model.wald_test(np.eye(9)[3] - np.eye(9)[0]).df_denom == 1
+    apart = [each.wald_test("g").statistic for each in model.estimators_.values()]
+    assert_allclose(model.wald_test("g").statistic, sum(apart))
+    (first, second), errors = (x[["heart: x", "cancer: x"]] for x in (model.params, model.bse))
+    alike = model.wald_test("heart: x = cancer: x").statistic
+    assert_allclose(alike, (first - second) ** 2 / (errors**2).sum())
 
 
 def test_a_table_of_aalen_johansen_counts_the_events():

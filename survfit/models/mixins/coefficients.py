@@ -59,12 +59,7 @@ class Coefficients(Parameters):
         return price * len(self._fit.names) - 2 * self.llf
 
     def _variables(self) -> dict[str, list[int]]:
-        places = {name: place for place, name in enumerate(self._fit.names)}
-        variables: dict[str, list[int]] = {}
-        for name, columns in self._fit.design.sources().items():
-            if len(set(columns)) == 1:
-                variables.setdefault(columns[0], []).append(places[name])
-        return variables
+        return main_effects(self._fit)
 
     @property
     def model(self) -> SimpleNamespace:
@@ -182,3 +177,13 @@ def coefficient_frame(fitted: CohortFit, intervals: Intervals) -> pd.DataFrame:
         "ratio_upper": ratios[2],
     }
     return pd.DataFrame(columns, fitted.names)
+
+
+def main_effects(fitted: CohortFit) -> dict[str, list[int]]:
+    """For each column of the data, the places of the parameters of its main effect."""
+    places = {name: place for place, name in enumerate(fitted.names)}
+    variables: dict[str, list[int]] = {}
+    for name, columns in fitted.design.sources().items():
+        if len(set(columns)) == 1:
+            variables.setdefault(columns[0], []).append(places[name])
+    return variables

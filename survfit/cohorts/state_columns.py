@@ -1,0 +1,74 @@
+"""`StateColumns`: where a user's data say which state a row is in, and where it leads."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from survfit._columns import Column, Columns
+from survfit.cohorts.cohort import Cohort
+from survfit.cohorts.outcome import cause_of_y
+from survfit.cohorts.stays import Stays, read_causes, read_stays
+from survfit.errors import InputError, in_rows, listing
+from survfit.lifetimes.states import States
+
+
+class StateColumns(NamedTuple):
+    """The columns of each row's state and of its next. With no `state`, the next is a cause."""
+
+    state: str | None
+    next_state: str
+
+    @property
+    def noun(self) -> str:
+        return "cause" if self.state is None else "transition"
+
+    def keys(self, states: States) -> list[Hashable]:
+        """What users call each move: its cause, or the pair of its states."""
+        pairs = [(states.names[origin], states.names[to]) for origin, to in states.moves]
+        return [pair[1] if self.state is None else pair for pair in pairs]
+
+    def labels(self, states: States) -> list[str]:
+        keys = self.keys(states)
+        return [f"{key[0]} → {key[1]}" if isinstance(key, tuple) else str(key) for key in keys]
+
+    def next_states(self, table: Columns, y: ArrayLike | None) -> Column:
+        """From `y` if it has them, and otherwise from their column."""
+        given = cause_of_y(y)
+        if given is not None:
+            return given
+        if self.next_state not in table and y is not None:
+            raise InputError(
+                f"X has no column {self.next_state!r}, and y has no cause. Build y with "
+                f"sf.Surv(..., cause=cohort[{self.next_state!r}])."
+            )
+        return table[self.next_state]
+
+    def read(self, table: Columns, y: ArrayLike | None, cohort: Cohort) -> Stays:
+        """The stays of a cohort that was read from the table."""
+
+        def kept(column: Column) -> Column:
+            return replace(column, values=column.values[cohort.kept])
+
+        state, name = self
+        next_state = kept(self.next_states(table, y))
+        if cause_of_y(y) is not None and name in table:
+            stated = np.asarray(kept(table[name]).values, object)
+            differ = (stated != np.asarray(next_state.values, object)) & ~next_state.missing()
+            if (differ := differ & cohort.died).any():
+                rows = in_rows(cohort.table.index[differ])
+                raise InputError(f"The cause in y differs from {name!r} in {rows}. Give it once.")
+        if state is None:
+            return read_causes(next_state, cohort)
+        every = pd.Series(table[state].values)
+        if len(lost := every[~every.isin(every[cohort.kept])].dropna().unique()):
+            raise InputError(
+                f"Every stay in {listing(lost)} lacks a value or has no weight, so that state "
+                "would pass for a death. Give each of a person's rows their covariates."
+            )
+        return read_stays(kept(table[state]), next_state, cohort)
