@@ -204,15 +204,19 @@ def _scan(start: Array, matrices: Array) -> Array:
 def _exponential(rates: Array) -> Array:
     """The living states' rows of exp(A), for matrices along the last axis. scipy's would loop."""
     living, count, _ = rates.shape
+
+    def times(first: Array, second: Array) -> Array:
+        """The second's missing rows are those of the identity."""
+        product = np.einsum("ij...,jk...->ik...", first[:, :living], second)
+        product[:, living:] += first[:, living:]
+        return product
+
     sizes = np.nan_to_num(np.abs(rates).max(axis=(0, 1)))
-    square = np.pad(
-        rates / np.maximum(sizes / _HIGHEST_RISE, 1), ((0, count - living), (0, 0), (0, 0))
-    )
     halvings = max(0, int(np.ceil(np.log2(8 * min(sizes.max(), _HIGHEST_RISE)))))
-    square = np.moveaxis(square, -1, 0) / 2.0**halvings
-    power = identity = np.eye(count)
+    small = np.ascontiguousarray(rates / (np.maximum(sizes / _HIGHEST_RISE, 1) * 2.0**halvings))
+    power = identity = np.eye(living, count)[..., None]
     for term in range(_TAYLOR_TERMS, 0, -1):
-        power = identity + square @ power / term
+        power = identity + times(small, power) / term
     for _ in range(halvings):
-        power = power @ power
-    return np.moveaxis(power[:, :living], 0, -1)
+        power = times(power, power)
+    return power

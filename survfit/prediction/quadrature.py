@@ -15,7 +15,7 @@ from survfit.lifetimes import laws
 from survfit.lifetimes.base import Lifetime
 from survfit.prediction.cells import cell_nodes, cells_of
 from survfit.prediction.predictor import ModelAtRows
-from survfit.uncertainty.quantity import Quantity
+from survfit.uncertainty.quantity import Quantity, ratio_at, rescaled
 
 MIN_ROWS = 128
 # Their unrestricted life expectancies cost no more than it does to find the nodes.
@@ -38,6 +38,7 @@ class Rules(NamedTuple):
     nodes: int
     by_group: Sequence[_Rule]
     members: Sequence[Array | slice] = ()
+    is_rough: bool = False  # Whether replicates must be centred on the exact estimate.
 
     @property
     def cost(self) -> int:
@@ -54,7 +55,12 @@ class Quadrature(NamedTuple):
     def instead_of(self, exact: Quantity) -> Quantity:
         """The same quantity by quadrature, or the exact one where that would not save much."""
         rules = self.rules_for(exact)
-        return exact if rules is None else self.over(rules, exact)
+        if rules is None:
+            return exact
+        found = self.over(rules, exact)
+        if not rules.is_rough:
+            return found
+        return rescaled(found, ratio_at(self.model.estimates.params, exact, found))
 
     def rules_for(self, exact: Quantity) -> Rules | None:
         """With enough nodes to match the exact estimate, if those are few."""
@@ -125,7 +131,7 @@ def _cells(scores: list[Array]) -> Iterator[tuple[Rules, Rules]]:
     """The same for several kinds of score."""
     for depth in _DEPTHS:
         by_group = [partial(cell_nodes, cells_of(each, depth)) for each in scores]
-        rules = Rules(2 * len(scores[0]) * 2**depth, by_group)
+        rules = Rules(2 * len(scores[0]) * 2**depth, by_group, is_rough=True)
         yield rules, rules
 
 

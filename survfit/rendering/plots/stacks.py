@@ -38,9 +38,15 @@ def _fill(place: int, part: object) -> _Fill:
     )
 
 
-def _legend(ax: Axes, source: Axes, pad: float = 0.5) -> None:
+def _layout(parts: pd.Series) -> tuple[int, float]:
+    """The columns of the legend, and the inches that it takes."""
+    names = [str(each) for each in parts.unique()]
+    columns = int(np.clip(70 // (8 + min(30, max(map(len, names)))), 1, 4))
+    return columns, 0.3 + 0.2 * -(-len(names) // columns)
+
+
+def _legend(ax: Axes, source: Axes, columns: int, pad: float = 0.5) -> None:
     handles, labels = source.get_legend_handles_labels()
-    columns = int(np.clip(60 // (8 + max(map(len, labels))), 1, 4))
     place = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "borderaxespad": pad}
     canvas.legend(ax, handles=handles, labels=labels, ncols=columns, handlelength=2, **place)
 
@@ -49,7 +55,8 @@ def bars(
     frame: pd.DataFrame, totals: pd.DataFrame, x_label: str, heading: str, ax: Axes | None
 ) -> Axes:
     """A bar for each `row`, which is a place among the `name` and `text` of the `totals`."""
-    ax = forest.named_rows(ax, totals["name"], totals["text"], heading, 0.5, spare=0.5)
+    across, inches = _layout(frame["part"])
+    ax = forest.named_rows(ax, totals["name"], totals["text"], heading, 0.5, spare=inches)
     # A bar that has no end, or an unknown part, cannot be drawn.
     known = np.isfinite(frame["estimate"]).groupby(frame["row"]).transform("all")
     frame = frame.assign(estimate=frame["estimate"].where(known, 0))
@@ -63,7 +70,7 @@ def bars(
             text, x = numbers.fixed(row.estimate, digits), row.left + row.estimate / 2
             ax.text(x, row.row, text, ha="center", va="center", fontsize="small", bbox=box)
     ax.set_xlabel(canvas.wrapped(x_label, 48))
-    _legend(ax, ax, pad=1.6)
+    _legend(ax, ax, across, pad=1.6)
     return ax
 
 
@@ -72,7 +79,8 @@ def areas(frame: pd.DataFrame, x_label: str, y_label: str, ax: Axes | None, step
     groups = list(frame.groupby("name", sort=False))
     columns = 2 if len(groups) == 4 else min(len(groups), 3)
     lines = -(-len(groups) // columns)
-    ax = canvas.axes(ax, 1.6 + 2.6 * lines)
+    across, inches = _layout(frame["part"])
+    ax = canvas.axes(ax, 1.1 + inches + 2.6 * lines)
     top = frame.groupby(["name", "x"])["estimate"].sum().max()
     for place, (name, rows) in enumerate(groups):
         line, column = divmod(place, columns)
@@ -93,7 +101,7 @@ def areas(frame: pd.DataFrame, x_label: str, y_label: str, ax: Axes | None, step
         panel.tick_params(labelleft=not column)
         if panel is not ax:
             panel.set_title(canvas.wrapped(str(name), 66 // columns), fontsize="medium")
-    _legend(ax, panel)
+    _legend(ax, panel, across)
     return ax
 
 
