@@ -16,7 +16,7 @@ from numpy.polynomial import legendre
 from survfit._validation import Array
 from survfit.lifetimes.discount import present_value
 from survfit.lifetimes.multistate import MultiStateLifetime
-from survfit.lifetimes.numerics import LONGEST
+from survfit.lifetimes.numerics import LONGEST, SHORTEST
 from survfit.lifetimes.states import Course
 
 _COUNT = 16
@@ -24,7 +24,9 @@ _COUNT = 16
 _TOLERANCE = 1e-6
 _FEW, _NEGLIGIBLE, _HIGHEST_CUMHAZ = 1e-4, 1e-15, 1e100
 _WIDEST, _NARROWEST, _DEEPEST = 16.0, 1e-12, 500.0
-_PATIENCE = 1000  # Past so many failed panels it is rounding noise that is being chased.
+# Past so many panels it is rounding noise that is being chased, and the tolerance grows tenfold
+# with each hundred. Past the second, a row has no answer.
+_PATIENCE, _MAX_PANELS = 1000, 1300
 _CELLS_CHUNK = 2**18
 
 
@@ -73,18 +75,19 @@ class SmoothMoves(MultiStateLifetime):
         occupancy[:living] = shares
         # A panel from time 0 is in plain time. It is cut short by a factor of exp(depth).
         opening = np.minimum(np.where(until < LONGEST, until, 1), 5 / force if force else np.inf)
-        low, width, depth, failures = age + 0 * until, 1.0, 0.0, 0
-        while True:
+        age, until = (np.where(each < SHORTEST, 0, each) for each in (age, until))
+        low, width, depth = age + 0 * until, 1.0, 0.0
+        for count in range(_MAX_PANELS):
             alive, lived = occupancy[:living].sum(axis=0), years[:living].sum(axis=0)
             going = (low < until) & (alive * (1 + low / lived) > _NEGLIGIBLE)
             going |= (low < until) & (low == 0) & (alive > 0)
             if not going.any():
-                return _balanced(occupancy, years, present_value(0 * wait, wait, force))
+                break
             high = np.where(low == 0, opening * np.exp(-depth), low * np.exp(width))
             high = functools.reduce(np.fmin, (x._next_break(low) for x in self._hazards), high)
             high = np.where(high > until * (1 - _NARROWEST), until, high)
             panel = self._panel(occupancy, lived, going, low, high, age, wait, force)
-            tolerance = _TOLERANCE * 10 ** max(0, (failures - _PATIENCE) / 100)
+            tolerance = _TOLERANCE * 10 ** max(0, (count - _PATIENCE) / 100)
             error = np.where(going, panel.error, 0) / tolerance
             # From 0 a hazard may be no polynomial at all, and the error is not squared.
             from_zero = 100 * error.max(where=low == 0, initial=0)
@@ -97,15 +100,19 @@ class SmoothMoves(MultiStateLifetime):
             else:
                 width = min(3 * width, _WIDEST)
             if (from_zero > 1 and depth < _DEEPEST) or (later > 1 and width > _NARROWEST):
-                depth, failures = 2 * depth + 1 if from_zero > 1 else depth, failures + 1
+                depth = 2 * depth + 1 if from_zero > 1 else depth
                 continue
-            occupancy = np.where(going, panel.occupancy, occupancy)
-            years = years + np.where(going, panel.years, 0)
+            # A row that no panel can cross has no answer, and must not hold up the rest.
+            unknown = np.where(error == np.inf, np.nan, 0)
+            occupancy = np.where(going, panel.occupancy + unknown, occupancy)
+            years = years + np.where(going, panel.years + unknown, 0)
             if np.any(endless := going & (high == LONGEST)):
                 # What is left of a tail that has all but ended is noise, which has no slope.
                 endless = endless & (panel.lived[:, 1] > _TOLERANCE * lived)
                 years[:living] += np.where(endless, _power_tail(panel.lived, spans), 0)
             low = high
+        occupancy, years = (np.where(going, np.nan, each) for each in (occupancy, years))
+        return _balanced(occupancy, years, present_value(0 * wait, wait, force))
 
     def _panel(
         self,
@@ -129,7 +136,8 @@ class SmoothMoves(MultiStateLifetime):
         ]
         # The slope of the cumulative hazard is finite even where the hazard itself is not.
         rates = [np.tensordot(_DERIVATIVE, each, 1) for each in cumhaz]
-        shares = self._shares(start, cumhaz, rates)
+        leaving = self._by_origin(cumhaz)
+        shares = self._shares(start, leaving, rates)
 
         since = low - age + passed
         worth = pace * np.exp(-force * since)
@@ -137,8 +145,10 @@ class SmoothMoves(MultiStateLifetime):
         (occupancy, years), error = np.zeros((2, *start.shape)), np.zeros(going.shape)
         for (origin, to), rate in zip(states.moves, rates, strict=True):
             flow = shares[origin] * rate
-            error += _roughness(flow)
-            if to >= states.living:
+            if to < states.living:  # What a state soon passes on shows in the flows out of it.
+                error += _roughness(flow) / (1 + leaving[to][-1])
+            else:
+                error += _roughness(flow)
                 occupancy[to] += np.tensordot(_WEIGHTS, flow, 1)
                 years[to] += np.tensordot(_WEIGHTS, flow * to_come, 1)
         living = [each * worth for each in shares]
@@ -148,22 +158,24 @@ class SmoothMoves(MultiStateLifetime):
         alive = start[: states.living].sum(axis=0)
         error = (error + np.abs(occupancy.sum(axis=0) - alive)) / (alive + _FEW)
         occupancy[states.living :] += start[states.living :]
-        error += sum(map(_roughness, living)) / (lived + np.abs(years[: states.living]).sum(axis=0))
+        whole = lived + np.abs(years[: states.living]).sum(axis=0)
+        error += np.where(whole == 0, 0, sum(map(_roughness, living)) / whole)
         ends = np.array([each[[0, -1]] / span for each in living])
         # A row with a missing value is NaN throughout, which no shorter panel would mend.
-        error = np.where(np.isnan(sum(x[0] for x in cumhaz)), 0, np.nan_to_num(error, nan=np.inf))
+        error = np.where(
+            np.isnan(sum(x[0] for x in cumhaz)), 0, np.where(np.isnan(error), np.inf, error)
+        )
         return _Panel(np.maximum(occupancy, 0), years, error, ends)
 
-    def _shares(self, start: Array, cumhaz: list[Array], rates: list[Array]) -> list[Array]:
-        """Those of each living state, at the nodes."""
+    def _shares(self, start: Array, leaving: list[Array], rates: list[Array]) -> list[Array]:
+        """Those of each living state, at the nodes. Each has its cumulative hazard of `leaving`."""
         states, entered = self.states, self.states.entered
         # That is all for a state which nobody enters.
-        totals = self._by_origin(cumhaz)
-        shares = [share * np.exp(-each) for share, each in zip(start, totals, strict=False)]
+        shares = [share * np.exp(-each) for share, each in zip(start, leaving, strict=False)]
         if not entered:
             return shares
         # Linear equations, for each entered state and node.
-        places, shape = {state: place for place, state in enumerate(entered)}, cumhaz[0].shape
+        places, shape = {state: place for place, state in enumerate(entered)}, rates[0].shape
         known = np.array([np.multiply.outer(_DERIVATIVE.sum(axis=1), start[x]) for x in entered])
         exchange = np.zeros((len(entered), *known.shape))
         for (origin, to), rate in zip(states.moves, rates, strict=True):

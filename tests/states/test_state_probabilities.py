@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from numpy.testing import assert_allclose
@@ -44,6 +44,7 @@ def course(matrix, start, wait, force=0.0):
     st.floats(0.01, 100),
     st.sampled_from([0, 0.035]),
 )
+@example(np.zeros(6), 5e-324, 100, 0.035)
 def test_constant_hazards_give_the_matrix_exponential(logs, age, wait, force):
     lifetime = SmoothMoves(STATES, [sf.Exponential(each) for each in np.exp(logs)], age)
     with np.errstate(all="ignore"):
@@ -65,6 +66,13 @@ def test_changing_hazards_agree_with_another_solver(shapes, age):
     with np.errstate(all="ignore"):
         found = SmoothMoves(STATES, laws, age).follow(np.array(age), np.array(3.0))
     assert_allclose(np.ravel(found), solved.y[:, -1], rtol=1e-7, atol=1e-9)
+
+
+def test_states_that_are_swapped_ever_faster_do_not_hold_up_the_solver():
+    swapping, dying = sf.Gompertz(0, 1), sf.Exponential(0.05)
+    states = States(("a", "b", "x"), 2, ((0, 1), (0, 2), (1, 0), (1, 2)), (1, 0))
+    years = SmoothMoves(states, [swapping, dying] * 2).life_expectancy(until=25)
+    assert_allclose(years, dying.life_expectancy(until=25), rtol=1e-5)
 
 
 @pytest.mark.parametrize(("power", "finite"), [(1.15, True), (3, True), (0.9, False)])
