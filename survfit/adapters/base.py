@@ -102,10 +102,6 @@ class OwnAdapter(ModelAdapter):
         self.events_per_curve, self.strata = fitted.events_per_curve, fitted.strata
         self.states = fitted.states
 
-    @property
-    def query_type(self) -> type[RowQuery]:
-        return self.fitted.query_type
-
     def columns(self) -> list[str] | None:
         return self.fitted.covariates() if self.fitted.named else None
 

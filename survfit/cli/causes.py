@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from survfit._columns import Columns
+from survfit._columns import read_table
 from survfit.errors import InputError, listing, suggestion
 from survfit.publication.wording import text_of
 
@@ -21,10 +21,10 @@ def with_causes(
 
     A blank becomes `unknown`. It is a new column, since the outcome may read the user's own.
     """
-    table = Columns(data, data.index, data.columns, named=True)
-    given, blank = pd.Series(table.raw(column)).astype(object), table[column].missing()
     if not kept and unknown is None:
         return data, column
+    table = read_table(data)
+    given, blank = pd.Series(table.raw(column)).astype(object), table[column].missing()
     names = pd.Series(np.where(blank, None, given.map(text_of)), data.index, dtype=object)
     known = sorted(names.dropna().unique())
     for name in (each for each in kept if each not in known):

@@ -103,6 +103,10 @@ class Timeline:
         marks[self.order] = ordered
         return marks
 
+    def pairs(self) -> Array:
+        """Each row that its person has a later one after, and below it that next row."""
+        return np.array([self.order[:-1], self.order[1:]])[:, self._same]
+
     def fault(self, constant: Mapping[str, Array]) -> Fault | None:
         """The first overlap, or change in the "weights" or the "clusters"."""
         entry, exits = self._spells.entry, self._exits

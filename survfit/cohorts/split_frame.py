@@ -54,10 +54,7 @@ class SplitFrame:
             if name in followers:
                 followers[spare] = followers.pop(name)
             if name != "period" or record is None:
-                warn(
-                    f"The data have a column {name!r}, which is not the {name} of the pieces. It "
-                    f"is kept as {spare!r}. To choose its name, rename it first."
-                )
+                warn(kept_as(name, spare, "pieces"))
         for name, values in added.items():
             frame[name] = values
         frame.attrs = {**frame.attrs, _RECORD: followers}
@@ -132,6 +129,14 @@ class SplitFrame:
 def spare_name(name: str, table: Columns) -> str:
     numbered = (f"{name}_old_{number}" for number in itertools.count(2))
     return next(each for each in itertools.chain([f"{name}_old"], numbered) if each not in table)
+
+
+def kept_as(name: str, spare: str, rows: str) -> str:
+    """The warning about a user's column that had the name of one which the new `rows` need."""
+    return (
+        f"The data have a column {name!r}, which is not the {name} of the {rows}. It is kept as "
+        f"{spare!r}. To choose its name, rename it first."
+    )
 
 
 def durations(days: Array) -> Array:

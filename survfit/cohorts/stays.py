@@ -10,7 +10,7 @@ import pandas as pd
 
 from survfit._columns import Column, Level
 from survfit._ties import tied
-from survfit._validation import Array
+from survfit._validation import WHOLE_IN_FLOAT, Array
 from survfit.cohorts.cohort import Cohort
 from survfit.cohorts.events import names_death
 from survfit.cohorts.people import Timeline
@@ -36,6 +36,20 @@ class Stays(NamedTuple):
         return self._replace(origin=self.origin[rows], destination=self.destination[rows])
 
 
+class _Successions(NamedTuple):
+    """The `pairs` of a row and its person's next, and whether that follows `at_once`."""
+
+    pairs: Array
+    at_once: Array
+
+    @classmethod
+    def of(cls, cohort: Cohort) -> _Successions:
+        pairs, spells = np.empty((2, 0), int), cohort.spells
+        if cohort.people is not None:
+            pairs = Timeline(cohort.people.person, spells).pairs()
+        return cls(pairs, tied(spells.lower[pairs[0]], spells.entry[pairs[1]]))
+
+
 def read_causes(cause: Column, cohort: Cohort) -> Stays:
     """From a column with a value for each of the cohort's rows."""
     died, index = cohort.died, cohort.table.index
@@ -54,8 +68,8 @@ def read_causes(cause: Column, cohort: Cohort) -> Stays:
         )
     _check_spelling(causes, repr(cause.name))
     states = States.of_causes(causes)
-    stays = Stays(states, np.zeros(died.size, int), _places(cause, died, states, 1))
-    _check_histories(stays, cohort)
+    stays = Stays(states, np.zeros(died.size, int), _places(cause, died, states.names))
+    _check_histories(stays, _Successions.of(cohort), index)
     return stays
 
 
@@ -76,8 +90,7 @@ def read_stays(state: Column, next_state: Column, cohort: Cohort) -> Stays:
     if state.kind != "category":  # Then it has no order of its own.
         living.sort(key=lambda name: name in reached)
     names = (*living, *(name for name in reached if name not in living))
-    states = States(names, len(living), ())
-    origin, destination = _places(state, every, states), _places(next_state, moved, states)
+    origin, destination = _places(state, every, names), _places(next_state, moved, names)
     _check_spelling(names, f"{state.name!r} and {next_state.name!r}")
     if (idle := origin == destination).any():
         raise InputError(
@@ -86,18 +99,20 @@ def read_stays(state: Column, next_state: Column, cohort: Cohort) -> Stays:
         )
     pairs = np.unique(origin[moved] * len(names) + destination[moved])
     states = States.of_moves(names, len(living), [divmod(int(x), len(names)) for x in pairs])
-    stays = Stays(states, origin, destination, _doubts(next_state, origin, states, cohort))
+    successions = _Successions.of(cohort)
+    doubts = _doubts(next_state, origin, states, cohort, successions)
+    stays = Stays(states, origin, destination, doubts)
     _check_living(stays, index)
     if states.entered and not cohort.spells.entry[np.isin(origin, states.entered)].any():
         raise InputError(f"Every stay that follows a move starts at time 0. {ONE_CLOCK}")
-    _check_histories(stays, cohort)
+    _check_histories(stays, successions, index)
     return stays
 
 
 def ends_in_death(next_state: Column, states: States) -> Array:
     """Marks the rows that do not lead to a living state."""
     known = ~next_state.missing()
-    return ~np.isin(_places(next_state, known, states), np.arange(states.living))
+    return ~np.isin(_places(next_state, known, states.names), np.arange(states.living))
 
 
 def _labels(column: Column, rows: Array) -> pd.Categorical:
@@ -107,7 +122,7 @@ def _labels(column: Column, rows: Array) -> pd.Categorical:
     values = column.values[rows]
     if column.labelled:
         return values.remove_unused_categories()
-    whole = np.all((values % 1 == 0) & (np.abs(values) < 2**53))
+    whole = np.all((values % 1 == 0) & (np.abs(values) < WHOLE_IN_FLOAT))
     return pd.Categorical(
         values.astype(bool if column.kind == "boolean" else int) if whole else values
     )
@@ -127,10 +142,10 @@ def _levels(column: Column, rows: Array) -> list[Level]:
     return levels
 
 
-def _places(column: Column, rows: Array, states: States, first: int = 0) -> Array:
-    """Among the states from the `first` on. Other rows have -1."""
+def _places(column: Column, rows: Array, names: Sequence[Level]) -> Array:
+    """Those of the marked rows' values among the names. Other rows have -1."""
     labels, places = _labels(column, rows), np.full(rows.size, -1)
-    known = {name: place for place, name in enumerate(states.names) if place >= first}
+    known = {name: place for place, name in enumerate(names)}
     places[rows] = np.array([known.get(each, -1) for each in labels.categories], int)[labels.codes]
     return places
 
@@ -146,19 +161,11 @@ def _check_spelling(names: Sequence[Level], where: str) -> None:
             )
 
 
-def _successions(cohort: Cohort) -> tuple[Array, Array]:
-    """The pairs of a row and its person's next, as two rows, and whether that follows at once."""
-    if cohort.people is None:
-        return np.empty((2, 0), int), np.empty(0, bool)
-    person = cohort.people.person
-    order = Timeline(person, cohort.spells).order
-    pairs = np.array([order[:-1], order[1:]])[:, person[order[:-1]] == person[order[1:]]]
-    return pairs, tied(cohort.spells.lower[pairs[0]], cohort.spells.entry[pairs[1]])
-
-
-def _doubts(next_state: Column, origin: Array, states: States, cohort: Cohort) -> list[str]:
-    named, messages = _places(next_state, ~next_state.missing(), states), []
-    unused, (pairs, at_once) = ~cohort.died & (named >= 0) & (named != origin), _successions(cohort)
+def _doubts(
+    next_state: Column, origin: Array, states: States, cohort: Cohort, successions: _Successions
+) -> list[str]:
+    named, messages = _places(next_state, ~next_state.missing(), states.names), []
+    unused, (pairs, at_once) = ~cohort.died & (named >= 0) & (named != origin), successions
     unused[pairs[0, at_once]] = False  # A stay that was cut has its ending on every piece.
     if unused.any():
         messages.append(
@@ -192,24 +199,22 @@ def _check_living(stays: Stays, index: pd.Index) -> None:
         )
 
 
-def _check_histories(stays: Stays, cohort: Cohort) -> None:
+def _check_histories(stays: Stays, successions: _Successions, index: pd.Index) -> None:
     """Each of a person's stays starts where the last led. After a gap it may be in any state."""
-    (pairs, at_once), names = _successions(cohort), stays.states.names
-    led_to, after = (
-        np.where(stays.destination < 0, stays.origin, stays.destination)[pairs[0]],
-        pairs[1],
-    )
+    (pairs, at_once), names = successions, stays.states.names
+    before, after = pairs
+    led_to = np.where(stays.destination < 0, stays.origin, stays.destination)[before]
     for at in np.flatnonzero(led_to >= stays.states.living)[:1]:
         raise InputError(
             f"One person is followed after {show(names[led_to[at]])}, in "
-            f"{in_rows(cohort.table.index[pairs[:, at]])}. That is an absorbing state, which "
+            f"{in_rows(index[pairs[:, at]])}. That is an absorbing state, which "
             "nobody leaves. Correct the times, or drop the later row."
         )
     for at in np.flatnonzero(at_once & (led_to != stays.origin[after]))[:1]:
         raise InputError(
             f"One person's stay ends in {show(names[led_to[at]])}, but the next starts in "
             f"{show(names[stays.origin[after[at]]])}, in "
-            f"{in_rows(cohort.table.index[pairs[:, at]])}. A change of state is a move: its row "
+            f"{in_rows(index[pairs[:, at]])}. A change of state is a move: its row "
             "needs an event, and the new state as the next."
         )
 
@@ -219,12 +224,15 @@ def check_markov(stays: Stays, cohort: Cohort, covariates: Iterable[str]) -> lis
 
     It gives the warnings about those that may.
     """
-    pairs, messages = _successions(cohort)[0], []
+    if not stays.states.entered:
+        return []
+    pairs, messages = _Successions.of(cohort).pairs, []
     before, after = pairs[:, cohort.died[pairs[0]]]
     arrived = after if cohort.people else np.isin(stays.origin, stays.states.entered)
     entry = cohort.spells.entry[arrived]
     for column in (cohort.table[name] for name in covariates if entry.size > 2):
-        changes = column.bits()[before] != column.bits()[after]
+        bits = column.bits()
+        changes = bits[before] != bits[after]
         is_number = not column.labelled and column.kind != "date"
         if is_number and abs(np.corrcoef(column.values[arrived], entry)[0, 1]) > 1 - 1e-9:
             raise InputError(

@@ -114,11 +114,8 @@ class Moves:
         binned = [x.estimates for x in models if isinstance(x.estimates, BinnedEstimates)]
         if not binned:
             return self.estimates
-        joint, refits, own = (
-            JointEstimates.of(binned, self._events),
-            self.refits,
-            self.estimates.resampler,
-        )
+        joint = JointEstimates.of(binned, self._events)
+        refits, own = self.refits, self.estimates.resampler
         if refits and own:
             refits = refits._replace(resamplers=[x.resampler for x in binned if x.resampler])
             joint.resampler = replace(own, influence=refits.influence)
@@ -166,11 +163,8 @@ class Moves:
         parts = [each.steps for each in models if each.steps]
         if not parts:
             return None
-        lone, concentration = (
-            np.array([np.append(getattr(each, name), 0)[each.curve] for each in parts])
-            for name in ("lone", "concentration")
-        )
-        lone, concentration = lone.max(axis=0), np.average(concentration, 0, self._events)
+        lone = np.max([each.by_row("lone") for each in parts], axis=0)
+        concentration = np.average([x.by_row("concentration") for x in parts], 0, self._events)
         by_state: dict[int, Steps] = {}
         for (state, _), fit, each in zip(self.states.moves, self.fits, parts, strict=True):
             assert isinstance(fit, StepFit)

@@ -6,7 +6,6 @@ from collections import Counter
 from collections.abc import Hashable, Mapping, Sequence
 from typing import NamedTuple, TypeAlias
 
-from survfit._columns import composed
 from survfit.cohorts.state_columns import StateColumns
 from survfit.errors import InputError, listing, show, suggestion
 from survfit.fitting.base import CohortFit
@@ -34,15 +33,14 @@ def plan_for_each(plans: Plans, columns: StateColumns, states: States) -> list[P
     keys, noun = columns.keys(states), columns.noun
     if not isinstance(plans, Mapping):
         return [plans] * len(keys)
-    by_key = {key_of(key): plan for key, plan in plans.items()}
-    for key in (key for key in by_key if key not in keys):
+    for key in (key for key in plans if key not in keys):
         raise InputError(
             f"There is a model for {show(key)}, which is no {noun} in the data. Those are "
             f"{listing(keys, 20)}.{suggestion(key, keys)}"
         )
-    if without := [key for key in keys if key not in by_key]:
+    if without := [key for key in keys if key not in plans]:
         raise InputError(f"Every {noun} needs a model, but {listing(without, 20)} has none.")
-    return [by_key[key] for key in keys]
+    return [plans[key] for key in keys]
 
 
 def check_plans(plans: Sequence[Plan], states: States, labels: Sequence[str]) -> None:
@@ -61,11 +59,6 @@ def check_plans(plans: Sequence[Plan], states: States, labels: Sequence[str]) ->
                 "each state. To split deaths into excess and other, use the model on its own."
             )
         origins += [origin] if spec.expected else []
-
-
-def key_of(key: Hashable) -> Hashable:
-    """A user's name of a move, in the form in which the data are read."""
-    return tuple(map(composed, key)) if isinstance(key, tuple) else composed(key)
 
 
 def covariates_of(plans: Sequence[Plan], inputs: list[str], roles: list[str]) -> Counter[str]:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
-from dataclasses import replace
 from typing import Literal, TypeAlias, get_args
 
 import numpy as np
@@ -24,7 +23,7 @@ from survfit.results.components import ComponentLEResult
 from survfit.results.description import Description
 from survfit.results.effect_size import EffectSizeResult
 from survfit.uncertainty.options import CI
-from survfit.uncertainty.record import Intervals
+from survfit.uncertainty.record import stacked
 
 Shares: TypeAlias = Literal["fixed", "thinning"]
 _AGES_SHOWN = 5
@@ -148,11 +147,11 @@ def life_expectancy_by_group(
     others = [name for place, name in enumerate(table.names) if place != compared]
     gap = EffectSizeResult(
         described(f"Gap to {numbers.label(table.names[compared])} in {what}", others, 0.0),
-        _part(intervals, slice(size, None)),
+        stacked([intervals], np.arange(size, intervals.estimate.size)),
     )
     return ComponentLEResult(
         described(f"{what.capitalize()} by group", table.names, np.nan),
-        _part(intervals, slice(size)),
+        stacked([intervals], np.arange(size)),
         split.lifetimes(base.lifetime, ratios.estimate),
         gap=gap,
     )
@@ -163,9 +162,3 @@ def _of_everyone(ages: Array, years: Array) -> str:
     if len(shown) > _AGES_SHOWN:
         shown[1:-1] = ["..."]
     return f"The years of the whole population are {', '.join(shown)}."
-
-
-def _part(intervals: Intervals, rows: slice) -> Intervals:
-    values = {x: getattr(intervals, x)[rows] for x in ("estimate", "se", "lower", "upper")}
-    draws = None if intervals.draws is None else intervals.draws[:, rows]
-    return replace(intervals, **values, draws=draws)

@@ -11,7 +11,7 @@ import pandas as pd
 from pandas.api.types import is_list_like
 
 from survfit._columns import Level, composed
-from survfit._validation import Array, as_floats
+from survfit._validation import Array, as_number
 from survfit.errors import InputError, listing, show, suggestion
 
 ALIVE, ALL = "alive", "all"
@@ -96,9 +96,7 @@ class States:
         """A user's number for each living state, or NaN. Any other state may be given 0."""
         values = np.full(self.living, np.nan)
         for name, value in given.items():
-            number = as_floats(f"{argument}[{show(name)}]", value, "finite and zero or more")
-            if number.ndim:
-                raise InputError(f"{argument}[{show(name)}] must be a single number.")
+            number = as_number(f"{argument}[{show(name)}]", value, "finite and zero or more")
             if number or name not in self.names[self.living :]:
                 values[self.place_of(argument, name, range(self.living))] = number
         return values

@@ -11,13 +11,13 @@ from numpy.typing import ArrayLike
 from sklearn.base import clone
 from sklearn.utils import Tags
 
-from survfit._columns import TableLike
+from survfit._columns import TableLike, composed
 from survfit._validation import Saved
 from survfit.cohorts.state_columns import StateColumns
 from survfit.errors import InputError, show
 from survfit.fitting.base import CohortFit
 from survfit.fitting.joint import JointFit
-from survfit.fitting.plans import Plan, key_of
+from survfit.fitting.plans import Plan
 from survfit.fitting.transitions import StaysData
 from survfit.lifetimes.states import Start
 from survfit.models.base import CohortModel, held_data
@@ -101,7 +101,7 @@ class JointModel(CohortModel, StatesOfLife, Parameters):
                     f"{type(self).__name__} takes one of survfit's cohort models, such as "
                     f"sf.CoxGompertzFit(formula), or a dict of them, but got {got}.{hint}"
                 )
-        return {key_of(key): each for key, each in given}
+        return {_key_of(key): each for key, each in given}
 
     @property
     def estimators_(self) -> dict[Hashable, CohortModel]:
@@ -214,6 +214,11 @@ class JointModel(CohortModel, StatesOfLife, Parameters):
         fitted = _joined(state["model"], state["estimators"]).with_data(state["data"])
         restore_bootstraps(fitted.estimates, state["bootstraps"])
         return fitted
+
+
+def _key_of(key: Hashable) -> Hashable:
+    """A user's name of a move, in the form in which the data are read."""
+    return tuple(map(composed, key)) if isinstance(key, tuple) else composed(key)
 
 
 def _joined(saved: Saved, estimators: list[CohortModel]) -> JointFit:

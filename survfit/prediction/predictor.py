@@ -59,6 +59,10 @@ class Steps(NamedTuple):
     without_events: str = ""
     by_state: Mapping[int, Steps] = {}
 
+    def by_row(self, name: str) -> Array:
+        """A fact about each row's curve, or 0 for a row that has none."""
+        return np.append(getattr(self, name), 0)[self.curve]
+
 
 @dataclass(frozen=True)
 class ModelAtRows:

@@ -165,7 +165,7 @@ class StepQuery(RowQuery):
         steps = self.model.steps
         if steps is None:
             return np.zeros(())
-        return self._most(np.append(getattr(steps, name), 0)[steps.curve][None])
+        return self._most(steps.by_row(name)[None])
 
     def _gap_warnings(self, reach: Array) -> list[str]:
         steps = self.model.steps
