@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 import warnings
 from collections.abc import Callable, Hashable, Sequence
 from numbers import Integral
@@ -59,10 +58,8 @@ class LogRatios(NamedTuple):
         return place
 
     def doubts(self, place: int) -> list[str]:
-        # In an interaction, strata() is a factor like any other, whose levels exclude each other.
         names = self.names
-        spelt = [re.sub(r"(^|:)strata\(", r"\1C(", each) for each in names]
-        if not (shared := [names[spelt.index(each)] for each in sharing(spelt[place], spelt)]):
+        if not (shared := sharing(names[place], names)):
             return []
         return [
             f"{names[place]!r} is also part of {listing(shared)}, so this is its ratio only where "

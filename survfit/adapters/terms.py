@@ -8,6 +8,7 @@ from typing import NamedTuple
 # Quoted text, a name, or any other character.
 _TOKEN = re.compile(r"""`[^`]*`|'[^']*'|"[^"]*"|[^\W\d][\w.]*|.""", re.DOTALL)
 _CALL = re.compile(r"[\w.]+\(.*\)", re.DOTALL)
+_CATEGORICAL = ("C(", "strata(")
 _OPERATOR = re.compile(r" (\*\*?|[-+/<>]|[<>=!]=) ")
 
 
@@ -73,7 +74,7 @@ def sharing(name: str, names: list[str]) -> list[str]:
     def shares(other: list[Factor]) -> bool:
         if [each.text for each in other] == [each.text for each in own]:
             # The levels of a factor exclude each other, but the columns of a basis do not.
-            return not all(each.plain or each.text.startswith("C(") for each in own)
+            return not all(each.plain or each.text.startswith(_CATEGORICAL) for each in own)
         columns = frozenset().union(*(each.columns for each in other))
         return all(each.columns & columns for each in own)
 

@@ -173,15 +173,14 @@ class Moves:
         none = np.empty((0, 3))
         return Steps(np.arange(rows), none, lone, concentration, None, None, barren, by_state)
 
-    def _concentrations(self, models: list[ModelAtRows]) -> dict[int, float]:
+    def _concentrations(self, models: list[ModelAtRows]) -> dict[int, Array]:
         """A rare move widens the intervals of the state that it leads to, and hardly the rest."""
-        of_curves = (x.steps.concentration[x.steps.curve] if x.steps else () for x in models)
         own = [
-            np.nanmax(np.append(curves, each.estimates.concentration))
-            for each, curves in zip(models, of_curves, strict=True)
+            np.fmax(x.estimates.concentration, x.steps.by_row("concentration") if x.steps else [0])
+            for x in models
         ]
         ends = np.array([to for _, to in self.states.moves])
-        return {to: float(np.average(own, 0, self._events * (ends == to))) for to in ends.tolist()}
+        return {to: np.average(own, 0, self._events * (ends == to)) for to in ends.tolist()}
 
     def _gaps(self, baselines: Baselines) -> Array:
         """With the stretch from the last stay in a state to the end of all follow-up."""

@@ -127,7 +127,8 @@ class CohortModel(Predictions, Effects, FitFigure, ABC):
         return self
 
     def _held_data(self) -> TableLike | None:
-        return held_data(self)
+        """Those that `from_formula` was given."""
+        return getattr(self, "_data", None)
 
     def _spec(self) -> ModelSpec:
         settings = self.get_params(deep=False)
@@ -258,11 +259,6 @@ def _inherited_settings(kind: type[CohortModel]) -> list[str]:
     ancestors = (each for each in kind.__mro__ if issubclass(each, CohortModel))
     names = {name for each in ancestors for name in each._get_param_names()}
     return sorted(names - {*kind._get_param_names()})
-
-
-def held_data(model: object) -> TableLike | None:
-    """The data of a model that `from_formula` made."""
-    return getattr(model, "_data", None) if isinstance(model, CohortModel) else None
 
 
 class RegressionModel(CohortModel, Coefficients, Residuals):

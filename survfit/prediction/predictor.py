@@ -73,7 +73,7 @@ class ModelAtRows:
     `reweighted`. A `serial` one takes one row of `params` at a time. `cost` is the memory that a
     row of `params` takes, and `row_cost` that of one patient. `roughly` gives a cheap and close
     twin of some of its lifetimes, which is good enough for their errors. A state may have its own
-    entry among the `concentrations` of a sandwich.
+    entry among the `concentrations` of a sandwich: one for each row, or one for all.
     """
 
     estimates: ParameterEstimates
@@ -85,7 +85,7 @@ class ModelAtRows:
     notes: Sequence[str] = ()
     linear_predictor: LinearPredictor | None = None
     steps: Steps | None = None
-    concentrations: Mapping[int, float] = field(default_factory=dict)
+    concentrations: Mapping[int, Array] = field(default_factory=dict)
     roughly: Callable[[Lifetime], Lifetime] | None = None
 
     def fitted_lifetimes(self, rows: slice = slice(None)) -> Lifetime:

@@ -307,8 +307,9 @@ class RowQuery:
     def _concentration(self, measure: Measure) -> Numbers:
         """That of the sandwich behind the outputs."""
         places = [*measure.sum_of[1]] if measure.sum_of else []
-        own = self.model.concentrations.get(places[0], 0) if len(places) == 1 else 0
-        return max(self.estimates.concentration, own)
+        own = self.model.concentrations.get(places[0]) if len(places) == 1 else None
+        shared = self.estimates.concentration
+        return shared if own is None else np.maximum(shared, self._most(own[None]))
 
     def _observed_part(self, measure: Measure) -> Quantity:
         return self.quantity(measure, self.within_follow_up)

@@ -4,8 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from scipy.linalg import block_diag
 
 import survfit as sf
+from survfit.fitting import baselines
 from survfit.prediction import quadrature, step_query
 from tests.states.support import BY_CAUSE, BY_STAY, CAUSES, STAYS, values, with_causes
 from tests.support import cut_anywhere, without_warnings
@@ -76,6 +78,40 @@ def test_a_rare_cause_widens_its_own_interval_alone(kind):
     reach = np.log(result.upper / result.estimate) / (result.se / result.estimate)
     assert reach[0] > 2.1
     assert_allclose(reach[1:], 1.96, rtol=1e-3)
+
+
+def test_a_groups_limits_do_not_depend_on_the_others_that_are_asked_for():
+    site = np.where(CAUSES["g"] == "west", CAUSES.index % 3, CAUSES.index)
+    with without_warnings():
+        model = causes(sf.KaplanMeier, CAUSES.assign(site=site), cluster="site")
+        together = values(lost(model, pd.DataFrame({"g": ["north", "west", None]})))
+        alone = [values(lost(model, {"g": g})) for g in ("north", "west")]
+    assert_allclose(together[:, :8], np.hstack(alone), rtol=1e-6)
+
+
+def test_the_errors_of_cox_incidence_are_the_delta_method_over_every_step(monkeypatch):
+    """By Breslow's increments, with their variances and their slopes in the coefficient."""
+    monkeypatch.setattr(baselines, "_BINS", 10**4)
+    model, times = causes(sf.CoxPHFit, right="x"), [3, 8, 14]
+    entry, t, x = (CAUSES[name].to_numpy() for name in ("entry", "t", "x"))
+    steps = np.unique(t[CAUSES["e"] == 1])
+    jumps, covariances = [], []
+    for cause, fit in model.estimators_.items():
+        risk = (entry < steps[:, None]) * (t >= steps[:, None]) * np.exp(fit.params["x"] * x)
+        jump = (t == steps[:, None]) @ (CAUSES["cause"] == cause).to_numpy(float) / risk.sum(axis=1)
+        slope = fit.bse["x"] * jump * (risk @ x) / risk.sum(axis=1)
+        jumps.append(jump)
+        covariances.append(np.diag(jump / risk.sum(axis=1)) + np.outer(slope, slope))
+    # A complex step in each increment gives its exact derivative.
+    moved = (np.ravel(jumps) + 1e-20j * np.eye(np.size(jumps))).reshape(-1, 3, steps.size)
+    total = moved.sum(axis=1, keepdims=True)
+    dying = np.exp(total - total.cumsum(axis=2)) * -np.expm1(-total) * moved / total
+    incidence = dying.cumsum(axis=2)[..., np.searchsorted(steps, times, "right") - 1]
+    gradient = incidence.imag.reshape(-1, 9) / 1e-20
+    wanted = np.sqrt(np.diag(gradient.T @ block_diag(*covariances) @ gradient))
+    found = model.incidence({"x": 0}, times).to_frame().pivot(index="cause", columns="time")
+    assert_allclose(found["estimate"].loc[[*model.estimators_]], incidence[0].real, rtol=1e-8)
+    assert_allclose(found["se"].loc[[*model.estimators_]].to_numpy().ravel(), wanted, rtol=1e-5)
 
 
 def test_the_fits_are_independent_unless_they_share_clusters():

@@ -98,6 +98,32 @@ def test_a_pickle_keeps_the_cohort(name):
     assert_allclose(answers(pickle.loads(pickle.dumps(model))), before)
 
 
+@pytest.mark.parametrize(
+    "inner",
+    [
+        lambda: sf.CoxWeibullFit.from_formula(BY_CAUSE + "x", CAUSES),
+        lambda: sf.CoxWeibullFit(BY_CAUSE + "x").fit(CAUSES),
+    ],
+    ids=["from a formula", "fitted"],
+)
+@pytest.mark.parametrize("in_dict", [False, True])
+def test_removing_the_data_reaches_a_wrapped_model_that_holds_them(inner, in_dict):
+    given, someones = inner(), CAUSES["t"].to_numpy()[5].tobytes()
+    models = dict.fromkeys(["cancer", "heart", "other"], given) if in_dict else given
+    model = sf.CompetingRisks(models).fit(CAUSES)
+    assert someones in pickle.dumps(model)
+    model.remove_data()
+    assert someones not in pickle.dumps(model)
+    assert someones in pickle.dumps(given)
+
+
+def test_the_data_of_from_formula_serve_through_every_wrapper():
+    model = sf.CompetingRisks(sf.CoxWeibullFit.from_formula(BY_CAUSE + "x", CAUSES))
+    with without_warnings():
+        held, given = (sf.CCE(model, 4).fit(*X).components(ROWS, ci=None) for X in ([], [CAUSES]))
+    assert_allclose(held.estimate, given.estimate)
+
+
 def test_the_cause_travels_in_y_through_a_pipeline():
     X, y = (
         CAUSES[["x", "w"]],
