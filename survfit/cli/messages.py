@@ -23,7 +23,7 @@ _REWORDINGS = {
     r"(?<=whose baselines have no form\. )To give each stratum .*": (
         "Here, write C() in its place, which gives each stratum its own level, but one shape."
     ),
-    r"as in cohort\[.*?\]\.fillna\('Unknown'\)": "with --unknown-cause Unknown",
+    r"as in cohort\[.*?\.fillna\('Unknown'\)": "with --unknown-cause Unknown",
     r"merge it with another in .*? in a dict of models": (
         "merge it: name the causes to keep apart with --keep-cause"
     ),

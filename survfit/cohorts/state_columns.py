@@ -11,6 +11,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from survfit._columns import Column, Columns
+from survfit._validation import Array
 from survfit.cohorts.cohort import Cohort
 from survfit.cohorts.outcome import cause_of_y
 from survfit.cohorts.stays import Stays, read_causes, read_stays
@@ -56,7 +57,8 @@ class StateColumns(NamedTuple):
             return replace(column, values=column.values[cohort.kept])
 
         state, name = self
-        next_state = kept(self.next_states(table, y))
+        endings = self.next_states(table, y)
+        next_state = kept(endings)
         if cause_of_y(y) is not None and name in table:
             stated = np.asarray(kept(table[name]).values, object)
             differ = (stated != np.asarray(next_state.values, object)) & ~next_state.missing()
@@ -64,11 +66,33 @@ class StateColumns(NamedTuple):
                 rows = in_rows(cohort.table.index[differ])
                 raise InputError(f"The cause in y differs from {name!r} in {rows}. Give it once.")
         if state is None:
-            return read_causes(next_state, cohort)
+            return self._missing_moves(read_causes(next_state, cohort), [endings], cohort.kept)
         every = pd.Series(table[state].values)
         if len(lost := every[~every.isin(every[cohort.kept])].dropna().unique()):
             raise InputError(
                 f"Every stay in {listing(lost)} lacks a value or has no weight, so that state "
                 "would pass for a death. Give each of a person's rows their covariates."
             )
-        return read_stays(kept(table[state]), next_state, cohort)
+        stays = read_stays(kept(table[state]), next_state, cohort)
+        return self._missing_moves(stays, [table[state], endings], cohort.kept)
+
+    def _missing_moves(self, stays: Stays, columns: list[Column], kept: Array) -> Stays:
+        """With a warning of the causes or moves that just the rows which were left out have."""
+        if kept.all():
+            return stays
+        moves = pd.DataFrame(dict(enumerate(np.asarray(x.values, object) for x in columns)))
+        moves = moves.assign(kept=kept)[~np.any([x.missing() for x in columns], axis=0)]
+        moves = moves.sort_values("kept", ascending=False).drop_duplicates([*range(len(columns))])
+        lost = [
+            " → ".join(f"{x:g}" if isinstance(x, float) else str(x) for x in move)
+            for *move, seen in moves.itertuples(index=False)
+            if not seen and len(set(move)) == len(move)
+        ]
+        if not lost:
+            return stays
+        message = (
+            f"Every row with the {self.noun} {listing(lost)} lacks a value or has no weight. So "
+            f"the model has no such {self.noun}, and its years are as if nobody could have it. "
+            "Fill in the values, or leave out the covariate."
+        )
+        return stays._replace(warning_messages=[*stays.warning_messages, message])

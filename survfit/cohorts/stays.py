@@ -22,6 +22,10 @@ ONE_CLOCK = (
     "A person's stays follow each other on one clock, as in Surv(entry, exit, moved). A clock that "
     "starts again at each move (a semi-Markov model) is not offered."
 )
+ONE_ENDING = (
+    "Competing risks count each person's first event alone. If there is a row for each kind of "
+    "event, keep the earliest. For what follows a first event, use MultiState."
+)
 
 
 class Stays(NamedTuple):
@@ -57,7 +61,8 @@ def read_causes(cause: Column, cohort: Cohort) -> Stays:
         raise InputError(
             f"{cause.name!r} is empty for {counted(int(blank.sum()), 'death')}, in "
             f"{in_rows(index[blank])}. To drop or censor them would understate mortality. Give "
-            f"them a cause of their own, as in cohort[{cause.name!r}].fillna('Unknown')."
+            f"them a cause of their own, as in cohort[{cause.name!r}].astype('string').str.strip()"
+            ".replace('', None).fillna('Unknown')."
         )
     causes = _levels(cause, died)
     if ALIVE in causes:

@@ -301,6 +301,10 @@ class CohortFit(Predictor):
         return self.formula.time_label
 
     @property
+    def may_count_years(self) -> bool:
+        return self.formula.may_count_years
+
+    @property
     def time_varying_columns(self) -> list[str]:
         """The columns whose effect changes with time."""
         return list(dict.fromkeys(name for design in self.shaping for name in design.columns))

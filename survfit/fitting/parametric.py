@@ -10,6 +10,7 @@ from typing import Self
 import numpy as np
 
 from survfit._columns import Columns
+from survfit._ties import later
 from survfit._validation import Array, Saved
 from survfit.cohorts.cohort import Cohort, deaths_at_zero_warning
 from survfit.cohorts.expected_rates import ExpectedRates
@@ -192,6 +193,17 @@ class ParametricFit(CohortFit):
     def covariates(self, table: Columns | None = None) -> list[str]:
         matched = matched_columns(self.spec.expected) if self.spec.expected else []
         return list(dict.fromkeys([*super().covariates(), *matched]))
+
+    def doubts_of_first_age(self, table: Columns) -> list[str]:
+        rates, first = self.expected_rates, self.summary.first_age
+        if not (
+            rates and rates.age_is_clock and later(rates.ages(table) * rates.unit, first).any()
+        ):
+            return []
+        return [
+            f"Without `age` this counts from {first:g}, the earliest entry, and not from each "
+            f"row's own {rates.population.age!r}. Say from when, with age=."
+        ]
 
     def own_lifetimes(self, table: Columns) -> Lifetime:
         """Each row's, at the fit and without any population's hazard."""

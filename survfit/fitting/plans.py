@@ -47,10 +47,11 @@ def check_plans(plans: Sequence[Plan], states: States, labels: Sequence[str]) ->
     """Refuse what holds for one fit alone, and not once the fits are joined."""
     origins = []
     for (origin, to), (_, spec), label in zip(states.moves, plans, labels, strict=True):
-        if spec.frailty and origin in states.entered:
+        if spec.frailty and len(plans) > 1:
             raise InputError(
-                f"`frailty` is not offered for {label}: people enter its origin at different "
-                "times, so they share no one average over frailties. Use `cluster`."
+                "`frailty` is not offered for several causes or moves. Each fit would have a "
+                "frailty of its own, though the frail are frail in all, and the years would be "
+                "biased. Use `cluster`."
             )
         if spec.expected and (to < states.living or origin in origins):
             raise InputError(

@@ -13,7 +13,7 @@ from survfit._columns import Columns, TableLike, read_table
 from survfit._validation import Array
 from survfit.cohorts.people import OVERLAP, NotOnePerson
 from survfit.cohorts.state_columns import StateColumns
-from survfit.cohorts.stays import ONE_CLOCK, check_markov
+from survfit.cohorts.stays import ONE_CLOCK, ONE_ENDING, check_markov
 from survfit.errors import ConvergenceError, InputError, counted, show
 from survfit.fitting.base import CohortFit
 from survfit.fitting.data import FitData, check_in_memory
@@ -45,10 +45,9 @@ class StaysData(FitData):
         needed = covariates_of(given, inputs, roles)
         try:
             super().__init__(given[0].spec, table, y, sample_weight, inputs=inputs, also=[*needed])
-        except NotOnePerson as fault:  # The usual advice would hide a clock that starts again.
-            if columns.state is None:
-                raise
-            raise InputError(str(fault).replace(OVERLAP, ONE_CLOCK)) from None
+        except NotOnePerson as fault:  # The usual advice would hide rows that cannot be joined.
+            advice = ONE_ENDING if columns.state is None else ONE_CLOCK
+            raise InputError(str(fault).replace(OVERLAP, advice)) from None
         self.detach()  # The fits share its columns.
         self.columns = columns
         self.cohort.refuse_intervals(name, "Another ending within it would not be known.")

@@ -28,6 +28,7 @@ _ROLES = {
 }
 _OUTCOMES = "Surv(time, event), Surv(entry, exit, event) or Interval(lower, upper)"
 _UNITS = ("hours", "days", "weeks", "months", "years")
+_INTO_WEEKS_OR_MONTHS = re.compile(r"\w+ ?(/ ?(7|30)|\* ?(12|52))(\.\d*)?")
 
 
 class Expression(NamedTuple):
@@ -89,6 +90,13 @@ class Formula:
         if entry and "age" in entry.label.casefold().replace("_", " ").split():
             return "Age"
         return f"Time ({time.label})" if time and time.label.casefold() in _UNITS else "Time"
+
+    @property
+    def may_count_years(self) -> bool:
+        """Not if the time is named for a shorter unit, or is turned into weeks or months."""
+        time = self.outcome.get("time")
+        named = self.time_label not in ("Time", "Age", "Time (years)")
+        return not (named or (time and _INTO_WEEKS_OR_MONTHS.fullmatch(time.label)))
 
     def outcome_columns(self) -> list[str]:
         return _columns(list(self.outcome.values()))

@@ -22,7 +22,7 @@ from survfit.errors import InputError, check_choice, listing, warn
 from survfit.fitting.base import CohortFit
 from survfit.lifetimes import summaries
 from survfit.lifetimes.summaries import ComponentScale
-from survfit.models.base import CohortModel
+from survfit.models.base import CohortModel, held_data
 from survfit.models.mixins.estimator import Estimator, ReadInner, bundled, holding, to_dict
 from survfit.prediction.answer import Answer
 from survfit.prediction.arguments import Times
@@ -110,8 +110,7 @@ class CCE(MetaEstimatorMixin, Estimator):
         """
         summaries.cut_points(self.grid)
         given = self.estimator
-        if X is None and isinstance(given, CohortModel):
-            X = given._held_data()
+        X = held_data(given) if X is None else X
         if X is None:
             raise InputError("fit needs the data, as in CCE(model).fit(cohort).")
         fitted: BaseEstimator

@@ -22,6 +22,7 @@ from survfit.lifetimes.states import Course
 _COUNT = 16
 # Of the last terms of a panel's series. The error at its end is nearer the square of that.
 _TOLERANCE = 1e-6
+_LEAK = 1e-2
 _FEW, _NEGLIGIBLE, _HIGHEST_CUMHAZ = 1e-4, 1e-15, 1e100
 _WIDEST, _NARROWEST, _DEEPEST = 16.0, 1e-12, 500.0
 # Past so many panels it is rounding noise that is being chased, and the tolerance grows tenfold
@@ -111,7 +112,9 @@ class SmoothMoves(MultiStateLifetime):
                 endless = endless & (panel.lived[:, 1] > _TOLERANCE * lived)
                 years[:living] += np.where(endless, _power_tail(panel.lived, spans), 0)
             low = high
-        occupancy, years = (np.where(going, np.nan, each) for each in (occupancy, years))
+        # A drawn spline may have an endless hazard at 0, whose deaths no panel sees.
+        lost = going | (occupancy.sum(axis=0) < 1 - _LEAK)
+        occupancy, years = (np.where(lost, np.nan, each) for each in (occupancy, years))
         return _balanced(occupancy, years, present_value(0 * wait, wait, force))
 
     def _panel(

@@ -48,6 +48,7 @@ class MultiStateLifetime(Lifetime):
         if self.states.living == 1:
             return self
         started = copy.copy(self)
+        started._start = float(age) if age.ndim == 0 else self._start
         started._hold(self._hazards, age)
         return started
 

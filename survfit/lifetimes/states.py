@@ -151,6 +151,16 @@ class States:
     def named(self, places: Sequence[int] | set[int]) -> list[Level]:
         return [self.names[place] for place in sorted(places)]
 
+    def departures(self, scenario: Scenario) -> list[str]:
+        """What a title must add for a question that changes them, since figures have no notes."""
+        asked, phrases = self.under(scenario), []
+        if asked.start != self.start:
+            held = self.named(np.flatnonzero(asked.start or ()).tolist())
+            phrases.append(f"starting in {' or '.join(map(str, held))}")
+        if asked.closed:
+            phrases.append(f"without {' or '.join(map(str, self.named(asked.closed)))}")
+        return phrases
+
     def notes(self) -> list[str]:
         """What a result rests on."""
         notes = []

@@ -127,7 +127,6 @@ class CohortModel(Predictions, Effects, FitFigure, ABC):
         return self
 
     def _held_data(self) -> TableLike | None:
-        """Those that `from_formula` was given."""
         return getattr(self, "_data", None)
 
     def _spec(self) -> ModelSpec:
@@ -259,6 +258,11 @@ def _inherited_settings(kind: type[CohortModel]) -> list[str]:
     ancestors = (each for each in kind.__mro__ if issubclass(each, CohortModel))
     names = {name for each in ancestors for name in each._get_param_names()}
     return sorted(names - {*kind._get_param_names()})
+
+
+def held_data(model: object) -> TableLike | None:
+    """Those that `from_formula` gave to a model, or to the model that it wraps."""
+    return model._held_data() if isinstance(model, CohortModel) else None
 
 
 class RegressionModel(CohortModel, Coefficients, Residuals):

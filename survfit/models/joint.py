@@ -20,7 +20,7 @@ from survfit.fitting.joint import JointFit
 from survfit.fitting.plans import Plan
 from survfit.fitting.transitions import StaysData
 from survfit.lifetimes.states import Start
-from survfit.models.base import CohortModel
+from survfit.models.base import CohortModel, held_data
 from survfit.models.mixins.coefficients import coefficient_frame, main_effects
 from survfit.models.mixins.estimator import ReadInner, holding, to_dict
 from survfit.models.mixins.parameters import Parameters, level_of, parameter_intervals
@@ -74,13 +74,35 @@ class JointModel(CohortModel, StatesOfLife, Parameters):
         )
 
     def _held_data(self) -> TableLike | None:
-        return self.model._held_data() if isinstance(self.model, CohortModel) else None
+        return held_data(self.model)
 
     def remove_data(self) -> None:
         """Forget the cohort. Averages over it and the bootstrap are then refused."""
         super().remove_data()
         # A model that was fitted before, or made by `from_formula`, has a cohort of its own.
         self.model = clone(dict(self.model) if isinstance(self.model, Mapping) else self.model)
+
+    def set_params(self, **params: object) -> Self:
+        """Change settings, as in scikit-learn.
+
+        Parameters
+        ----------
+        **params
+            By name, such as `model__penalty`. A dict of models is set whole, as `model`.
+
+        Returns
+        -------
+        self
+            The model, with those settings.
+        """
+        if isinstance(params.get("model", self.model), Mapping):
+            for name in (each for each in params if each.startswith("model__")):
+                raise InputError(
+                    f"{name!r} cannot reach into a dict of models. Set `model` to another dict, "
+                    "or search over several, as in {'model': [one_dict, another]}."
+                )
+        super().set_params(**params)
+        return self
 
     def _new_fit(
         self, X: TableLike, y: ArrayLike | None, sample_weight: ArrayLike | None

@@ -33,6 +33,7 @@ class Answer:
     def __init__(self, fitted: Predictor, request: Request) -> None:
         request = replace(request, ci=fitted.interval(request.ci))
         self._fitted, self.average = fitted, _average_of(fitted, request)
+        self._scenario = request.scenario
         self._subgroups: list[Subgroup] = []
         self._doubts: list[str] = []
         if self.average is None:
@@ -123,6 +124,8 @@ class Answer:
         return Several(lifetimes) if several else lifetimes[0]
 
     def titled(self, title: str) -> str:
+        if self._fitted.states:
+            title = ", ".join([title, *self._fitted.states.departures(self._scenario)])
         return f"{title}, summed over people" if self.is_total else title
 
     def labels(self, leave_out: str | None = None, taken: Sequence[str] = ()) -> pd.DataFrame:

@@ -133,10 +133,8 @@ class Estimand:
 
 def _doubts_of_discount(fitted: Predictor, discount: Discount) -> list[str]:
     """A rate that looks like a yearly one, on a clock that does not look like years."""
-    other_unit = fitted.time_label not in ("Time", "Age", "Time (years)")
-    if discount.rate < _LOWEST_YEARLY_RATE or not (
-        other_unit or fitted.summary.last_time > _OLDEST
-    ):
+    in_years = fitted.may_count_years and fitted.summary.last_time <= _OLDEST
+    if in_years or discount.rate < _LOWEST_YEARLY_RATE:
         return []
     return [
         f"discount={discount.rate:g} is taken for each unit of the model's clock, which runs to "
@@ -154,6 +152,7 @@ def _time_ratio(fitted: Predictor, asked: Asked) -> Question:
 
 def _hazard_ratio(fitted: Predictor, asked: Asked) -> Question:
     variable, contrast, age = asked
+    _require_one_state(fitted, "hazard_ratio")
     if variable in fitted.strata and fitted.stepped:
         raise InputError(
             f"Each stratum of {variable!r} has a baseline of its own, so it has no hazard ratio. "
@@ -174,12 +173,16 @@ def _hazard_ratio(fitted: Predictor, asked: Asked) -> Question:
 
 def _effective_age(fitted: Predictor, asked: Asked) -> Question:
     _require_hazard(fitted, "effective_age")
+    _require_one_state(fitted, "effective_age")
+    return Question(measures.HAZARD_AT_AGE, asked.age)
+
+
+def _require_one_state(fitted: Predictor, name: str) -> None:
     if fitted.states and fitted.states.living > 1:
         raise InputError(
-            "measure='effective_age' is not offered for MultiState, whose hazard at another age "
-            "depends on the state. Use 'years' or 'life_expectancy'."
+            f"measure={name!r} is not offered for MultiState, whose hazard of death depends on the "
+            "state. Use 'years' or 'life_expectancy', or ask one of its `estimators_`."
         )
-    return Question(measures.HAZARD_AT_AGE, asked.age)
 
 
 def _require_hazard(fitted: Predictor, name: str) -> None:

@@ -174,6 +174,11 @@ class Predictor(ABC):
         return "Time"
 
     @property
+    def may_count_years(self) -> bool:
+        """Whether nothing in the name of its clock says otherwise."""
+        return True
+
+    @property
     def events_per_curve(self) -> float:
         """Roughly how many deaths one step curve rests on."""
         return 100
@@ -224,6 +229,10 @@ class Predictor(ABC):
 
     def doubts_of_rows(self, table: Columns, scenario: Scenario) -> list[str]:
         """What a user may take these rows to say, that a prediction for each does not read."""
+        return []
+
+    def doubts_of_first_age(self, table: Columns) -> list[str]:
+        """What is wrong with following these rows from the earliest entry, for want of an `age`."""
         return []
 
     def doubts_of_average(self) -> list[str]:

@@ -126,8 +126,10 @@ class RowQuery:
 
     def lifetime(self, own: Callable[[Columns], Lifetime] | None = None) -> Lifetime:
         laws = self._lifetimes[0, 0] if own is None else own(self.table)
+        age = float(self.age.flat[0])
+        laws = laws._starting_at(np.array(age))
         if self.marginal:
-            return Mixture._unchecked(laws, self.sizes()[0], self.fitted.summary.first_age)
+            return Mixture._unchecked(laws, self.sizes()[0], age)
         return laws[0] if self._alike else laws
 
     def _build(
@@ -286,11 +288,13 @@ class RowQuery:
         return np.average(values, 1, self.sizes()[0]) if self.marginal else values.T.reshape(-1)
 
     def unknown(self, measure: Measure, values: Array | None = None) -> Unknown:
-        none = np.zeros(int(np.prod(self.shape)), bool)
-        if not measure.if_infinite:
-            return Unknown(none, [])
-        values = self.values(measure) if values is None else values
-        return Unknown(none, [measure.if_infinite] if np.isinf(values).any() else [])
+        none, messages = np.zeros(int(np.prod(self.shape)), bool), []
+        if measure.sum_of and not (self._age_given or self.marginal):
+            messages += self.fitted.doubts_of_first_age(self.table)
+        if measure.if_infinite:
+            values = self.values(measure) if values is None else values
+            messages += [measure.if_infinite] if np.isinf(values).any() else []
+        return Unknown(none, messages)
 
     def known(self, measure: Measure, unknown: Unknown) -> Known:
         known = Known(

@@ -66,7 +66,9 @@ class Results:
                 _AXES[name][1].format("each row's own" if value == "own" else value)
                 for name, value in values.items()
             ]
-            self.titles[place] += "".join(f" {phrase}" for phrase in phrases)
+            # After an aside such as "without cancer", the ages would seem to belong to it.
+            mark = ", " if phrases and ", " in self.titles[place] else " "
+            self.titles[place] = mark.join([self.titles[place], " ".join(phrases)]).rstrip()
 
     def stub_header(self) -> list[str]:
         hidden = ("variable", "reference", "value", "share_from", "share_to")

@@ -59,3 +59,12 @@ def test_a_rate_that_cannot_be_meant_is_refused_or_warned_of():
         in_days.life_expectancy(discount=0.035)
     daily = in_days.life_expectancy(discount=1.035 ** (1 / 365) - 1)
     assert_allclose(daily.estimate / 365, model.life_expectancy(discount=0.035).estimate, rtol=1e-6)
+
+
+@pytest.mark.parametrize("clock", ["d / 30.4", "d/7", "t * 12"])
+def test_a_clock_that_was_turned_into_weeks_or_months_is_warned_of(clock):
+    cohort = PATIENTS.assign(t=PATIENTS["t"] / 4, d=PATIENTS["t"] * 30)
+    model = sf.CoxWeibullFit(f"Surv({clock}, e) ~ 1").fit(cohort)
+    assert cohort.eval(clock).max() < 150
+    with pytest.warns(sf.SurvfitWarning, match="does not seem to count years"):
+        model.life_expectancy(discount=0.035)

@@ -238,6 +238,7 @@ def test_doubtful_stays_are_warned_of():
             lambda m: m.effect("arm", "effective_age", age=2, start="well"),
             "not offered for MultiState",
         ),
+        (lambda m: m.effect("arm", "hazard_ratio", age=2), "not offered for MultiState"),
         (lambda m: m.plot_fit(), "not offered for MultiState"),
         (lambda m: m.from_formula("Surv(t, e) ~ x", STAYS), "no formula of its own"),
         (lambda m: m.estimators_["ill", "dead"].years_lost(until=5), "model of causes or states"),
@@ -251,3 +252,65 @@ def test_doubtful_stays_are_warned_of():
 def test_a_question_that_has_no_answer_is_refused(ask, said):
     with pytest.raises(sf.InputError, match=said):
         ask(sf.MultiState(MOVING).fit(STAYS))
+
+
+def test_causes_cannot_each_have_a_frailty():
+    with pytest.raises(sf.InputError, match="`frailty` is not offered for several causes"):
+        sf.CompetingRisks(sf.CoxWeibullFit("Surv(t, e) ~ x", frailty="site")).fit(CAUSES)
+
+
+@pytest.mark.parametrize("gap", [{"x": np.nan}, {"w": 0}], ids=["missing", "no weight"])
+@pytest.mark.parametrize("codes", [False, True])
+def test_a_cause_whose_rows_are_all_left_out_is_named(gap, codes):
+    cohort = changed(CAUSES, CAUSES.index[CAUSES["cause"] == "heart"], **gap)
+    if codes:
+        cohort["cause"] = cohort["cause"].map({"cancer": 1, "heart": 2, "other": 3}).fillna(0)
+    model = sf.CompetingRisks(sf.CoxWeibullFit(BY_CAUSE + "x", weights="w"))
+    with pytest.warns(sf.SurvfitWarning) as caught:
+        model.fit(cohort)
+    lost = f"Every row with the cause '{2 if codes else 'heart'}' lacks"
+    assert any(lost in str(each.message) for each in caught)
+    assert "no such cause" in " ".join(str(model.summary()).split())
+
+
+def test_a_move_whose_rows_are_all_left_out_is_named():
+    dying = STAYS.query("state == 'well' and next_state == 'dead'").index
+    model = sf.MultiState(sf.CoxWeibullFit(BY_STAY + "x", id="id"))
+    with pytest.warns(sf.SurvfitWarning) as caught:
+        model.fit(changed(STAYS, dying, x=np.nan))
+    assert any("the transition 'well → dead' lacks" in str(each.message) for each in caught)
+
+
+@pytest.mark.parametrize(
+    "spoilt",
+    [
+        lambda cause: cause.replace("heart", " "),
+        lambda cause: cause.where(cause != "heart"),
+        lambda cause: cause.where(cause != "heart").astype("category"),
+        lambda cause: cause.map({"cancer": 1, "other": 2}),
+    ],
+    ids=["blank", "missing", "categorical", "numbers"],
+)
+def test_the_advice_for_deaths_without_a_cause_works(spoilt):
+    cohort, model = CAUSES.assign(cause=spoilt(CAUSES["cause"])), sf.CompetingRisks(WEIBULL)
+    with pytest.raises(sf.InputError, match="is empty for") as caught:
+        model.fit(cohort)
+    advice = str(caught.value).partition("as in ")[2].partition("'Unknown')")
+    model.fit(cohort.assign(cause=eval("".join(advice[:2]))))
+    assert model.estimators_["Unknown"].llf == pytest.approx(
+        sf.CompetingRisks(WEIBULL).fit(CAUSES).estimators_["heart"].llf
+    )
+
+
+def test_a_row_for_each_kind_of_event_is_not_steered_to_clusters():
+    twice = pd.concat([CAUSES, CAUSES]).reset_index(names="who")
+    with pytest.raises(sf.InputError, match="keep the earliest") as caught:
+        sf.CompetingRisks(clone(WEIBULL).set_params(id="who")).fit(twice)
+    assert "cluster" not in str(caught.value)
+
+
+def test_a_dict_of_models_is_set_whole():
+    model = sf.CompetingRisks({"heart": WEIBULL})
+    with pytest.raises(sf.InputError, match="cannot reach into a dict"):
+        model.set_params(model__heart__penalty=1)
+    assert model.set_params(model=clone(WEIBULL), model__penalty=1).model.penalty == 1

@@ -13,6 +13,7 @@ from scipy import integrate, linalg
 
 import survfit as sf
 from survfit.lifetimes.moves_smooth import SmoothMoves
+from survfit.lifetimes.spline import SplineLaw
 from survfit.lifetimes.states import States
 from tests.states.support import BY_CAUSE, BY_STAY, CAUSES, STAYS, TWO_CAUSES, values
 from tests.support import EVERY_MODEL, PATIENTS, without_warnings
@@ -20,7 +21,7 @@ from tests.support import EVERY_MODEL, PATIENTS, without_warnings
 MOVES = ((0, 1), (0, 2), (0, 3), (1, 0), (1, 2), (1, 3))
 STATES = States(("a", "b", "x", "y"), 2, MOVES, (0.7, 0.3))
 PROFILES = pd.DataFrame({"g": ["north", "south"], "sex": "F", "age": 50, "year": 1990})
-JOINABLE = [name for name in EVERY_MODEL if name != "expected"]
+JOINABLE = [name for name in EVERY_MODEL if name not in ("expected", "frailty")]
 
 
 def generator(rates, moves=MOVES, count=4):
@@ -230,3 +231,44 @@ def test_states_that_are_all_left_again_have_years_but_no_death():
     assert_allclose(model.years(until=5, ci=None).estimate[-1], 5)
     with pytest.raises(sf.InputError, match="nobody dies"):
         model.years_lost(until=5)
+
+
+@pytest.mark.parametrize("kind", [sf.CoxExponentialFit, sf.CoxPHFit])
+@pytest.mark.parametrize("rows", [{"x": [0, 1]}, None], ids=["profiles", "the cohort"])
+def test_a_lifetime_puts_people_in_their_start_at_its_age(kind, rows):
+    aged = STAYS.assign(entry=STAYS["entry"] + 50, exit=STAYS["exit"] + 50)
+    model = sf.MultiState(kind(BY_STAY + "x", id="id"), start="well").fit(aged)
+    lifetime = model.lifetime(rows, age=53)
+    wanted = model.rmst(rows, 58, 53, ci=None).estimate
+    assert_allclose(np.ravel(lifetime.life_expectancy(until=58)), wanted, rtol=1e-7)
+    with pytest.raises(sf.InputError, match="starts at 53"):
+        lifetime.life_expectancy(51, until=58)
+    with pytest.warns(sf.SurvfitWarning, match="in their `start` at 50"):
+        from_entry = model.lifetime(rows)
+    assert (from_entry.life_expectancy(53, until=58) < wanted - 0.05).all()
+
+
+def test_a_population_has_its_mix_at_the_age_of_its_lifetime():
+    model = sf.CoxWeibullFit(BY_CAUSE + "x + g").fit(CAUSES)
+    wanted = model.predict(CAUSES, "life_expectancy", age=6).mean()
+    assert_allclose(model.lifetime(age=6).life_expectancy(), wanted)
+
+
+def test_a_split_on_the_clock_of_age_says_that_it_ignores_the_rows_own_age():
+    population = sf.Population(sf.datasets.load("us_mortality"), time_unit="years")
+    cohort = PATIENTS.assign(out=PATIENTS["age"] + PATIENTS["t"])
+    model = sf.CoxExponentialFit("Surv(age, out, e) ~ g", expected=population).fit(cohort)
+    older = PROFILES.assign(age=cohort["age"].min() + 5)
+    with pytest.warns(sf.SurvfitWarning, match="not from each row's own 'age'"):
+        model.years_lost(older, until=90)
+    assert "Warning" not in str(model.years_lost(older, age="age", until=70))
+
+
+def test_people_whom_a_hazard_loses_at_time_0_have_no_answer():
+    """A drawn spline may fall from infinity, and must not count as a life that loses no years."""
+    falling = SplineLaw(np.array([0.0, 1.0]), np.array(-4.0), [np.array([-0.2, 1.0])])
+    lifetime = SmoothMoves(States.of_causes(["a", "b"]), [falling, sf.Exponential(0.1)])
+    with np.errstate(all="ignore"):
+        years = lifetime.follow(np.zeros(()), np.array(10.0)).years
+    assert np.isnan(years[:, 0]).all()
+    assert_allclose(years[0, 1], sf.Exponential(0.1 + np.exp(-4)).life_expectancy(until=10))

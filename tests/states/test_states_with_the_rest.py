@@ -230,3 +230,16 @@ def test_occupancy_is_drawn_as_stacked_areas_with_a_panel_for_each_profile():
             assert_allclose([corners[corners[:, 0] == x, 1].max() for x in times], top)
     with pytest.raises(sf.InputError, match="room for 6 stacks"):
         model.occupancy({"arm": np.linspace(0, 1, 7)}, times).plot()
+
+
+def test_a_figure_says_when_its_world_is_not_the_fitted_one():
+    model = sf.MultiState(sf.CoxWeibullFit(BY_STAY + "arm", id="id"), start="well").fit(STAYS)
+
+    def label(**scenario):
+        return model.survival({"arm": 0}, [1, 2, 3], **scenario).plot().get_ylabel()
+
+    assert label(start="well") == label() == "Survival"
+    assert label(start="ill") == "Survival, starting in ill"
+    assert label(without="ill") == "Survival, without ill"
+    effect = model.effect("arm", until=5, age=1, without="ill")
+    assert "time, without ill, from 1 until 5" in str(sf.table(effect))

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from survfit._columns import TableLike
-from survfit._validation import Array, ignore_float_errors
+from survfit._validation import Array, as_number, ignore_float_errors
 from survfit.errors import InputError, check_choice, warn
 from survfit.lifetimes.base import Lifetime
 from survfit.lifetimes.discount import Discount
@@ -116,6 +116,7 @@ class Predictions(Estimator):
         self,
         X: TableLike | Average | None = None,
         *,
+        age: float | None = None,
         start: Start | None = None,
         without: Without | None = None,
     ) -> Lifetime:
@@ -125,6 +126,9 @@ class Predictions(Estimator):
         ----------
         X : frame, dict or Average, optional
             Covariate profiles, or populations. By default, the fitted cohort as one population.
+        age : float, optional
+            When a population has the mix of its rows, and the people of `MultiState` are in their
+            `start`. By default, the earliest entry. After it, deaths and moves change the mix.
         start : state or dict, optional
             For `MultiState`: the state that people are in at `age`, or the share in each.
         without : cause or list, optional
@@ -133,11 +137,23 @@ class Predictions(Estimator):
         Returns
         -------
         Lifetime
-            One for each row, from time 0. The cohort's mixture starts at the earliest entry, and
-            that is where the people of `MultiState` are in their `start`.
+            One for each row, from time 0. A population's, and any of `MultiState`, start at `age`.
         """
-        request = Request(X, None, {"until": np.inf}, scenario=Scenario(start, without))
-        return Answer(self._fit, request).lifetime()
+        states, first = self._fit.states, self._fit.summary.first_age
+        if age is not None:
+            age = as_number("age", age, "finite and zero or more")
+        elif states and states.living > 1 and first > 0:
+            warn(
+                f"The people of this lifetime are in their `start` at {first:g}, the earliest "
+                "entry, so at a later age some have moved. Say when they start, with age=."
+            )
+        return self._lifetime(X, age, Scenario(start, without))
+
+    @ignore_float_errors
+    def _lifetime(
+        self, X: TableLike | Average | None, age: float | None, scenario: Scenario
+    ) -> Lifetime:
+        return Answer(self._fit, Request(X, age, {"until": np.inf}, scenario=scenario)).lifetime()
 
     def predict_survival_function(self, X: TableLike | Average) -> Array:
         """Each row's survival as a function of time, as in scikit-survival.
@@ -175,7 +191,8 @@ class Predictions(Estimator):
 
     def _curves(self, X: TableLike | Average, which: Prediction) -> Array:
         summary = self._fit.summary
-        lifetimes = self.lifetime(X if isinstance(X, Average) else self._fit.table(X))
+        rows = X if isinstance(X, Average) else self._fit.table(X)
+        lifetimes = self._lifetime(rows, None, Scenario())
         lifetimes = lifetimes if lifetimes._batch else Several([lifetimes])
         domain = (summary.first_age, summary.last_time)
         curves = (Curve(lifetimes, row, which, domain) for row in range(len(lifetimes)))
