@@ -118,6 +118,10 @@ class ExpectedRates:
         column = table[self.population.age]
         return column.numbers(table.index) / (UNITS["days"] if column.kind == "days" else 1)
 
+    def ages_on_clock(self, table: Columns) -> Array:
+        """In the unit of the model's clock."""
+        return self.ages(table) * self.unit
+
     def matrix(self, table: Columns) -> Array:
         """The rows: sex as the table numbers it, the time of birth, and the age at time 0."""
         population, grid = self.population, self.population._grid

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from survfit._columns import Column, Columns
+from survfit._columns import Column, Columns, Level
 from survfit._validation import Array
 from survfit.cohorts.cohort import Cohort
 from survfit.cohorts.outcome import cause_of_y
@@ -66,33 +66,41 @@ class StateColumns(NamedTuple):
                 rows = in_rows(cohort.table.index[differ])
                 raise InputError(f"The cause in y differs from {name!r} in {rows}. Give it once.")
         if state is None:
-            return self._missing_moves(read_causes(next_state, cohort), [endings], cohort.kept)
-        every = pd.Series(table[state].values)
-        if len(lost := every[~every.isin(every[cohort.kept])].dropna().unique()):
+            stays, move = read_causes(next_state, cohort), [endings]
+        elif lost := [each for (each,) in _left_out([table[state]], cohort.kept)]:
             raise InputError(
                 f"Every stay in {listing(lost)} lacks a value or has no weight, so that state "
                 "would pass for a death. Give each of a person's rows their covariates."
             )
-        stays = read_stays(kept(table[state]), next_state, cohort)
-        return self._missing_moves(stays, [table[state], endings], cohort.kept)
+        else:
+            stays = read_stays(kept(table[state]), next_state, cohort)
+            move = [table[state], endings]
+        doubts = self._doubts_of_lost(_left_out(move, cohort.kept))
+        return stays._replace(warning_messages=[*stays.warning_messages, *doubts])
 
-    def _missing_moves(self, stays: Stays, columns: list[Column], kept: Array) -> Stays:
-        """With a warning of the causes or moves that just the rows which were left out have."""
-        if kept.all():
-            return stays
-        moves = pd.DataFrame(dict(enumerate(np.asarray(x.values, object) for x in columns)))
-        moves = moves.assign(kept=kept)[~np.any([x.missing() for x in columns], axis=0)]
-        moves = moves.sort_values("kept", ascending=False).drop_duplicates([*range(len(columns))])
+    def _doubts_of_lost(self, moves: list[tuple[Level, ...]]) -> list[str]:
         lost = [
             " → ".join(f"{x:g}" if isinstance(x, float) else str(x) for x in move)
-            for *move, seen in moves.itertuples(index=False)
-            if not seen and len(set(move)) == len(move)
+            for move in moves
+            if len(set(move)) == len(move)  # A censored stay may name its own state as the next.
         ]
         if not lost:
-            return stays
-        message = (
+            return []
+        return [
             f"Every row with the {self.noun} {listing(lost)} lacks a value or has no weight. So "
             f"the model has no such {self.noun}, and its years are as if nobody could have it. "
             "Fill in the values, or leave out the covariate."
-        )
-        return stays._replace(warning_messages=[*stays.warning_messages, message])
+        ]
+
+
+def _left_out(columns: list[Column], kept: Array) -> list[tuple[Level, ...]]:
+    """The combinations of the columns' values that some rows have, but none that is `kept`."""
+    if kept.all():
+        return []
+    values = pd.DataFrame(dict(enumerate(each.values for each in columns)))
+    seen, dropped = (
+        [*values[rows].dropna().drop_duplicates().itertuples(index=False, name=None)]
+        for rows in (kept, ~kept)
+    )
+    known = set(seen)
+    return [each for each in dropped if each not in known]

@@ -196,9 +196,7 @@ class ParametricFit(CohortFit):
 
     def doubts_of_first_age(self, table: Columns) -> list[str]:
         rates, first = self.expected_rates, self.summary.first_age
-        if not (
-            rates and rates.age_is_clock and later(rates.ages(table) * rates.unit, first).any()
-        ):
+        if not (rates and rates.age_is_clock and later(rates.ages_on_clock(table), first).any()):
             return []
         return [
             f"Without `age` this counts from {first:g}, the earliest entry, and not from each "

@@ -45,14 +45,14 @@ def plan_for_each(plans: Plans, columns: StateColumns, states: States) -> list[P
 
 def check_plans(plans: Sequence[Plan], states: States, labels: Sequence[str]) -> None:
     """Refuse what holds for one fit alone, and not once the fits are joined."""
+    if len(plans) > 1 and any(each.spec.frailty for each in plans):
+        raise InputError(
+            "`frailty` is not offered for several causes or moves. Each fit would have a "
+            "frailty of its own, though the frail are frail in all, and the years would be "
+            "biased. Use `cluster`."
+        )
     origins = []
     for (origin, to), (_, spec), label in zip(states.moves, plans, labels, strict=True):
-        if spec.frailty and len(plans) > 1:
-            raise InputError(
-                "`frailty` is not offered for several causes or moves. Each fit would have a "
-                "frailty of its own, though the frail are frail in all, and the years would be "
-                "biased. Use `cluster`."
-            )
         if spec.expected and (to < states.living or origin in origins):
             raise InputError(
                 f"With `expected`, {label} would get the population's deaths too, which would "

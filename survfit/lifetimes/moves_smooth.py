@@ -22,7 +22,7 @@ from survfit.lifetimes.states import Course
 _COUNT = 16
 # Of the last terms of a panel's series. The error at its end is nearer the square of that.
 _TOLERANCE = 1e-6
-_LEAK = 1e-2
+_LEAK = 1e-2  # The share of the people that may go missing before a row has no answer.
 _FEW, _NEGLIGIBLE, _HIGHEST_CUMHAZ = 1e-4, 1e-15, 1e100
 _WIDEST, _NARROWEST, _DEEPEST = 16.0, 1e-12, 500.0
 # Past so many panels it is rounding noise that is being chased, and the tolerance grows tenfold

@@ -67,8 +67,9 @@ class Results:
                 for name, value in values.items()
             ]
             # After an aside such as "without cancer", the ages would seem to belong to it.
-            mark = ", " if phrases and ", " in self.titles[place] else " "
-            self.titles[place] = mark.join([self.titles[place], " ".join(phrases)]).rstrip()
+            if phrases and ", " in self.titles[place]:
+                self.titles[place] += ","
+            self.titles[place] += "".join(f" {phrase}" for phrase in phrases)
 
     def stub_header(self) -> list[str]:
         hidden = ("variable", "reference", "value", "share_from", "share_to")

@@ -111,7 +111,6 @@ class Predictions(Estimator):
             )
         return fitted.risk(fitted.table(X))
 
-    @ignore_float_errors
     def lifetime(
         self,
         X: TableLike | Average | None = None,

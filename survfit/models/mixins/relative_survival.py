@@ -131,7 +131,7 @@ def _own_ages(fitted: ParametricFit, rates: ExpectedRates, X: Subject) -> Given:
         if fitted.cohort is None and rates.unit == 1:
             return rates.population.age
         fitted.require_cohort(f"Without `X` or `age`, a loss in {rates.time_unit} of age")
-    return lambda table: rates.ages(table) * rates.unit
+    return rates.ages_on_clock
 
 
 def _arms(answer: Answer, loss: Description, level: float) -> Estimate:
