@@ -8,6 +8,7 @@ from .cohorts.outcome import Interval as Interval
 from .cohorts.outcome import Surv as Surv
 from .cohorts.population import Population as Population
 from .cohorts.splitting import split_follow_up as split_follow_up
+from .cohorts.survey import Survey as Survey
 from .diagnostics.gompertz import GompertzCheck as GompertzCheck
 from .diagnostics.gompertz import check_gompertz as check_gompertz
 from .diagnostics.logrank import LogRankResult as LogRankResult
@@ -45,6 +46,7 @@ from .loading import load as load
 from .models.base import CohortModel as CohortModel
 from .models.compare import compare as compare
 from .models.cox import CoxPHFit as CoxPHFit
+from .models.imputed import MultipleImputation as MultipleImputation
 from .models.kaplan_meier import KaplanMeier as KaplanMeier
 from .models.law import LawModel as LawModel
 from .models.law_fit import LawFit as LawFit

@@ -1,6 +1,7 @@
 """Whole calls, against R. Each case is a few lines of a user's script, and what R gave."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
@@ -9,10 +10,12 @@ from tests.support import reference
 
 
 @pytest.mark.parametrize(
-    "case", [*reference("people"), *reference("states")], ids=lambda case: case["id"]
+    "case",
+    [*reference("people"), *reference("states"), *reference("samples")],
+    ids=lambda case: case["id"],
 )
 def test_a_case(case):
-    names = {"sf": sf, "np": np, "d": sf.datasets.load(case["data"].removesuffix(".csv"))}
+    names = {"sf": sf, "np": np, "pd": pd, "d": sf.datasets.load(case["data"].removesuffix(".csv"))}
     exec("\n".join(case["setup"]), names)
     for check in case["checks"]:
         found = np.ravel(np.asarray(eval(check["value"], names), float))

@@ -49,7 +49,9 @@ def last_step(model: object) -> object:
 
 def column_for(model: object, role: str) -> str | None:
     """The column that a fitted model has for a role, such as `weights` or `id`."""
-    name = getattr(model._fit.spec if isinstance(model, CohortModel) else model, role, None)
+    if isinstance(model, CohortModel):
+        model, role = model._fit.spec, "weighting" if role == "weights" else role
+    name = getattr(model, role, None)
     return name if isinstance(name, str) else None
 
 

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import contextlib
+import copy
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple, NoReturn
+from typing import NamedTuple, NoReturn, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -32,6 +34,10 @@ from survfit.uncertainty.options import CI, DEFAULT, Bootstrap, Method, resolve
 from survfit.uncertainty.sampling import design_of
 
 _ROW_CHUNK = 1000
+_IMPUTED_AFTER_THE_STEPS = (
+    "a pipeline or a search does not have once its gaps are imputed. Pass the rows themselves, or "
+    "use the MultipleImputation on its own"
+)
 
 
 class _Drawn(NamedTuple):
@@ -61,7 +67,7 @@ class WrappedPredictor(Predictor):
                 raise InputError(f"X has {len(table):,} rows, so y must have as many.")
         self._open(snapshot(model), table, outcome)
         warn(*self.adapter.warning_messages)
-        if table is not None:
+        if table is not None and self.rubin.m == 1:
             self._read(table, outcome)
 
     def _open(self, model: BaseEstimator, table: Columns | None, y: Array | None) -> None:
@@ -75,6 +81,20 @@ class WrappedPredictor(Predictor):
         self.refits: Refits | None = None
         self._held: tuple[Rows, _Drawn] | None = None
         self._about_average: list[str] = []
+        if isinstance(self.adapter, OwnAdapter) and self.adapter.fitted.rubin.m > 1:
+            self.rubin, self.why_no_cohort = self.adapter.fitted.rubin, _IMPUTED_AFTER_THE_STEPS
+
+    @property
+    def sets(self) -> Sequence[Self]:
+        """The same steps, before the last step's fit to each completed set."""
+        if self.rubin.m == 1 or not isinstance(self.adapter, OwnAdapter):
+            return (self,)
+        copies = []
+        for fitted in self.adapter.fitted.sets:
+            copies.append(each := copy.copy(self))
+            each.adapter, each.rubin = OwnAdapter(fitted), fitted.rubin
+            each.chain = Chain(self.steps, each.adapter)
+        return copies
 
     def _read(self, table: Columns, y: Array | None) -> None:
         ours = self._own_fit(len(table))
@@ -243,7 +263,11 @@ class WrappedPredictor(Predictor):
             return own.fitted_lifetimes(rows)._scaled(np.array(np.nan))
 
         estimates = ParameterEstimates(
-            np.zeros(1), np.zeros((1, 1)), refits, concentration=judged.estimates.concentration
+            np.zeros(1),
+            np.zeros((1, 1)),
+            refits,
+            concentration=judged.estimates.concentration,
+            freedom=judged.estimates.freedom,
         )
         notes = refits.refitter.notes()
         return ModelAtRows(

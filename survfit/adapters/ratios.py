@@ -21,6 +21,8 @@ from survfit.adapters.wrapped import Wrapped
 from survfit.errors import InputError, listing, show, suggestion, warn
 from survfit.fitting.parametric import ParametricFit
 from survfit.models.base import RegressionModel
+from survfit.models.imputed import pooled_model
+from survfit.models.mixins.parameters import freedom_of
 
 _CHANGES = "so it cannot be applied to a baseline. Use the model's own effect()"
 
@@ -33,7 +35,7 @@ class LogRatios(NamedTuple):
     """A model's log hazard ratios by term, with their errors and covariance or why it has none.
 
     `without` has the reason that each of some columns has no ratio. `levels` gives a column's,
-    with the reference first, if the model knows them.
+    with the reference first, if the model knows them. Each may have its degrees of `freedom`.
     """
 
     logs: pd.Series
@@ -42,6 +44,7 @@ class LogRatios(NamedTuple):
     without: dict[str, str] | None = None
     levels: Callable[[str], list[Hashable] | None] = _no_levels
     concentration: float = 0.0
+    freedom: Array | float = np.inf
 
     @property
     def names(self) -> list[str]:
@@ -72,6 +75,9 @@ class LogRatios(NamedTuple):
         error = float(np.asarray(self.errors)[place])
         return error if error > 0 else "the model reports no standard error for this term"
 
+    def freedom_of(self, places: Array | int) -> float:
+        return float(np.min(np.broadcast_to(self.freedom, len(self.logs))[places], initial=np.inf))
+
     def covariance_of(self, places: Array) -> Array | str:
         errors = [self.error_of(place) for place in places]
         for reason in (*errors, self.covariance):
@@ -85,12 +91,12 @@ class LogRatios(NamedTuple):
 
 
 @ignore_float_errors
-def log_hazard_ratio(model: object, term: str | int) -> tuple[float, float | str]:
-    """One term's, and its standard error or the reason that there is none."""
+def log_hazard_ratio(model: object, term: str | int) -> tuple[float, float | str, float]:
+    """One term's, its standard error or the reason that there is none, and that error's freedom."""
     ratios = log_ratios(model)
     place = ratios.place(term)
     warn(*ratios.doubts(place))
-    return float(ratios.logs.iloc[place]), ratios.error_of(place)
+    return float(ratios.logs.iloc[place]), ratios.error_of(place), ratios.freedom_of(place)
 
 
 @ignore_float_errors
@@ -145,10 +151,11 @@ def _weibull(
 
 
 def _ours(model: object) -> LogRatios | None:
-    if not isinstance(model, RegressionModel) or not hasattr(model, "coef_"):
+    model = pooled_model(model) if hasattr(model, "coef_") else None
+    if not isinstance(model, RegressionModel):
         return None
-    fitted = model._fit
-    if not (fitted.family if isinstance(fitted, ParametricFit) else fitted).proportional:
+    fitted, first = model._fit, model._fit.sets[0]
+    if not (first.family if isinstance(first, ParametricFit) else first).proportional:
         return None
     spec = fitted.spec
     ancillary = spec.ancillary if fitted.accelerated else None
@@ -169,8 +176,13 @@ def _ours(model: object) -> LogRatios | None:
     changes = f"with `{keyword}` its ratio changes with time, {_CHANGES}"
     without = {name: changes for name in fitted.design.names if name not in terms}
     without |= dict.fromkeys(fitted.strata, "each of its strata has a baseline of its own")
-    concentration = fitted.estimates.concentration
-    return ratios._replace(without=without, levels=fitted.levels, concentration=concentration)
+    freedom = pd.Series(freedom_of(fitted), fitted.names)[terms].to_numpy()
+    return ratios._replace(
+        without=without,
+        levels=fitted.levels,
+        concentration=first.estimates.concentration,
+        freedom=freedom,
+    )
 
 
 def _lifelines(model: object) -> LogRatios | None:

@@ -28,6 +28,7 @@ from survfit.adapters.lifelines_protocols import Fitter
 from survfit.adapters.lifelines_refitting import fit_again, fit_new
 from survfit.adapters.pipelines import column_for, last_step, layers
 from survfit.cohorts.outcome import outcome_of_y
+from survfit.cohorts.survey import Survey
 from survfit.errors import InputError, warn
 from survfit.models.base import CohortModel
 from survfit.uncertainty.bootstrap import Resampler
@@ -126,6 +127,12 @@ class EstimatorRefitter(Refitter):
                 "its strata are small, as in a matched study, and copies of one would merge. Use "
                 "the Cox model on its own, with the strata's column in `cluster`."
             )
+        if (
+            isinstance(last, CohortModel)
+            and (survey := last._fit.spec.survey)
+            and not survey.weights
+        ):
+            return "a survey's resample changes its weights. Name a column in its `weights`."
         if self.sampling.weights is not None and column_for(last, "weights") is None:
             return (
                 "it was fitted with sample_weight, which a refit cannot pass on. Name a column in "
@@ -162,7 +169,12 @@ class EstimatorRefitter(Refitter):
         return model.fitted_lifetimes()._since_start(middle)
 
     def task(self) -> _Task:
-        return partial(_fit_estimator, clone(self.model), self.table, self.y, self._rewritten())
+        model = clone(self.model)
+        # A resample lacks some PSUs, and its refit needs their weights alone.
+        for name, value in model.get_params().items():
+            if isinstance(value, Survey):
+                model.set_params(**{name: Survey(value.weights)})
+        return partial(_fit_estimator, model, self.table, self.y, self._rewritten())
 
     def read(self, fitted: object) -> Chain:
         return Chain.of(fitted)

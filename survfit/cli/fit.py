@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from pathlib import Path
-from typing import TYPE_CHECKING, Unpack
+from typing import TYPE_CHECKING, Literal, Unpack
 
 import click
 
@@ -56,7 +56,9 @@ if TYPE_CHECKING:
 )
 @click.option("--unknown-cause", metavar="NAME", help="The cause for deaths that have none.")
 @click.option("--bootstrap", type=int, metavar="N", help="Take intervals from N resamples.")
-@click.option("--seed", type=int, metavar="S", help="The bootstrap's seed. By default, 0.")
+@click.option(
+    "--seed", type=int, metavar="S", help="That of the bootstrap and the imputation. By default, 0."
+)
 @options.level
 @options.out
 @click.option("--save", metavar="MODEL.json", help="Save the model for `survfit predict`.")
@@ -74,10 +76,29 @@ if TYPE_CHECKING:
 @click.option(
     "--weight-type",
     type=click.Choice(["frequency", "sampling"]),
-    default="frequency",
     help="Whether the weights count patients, as by default, or undo a sampling design.",
 )
 @click.option("--cluster", metavar="COLUMN", help="The column of clusters, for robust errors.")
+@click.option("--psu", metavar="COLUMN", help="A survey's primary sampling units.")
+@click.option("--strata", metavar="COLUMN", help="A survey's strata, in which PSUs are nested.")
+@click.option("--subset", metavar="COLUMN", help="Whether each row is in a survey's subpopulation.")
+@click.option(
+    "--lonely-psu",
+    type=click.Choice(["raise", "centre"]),
+    help="Whether a stratum with one PSU is an error, as by default, or is centred on the mean.",
+)
+@click.option(
+    "--impute",
+    type=click.IntRange(2),
+    metavar="M",
+    help="Impute the covariates' gaps M times, and pool the results.",
+)
+@click.option(
+    "--auxiliary",
+    multiple=True,
+    metavar="COLUMN",
+    help="Impute from this column too. May be repeated.",
+)
 @click.option("--penalty", type=float, help="A ridge penalty on the standardised coefficients.")
 @click.option(
     "--ties",
@@ -107,8 +128,14 @@ def fit(
     time_unit: str | None,
     patient: str | None,
     weights: str | None,
-    weight_type: str,
+    weight_type: str | None,
     cluster: str | None,
+    psu: str | None,
+    strata: str | None,
+    subset: str | None,
+    lonely_psu: Literal["raise", "centre"] | None,
+    impute: int | None,
+    auxiliary: tuple[str, ...],
     penalty: float | None,
     ties: str | None,
     **reading: Unpack[options.CohortFileOptions],
@@ -125,10 +152,13 @@ def fit(
       survfit fit cohort.csv "Surv(age, age + days / 365.25, death) ~ sex" --age 70 --cce 4
       survfit fit cohort.csv "Surv(days, death) ~ sex" --cause cause --keep-cause Neoplasms \\
           --until 3650 --effect sex
+      survfit fit survey.dta "Surv(age, age_out, death) ~ sex + bmi" --age 50 --impute 20 \\
+          --weights wtmec --psu sdmvpsu --strata sdmvstra
     """
     from survfit.cli.causes import with_causes
     from survfit.cohorts.people import NotOnePerson
-    from survfit.publication.cohort_report import Questions, cohort_report
+    from survfit.publication.cohort_report import cohort_report
+    from survfit.publication.methods import Questions
 
     if "~" in file and "(" in file and not Path(file).exists():
         raise InputError("The file comes first, then the formula.")
@@ -144,25 +174,37 @@ def fit(
         raise InputError("--keep-cause and --unknown-cause go with --cause.")
     if cause is not None and save_times:
         raise InputError("A model of causes is saved whole, so --save-time cannot go with --cause.")
+    if auxiliary and impute is None:
+        raise InputError("--auxiliary goes with --impute.")
+    design: dict[str, object] = {"weights": weights, "cluster": cluster}
+    design["weight_type"] = weight_type or "frequency"
+    if psu or strata or subset or lonely_psu:
+        if cluster is not None or weight_type == "frequency":
+            raise InputError(
+                "A survey has sampling weights, and its clusters in --psu. So --psu, --strata and "
+                "--subset cannot go with --cluster or --weight-type frequency."
+            )
+        survey = survfit.Survey(weights, psu, strata, subset, lonely_psu=lonely_psu or "raise")
+        design = {"survey": survey}
     output.check_targets(outputs, [file], save)
     with output.collected_warnings() as warning_messages:
         ci: CI = "delta" if bootstrap is None else survfit.Bootstrap(bootstrap, seed=seed or 0)
-        if bootstrap is None and seed is not None:
-            warn("--seed changes nothing without --bootstrap.")
+        if bootstrap is None and impute is None and seed is not None:
+            warn("--seed changes nothing without --bootstrap or --impute.")
         rows = options.read_rows(file, reading)
         _check_quoting(formula, list(rows))
         model = own = getattr(survfit, MODELS[kind])(
             formula,
-            weights=weights,
-            weight_type=weight_type,
-            cluster=cluster,
             id=patient,
+            **design,
             **({} if ties is None else {"ties": ties}),
             **({} if penalty is None else {"penalty": penalty}),
         )
         if cause is not None:
             rows, cause = with_causes(rows, cause, kept_causes, unknown_cause)
             model = survfit.CompetingRisks(own, cause)
+        if impute is not None:
+            model = survfit.MultipleImputation(model, impute, seed or 0, auxiliary or None)
         try:
             model.fit(rows)
         except NotOnePerson as fault:  # Such as two eyes, which a baseline table can still count.

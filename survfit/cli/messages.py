@@ -17,7 +17,7 @@ MODELS = {
 }
 _KEYWORDS = (
     "age|until|by|sex|year|sheet|group|header|decimal|encoding|weights|cluster|level|"
-    "rate|column|per|tail"
+    "rate|column|per|tail|subset|auxiliary"
 )
 _REWORDINGS = {
     r"(?<=whose baselines have no form\. )To give each stratum .*": (
@@ -28,6 +28,10 @@ _REWORDINGS = {
         "merge it: name the causes to keep apart with --keep-cause"
     ),
     r"\bsf\.CompetingRisks\b": "--cause",
+    r"Put the model in sf\.MultipleImputation": "Give --impute, with the number of copies",
+    r"\blonely_psu='centre'": "--lonely-psu centre",
+    r"\bUse m=(\d+)": r"Use --impute \1",
+    r"\bm=(\d+) is not used": r"--impute \1 is not used",
     r"Fit the model with id='column'": "Give --patient COLUMN",
     r"\bsex_codes=\{.*?\}": "--sex-codes 1=male,2=female",
     r"\b(age|sex)_(basis|column|codes)=(?=[\w'\"])": r"--\1-\2 ",

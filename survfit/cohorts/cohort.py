@@ -14,6 +14,7 @@ from survfit._validation import Array, Saved
 from survfit.cohorts.checked import TimeUnit
 from survfit.cohorts.events import Coding
 from survfit.cohorts.people import People, Timeline
+from survfit.cohorts.sample import Sample
 from survfit.cohorts.spells import Spells
 from survfit.errors import InputError, counted, in_rows, show, suggestion
 
@@ -101,6 +102,7 @@ class Cohort(Rows):
     warning_messages: list[str] = field(default_factory=list)
     caveats: list[str] = field(default_factory=list)
     time_unit: TimeUnit = None
+    sample: Sample | None = None  # That of a survey, whose PSUs are also the `clusters`.
 
     @property
     def died(self) -> Array:
@@ -108,13 +110,15 @@ class Cohort(Rows):
 
     def to_dict(self) -> Saved:
         """For pickles. The notes and the warnings are the fit's to keep."""
-        own = {"spells": tuple(self.spells), "clusters": self.clusters}
+        own: Saved = {"spells": tuple(self.spells), "clusters": self.clusters}
+        own |= {"sample": dict(vars(self.sample))} if self.sample else {}
         return super().to_dict() | own | self.coding.to_dict() | {"time_unit": self.time_unit}
 
     @classmethod
     def from_dict(cls, saved: Saved) -> Self:
         coding = Coding.from_dict(saved)
         others = {key: each for key, each in saved.items() if key not in coding.to_dict()}
+        others["sample"] = Sample(**saved["sample"]) if "sample" in saved else None
         return super().from_dict(others | {"spells": Spells(*saved["spells"]), "coding": coding})
 
     @property

@@ -10,16 +10,19 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from survfit._columns import Columns, read_column
+from survfit._columns import Columns
 from survfit._ties import tied
-from survfit._validation import Array, as_native, check_same_order
+from survfit._validation import Array, check_same_order
 from survfit.cohorts.checked import Outcome
 from survfit.cohorts.cohort import Cohort
 from survfit.cohorts.events import Coding
 from survfit.cohorts.left_side import LeftSide
 from survfit.cohorts.outcome import outcome_of_formula, outcome_of_y
 from survfit.cohorts.people import numbered_people
-from survfit.errors import InputError, counted, in_rows, listing
+from survfit.cohorts.sample import read_sample
+from survfit.cohorts.survey import Survey
+from survfit.cohorts.weights import read_weights
+from survfit.errors import InputError, counted, in_rows
 from survfit.formula.parse import Formula
 
 
@@ -78,6 +81,7 @@ def read_cohort_rows(
     missing: str = "drop",
     coding: Coding | None = None,
     also: Sequence[str] = (),
+    survey: Survey | None = None,
 ) -> Cohort:
     """Check a cohort, and keep its complete rows. `also` names more columns to need."""
     if not len(table):
@@ -85,7 +89,12 @@ def read_cohort_rows(
     check_same_order(X=table if table.named else None, y=y, sample_weight=sample_weight)
     outcome = _outcome(formula, table, y, coding)
     row_weights = read_weights(table, weights, sample_weight)
-    cohort, dropped = keep_complete(formula, table, outcome, row_weights, cluster, id, also)
+    sample = read_sample(survey, table, row_weights, id) if survey else None
+    inside = sample.inside if sample else None
+    cohort, dropped = keep_complete(formula, table, outcome, row_weights, cluster, id, also, inside)
+    cohort.sample = sample
+    if survey and survey.psu is not None and sample and sample.psu is not None:
+        cohort.clusters = pd.factorize(sample.psu[cohort.kept])[0]
     notes, warning_messages = dropped.remarks(missing)
     cohort.notes += notes
     cohort.warning_messages += warning_messages
@@ -105,8 +114,12 @@ def keep_complete(
     cluster: str | None,
     id: str | None,
     also: Sequence[str],
+    inside: Array | None = None,
 ) -> tuple[Cohort, DroppedRows]:
-    """The rows that are complete and have some weight, which may be none, and what was lost."""
+    """The rows that are complete and have some weight, which may be none, and what was lost.
+
+    Rows that are not `inside` a subpopulation are no loss.
+    """
     covariates = [*formula.covariate_columns(), *also]
     missing = {f"{name!r}": table[name].missing() for name in covariates}
     outcome_name = f"the outcome {formula.outcome_label}".strip()
@@ -114,8 +127,11 @@ def keep_complete(
     if row_weights is not None:
         missing["the weights"] = np.isnan(row_weights)
     missing |= {repr(name): table[name].missing() for name in (cluster, id) if name is not None}
+    if inside is not None:
+        missing = {name: each & inside for name, each in missing.items()}
     incomplete = np.logical_or.reduce(list(missing.values()))
     kept = ~incomplete if row_weights is None else ~incomplete & (row_weights > 0)
+    kept, size = (kept, len(table)) if inside is None else (kept & inside, int(inside.sum()))
     rows = None if np.count_nonzero(kept) == kept.size else np.flatnonzero(kept)
     chosen = slice(None) if rows is None else rows
     used = [*covariates, *(name for name in formula.outcome_columns() if name in table)]
@@ -138,10 +154,10 @@ def keep_complete(
     )
     in_days = outcome.time_unit is not None
     if not np.count_nonzero(incomplete):
-        return cohort, DroppedRows(len(table), len(cohort), (), {}, in_days)
+        return cohort, DroppedRows(size, len(cohort), (), {}, in_days)
     counts = {name: int(np.count_nonzero(each)) for name, each in missing.items()}
     return cohort, DroppedRows(
-        len(table), len(cohort), table.index[incomplete], counts, in_days, counts[outcome_name]
+        size, len(cohort), table.index[incomplete], counts, in_days, counts[outcome_name]
     )
 
 
@@ -172,30 +188,3 @@ def _outcome(
     # The two agree, which settles any doubt about the coding.
     unit = stated.time_unit or given.time_unit
     return replace(stated, warning_messages=given.warning_messages, time_unit=unit)
-
-
-def read_weights(table: Columns, name: str | None, sample_weight: ArrayLike | None) -> Array | None:
-    if name is None and sample_weight is None:
-        return None
-    if name is not None and sample_weight is not None:
-        raise InputError(f"Give weights={name!r} or sample_weight, not both.")
-    if name is not None:
-        column = table[name]
-    else:
-        values = as_native("sample_weight", sample_weight)
-        values = values if isinstance(values, pd.Series) else np.asarray(values)
-        if values.shape not in ((), (len(table),)):
-            raise InputError(
-                f"sample_weight has shape {values.shape}, but X has {len(table)} rows."
-            )
-        column = read_column(
-            "sample_weight", values if values.ndim else np.full(len(table), values)
-        )
-    weights = np.array(column.numbers(table.index))
-    wrong = (weights < 0) | (weights == np.inf)
-    if wrong.any():
-        raise InputError(
-            f"Weights must be finite and not negative, but {column.name!r} has "
-            f"{listing(weights[wrong])} in {in_rows(table.index[wrong])}."
-        )
-    return weights

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
@@ -17,6 +18,23 @@ from survfit.uncertainty.sampling import SamplingDesign
 
 # A variance that is below this share of its usual size is mere rounding.
 _NO_VARIANCE = 1e-9
+
+
+class Evidence(NamedTuple):
+    """The squares of the `whitened` values add up to a chi-squared on `df` degrees of freedom.
+
+    They are unknown if there is nothing to test, or if the units are too few for a variance.
+    """
+
+    whitened: Array
+    df: int
+
+    @classmethod
+    def of(cls, values: Array, axes: Array, count: int) -> Evidence:
+        if not 0 < count == axes.shape[1]:
+            return cls(np.nan * values, count)
+        # Turned back towards the columns, so that those of several completed sets line up.
+        return cls(values @ axes @ linalg.polar(axes)[0].T, count)
 
 
 @dataclass(frozen=True)
@@ -76,22 +94,21 @@ class Drift:
         shares -= problem.row_scores(params) @ self._taken_up
         return self.sampling.variance_of_totals(shares)
 
-    def score_test(self, columns: list[int]) -> tuple[float, int]:
-        """The statistic and the degrees of freedom, for the slopes of these columns alone."""
-        block = np.ix_(columns, columns)
+    def score_test(self, columns: list[int]) -> Evidence:
+        """For the slopes of these columns alone."""
+        block, score = np.ix_(columns, columns), self.score[columns]
         axes = _whitening(self.information[block], self.usual_information[block], usual=1)
-        score = self.score[columns] @ axes
-        if not self.sampling.robust or not score.size:
-            return _statistic(score, score.size)
+        if not self.sampling.robust or not (count := axes.shape[1]):
+            return Evidence.of(score, axes, axes.shape[1])
         robust = axes.T @ self.robust_variance[block] @ axes
-        return _statistic(score @ _whitening(robust, np.eye(score.size)), score.size)
+        return Evidence.of(score, axes @ _whitening(robust, np.eye(count)), count)
 
-    def approximate_test(self, columns: list[int]) -> tuple[float, int]:
+    def approximate_test(self, columns: list[int]) -> Evidence:
         """The same by the test of 1994, in which the other columns have slopes too."""
         block, covariance = np.ix_(columns, columns), self.cox.covariance
         axes = _whitening(self.spread[block], covariance[block])
         slopes = (covariance @ self.score)[columns] / np.sqrt(self.variance)
-        return _statistic(slopes @ axes, len(columns))
+        return Evidence.of(slopes, axes, len(columns))
 
     @cached_property
     def spread(self) -> Array:
@@ -100,7 +117,7 @@ class Drift:
         if not self.sampling.robust:
             return cox.covariance
         weights = self._weights_of_people()
-        if cohort.units is not None or weights is None:
+        if cohort.units is not None or weights is None or cox.spec.survey:
             return cox.covariance @ self.robust_variance @ cox.covariance / self.variance
         totals = self.sampling.by_unit(cox.problem.trend_scores(cox.params, self.trend))[0]
         return _times_design_effect(cox.covariance, totals, weights)
@@ -136,11 +153,6 @@ def _whitening(variance: Array, yardstick: Array, usual: float | None = None) ->
     sizes, axes = linalg.eigh(variance, yardstick)
     kept = sizes > _NO_VARIANCE * (usual or abs(sizes[-1]))
     return axes[:, kept] / np.sqrt(sizes[kept])
-
-
-def _statistic(whitened: Array, freedom: int) -> tuple[float, int]:
-    """It is unknown if there is nothing to test, or if the units are too few for a variance."""
-    return float(whitened @ whitened) if 0 < freedom == whitened.size else np.nan, freedom
 
 
 def _times_design_effect(covariance: Array, totals: Array, weights: Array) -> Array:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ from survfit._ties import later
 from survfit._validation import Array, as_number
 from survfit.cohorts.cohort import Cohort
 from survfit.cohorts.spells import Spells
+from survfit.diagnostics.bands import band_margins
 from survfit.errors import InputError, listing, show, warn
 from survfit.fitting.base import CohortFit
 from survfit.formula.design import Design
@@ -19,7 +21,9 @@ from survfit.lifetimes.base import Lifetime
 from survfit.likelihood.risk_sets import RiskSets, ranked_times
 from survfit.rendering import numbers
 from survfit.rendering.plots import canvas, survival
-from survfit.uncertainty.limits import critical_value
+from survfit.uncertainty.quantity import STAYING
+from survfit.uncertainty.record import Intervals
+from survfit.uncertainty.rubin import Rubin
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -27,10 +31,64 @@ if TYPE_CHECKING:
 _SMOOTH_POINTS, _MAX_STEPS = 201, 2000
 
 
+class _Curves(NamedTuple):
+    """What one completed set gives the figure."""
+
+    title: str
+    ticks: Array
+    groups: list[survival.Group]
+    warning_messages: list[str]
+
+
 def plot_fit(
     fitted: CohortFit, by: str | pd.Series | None, age: float | None, ax: Axes | None
 ) -> Axes:
     """Each group's fitted curve over its Kaplan-Meier curve, with the numbers at risk."""
+    sets = [_curves(each, by, age) for each in fitted.sets]
+    (title, ticks, groups, _), rubin = sets[0], fitted.rubin
+    if len({tuple(group.name for group in each.groups) for each in sets}) > 1:
+        raise InputError(f"The completed sets differ in their values of {title}. Merge rare ones.")
+    warn(*rubin.remarks(each.warning_messages for each in sets))
+    if len(sets) > 1:
+        freedom, by_group = (
+            fitted.sets[0].estimates.freedom,
+            zip(*(x.groups for x in sets), strict=True),
+        )
+        groups = [_pooled(each, rubin, freedom, fitted.stepped) for each in by_group]
+    return survival.draw(groups, ticks, fitted.time_label, title, fitted.stepped, ax)
+
+
+def _pooled(
+    sets: Sequence[survival.Group], rubin: Rubin, freedom: float, stepped: bool
+) -> survival.Group:
+    """One group, whose members differ between the completed sets if it was imputed."""
+
+    def pooled(curves: list[pd.DataFrame], steps: bool) -> pd.DataFrame:
+        end = min(each["x"].iloc[-1] for each in curves)
+        x = np.unique(np.concatenate([each["x"] for each in curves]))
+        found = [_read_at(each, x[x <= end], steps, freedom) for each in curves]
+        one = rubin.pool(found, STAYING)
+        limits = {"lower": one.lower, "upper": one.upper} if one.method else {}
+        return pd.DataFrame({"x": x[x <= end], "estimate": one.estimate, **limits})
+
+    expected = [each.fitted for each in sets if each.fitted is not None]
+    return survival.Group(
+        sets[0].name,
+        pooled([each.observed for each in sets], True),
+        pooled(expected, stepped) if expected else None,
+        np.round(rubin.mean(np.array([each.at_risk for each in sets]))),
+    )
+
+
+def _read_at(curve: pd.DataFrame, x: Array, steps: bool, freedom: float) -> Intervals:
+    at = np.maximum(np.searchsorted(curve["x"], x, "right") - 1, 0)
+    estimate, lower, upper = curve.reindex(columns=["estimate", "lower", "upper"]).to_numpy()[at].T
+    estimate = estimate if steps else np.interp(x, curve["x"], curve["estimate"])
+    method = "log(-log)" if "lower" in curve else None
+    return Intervals(estimate, np.nan * x, lower, upper, 0.95, method, freedom=freedom)
+
+
+def _curves(fitted: CohortFit, by: str | pd.Series | None, age: float | None) -> _Curves:
     cohort = fitted.require_cohort("plot_fit")
     if fitted.states and fitted.states.living > 1:
         raise InputError(
@@ -60,23 +118,22 @@ def plot_fit(
     ticks = survival.round_times(max(start, seen.entry.min()), seen.lower.max())
     weights = cohort.row_weights()
     counts = weights if fitted.spec.frequency else np.ones(len(cohort))
-    independent = fitted.spec.frequency and cohort.units is None
     steps = RiskSets(seen).times if fitted.stepped else None
-    groups = []
+    groups, messages = [], []
     for name, rows in zip(names, members, strict=True):
         spells = cohort.spells.take(rows)
         spells = spells._replace(entry=np.maximum(spells.entry, start))
-        observed = kaplan_meier(spells, weights[rows])
-        _warn_of_an_early_end(name, observed)
+        observed = _kaplan_meier(fitted, rows, spells)
+        messages += _early_end(name, observed)
         groups.append(
             survival.Group(
                 name,
-                observed if independent else observed[["x", "estimate"]],
+                observed,
                 None if alone else _expected(laws[rows], spells, weights[rows], steps),
                 _at_risk(spells, counts[rows], ticks),
             )
         )
-    return survival.draw(groups, ticks, fitted.time_label, title, fitted.stepped, ax)
+    return _Curves(title, ticks, groups, messages)
 
 
 def _groups(
@@ -109,26 +166,29 @@ def _followed_after(spells: Spells, start: float) -> Array:
     return (left > entered) | (entry == 0)
 
 
-def kaplan_meier(spells: Spells, weights: Array) -> pd.DataFrame:
-    """The curve from the first entry to the last exit, with Greenwood's 95% log-log limits."""
-    sets = RiskSets(spells)
+def _kaplan_meier(fitted: CohortFit, rows: Array, spells: Spells) -> pd.DataFrame:
+    """Of some fitted rows, from the first entry to the last exit, with any log(-log) limits."""
+    sets, weights = RiskSets(spells), fitted.require_cohort("plot_fit").row_weights()[rows]
     deaths, at_risk = sets.dying(weights), sets.at_risk(weights)
     left = np.where(deaths > at_risk * (1 - 1e-10), 0, at_risk - deaths)
-    cumhaz = np.cumsum(np.log(at_risk / left))
-    factor = np.exp(critical_value(0.95) * np.sqrt(np.cumsum(deaths / at_risk / left)) / cumhaz)
-    levels = np.exp(-np.column_stack([cumhaz, cumhaz * factor, cumhaz / factor]))
-    levels = np.vstack([np.ones(3), np.where(levels[:, :1] == 0, 0, levels)])
-    frame = pd.DataFrame(np.vstack([levels, levels[-1]]), columns=["estimate", "lower", "upper"])
+    cumhaz, margins = np.cumsum(np.log(at_risk / left)), band_margins(fitted, rows, sets, 1 / left)
+    factors = [np.ones(cumhaz.size)]
+    factors += [] if margins is None else [np.exp(margins / cumhaz), np.exp(-margins / cumhaz)]
+    levels = np.exp(-cumhaz * factors).T
+    levels = np.vstack([np.ones(len(factors)), np.where(levels[:, :1] == 0, 0, levels)])
+    columns = ["estimate", "lower", "upper"][: len(factors)]
+    frame = pd.DataFrame(np.vstack([levels, levels[-1]]), columns=columns)
     return frame.assign(x=[spells.entry.min(), *sets.times, spells.lower.max()])
 
 
-def _warn_of_an_early_end(name: str, curve: pd.DataFrame) -> None:
+def _early_end(name: str, curve: pd.DataFrame) -> list[str]:
     ended = curve["x"][curve["estimate"] == 0]
-    if len(ended) and later(ended.iloc[-1], ended.iloc[0]):
-        warn(
-            f"Everyone at risk in {show(name)} died at {ended.iloc[0]:g}, so its Kaplan-Meier "
-            "curve falls to 0 before others have entered. Start from a later `age`."
-        )
+    if not (len(ended) and later(ended.iloc[-1], ended.iloc[0])):
+        return []
+    return [
+        f"Everyone at risk in {show(name)} died at {ended.iloc[0]:g}, so its Kaplan-Meier "
+        "curve falls to 0 before others have entered. Start from a later `age`."
+    ]
 
 
 def _is_at_risk(spells: Spells, time: float) -> Array:

@@ -10,13 +10,21 @@ from scipy import special
 from survfit._columns import Columns
 from survfit._validation import Array
 from survfit.cohorts.population import matched_columns, population_to_dict
-from survfit.errors import InputError, warn
+from survfit.errors import InputError, UnavailableError, warn
 from survfit.fitting.base import CohortFit
 from survfit.fitting.parametric import ParametricFit
 from survfit.formula.design import Design
 
 _ROWS_COMPARED = 2000
 _OUTSIDE = 1e-4  # In standard deviations. It allows for a column that was stored in 32 bits.
+
+
+def check_has_likelihood(fitted: CohortFit) -> None:
+    if fitted.imputation:
+        raise UnavailableError(
+            "A model that is pooled over imputations has no one likelihood, so no AIC and no "
+            "likelihood ratio test. Use wald_test, or ask each of its `estimators_`."
+        )
 
 
 def check_same_rows(first: CohortFit, second: CohortFit) -> None:

@@ -10,11 +10,13 @@ from scipy import special
 
 from survfit._columns import TableLike, read_table
 from survfit._pickling import Versioned, public
-from survfit._validation import WHOLE_IN_FLOAT, as_count, as_number, ignore_float_errors
+from survfit._validation import WHOLE_IN_FLOAT, Array, as_count, as_number, ignore_float_errors
 from survfit.cohorts.pieces import are_pieces
+from survfit.cohorts.survey import Survey
 from survfit.diagnostics.counting import refuse_fractional_weights, refuse_several_events
-from survfit.diagnostics.logrank_sums import LogRankSums
+from survfit.diagnostics.logrank_sums import LogRankSums, sampled_excess
 from survfit.errors import InputError, check_column_names, counted, listing, warn
+from survfit.fitting.clusters import survey_note
 from survfit.fitting.data import FitData, check_in_memory
 from survfit.fitting.spec import Missing, ModelSpec
 from survfit.fitting.step_curves import keep_those_at_risk
@@ -24,6 +26,8 @@ from survfit.likelihood.risk_sets import RiskSets
 from survfit.rendering import numbers
 from survfit.rendering.table import Summary, Table
 from survfit.results.description import warning_notes
+from survfit.uncertainty.rubin import Rubin
+from survfit.uncertainty.wald import JointTest, joint_test
 
 _NAME = "logrank_test"
 _USAGE = "Write logrank_test('Surv(time, event) ~ group', data)."
@@ -44,7 +48,8 @@ class LogRankResult(Versioned):
     df : int
         Its degrees of freedom: one less than the groups, if all are at risk together.
     pvalue : float
-        The chance of so large a statistic, if the groups do not differ.
+        The chance of so large a statistic, if the groups do not differ. For a survey it allows for
+        the design's degrees of freedom, by an F test.
     rho : float
         The power of the Kaplan-Meier curve by which deaths were weighted.
 
@@ -60,10 +65,17 @@ class LogRankResult(Versioned):
     """
 
     def __init__(
-        self, statistic: float, df: int, rho: float, groups: pd.DataFrame, notes: Sequence[str]
+        self,
+        statistic: float,
+        df: int,
+        rho: float,
+        groups: pd.DataFrame,
+        notes: Sequence[str],
+        *,
+        pvalue: float | None = None,
     ) -> None:
         self.statistic, self.df, self.rho = statistic, df, rho
-        self.pvalue = float(special.chdtrc(df, statistic))
+        self.pvalue = float(special.chdtrc(df, statistic)) if pvalue is None else pvalue
         self._frame, self._notes = groups, list(notes)
 
     def to_frame(self) -> pd.DataFrame:
@@ -73,7 +85,8 @@ class LogRankResult(Versioned):
         -------
         DataFrame
             The groups' values, then `n`, `observed` and `expected`, summed over any strata. If
-            `rho` is not 0, each death counts for its weight.
+            `rho` is not 0, each death counts for its weight. A survey's deaths are weighted, and
+            its `n` is not.
 
         See Also
         --------
@@ -156,6 +169,7 @@ def logrank_test(
     weights: str | None = None,
     id: str | None = None,
     missing: Missing = "drop",
+    survey: Survey | None = None,
 ) -> LogRankResult:
     """Test whether some groups differ in survival, with no model for how they might.
 
@@ -180,6 +194,8 @@ def logrank_test(
         are ever in, and rows that overlap are refused.
     missing : {"drop", "raise"}, default "drop"
         Whether a row with a missing value is left out, with a note, or is an error.
+    survey : Survey, optional
+        The design of a complex sample, which then gives the weights and the variance.
 
     Returns
     -------
@@ -207,7 +223,7 @@ def logrank_test(
     Stratified by cell.
     """
     rho = as_number("rho", rho, "finite and zero or more")
-    read = _read(formula, data, weights, id, missing)
+    read = _read(formula, data, weights, id, missing, survey)
     ranking = keep_those_at_risk(read)
     cohort, groups = read.cohort, Groups(read.formula.terms)
     group, stratum = read.numbered(groups), None
@@ -226,8 +242,10 @@ def logrank_test(
     if id is None and are_pieces(cohort.spells):
         notes.append("The rows look like pieces of people. n counts rows: for people, give `id`.")
 
-    counts = cohort.row_weights()
-    sums = LogRankSums.of(RiskSets(cohort.spells, stratum, ranking), group, counts, rho)
+    # Which groups can be compared is told from a survey's rows, whose counts are exact.
+    counts = cohort.row_weights() if survey is None else np.ones(len(cohort))
+    sets = RiskSets(cohort.spells, stratum, ranking)
+    sums = LogRankSums.of(sets, group, counts, rho)
     statistic, freedom = sums.test()
     if not freedom:
         raise InputError(
@@ -235,27 +253,58 @@ def logrank_test(
             "nothing to compare. Check the entry times, and that any strata() hold several groups."
         )
     warning_messages = [*read.warning_messages, *_doubts(sums, groups, freedom)]
+    observed, expected = sums.observed if rho else sums.observed.astype(np.int64), sums.expected
+    pvalue = None
+    if survey is not None:
+        sampling = read.spec.sampling(cohort)
+        observed, excess, covariance = sampled_excess(sets, group, rho, sampling)
+        test = _sampled_test(excess, covariance, sums.compared(), sampling.freedom)
+        statistic, pvalue, expected = test.chi2, test.p, observed - excess
+        notes[:0] = [
+            f"The p-value is from F = {test.f:.2f} on {freedom} and {test.denominator:g} degrees "
+            "of freedom. Observed and expected deaths are weighted.",
+            survey_note(survey, sampling.freedom).replace("The counts are", "n is"),
+        ]
     frame = groups.profiles.rename(columns=lambda name: f"Q({name!r})" if name in _COUNTS else name)
     frame = frame.assign(
         n=np.bincount(group, counts * cohort.once_in(group)).astype(np.int64),
-        observed=sums.observed if rho else sums.observed.astype(np.int64),
-        expected=sums.expected,
+        observed=observed,
+        expected=expected,
     )
     warn(*warning_messages)
-    return LogRankResult(statistic, freedom, rho, frame, [*notes, *warning_notes(warning_messages)])
+    notes += warning_notes(warning_messages)
+    return LogRankResult(statistic, freedom, rho, frame, notes, pvalue=pvalue)
+
+
+def _sampled_test(excess: Array, covariance: Array, compared: Array, freedom: float) -> JointTest:
+    variances, axes = np.linalg.eigh(covariance[np.ix_(compared, compared)])
+    if compared.size > freedom or variances[0] <= 1e-12 * variances[-1]:
+        raise InputError(
+            f"The survey has too few PSUs to compare {compared.size + 1} groups. Merge some groups."
+        )
+    whitened = excess[compared] @ axes / np.sqrt(variances)
+    return joint_test(whitened[None], compared.size, freedom, Rubin())
 
 
 def _read(
-    formula: str, data: TableLike, weights: str | None, id: str | None, missing: Missing
+    formula: str,
+    data: TableLike,
+    weights: str | None,
+    id: str | None,
+    missing: Missing,
+    survey: Survey | None,
 ) -> FitData:
-    """The complete rows, if their deaths can be counted as independent."""
+    """The complete rows, if their deaths can be counted as independent or are a survey's."""
     if not isinstance(formula, str):
         raise InputError(f"The formula comes first. {_USAGE}")
     check_column_names(weights=weights)
     check_in_memory(_NAME, data)
-    spec, table = ModelSpec(_NAME, formula, weights, missing=missing, id=id), read_table(data)
+    spec = ModelSpec(_NAME, formula, weights, missing=missing, id=id, survey=survey)
+    table = read_table(data)
     _check_formula(spec.formulas(table.names)[0])
     read = FitData(spec, table)
+    if survey is not None:
+        return read
     advice = "For sampling weights, use the wald_test of a CoxPHFit with weight_type='sampling'."
     refuse_fractional_weights(read.cohort, _NAME, weights, advice)
     if read.cohort.row_weights().sum() > WHOLE_IN_FLOAT:

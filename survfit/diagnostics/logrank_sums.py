@@ -12,6 +12,7 @@ from scipy.sparse.csgraph import connected_components
 
 from survfit._validation import Array
 from survfit.likelihood.risk_sets import RiskSets
+from survfit.uncertainty.sampling import SamplingDesign
 
 _CELLS_CHUNK = 2**20
 
@@ -30,7 +31,7 @@ class LogRankSums(NamedTuple):
     @classmethod
     def of(cls, sets: RiskSets, group: Array, weights: Array, rho: float) -> LogRankSums:
         count, deaths, at_risk = group.max() + 1, sets.dying(weights), sets.at_risk(weights)
-        emphasis = _survival_before(sets, deaths / at_risk) ** rho if rho else np.ones(deaths.size)
+        emphasis = _emphasis(sets, deaths / at_risk, rho)
         rate = emphasis * deaths / at_risk
         spread = emphasis * np.sqrt(deaths * (at_risk - deaths) / np.maximum(at_risk - 1, 1))
         spread /= at_risk
@@ -53,19 +54,44 @@ class LogRankSums(NamedTuple):
         The excess deaths of a family add up to 0, so one of its groups is left out. Links are
         exactly 0 or not, so the rank needs no tolerance.
         """
-        variances = self.links.sum(axis=1)
-        largest = pd.Series(variances).groupby(self.families()).idxmax()
-        kept = np.setdiff1d(np.arange(variances.size), largest)
-        errors = np.sqrt(variances[kept])
+        kept = self.compared()
+        errors = np.sqrt(self.links.sum(axis=1)[kept])
         correlation = np.eye(kept.size) - self.links[np.ix_(kept, kept)] / np.outer(errors, errors)
         z = (self.observed - self.expected)[kept] / errors
         return float(z @ np.linalg.solve(correlation, z)), kept.size
 
+    def compared(self) -> Array:
+        """All the groups but one of each family."""
+        variances = self.links.sum(axis=1)
+        largest = pd.Series(variances).groupby(self.families()).idxmax()
+        return np.setdiff1d(np.arange(variances.size), largest)
 
-def _survival_before(sets: RiskSets, dying: Array) -> Array:
-    """KM(t-) within each stratum."""
-    after = pd.Series(1 - dying).groupby(sets.group).cumprod()
-    return after.groupby(sets.group).shift(fill_value=1.0).to_numpy()
+
+def sampled_excess(
+    sets: RiskSets, group: Array, rho: float, sampling: SamplingDesign
+) -> tuple[Array, Array, Array]:
+    """Each group's weighted deaths, their excess over those expected, and its design's covariance.
+
+    The excess is Cox's score at no effect, so each row's share of it is its score residual.
+    """
+    weights = np.ones(group.size) if sampling.weights is None else sampling.weights
+    members, at_risk = np.eye(group.max() + 1)[group], sets.at_risk(weights)
+    hazard = sets.dying(weights) / at_risk
+    emphasis = _emphasis(sets, hazard, rho)
+    shares = sets.at_risk(members * weights[:, None]) / at_risk[:, None]
+    observed = members * sets.at_death(emphasis)[:, None]
+    residuals = observed - members * sets.while_at_risk(emphasis * hazard)[:, None]
+    for residual, share in zip(residuals.T, shares.T, strict=True):
+        residual -= sets.at_death(emphasis * share) - sets.while_at_risk(emphasis * hazard * share)
+    return weights @ observed, weights @ residuals, sampling.variance_of_totals(residuals)
+
+
+def _emphasis(sets: RiskSets, dying: Array, rho: float) -> Array:
+    """KM(t-) within each stratum, to the power rho."""
+    if not rho:
+        return np.ones(dying.size)
+    after = pd.Series(np.maximum(1 - dying, 0)).groupby(sets.group).cumprod()
+    return after.groupby(sets.group).shift(fill_value=1.0).to_numpy() ** rho
 
 
 def _at_risk_by_group(

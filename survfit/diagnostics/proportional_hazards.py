@@ -6,17 +6,20 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from survfit._columns import TableLike
-from survfit._validation import ignore_float_errors
+from survfit._validation import Array, ignore_float_errors
+from survfit.cohorts.survey import Survey
 from survfit.diagnostics.drift import Drift
 from survfit.diagnostics.smoothing import spline_trend
-from survfit.diagnostics.solved_cox import FittedModel, SolvedCox
+from survfit.diagnostics.solved_cox import FittedModel, SolvedCox, solved_sets
 from survfit.errors import InputError, check_choice, counted, listing, warn
 from survfit.fitting.spec import Missing, Ties, WeightType
 from survfit.rendering.plots import scatter
 from survfit.uncertainty.limits import critical_value
+from survfit.uncertainty.quantity import LINEAR
+from survfit.uncertainty.record import Intervals
+from survfit.uncertainty.wald import joint_test
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -37,6 +40,7 @@ def check_proportional_hazards(
     id: str | None = None,
     cluster: str | None = None,
     ties: Ties | None = None,
+    survey: Survey | None = None,
 ) -> pd.DataFrame:
     """Test whether a Cox model's hazard ratios are constant in time.
 
@@ -47,7 +51,7 @@ def check_proportional_hazards(
     ----------
     formula : str or CoxPHFit
         The Cox model, as `CoxPHFit` takes it. Or a fitted `CoxPHFit`, which brings its own cohort
-        and settings.
+        and settings, or a `MultipleImputation` of one.
     data : frame, optional
         The cohort, for a formula.
     by : {"coefficient", "term"}
@@ -67,6 +71,8 @@ def check_proportional_hazards(
         The column of the groups whose rows are not independent.
     ties : {"efron", "breslow"}, optional
         The rule for tied deaths. By default it is Efron's, or that of the fitted model.
+    survey : Survey, optional
+        The design of a complex sample, in place of `weights` and `cluster`.
 
     Returns
     -------
@@ -81,6 +87,7 @@ def check_proportional_hazards(
     -----
     With clusters, sampling weights or people who have several events, the variance is robust.
     The Kaplan-Meier curve is that of the whole cohort, with its weights and without its strata.
+    For a survey or a pooled model, `p` is from an F test, as in `wald_test`.
 
     References
     ----------
@@ -102,7 +109,7 @@ def check_proportional_hazards(
     """
     check_choice("by", by, ("coefficient", "term"))
     check_choice("method", method, ("score", "approximate"))
-    cox = SolvedCox.of(
+    sets, rubin = solved_sets(
         formula,
         data,
         weights=weights,
@@ -111,20 +118,24 @@ def check_proportional_hazards(
         id=id,
         cluster=cluster,
         ties=ties,
+        survey=survey,
     )
-    drift, names = Drift.of(cox), cox.design.names
+    drifts, cox, names = [Drift.of(each) for each in sets], sets[0], sets[0].design.names
     parts = cox.columns_by_term() if by == "term" else {n: [at] for at, n in enumerate(names)}
     parts = {"Q('global')" if name == "global" else name: each for name, each in parts.items()}
     parts["global"] = list(range(len(names)))
-    test = drift.score_test if method == "score" else drift.approximate_test
-    chi2, freedom = map(np.array, zip(*map(test, parts.values()), strict=True))
+    test, tests = Drift.score_test if method == "score" else Drift.approximate_test, []
+    for columns in parts.values():
+        whitened, counts = zip(*(test(each, columns) for each in drifts), strict=True)
+        tests.append(joint_test(np.array(whitened), max(counts), drifts[0].sampling.freedom, rubin))
+    chi2, freedom, _, _, p = map(np.array, zip(*tests, strict=True))
     if short := [name for name, df in zip(parts, freedom, strict=True) if df < len(parts[name])]:
         warn(
             f"Some coefficients rest on the deaths of a single time, and so can show no drift. "
             f"That lowers `df` for {listing(short)}. Where it is 0 there is no test."
         )
     warn(*_too_few_units(cox, bool(np.isnan(chi2[freedom > 0]).any())))
-    frame = {"chi2": chi2, "df": freedom, "p": special.chdtrc(freedom, chi2)}
+    frame = {"chi2": chi2, "df": freedom, "p": p}
     return pd.DataFrame(frame, list(parts))
 
 
@@ -136,7 +147,7 @@ def _too_few_units(cox: SolvedCox, singular: bool) -> list[str]:
             "so some tests are NaN. Check a smaller model."
         ]
     cohort, slopes = cox.cohort, len(cox.params)
-    if cohort.units is None:
+    if cohort.units is None or cox.spec.survey:
         return []
     count = int(cohort.units.max()) + 1
     if cohort.clusters is None and cox.spec.frequency and cohort.people is not None:
@@ -162,6 +173,7 @@ def plot_proportional_hazards(
     id: str | None = None,
     cluster: str | None = None,
     ties: Ties | None = None,
+    survey: Survey | None = None,
 ) -> Axes:
     """Draw one coefficient's scaled Schoenfeld residuals against time, with their smoothed mean.
 
@@ -172,7 +184,7 @@ def plot_proportional_hazards(
     ----------
     formula : str or CoxPHFit
         The Cox model, as `CoxPHFit` takes it. Or a fitted `CoxPHFit`, which brings its own cohort
-        and settings.
+        and settings, or a `MultipleImputation` of one.
     data : frame, optional
         The cohort, for a formula.
     term : str, optional
@@ -191,6 +203,8 @@ def plot_proportional_hazards(
         The column of the groups whose rows are not independent.
     ties : {"efron", "breslow"}, optional
         The rule for tied deaths. By default it is Efron's, or that of the fitted model.
+    survey : Survey, optional
+        The design of a complex sample, in place of `weights` and `cluster`.
 
     Returns
     -------
@@ -207,7 +221,7 @@ def plot_proportional_hazards(
     >>> sf.plot_proportional_hazards(model, term="age").get_ylabel()
     'Log hazard ratio of age'
     """
-    cox = SolvedCox.of(
+    sets, rubin = solved_sets(
         formula,
         data,
         weights=weights,
@@ -216,27 +230,38 @@ def plot_proportional_hazards(
         id=id,
         cluster=cluster,
         ties=ties,
+        survey=survey,
     )
-    names, problem, sets = cox.design.names, cox.problem, cox.problem.sets
+    cox, names = sets[0], sets[0].design.names
     if term is None and len(names) > 1:
         raise InputError(f"Say which `term` to draw: {listing(names, 20)}.")
     term = names[0] if term is None else term
     check_choice("term", term, names)
-    drift, place = Drift.of(cox), names.index(term)
-    event_times, counts = sets.stop[sets.died] - 1, problem.weights[sets.died]
-    times, trend, per_sd = sets.times[event_times], drift.trend[event_times], cox.per_sd[place]
-    residuals = problem.schoenfeld(cox.params)[sets.died] @ cox.covariance[place]
-    scaled = per_sd * (cox.params[place] + counts.sum() * residuals)
+    place, risk_sets = names.index(term), cox.problem.sets
+    times = risk_sets.times[risk_sets.stop[risk_sets.died] - 1]
     distinct, first = np.unique(times, return_index=True)
-    smooth, leverage = spline_trend(trend, scaled, counts, trend[first])
-    error = per_sd * np.sqrt(leverage * counts.sum() * drift.spread[place, place])
-    margin = critical_value(0.95) * error
-    line = pd.DataFrame({"x": distinct, "estimate": smooth, "name": "Smoothed mean"})
+    scaled, smooths = zip(*(_smoothed(each, place, first) for each in sets), strict=True)
+    smooth = rubin.pool(smooths, LINEAR)
+    line = pd.DataFrame({"x": distinct, "estimate": smooth.estimate, "name": "Smoothed mean"})
     ax = scatter.residuals(
-        pd.DataFrame({"x": times, "y": scaled, "name": "Scaled residual"}),
-        line.assign(lower=smooth - margin, upper=smooth + margin),
+        pd.DataFrame({"x": times, "y": rubin.mean(np.array(scaled)), "name": "Scaled residual"}),
+        line.assign(lower=smooth.lower, upper=smooth.upper),
         cox.time_label,
         f"Log hazard ratio of {term}",
         ax,
     )
-    return scatter.expected_level(ax, per_sd * cox.params[place], "Cox estimate")
+    estimate = rubin.mean(np.array([each.per_sd[place] * each.params[place] for each in sets]))
+    return scatter.expected_level(ax, float(estimate), "Cox estimate")
+
+
+def _smoothed(cox: SolvedCox, place: int, shown: Array) -> tuple[Array, Intervals]:
+    """One coefficient's residual at each death, and their smoothed mean at those `shown`."""
+    drift, problem, sets = Drift.of(cox), cox.problem, cox.problem.sets
+    trend, counts = drift.trend[sets.stop[sets.died] - 1], problem.weights[sets.died]
+    residuals = problem.schoenfeld(cox.params)[sets.died] @ cox.covariance[place]
+    scaled = cox.per_sd[place] * (cox.params[place] + counts.sum() * residuals)
+    smooth, leverage = spline_trend(trend, scaled, counts, trend[shown])
+    error = cox.per_sd[place] * np.sqrt(leverage * counts.sum() * drift.spread[place, place])
+    margin = critical_value(0.95, freedom := drift.sampling.freedom) * error
+    limits = smooth - margin, smooth + margin
+    return scaled, Intervals(smooth, error, *limits, 0.95, "Wald", freedom=freedom)

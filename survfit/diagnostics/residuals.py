@@ -11,6 +11,7 @@ from scipy import special
 from survfit._validation import Array
 from survfit.cohorts.cohort import Cohort
 from survfit.cohorts.spells import Spells
+from survfit.diagnostics.bands import band_margins
 from survfit.diagnostics.goodness_of_fit import named_levels
 from survfit.diagnostics.smoothing import spline_trend
 from survfit.errors import InputError, check_choice
@@ -18,7 +19,6 @@ from survfit.fitting.base import CohortFit
 from survfit.fitting.step_curves import StepFit
 from survfit.likelihood.risk_sets import RiskSets
 from survfit.rendering.plots import canvas, scatter
-from survfit.uncertainty.limits import critical_value
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -28,19 +28,34 @@ ResidualKind: TypeAlias = Literal["cox_snell", "martingale", "deviance"]
 _MAX_LEVELS = 30
 
 
-def residuals_of(fitted: CohortFit, kind: str) -> pd.Series:
-    """They are named for their kind, which may be spelt as other packages do."""
+def checked_kind(kind: str) -> str:
+    """It may be spelt as other packages do."""
     if isinstance(kind, str):
         kind = kind.lower().replace("-", "_").replace("coxsnell", "cox_snell")
     check_choice("kind", kind, get_args(ResidualKind))
-    cohort = fitted.require_cohort("A residual")
+    return kind
+
+
+def residuals_of(fitted: CohortFit, kind: str) -> pd.Series:
+    """They are named for their kind. Over completed sets, each row has its mean."""
+    kind = checked_kind(kind)
+    values = fitted.rubin.mean(np.array([_residuals(each, kind) for each in fitted.sets]))
+    return pd.Series(values, _cohort_of(fitted).table.index, name=kind)
+
+
+def _cohort_of(fitted: CohortFit) -> Cohort:
+    """For what is the same in every completed set."""
+    return fitted.sets[0].require_cohort("A residual")
+
+
+def _residuals(fitted: CohortFit, kind: str) -> Array:
+    cohort = _cohort_of(fitted)
     cumhaz = _accrued(fitted, cohort)
     martingale = cohort.died - cumhaz
     deviance = np.sign(martingale) * np.sqrt(
         np.maximum(-2 * (martingale + special.xlogy(cohort.died, cumhaz)), 0)
     )
-    values = {"cox_snell": cumhaz, "martingale": martingale, "deviance": deviance}[kind]
-    return pd.Series(values, cohort.table.index, name=kind)
+    return {"cox_snell": cumhaz, "martingale": martingale, "deviance": deviance}[kind]
 
 
 def _accrued(fitted: CohortFit, cohort: Cohort) -> Array:
@@ -59,17 +74,21 @@ def _accrued(fitted: CohortFit, cohort: Cohort) -> Array:
     return cumhaz
 
 
-def plot_cox_snell(fitted: CohortFit, cumhaz: Array, ax: Axes | None) -> Axes:
-    """Each residual runs from its row's own entry, so on that scale everyone enters at 0."""
-    cohort = fitted.require_cohort("A residual")
+def plot_cox_snell(fitted: CohortFit, ax: Axes | None) -> Axes:
+    """Each residual runs from its row's own entry, so on that scale everyone enters at 0.
+
+    Completed sets are stacked, which gives their pooled curve but no band.
+    """
+    cohort, copies = _cohort_of(fitted), fitted.rubin.m
     cohort.refuse_intervals("A Cox-Snell plot", "Draw kind='martingale' instead.")
-    weights = cohort.row_weights()
-    sets = RiskSets(Spells(np.zeros(cumhaz.size), cumhaz, np.where(cohort.died, cumhaz, np.inf)))
+    cumhaz = np.concatenate([_residuals(each, "cox_snell") for each in fitted.sets])
+    weights, died = np.tile(cohort.row_weights(), copies), np.tile(cohort.died, copies)
+    sets = RiskSets(Spells(np.zeros(cumhaz.size), cumhaz, np.where(died, cumhaz, np.inf)))
     deaths, at_risk = sets.dying(weights), sets.at_risk(weights)
-    total = np.cumsum(deaths / at_risk)
+    total, rows = np.cumsum(deaths / at_risk), np.arange(len(cohort))
     frame = pd.DataFrame({"x": sets.times, "estimate": total, "line": sets.times})
-    if fitted.spec.frequency and cohort.units is None:
-        factor = np.exp(critical_value(0.95) * np.sqrt(np.cumsum(deaths / at_risk**2)) / total)
+    if copies == 1 and (margins := band_margins(fitted, rows, sets, 1 / at_risk)) is not None:
+        factor = np.exp(margins / total)
         frame = frame.assign(lower=total / factor, upper=total * factor)
     frame = pd.concat([frame[:1] * 0, frame], ignore_index=True)
     names = ("Nelson-Aalen estimate", "If the model holds")
@@ -78,37 +97,44 @@ def plot_cox_snell(fitted: CohortFit, cumhaz: Array, ax: Axes | None) -> Axes:
 
 
 def plot_against(
-    fitted: CohortFit, residuals: pd.Series, against: str | pd.Series | None, ax: Axes | None
+    fitted: CohortFit, kind: str, against: str | pd.Series | None, ax: Axes | None
 ) -> Axes:
-    """Martingale or deviance residuals against a column, or else the risk score."""
-    cohort = fitted.require_cohort("A residual")
+    """Martingale or deviance residuals against a column, or else the risk score.
+
+    The trend goes through all the completed sets, and the points are those of the first.
+    """
+    cohort, copies = _cohort_of(fitted), fitted.rubin.m
     if against is None:
-        title, values = "Risk score", pd.Series(fitted.risk(cohort.table))
+        columns = [("Risk score", pd.Series(x.risk(_cohort_of(x).table))) for x in fitted.sets]
     else:
-        title, values = cohort.column_of("against", against)
+        columns = [_cohort_of(each).column_of("against", against) for each in fitted.sets]
+    title, values = columns[0][0], pd.concat([each for _, each in columns])
+    residuals = np.concatenate([_residuals(each, kind) for each in fitted.sets])
     measured = values.dtype.kind in "iuf" and values.nunique() > canvas.MAX_SERIES
     names, x = ([], values.to_numpy(float, na_value=np.nan)) if measured else named_levels(values)
     if len(names) > _MAX_LEVELS:
         raise InputError(f"{title} has {len(names):,} levels, but the limit is {_MAX_LEVELS}.")
     known = np.isfinite(x)
-    x, y, weights = x[known], residuals.to_numpy()[known], cohort.row_weights()[known]
+    x, y, weights = x[known], residuals[known], np.tile(cohort.row_weights(), copies)[known]
+    known = known[: len(cohort)]
     if not known.all():
         title += f" (unknown in {np.sum(~known):,} of {known.size:,} rows)"
 
     trend = None
     # Censoring shifts the mean of deviance residuals from 0, so their trend would mislead.
-    if residuals.name == "martingale" and measured:
+    if kind == "martingale" and measured:
         at = np.linspace(x.min(), x.max(), 101)
         smooth = spline_trend(x, y, weights, at)[0]
         trend = pd.DataFrame({"x": at, "estimate": smooth, "name": "Smoothed mean"})
-    elif residuals.name == "martingale":
+    elif kind == "martingale":
         means = np.bincount(x, weights * y) / np.bincount(x, weights)
         trend = pd.DataFrame({"x": np.arange(len(names)), "estimate": means, "name": "Mean"})
     if not measured:  # Rows of one level are spread sideways, so that they can be seen.
         x = x + np.random.default_rng(0).uniform(-0.2, 0.2, x.size)
     outcomes = np.where(cohort.died[known], "Event", "Censored")
-    points = pd.DataFrame({"x": x, "y": y, "name": outcomes})
-    y_label = f"{str(residuals.name).capitalize()} residual"
+    points = pd.DataFrame({"x": x[: outcomes.size], "y": y[: outcomes.size], "name": outcomes})
+    y_label = f"{kind.capitalize()} residual"
+    y_label += f", with the points of completed set 1 of {copies}" if copies > 1 else ""
     ax = scatter.residuals(points, trend, title, y_label, ax)
     if names:
         scatter.name_levels(ax, names)

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Protocol, cast
 
 import numpy as np
 
 from survfit._columns import TableLike
 from survfit._validation import Array
 from survfit.cohorts.cohort import Cohort
+from survfit.cohorts.survey import Survey
 from survfit.errors import InputError, show, warn
 from survfit.fitting.base import shared_from_data
 from survfit.fitting.cox import CoxFit
@@ -20,6 +21,7 @@ from survfit.fitting.spec import ModelSpec
 from survfit.formula.design import Design
 from survfit.likelihood.cox import CoxProblem
 from survfit.uncertainty.estimates import ParameterEstimates
+from survfit.uncertainty.rubin import Rubin
 
 NAME = "The test of proportional hazards"
 _DEFAULTS = {"weight_type": "frequency", "missing": "drop"}
@@ -49,32 +51,7 @@ class SolvedCox:
     time_label: str
 
     @classmethod
-    def of(
-        cls,
-        source: str | FittedModel | None,
-        data: TableLike | None,
-        **keywords: str | None,
-    ) -> SolvedCox:
-        """`keywords` are the settings of `CoxPHFit`, as the user gave them or left them."""
-        given = {
-            key: value
-            for key, value in keywords.items()
-            if not (isinstance(value, str | None) and value == _DEFAULTS.get(key))
-        }
-        if source is None or isinstance(source, str):
-            if data is None:
-                raise InputError("A formula needs its `data`. Or pass a fitted CoxPHFit alone.")
-            solved = cls._of_data(FitData(ModelSpec.of(NAME, {"formula": source, **given}), data))
-        else:
-            fit = _cox_fit_of(source)
-            _refuse_contradictions(fit.spec, data, given)
-            solved = cls._of_fit(fit)
-        if not solved.design.names:
-            raise InputError(f"{NAME} needs a covariate.")
-        return solved
-
-    @classmethod
-    def _of_data(cls, data: FitData) -> SolvedCox:
+    def of_data(cls, data: FitData) -> SolvedCox:
         problem, solution, design, _, scaling, _ = PartialFit.of(data)
         params, covariance = solution.params[0], problem.covariance(solution)
         shared = shared_from_data(data, ParameterEstimates(params, covariance), np.nan)
@@ -83,11 +60,10 @@ class SolvedCox:
         return cls(data.spec, data.cohort, design, problem, params, covariance, per_sd, clock)
 
     @classmethod
-    def _of_fit(cls, fit: CoxFit) -> SolvedCox:
+    def of_fit(cls, fit: CoxFit) -> SolvedCox:
         cohort, rows = fit.require_cohort(NAME), fit.risk_set_data
         assert rows is not None
         assert fit.bread is not None
-        warn(*fit.warning_messages)
         # The design is built afresh, or the user's model would go on holding it.
         problem = problem_of(rows, fit.spec, cohort, rows.standardise())
         params, per_sd = fit.estimates.params, fit.scaling.inverse_sd
@@ -112,10 +88,34 @@ class SolvedCox:
         return found
 
 
+def solved_sets(
+    source: str | FittedModel | None, data: TableLike | None, **keywords: str | Survey | None
+) -> tuple[list[SolvedCox], Rubin]:
+    """One for each completed set. `keywords` are the settings of `CoxPHFit`, given or left."""
+    given = {
+        key: value
+        for key, value in keywords.items()
+        if not (isinstance(value, str | None) and value == _DEFAULTS.get(key))
+    }
+    if source is None or isinstance(source, str):
+        if data is None:
+            raise InputError("A formula needs its `data`. Or pass a fitted CoxPHFit alone.")
+        spec = ModelSpec.of(NAME, {"formula": source, **given})
+        solved, rubin = [SolvedCox.of_data(FitData(spec, data))], Rubin()
+    else:
+        fit = _cox_fit_of(source)
+        _refuse_contradictions(fit.spec, data, given)
+        solved, rubin = [SolvedCox.of_fit(each) for each in fit.sets], fit.rubin
+        warn(*fit.warning_messages)
+    if not solved[0].design.names:
+        raise InputError(f"{NAME} needs a covariate.")
+    return solved, rubin
+
+
 def _cox_fit_of(model: FittedModel) -> CoxFit:
     # Asked of the class, so that a model that is not fitted yet says so itself.
-    fit = model._fit if hasattr(type(model), "_fit") else None
-    if not isinstance(fit, CoxFit):
+    fit = cast(CoxFit, model._fit) if hasattr(type(model), "_fit") else None
+    if fit is None or not isinstance(getattr(fit, "sets", [None])[0], CoxFit):
         raise InputError(
             f"{NAME} takes a formula and its data, or a fitted CoxPHFit, but got "
             f"{type(model).__name__}. For another model, pass its formula and its cohort."
@@ -129,7 +129,7 @@ def _cox_fit_of(model: FittedModel) -> CoxFit:
 
 
 def _refuse_contradictions(
-    spec: ModelSpec, data: TableLike | None, given: Mapping[str, str | None]
+    spec: ModelSpec, data: TableLike | None, given: Mapping[str, str | Survey | None]
 ) -> None:
     if data is not None:
         hint = f" To draw a term, write term={show(data)}." if isinstance(data, str) else ""
@@ -138,7 +138,7 @@ def _refuse_contradictions(
             f"pass the formula in its place.{hint}"
         )
     for key, value in given.items():
-        if not isinstance(value, str) or value != getattr(spec, key):
+        if not isinstance(value, str | Survey) or value != getattr(spec, key):
             raise InputError(
                 f"The model was fitted with {key}={show(getattr(spec, key))}, but got "
                 f"{key}={show(str(value))}. Leave `{key}` out, or fit the model with it."

@@ -21,9 +21,11 @@ from survfit.cohorts.spells import Spells
 from survfit.cohorts.summary import CohortSummary, singles_out
 from survfit.errors import InputError
 from survfit.fitting import follow_up
-from survfit.fitting.clusters import cluster_warnings
+from survfit.fitting.clusters import cluster_warnings, survey_note, survey_warnings
+from survfit.fitting.covariance import use_replicates
 from survfit.fitting.data import FitData, FitDataBase
 from survfit.fitting.follow_up import GROUP_ENDS, GroupEnds
+from survfit.fitting.imputation import Imputation
 from survfit.fitting.spec import Missing, ModelSpec, WeightType
 from survfit.formula.design import Design, few_values
 from survfit.formula.parse import Formula
@@ -109,6 +111,7 @@ class CohortFit(Predictor):
     bread: Array | None = None  # The inverse information, from which a row's influence follows.
 
     noun: ClassVar[str] = "model"  # What follows its title.
+    imputation: ClassVar[Imputation | None] = None  # An `ImputedFit` has one, and no likelihood.
 
     @classmethod
     @abstractmethod
@@ -144,8 +147,15 @@ class CohortFit(Predictor):
         """Keep the cohort, for averages, residuals and the bootstrap."""
         self.cohort, self.bread = cohort, bread
         self.estimates.resampler = self._hold(cohort, bread)
+        self.estimates.freedom = self.estimates.resampler.sampling.freedom
         if shaping := self.shaping:
             self.group_ends = follow_up.group_ends(shaping, follow_up.telling_rows(shaping, cohort))
+        return self
+
+    def concluded(self, cohort: Cohort, bread: Array) -> Self:
+        """The last step of a new fit: hold its cohort, and refit it if the design says so."""
+        self.hold(cohort, bread)
+        self.warning_messages += use_replicates(self.estimates)
         return self
 
     def without_data(self) -> CohortFit:
@@ -282,7 +292,7 @@ class CohortFit(Predictor):
     @property
     def roles(self) -> Roles:
         return Roles(
-            self.spec.id, self.spec.weights, self.formula.outcome, self.coding, self.periods
+            self.spec.id, self.spec.weighting, self.formula.outcome, self.coding, self.periods
         )
 
     def doubts_of_average(self) -> list[str]:
@@ -346,11 +356,13 @@ class CohortFit(Predictor):
         spec, summary, notes = self.spec, self.summary, []
         if spec.id is not None:
             notes.append(f"The {summary.rows:,} rows are of {summary.size}, by {spec.id}.")
-        if spec.cluster is not None:
+        if spec.survey is not None:
+            notes.append(survey_note(spec.survey, self.estimates.freedom))
+        elif spec.cluster is not None:
             notes.append(f"Errors are robust to clustering by {spec.cluster}.")
         elif summary.recurrent and not spec.frailty:
             notes.append("Some people have several events, so the errors are robust.")
-        if not spec.frequency:
+        if spec.weight_type == "sampling" and spec.survey is None:
             notes.append("Sampling weights: the errors are robust, and the counts are unweighted.")
         elif summary.nobs != summary.patients:
             notes.append(f"Frequency weights, on {summary.rows:,} rows.")
@@ -421,7 +433,9 @@ def shared_from_data(
             "weight_type='sampling'."
         )
     units = summary.clusters or (summary.people if summary.recurrent else None)
-    if units and spec.is_robust(summary.recurrent):
+    if spec.survey and isinstance(data, FitData):
+        messages += survey_warnings(data, estimates.params.size)
+    elif units and spec.is_robust(summary.recurrent):
         messages += cluster_warnings(data, units, estimates.params.size + curves)
     return Shared(
         spec=spec,

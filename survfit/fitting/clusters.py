@@ -1,10 +1,11 @@
-"""Clusters that are too few for the sandwich."""
+"""What is said of a fit's clusters or its survey, such as that they are too few."""
 
 from __future__ import annotations
 
 import pandas as pd
 
-from survfit.errors import listing
+from survfit.cohorts.survey import Survey
+from survfit.errors import counted, listing
 from survfit.fitting.data import FitData, FitDataBase
 from survfit.formula.design import Variable, few_values
 from survfit.formula.formulaic_bridge import BASES
@@ -17,7 +18,35 @@ def cluster_warnings(data: FitDataBase, clusters: int, parameters: int) -> list[
             f"There are only {clusters} clusters for {parameters} parameters, "
             "so the cluster-robust errors are too small to be trusted."
         ]
-    if not isinstance(data, FitData) or data.spec.penalty:
+    return _lone_levels(data) if isinstance(data, FitData) else []
+
+
+def survey_warnings(data: FitData, parameters: int) -> list[str]:
+    """Why a survey's errors cannot bear the model, if they cannot."""
+    freedom = int(data.spec.sampling(data.cohort).freedom)
+    messages = [] if data.cohort.clusters is None else _lone_levels(data)
+    if freedom < parameters:
+        messages.append(
+            f"The survey has only {counted(freedom, 'degree')} of freedom for {parameters} "
+            "parameters. Each interval allows for that, but they cannot all be tested together."
+        )
+    return messages
+
+
+def survey_note(survey: Survey, freedom: float) -> str:
+    """The design in a sentence or two."""
+    roles = {"weights": survey.weights, "PSUs": survey.psu, "strata": survey.strata}
+    parts = [f"{role} from {name}" for role, name in roles.items() if name is not None]
+    parts += ["replicate weights"] if survey.replicate_weights else []
+    parts += [f"the subpopulation {survey.subset}"] if survey.subset else []
+    said = f"Survey design, with {', '.join(parts)}: {counted(int(freedom), 'degree')} of freedom."
+    if survey.lonely_psu == "centre":
+        said += " Any stratum with one PSU is centred on the grand mean."
+    return f"{said} The counts are unweighted."
+
+
+def _lone_levels(data: FitData) -> list[str]:
+    if data.spec.penalty:
         return []
     # The fit matches such a level exactly, so its cluster's score is 0 and adds nothing.
     table, members = data.cohort.table, pd.Series(data.cohort.units)

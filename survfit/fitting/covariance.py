@@ -7,9 +7,13 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Protocol
 
+import numpy as np
+
 from survfit._validation import Array
+from survfit.optimize.newton import LOG_ZERO
 from survfit.uncertainty.bootstrap import Resampler
 from survfit.uncertainty.estimates import ParameterEstimates
+from survfit.uncertainty.options import Bootstrap
 from survfit.uncertainty.sampling import SamplingDesign
 from survfit.uncertainty.sandwich import Meat, concentration_of
 
@@ -34,6 +38,26 @@ def estimates_of(
     meat, over_units = find_meat()
     concentration = concentration_of(over_units, meat)
     return ParameterEstimates(params, bread @ meat @ bread, concentration=concentration)
+
+
+def use_replicates(estimates: ParameterEstimates) -> list[str]:
+    """Take the covariance from refits, if the design defines it so. It says why it could not."""
+    resampler = estimates.resampler
+    assert resampler is not None
+
+    def refit(bootstrap: Bootstrap) -> Array:
+        # The log of what has fallen to 0 is no distance from the estimate.
+        refits = resampler.replicates(bootstrap)
+        return np.where(estimates.may_be_zero & (refits < LOG_ZERO + 1), np.nan, refits)
+
+    covariance = resampler.sampling.refitted_covariance(estimates.params, refit)
+    if covariance is not None and np.isnan(covariance).any():
+        return [
+            "The model cannot be fitted under every replicate weight, as when a replicate has no "
+            "deaths in some group. So the errors are those of the replicates to the first order."
+        ]
+    estimates.covariance = estimates.covariance if covariance is None else covariance
+    return []
 
 
 def resampler_of(

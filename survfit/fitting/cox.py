@@ -77,7 +77,7 @@ class CoxFit(StepFit):
             # In a matched study that is to be expected.
             said = fitted.notes if fitted.is_matched else fitted.warning_messages
             said.append(f"{empty} Such a stratum adds nothing to the fit, and has no curve.")
-        return fitted.hold(cohort, bread)
+        return fitted.concluded(cohort, bread)
 
     def _hold(self, cohort: Cohort, bread: Array) -> Resampler:
         if self.risk_set_data is None:

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from survfit._columns import Columns, TableLike, read_table
 from survfit._validation import Array, is_dask
 from survfit.cohorts.checked import TimeUnit
+from survfit.cohorts.completed import stacking_warnings
 from survfit.cohorts.events import Coding
 from survfit.cohorts.expected_rates import ExpectedRates, Summed
 from survfit.cohorts.periods import periods_among, stretches_of
@@ -124,22 +125,29 @@ class FitData(FitDataBase):
             table,
             y,
             sample_weight=sample_weight,
-            weights=spec.weights,
+            weights=spec.weighting,
             cluster=self.spec.grouping,
             id=spec.id,
             frequency=spec.frequency,
             missing=spec.missing,
             also=[*self._other_columns(), *also],
+            survey=spec.survey,
         )
         self.notes, self.warning_messages = self.cohort.notes, self.cohort.warning_messages
         self.coding, self.time_unit = self.cohort.coding, self.cohort.time_unit
         self.caveats = self.cohort.caveats
         self._review(self._right_side.facts(table, gaps=len(self.cohort) < len(table)))
+        self.warning_messages += stacking_warnings(table)
         if y is not None and not self.formula.outcome:
             self.warning_messages += self._right_side.copies_of_y(self.cohort)
         with self.explaining():
             identifiability.check_follow_up(self.cohort)
         self._check_clusters(self.cohort.clusters is not None and bool(self.cohort.clusters.any()))
+        if spec.survey and spec.sampling(self.cohort).freedom < 1:
+            raise InputError(
+                "The survey has no degrees of freedom: its errors need a stratum with two PSUs or "
+                "more, or replicate weights that differ."
+            )
 
     @property
     def fractional(self) -> bool:
@@ -152,6 +160,10 @@ class FitData(FitDataBase):
         if not np.count_nonzero(self.cohort.spells.entry):
             return []
         return periods_among(stretches_of(self.cohort, self._right_side.columns))
+
+    def moves(self) -> list[tuple[Array, Array]]:
+        """For each kind of event, it marks the rows at risk of it and those that end in it."""
+        return [(np.ones(len(self.cohort), bool), self.cohort.died)]
 
     def learn(self, design: Design) -> list[Array]:
         """Fix a design from the cohort, and give its variables' values in every row."""
@@ -181,7 +193,13 @@ class FitData(FitDataBase):
 
 
 def check_has_weights(spec: ModelSpec, sample_weight: ArrayLike | None) -> None:
-    if not spec.frequency and spec.weights is None and sample_weight is None:
+    if spec.survey is not None:
+        if sample_weight is not None:
+            raise InputError(
+                "`survey` cannot be combined with sample_weight. Name the column of weights, as in "
+                "sf.Survey(weights='w')."
+            )
+    elif not spec.frequency and spec.weights is None and sample_weight is None:
         raise InputError("weight_type='sampling' needs weights. Name their column in `weights`.")
 
 

@@ -21,6 +21,7 @@ from survfit.cohorts.state_columns import StateColumns
 from survfit.cohorts.stays import ends_in_death
 from survfit.errors import InputError
 from survfit.fitting.base import CohortFit, shared_from_data, shared_from_dict
+from survfit.fitting.covariance import use_replicates
 from survfit.fitting.data import FitData
 from survfit.fitting.joint_rows import Moves
 from survfit.fitting.kaplan_meier import KaplanMeierFit
@@ -80,6 +81,7 @@ class JointFit(CohortFit):
         ).hold(data.cohort, np.empty((0, 0)))
         if fitted.robust and fitted.refits:
             estimates.covariance = fitted.refits.sandwich()
+            use_replicates(estimates)  # The fits have warned of any that fail.
         return fitted
 
     def _hold(self, cohort: Cohort, bread: Array) -> Resampler:
@@ -177,7 +179,7 @@ class JointFit(CohortFit):
     @cached_property
     def _moves(self) -> Moves:
         # The errors of coarse bins cancel over many people, but not over a few clusters.
-        count = 1 if self.summary.clusters else len(self.fits)
+        count = 1 if self.summary.clusters or self.spec.survey else len(self.fits)
         span = self.summary.first_age, self.summary.last_time
         fits = [replace(x, moves=count) if isinstance(x, StepFit) else x for x in self.fits]
         return Moves(self.states, fits, self.estimates, self.refits, self.robust, *span)
@@ -269,7 +271,7 @@ class JointFit(CohortFit):
             raise InputError("its fits do not match its states.")
         joint = _joint_estimates(fits)
         stored = estimates_from_dict(saved, joint.params.size)
-        joint.covariance = stored.covariance
+        joint.covariance, joint.freedom = stored.covariance, stored.freedom
         return cls(
             **shared_from_dict(saved, spec, fits[0].formula, joint),  # type: ignore[arg-type]
             design=fits[0].design,

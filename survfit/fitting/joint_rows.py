@@ -115,6 +115,7 @@ class Moves:
         if not binned:
             return self.estimates
         joint = JointEstimates.of(binned, self._events)
+        joint.freedom = self.estimates.freedom
         refits, own = self.refits, self.estimates.resampler
         if refits and own:
             refits = refits._replace(resamplers=[x.resampler for x in binned if x.resampler])

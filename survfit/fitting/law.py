@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Literal, TypeAlias
+from typing import ClassVar, Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -19,6 +19,7 @@ from survfit.storage import schema
 from survfit.storage.estimates import check_estimates, estimates_from_dict, estimates_to_dict
 from survfit.storage.schema import Each, Schema, check_schema, sized
 from survfit.uncertainty.estimates import ParameterEstimates
+from survfit.uncertainty.rubin import Rubin
 
 Law: TypeAlias = Literal["gompertz", "makeham", "kannisto", "weibull"]
 CURVES: dict[Law, type[HazardCurve]] = {
@@ -59,8 +60,15 @@ class RateFit:
     settings: Saved
     refit_data: dict[str, Array] | None = None
 
+    rubin: ClassVar[Rubin] = Rubin()
+
     def __post_init__(self) -> None:
         self.estimates.may_be_zero = self.parameter_map.may_be_zero
+
+    @property
+    def sets(self) -> tuple[RateFit]:
+        """Nothing is imputed in a life table."""
+        return (self,)
 
     @property
     def family(self) -> Parametrisation:

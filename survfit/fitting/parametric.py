@@ -131,7 +131,7 @@ class ParametricFit(CohortFit):
             parameter_map=problem.parameter_map,
             shape_designs=designs.shapes,
             expected_rates=rates,
-        ).hold(cohort, bread)
+        ).concluded(cohort, bread)
 
     def _hold(self, cohort: Cohort, bread: Array) -> Resampler:
         moved = self.family.log_time and self.summary.deaths_at_zero

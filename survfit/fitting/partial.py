@@ -102,9 +102,10 @@ def _tying(rows: RiskSetData, spec: ModelSpec, cohort: Cohort) -> Tying:
         return Tying(fixed=np.zeros(sets.times.size))
     # A whole frequency is so many tied patients. Any other weight belongs to one.
     tying = Tying(None if spec.frequency and not np.any(weights % 1) else weights)
-    if not clusters_hold_strata(rows.groups, cohort):
+    if not (spec.survey or clusters_hold_strata(rows.groups, cohort)):
         return tying
-    # A stratum that is drawn twice is two strata, whose deaths are not tied with each other.
+    # A stratum that is drawn twice is two strata, whose deaths are not tied with each other. And a
+    # survey's resample changes weights, but copies nobody.
     own = weights[:, None]
     return Tying(fixed=tying.counts(sets, own, sets.dying(own))[:, 0])
 

@@ -14,7 +14,7 @@ from survfit.fitting.step_curves import StepFit
 from survfit.formula.parse import Formula
 from survfit.lifetimes.states import States
 
-_SHARED = ("weights", "weight_type", "cluster", "frailty", "id", "missing")
+_SHARED = ("weights", "weight_type", "cluster", "frailty", "id", "missing", "survey")
 
 
 class Plan(NamedTuple):

@@ -16,11 +16,13 @@ from survfit.cohorts.population import (
     population_from_dict,
     population_to_dict,
 )
+from survfit.cohorts.survey import Survey, survey_columns, survey_from_dict, survey_to_dict
 from survfit.errors import InputError, check_choice, show
 from survfit.families.base import Family
 from survfit.fitting.time_varying import checked_freedoms
 from survfit.formula.parse import Formula
 from survfit.uncertainty.sampling import SamplingDesign, design_of, design_of_people
+from survfit.uncertainty.survey import survey_design
 
 WeightType: TypeAlias = Literal["frequency", "sampling"]
 Missing: TypeAlias = Literal["drop", "raise"]
@@ -49,6 +51,7 @@ class ModelSpec:
     id: str | None = None
     ties: Ties = "efron"
     time_varying: Mapping[str, int] | None = None
+    survey: Survey | None = None
     family: type[Family] | None = field(default=None, kw_only=True)
     settings: Mapping[str, object] = field(default_factory=dict, kw_only=True)
 
@@ -71,6 +74,20 @@ class ModelSpec:
             raise InputError("expected must be a Population, as in sf.Population(table).")
         if self.cluster not in (None, self.grouping):
             raise InputError("With `frailty`, `cluster` can only name the same column.")
+        if self.survey is not None:
+            self._check_survey()
+
+    def _check_survey(self) -> None:
+        if not isinstance(self.survey, Survey):
+            raise InputError("survey must be a Survey, as in sf.Survey(weights='w', psu='psu').")
+        if self.frailty is not None:
+            raise InputError("`frailty` cannot be combined with `survey`. Name the PSUs in `psu`.")
+        for role, own in (("weights", "weights"), ("cluster", "psu")):
+            if (name := getattr(self, role)) is not None:
+                raise InputError(
+                    f"`survey` cannot be combined with `{role}`, since it holds the whole design. "
+                    f"Write sf.Survey({own}={name!r}, ...)."
+                )
 
     @classmethod
     @cache
@@ -86,12 +103,15 @@ class ModelSpec:
     def to_dict(self) -> Saved:
         population = {"expected": population_to_dict(self.expected)} if self.expected else {}
         varying = {"time_varying": dict(self.time_varying)} if self.time_varying else {}
-        return {**self.settings, **population, **varying}
+        survey = {"survey": survey_to_dict(self.survey)} if self.survey else {}
+        return {**self.settings, **population, **varying, **survey}
 
     @classmethod
     def from_dict(cls, name: str, saved: Saved, family: type[Family] | None = None) -> Self:
         if saved.get("expected") is not None:
             saved = saved | {"expected": population_from_dict(saved["expected"])}
+        if saved.get("survey") is not None:
+            saved = saved | {"survey": survey_from_dict(saved["survey"])}
         return cls.of(name, saved, family)
 
     @property
@@ -102,7 +122,12 @@ class ModelSpec:
     @property
     def frequency(self) -> bool:
         """Whether any weights count identical rows."""
-        return self.weight_type == "frequency"
+        return self.weight_type == "frequency" and self.survey is None
+
+    @property
+    def weighting(self) -> str | None:
+        """The column of weights, be it the model's or its survey's."""
+        return self.survey.weights if self.survey else self.weights
 
     @property
     def grouping(self) -> str | None:
@@ -118,6 +143,8 @@ class ModelSpec:
 
     def sampling(self, cohort: Cohort) -> SamplingDesign:
         """How the cohort's rows were sampled."""
+        if self.survey is not None:
+            return survey_design(cohort)
         how = cohort.weights, self.frequency, cohort.clusters, self.is_robust(cohort.recurrent)
         if cohort.people is None:
             return design_of(len(cohort), *how)
@@ -143,7 +170,8 @@ class ModelSpec:
 
     def formulas(self, columns: list[str]) -> tuple[Formula, Formula | None]:
         """The model's formula for a table with these columns, and that of any ancillary terms."""
-        taken = self.roles.values()
+        design = survey_columns(self.survey, columns) if self.survey else []
+        taken = {*self.roles.values(), *design}
         available = [name for name in columns if name not in taken]
         if self.formula is None:
             check_width(len(available))

@@ -268,6 +268,7 @@ class StepFit(CohortFit):
             np.pad(own.params, (0, len(of_bins))),
             covariance,
             own.resampler and replace(own.resampler, influence=influence),
+            freedom=own.freedom,
             coefficients=own.params.size,
             bins=bins,
         )

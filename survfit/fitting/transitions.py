@@ -68,6 +68,10 @@ class StaysData(FitData):
             keep_those_at_risk(self)
             self.stays = self.stays.take(self.cohort.kept[before])
 
+    def moves(self) -> list[tuple[Array, Array]]:
+        origin, destination = self.stays.origin, self.stays.destination
+        return [(origin == a, (origin == a) & (destination == b)) for a, b in self.states.moves]
+
     def fit_moves(self) -> list[CohortFit]:
         """Those that cannot be fitted are named together."""
         fits, faults = [], {}
@@ -90,8 +94,7 @@ class StaysData(FitData):
         return fits
 
     def _events(self, place: int) -> int:
-        origin, to = self.states.moves[place]
-        return int(np.sum((self.stays.origin == origin) & (self.stays.destination == to)))
+        return int(self.moves()[place][1].sum())
 
     def _fit_move(self, place: int) -> CohortFit:
         (origin, to), (kind, spec) = self.states.moves[place], self.plans[place]

@@ -20,15 +20,16 @@ from survfit.adapters.refitting import fit_copy
 from survfit.adapters.wrapped import wrap
 from survfit.errors import InputError, check_choice, listing, warn
 from survfit.fitting.base import CohortFit
+from survfit.fitting.imputed import ImputedFit
 from survfit.lifetimes import summaries
 from survfit.lifetimes.summaries import ComponentScale
 from survfit.models.base import CohortModel, held_data
 from survfit.models.mixins.estimator import Estimator, ReadInner, bundled, holding, to_dict
-from survfit.prediction.answer import Answer
 from survfit.prediction.arguments import Times
 from survfit.prediction.average import Average
 from survfit.prediction.contrast import Contrast, ContrastKind, Values, contrast_of, contrast_title
 from survfit.prediction.fractions import BOUNDS, Fractions
+from survfit.prediction.imputed import answer_to
 from survfit.prediction.predictor import Predictor
 from survfit.prediction.request import Request
 from survfit.rendering.table import Summary
@@ -161,7 +162,7 @@ class CCE(MetaEstimatorMixin, Estimator):
             Rows by fractions, and by ages if `age` is a list.
         """
         fractions = self._fractions(scale)
-        answer = Answer(self._fit, Request(X, age, {"fraction": fractions.numbers}))
+        answer = answer_to(self._fit, Request(X, age, {"fraction": fractions.numbers}))
         return answer.predicted(fractions.measure())
 
     @ignore_float_errors
@@ -196,7 +197,7 @@ class CCE(MetaEstimatorMixin, Estimator):
         """
         fractions = self._fractions(scale)
         fitted = self._fit
-        answer = Answer(fitted, Request(X, age, {"fraction": fractions.numbers}, ci))
+        answer = answer_to(fitted, Request(X, age, {"fraction": fractions.numbers}, ci))
         intervals = answer.compute_intervals(fractions.measure(), level)
         warn(*intervals.warning_messages)
         title = answer.titled(_title_of(scale))
@@ -322,11 +323,20 @@ class CCE(MetaEstimatorMixin, Estimator):
         """The number of columns that the fitted estimator needs."""
         return self.estimator_.n_features_in_
 
+    def _core(self) -> object:
+        return getattr(self, "estimator_", self.estimator)
+
+    def _around(self, core: Estimator) -> Estimator:
+        summaries.cut_points(self.grid)
+        other = holding(self, core._fit)
+        other.estimator = other.estimator_ = core
+        return other
+
     def _for_sharing(self, times: Array | None) -> tuple[Estimator, list[str]]:
         if times is not None:
             raise InputError("Fractions need the whole curve, so a CCE is saved without `times`.")
         fit = self._fit
-        return self, fit.disclosures() if isinstance(fit, CohortFit) else []
+        return self, fit.disclosures() if isinstance(fit, CohortFit | ImputedFit) else []
 
     def _to_dict(self) -> Saved:
         _ = self._fit  # An unfitted CCE says so.

@@ -108,8 +108,8 @@ class HazardRatio:
         1.23
         """
         level = as_level(level)
-        log, error = log_hazard_ratio(model, term)
-        margin = 0.0 if isinstance(error, str) else critical_value(level) * error
+        log, error, freedom = log_hazard_ratio(model, term)
+        margin = 0.0 if isinstance(error, str) else critical_value(level, freedom) * error
         if not abs(log) + margin < LARGEST_LOG:
             raise InputError(
                 f"The hazard ratio of {show(term)}, or a limit of it, is 0 or infinite. Either the "

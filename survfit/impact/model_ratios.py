@@ -128,4 +128,5 @@ def _combined(fitted: LogRatios, weights: Array) -> tuple[Correlated, list[str]]
             f"A hazard ratio of {listing([fitted.names[k] for k in used])}, or a limit of it, is 0 "
             "or infinite. The data cannot tell it: has a group no deaths?"
         )
-    return Correlated(np.exp(logs), covariance, fitted.concentration), doubts
+    freedom = fitted.freedom_of(used)
+    return Correlated(np.exp(logs), covariance, fitted.concentration, freedom), doubts

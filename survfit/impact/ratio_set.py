@@ -100,12 +100,14 @@ class Published:
 class Correlated:
     """Ratios with the covariance of their logs. Each one that varies is a parameter.
 
-    A model with few clusters has a high `concentration`, which widens the intervals.
+    A model with few clusters has a high `concentration`, which widens the intervals. So do the
+    few degrees of `freedom` of a survey or a pooled model.
     """
 
     estimate: Array
     covariance: Array
     concentration: float = 0.0
+    freedom: float = np.inf
 
     @classmethod
     def read(cls, estimate: Array, covariance: object, row: str) -> Correlated:
@@ -137,7 +139,9 @@ class Correlated:
 
     def beside(self, fit: ParameterEstimates) -> ParameterEstimates:
         own = self.covariance[np.ix_(self._loose, self._loose)]
-        logs = ParameterEstimates(np.zeros(len(own)), own, concentration=self.concentration)
+        logs = ParameterEstimates(
+            np.zeros(len(own)), own, concentration=self.concentration, freedom=self.freedom
+        )
         return WithCorrelated(fit, logs) if own.size else fit
 
     def values(self, params: Array, limits_at: float | None) -> Array:
@@ -147,7 +151,9 @@ class Correlated:
 
     def limits(self, level: float) -> Array:
         errors = np.sqrt(np.where(self._loose, np.diag(self.covariance), np.nan))
-        return self.estimate * np.exp(critical_value(level) * np.array([-errors, errors]))
+        return self.estimate * np.exp(
+            critical_value(level, self.freedom) * np.array([-errors, errors])
+        )
 
     def bare(self) -> Array:
         return ~self._loose & (self.estimate != 1) & self._loose.any()

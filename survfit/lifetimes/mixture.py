@@ -106,6 +106,11 @@ class Mixture(Lifetime):
         return f"Mixture({self._parts!r}, weights={shares})"
 
 
+def mixed_evenly(lifetimes: Sequence[Lifetime]) -> Lifetime:
+    """Each is as likely at the start. A single one is itself."""
+    return lifetimes[0] if len(lifetimes) == 1 else Mixture(lifetimes, np.ones(len(lifetimes)))
+
+
 def shares_at(parts: Lifetime, shares: Array, start: float, age: Array) -> Array:
     """Each part's share of those alive at `age`, along a last axis, from its share at `start`."""
     if np.all(age == start):

@@ -5,7 +5,7 @@ from __future__ import annotations
 import inspect
 from abc import ABC, abstractmethod
 from functools import cache
-from typing import TYPE_CHECKING, ClassVar, Self, cast
+from typing import TYPE_CHECKING, ClassVar, NoReturn, Self, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,11 +16,13 @@ from survfit._pickling import public
 from survfit._validation import Array, Saved, ignore_float_errors, is_dask
 from survfit.cohorts.population import Population
 from survfit.cohorts.reading import read_cohort_rows
+from survfit.cohorts.survey import Survey
 from survfit.diagnostics.concordance import concordance
 from survfit.errors import InputError, UnavailableError, warn
 from survfit.families.base import Family
 from survfit.fitting.base import CohortFit
 from survfit.fitting.data import FitData
+from survfit.fitting.gaps import Covariates
 from survfit.fitting.parametric import ParametricFit
 from survfit.fitting.spec import Missing, ModelSpec, WeightType
 from survfit.models.docstrings import with_shared_sections
@@ -57,7 +59,9 @@ class CohortModel(Predictions, Effects, FitFigure, ABC):
 
     _data: TableLike | None
     _fit: CohortFit
-    id: str | None = None  # A pickle of the first release has none.
+    # A pickle of the first release has neither.
+    id: str | None = None
+    survey: Survey | None = None
 
     # A subclass names its kind of fit, and any family. It may bring its own kind of settings.
     _kind: ClassVar[type[CohortFit]]
@@ -136,10 +140,17 @@ class CohortModel(Predictions, Effects, FitFigure, ABC):
         settings |= {name: vars(self)[name] for name in inherited if name in vars(self)}
         return self._spec_type.of(type(self).__name__, settings, self._family)
 
+    def _covariates(self, columns: list[str]) -> Covariates:
+        """Those that it needs of a table with these columns."""
+        return Covariates.of([self._spec()], columns)
+
+    def _read(self, X: TableLike, y: ArrayLike | None, sample_weight: ArrayLike | None) -> FitData:
+        return FitData(self._spec(), X, y, sample_weight)
+
     def _new_fit(
         self, X: TableLike, y: ArrayLike | None, sample_weight: ArrayLike | None
     ) -> CohortFit:
-        data = FitData(self._spec(), X, y, sample_weight)
+        data = self._read(X, y, sample_weight)
         with data.explaining():
             fitted = self._kind.of(data)
         data.detach()
@@ -173,7 +184,7 @@ class CohortModel(Predictions, Effects, FitFigure, ABC):
         survfit.scorers : The log-likelihood, Uno's concordance and the Brier score.
         """
         fitted = self._fit
-        table, spec, column = fitted.table(X), fitted.spec, fitted.spec.weights
+        table, spec, column = fitted.table(X), fitted.spec, fitted.spec.weighting
         rows = read_cohort_rows(
             fitted.formula,
             table,
@@ -265,6 +276,28 @@ def held_data(model: object) -> TableLike | None:
     return model._held_data() if isinstance(model, CohortModel) else None
 
 
+class WrappingModel(CohortModel):
+    """One that fits copies of another."""
+
+    @classmethod
+    def from_formula(cls, formula: str, data: TableLike, **keywords: object) -> NoReturn:
+        """Not offered: the formula belongs to the model that this one holds.
+
+        Parameters
+        ----------
+        formula : str
+            Give it to that model.
+        data : frame
+            Give it to `fit`.
+        **keywords
+            Give them to that model.
+        """
+        raise InputError(
+            f"{cls.__name__} has no formula of its own. Write "
+            f"{cls.__name__}(sf.CoxGompertzFit(formula)).fit(data)."
+        )
+
+
 class RegressionModel(CohortModel, Coefficients, Residuals):
     """A regression of the time to death."""
 
@@ -280,8 +313,10 @@ class RegressionModel(CohortModel, Coefficients, Residuals):
         missing: Missing = "drop",
         penalty: float = 0.0,
         id: str | None = None,
+        survey: Survey | None = None,
     ) -> None:
         super().__init__(formula)
+        self.survey = survey
         self.id = id
         self.weights = weights
         self.weight_type = weight_type
@@ -309,6 +344,7 @@ class ParametricModel(RegressionModel, RelativeSurvival, Causes):
         frailty: str | None = None,
         expected: Population | None = None,
         id: str | None = None,
+        survey: Survey | None = None,
     ) -> None:
         super().__init__(
             formula,
@@ -318,6 +354,7 @@ class ParametricModel(RegressionModel, RelativeSurvival, Causes):
             missing=missing,
             penalty=penalty,
             id=id,
+            survey=survey,
         )
         self.ancillary = ancillary
         self.frailty = frailty

@@ -8,10 +8,14 @@ import numpy as np
 import pandas as pd
 
 from survfit._columns import TableLike
-from survfit.diagnostics.likelihood_ratio import check_same_rows, warn_of_fractional_weights
+from survfit.diagnostics.likelihood_ratio import (
+    check_has_likelihood,
+    check_same_rows,
+    warn_of_fractional_weights,
+)
 from survfit.errors import InputError, warn
 from survfit.fitting.spec import ModelSpec
-from survfit.models.base import ParametricModel
+from survfit.models.base import CohortModel, ParametricModel
 from survfit.models.joint import JointModel
 from survfit.prediction.arguments import Times
 from survfit.prediction.average import Average
@@ -71,6 +75,8 @@ def compare(
             "compare is not offered for CompetingRisks or MultiState. Compare the fits of one "
             "cause or transition at a time, from their estimators_."
         )
+    for model in (each for each in given if isinstance(each, CohortModel)):
+        check_has_likelihood(model._fit)
     if not compared or len(compared) < len(given):
         raise InputError(
             "compare takes fitted parametric cohort models. A Cox model's partial likelihood and a "

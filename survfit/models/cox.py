@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from survfit.cohorts.survey import Survey
 from survfit.fitting.cox import CoxFit
 from survfit.fitting.spec import Missing, Ties, WeightType
 from survfit.models.base import RegressionModel
@@ -41,6 +42,7 @@ class CoxPHFit(RegressionModel):
         penalty: float = 0.0,
         id: str | None = None,
         ties: Ties = "efron",
+        survey: Survey | None = None,
     ) -> None:
         super().__init__(
             formula,
@@ -50,5 +52,6 @@ class CoxPHFit(RegressionModel):
             missing=missing,
             penalty=penalty,
             id=id,
+            survey=survey,
         )
         self.ties = ties

@@ -35,6 +35,8 @@ _PARAMETERS = {
     "id": """str, optional
     The column that says whose each row is. Counts, averages and the bootstrap then go by person.
     A person's rows may not overlap. If someone has several events, the errors are robust.""",
+    "survey": """Survey, optional
+    The design of a complex sample, in place of `weights` and `cluster`.""",
     "ties": """{"efron", "breslow"}
     The rule for deaths at the same time. R uses Efron's, and Stata and SAS use Breslow's.""",
     "time_varying": """dict, optional

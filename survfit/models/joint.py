@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from collections.abc import Hashable, Mapping
-from typing import NoReturn, Self, TypeAlias
+from typing import Self, TypeAlias
 
 import pandas as pd
 from numpy.typing import ArrayLike
@@ -16,11 +16,12 @@ from survfit._validation import Saved
 from survfit.cohorts.state_columns import StateColumns
 from survfit.errors import InputError, show
 from survfit.fitting.base import CohortFit
+from survfit.fitting.gaps import Covariates
 from survfit.fitting.joint import JointFit
 from survfit.fitting.plans import Plan
 from survfit.fitting.transitions import StaysData
 from survfit.lifetimes.states import Start
-from survfit.models.base import CohortModel, held_data
+from survfit.models.base import CohortModel, WrappingModel, held_data
 from survfit.models.mixins.coefficients import coefficient_frame, main_effects
 from survfit.models.mixins.estimator import ReadInner, holding, to_dict
 from survfit.models.mixins.parameters import Parameters, level_of, parameter_intervals
@@ -42,7 +43,7 @@ Models: TypeAlias = (
 )
 
 
-class JointModel(CohortModel, StatesOfLife, Parameters):
+class JointModel(WrappingModel, StatesOfLife, Parameters):
     """A subclass says which columns hold the states."""
 
     _fit: JointFit
@@ -54,24 +55,6 @@ class JointModel(CohortModel, StatesOfLife, Parameters):
 
     def _start(self) -> Start | None:
         return None
-
-    @classmethod
-    def from_formula(cls, formula: str, data: TableLike, **keywords: object) -> NoReturn:
-        """Not offered: the formula belongs to the model that this one holds.
-
-        Parameters
-        ----------
-        formula : str
-            Give it to that model.
-        data : frame
-            Give it to `fit`.
-        **keywords
-            Give them to that model.
-        """
-        raise InputError(
-            f"{cls.__name__} has no formula of its own. Write "
-            f"{cls.__name__}(sf.CoxGompertzFit(formula)).fit(data)."
-        )
 
     def _held_data(self) -> TableLike | None:
         return held_data(self.model)
@@ -104,13 +87,21 @@ class JointModel(CohortModel, StatesOfLife, Parameters):
         super().set_params(**params)
         return self
 
+    def _covariates(self, columns: list[str]) -> Covariates:
+        inputs = [name for name in columns if name not in self._columns()]
+        return Covariates.of([each._spec() for each in self._models().values()], inputs)
+
+    def _read(
+        self, X: TableLike, y: ArrayLike | None, sample_weight: ArrayLike | None
+    ) -> StaysData:
+        plans = {key: Plan(each._kind, each._spec()) for key, each in self._models().items()}
+        given = plans if isinstance(self.model, Mapping) else plans[None]
+        return StaysData(type(self).__name__, given, self._columns(), X, y, sample_weight)
+
     def _new_fit(
         self, X: TableLike, y: ArrayLike | None, sample_weight: ArrayLike | None
     ) -> JointFit:
-        name, models = type(self).__name__, self._models()
-        plans = {key: Plan(each._kind, each._spec()) for key, each in models.items()}
-        given = plans if isinstance(self.model, Mapping) else plans[None]
-        data = StaysData(name, given, self._columns(), X, y, sample_weight)
+        data, models = self._read(X, y, sample_weight), self._models()
         data.states = data.states.starting(self._start())
         with data.explaining():
             fitted = JointFit.of(data)
@@ -122,9 +113,11 @@ class JointModel(CohortModel, StatesOfLife, Parameters):
         """By their moves, or the one for all under `None`."""
         given = self.model.items() if isinstance(self.model, Mapping) else [(None, self.model)]
         for _, each in given or [(None, {})]:
-            if not isinstance(each, CohortModel) or isinstance(each, JointModel):
+            if not isinstance(each, CohortModel) or isinstance(each, WrappingModel):
                 got = f"the class {each.__name__}" if isinstance(each, type) else show(str(each))
                 hint = " Put it at the end of the pipeline." if hasattr(each, "steps") else ""
+                if hasattr(type(each), "plot_imputed"):
+                    hint = f" Put the {type(self).__name__} inside the MultipleImputation."
                 raise InputError(
                     f"{type(self).__name__} takes one of survfit's cohort models, such as "
                     f"sf.CoxGompertzFit(formula), or a dict of them, but got {got}.{hint}"
@@ -219,7 +212,7 @@ class JointModel(CohortModel, StatesOfLife, Parameters):
         check_schema(saved, {"estimators": [schema.mapping]})
         estimators = [read_inner(each) for each in saved["estimators"]]
         inner = [
-            x for x in estimators if isinstance(x, CohortModel) and not isinstance(x, JointModel)
+            x for x in estimators if isinstance(x, CohortModel) and not isinstance(x, WrappingModel)
         ]
         if not inner or len(inner) < len(estimators):
             raise InputError("model.estimators is impossible.")

@@ -9,6 +9,7 @@ import pandas as pd
 
 from survfit._ties import snapped
 from survfit._validation import Array, ignore_float_errors
+from survfit.cohorts.survey import Survey
 from survfit.errors import warn
 from survfit.fitting.kaplan_meier import KaplanMeierFit
 from survfit.fitting.spec import Missing, WeightType
@@ -23,7 +24,8 @@ from survfit.rendering import numbers
 from survfit.rendering.table import Summary, Table
 from survfit.results.description import safe_label
 from survfit.uncertainty.degenerate import NO_ERROR
-from survfit.uncertainty.options import CI
+from survfit.uncertainty.options import CI, resolve
+from survfit.uncertainty.quantity import POSITIVE
 from survfit.uncertainty.record import Intervals
 
 
@@ -56,9 +58,11 @@ class KaplanMeier(CohortModel):
         cluster: str | None = None,
         missing: Missing = "drop",
         id: str | None = None,
+        survey: Survey | None = None,
     ) -> None:
         super().__init__(formula)
         self.id = id
+        self.survey = survey
         self.weights = weights
         self.weight_type = weight_type
         self.cluster = cluster
@@ -139,6 +143,11 @@ class KaplanMeier(CohortModel):
 @ignore_float_errors
 def group_medians(fitted: KaplanMeierFit, ci: CI, level: float) -> Intervals:
     """The median of each curve, on the model's clock. Its warnings are not issued."""
+    found = [_medians_in_set(each, ci, level) for each in fitted.sets]
+    return fitted.rubin.pool(found, POSITIVE, from_draws=resolve(ci) != "delta")
+
+
+def _medians_in_set(fitted: KaplanMeierFit, ci: CI, level: float) -> Intervals:
     baselines, start = fitted.baselines, fitted.summary.first_age
     if baselines.kept_times is not None:
         none, why = np.full(baselines.last.size, np.nan), "The model was saved without its medians."
@@ -168,7 +177,7 @@ def median_text(
     """A median and its limits in a table's cell. One that is not reached may have a lower limit."""
     if not np.isnan(values[0]):
         return text(*values)
-    if fitted.baselines.kept_times is not None:
+    if fitted.sets[0].baselines.kept_times is not None:
         return "not kept"
     lower = values[1]
     limits = text(lower, lower, np.inf).partition(" ")[2] if np.isfinite(lower) else ""

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from survfit._validation import Array
 from survfit.cohorts.population import Population
+from survfit.cohorts.survey import Survey
 from survfit.families import accelerated, proportional
 from survfit.families.generalized_gamma import GeneralizedGammaFamily
 from survfit.families.old_age import MakehamFamily
@@ -224,6 +225,7 @@ class CoxSplineFit(ParametricModel):
         expected: Population | None = None,
         id: str | None = None,
         time_varying: Mapping[str, int] | None = None,
+        survey: Survey | None = None,
     ) -> None:
         super().__init__(
             formula,
@@ -236,6 +238,7 @@ class CoxSplineFit(ParametricModel):
             frailty=frailty,
             expected=expected,
             id=id,
+            survey=survey,
         )
         self.knots = knots
         self.time_varying = time_varying

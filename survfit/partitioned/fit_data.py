@@ -95,6 +95,11 @@ class PartitionedFitData(FitDataBase):
                 "`frailty` is not offered on a Dask frame: its likelihood needs all the rows of a "
                 "cluster in one place. Use `cluster` for robust errors, or fit in memory."
             )
+        if spec.survey is not None:
+            raise InputError(
+                "`survey` is not offered on a Dask frame. Fit the sample in memory, or use "
+                "`cluster` and weight_type='sampling', which take no credit for strata."
+            )
         super().__init__(spec, column_names(frame))
         if not self.formula.outcome:
             raise InputError(

@@ -23,7 +23,7 @@ from survfit.prediction.request import Query, Request
 from survfit.prediction.standard import given_rows
 from survfit.prediction.subgroups import Headcount, Subgroup
 from survfit.results.description import safe_label
-from survfit.uncertainty.options import Simulation
+from survfit.uncertainty.options import Bootstrap, Simulation
 from survfit.uncertainty.record import Intervals, stacked
 
 
@@ -53,6 +53,19 @@ class Answer:
         return (rows * len(self.parts), *axes)
 
     @property
+    def sets(self) -> Sequence[Answer]:
+        """That of each completed set, as a pooled answer has them."""
+        return (self,)
+
+    @property
+    def crossings(self) -> int:
+        return self.parts[0].crossings
+
+    @property
+    def from_draws(self) -> bool:
+        return isinstance(self.parts[0].method, Bootstrap | Simulation)
+
+    @property
     def is_total(self) -> bool:
         return self.average is not None and self.average.total
 
@@ -69,7 +82,7 @@ class Answer:
                 "total=True is for what adds up over people: time lived or lost, survivors and "
                 "deaths, or a CCE with scale='contribution'. This does not. Leave `total` out."
             )
-        return np.repeat([each.weight for each in self._subgroups], self.parts[0].crossings)
+        return np.repeat([each.weight for each in self._subgroups], self.crossings)
 
     def values(self, measure: Measure) -> Array:
         return self.factors(measure) * self.each(lambda part: part.values(measure))
@@ -79,6 +92,12 @@ class Answer:
 
     def predicted(self, measure: Measure) -> Array:
         """The values without intervals, in the shape of the request. Any warnings are issued."""
+        values, messages = self.known_values(measure)
+        warn(*messages)
+        return values.reshape(self.shape)
+
+    def known_values(self, measure: Measure) -> tuple[Array, list[str]]:
+        """The values, or NaN where the model cannot tell, and the warnings about them."""
         factors, messages = self.factors(measure), self.warning_messages()
 
         def predict(part: Query) -> Array:
@@ -89,9 +108,7 @@ class Answer:
                 messages.extend(part.extrapolation_warnings(values, part.time_left()))
             return np.where(unknown.rows, np.nan, values)
 
-        values = factors * self.each(predict)
-        warn(*dict.fromkeys(messages))
-        return values.reshape(self.shape)
+        return factors * self.each(predict), list(dict.fromkeys(messages))
 
     def compute_intervals(self, measure: Measure, level: float) -> Intervals:
         factors = self.factors(measure)
@@ -138,7 +155,7 @@ class Answer:
         whose = pd.DataFrame(columns, range(len(self.parts))).rename(
             columns=lambda name: safe_label(name, taken)
         )
-        whose = whose.iloc[np.arange(len(whose)).repeat(self.parts[0].crossings)]
+        whose = whose.iloc[np.arange(len(whose)).repeat(self.crossings)]
         asked = pd.concat([part.labels() for part in self.parts], ignore_index=True)
         return pd.concat([whose.reset_index(drop=True), asked], axis=1)
 

@@ -16,13 +16,14 @@ from survfit.errors import InputError
 from survfit.prediction.answer import Answer, as_set
 from survfit.prediction.arguments import LABELS, Raised
 from survfit.prediction.average import Average
+from survfit.prediction.imputed import PooledAnswer, advised, answer_to
 from survfit.prediction.measures import Measure
 from survfit.prediction.predictor import Predictor
 from survfit.prediction.request import Paired, Query, Request
 from survfit.prediction.subgroups import Subgroup
 from survfit.results.description import Description, safe_label
 from survfit.uncertainty.intervals import compute_intervals
-from survfit.uncertainty.quantity import Quantity, contrasted
+from survfit.uncertainty.quantity import LINEAR, POSITIVE, Quantity, contrasted
 from survfit.uncertainty.record import Intervals, stacked
 
 ContrastKind: TypeAlias = Literal["difference", "ratio"]
@@ -59,6 +60,7 @@ class Contrast:
         self, fitted: Predictor, request: Request, variable: str, values: Values | None
     ) -> None:
         self._time_label, self._stepped = fitted.time_label, fitted.stepped
+        self._rubin = fitted.rubin
         _check_is_used(fitted, request, variable)
         levels = _checked_values(values) or fitted.levels(variable)
         settings = [Raised(0), Raised(1)] if levels is None else levels
@@ -80,7 +82,7 @@ class Contrast:
     def _laid_out(self, column: str, values: Sequence[Level]) -> tuple[Array, pd.DataFrame]:
         """The order of the outputs for these values, if they stand end to end, and their labels."""
         first, size = self.answers[0], len(self._labels)
-        profiles = size // max(1, first.parts[0].crossings)
+        profiles = size // max(1, first.crossings)
         order = np.arange(len(values) * size).reshape(len(values), profiles, -1).swapaxes(0, 1)
         compared, rows = np.divmod(order.ravel(), max(1, size))
         labels = self._labels.iloc[rows]
@@ -105,11 +107,31 @@ class Contrast:
         self, measure: Measure, build: ContrastBuilder, level: float, contrast: ContrastKind
     ) -> Intervals:
         """The contrasts with their intervals, and every warning about them."""
-        first = self.answers[0]
+        found = [
+            self._in_set(answers, measure, build, level, contrast)
+            for answers in zip(*(each.sets for each in self.answers), strict=True)
+        ]
+        scale = POSITIVE if contrast == "ratio" else LINEAR
+        intervals = self._rubin.pool(found, scale, self.answers[0].sets[0].from_draws)
+        if len(found) > 1:
+            intervals.warning_messages = advised(intervals.warning_messages)
+        intervals.warning_messages += set(self._late) - {*intervals.warning_messages}
+        return intervals
+
+    def _in_set(
+        self,
+        answers: Sequence[Answer],
+        measure: Measure,
+        build: ContrastBuilder,
+        level: float,
+        contrast: ContrastKind,
+    ) -> Intervals:
+        """Those of one completed set, which has an answer at each value."""
+        first = answers[0]
         factors, reasons = first.factors(measure), list[str]()
         by_population = [
             self._of_population(queries, measure, build, level, reasons)
-            for queries in zip(*(each.parts for each in self.answers), strict=True)
+            for queries in zip(*(each.parts for each in answers), strict=True)
         ]
         parts = [first.joined(list(each)) for each in zip(*by_population, strict=True)]
         if first.is_total and contrast != "ratio":
@@ -128,7 +150,6 @@ class Contrast:
                 else "The effect is undefined here: a ratio's parts are 0 or infinite or, for an "
                 "effective age, the hazard does not rise as far as it must. Try another `age`."
             )
-        intervals.warning_messages += set(self._late) - {*intervals.warning_messages}
         return intervals
 
     def _of_population(
@@ -163,7 +184,7 @@ class Contrast:
     def arms(self, measure: Measure, title: str, level: float) -> tuple[Description, Intervals]:
         """The values that are contrasted, each with its own interval."""
         found = [answer.compute_intervals(measure, level) for answer in self.answers]
-        found[0].warning_messages += self._late
+        found[0].warning_messages += dict.fromkeys(self._late)
         description, order = self._describe_arms(self.answers[0].titled(title))
         return description, stacked(found, order)
 
@@ -173,7 +194,13 @@ class Contrast:
         limits = ones if ratios.method else ones * np.nan
         draws = None if ratios.draws is None else np.ones((len(ratios.draws), ones.size))
         reference = replace(
-            ratios, estimate=ones, se=0 * limits, lower=limits, upper=limits, draws=draws
+            stacked([ratios], np.zeros(ones.size, int)),
+            estimate=ones,
+            se=0 * limits,
+            lower=limits,
+            upper=limits,
+            draws=draws,
+            missing_information=None if ratios.missing_information is None else 0 * ones,
         )
         description, order = self._describe_arms("Hazard, relative to that at the reference")
         places = np.append(np.arange(ones.size), ones.size + np.argsort(self._order))
@@ -185,9 +212,11 @@ class Contrast:
         return Description(title, labels, self.notes, time_label=self._time_label), order
 
 
-def _answer_at(fitted: Predictor, request: Request, variable: str, value: Level | Raised) -> Answer:
+def _answer_at(
+    fitted: Predictor, request: Request, variable: str, value: Level | Raised
+) -> Answer | PooledAnswer:
     try:
-        return Answer(fitted, replace(request, change=(variable, value)))
+        return answer_to(fitted, replace(request, change=(variable, value)))
     except InputError as error:
         if value != Raised(1):
             raise

@@ -13,6 +13,7 @@ from survfit.lifetimes import summaries
 from survfit.lifetimes.base import INFINITE_EXPECTANCY, Lifetime
 from survfit.prediction import measures
 from survfit.prediction.answer import Answer
+from survfit.prediction.imputed import PooledAnswer
 from survfit.prediction.measures import Asked, Measure, mixture_of
 from survfit.prediction.predictor import Predictor
 from survfit.prediction.request import Query
@@ -67,7 +68,7 @@ class Fractions:
             if_infinite=INFINITE_EXPECTANCY,
         )
 
-    def extrapolated(self, fitted: Predictor, answer: Answer) -> Array:
+    def extrapolated(self, fitted: Predictor, answer: Answer | PooledAnswer) -> Array:
         """The share of each component that lies past the last observed time."""
         return answer.each(partial(self._extrapolated, fitted))
 

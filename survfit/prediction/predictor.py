@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -23,6 +23,7 @@ from survfit.prediction.standard import Roles
 from survfit.prediction.subgroups import Headcount
 from survfit.uncertainty.estimates import ParameterEstimates
 from survfit.uncertainty.options import CI, Method
+from survfit.uncertainty.rubin import Rubin
 
 
 class LinearPredictor(NamedTuple):
@@ -127,6 +128,13 @@ class Predictor(ABC):
     caveats: Sequence[str] = ()
     # Its causes of death or its states, if it tells any apart.
     states: States | None = None
+    # How the answers of its `sets` are pooled.
+    rubin: Rubin = Rubin()
+
+    @property
+    def sets(self) -> Sequence[Self]:
+        """What answers for each completed set. Unless values were imputed, that is itself."""
+        return (self,)
 
     @abstractmethod
     def query(self, request: Request) -> Query:

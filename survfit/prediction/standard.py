@@ -15,10 +15,12 @@ from survfit.cohorts.cohort import Rows
 from survfit.cohorts.events import Coding
 from survfit.cohorts.outcome import outcome_of_formula
 from survfit.cohorts.people import Timeline, earliest_rows, numbered_people, tied_for_earliest
-from survfit.cohorts.reading import read_weights
+from survfit.cohorts.weights import read_weights
 from survfit.errors import InputError, counted
 from survfit.formula.evaluation import evaluate
 from survfit.formula.parse import Expression
+
+LEAVES_OUT = "The average leaves out"
 
 
 class Roles(NamedTuple):
@@ -44,7 +46,7 @@ def given_rows(table: Columns, complete: Array, roles: Roles) -> tuple[Rows, lis
     if not kept.any():
         raise InputError("Every row to average over lacks a value that the model needs.")
     if lost := int(np.count_nonzero(~complete)):
-        messages.append(f"The average leaves out {counted(lost, 'row')} with missing values.")
+        messages.append(f"{LEAVES_OUT} {counted(lost, 'row')} with missing values.")
     rows = Rows(table, weights, table.index, np.ones(len(table), bool), pruned=False)
     return rows.only(kept, weights), messages
 

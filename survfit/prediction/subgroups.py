@@ -13,7 +13,7 @@ import pandas as pd
 from survfit._columns import Columns, Level
 from survfit._validation import Array
 from survfit.cohorts.cohort import Rows
-from survfit.cohorts.reading import read_weights
+from survfit.cohorts.weights import read_weights
 from survfit.errors import InputError, counted, in_rows, show
 from survfit.formula.design import MAX_LEVELS
 from survfit.prediction.average import Average, names_of

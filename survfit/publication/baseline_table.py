@@ -12,7 +12,7 @@ from survfit._columns import Column, Columns, TableLike, read_table
 from survfit._validation import Array, as_count, as_level, as_number, ignore_float_errors
 from survfit.cohorts.outcome import Outcome, outcome_of_formula
 from survfit.cohorts.people import earliest_rows, tied_for_earliest
-from survfit.cohorts.reading import read_weights
+from survfit.cohorts.weights import read_weights
 from survfit.errors import InputError, check_column_names, in_rows, listing, show, suggestion, warn
 from survfit.formula.design import level_numbers, levels_of
 from survfit.formula.parse import Formula

@@ -3,23 +3,28 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import cast
 
 import numpy as np
 import pandas as pd
 
 from survfit._columns import Level
-from survfit._validation import ignore_float_errors
+from survfit._validation import Array, ignore_float_errors
+from survfit.cohorts.completed import completed_sets
+from survfit.diagnostics.imputed_values import plot_imputed
 from survfit.errors import InputError, listing, show, suggestion, warn
 from survfit.formula.design import levels_of
 from survfit.impact.cce import CCE
 from survfit.models.base import CohortModel
+from survfit.models.imputed import pooled_model
 from survfit.models.kaplan_meier import KaplanMeier
 from survfit.models.states import CompetingRisks
 from survfit.prediction.average import Average
 from survfit.publication.baseline_table import baseline_table
-from survfit.publication.reports import Plan, Report, provenance
+from survfit.publication.methods import Questions, methods_paragraph, model_title
+from survfit.publication.reports import Plan, Report
 from survfit.publication.side_by_side import table
 from survfit.publication.wording import EACH_ROW_IS_A_PATIENT
 from survfit.rendering import numbers
@@ -27,34 +32,15 @@ from survfit.rendering.table import Table
 from survfit.results.description import warning_notes
 from survfit.results.estimate import Estimate, description_of, redescribed
 from survfit.results.life_expectancy import LifeExpectancyResult
-from survfit.uncertainty.options import CI, Bootstrap
 
 MAX_GROUPS = 8  # More cannot be told apart in a figure.
 MAX_CURVES = 24  # More are likely to be single patients, whose rows a report must not hold.
 
 
-@dataclass(frozen=True)
-class Questions:
-    """What a report should answer, besides the coefficients."""
-
-    ages: Sequence[float] = ()
-    until: float | None = None
-    by: str | None = None
-    effects: Sequence[str] = ()
-    fractions: int | None = None
-    ci: CI = "delta"
-    level: float = 0.95
-    patient: str | None = None
-    time_unit: str | None = None
-
-    @property
-    def age(self) -> list[float] | None:
-        return list(self.ages) or None
-
-
 @ignore_float_errors
 def cohort_report(model: CohortModel, data: pd.DataFrame, source: str, asked: Questions) -> Report:
     """The cohort, the model, and the answers. `data` are the rows that the model was given."""
+    model = cast(CohortModel, pooled_model(model))
     fitted, ci, level = model._fit, asked.ci, asked.level
     groups = _groups(model, asked.by)
     if (curves := _groups_of_curves(model)) is not None and len(curves) > MAX_CURVES:
@@ -62,11 +48,15 @@ def cohort_report(model: CohortModel, data: pd.DataFrame, source: str, asked: Qu
             f"The formula makes {len(curves):,} groups, but a report has room for "
             f"{MAX_CURVES}. Kaplan-Meier has a curve for each value, so merge values into bands."
         )
-    report = Report(f"Survival analysis of {source}", _methods(model, source, asked))
+    report = Report(f"Survival analysis of {source}", methods_paragraph(model, source, asked))
     report.tables = [_baseline(model, data, asked), _coefficients(model, asked)]
     warn(*fitted.identifying_factors())
     report.tables[0].notes += warning_notes(fitted.identifying_factors())
     report.plans.append(_curves(model, asked, len(groups)))
+    if fitted.imputation and fitted.imputation.columns:
+        height = 1 + 2.6 * -(-len(fitted.imputation.columns) // 2)
+        draw = functools.partial(plot_imputed, fitted, None)
+        report.plans.append(Plan("Imputed values beside observed ones", draw, min(height, 8)))
 
     def add(result: Estimate) -> None:
         description = description_of(result)
@@ -150,7 +140,7 @@ def _incidence(model: CompetingRisks, groups: list[Level], asked: Questions) -> 
 def _curves(model: CohortModel, asked: Questions, groups: int) -> Plan:
     fitted = model._fit
     # Kaplan-Meier has no curve for intervals.
-    if fitted.require_cohort("A report").spells.interval_censored.any():
+    if fitted.sets[0].require_cohort("A report").spells.interval_censored.any():
         times = np.linspace(fitted.summary.first_age, fitted.summary.last_time, 60)
         percent = numbers.percent(asked.level)
         return Plan(
@@ -174,7 +164,7 @@ def _groups(model: CohortModel, by: str | None) -> list[Level]:
     if by not in known:
         hint = suggestion(by, known) or f" Add it, or choose from {listing(known, 12) or 'none'}."
         raise InputError(f"by={show(by)} must be on the right side of the formula.{hint}")
-    levels = levels_of(model._fit.require_cohort("A report").table[by])
+    levels = levels_of(model._fit.sets[0].require_cohort("A report").table[by])
     if len(levels) > MAX_GROUPS:
         raise InputError(
             f"by={show(by)} has {len(levels):,} values, but a report has room for {MAX_GROUPS} "
@@ -186,7 +176,10 @@ def _groups(model: CohortModel, by: str | None) -> list[Level]:
 def _baseline(model: CohortModel, data: pd.DataFrame, asked: Questions) -> Table:
     """The rows that the fit used, so that the counts of every table agree."""
     fitted = model._fit
-    cohort = fitted.require_cohort("A report")
+    cohort, notes = fitted.sets[0].require_cohort("A report"), []
+    if fitted.imputation:
+        data = _as_observed(data, cells := fitted.imputation.cells)
+        notes = ["This table is of the observed values, before imputation."] if cells else []
     weights, kept = cohort.weights, cohort.kept
     counts = weights is not None and fitted.spec.frequency and not np.any(weights % 1)
     roles = (fitted.spec.weights, fitted.spec.cluster, asked.patient)
@@ -211,7 +204,8 @@ def _baseline(model: CohortModel, data: pd.DataFrame, asked: Questions) -> Table
         made.notes.insert(0, f"The {kept.sum():,} of {kept.size:,} rows that the model used.")
     if weights is not None and not counts:
         made.notes.append("This table is unweighted.")
-    if fitted.summary.clusters and asked.patient is None:
+    made.notes += notes
+    if fitted.summary.clusters and asked.patient is None and not fitted.spec.survey:
         made.rows[0][0] = "Observations"
         made.notes = [each.replace(EACH_ROW_IS_A_PATIENT, "") for each in made.notes]
     if fitted.summary.clusters:
@@ -219,18 +213,22 @@ def _baseline(model: CohortModel, data: pd.DataFrame, asked: Questions) -> Table
     return made
 
 
+def _as_observed(data: pd.DataFrame, cells: Mapping[str, Array]) -> pd.DataFrame:
+    """One copy of the cohort, with its gaps."""
+    if (given := completed_sets(data)) is None:
+        return data
+    first = given.sets[0].to_frame()
+    return first.assign(**{name: first[name].mask(blank) for name, blank in cells.items()})
+
+
 def _coefficients(model: CohortModel, asked: Questions) -> Table:
-    caption = "Median survival" if isinstance(model, KaplanMeier) else _title(model)
+    caption = "Median survival" if isinstance(model, KaplanMeier) else model_title(model)
     made = table(model, ci=asked.ci, level=asked.level, caption=caption)
     if asked.patient != model._fit.spec.id:
         made.rows = [["Observations", *r[1:]] if r[0] == "Patients" else r for r in made.rows]
         made.header = [each.replace("/patients", "/observations") for each in made.header]
         made.notes = [each.replace(EACH_ROW_IS_A_PATIENT, "") for each in made.notes]
     return made
-
-
-def _title(model: CohortModel) -> str:
-    return f"{model._fit.title} model"
 
 
 def _expectancy(model: CohortModel, groups: list[Level], asked: Questions) -> Estimate:
@@ -247,72 +245,3 @@ def _named_as_median(result: Estimate) -> Estimate:
     description = description_of(result)
     labels = description.labels.drop(columns="q")
     return redescribed(result, replace(description, title="Median remaining time", labels=labels))
-
-
-def _estimation(model: CohortModel) -> str:
-    if isinstance(model, CompetingRisks):
-        causes, inner = (
-            ", ".join(map(str, model.estimators_)),
-            next(iter(model.estimators_.values())),
-        )
-        said = (
-            "We estimated the cumulative incidence of each cause by the Aalen-Johansen method."
-            if isinstance(inner, KaplanMeier)
-            else f"{_estimation(inner)} It was fitted to each cause, with the others as censored."
-        )
-        return (
-            f"The causes of death were {causes}. {said} The time lost to a cause is the area under "
-            "its cumulative incidence (Andersen 2013)."
-        )
-    if isinstance(model, KaplanMeier):
-        return "We estimated survival by the Kaplan-Meier method."
-    fitted = model._fit
-    method = "partial likelihood" if fitted.stepped else "likelihood"
-    method = f"penalised {method}" if fitted.spec.penalty else method
-    return f"We fitted the {_title(model)}, {fitted.equation}, by maximum {method}."
-
-
-def _methods(model: CohortModel, source: str, asked: Questions) -> str:
-    fitted, level = model._fit, numbers.percent(asked.level)
-    summary = fitted.summary
-    unit = "observation" if fitted.spec.id is None else "patient"
-    sentences = [
-        f"We analysed {numbers.count(summary.nobs)} {unit}s with "
-        f"{numbers.count(summary.events)} events from {source}.",
-        *fitted.notes,
-        _estimation(model),
-        f"The formula was {' '.join((fitted.spec.formula or '').split())}.",
-        f"Times are in {asked.time_unit or 'the unit of its left side'}.",
-    ]
-    if summary.delayed:
-        sentences.append(f"Each {unit} was at risk only from entry (left truncation).")
-    if fitted.spec.weights is not None:
-        kind = fitted.spec.weight_type
-        sentences.append(f"Rows had {kind} weights from {fitted.spec.weights}.")
-    if fitted.spec.cluster is not None:
-        sentences.append(f"Errors allow for clustering by {fitted.spec.cluster}.")
-    elif summary.recurrent:
-        sentences.append("Some patients had several events, and errors allow for that.")
-    if not fitted.stepped:
-        sentences.append(
-            "Life expectancy is the area under the fitted survival curve, averaged over the "
-            f"cohort. Past {summary.last_time:.4g}, the last observed time, it rests on the model."
-        )
-    if asked.until is not None:
-        sentences.append(f"Means are restricted to the time before {asked.until:g}.")
-    if asked.effects:
-        sentences.append("An effect sets one variable to two values in turn, for the whole cohort.")
-    if asked.fractions is not None:
-        sentences.append(
-            f"The cohort's life expectancy was split among {asked.fractions} equal fractions, in "
-            "order of death (the conditional compound expectation)."
-        )
-    if isinstance(asked.ci, Bootstrap):
-        sentences.append(f"The model's {level} confidence intervals are from the {asked.ci}.")
-    else:
-        medians = "Brookmeyer and Crowley's for medians, " if fitted.stepped else ""
-        sentences.append(
-            f"The {level} confidence intervals are Wald's for coefficients, {medians}and from the "
-            "delta method for other estimates."
-        )
-    return " ".join([*sentences, provenance(asked.ci)])

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 
@@ -72,8 +73,8 @@ def describe(fitted: CohortFit) -> str:
 def _moves(joint: JointFit, intervals: Intervals, style: Style) -> list[Block]:
     blocks = []
     for label, fitted, own in joint.by_move(intervals):
-        if isinstance(fitted, KaplanMeierFit):
-            blocks.append(_events(fitted, style, joint))
+        if isinstance(fitted.sets[0], KaplanMeierFit):
+            blocks.append(_events(cast(KaplanMeierFit, fitted), style, joint))
         else:
             blocks.append(_regression(fitted, own, style, joint))
         blocks[-1].label = style.wording(label)
@@ -100,7 +101,9 @@ def _regression(fitted: CohortFit, intervals: Intervals, style: Style, whole: Co
     notes = [f"{describe(fitted)}.", *closing_notes(whole, intervals)]
     if style.p_values and intervals.method and fitted.design.names:
         header.append(style.wording("P value"))
-        errors = "" if intervals.method == "Wald" else ", with the replicates' standard errors"
+        errors = (
+            "" if intervals.method.startswith("Wald") else ", with the replicates' standard errors"
+        )
         notes.insert(2, f"P values: two-sided Wald tests{errors}.")
     notes += [*term_notes(fitted.design), *_count_notes(whole)]
     return Block(header, cells | _counts(fitted, style), notes, adjusts=True)
@@ -207,13 +210,14 @@ def _parameter(intervals: Intervals, place: int, style: Style) -> str:
 
 
 def _unit(fitted: CohortFit) -> str:
-    """Rows that share a cluster are often one patient's."""
-    return "Observations" if fitted.summary.clusters and not fitted.spec.id else "Patients"
+    """Rows that share a cluster are often one patient's. Those of a PSU are not."""
+    unsure = fitted.summary.clusters and not (fitted.spec.id or fitted.spec.survey)
+    return "Observations" if unsure else "Patients"
 
 
 def _counts(fitted: CohortFit, style: Style) -> dict[Row, list[str]]:
-    summary = fitted.summary
-    sizes = {_unit(fitted): summary.nobs, "Clusters": summary.clusters, "Events": summary.events}
+    summary, clusters = fitted.summary, "PSUs" if fitted.spec.survey else "Clusters"
+    sizes = {_unit(fitted): summary.nobs, clusters: summary.clusters, "Events": summary.events}
     return {
         Row(Kind.COUNT, name, (style.wording(name),)): [numbers.count(size)]
         for name, size in sizes.items()

@@ -71,11 +71,12 @@ def _drawn(plan: Plan) -> Picture:
     return Picture(plan.caption, buffer.getvalue(), _WIDTH)
 
 
-def provenance(ci: CI = None) -> str:
+def provenance(ci: CI = None, other_seed: int | None = None) -> str:
     """The sentences that let a reader repeat an analysis: the seed and the versions."""
+    number = ci.seed if isinstance(ci, Bootstrap) else other_seed
     seed = (
-        f"The random seed was {ci.seed}."
-        if isinstance(ci, Bootstrap)
+        f"The random seed was {number}."
+        if number is not None
         else "No random numbers were drawn, so the results do not depend on a seed."
     )
     versions = ", ".join(f"{name} {metadata.version(name)}" for name in _LIBRARIES)

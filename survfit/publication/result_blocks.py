@@ -12,6 +12,7 @@ import pandas as pd
 from survfit.publication.layout import Block, Kind, Row
 from survfit.publication.wording import Wording, text_of
 from survfit.rendering import numbers
+from survfit.results.description import SHARES
 from survfit.results.estimate import Estimate, description_of, intervals_of
 from survfit.results.naming import level_suffix
 
@@ -23,7 +24,6 @@ _AXES = {
     "q": ("Quantile", "at quantile {}"),
 }
 _COMPARISON, _FRACTION = ["variable", "reference", "value"], ["fraction", "share_from", "share_to"]
-_SHARES = ("extrapolated", "relative_error")
 _ROUNDS_TO_NO_SHARE = 0.0005
 _EXTRAPOLATED = "Extrapolated: the share of an estimate that lies past the last observed time."
 
@@ -105,6 +105,7 @@ class Results:
             name: values
             for name, values in description.extra.items()
             if name != "extrapolated" or np.any(values >= _ROUNDS_TO_NO_SHARE)
+            if name != "missing_information"  # It is for the analyst, and not for the reader.
         }
         columns = list(dict.fromkeys(scenarios or ["estimate"]))
         header = [name.capitalize() + interval for name in columns]
@@ -134,7 +135,7 @@ class Results:
             return value
         if isinstance(value, np.integer):
             return numbers.count(value)
-        if name in _SHARES and np.isfinite(value):
+        if name in SHARES and np.isfinite(value):
             return "<0.1%" if 0 < value < _ROUNDS_TO_NO_SHARE else f"{value:z.1%}"
         return numbers.fixed(value, 2 if self._digits is None else self._digits)
 

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 
 from survfit._validation import as_count, as_level
 from survfit.errors import InputError, counted, listing
+from survfit.models.imputed import pooled_model
 from survfit.models.mixins.estimator import Estimator
 from survfit.publication.layout import Block, Kind, Row, choose_rows, lay_out
 from survfit.publication.model_blocks import MODELS, Style, model_blocks
@@ -33,7 +34,8 @@ def table(
     ----------
     *items : fitted models, or results
         Regressions give their ratios, `KaplanMeier` its medians, and laws their parameters.
-        `CompetingRisks` and `MultiState` give columns for each cause or transition.
+        `CompetingRisks` and `MultiState` give columns for each cause or transition, and a
+        `MultipleImputation` those of its model, pooled.
         Results are any `Estimate`, and line up by their labels. One list of them will do too.
     labels : list of str, optional
         A heading for each item.
@@ -82,6 +84,7 @@ def table(
     P values: two-sided Wald tests.
     """
     given = list(items[0] if len(items) == 1 and isinstance(items[0], list | tuple) else items)
+    given = [pooled_model(each) for each in given]
     _check_items(given)
     headings, wanted = _checked_labels(labels, len(given)), _checked_rows(rows)
     digits = None if digits is None else as_count("digits", digits, 0, 15)

@@ -13,6 +13,7 @@ from survfit.rendering import numbers
 from survfit.uncertainty.record import Intervals
 
 VALUES = ("estimate", "se", "lower", "upper")
+SHARES = ("extrapolated", "relative_error", "missing_information")  # Shown as percentages.
 
 
 @dataclass(frozen=True)

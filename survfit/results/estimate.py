@@ -17,13 +17,12 @@ from survfit.errors import warn
 from survfit.rendering import numbers
 from survfit.rendering.table import Summary, Table
 from survfit.results import plotting
-from survfit.results.description import VALUES, Description
+from survfit.results.description import SHARES, VALUES, Description
 from survfit.uncertainty.record import Intervals
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_SHARES = ("extrapolated", "relative_error")
 _ROWS_IN_REPR = 20
 
 
@@ -44,6 +43,8 @@ class Estimate(Versioned):
         The confidence level.
     n_failed : int
         The number of bootstrap refits that failed and were left out.
+    missing_information : ndarray or None
+        From `MultipleImputation`: the share of each variance that is due to the gaps.
 
     See Also
     --------
@@ -60,6 +61,7 @@ class Estimate(Versioned):
     """
 
     extrapolated: Array
+    missing_information: Array | None = None
 
     def __init__(self, description: Description, intervals: Intervals) -> None:
         self.estimate, self.se = intervals.estimate, intervals.se
@@ -68,7 +70,11 @@ class Estimate(Versioned):
         self._method = intervals.method
         warned = (*description.warning_messages, *intervals.warning_messages)
         notes = [*description.notes, *intervals.notes]
-        self._description = replace(description, notes=notes, warning_messages=warned)
+        extra = description.extra
+        if intervals.missing_information is not None:
+            self.missing_information = intervals.missing_information
+            extra = {**extra, "missing_information": self.missing_information}
+        self._description = replace(description, notes=notes, warning_messages=warned, extra=extra)
         if "extrapolated" in description.extra:
             self.extrapolated = description.extra["extrapolated"]
 
@@ -202,4 +208,4 @@ def _cell(name: str, value: str | float, digits: int) -> str:
         return numbers.count(value)
     if np.isnan(value):
         return "NaN"
-    return f"{value:.1%}" if name in _SHARES else f"{value:z.{digits}f}"
+    return f"{value:.1%}" if name in SHARES else f"{value:z.{digits}f}"

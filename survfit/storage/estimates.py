@@ -23,12 +23,14 @@ def estimates_to_dict(estimates: ParameterEstimates) -> Saved:
         "params": estimates.params,
         "covariance": estimates.covariance,
         "concentration": estimates.concentration,
+        **({"freedom": estimates.freedom} if np.isfinite(estimates.freedom) else {}),
     }
 
 
 def check_estimates(saved: Saved) -> None:
     saved.setdefault("concentration", 0.0)  # A file without it was saved with unwidened limits.
     check_schema(saved, _SCHEMA)
+    check_schema(saved.get("freedom", 1), schema.whole(1), "model.freedom")
     if np.any(np.diag(saved["covariance"]) < 0):
         raise InputError("a variance is negative.")
 
@@ -39,6 +41,7 @@ def estimates_from_dict(saved: Saved, size: int) -> ParameterEstimates:
         sized(saved["covariance"], size, size),
         why_no_bootstrap=_NO_BOOTSTRAP,
         concentration=saved["concentration"],
+        freedom=saved.get("freedom", np.inf),
     )
 
 

@@ -44,7 +44,7 @@ class Resampler:
         """The resamples again, batch by batch. They are redrawn so as not to be stored."""
         for batch in self._batches(bootstrap):
             start = batch.start
-            for run in _draw(self.sampling, bootstrap.seed, batch):
+            for run in self.sampling.resamples(bootstrap.seed, batch):
                 yield slice(start, start := start + len(run)), run
 
     def replicates(self, bootstrap: Bootstrap) -> Array:
@@ -73,16 +73,11 @@ class Resampler:
         return self.kept[key]
 
 
-def _draw(sampling: SamplingDesign, seed: int, batch: slice) -> Iterator[Array]:
-    generator = np.random.default_rng([seed, batch.start])
-    return sampling.draw_in_runs(generator, batch.stop - batch.start)
-
-
 @ignore_float_errors
 def _refit(
     refit: Callable[[Array], Array], sampling: SamplingDesign, seed: int, batches: list[slice]
 ) -> Array:
-    drawn = (run for batch in batches for run in _draw(sampling, seed, batch))
+    drawn = (run for batch in batches for run in sampling.resamples(seed, batch))
     if len(batches) > 1:
         return refit(np.concatenate(list(drawn)))
     return np.concatenate([refit(run) for run in drawn])

@@ -16,7 +16,9 @@ class WithCorrelated(ParameterEstimates):
         covariance = np.pad(fit.covariance, (0, others.params.size))
         covariance[fit.params.size :, fit.params.size :] = others.covariance
         params = np.append(fit.params, others.params)
-        super().__init__(params, covariance, concentration=others.concentration)
+        super().__init__(
+            params, covariance, concentration=others.concentration, freedom=others.freedom
+        )
         self._fitted, self._others = fit, others
 
     def replicates(self, method: Bootstrap | Simulation) -> Array:

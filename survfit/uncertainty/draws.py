@@ -26,6 +26,7 @@ from survfit.uncertainty.sampling import SamplingDesign
 _MAX_KEPT_DRAWS = 2**25
 # Of a mean. It is Cochran's rule: 25 rows for each unit of their squared skewness.
 _MAX_SKEW = 0.2
+_FEW_FREEDOMS = 10
 
 
 def fill_from_draws(
@@ -36,6 +37,14 @@ def fill_from_draws(
     method: Bootstrap | Simulation,
 ) -> None:
     """Give the estimates their errors and limits, with any warnings about the replicates."""
+    sampling, asked = None, method
+    if isinstance(method, Bootstrap) and estimates.resampler:
+        sampling = estimates.resampler.sampling
+        method = sampling.bootstrap_for(method)
+
+    def spread_of(draws: Array, estimate: Array) -> Array:
+        return sampling.deviation(draws, estimate) if sampling else deviation(draws)
+
     kind = method.method if isinstance(method, Bootstrap) else "percentile"
     influence = estimates.resampler.influence() if kind == "bca" and estimates.resampler else None
     params = estimates.replicates(method) if kind != "bca" or influence is not None else None
@@ -45,8 +54,13 @@ def fill_from_draws(
         )
     fitted = ~np.isnan(params).any(axis=1)
     intervals.method, intervals.failed = str(method), int((~fitted).sum())
-    if method.n * (1 - np.max(intervals.level, initial=0)) < 2:
+    if method is asked and method.n * (1 - np.max(intervals.level, initial=0)) < 2:
         intervals.method += ", which is too few for such limits"
+    if sampling and kind != "normal" and estimates.freedom < _FEW_FREEDOMS:
+        intervals.warning_messages.append(
+            "So few PSUs make too few distinct resamples for their percentiles, so these limits "
+            "are too narrow. Use sf.Bootstrap(method='normal')."
+        )
     if isinstance(method, Simulation) and not fitted.any():
         raise InputError("The model's covariance is not finite, so nothing can be drawn from it.")
     if fitted.sum() < 2:
@@ -78,10 +92,11 @@ def fill_from_draws(
             elif kind == "basic":
                 limits = reflected(quantity, computed[columns], draws, tails)
             else:
-                spread = deviation(quantity.scale.link(draws))
+                spread = spread_of(*map(quantity.scale.link, (draws, computed[columns])))
                 limits = symmetric(quantity, computed[columns], spread, levels[columns])
             intervals.lower[columns], intervals.upper[columns] = limits
-            intervals.se[columns] = np.where(np.isinf(reported).any(0), np.inf, deviation(reported))
+            se = spread_of(reported, estimate)
+            intervals.se[columns] = np.where(np.isinf(reported).any(0), np.inf, se)
             if intervals.draws is not None:
                 intervals.draws[:, columns] = reported
             if isinstance(method, Bootstrap) and quantity.unbounded and quantity.by_row:

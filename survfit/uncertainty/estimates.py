@@ -21,7 +21,7 @@ class ParameterEstimates:
 
     `stated` maps a published parameter's place to its standard errors below and above. Those
     marked `may_be_zero` are logs of something that may be 0. A sandwich that rests on few units has
-    a high `concentration`, which widens the limits.
+    a high `concentration`, which widens the limits. A survey's degrees of `freedom` take its place.
     """
 
     params: Array
@@ -31,6 +31,7 @@ class ParameterEstimates:
     stated: dict[int, tuple[float, float]] = field(default_factory=dict)
     may_be_zero: Array | bool = False
     concentration: float = 0.0
+    freedom: float = np.inf
 
     @classmethod
     def none(cls, why_no_bootstrap: str = _NO_COHORT) -> ParameterEstimates:

@@ -9,14 +9,16 @@ import numpy as np
 from scipy import special
 
 from survfit._validation import Array, Numbers, as_level, ignore_float_errors
+from survfit.errors import counted
 from survfit.uncertainty.degenerate import examine
 from survfit.uncertainty.delta import fill_by_delta
 from survfit.uncertainty.draws import fill_from_draws
 from survfit.uncertainty.estimates import ParameterEstimates
+from survfit.uncertainty.limits import critical_value, with_freedom
 from survfit.uncertainty.options import Method, Simulation, resolve
 from survfit.uncertainty.quantity import Quantity
 from survfit.uncertainty.record import Intervals
-from survfit.uncertainty.sandwich import widening
+from survfit.uncertainty.sandwich import FARTHEST, widening
 
 _SLIGHT = 0.005  # A gap between limits that is left alone in a mean with little extrapolation.
 
@@ -60,10 +62,14 @@ def compute_intervals(
     """Evaluate a quantity, with a delta, simulation or bootstrap interval."""
     method, level, known = resolve(ci), as_level(level), known or Known()
     own = estimates.concentration if known.concentration is None else known.concentration
-    wider = widening(own, level)
+    freedom = estimates.freedom
+    wider = widening(own, level) if np.isinf(freedom) else 1.0
     # Every method then reaches as far as it would at a higher level.
-    working = level if np.all(wider == 1) else special.erf(wider * special.erfinv(level))
+    reach = wider * critical_value(level, freedom)
+    is_plain = np.all(wider == 1) and np.isinf(freedom)
+    working = level if is_plain else special.erf(np.minimum(reach, FARTHEST) / np.sqrt(2))
     intervals = _by_method(quantity, estimates, method, working)
+    intervals.freedom, intervals.widening = freedom, wider
     if intervals.method is None:
         return replace(intervals, level=level)
     if inverted := known.inverted if method == "delta" else None:
@@ -75,6 +81,12 @@ def compute_intervals(
     if (most := np.max(wider, initial=1)) > 1.005:
         amount = f"{'' if np.all(wider == most) else 'up to '}{most - 1:.0%}"
         intervals.method += f", widened by {amount} for few clusters or uneven weights"
+    intervals.method += with_freedom(freedom)
+    if np.isfinite(freedom) and reach > FARTHEST:
+        intervals.warning_messages.append(
+            f"With {counted(int(freedom), 'degree')} of freedom the limits at this level lie "
+            "further out than can be computed, so those given are too narrow."
+        )
     examine(intervals, quantity, estimates.params, known.settled, known.explained, bool(inverted))
     return replace(intervals, level=level)
 

@@ -41,6 +41,7 @@ class JointEstimates(ParameterEstimates):
                 [np.broadcast_to(each.may_be_zero, each.params.shape) for each in parts]
             ),
             concentration=float(np.average([each.concentration for each in parts], weights=events)),
+            freedom=min(each.freedom for each in parts),
             parts=parts,
         )
 

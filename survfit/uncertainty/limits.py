@@ -7,14 +7,23 @@ from scipy import special
 
 from survfit._ties import tied
 from survfit._validation import Array, Numbers, plain
+from survfit.errors import counted
 from survfit.uncertainty.quantity import Quantity
 
 _SAME = 1e-12  # A resample of a step curve may give the estimate itself, but for its last bits.
 
 
-def critical_value(level: Numbers) -> Numbers:
-    """How many standard errors a two-sided interval reaches to each side."""
-    return plain(special.ndtri((1 + level) / 2))
+def critical_value(level: Numbers, freedom: Numbers = np.inf) -> Numbers:
+    """How many standard errors a two-sided interval reaches to each side: z, or else t."""
+    z = special.ndtri((1 + level) / 2)
+    if np.all(np.isinf(freedom)):
+        return plain(z)
+    return plain(np.where(np.isinf(freedom), z, special.stdtrit(freedom, (1 + level) / 2)))
+
+
+def with_freedom(freedom: float) -> str:
+    """What follows the name of a method whose limits use t."""
+    return "" if np.isinf(freedom) else f", with t on {counted(int(freedom), 'degree')} of freedom"
 
 
 def poisson_limits(count: Array | float, level: float) -> tuple[Numbers, Numbers]:

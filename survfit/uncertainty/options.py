@@ -7,6 +7,7 @@ from typing import Literal, TypeAlias, cast
 
 from survfit._validation import as_count
 from survfit.errors import InputError, check_choice, show, suggestion
+from survfit.uncertainty.parallel import check_jobs
 
 MAX_REPLICATES = 1_000_000
 BootstrapMethod: TypeAlias = Literal["percentile", "basic", "normal", "bca"]
@@ -60,10 +61,7 @@ class Bootstrap:
         _check_draws(self)
         object.__setattr__(self, "method", str(self.method).lower())
         check_choice("method", self.method, _METHODS)
-        if self.n_jobs is not None and (self.n_jobs == 0 or not hasattr(self.n_jobs, "__index__")):
-            raise InputError(
-                f"n_jobs must be a whole number other than 0, not {show(self.n_jobs)}."
-            )
+        check_jobs(self.n_jobs)
 
     def __str__(self) -> str:
         return f"{_METHODS[self.method]} bootstrap, {self.n:,} resamples, seed {self.seed}"

@@ -10,10 +10,18 @@ from typing import TypeVar
 from joblib import Parallel, delayed, effective_n_jobs, parallel, wrap_non_picklable_objects
 from threadpoolctl import ThreadpoolController
 
+from survfit.errors import InputError, show
+
 _Result = TypeVar("_Result")
 
 # joblib takes tens of milliseconds to start threads and to notice that they have finished.
 _WORTH_SHARING_SECONDS = 0.2
+
+
+def check_jobs(n_jobs: int | None) -> int | None:
+    if n_jobs is not None and (n_jobs == 0 or not hasattr(n_jobs, "__index__")):
+        raise InputError(f"n_jobs must be a whole number other than 0, not {show(n_jobs)}.")
+    return n_jobs
 
 
 def in_order(tasks: Sequence[Callable[[], _Result]], n_jobs: int | None) -> Iterator[_Result]:

@@ -29,14 +29,16 @@ class Scale:
     # The reported value's derivative in the link, at a computed value.
     slope: Callable[[Array], Array] = np.ones_like
     bounds: tuple[float, float] = (np.nan, np.nan)  # Of a probability.
+    reported: Scale | None = None  # The same limits, for values that have been through `report`.
+
+    @property
+    def of_reported(self) -> Scale:
+        return self.reported or self
 
 
 LINEAR = Scale()
 POSITIVE = Scale(np.log, np.exp, slope=_same)
-# Survival is computed as a cumulative hazard, which keeps its digits near both 0 and 1.
-SURVIVAL = Scale(np.log, np.exp, lambda h: np.exp(-h), lambda h: -h * np.exp(-h), (0, 1))
-MORTALITY_SCALE = Scale(np.log, np.exp, lambda h: -np.expm1(-h), lambda h: h * np.exp(-h), (0, 1))
-# The same limits, for a probability that is computed as itself: that of dying, and that of staying.
+# For a probability that is computed as itself: that of dying, and that of staying.
 PROBABILITY = Scale(
     lambda p: np.log(-np.log1p(-p)),
     lambda x: -np.expm1(-np.exp(x)),
@@ -48,6 +50,11 @@ STAYING = Scale(
     lambda x: np.exp(-np.exp(x)),
     slope=lambda p: p * np.log(p),
     bounds=(0, 1),
+)
+# Survival is computed as a cumulative hazard, which keeps its digits near both 0 and 1.
+SURVIVAL = Scale(np.log, np.exp, lambda h: np.exp(-h), lambda h: -h * np.exp(-h), (0, 1), STAYING)
+MORTALITY_SCALE = Scale(
+    np.log, np.exp, lambda h: -np.expm1(-h), lambda h: h * np.exp(-h), (0, 1), PROBABILITY
 )
 
 Function = Callable[[Array, slice, Array | None], Array]

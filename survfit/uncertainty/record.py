@@ -6,14 +6,18 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from survfit._validation import Array
+from survfit._validation import Array, Numbers
 
 _VALUES = ("estimate", "se", "lower", "upper")
 
 
 @dataclass
 class Intervals:
-    """A quantity's values with their uncertainty. `method` says in words how it was found."""
+    """A quantity's values with their uncertainty. `method` says in words how it was found.
+
+    The limits rest on t with so many degrees of `freedom`, times any `widening` for few clusters.
+    Values that are pooled over imputations have their share of `missing_information`.
+    """
 
     estimate: Array
     se: Array
@@ -25,6 +29,9 @@ class Intervals:
     failed: int = 0
     warning_messages: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    freedom: Numbers = np.inf
+    widening: Numbers = 1.0
+    missing_information: Array | None = None
 
     def blank(self, rows: Array) -> None:
         """Make some values unknown."""
@@ -46,9 +53,13 @@ class Intervals:
 
 def stacked(parts: list[Intervals], order: Array) -> Intervals:
     """Several quantities of one model as one, with its values in the given order."""
-    estimate, se, lower, upper = (
-        np.concatenate([getattr(each, name) for each in parts])[order] for name in _VALUES
-    )
+
+    def joined(name: str) -> Array:
+        own = [np.broadcast_to(getattr(each, name), each.estimate.shape) for each in parts]
+        return np.concatenate(own)[order]
+
+    estimate, se, lower, upper = map(joined, _VALUES)
+    is_pooled = parts[0].missing_information is not None
     kept = [each.draws for each in parts if each.draws is not None]
     messages = (message for each in parts for message in each.warning_messages)
     return replace(
@@ -57,6 +68,9 @@ def stacked(parts: list[Intervals], order: Array) -> Intervals:
         se=se,
         lower=lower,
         upper=upper,
+        freedom=joined("freedom"),
+        widening=joined("widening"),
+        missing_information=joined("missing_information") if is_pooled else None,
         draws=np.hstack(kept)[:, order] if len(kept) == len(parts) else None,
         warning_messages=list(dict.fromkeys(messages)),
         notes=list(dict.fromkeys(note for each in parts for note in each.notes)),

@@ -13,6 +13,8 @@ import numpy as np
 from scipy import sparse
 
 from survfit._validation import Array
+from survfit.uncertainty.limits import deviation
+from survfit.uncertainty.options import Bootstrap
 from survfit.uncertainty.sandwich import Meat, OverUnits, concentration_of
 
 _CELLS_IN_A_RUN = 2**22
@@ -41,6 +43,11 @@ class SamplingDesign(ABC):
     def people(self) -> int:
         return self.rows
 
+    @property
+    def freedom(self) -> float:
+        """The degrees of freedom of its variances, if limits and tests are to use t."""
+        return np.inf
+
     @abstractmethod
     def draw(self, generator: np.random.Generator, count: int) -> Array:
         """The rows' weights in `count` resamples."""
@@ -48,6 +55,25 @@ class SamplingDesign(ABC):
     def draw_in_runs(self, generator: np.random.Generator, count: int) -> Iterator[Array]:
         """The same resamples, in runs that are no larger than `count` times the `people`."""
         yield self.draw(generator, count)
+
+    def resamples(self, seed: int, batch: slice) -> Iterator[Array]:
+        """Those of a bootstrap that have these numbers, in runs."""
+        generator = np.random.default_rng([seed, batch.start])
+        return self.draw_in_runs(generator, batch.stop - batch.start)
+
+    def bootstrap_for(self, asked: Bootstrap) -> Bootstrap:
+        """The one that it runs. A design whose resamples are given has its own."""
+        return asked
+
+    def deviation(self, draws: Array, estimate: Array) -> Array:
+        """The standard error of each value, from its column of resampled ones."""
+        return deviation(draws)
+
+    def refitted_covariance(
+        self, params: Array, refit: Callable[[Bootstrap], Array]
+    ) -> Array | None:
+        """That of the parameters, if it is defined by refits and not by the sandwich."""
+        return None
 
     def by_unit(self, per_row: Array) -> tuple[Array, Array]:
         """Weighted sums of the rows of a matrix by sampled unit, and how often each unit occurs."""
@@ -136,7 +162,7 @@ class Clusters(SamplingDesign):
         return counts if self.weights is None else counts * self.weights
 
     def by_unit(self, per_row: Array) -> tuple[Array, Array]:
-        totals = _summed_by(self.clusters, self._weighted(per_row))
+        totals = summed_by(self.clusters, self._weighted(per_row))
         return totals, np.ones(len(totals))
 
     def meat(self, scores: Scores) -> Meat:
@@ -178,7 +204,7 @@ class PiecesOfPeople(SamplingDesign):
             yield self._by_row(drawn[at : at + step, self.person].T).T
 
     def by_unit(self, per_row: Array) -> tuple[Array, Array]:
-        return self.of_people.by_unit(_summed_by(self.person, self._by_row(per_row)))
+        return self.of_people.by_unit(summed_by(self.person, self._by_row(per_row)))
 
     def _by_row(self, per_row: Array) -> Array:
         return self._weighted(per_row) if self.of_people.weights is None else per_row
@@ -214,8 +240,10 @@ def _times_drawn(generator: np.random.Generator, count: int, units: int) -> Arra
     return np.bincount(picks.ravel(), minlength=picks.size).reshape(picks.shape).astype(float)
 
 
-def _summed_by(units: Array, per_row: Array) -> Array:
-    return sparse.csr_array((np.ones(units.size), (units, np.arange(units.size)))) @ per_row
+def summed_by(units: Array, per_row: Array, count: int | None = None) -> Array:
+    """A row for each unit. There are `count` of them, unless the last has rows."""
+    shape = None if count is None else (count, units.size)
+    return sparse.csr_array((np.ones(units.size), (units, np.arange(units.size))), shape) @ per_row
 
 
 def _repeated(units: Array, occurrences: Array) -> OverUnits:

@@ -18,7 +18,7 @@ from survfit.uncertainty.limits import critical_value
 
 # Below the first, ordinary limits lose under half a point of coverage, and stand.
 _SLIGHT, _MARKED, _MAX = 0.02, 0.04, 0.5
-_FARTHEST = 7.0  # Past this many standard errors, a level cannot be told from 1.
+FARTHEST = 7.0  # Past this many standard errors, a level cannot be told from 1.
 
 _Total = TypeVar("_Total", Array, float)
 
@@ -69,4 +69,4 @@ def widening(concentration: Numbers, level: float) -> Numbers:
         return 1.0
     z = critical_value(level)
     reach = special.stdtrit(2 / np.maximum(counted, 1e-9), (1 + level) / 2) / np.sqrt(1 - counted)
-    return plain(np.where(counted, np.maximum(np.minimum(reach, _FARTHEST), z) / z, 1))
+    return plain(np.where(counted, np.maximum(np.minimum(reach, FARTHEST), z) / z, 1))

@@ -5,15 +5,16 @@ from __future__ import annotations
 import ast
 import re
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import special
 
-from survfit._validation import Array, as_floats, ignore_float_errors
-from survfit.errors import InputError, listing, show, warn
+from survfit._validation import Array, Numbers, as_floats, ignore_float_errors
+from survfit.errors import InputError, counted, listing, show, warn
+from survfit.uncertainty.rubin import Rubin
 
 if TYPE_CHECKING:
     from statsmodels.stats.contrast import ContrastResults
@@ -22,49 +23,99 @@ Restrictions: TypeAlias = str | Sequence[str] | ArrayLike | tuple[ArrayLike, Arr
 _Statistics = TypeVar("_Statistics", Array, pd.Series)
 
 
-def p_values(z: _Statistics) -> _Statistics:
-    """Two-sided, from the normal distribution."""
-    return 2 * special.ndtr(-abs(z))
+class JointTest(NamedTuple):
+    """`chi2` on `df` degrees of freedom. With a finite `denominator`, `p` is that of `f`."""
+
+    chi2: float
+    df: int
+    f: float
+    denominator: float
+    p: float
+
+
+def p_values(z: _Statistics, freedom: Numbers = np.inf) -> _Statistics:
+    """Two-sided, from the normal distribution or else from t."""
+    if np.all(np.isinf(freedom)):
+        return 2 * special.ndtr(-abs(z))
+    return 2 * special.stdtr(freedom, -abs(z))
+
+
+def joint_test(whitened: Array, count: int, freedom: float, rubin: Rubin) -> JointTest:
+    """That `count` contrasts are 0. Each completed set has a row of them, with unit covariance.
+
+    Over several sets it is D1. A survey's degrees of `freedom` make it Korn and Graubard's (1990)
+    adjusted test, which is undefined if they are fewer than the contrasts.
+    """
+    mean, increase = rubin.mean(whitened), float(rubin.between(whitened).sum() / max(count, 1))
+    chi2, left = float(mean @ mean / (1 + increase)), freedom - count + 1
+    if not count or left < 1:
+        return JointTest(np.nan, count, np.nan, np.nan, np.nan)
+    if rubin.m > 1 and count == 1:
+        denominator = float(rubin.freedom(increase / (1 + increase)))
+    else:
+        inverse = 1 / left + 1 / rubin.freedom_of_test(increase, count)
+        denominator = 1 / inverse if inverse else np.inf
+    f = chi2 / count * (1 - (count - 1) / freedom)
+    p = (
+        special.chdtrc(count, chi2)
+        if np.isinf(denominator)
+        else special.fdtrc(count, denominator, f)
+    )
+    return JointTest(chi2, count, f, denominator, float(p))
+
+
+class Tested(NamedTuple):
+    """Parameters with their covariance `within` a completed set, and their values in each."""
+
+    names: list[str]
+    values: Array
+    within: Array
+    freedom: float
+    rubin: Rubin
 
 
 @ignore_float_errors
 def wald_test(
-    params: pd.Series,
-    covariance: Array,
-    restrictions: Restrictions,
-    scalar: bool,
-    variables: Mapping[str, list[int]],
+    tested: Tested, restrictions: Restrictions, scalar: bool, variables: Mapping[str, list[int]]
 ) -> ContrastResults:
-    """The chi-squared test of R params = values. `variables` names groups of parameters."""
+    """The test of R params = values. `variables` names groups of parameters."""
     from statsmodels.stats.contrast import ContrastResults
 
-    matrix, values = _restrictions(restrictions, list(params.index), variables)
+    matrix, values = _restrictions(restrictions, tested.names, variables)
     if isinstance(restrictions, str) and len(variables.get(restrictions, ())) > len(matrix):
+        columns = [tested.names[place] for place in variables[restrictions]]
         warn(
             f"{restrictions!r} is also the name of a parameter, and that alone is tested. To test "
-            f"all its columns, list them: {listing(params.index[variables[restrictions]])}."
+            f"all its columns, list them: {listing(columns)}."
         )
     # A parameter on the boundary spoils only the restrictions that name it.
-    usable = np.isfinite(params.to_numpy()) | matrix.any(axis=0)
-    matrix, covariance, params = (
-        matrix[:, usable],
-        covariance[np.ix_(usable, usable)],
-        params[usable],
-    )
-    spread = matrix @ covariance @ matrix.T
+    usable = np.isfinite(tested.values).all(axis=0) | matrix.any(axis=0)
+    matrix, count = matrix[:, usable], len(matrix)
+    if count > tested.freedom:
+        raise InputError(
+            f"The survey has {counted(int(tested.freedom), 'degree')} of freedom, too few to test "
+            f"{count} restrictions together. Test fewer."
+        )
+    spread = matrix @ tested.within[np.ix_(usable, usable)] @ matrix.T
     errors = np.sqrt(np.diag(spread))
     correlation = spread / np.outer(errors, errors)
     if not np.all(errors > 0) or np.linalg.eigvalsh(correlation)[0] < 1e-12:
         raise InputError("The restrictions repeat each other, or have no variance. Test fewer.")
-    distances = (matrix @ params.to_numpy() - values) / errors
-    statistic = distances @ np.linalg.solve(correlation, distances)
-    return ContrastResults(
-        chi2=statistic,
-        statistic=statistic if scalar else np.array([[statistic]]),
-        df_denom=len(matrix),
-        distribution="chi2",
-        dist_args=(len(matrix),),
-    )
+    distances = (tested.values[:, usable] @ matrix.T - values) / errors
+    whitened = np.linalg.solve(np.linalg.cholesky(correlation), distances.T).T
+    test = joint_test(whitened, count, tested.freedom, tested.rubin)
+    if tested.rubin.m == 1 and np.isinf(tested.freedom):
+        return ContrastResults(
+            chi2=test.chi2,
+            statistic=test.chi2 if scalar else np.array([[test.chi2]]),
+            df_denom=count,
+            distribution="chi2",
+            dist_args=(count,),
+        )
+    f = test.f if scalar else np.array([[test.f]])
+    result = ContrastResults(F=f, df_denom=test.denominator, df_num=count)
+    result.pvalue = np.float64(test.p)  # Its own is NaN on infinitely many degrees of freedom.
+    return result
 
 
 def _restrictions(

@@ -8,7 +8,13 @@ import pandas as pd
 
 from survfit._validation import ignore_float_errors
 from survfit.diagnostics import goodness_of_fit
-from survfit.diagnostics.residuals import ResidualKind, plot_against, plot_cox_snell, residuals_of
+from survfit.diagnostics.residuals import (
+    ResidualKind,
+    checked_kind,
+    plot_against,
+    plot_cox_snell,
+    residuals_of,
+)
 from survfit.errors import InputError
 from survfit.fitting.base import CohortFit
 from survfit.models.mixins.estimator import Estimator
@@ -31,7 +37,8 @@ class FitFigure(Estimator):
         A group's fitted curve is the mean of its own rows' curves. Where rows enter late, it
         follows the mean hazard of those at risk at each time, as Kaplan-Meier's does. The band is
         the pointwise 95% interval of Kaplan-Meier's curve. It is left out past three groups, and
-        with sampling weights or clusters. `KaplanMeier` draws its curves alone.
+        with sampling weights or clusters that are not a `survey`'s. `KaplanMeier` draws its curves
+        alone.
 
         Parameters
         ----------
@@ -114,9 +121,8 @@ class Residuals(Estimator):
         >>> model.plot_residuals(against="nodes").get_ylabel()
         'Martingale residual'
         """
-        residuals = self.residuals(kind)
-        if residuals.name != "cox_snell":
-            return plot_against(self._fit, residuals, against, ax)
+        if (name := checked_kind(kind)) != "cox_snell":
+            return plot_against(self._fit, name, against, ax)
         if against is not None:
             raise InputError("A Cox-Snell plot has no use for `against`. Use kind='martingale'.")
-        return plot_cox_snell(self._fit, residuals.to_numpy(), ax)
+        return plot_cox_snell(self._fit, ax)

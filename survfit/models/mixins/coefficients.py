@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from survfit._validation import Array, ignore_float_errors
-from survfit.diagnostics.likelihood_ratio import likelihood_ratio_test
+from survfit.diagnostics.likelihood_ratio import check_has_likelihood, likelihood_ratio_test
 from survfit.errors import InputError, UnavailableError
 from survfit.fitting.base import CohortFit
 from survfit.models.mixins.parameters import Parameters, level_of, parameter_intervals
@@ -28,6 +28,7 @@ class Coefficients(Parameters):
     @property
     def llf(self) -> float:
         """The log-likelihood, on the scale of time and without any penalty."""
+        check_has_likelihood(self._fit)
         return self._fit.llf
 
     @property
@@ -37,8 +38,11 @@ class Coefficients(Parameters):
 
     @property
     def df_resid(self) -> float:
-        """`nobs` less the number of parameters."""
-        return self._fit.summary.nobs - len(self._fit.names)
+        """`nobs` less the number of parameters or, for a survey, its degrees of freedom."""
+        first = self._fit.sets[0]
+        return (
+            first.estimates.freedom if first.spec.survey else first.summary.nobs - len(first.names)
+        )
 
     @property
     def aic(self) -> float:
@@ -87,7 +91,8 @@ class Coefficients(Parameters):
         -------
         DataFrame
             A row for each parameter: `coef`, `se`, `z`, `p`, `lower` and `upper`, then
-            `hazard_ratio` or `time_ratio`, `ratio_lower` and `ratio_upper`.
+            `hazard_ratio` or `time_ratio`, `ratio_lower` and `ratio_upper`. A pooled model adds
+            `missing_information`.
         """
         return coefficient_frame(
             self._fit, parameter_intervals(self._fit, ci, level_of(alpha, level))
@@ -118,7 +123,8 @@ class Coefficients(Parameters):
         survfit.table : The ratios, laid out for a paper.
         """
         intervals = parameter_intervals(self._fit, ci, level_of(alpha, level))
-        criteria = {"AIC": self.aic, "BIC": self.bic} if self._fit.spec.frequency else {}
+        has_criteria = self._fit.spec.frequency and not self._fit.imputation
+        criteria = {"AIC": self.aic, "BIC": self.bic} if has_criteria else {}
         return summarise(self._fit, coefficient_frame(self._fit, intervals), intervals, criteria)
 
     def compare_lr_test(self, restricted: Coefficients) -> tuple[float, float, int]:
@@ -142,6 +148,7 @@ class Coefficients(Parameters):
         --------
         wald_test : A test that also holds with clusters and sampling weights.
         """
+        check_has_likelihood(self._fit)
         if not isinstance(restricted, Coefficients):
             raise InputError("compare_lr_test takes another fitted survfit model.")
         return likelihood_ratio_test(self._fit, restricted._fit)
@@ -169,13 +176,15 @@ def coefficient_frame(fitted: CohortFit, intervals: Intervals) -> pd.DataFrame:
         "coef": intervals.estimate,
         "se": intervals.se,
         "z": z,
-        "p": p_values(z),
+        "p": p_values(z, intervals.freedom),
         "lower": intervals.lower,
         "upper": intervals.upper,
         "time_ratio" if fitted.accelerated else "hazard_ratio": ratios[0],
         "ratio_lower": ratios[1],
         "ratio_upper": ratios[2],
     }
+    if intervals.missing_information is not None:
+        columns["missing_information"] = intervals.missing_information
     return pd.DataFrame(columns, fitted.names)
 
 

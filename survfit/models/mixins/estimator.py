@@ -84,6 +84,14 @@ class Estimator(Versioned, BaseEstimator):
             raise InputError(f"A {type(self).__name__} cannot be saved at some `times` alone.")
         return self, []
 
+    def _core(self) -> object:
+        """The model that is fitted to a cohort: itself, unless it only asks questions of one."""
+        return self
+
+    def _around(self, core: Estimator) -> Estimator:
+        """A fitted estimator like this, whose `_core` is the given one."""
+        return core
+
     def _to_dict(self) -> Saved:
         """What `save` writes of the fit."""
         raise NotImplementedError

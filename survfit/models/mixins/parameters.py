@@ -3,22 +3,24 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 import pandas as pd
 
-from survfit._validation import Array, as_level, as_number, ignore_float_errors
+from survfit._validation import Array, Numbers, as_level, as_number, ignore_float_errors
 from survfit.errors import warn
 from survfit.models.mixins.estimator import Estimator
 from survfit.uncertainty.degenerate import examine
 from survfit.uncertainty.estimates import ParameterEstimates
 from survfit.uncertainty.intervals import compute_intervals
-from survfit.uncertainty.limits import critical_value
+from survfit.uncertainty.limits import critical_value, with_freedom
 from survfit.uncertainty.options import CI, resolve
-from survfit.uncertainty.quantity import Quantity
+from survfit.uncertainty.quantity import LINEAR, Quantity
 from survfit.uncertainty.record import Intervals
-from survfit.uncertainty.wald import Restrictions, p_values, wald_test
+from survfit.uncertainty.rubin import Rubin
+from survfit.uncertainty.wald import Restrictions, Tested, p_values, wald_test
 
 if TYPE_CHECKING:
     from statsmodels.stats.contrast import ContrastResults
@@ -35,6 +37,12 @@ class HasParameters(Protocol):
     @property
     def names(self) -> list[str]: ...
 
+    @property
+    def sets(self) -> Sequence[HasParameters]: ...
+
+    @property
+    def rubin(self) -> Rubin: ...
+
     def natural(self, params: Array) -> Array: ...
 
     def jacobian(self, params: Array) -> Array: ...
@@ -48,10 +56,10 @@ class Parameters(Estimator):
     @property
     def params(self) -> pd.Series:
         """The intercept, the coefficients, then the shape parameters."""
-        return pd.Series(_params(self._fit), self._fit.names)
+        return pd.Series(self._fit.rubin.mean(_values(self._fit)), self._fit.names)
 
     def cov_params(self) -> pd.DataFrame:
-        """The covariance of `params`: the sandwich, with clusters or sampling weights.
+        """The covariance of `params`: the sandwich, with clusters, sampling weights or a survey.
 
         Returns
         -------
@@ -72,8 +80,8 @@ class Parameters(Estimator):
 
     @property
     def pvalues(self) -> pd.Series:
-        """Two-sided p-values from the normal distribution."""
-        return p_values(self.tvalues)
+        """Two-sided p-values from the normal distribution, or from t if surveyed or pooled."""
+        return p_values(self.tvalues, freedom_of(self._fit))
 
     def conf_int(
         self, alpha: float = _DEFAULT_ALPHA, ci: CI = "delta", *, level: float | None = None
@@ -98,7 +106,7 @@ class Parameters(Estimator):
         return pd.DataFrame({0: intervals.lower, 1: intervals.upper}, self._fit.names)
 
     def wald_test(self, r_matrix: Restrictions, scalar: bool = True) -> ContrastResults:
-        """Test linear restrictions with a chi-squared statistic.
+        """Test linear restrictions with a chi-squared statistic, or with F if surveyed or pooled.
 
         Parameters
         ----------
@@ -112,11 +120,13 @@ class Parameters(Estimator):
         Returns
         -------
         statsmodels.stats.contrast.ContrastResults
-            With `statistic`, `pvalue` and `df_denom`, the degrees of freedom.
+            With `statistic`, `pvalue` and `df_denom`, the degrees of freedom. An F test has its
+            number of restrictions in `df_num`.
         """
-        return wald_test(
-            self.params, self.cov_params().to_numpy(), r_matrix, scalar, self._variables()
-        )
+        fitted = self._fit
+        within, freedom = fitted.rubin.mean(_covariances(fitted)), fitted.sets[0].estimates.freedom
+        tested = Tested(fitted.names, _values(fitted), within, freedom, fitted.rubin)
+        return wald_test(tested, r_matrix, scalar, self._variables())
 
     def _variables(self) -> dict[str, list[int]]:
         """For each column of the data, the places of the parameters of its main effect."""
@@ -138,30 +148,60 @@ def level_of(alpha: float, level: float | None) -> float:
 @ignore_float_errors
 def parameter_intervals(fitted: HasParameters, ci: CI, level: float) -> Intervals:
     """Those of the parameters in the user's units. Any warnings are issued."""
-    quantity = Quantity.of(fitted.natural, len(fitted.names))
-    if resolve(ci) == "delta":
-        params, errors = _params(fitted), _errors(fitted)
-        margin = critical_value(level) * errors
-        intervals = Intervals(params, errors, params - margin, params + margin, level, "Wald")
-        # The fit has warned of any parameter on its boundary.
-        examine(intervals, quantity, fitted.estimates.params, explained=np.isinf(params))
-    else:
-        intervals = compute_intervals(quantity, fitted.estimates, ci, level)
+    found = [_intervals_in_set(each, ci, level) for each in fitted.sets]
+    intervals = fitted.rubin.pool(found, LINEAR, from_draws=resolve(ci) != "delta")
     warn(*intervals.warning_messages)
     return intervals
 
 
+def _intervals_in_set(fitted: HasParameters, ci: CI, level: float) -> Intervals:
+    quantity, estimates = Quantity.of(fitted.natural, len(fitted.names)), fitted.estimates
+    if resolve(ci) != "delta":
+        return compute_intervals(quantity, estimates, ci, level)
+    params, errors, freedom = _values(fitted)[0], _errors(fitted), estimates.freedom
+    margin, method = critical_value(level, freedom) * errors, "Wald" + with_freedom(freedom)
+    intervals = Intervals(
+        params, errors, params - margin, params + margin, level, method, freedom=freedom
+    )
+    # The fit has warned of any parameter on its boundary.
+    examine(intervals, quantity, estimates.params, explained=np.isinf(params))
+    return intervals
+
+
 @ignore_float_errors
-def _params(fitted: HasParameters) -> Array:
-    return fitted.natural(fitted.estimates.params[None])[0]
+def missing_information(fitted: HasParameters) -> Array:
+    """For each parameter, the share of its variance that lies between the completed sets."""
+    return fitted.rubin.between(_values(fitted)) / _errors(fitted) ** 2
+
+
+@ignore_float_errors
+def freedom_of(fitted: HasParameters) -> Numbers:
+    """The degrees of freedom of each parameter's t, which are infinite if it is normal."""
+    if fitted.rubin.m == 1:
+        return fitted.estimates.freedom
+    return fitted.rubin.freedom(missing_information(fitted))
+
+
+@ignore_float_errors
+def _values(fitted: HasParameters) -> Array:
+    """A row for each completed set."""
+    return np.vstack([each.natural(each.estimates.params[None]) for each in fitted.sets])
+
+
+@ignore_float_errors
+def _covariances(fitted: HasParameters) -> Array:
+    found = []
+    for each, values in zip(fitted.sets, _values(fitted), strict=True):
+        jacobian = each.jacobian(each.estimates.params)
+        covariance = jacobian @ each.estimates.covariance @ jacobian.T
+        covariance[np.isinf(values)] = np.nan
+        found.append((covariance + covariance.T) / 2)
+    return np.array(found)
 
 
 @ignore_float_errors
 def _covariance(fitted: HasParameters) -> Array:
-    jacobian = fitted.jacobian(fitted.estimates.params)
-    covariance = jacobian @ fitted.estimates.covariance @ jacobian.T
-    covariance[np.isinf(_params(fitted))] = np.nan
-    return (covariance + covariance.T) / 2
+    return fitted.rubin.covariance(_values(fitted), _covariances(fitted))
 
 
 def _errors(fitted: HasParameters) -> Array:

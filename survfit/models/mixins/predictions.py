@@ -18,6 +18,7 @@ from survfit.prediction.arguments import Times
 from survfit.prediction.average import Average
 from survfit.prediction.curve import Curve
 from survfit.prediction.estimands import ESTIMANDS, Prediction
+from survfit.prediction.imputed import PooledAnswer, answer_to
 from survfit.prediction.parts import Parts
 from survfit.prediction.predictor import Predictor
 from survfit.prediction.request import Request
@@ -152,7 +153,9 @@ class Predictions(Estimator):
     def _lifetime(
         self, X: TableLike | Average | None, age: float | None, scenario: Scenario
     ) -> Lifetime:
-        return Answer(self._fit, Request(X, age, {"until": np.inf}, scenario=scenario)).lifetime()
+        return answer_to(
+            self._fit, Request(X, age, {"until": np.inf}, scenario=scenario)
+        ).lifetime()
 
     def predict_survival_function(self, X: TableLike | Average) -> Array:
         """Each row's survival as a function of time, as in scikit-survival.
@@ -475,8 +478,8 @@ class Predictions(Estimator):
         ci: CI,
         scenario: Scenario,
         valuation: Valuation,
-    ) -> tuple[Answer, Parts]:
+    ) -> tuple[Answer | PooledAnswer, Parts]:
         estimand = ESTIMANDS[name]
         parts = estimand.parts(name, self._fit, scenario, valuation)
         request = Request(X, age, estimand.arguments(argument), ci, scenario=scenario)
-        return Answer(self._fit, request), parts
+        return answer_to(self._fit, request), parts

@@ -11,11 +11,13 @@ from survfit.cohorts.expected_rates import ExpectedRates
 from survfit.errors import InputError, listing, warn
 from survfit.fitting.parametric import ParametricFit
 from survfit.lifetimes.base import Lifetime
+from survfit.lifetimes.mixture import mixed_evenly
 from survfit.models.mixins.estimator import Estimator
 from survfit.prediction import measures
 from survfit.prediction.answer import Answer
 from survfit.prediction.arguments import Given, Times
 from survfit.prediction.average import Average, Subject
+from survfit.prediction.imputed import PooledAnswer, answer_to
 from survfit.prediction.request import Request
 from survfit.results.description import Description
 from survfit.results.effect_size import EffectSizeResult
@@ -75,8 +77,8 @@ class RelativeSurvival(Estimator):
         Andersson et al. (2013), for the loss of life expectancy.
         """
         rates, fitted = self._expected_rates("loss_of_life_expectancy"), self._fit
-        start = _own_ages(fitted, rates, X) if age is None and rates.age_is_clock else age
-        answer = Answer(
+        start = _own_ages(fitted.sets[0], rates, X) if age is None and rates.age_is_clock else age
+        answer = answer_to(
             fitted, Request(X, start, {"until": np.inf if until is None else until}, ci)
         )
         intervals = answer.compute_intervals(measures.LOSS_OF_LIFE, level)
@@ -110,19 +112,20 @@ class RelativeSurvival(Estimator):
             One for each row. Its `survival` is the relative survival.
         """
         self._expected_rates("excess_lifetime")
-        fitted = self._fit
-        if isinstance(X, Average):
-            return Answer(fitted, Request(X, None, {"until": np.inf})).lifetime(
-                fitted.own_lifetimes
-            )
-        if X is not None:
-            return fitted.own_lifetimes(fitted.table(X))
-        if needed := dict.fromkeys(name for each in fitted.designs for name in each.columns):
-            raise InputError(
-                f"excess_lifetime needs rows. Pass a frame or a dict with {listing(needed, 20)}, "
-                "such as the cohort itself, or an sf.Average()."
-            )
-        return fitted.own_lifetimes(Columns.of([], pd.RangeIndex(1)))[0]
+        return mixed_evenly([_excess_lifetime(each, X) for each in self._fit.sets])
+
+
+def _excess_lifetime(fitted: ParametricFit, X: TableLike | Average | None) -> Lifetime:
+    if isinstance(X, Average):
+        return Answer(fitted, Request(X, None, {"until": np.inf})).lifetime(fitted.own_lifetimes)
+    if X is not None:
+        return fitted.own_lifetimes(fitted.table(X))
+    if needed := dict.fromkeys(name for each in fitted.designs for name in each.columns):
+        raise InputError(
+            f"excess_lifetime needs rows. Pass a frame or a dict with {listing(needed, 20)}, "
+            "such as the cohort itself, or an sf.Average()."
+        )
+    return fitted.own_lifetimes(Columns.of([], pd.RangeIndex(1)))[0]
 
 
 def _own_ages(fitted: ParametricFit, rates: ExpectedRates, X: Subject) -> Given:
@@ -134,7 +137,7 @@ def _own_ages(fitted: ParametricFit, rates: ExpectedRates, X: Subject) -> Given:
     return rates.ages_on_clock
 
 
-def _arms(answer: Answer, loss: Description, level: float) -> Estimate:
+def _arms(answer: Answer | PooledAnswer, loss: Description, level: float) -> Estimate:
     """For each loss, the patients' life expectancy and then the population's."""
     measured = {"patients": measures.LIFE_EXPECTANCY, "population": measures.EXPECTED_LIFE}
     found = [answer.compute_intervals(each, level) for each in measured.values()]

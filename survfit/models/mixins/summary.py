@@ -7,6 +7,7 @@ from dataclasses import replace
 import pandas as pd
 
 from survfit.fitting.base import CohortFit
+from survfit.fitting.imputation import Imputation
 from survfit.fitting.joint import JointFit
 from survfit.rendering import numbers
 from survfit.rendering.table import Summary, Table
@@ -23,10 +24,24 @@ def overview(fitted: CohortFit, statistics: dict[str, float], events: str = "Eve
         "Time at risk": summary.time_at_risk,
     }
     if summary.clusters:
-        sizes["Clusters"] = summary.clusters
+        sizes["PSUs" if fitted.spec.survey else "Clusters"] = summary.clusters
     cells = {name: numbers.count(size) for name, size in sizes.items()}
     cells |= {name: f"{value:.2f}" for name, value in statistics.items()}
     return Table(list(cells), [list(cells.values())], 0, _caption(fitted))
+
+
+def _likelihood(fitted: CohortFit) -> dict[str, float]:
+    """That of a survey only reflects the scale of its weights."""
+    return {} if fitted.imputation or fitted.spec.survey else {"Log-likelihood": fitted.llf}
+
+
+def imputed_columns(imputation: Imputation) -> Table:
+    """How many people lacked each, and how their values were drawn."""
+    rows = [
+        [each.name, each.method, numbers.count(each.gaps), f"{each.gaps / imputation.size:.1%}"]
+        for each in imputation.columns
+    ]
+    return Table(["Imputed", "Method", "Gaps", "Share"], rows, 2)
 
 
 def _caption(fitted: CohortFit) -> str:
@@ -40,7 +55,7 @@ def summarise(
     """The cohort's facts, then the coefficients of `summary_frame`."""
     table = _coefficients(fitted, frame, intervals.level)
     table.notes = closing_notes(fitted, intervals)
-    return Summary([overview(fitted, {"Log-likelihood": fitted.llf, **criteria}), table])
+    return Summary([overview(fitted, {**_likelihood(fitted), **criteria}), table])
 
 
 def summarise_moves(fitted: JointFit, frames: list[pd.DataFrame], intervals: Intervals) -> Summary:
@@ -55,7 +70,7 @@ def summarise_moves(fitted: JointFit, frames: list[pd.DataFrame], intervals: Int
             tables.append(_coefficients(fit, frame, intervals.level))
             tables[-1].caption = f"{label}. {_caption(fit)}"
     header = [fitted.columns.noun.capitalize(), "At risk", "Events", "Time at risk"]
-    statistics = {"Log-likelihood": fitted.llf} if tables else {}
+    statistics = _likelihood(fitted) if tables else {}
     tables = [overview(fitted, statistics, "Deaths"), Table(header, moves), *tables]
     tables[-1].notes = closing_notes(
         fitted, intervals if fitted.names else replace(intervals, method=None)
@@ -72,10 +87,15 @@ def _coefficients(fitted: CohortFit, frame: pd.DataFrame, level: float) -> Table
             numbers.p_value(p),
             numbers.with_interval(*ratios) if name in with_ratio else "",
         ]
-        for name, coef, se, _, p, lower, upper, *ratios in frame.itertuples(name=None)
+        for name, coef, se, _, p, lower, upper, *ratios in frame.iloc[:, :9].itertuples(name=None)
     ]
     ratio = f"{fitted.ratio_name} ({numbers.percent(level)} CI)"
-    return Table(["", "coef", "se", "lower", "upper", "p", ratio], rows)
+    header = ["", "coef", "se", "lower", "upper", "p", ratio]
+    if "missing_information" in frame:
+        header.append("Missing information")
+        for row, share in zip(rows, frame["missing_information"], strict=True):
+            row.append(f"{share:.0%}" if share >= 0 else "")
+    return Table(header, rows)
 
 
 def closing_notes(fitted: CohortFit, intervals: Intervals) -> list[str]:

@@ -18,8 +18,9 @@ from survfit.cohorts.checked import MissingTimes, TimeUnit
 from survfit.cohorts.cohort import Cohort
 from survfit.cohorts.left_side import LeftSide, Reading
 from survfit.cohorts.people import People, Timeline
-from survfit.cohorts.reading import DroppedRows, keep_complete, read_weights
+from survfit.cohorts.reading import DroppedRows, keep_complete
 from survfit.cohorts.right_side import CovariateFacts, RightSide
+from survfit.cohorts.weights import read_weights
 from survfit.errors import InputError
 from survfit.formula.evaluation import rescalings
 from survfit.formula.parse import Formula

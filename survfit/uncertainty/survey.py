@@ -1,0 +1,120 @@
+"""The sampling designs of surveys: PSUs within strata, and replicate weights."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from survfit._validation import Array
+from survfit.cohorts.cohort import Cohort
+from survfit.errors import InputError
+from survfit.uncertainty.options import Bootstrap
+from survfit.uncertainty.sampling import SamplingDesign, summed_by
+
+
+@dataclass(frozen=True)
+class StratifiedClusters(SamplingDesign):
+    """PSUs were drawn within strata. Each row has its `psu`, and each PSU its `stratum`.
+
+    A PSU may have no rows here. Those of a stratum are numbered in a run.
+    """
+
+    psu: Array = field(kw_only=True)
+    stratum: Array = field(kw_only=True)
+
+    @cached_property
+    def _sizes(self) -> Array:
+        """For each PSU, how many its stratum has."""
+        return np.bincount(self.stratum)[self.stratum]
+
+    @property
+    def freedom(self) -> float:
+        """A stratum that has none of the rows tells nothing of their variance."""
+        return int(np.sum(np.bincount(self.stratum)[np.unique(self.stratum[self.psu])] - 1))
+
+    def draw(self, generator: np.random.Generator, count: int) -> Array:
+        """Rao and Wu's: n - 1 of a stratum's n PSUs, whose weights grow by n / (n - 1)."""
+        sizes, units = self._sizes, self.stratum.size
+        first = np.searchsorted(self.stratum, self.stratum)
+        # Every PSU but the first of its stratum makes one pick.
+        picks = first + generator.integers(sizes, size=(count, units))
+        picks = picks[:, first < np.arange(units)] + units * np.arange(count)[:, None]
+        times = np.bincount(picks.ravel(), minlength=count * units).reshape(count, units)
+        factors = times * sizes / np.maximum(sizes - 1, 1)
+        # To be in twice or not at all varies as much as a lone PSU does about the grand mean.
+        factors[:, sizes == 1] = 2 * generator.integers(2, size=(count, np.sum(sizes == 1)))
+        return self._weighted(factors[:, self.psu].T).T
+
+    def by_unit(self, per_row: Array) -> tuple[Array, Array]:
+        totals = summed_by(self.psu, self._weighted(per_row), self.stratum.size)
+        sizes = self._sizes[:, None]
+        means = summed_by(self.stratum, totals)[self.stratum] / sizes
+        centred = totals - np.where(sizes > 1, means, totals.mean(axis=0))
+        return centred * np.sqrt(sizes / np.maximum(sizes - 1, 1)), np.ones(len(totals))
+
+
+@dataclass(frozen=True)
+class ReplicateWeights(SamplingDesign):
+    """The survey's makers drew the resamples. Each of the `replicates` has one of the `scales`."""
+
+    weights: Array
+    replicates: Array = field(kw_only=True)
+    scales: Array = field(kw_only=True)
+
+    @cached_property
+    def freedom(self) -> float:
+        products = self.replicates @ self.replicates.T
+        return int(np.linalg.matrix_rank(products, hermitian=True, rtol=1e-10)) - 1
+
+    def draw(self, generator: np.random.Generator, count: int) -> Array:
+        raise NotImplementedError("Its resamples are given, and not drawn.")
+
+    def resamples(self, seed: int, batch: slice) -> Iterator[Array]:
+        yield self.replicates[batch]
+
+    def bootstrap_for(self, asked: Bootstrap) -> Bootstrap:
+        if asked.method not in ("percentile", "normal"):
+            raise InputError(
+                f"Replicate weights give a variance and no distribution, so they have no "
+                f"{asked.method!r} interval. Use ci='bootstrap' or ci='delta'."
+            )
+        return _Replication(len(self.replicates), "normal", n_jobs=asked.n_jobs)
+
+    def deviation(self, draws: Array, estimate: Array) -> Array:
+        if len(draws) < len(self.scales):  # Their sum would lack the terms of those that failed.
+            raise InputError(
+                "The model cannot be fitted under every replicate weight, as when a replicate has "
+                "no deaths in some group. Simplify it, or use ci='delta'."
+            )
+        return np.sqrt(self.scales @ np.where(draws == estimate, 0, draws - estimate) ** 2)
+
+    def by_unit(self, per_row: Array) -> tuple[Array, Array]:
+        """The units are the replicates. This is their variance to the first order."""
+        shifts = (self.replicates - self.weights) @ per_row
+        return shifts * np.sqrt(self.scales)[:, None], np.ones(len(shifts))
+
+    def refitted_covariance(self, params: Array, refit: Callable[[Bootstrap], Array]) -> Array:
+        shifts = refit(self.bootstrap_for(Bootstrap())) - params
+        return (shifts.T * self.scales) @ shifts
+
+
+class _Replication(Bootstrap):
+    def __str__(self) -> str:
+        return f"refits under {self.n:,} replicate weights"
+
+
+def survey_design(cohort: Cohort) -> SamplingDesign:
+    """That of the rows of a survey that a fit kept."""
+    sample, kept = cohort.sample, cohort.kept
+    assert sample is not None
+    if sample.replicates is not None and sample.scales is not None:
+        given = {"replicates": sample.replicates[:, kept], "scales": sample.scales}
+        return ReplicateWeights(len(cohort), cohort.row_weights(), True, **given)
+    assert sample.psu is not None
+    assert sample.stratum is not None
+    return StratifiedClusters(
+        len(cohort), cohort.weights, True, psu=sample.psu[kept], stratum=sample.stratum
+    )
