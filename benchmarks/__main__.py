@@ -8,7 +8,7 @@ from importlib.metadata import version
 
 import pandas as pd
 
-from benchmarks import bootstraps, fits, imports, lifetimes, states
+from benchmarks import bootstraps, fits, imports, imputations, lifetimes, states
 
 packages = ("survfit", "numpy", "survival", "surpyval", "lifelines")
 print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
@@ -16,7 +16,7 @@ print(", ".join(f"{name} {version(name)}" for name in packages), end="\n\n")
 
 races = []
 for race in itertools.chain(
-    *(each.races() for each in (fits, bootstraps, lifetimes, states, imports))
+    *(each.races() for each in (fits, bootstraps, lifetimes, states, imputations, imports))
 ):
     print(f"timed: {race.work}", file=sys.stderr)
     races.append(race)

@@ -16,21 +16,17 @@ from tests.support import without_warnings
 def test_a_huge_cohort_finds_each_truth(name):
     design = DESIGNS[name]
     law, cohort = design.law, design.draw(np.random.default_rng(0), 100_000)
-    estimator = getattr(sf, design.estimator)
-    model = estimator("Surv(entry, exit, event) ~ x1 + x2", **design.options).fit(cohort)
-    profile = {"x1": 0, "x2": 0}
+    model = sf.MultipleImputation(design.model(), m=3) if design.imputed else design.model()
     with without_warnings():  # In two designs, the cohort's mean is mostly extrapolated.
-        found = [
-            model.life_expectancy(profile, law.age),
-            model.effect("x1", age=law.age),
-            model.effect("x1", age=law.age, until=law.age + law.horizon),
-            sf.CCE(model).components(profile, law.age),
-        ]
+        model.fit(cohort)
+        found = [ask(model, "delta") for ask in study.questions(design)]
     estimates, errors = (
         np.hstack([getattr(r, part) for r in found]) for part in ("estimate", "se")
     )
-    assert_allclose((estimates - study._truths(law, cohort, False)) / errors, 0, atol=3.5)
-    assert estimates[2] == pytest.approx(law.population_effect(law.horizon), rel=0.06)
+    assert_allclose((estimates - study._truths(design, cohort, False)) / errors, 0, atol=3.5)
+    assert estimates[2] == pytest.approx(
+        law.population_effect(law.horizon, design.shifts), rel=0.06
+    )
 
 
 def test_the_summary_counts_each_kind_of_miss():

@@ -9,6 +9,8 @@ import numpy as np
 import pandas as pd
 from scipy import integrate, special
 
+import survfit as sf
+
 
 @dataclass(frozen=True)
 class Law:
@@ -28,9 +30,11 @@ class Law:
         treated, untreated = (self.mean(self.predictor(x1, x2), horizon) for x1 in (1, 0))
         return treated - untreated
 
-    def population_effect(self, horizon=np.inf) -> float:
+    def population_effect(self, horizon=np.inf, shifts=(0.0,)) -> float:
+        """Over a normal x2, plus one of some equally likely `shifts`."""
         x2 = np.linspace(-12, 12, 961)
-        return float(np.average(self.effect(x2, horizon), weights=np.exp(-(x2**2) / 2)))
+        effects = np.mean([self.effect(x2 + each, horizon) for each in shifts], axis=0)
+        return float(np.average(effects, weights=np.exp(-(x2**2) / 2)))
 
     @cached_property
     def deciles(self) -> np.ndarray:
@@ -78,15 +82,12 @@ def _from_time_zero(law: Law, rng: np.random.Generator, rows: int):
     ).assign(event=death <= censoring)
 
 
-def _late_entry(rng: np.random.Generator, rows: int, x1=None, ranks=None):
+def _late_entry(rng: np.random.Generator, rows: int, x1=None, ranks=None, x2=None):
     """Entry at 50 to 80, and up to 34 years of follow-up. `ranks` place each death in its law."""
     x1 = rng.integers(2, size=rows) if x1 is None else x1
     ranks = rng.random(rows) if ranks is None else ranks
-    x2, entry, censoring = (
-        rng.normal(size=rows),
-        rng.uniform(50, 80, rows),
-        rng.uniform(0, 34, rows),
-    )
+    x2 = rng.normal(size=rows) if x2 is None else x2
+    entry, censoring = rng.uniform(50, 80, rows), rng.uniform(0, 34, rows)
     death = _gompertz_wait(ranks, GOMPERTZ.predictor(x1, x2), entry)
     return pd.DataFrame(
         {"x1": x1, "x2": x2, "entry": entry, "exit": entry + np.minimum(death, censoring)}
@@ -109,14 +110,66 @@ def _sampled(rng: np.random.Generator, rows: int):
     return source[rng.random(len(source)) < 1 / source["weight"]].head(rows)
 
 
+# What each level of a factor adds to x2, in the linear predictor.
+LEVELS = {"a": 0.0, "b": 1.0, "c": 2.0}
+
+
+def _with_gaps(rng: np.random.Generator, rows: int):
+    """A number and a factor confound x1. Each is missing for 35% of the dead, and 5% of the rest.
+
+    x2 holds what they add up to, which no model sees.
+    """
+    number, level = rng.normal(size=rows), rng.choice(list(LEVELS), rows)
+    x2 = number + pd.Series(level).map(LEVELS).to_numpy()
+    cohort = _late_entry(rng, rows, (rng.random(rows) < special.expit((x2 - 1) / 2)) * 1, x2=x2)
+    lost = rng.random((2, rows)) < np.where(cohort["event"], 0.35, 0.05)
+    return cohort.assign(
+        number=pd.Series(number).mask(lost[0]), level=pd.Series(level).mask(lost[1])
+    )
+
+
+def _surveyed(rng: np.random.Generator, rows: int, size: int = 10, share: float = 0.15):
+    """Strata of two PSUs. Each of those accounts for a `share` of a normal copula's variance.
+
+    The strata are bands of risk. Those of high risk are narrow, so they are oversampled by up to
+    four to one. x1 is more common in some PSUs than in others.
+    """
+    psu = np.arange(rows) // size
+    stratum, widths = psu // 2, np.linspace(1, 4, psu[-1] // 2 + 1)
+    widths, count = widths / widths.sum(), psu[-1] + 1
+    band = special.ndtri(np.cumsum(widths)[stratum] - widths[stratum] * rng.random(count)[psu])
+    scores = np.sqrt(share) * (band + rng.normal(size=count)[psu])
+    scores += np.sqrt(1 - 2 * share) * rng.normal(size=rows)
+    x1 = (rng.random(rows) < rng.beta(3, 3, count)[psu]) * 1
+    cohort = _late_entry(rng, rows, x1, special.ndtr(scores))
+    return cohort.assign(stratum=stratum, psu=psu % 2, weight=widths[stratum])
+
+
 @dataclass(frozen=True)
 class Design:
-    """`draw(rng, rows)` gives a cohort, which `estimator` fits with the `options`."""
+    """`draw(rng, rows)` gives a cohort, which `estimator` fits with the `options`.
+
+    One that has gaps is `imputed`, and has a number and a factor in place of x2.
+    """
 
     law: Law
     draw: Callable[[np.random.Generator, int], pd.DataFrame]
     estimator: str
-    options: dict[str, str] = field(default_factory=dict)
+    options: dict[str, object] = field(default_factory=dict)
+    imputed: bool = False
+
+    @property
+    def profile(self) -> dict[str, object]:
+        return {"x1": 0, **({"number": 0.0, "level": "a"} if self.imputed else {"x2": 0.0})}
+
+    @property
+    def shifts(self) -> tuple[float, ...]:
+        return tuple(LEVELS.values()) if self.imputed else (0.0,)
+
+    def model(self) -> sf.CohortModel:
+        """It drops any rows that have gaps."""
+        formula = f"Surv(entry, exit, event) ~ {' + '.join(self.profile)}"
+        return getattr(sf, self.estimator)(formula, **self.options)
 
 
 DESIGNS = {
@@ -126,5 +179,9 @@ DESIGNS = {
     "clusters": Design(GOMPERTZ, _clustered, "CoxGompertzFit", {"cluster": "cluster"}),
     "weights": Design(
         GOMPERTZ, _sampled, "CoxGompertzFit", {"weights": "weight", "weight_type": "sampling"}
+    ),
+    "gaps": Design(GOMPERTZ, _with_gaps, "CoxGompertzFit", imputed=True),
+    "survey": Design(
+        GOMPERTZ, _surveyed, "CoxGompertzFit", {"survey": sf.Survey("weight", "psu", "stratum")}
     ),
 }

@@ -1,15 +1,16 @@
 """One simulated cohort with all its intervals, and the summary of many."""
 
 import warnings
+from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
 
 import survfit as sf
-from benchmarks.coverage.designs import DESIGNS, Law
+from benchmarks.coverage.designs import DESIGNS, Design
 
 ROWS = 300
-METHODS = ("delta", "simulation", "percentile", "bca")
+METHODS = ("delta", "simulation", "percentile", "bca", "rows dropped")
 DEFAULTS = ("delta", "percentile")
 QUANTITIES = (
     "life expectancy",
@@ -18,13 +19,13 @@ QUANTITIES = (
     *(f"decile {number}" for number in range(1, 11)),
 )
 LOWEST, HIGHEST = 93.5, 96.5
-_PROFILE = pd.DataFrame({"x1": [0], "x2": [0.0]})
 
 
-def _truths(law: Law, cohort: pd.DataFrame, resampled: bool) -> list[float]:
+def _truths(design: Design, cohort: pd.DataFrame, resampled: bool) -> list[float]:
     """A bootstrap resamples the covariates, so its effect is the population's, not the cohort's."""
+    law = design.law
     effects = [
-        law.population_effect(horizon)
+        law.population_effect(horizon, design.shifts)
         if resampled
         else np.average(law.effect(cohort["x2"], horizon), weights=cohort.get("weight"))
         for horizon in (np.inf, law.horizon)
@@ -32,37 +33,56 @@ def _truths(law: Law, cohort: pd.DataFrame, resampled: bool) -> list[float]:
     return [law.mean(0.0, np.inf), *effects, *law.deciles]
 
 
+def questions(design: Design) -> list[Callable]:
+    """Each takes a fitted model and a `ci`. The last has a row for each decile."""
+    law, profile = design.law, design.profile
+    return [
+        lambda model, ci: model.life_expectancy(profile, law.age, ci=ci),
+        lambda model, ci: model.effect("x1", age=law.age, ci=ci),
+        lambda model, ci: model.effect("x1", age=law.age, until=law.age + law.horizon, ci=ci),
+        lambda model, ci: sf.CCE(model).components(profile, law.age, ci=ci),
+    ]
+
+
+def _trials(design: Design, cohort: pd.DataFrame, run: int) -> dict[str, tuple]:
+    """For each method that the design has: a model, a `ci`, and the questions to ask, by place.
+
+    To ask everything by every method would multiply the study's time.
+    """
+    model, every, some = design.model().fit(cohort), (0, 1, 2, 3), (0, 1, 3)
+    if design.imputed:
+        pooled = sf.MultipleImputation(design.model(), seed=run).fit(cohort)
+        return {
+            "delta": (pooled, "delta", (0, 1)),
+            "percentile": (pooled, sf.Bootstrap(100, seed=run), (0, 1)),
+            "rows dropped": (model, "delta", (0, 1)),
+        }
+    return {
+        "delta": (model, "delta", every),
+        "simulation": (model, sf.Simulation(seed=run), some),
+        "percentile": (model, sf.Bootstrap(seed=run), every),
+        "bca": (model, sf.Bootstrap(method="bca", seed=run), some),
+    }
+
+
 def one_run(name: str, run: int) -> np.ndarray:
     """Methods by quantities by (truth, estimate, lower, upper, whether there was a warning)."""
     design = DESIGNS[name]
-    law, cohort = design.law, design.draw(np.random.default_rng([*name.encode(), run]), ROWS)
-    estimator = getattr(sf, design.estimator)
-    model = estimator("Surv(entry, exit, event) ~ x1 + x2", **design.options).fit(cohort)
-    questions = [
-        lambda ci: model.life_expectancy(_PROFILE, law.age, ci=ci),
-        lambda ci: model.effect("x1", age=law.age, ci=ci),
-        lambda ci: model.effect("x1", age=law.age, until=law.age + law.horizon, ci=ci),
-        lambda ci: sf.CCE(model).components(_PROFILE, law.age, ci=ci),
-    ]
-    intervals = ["delta", sf.Simulation(seed=run)]
-    intervals += [sf.Bootstrap(method=method, seed=run) for method in METHODS[2:]]
-    found = []
-    for method, ci in zip(METHODS, intervals, strict=True):
-        answers = []
-        for place, question in enumerate(questions):
-            # By every method, the restricted effect would double the study's time.
-            if QUANTITIES[place] == "restricted effect" and method not in DEFAULTS:
-                answers.append(np.full((4, 1), np.nan))
-                continue
+    cohort = design.draw(np.random.default_rng([*name.encode(), run]), ROWS)
+    found = np.full((len(METHODS), len(QUANTITIES), 5), np.nan)
+    with warnings.catch_warnings(action="ignore", category=sf.SurvfitWarning):
+        trials = _trials(design, cohort, run)
+    for method, (model, ci, places) in trials.items():
+        own = found[METHODS.index(method)]
+        own[:, 0] = _truths(design, cohort, isinstance(ci, sf.Bootstrap))
+        for place in places:
             with warnings.catch_warnings(record=True, action="always") as caught:
-                result = question(ci)
+                result = questions(design)[place](model, ci)
             # The warning about extrapolation is of the model, and says nothing of the interval.
             doubted = any("end of follow-up" not in str(each.message) for each in caught)
-            warned = np.full(result.estimate.size, doubted)
-            answers.append([result.estimate, result.lower, result.upper, warned])
-        truths = _truths(law, cohort, isinstance(ci, sf.Bootstrap))
-        found.append(np.vstack([truths, np.hstack(answers)]).T)
-    return np.array(found)
+            values = [result.estimate, result.lower, result.upper, np.full(len(result), doubted)]
+            own[place : place + len(result), 1:] = np.transpose(values)
+    return found
 
 
 def summarise(runs: np.ndarray) -> pd.DataFrame:
@@ -83,10 +103,14 @@ def summarise(runs: np.ndarray) -> pd.DataFrame:
 def table(summary: pd.DataFrame) -> pd.DataFrame:
     """The bias of each quantity, and its coverage by each method."""
     coverages = {method: summary["coverage"][method] for method in METHODS}
-    return pd.DataFrame({"bias": summary["bias"]["delta"], **coverages})
+    biases = {
+        "bias": summary["bias"]["delta"],
+        "bias, rows dropped": summary["bias"]["rows dropped"],
+    }
+    return pd.DataFrame(biases | coverages).dropna(how="all").dropna(axis=1, how="all")
 
 
 def misses(summary: pd.DataFrame) -> pd.DataFrame:
     """The default intervals whose coverage is outside the target."""
-    defaults = summary.loc[list(DEFAULTS)]
+    defaults = summary.loc[list(DEFAULTS)].dropna(how="all")
     return defaults[~defaults["coverage"].round(6).between(LOWEST, HIGHEST)]

@@ -70,18 +70,16 @@ def draw_donors(
     incomplete = [(x, np.arange(*ends[k : k + 2])) for k, x in enumerate(columns) if x.gaps.size]
     incomplete.sort(key=lambda pair: pair[0].gaps.size)
     donors: dict[str, Array] = {}
-
-    def fill(column: Predictand, places: Array, chosen: Array) -> None:
-        design[np.ix_(column.gaps, places)], donors[column.name] = column.coded[chosen], chosen
-
-    for column, places in incomplete:
-        fill(column, places, generator.choice(column.known, column.gaps.size))
-    # One incomplete column depends on no other's draws, and needs no second round.
+    # A column predicts the others once it is filled. Columns that go missing together are then
+    # drawn right in the first round, however alike they are.
+    is_filled = np.repeat([not each.gaps.size for each in columns], np.diff(ends))
     with config_context(assume_finite=True, skip_parameter_validation=True):
-        for column, places in incomplete * (rounds if len(incomplete) > 1 else 1):
+        for column, places in incomplete * rounds:
+            is_filled[places] = False
             sample = generator.choice(column.known, column.known.size)
             draw = _by_level if column.is_categorical else _by_matching
-            fill(column, places, draw(column, np.delete(design, places, 1), sample, generator))
+            donors[column.name] = chosen = draw(column, design[:, is_filled], sample, generator)
+            design[np.ix_(column.gaps, places)], is_filled[places] = column.coded[chosen], True
     return donors
 
 

@@ -98,23 +98,24 @@ class Gaps:
         )
         self._sources = {name: self._source_rows(table[name]) for name in names}
         self.columns = [self._predictand(table[x], x in covariates.factors) for x in names]
-        self.predictors = [*names]
         self.warning_messages: list[str] = []
         if not self.cells:
             return
         self._check_weights(data.spec)
-        for column in [*self._of_outcome(data), *self._of_design(data.spec)]:
-            self.columns.append(column)
-            self.predictors.append(column.name)
+        self.columns += [*self._of_outcome(data), *self._of_design(data.spec)]
         if people is None and are_pieces(cohort.spells):
             self.warning_messages.append(
                 "The rows look like pieces of people, but each is imputed on its own. Give the "
                 "model an `id`, so that a person's rows share one value."
             )
 
+    def rounds(self, asked: int) -> int:
+        """One incomplete column depends on no other's draws, and needs no second round."""
+        return asked if sum(bool(each.gaps.size) for each in self.columns) > 1 else 1
+
     def completed(self, rounds: int, seed: Sequence[int]) -> Columns:
         """The table after one imputation."""
-        donors, table = draw_donors(self.columns, rounds, seed), self._table
+        donors, table = draw_donors(self.columns, self.rounds(rounds), seed), self._table
         for column in (each for each in self.columns if each.name in self.cells):
             sources = self._sources[column.name].copy()
             if column.gaps.size:

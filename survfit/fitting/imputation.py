@@ -66,8 +66,8 @@ class Imputation:
                 "that is your question, impute within each group or with a tool such as smcfcs, "
                 "and pass the completed sets."
             )
-        rounds = rounds if sum(bool(each.gaps.size) for each in gaps.columns) > 1 else 1
-        predictors = list(dict.fromkeys(gaps.predictors))
+        rounds = gaps.rounds(rounds)
+        predictors = [*{x.name: None for x in gaps.columns if rounds > 1 or not x.gaps.size}]
         return cls(columns, gaps.size, predictors, seed, rounds, messages, gaps.cells)
 
     @classmethod
@@ -107,10 +107,11 @@ class Imputation:
         )
         if self.seed is None:
             return [f"The model was fitted to {m} completed sets, which had imputed {amounts}."]
-        how = f"chained equations, in {self.rounds} rounds" if self.rounds > 1 else "regression"
+        how = f" by chained equations, in {self.rounds} rounds," if self.rounds > 1 else ""
+        *others, last = self.predictors or ["the other columns"]
         return [
             f"Missing values were imputed {m} times, with seed {self.seed}: {amounts}.",
-            f"They were drawn by {how}, from {', '.join(self.predictors)}.",
+            f"They were predicted{how} from {', '.join(others)} and {last}.",
         ]
 
     def to_dict(self) -> Saved:

@@ -30,7 +30,7 @@ def estimates_to_dict(estimates: ParameterEstimates) -> Saved:
 def check_estimates(saved: Saved) -> None:
     saved.setdefault("concentration", 0.0)  # A file without it was saved with unwidened limits.
     check_schema(saved, _SCHEMA)
-    check_schema(saved.get("freedom", 1), schema.whole(1), "model.freedom")
+    check_schema(saved.get("freedom", 1), schema.finite(1), "model.freedom")
     if np.any(np.diag(saved["covariance"]) < 0):
         raise InputError("a variance is negative.")
 

@@ -11,6 +11,7 @@ from survfit.errors import ConvergenceError, InputError
 from survfit.uncertainty.delta import VALUES_CHUNK, gradient_of
 from survfit.uncertainty.estimates import ParameterEstimates
 from survfit.uncertainty.limits import (
+    TOO_FEW_DRAWS,
     corrected,
     deviation,
     percentiles,
@@ -55,7 +56,7 @@ def fill_from_draws(
     fitted = ~np.isnan(params).any(axis=1)
     intervals.method, intervals.failed = str(method), int((~fitted).sum())
     if method is asked and method.n * (1 - np.max(intervals.level, initial=0)) < 2:
-        intervals.method += ", which is too few for such limits"
+        intervals.method += TOO_FEW_DRAWS
     if sampling and kind != "normal" and estimates.freedom < _FEW_FREEDOMS:
         intervals.warning_messages.append(
             "So few PSUs make too few distinct resamples for their percentiles, so these limits "

@@ -10,6 +10,7 @@ from survfit._validation import Array, Numbers, plain
 from survfit.errors import counted
 from survfit.uncertainty.quantity import Quantity
 
+TOO_FEW_DRAWS = ", which is too few for such limits"
 _SAME = 1e-12  # A resample of a step curve may give the estimate itself, but for its last bits.
 
 

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from survfit._validation import Array, Numbers, ignore_float_errors
-from survfit.uncertainty.limits import critical_value, with_freedom
+from survfit.uncertainty.limits import TOO_FEW_DRAWS, critical_value, with_freedom
 from survfit.uncertainty.quantity import Scale
 from survfit.uncertainty.record import Intervals
 
@@ -133,6 +133,7 @@ class Rubin:
         own = max((each.method or "" for each in found), key=len)
         own = own.removesuffix(with_freedom(float(np.min(found[0].freedom, initial=np.inf))))
         if from_draws:
+            own = own.replace(TOO_FEW_DRAWS, "")  # A variance needs fewer than a percentile.
             return f"Rubin's rules over {self.m} imputations, with errors from the {own}"
         return f"{own}, pooled over {self.m} imputations by Rubin's rules"
 

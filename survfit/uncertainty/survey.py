@@ -33,7 +33,7 @@ class StratifiedClusters(SamplingDesign):
     @property
     def freedom(self) -> float:
         """A stratum that has none of the rows tells nothing of their variance."""
-        return int(np.sum(np.bincount(self.stratum)[np.unique(self.stratum[self.psu])] - 1))
+        return float(np.sum(np.bincount(self.stratum)[np.unique(self.stratum[self.psu])] - 1))
 
     def draw(self, generator: np.random.Generator, count: int) -> Array:
         """Rao and Wu's: n - 1 of a stratum's n PSUs, whose weights grow by n / (n - 1)."""
@@ -67,7 +67,7 @@ class ReplicateWeights(SamplingDesign):
     @cached_property
     def freedom(self) -> float:
         products = self.replicates @ self.replicates.T
-        return int(np.linalg.matrix_rank(products, hermitian=True, rtol=1e-10)) - 1
+        return float(np.linalg.matrix_rank(products, hermitian=True, rtol=1e-10)) - 1
 
     def draw(self, generator: np.random.Generator, count: int) -> Array:
         raise NotImplementedError("Its resamples are given, and not drawn.")

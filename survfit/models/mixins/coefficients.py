@@ -40,9 +40,9 @@ class Coefficients(Parameters):
     def df_resid(self) -> float:
         """`nobs` less the number of parameters or, for a survey, its degrees of freedom."""
         first = self._fit.sets[0]
-        return (
-            first.estimates.freedom if first.spec.survey else first.summary.nobs - len(first.names)
-        )
+        if first.spec.survey:
+            return int(first.estimates.freedom)
+        return first.summary.nobs - len(first.names)
 
     @property
     def aic(self) -> float:
