@@ -11,7 +11,7 @@ from tests.support import reference
 
 @pytest.mark.parametrize(
     "case",
-    [*reference("people"), *reference("states"), *reference("samples")],
+    [*reference("people"), *reference("states"), *reference("samples"), *reference("designs")],
     ids=lambda case: case["id"],
 )
 def test_a_case(case):

@@ -152,8 +152,7 @@ def fit(
       survfit fit cohort.csv "Surv(age, age + days / 365.25, death) ~ sex" --age 70 --cce 4
       survfit fit cohort.csv "Surv(days, death) ~ sex" --cause cause --keep-cause Neoplasms \\
           --until 3650 --effect sex
-      survfit fit survey.dta "Surv(age, age_out, death) ~ sex + bmi" --age 50 --impute 20 \\
-          --weights wtmec --psu sdmvpsu --strata sdmvstra
+      survfit fit cohort.csv "Surv(days, death) ~ sex + creatinine" --model cox --impute 30
     """
     from survfit.cli.causes import with_causes
     from survfit.cohorts.people import NotOnePerson

@@ -28,6 +28,7 @@ from survfit.uncertainty.estimates import ParameterEstimates
 
 # Few curves share so many bins. More have 40 each, and very many have 8.
 _BINS, _BINS_OF_MANY, _BINS_IN_A_GROUP = 400, 1600, (8, 40)
+_ENTANGLED = 2  # The mean sum of a bin's squared correlations, which is 1 if it has none.
 
 BASELINES: Schema = {
     **dict.fromkeys(("times", "jumps", "variances", "last"), schema.array(1, 0)),
@@ -217,7 +218,7 @@ class Baselines:
         loading = np.where(
             self.variances > 0, self.variances / self.jumps * (sums / variances)[places], 0
         )
-        return Bins(edges, places, sums, variances, loading)
+        return Bins(edges, places, sums, variances, loading, self.group[edges[:-1]])
 
     def _edges(self, times: Array, groups: Array | None, moves: int) -> Array:
         edges, spans = [np.array([0, self.times.size])], self.spans()
@@ -235,8 +236,8 @@ class Baselines:
 class Bins(NamedTuple):
     """`edges` are the steps at which bins start, and then their number.
 
-    Each bin has the sum of its jumps, and that sum's variance. Each step has its bin's place, and
-    the `loading` by which its log follows the log of that sum.
+    Each bin has its curve, the sum of its jumps, and that sum's variance. Each step has its bin's
+    place, and the `loading` by which its log follows the log of that sum.
     """
 
     edges: Array
@@ -244,6 +245,7 @@ class Bins(NamedTuple):
     sums: Array
     variances: Array
     loading: Array
+    curves: Array
 
 
 @dataclass
@@ -263,9 +265,31 @@ class BinnedEstimates(ParameterEstimates):
         bins = self.coefficients + np.flatnonzero(
             np.diag(self.covariance)[self.coefficients :] > 1e-14
         )
-        variances = np.diag(self.covariance)[bins]
-        shares = special.ndtr(drawn[:, bins] / np.sqrt(variances))
-        drawn[:, bins] = np.log(
-            np.maximum(special.gammaincinv(1 / variances, shares) * variances, 1e-300)
-        )
+        covariance, own = self.covariance[np.ix_(bins, bins)], bins - self.coefficients
+        variances = np.diag(covariance)
+        # Few clusters tie all the bins together. The skews of their gammas would then add up.
+        if np.sum(covariance**2 / np.outer(variances, variances)) > _ENTANGLED * bins.size:
+            factors = _factors_by_run(
+                drawn[:, bins], covariance, self.bins.sums[own], self.bins.curves[own]
+            )
+        else:
+            factors = _gamma_factors(drawn[:, bins], variances)
+        drawn[:, bins] = np.log(np.maximum(factors, 1e-300))
         return drawn
+
+
+def _gamma_factors(shifts: Array, variances: Array) -> Array:
+    """Those of mean 1 that have the ranks and the variances of some normal shifts."""
+    shares = special.ndtr(shifts / np.sqrt(variances))
+    return special.gammaincinv(1 / variances, shares) * variances
+
+
+def _factors_by_run(shifts: Array, covariance: Array, sums: Array, curves: Array) -> Array:
+    """A run of a curve's bins has one gamma factor, which they share out as their shifts say."""
+    first = np.searchsorted(curves, curves)
+    length = np.ceil(np.sqrt(np.bincount(curves)[curves])).astype(int)
+    runs = np.unique(first + (np.arange(curves.size) - first) // length, return_inverse=True)[1]
+    shares = np.eye(runs.max() + 1)[runs] * (sums / np.bincount(runs, sums)[runs])[:, None]
+    variances = np.maximum(np.einsum("ij,ij->j", shares, covariance @ shares), 1e-14)
+    within = np.maximum(1 + shifts, 1e-9)
+    return within * (_gamma_factors(shifts @ shares, variances) / (within @ shares))[:, runs]

@@ -149,7 +149,10 @@ class MultipleImputation(WrappingModel):
     effect = _as_its_model(CohortModel.effect)
 
     def __getattr__(self, name: str) -> Any:
-        if name.startswith("_") or not hasattr(type(vars(self).get("model")), name):
+        # One of its own gets here when it has failed, and fails again in its own words.
+        if hasattr(type(self), name) or name.startswith("_"):
+            return super().__getattribute__(name)
+        if not hasattr(type(vars(self).get("model")), name):
             raise AttributeError(f"This MultipleImputation and its model have no {name!r}.")
         return getattr(pooled_model(self), name)
 
