@@ -10,8 +10,9 @@ import numpy as np
 import survfit as sf
 from benchmarks.harness import Race, timed
 from survfit._columns import read_table
+from survfit.fitting.covariates import Covariates
 from survfit.fitting.data import FitData
-from survfit.fitting.gaps import Covariates, Gaps, read_whole
+from survfit.fitting.gaps import Gaps, read_whole
 from survfit.fitting.spec import ModelSpec
 
 FORMULA, M = "Surv(age, age + days / 365.25, death) ~ sex + nafld + bmi", 20

@@ -183,6 +183,8 @@ def fit(
                 "A survey has sampling weights, and its clusters in --psu. So --psu, --strata and "
                 "--subset cannot go with --cluster or --weight-type frequency."
             )
+        if not (weights or psu or strata):
+            raise InputError("--subset and --lonely-psu go with --weights, --psu or --strata.")
         survey = survfit.Survey(weights, psu, strata, subset, lonely_psu=lonely_psu or "raise")
         design = {"survey": survey}
     output.check_targets(outputs, [file], save)

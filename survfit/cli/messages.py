@@ -28,7 +28,7 @@ _REWORDINGS = {
         "merge it: name the causes to keep apart with --keep-cause"
     ),
     r"\bsf\.CompetingRisks\b": "--cause",
-    r"Put the model in sf\.MultipleImputation": "Give --impute, with the number of copies",
+    r"Put a model in sf\.MultipleImputation": "Give --impute, with the number of copies",
     r"\blonely_psu='centre'": "--lonely-psu centre",
     r"\bUse m=(\d+)": r"Use --impute \1",
     r"\bm=(\d+) is not used": r"--impute \1 is not used",

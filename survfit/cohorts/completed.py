@@ -29,12 +29,13 @@ def stacking_column(table: Columns) -> str | None:
 
 
 def stacking_warnings(table: Columns) -> list[str]:
-    """For a model that takes every row as it is."""
+    """For what takes every row as it is."""
     if (name := stacking_column(table)) is None or table.identifiers(name).nunique() < 2:
         return []
     return [
         f"{name!r} numbers imputed copies of one cohort, which are here taken as different people. "
-        "That makes the errors far too small. Put the model in sf.MultipleImputation."
+        "That multiplies the counts, and makes errors far too small. Put a model in "
+        "sf.MultipleImputation."
     ]
 
 

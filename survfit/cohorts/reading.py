@@ -19,8 +19,9 @@ from survfit.cohorts.events import Coding
 from survfit.cohorts.left_side import LeftSide
 from survfit.cohorts.outcome import outcome_of_formula, outcome_of_y
 from survfit.cohorts.people import numbered_people
+from survfit.cohorts.pieces import are_pieces
 from survfit.cohorts.sample import read_sample
-from survfit.cohorts.survey import Survey
+from survfit.cohorts.survey import Survey, replicate_columns
 from survfit.cohorts.weights import read_weights
 from survfit.errors import InputError, counted, in_rows
 from survfit.formula.parse import Formula
@@ -96,6 +97,13 @@ def read_cohort_rows(
     if survey and survey.psu is not None and sample and sample.psu is not None:
         cohort.clusters = pd.factorize(sample.psu[cohort.kept])[0]
     notes, warning_messages = dropped.remarks(missing)
+    if survey and (names := replicate_columns(survey, table.names)):
+        notes.append(f"There are {len(names)} replicate weights, from {names[0]} to {names[-1]}.")
+    elif survey and survey.psu is None and id is None and are_pieces(cohort.spells):
+        warning_messages.append(
+            "The rows look like pieces of people, but the survey takes each as a PSU, which makes "
+            "its errors wrong. Give the model an `id`, or the survey its `psu`."
+        )
     cohort.notes += notes
     cohort.warning_messages += warning_messages
     if id is not None:

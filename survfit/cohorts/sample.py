@@ -28,6 +28,9 @@ class Sample:
     replicates: Array | None = None
     scales: Array | None = None
 
+    def strata_of(self, rows: Array) -> Array | None:
+        return None if self.psu is None or self.stratum is None else self.stratum[self.psu[rows]]
+
 
 def read_sample(survey: Survey, table: Columns, weights: Array | None, id: str | None) -> Sample:
     inside = _subpopulation(survey.subset, table)

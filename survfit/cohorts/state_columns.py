@@ -75,7 +75,8 @@ class StateColumns(NamedTuple):
         else:
             stays = read_stays(kept(table[state]), next_state, cohort)
             move = [table[state], endings]
-        doubts = self._doubts_of_lost(_left_out(move, cohort.kept))
+        inside = cohort.sample.inside if cohort.sample else True
+        doubts = self._doubts_of_lost(_left_out(move, cohort.kept, inside))
         return stays._replace(warning_messages=[*stays.warning_messages, *doubts])
 
     def _doubts_of_lost(self, moves: list[tuple[Level, ...]]) -> list[str]:
@@ -93,14 +94,16 @@ class StateColumns(NamedTuple):
         ]
 
 
-def _left_out(columns: list[Column], kept: Array) -> list[tuple[Level, ...]]:
-    """The combinations of the columns' values that some rows have, but none that is `kept`."""
+def _left_out(
+    columns: list[Column], kept: Array, among: Array | bool = True
+) -> list[tuple[Level, ...]]:
+    """The combinations of values that some rows `among` these have, but none that is `kept`."""
     if kept.all():
         return []
     values = pd.DataFrame(dict(enumerate(each.values for each in columns)))
     seen, dropped = (
         [*values[rows].dropna().drop_duplicates().itertuples(index=False, name=None)]
-        for rows in (kept, ~kept)
+        for rows in (kept, ~kept & among)
     )
     known = set(seen)
     return [each for each in dropped if each not in known]

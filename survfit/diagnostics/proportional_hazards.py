@@ -243,8 +243,9 @@ def plot_proportional_hazards(
     scaled, smooths = zip(*(_smoothed(each, place, first) for each in sets), strict=True)
     smooth = rubin.pool(smooths, LINEAR)
     line = pd.DataFrame({"x": distinct, "estimate": smooth.estimate, "name": "Smoothed mean"})
+    points = "Scaled residual" if rubin.m == 1 else "Mean scaled residual"
     ax = scatter.residuals(
-        pd.DataFrame({"x": times, "y": rubin.mean(np.array(scaled)), "name": "Scaled residual"}),
+        pd.DataFrame({"x": times, "y": rubin.mean(np.array(scaled)), "name": points}),
         line.assign(lower=smooth.lower, upper=smooth.upper),
         cox.time_label,
         f"Log hazard ratio of {term}",

@@ -111,6 +111,7 @@ class CohortFit(Predictor):
     bread: Array | None = None  # The inverse information, from which a row's influence follows.
 
     noun: ClassVar[str] = "model"  # What follows its title.
+    is_grouped: ClassVar[bool] = False  # Whether its right side only makes groups.
     imputation: ClassVar[Imputation | None] = None  # An `ImputedFit` has one, and no likelihood.
 
     @classmethod

@@ -1,57 +1,23 @@
-"""The gaps in a cohort's covariates, and what predicts their values (White and Royston 2009)."""
+"""The gaps in a cohort's covariates, and the tables that fill them."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from survfit._columns import Column, Columns
 from survfit._validation import Array
-from survfit.cohorts.cohort import Cohort
 from survfit.cohorts.pieces import are_pieces
-from survfit.cohorts.spells import Spells
 from survfit.cohorts.summary import singles_out
 from survfit.errors import InputError, counted, in_rows, listing
 from survfit.fitting.chained import Predictand, draw_donors
+from survfit.fitting.covariates import Covariates
 from survfit.fitting.data import FitData
+from survfit.fitting.gap_predictors import Histories
 from survfit.fitting.spec import ModelSpec
-from survfit.formula.formulaic_bridge import BASES
-from survfit.likelihood.risk_sets import RiskSets
-
-# Clusters or strata predict the gaps if they have so many people on average, and are not too many.
-_LEAST_IN_A_GROUP, _MAX_GROUPS = 25, 300
-
-
-class Covariates(NamedTuple):
-    """The `columns` that some models need, but for those of the outcome, which are never imputed.
-
-    Some are taken as `factors` whatever they hold. Each of the `intricate` ones is in a term that
-    is no plain line.
-    """
-
-    columns: list[str]
-    factors: set[str]
-    intricate: set[str]
-
-    @classmethod
-    def of(cls, specs: Sequence[ModelSpec], inputs: list[str]) -> Covariates:
-        columns, factors, intricate = dict[str, None](), set[str](), set[str]()
-        for spec in specs:
-            formula, ancillary = spec.formulas(inputs)
-            needed = [*formula.covariate_columns(), *spec.other_columns(ancillary)]
-            columns |= dict.fromkeys(x for x in needed if x not in formula.outcome_columns())
-            intricate |= {*(ancillary.covariate_columns() if ancillary else ())}
-            intricate |= {*(spec.time_varying or ())}
-            for term in [*formula.terms, *((each,) for each in formula.strata)]:
-                for step in (step for each in term for step in each.operation.walk()):
-                    if len(term) > 1 or step.name in (*BASES, "power") or len(step.columns()) > 1:
-                        intricate |= {*step.columns()}
-                    if step.name == "C" and step.inputs[0].name == "column":
-                        factors |= {*step.columns()}
-        return cls(list(columns), factors, intricate)
 
 
 def read_whole(
@@ -97,12 +63,19 @@ class Gaps:
             [*(x for x in cohort.table.names if x in covariates.columns), *auxiliary]
         )
         self._sources = {name: self._source_rows(table[name]) for name in names}
-        self.columns = [self._predictand(table[x], x in covariates.factors) for x in names]
+        by_row = [self._by_row(table[name], name in covariates.factors) for name in names]
+        self.columns = [self._by_person(each) for each in by_row]
         self.warning_messages: list[str] = []
         if not self.cells:
             return
         self._check_weights(data.spec)
-        self.columns += [*self._of_outcome(data), *self._of_design(data.spec)]
+        histories = Histories(data, self._person, self._first)
+        self.columns += [
+            *histories.of_terms(covariates, self.cells),
+            *(each for column in by_row for each in histories.of_changes(column)),
+            *histories.of_outcome(),
+            *histories.of_design(),
+        ]
         if people is None and are_pieces(cohort.spells):
             self.warning_messages.append(
                 "The rows look like pieces of people, but each is imputed on its own. Give the "
@@ -117,7 +90,7 @@ class Gaps:
         """The table after one imputation."""
         donors, table = draw_donors(self.columns, self.rounds(rounds), seed), self._table
         for column in (each for each in self.columns if each.name in self.cells):
-            sources = self._sources[column.name].copy()
+            sources = self._rows[self._sources[column.name]]
             if column.gaps.size:
                 sources[column.gaps] = sources[donors[column.name]]
             blank = self.cells[column.name][self._rows]
@@ -131,7 +104,7 @@ class Gaps:
         return rows
 
     def _source_rows(self, column: Column) -> Array:
-        """The row of the table that has each person's value: their first, unless that lacks it."""
+        """The row of the cohort that has each person's value: their first, unless that lacks it."""
         known, bits = ~column.missing()[self._rows], column.bits()[self._rows]
         rows = np.where(known[self._first], self._first, self._row_of_each(known))
         changes = known & (bits != bits[rows[self._person]])
@@ -142,22 +115,25 @@ class Gaps:
                 "person, so it cannot be. Carry its last value forward, or impute it with another "
                 "tool and pass the completed sets."
             )
-        return self._rows[np.where(rows < 0, self._first, rows)]
+        return np.where(rows < 0, self._first, rows)
 
-    def _predictand(self, column: Column, is_factor: bool) -> Predictand:
-        name, rows = column.name, self._sources[column.name]
+    def _by_row(self, column: Column, is_factor: bool) -> Predictand:
+        """As numbers, in the rows of the cohort."""
         if column.labelled:
             if not is_factor:
                 column.check_is_factor(self._table.index)
             values = column.values.codes.astype(float)
         else:
             values = column.bits().view(np.int64) * 1.0 if column.kind == "date" else column.values
-        values = np.where(column.missing(), np.nan, values)[rows]
-        predictand = Predictand(name, values, is_factor or column.labelled)
+        values = np.where(column.missing(), np.nan, values)[self._rows]
         if np.isinf(values).any():
-            raise InputError(
-                f"{name!r} is infinite in {in_rows(self._table.index[rows][np.isinf(values)])}."
-            )
+            rows = in_rows(self._cohort.table.index[np.isinf(values)])
+            raise InputError(f"{column.name!r} is infinite in {rows}.")
+        return Predictand(column.name, values, is_factor or column.labelled)
+
+    def _by_person(self, by_row: Predictand) -> Predictand:
+        name = by_row.name
+        predictand = replace(by_row, values=by_row.values[self._sources[name]])
         if not predictand.known.size:
             raise InputError(_all_gaps(name))
         if name in self.cells and predictand.levels.size == 1:
@@ -185,45 +161,3 @@ class Gaps:
                 "cohort.loc[cohort.index.repeat(counts)]. If they are sampling weights, set "
                 "weight_type='sampling'."
             )
-
-    def _of_outcome(self, data: FitData) -> Iterator[Predictand]:
-        """For each kind of event, whether it came, and the Nelson-Aalen hazard that was accrued."""
-        cohort = self._cohort
-        for exposed, ended in data.moves():
-            rows = np.flatnonzero(exposed)
-            accrued = _accrued(cohort.spells.take(rows), ended[rows], cohort.row_weights()[rows])
-            for name, values in (("the event", ended[rows]), ("the cumulative hazard", accrued)):
-                yield Predictand(name, np.bincount(self._person[rows], values, self.size))
-            if np.ptp((starts := exposed[self._first]) * 1):
-                yield Predictand("the state at entry", starts * 1.0)
-        if np.ptp(entry := cohort.spells.entry[self._first]):
-            yield Predictand("the time of entry", entry)
-
-    def _of_design(self, spec: ModelSpec) -> Iterator[Predictand]:
-        cohort = self._cohort
-        if cohort.weights is not None and np.ptp(weights := cohort.weights[self._first]):
-            yield Predictand("the weights", np.log(weights))
-        for name, groups in _groupings(cohort, spec):
-            count = np.unique(groups).size
-            if 1 < count <= min(_MAX_GROUPS, self.size / _LEAST_IN_A_GROUP):
-                yield Predictand(name, groups[self._first] * 1.0, True)
-                return
-
-
-def _accrued(spells: Spells, ended: Array, weights: Array) -> Array:
-    """Each row's, from its entry to its exit. A death in an interval is put within it."""
-    exits = spells.typical_times()
-    sets = RiskSets(
-        Spells(spells.entry, exits, np.where(ended & (exits > spells.entry), exits, np.inf))
-    )
-    if not sets.times.size:
-        return np.zeros(exits.size)
-    return sets.while_at_risk(sets.dying(weights) / sets.at_risk(weights))
-
-
-def _groupings(cohort: Cohort, spec: ModelSpec) -> Iterator[tuple[str, Array]]:
-    """From the finest."""
-    if cohort.clusters is not None:
-        yield "the PSU" if spec.survey else "the cluster", cohort.clusters
-    if (sample := cohort.sample) and sample.psu is not None and sample.stratum is not None:
-        yield "the survey's stratum", sample.stratum[sample.psu[cohort.kept]]

@@ -11,8 +11,9 @@ import numpy as np
 from survfit._validation import Array, Saved
 from survfit.cohorts.completed import CompletedSets
 from survfit.errors import InputError, in_rows, listing
+from survfit.fitting.covariates import Covariates
 from survfit.fitting.data import FitData
-from survfit.fitting.gaps import Covariates, Gaps
+from survfit.fitting.gaps import Gaps
 from survfit.storage import schema
 from survfit.storage.schema import Schema, check_schema
 
@@ -59,12 +60,18 @@ class Imputation:
             if x.name in gaps.cells
         ]
         messages = list(gaps.warning_messages)
-        if weakened := [x.name for x in columns if x.gaps and x.name in covariates.intricate]:
+        weakened = [
+            x.name
+            for x in gaps.columns
+            if x.name in gaps.cells and x.gaps.size
+            if x.name in covariates.crossed or (x.name in covariates.bent and not x.is_categorical)
+        ]
+        if weakened:
             messages.append(
-                f"{listing(weakened)} is imputed as if its effect were one plain line, so a spline "
-                "or an interaction in it, or a change of its effect with time, is weakened. If "
-                "that is your question, impute within each group or with a tool such as smcfcs, "
-                "and pass the completed sets."
+                f"{listing(weakened)} is imputed as if its effect were one plain line. So a band, "
+                "a spline or an interaction in it, or a change of its effect with time, is "
+                "weakened. Put a band in a column of its own, with its gaps. For the others, "
+                "impute with a tool such as smcfcs, and pass the completed sets."
             )
         rounds = gaps.rounds(rounds)
         predictors = [*{x.name: None for x in gaps.columns if rounds > 1 or not x.gaps.size}]
@@ -139,12 +146,18 @@ def _check_alike(first: FitData, other: FitData, number: int) -> None:
     def facts(data: FitData) -> dict[str, list[Array]]:
         cohort = data.cohort
         design = (cohort.weights, cohort.clusters, cohort.people.person if cohort.people else None)
+        strata = cohort.sample.strata_of(cohort.kept) if cohort.sample else None
         return {
             "outcomes": [*cohort.spells, *(marks for move in data.moves() for marks in move)],
-            "weights, clusters or ids": [each for each in design if each is not None],
+            "weights, clusters, strata or ids": [
+                each for each in (*design, strata) if each is not None
+            ],
         }
 
-    what, rows = "rows that have an outcome", one.index[one.kept != own.kept]
+    what, rows = (
+        "rows that have an outcome and are in any `subset`",
+        one.index[one.kept != own.kept],
+    )
     for (name, ours), theirs in zip(facts(first).items(), facts(other).values(), strict=True):
         if not len(rows):
             differ = np.zeros(len(one), bool) | (len(ours) != len(theirs))

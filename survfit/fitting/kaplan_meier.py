@@ -40,6 +40,7 @@ class KaplanMeierFit(StepFit):
     title = "Kaplan-Meier"
     equation = "a product-limit curve for each group"
     noun = "estimates"
+    is_grouped = True
     product_limit: ClassVar[bool] = True  # If not, the jumps are Nelson and Aalen's.
 
     @classmethod

@@ -119,10 +119,7 @@ class Variable:
         return {composed(each): each for each in self.levels or ()}.get(composed(option), option)
 
     def bare_column(self) -> str | None:
-        """The column that it is, if it does nothing to one but make it a factor."""
-        operation = self.expression.operation
-        inner = operation.inputs[0] if operation.name == "C" else operation
-        return inner.options[0] if inner.name == "column" else None
+        return bare_column(self.expression.operation)
 
     def reference_first(self) -> list[Level]:
         """A factor's levels, starting with the one that its contrasts leave out."""
@@ -156,6 +153,12 @@ class Variable:
                 "Correct those values, or leave their cells empty."
             )
         return values
+
+
+def bare_column(operation: Operation) -> str | None:
+    """The column that it is, if it does nothing to one but make it a factor."""
+    inner = operation.inputs[0] if operation.name == "C" else operation
+    return inner.options[0] if inner.name == "column" else None
 
 
 def levels_of(column: Column) -> list[Level]:

@@ -21,8 +21,8 @@ from survfit.diagnostics.concordance import concordance
 from survfit.errors import InputError, UnavailableError, warn
 from survfit.families.base import Family
 from survfit.fitting.base import CohortFit
+from survfit.fitting.covariates import Covariates
 from survfit.fitting.data import FitData
-from survfit.fitting.gaps import Covariates
 from survfit.fitting.parametric import ParametricFit
 from survfit.fitting.spec import Missing, ModelSpec, WeightType
 from survfit.models.docstrings import with_shared_sections
@@ -142,7 +142,7 @@ class CohortModel(Predictions, Effects, FitFigure, ABC):
 
     def _covariates(self, columns: list[str]) -> Covariates:
         """Those that it needs of a table with these columns."""
-        return Covariates.of([self._spec()], columns)
+        return Covariates.of([self._spec()], columns, self._kind.is_grouped)
 
     def _read(self, X: TableLike, y: ArrayLike | None, sample_weight: ArrayLike | None) -> FitData:
         return FitData(self._spec(), X, y, sample_weight)

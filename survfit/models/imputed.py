@@ -38,6 +38,7 @@ from survfit.storage import schema
 from survfit.storage.schema import Schema, check_schema
 from survfit.uncertainty.parallel import check_jobs, in_order
 from survfit.uncertainty.progress import progress
+from survfit.uncertainty.record import too_few_imputations
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -247,17 +248,18 @@ class MultipleImputation(WrappingModel):
         """
         pooled = self._pooled
         own = getattr(pooled_model(self), "summary")(*arguments, **keywords).tables  # noqa: B009
-        warn(*pooled.rubin.too_few(missing_information(self._fit)))
+        warn(*too_few_imputations(missing_information(self._fit), pooled.rubin.m))
         imputed = [imputed_columns(pooled.imputation)] if pooled.imputation.columns else []
         return Summary([own[0], *imputed, *own[1:]])
 
     def completed(self) -> list[pd.DataFrame]:
-        """The completed sets, to look at or to pass on.
+        """The completed sets, to look at or to join with the rest of the cohort.
 
         Returns
         -------
         list of DataFrame
-            Each has the rows that were fitted, under their index, and the columns of the formula.
+            Each has the rows that were fitted, under their index, and the columns of the formula
+            alone.
         """
         cohorts = (each.require_cohort("A completed set") for each in self._pooled.sets)
         return [each.table.to_frame().copy() for each in cohorts]

@@ -16,7 +16,7 @@ from survfit._validation import Saved
 from survfit.cohorts.state_columns import StateColumns
 from survfit.errors import InputError, show
 from survfit.fitting.base import CohortFit
-from survfit.fitting.gaps import Covariates
+from survfit.fitting.covariates import Covariates
 from survfit.fitting.joint import JointFit
 from survfit.fitting.plans import Plan
 from survfit.fitting.transitions import StaysData
@@ -89,7 +89,9 @@ class JointModel(WrappingModel, StatesOfLife, Parameters):
 
     def _covariates(self, columns: list[str]) -> Covariates:
         inputs = [name for name in columns if name not in self._columns()]
-        return Covariates.of([each._spec() for each in self._models().values()], inputs)
+        models = self._models().values()
+        grouped = all(each._kind.is_grouped for each in models)
+        return Covariates.of([each._spec() for each in models], inputs, grouped)
 
     def _read(
         self, X: TableLike, y: ArrayLike | None, sample_weight: ArrayLike | None

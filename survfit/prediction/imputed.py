@@ -22,7 +22,7 @@ from survfit.uncertainty.rubin import Rubin
 
 _NOT_IMPUTED = (
     " Rows that are given are not imputed. For a part of the fitted cohort with its imputed "
-    "values, mark it in Average(by=...) or Average(weights=...)."
+    "values, mark it in Average(by=...)."
 )
 
 

@@ -10,6 +10,7 @@ import pandas as pd
 
 from survfit._columns import Column, Columns, TableLike, read_table
 from survfit._validation import Array, as_count, as_level, as_number, ignore_float_errors
+from survfit.cohorts.completed import stacking_warnings
 from survfit.cohorts.outcome import Outcome, outcome_of_formula
 from survfit.cohorts.people import earliest_rows, tied_for_earliest
 from survfit.cohorts.weights import read_weights
@@ -103,6 +104,7 @@ def baseline_table(
     table = read_table(data)
     if not len(table):
         raise InputError("The data have no rows.")
+    warn(*stacking_warnings(table))
     parsed = Formula.parse(formula, [name for name in table.names if name not in roles.values()])
     outcome = outcome_of_formula(parsed.outcome, table) if parsed.outcome else None
     header, members = _groups(table, by, wording)

@@ -69,7 +69,7 @@ class Estimate(Versioned):
         self.draws, self.level, self.n_failed = intervals.draws, intervals.level, intervals.failed
         self._method = intervals.method
         warned = (*description.warning_messages, *intervals.warning_messages)
-        notes = [*description.notes, *intervals.notes]
+        notes = [*description.notes, *intervals.remarks()]
         extra = description.extra
         if intervals.missing_information is not None:
             self.missing_information = intervals.missing_information

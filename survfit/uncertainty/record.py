@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -16,7 +17,7 @@ class Intervals:
     """A quantity's values with their uncertainty. `method` says in words how it was found.
 
     The limits rest on t with so many degrees of `freedom`, times any `widening` for few clusters.
-    Values that are pooled over imputations have their share of `missing_information`.
+    Values that are pooled over `imputations` have their share of `missing_information`.
     """
 
     estimate: Array
@@ -31,7 +32,14 @@ class Intervals:
     notes: list[str] = field(default_factory=list)
     freedom: Numbers = np.inf
     widening: Numbers = 1.0
+    imputations: int = 1
     missing_information: Array | None = None
+
+    def remarks(self) -> list[str]:
+        """The notes, with any on the number of imputations."""
+        if self.missing_information is None:
+            return self.notes
+        return [*self.notes, *too_few_imputations(self.missing_information, self.imputations)]
 
     def blank(self, rows: Array) -> None:
         """Make some values unknown."""
@@ -49,6 +57,17 @@ class Intervals:
         """Keep some estimates, but not their errors or limits."""
         for name in _VALUES[1:]:
             setattr(self, name, np.where(rows, np.nan, getattr(self, name)))
+
+
+def too_few_imputations(missing: Array, m: int) -> list[str]:
+    """White, Royston and Wood (2011) ask for one for each percent of `missing` information."""
+    percent = round(100 * np.max(missing, initial=0, where=~np.isnan(missing)))
+    if percent <= m:
+        return []
+    return [
+        f"Up to {percent}% of the information is missing, so {m} imputations are too few: other "
+        f"draws would move the results. Use m={10 * math.ceil(percent / 10)} or more."
+    ]
 
 
 def stacked(parts: list[Intervals], order: Array) -> Intervals:

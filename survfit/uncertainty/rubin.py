@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
@@ -94,6 +93,7 @@ class Rubin:
             least,
             most,
             first.level,
+            imputations=self.m,
             failed=sum(each.failed for each in found),
             warning_messages=self.remarks(each.warning_messages for each in found),
             notes=self.remarks(each.notes for each in found),
@@ -126,7 +126,6 @@ class Rubin:
         pooled.freedom, pooled.method = freedom, self._method(found, from_draws)
         if np.any(~is_regular & ~same & np.isfinite(estimate)):
             pooled.warning_messages.append(_AT_THE_EDGE)
-        pooled.notes += self.too_few(pooled.missing_information)
         return pooled
 
     def _method(self, found: Sequence[Intervals], from_draws: bool) -> str:
@@ -136,16 +135,6 @@ class Rubin:
             own = own.replace(TOO_FEW_DRAWS, "")  # A variance needs fewer than a percentile.
             return f"Rubin's rules over {self.m} imputations, with errors from the {own}"
         return f"{own}, pooled over {self.m} imputations by Rubin's rules"
-
-    def too_few(self, missing: Array) -> list[str]:
-        """White, Royston and Wood (2011) ask for a set for each percent of missing information."""
-        percent = round(100 * np.max(missing, initial=0, where=~np.isnan(missing)))
-        if percent <= self.m:
-            return []
-        return [
-            f"Up to {percent}% of the information is missing, so {self.m} imputations are too few: "
-            f"other draws would move the results. Use m={10 * math.ceil(percent / 10)} or more."
-        ]
 
     def remarks(self, said: Iterable[Iterable[str]]) -> list[str]:
         """What the sets say, each remark once, though its numbers may differ between them."""

@@ -14,6 +14,8 @@ from survfit.errors import InputError
 from survfit.uncertainty.options import Bootstrap
 from survfit.uncertainty.sampling import SamplingDesign, summed_by
 
+_MOST_OF_THE_DESIGN = 0.8
+
 
 @dataclass(frozen=True)
 class StratifiedClusters(SamplingDesign):
@@ -30,10 +32,16 @@ class StratifiedClusters(SamplingDesign):
         """For each PSU, how many its stratum has."""
         return np.bincount(self.stratum)[self.stratum]
 
-    @property
+    @cached_property
     def freedom(self) -> float:
-        """A stratum that has none of the rows tells nothing of their variance."""
-        return float(np.sum(np.bincount(self.stratum)[np.unique(self.stratum[self.psu])] - 1))
+        """PSUs less strata, unless the rows lie in far fewer: an empty PSU tells nothing."""
+        sizes = np.bincount(self.stratum)
+        held = np.bincount(self.stratum[np.unique(self.psu)], minlength=sizes.size)
+        usual, own = (
+            np.sum(sizes[sizes > 0] - 1),
+            min(np.minimum(held, sizes - 1)[held > 0].sum(), held.sum() - 1),
+        )
+        return float(usual if own >= _MOST_OF_THE_DESIGN * usual else own)
 
     def draw(self, generator: np.random.Generator, count: int) -> Array:
         """Rao and Wu's: n - 1 of a stratum's n PSUs, whose weights grow by n / (n - 1)."""

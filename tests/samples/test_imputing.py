@@ -60,7 +60,7 @@ def test_the_draws_are_proper():
         ((WHOLE["x"] > 0).astype("boolean"), "z", "logistic regression"),
         ((WHOLE["x"] > 0).astype(object), "z", "logistic regression"),
         ((WHOLE["x"] > 0) + 1.0, "z", "logistic regression"),
-        (WHOLE["g"], "strata(z)", "multinomial regression"),
+        (WHOLE["stratum"] % 3, "strata(z)", "multinomial regression"),
         (pd.to_datetime(WHOLE["site"], unit="D"), "I(z - start)", "predictive mean matching"),
     ],
 )
@@ -149,6 +149,11 @@ def test_the_outcome_is_never_imputed():
         assert impute(rows, sf.CoxPHFit(f"{FORMULA} + entry")).nobs == 474
 
 
+def test_a_covariate_that_is_also_in_the_outcome_predicts():
+    pooled = impute(GAPPY, sf.CoxPHFit("Surv(t - entry, e) ~ x + entry"))
+    assert "predicted from entry, the event and" in told(pooled)
+
+
 def test_a_survey_predicts_the_gaps_of_its_subpopulation_alone():
     survey = sf.Survey("w", "psu", "stratum", "inside")
     rows = GAPPY.assign(inside=GAPPY.index < 400, x=GAPPY["x"].mask(GAPPY.index >= 400, 99))
@@ -157,11 +162,57 @@ def test_a_survey_predicts_the_gaps_of_its_subpopulation_alone():
     assert "the weights and the survey's stratum" in told(pooled)
 
 
-@pytest.mark.parametrize("term", ["ns(x, df=2)", "x * site", "x + I(x ** 2)"])
+@pytest.mark.parametrize(
+    "term", ["ns(x, df=2)", "x * site", "x + I(x ** 2)", "I(x * x)", "I(x > 1)", "abs(x)"]
+)
 def test_a_weakened_term_is_told(term):
     with pytest.warns(sf.SurvfitWarning, match="'x' is imputed as if.*weakened"):
         pooled = impute(GAPPY, sf.CoxPHFit(f"Surv(t, e) ~ {term} + g"))
     assert ("its own knots" in told(pooled)) == term.startswith("ns")
+
+
+def test_a_plain_term_is_not_warned_of():
+    for term in ("I(x / 10)", "log(x + 9)", "scale(x)", "I(g == 'west') + ns(site, df=2)"):
+        assert "weakened" not in told(impute(GAPPY, sf.CoxPHFit(f"Surv(t, e) ~ {term}")))
+
+
+def hazard_of(rng, score, **columns):
+    """A quarter of x is missing."""
+    death, end = rng.exponential(20, score.size) / np.exp(score), rng.uniform(0, 15, score.size)
+    rows = pd.DataFrame({"t": np.minimum(death, end), "e": death < end, **columns})
+    return rows.assign(x=rows["x"].mask(rng.random(score.size) < 0.25))
+
+
+def test_numbered_strata_and_groups_predict_as_factors():
+    rng = np.random.default_rng(1)
+    centre, own = rng.integers(6, size=10_000), rng.normal(size=10_000)
+    rows = hazard_of(
+        rng, own / 2, x=own + np.array([0, 2, -2, 1.5, -1.5, 0])[centre], centre=centre
+    )
+    pooled = impute(rows, sf.CoxPHFit("Surv(t, e) ~ x + strata(centre)"))
+    assert pooled.params["x"] == pytest.approx(0.5, abs=0.06)
+    rows = WHOLE.assign(stage=(WHOLE["site"] % 3).mask(WHOLE.index < 50))
+    assert "multinomial" in told(impute(rows, sf.KaplanMeier("Surv(t, e) ~ stage")))
+
+
+def test_a_curved_term_of_a_complete_column_predicts_the_gaps():
+    rng = np.random.default_rng(2)
+    z = rng.uniform(-2, 2, 10_000)
+    x = z**2 + rng.normal(size=z.size)
+    pooled = impute(hazard_of(rng, x / 2, x=x, z=z), sf.CoxPHFit("Surv(t, e) ~ x + z + I(z ** 2)"))
+    assert_allclose(pooled.params, [0.5, 0, 0], atol=0.05)
+
+
+def test_a_covariate_that_changes_predicts_by_its_whole_history():
+    """x brings on a treatment that does nothing."""
+    rng = np.random.default_rng(3)
+    x = rng.normal(size=15_000)
+    start = rng.exponential(4, x.size) / np.exp(1.2 * x)
+    rows = hazard_of(rng, 0.7 * x, x=x, id=range(x.size), entry=0.0, treated=0)
+    before = rows.assign(t=np.minimum(start, rows["t"]), e=rows["e"] & (start >= rows["t"]))
+    rows = pd.concat([before, rows.assign(entry=start, treated=1)[start < rows["t"]]])
+    pooled = impute(rows, sf.CoxPHFit("Surv(entry, t, e) ~ x + treated", id="id"))
+    assert_allclose(pooled.params, [0.7, 0], atol=0.08)
 
 
 def test_the_figure_sets_imputed_values_beside_observed_ones():
@@ -219,6 +270,8 @@ def test_each_layout_of_completed_sets_is_read(data):
 def test_a_plain_model_warns_of_stacked_sets():
     with pytest.warns(sf.SurvfitWarning, match=r"'\.imp' numbers imputed copies"):
         MODELS["Cox"]().fit(stacked(".imp", original=False))
+    with pytest.warns(sf.SurvfitWarning, match="multiplies the counts"):
+        sf.baseline_table(FORMULA, stacked(".imp", original=False))
 
 
 @pytest.mark.parametrize(
@@ -230,7 +283,7 @@ def test_a_plain_model_warns_of_stacked_sets():
         ([*SETS, SETS[0].assign(e=1)], "sets 1 and 4 differ in their outcomes"),
         (
             [SETS[0], SETS[1].assign(t=GAPPY["t"].mask(GAPPY.index == 7))],
-            "have an outcome, in row 7",
+            "have an outcome.*, in row 7",
         ),
         ([SETS[0], GAPPY], "set 2 still has gaps in 'x'"),
         (
@@ -280,8 +333,9 @@ def test_settings_that_given_sets_cannot_use_are_told():
         impute(SETS, auxiliary=["helper"])
     with pytest.warns(sf.SurvfitWarning, match="m=5 is not used"):
         impute(SETS, m=5)
-    with pytest.raises(sf.InputError, match="differ in their weights"):
-        impute([SETS[0], SETS[1].assign(w=1)], MODELS["Cox"](survey=SURVEY), m=2)
+    for other in (SETS[1].assign(w=1), SETS[1].assign(stratum=11 - WHOLE["stratum"])):
+        with pytest.raises(sf.InputError, match="differ in their weights, clusters, strata"):
+            impute([SETS[0], other], MODELS["Cox"](survey=SURVEY), m=2)
     with pytest.raises(sf.InputError, match="Put the CompetingRisks inside"):
         sf.CompetingRisks(sf.MultipleImputation(MODELS["Cox"]())).fit(GAPPY)
     frames = pytest.importorskip("dask.dataframe")

@@ -260,6 +260,7 @@ def test_the_summary_warns_of_too_few_imputations():
     with pytest.warns(sf.SurvfitWarning, match=r"4 imputations are too few.*Use m=\d+ or more"):
         text = str(pooled("Cox").summary())
     assert "too few" in text
+    assert str(pooled("Aalen-Johansen").incidence(PROFILES, [4, 8])).count("too few") == 1
     assert f"predictive mean matching {GAPPY['x'].isna().sum()}" in " ".join(text.split())
     rows = WHOLE.assign(x=WHOLE["x"].mask(WHOLE.index < 10))
     assert "too few" not in str(sf.MultipleImputation(MODELS["Cox"]()).fit(rows).summary())

@@ -114,10 +114,36 @@ def test_a_subpopulation_and_incomplete_rows_add_zeros():
         MODELS["Cox"](survey=SURVEY).fit(WHOLE[inside])
 
 
-def test_a_stratum_without_the_subpopulation_gives_no_freedom():
+@pytest.mark.parametrize(
+    ("design", "inside", "freedom"),
+    [
+        (SURVEY, "stratum != 3 or psu == 0", 12),
+        (SURVEY, "stratum < 8", 8),
+        (sf.Survey(psu="site"), "site < 4", 3),
+    ],
+)
+def test_a_subpopulation_in_few_psus_has_their_freedom(design, inside, freedom):
+    model = sf.CoxPHFit("Surv(t, e) ~ x", survey=replace(design, subset="inside"))
+    assert model.fit(WHOLE.assign(inside=WHOLE.eval(inside))).df_resid == freedom
+
+
+def test_what_a_design_may_have_been_meant_to_say_is_told():
+    with pytest.warns(sf.SurvfitWarning, match="takes each as a PSU"):
+        MODELS["Cox"](survey=sf.Survey("w")).fit(cut_anywhere(WHOLE, 0))
+    rows, _ = with_replicates(WHOLE)
+    model = MODELS["Cox"](survey=sf.Survey("w", replicate_weights=r"r\d_\d", scale=1)).fit(rows)
+    assert "20 replicate weights, from r0_0 to r9_1" in str(model.summary())
+    # A cause that only those outside the subpopulation have is no loss.
+    rows = WHOLE.assign(
+        inside=WHOLE.index > 20, cause=WHOLE["cause"].where(WHOLE.index > 20, "old")
+    )
+    causes = MODELS["causes"](survey=replace(SURVEY, subset="inside")).fit(rows)
+    assert list(causes.estimators_) == ["heart", "other"]
+
+
+def test_few_psus_have_too_few_resamples_for_percentiles():
     rows = WHOLE.assign(inside=WHOLE["stratum"] < 8)
     model = MODELS["Cox"](survey=replace(SURVEY, subset="inside")).fit(rows)
-    assert model.df_resid == 8
     with pytest.warns(sf.SurvfitWarning, match="too few distinct resamples"):
         years(model, sf.Bootstrap(100))
     assert_allclose(years(model, sf.Bootstrap(200, "normal")).lower, years(model).lower, 0.03)

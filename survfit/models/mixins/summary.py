@@ -101,4 +101,4 @@ def _coefficients(fitted: CohortFit, frame: pd.DataFrame, level: float) -> Table
 def closing_notes(fitted: CohortFit, intervals: Intervals) -> list[str]:
     """How the numbers were made, and the warnings about them."""
     warned = warning_notes([*fitted.warning_messages, *intervals.warning_messages])
-    return [*method_note(intervals), *intervals.notes, *fitted.summary_notes(), *warned]
+    return [*method_note(intervals), *intervals.remarks(), *fitted.summary_notes(), *warned]
