@@ -103,7 +103,8 @@ class Survey(Versioned):
             raise InputError("scale must be a number, or a list with one for each replicate.")
         object.__setattr__(self, "scale", tuple(scale.tolist()) if scale.ndim else float(scale))
         if not isinstance(given := self.replicate_weights, str):
-            names = tuple(given or ()) if isinstance(given, Sequence) else _listed(given)
+            listed = np.asarray(given, object)
+            names = tuple(listed.tolist()) if listed.ndim == 1 else (None,)
             if not all(isinstance(name, str) for name in names) or len({*names}) < len(names):
                 raise InputError("replicate_weights must list the names of distinct columns.")
             object.__setattr__(self, "replicate_weights", names)
@@ -112,11 +113,6 @@ class Survey(Versioned):
         given = ((x.name, getattr(self, x.name), x.default) for x in fields(self))
         shown = (f"{name}={_brief(value)}" for name, value, usual in given if value != usual)
         return f"Survey({', '.join(shown)})"
-
-
-def _listed(names: object) -> tuple[object, ...]:
-    """Such as a frame's columns."""
-    return tuple(np.asarray(names, object).tolist()) if np.ndim(names) == 1 else (names,)  # type: ignore[arg-type]
 
 
 def _brief(value: object) -> str:
@@ -139,11 +135,15 @@ def survey_columns(survey: Survey, columns: Sequence[str]) -> list[str]:
     return [*filter(None, named), *replicate_columns(survey, columns)]
 
 
-def survey_to_dict(survey: Survey) -> Saved:
-    return {key: list(x) if isinstance(x, tuple) else x for key, x in asdict(survey).items()}
+def survey_to_dict(survey: Survey, columns: Sequence[str]) -> Saved:
+    """A regular expression is written as the names that it matched, so that no file runs one."""
+    saved = {key: list(x) if isinstance(x, tuple) else x for key, x in asdict(survey).items()}
+    return saved | {"replicate_weights": replicate_columns(survey, columns) or None}
 
 
 def survey_from_dict(saved: object) -> Survey:
     if not isinstance(saved, dict) or saved.keys() != {each.name for each in fields(Survey)}:
         raise InputError("model.settings.survey is impossible.")
+    if isinstance(saved["replicate_weights"], str):
+        raise InputError("model.settings.survey.replicate_weights is impossible.")
     return Survey(**saved)

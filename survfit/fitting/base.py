@@ -385,7 +385,7 @@ class CohortFit(Predictor):
             "group_ends": [each.to_dict() for each in self.group_ends],
             "periods": list(self.periods),
             **({"transition": self.transition} if self.transition else {}),
-            "settings": self.spec.to_dict(),
+            "settings": self.spec.to_dict(self.inputs),
             "inputs": self.inputs,
             "named": self.named,
             **self.coding.to_dict(),

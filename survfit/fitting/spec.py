@@ -100,10 +100,11 @@ class ModelSpec:
         known = {key: settings[key] for key in cls.keywords() if key in settings}
         return cls(name, **known, family=family, settings=settings)
 
-    def to_dict(self) -> Saved:
+    def to_dict(self, columns: list[str]) -> Saved:
+        """For a fit to a table with these columns."""
         population = {"expected": population_to_dict(self.expected)} if self.expected else {}
         varying = {"time_varying": dict(self.time_varying)} if self.time_varying else {}
-        survey = {"survey": survey_to_dict(self.survey)} if self.survey else {}
+        survey = {"survey": survey_to_dict(self.survey, columns)} if self.survey else {}
         return {**self.settings, **population, **varying, **survey}
 
     @classmethod

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import (
@@ -194,7 +195,8 @@ class MultipleImputation(WrappingModel):
                 raise
 
         fits, tasks = [], [functools.partial(fit, k) for k in range(len(sets.tables))]
-        with progress(len(tasks), "Imputations") as advance:
+        # Threads that each set the filters of warnings aside could leave them so.
+        with warnings.catch_warnings(), progress(len(tasks), "Imputations") as advance:
             for each in in_order(tasks, n_jobs):
                 fits.append(each)
                 advance(1)

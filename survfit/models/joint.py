@@ -118,7 +118,7 @@ class JointModel(WrappingModel, StatesOfLife, Parameters):
             if not isinstance(each, CohortModel) or isinstance(each, WrappingModel):
                 got = f"the class {each.__name__}" if isinstance(each, type) else show(str(each))
                 hint = " Put it at the end of the pipeline." if hasattr(each, "steps") else ""
-                if hasattr(type(each), "plot_imputed"):
+                if isinstance(each, WrappingModel) and not isinstance(each, JointModel):
                     hint = f" Put the {type(self).__name__} inside the MultipleImputation."
                 raise InputError(
                     f"{type(self).__name__} takes one of survfit's cohort models, such as "

@@ -179,6 +179,13 @@ class Answer:
         said += ", each held as in their first row" if identified else ""
         weighted = average.weights is not None or (first.given and first.given.weights is not None)
         notes = [f"{said}{', with weights' if weighted else ''}."]
+        part = self.parts[0]
+        is_held = first.given is None and part.method and not isinstance(part.method, Bootstrap)
+        if is_held and np.isfinite(part.estimates.freedom):
+            notes.append(
+                "The interval holds the sample's mix of covariates fixed. The bootstrap counts "
+                "its sampling too."
+            )
         if average.set:
             names = " and ".join(average.set)
             notes.append(f"Standardised: all are given each value of {names} in turn.")

@@ -39,7 +39,8 @@ class Intervals:
         """The notes, with any on the number of imputations."""
         if self.missing_information is None:
             return self.notes
-        return [*self.notes, *too_few_imputations(self.missing_information, self.imputations)]
+        doubts = too_few_imputations(self.missing_information, self.imputations)
+        return [*self.notes, *(f"Warning: {each}" for each in doubts)]
 
     def blank(self, rows: Array) -> None:
         """Make some values unknown."""

@@ -1,5 +1,6 @@
 """The draws, and completed sets from other tools."""
 
+import joblib
 import numpy as np
 import pandas as pd
 import pytest
@@ -136,7 +137,10 @@ def test_the_seed_decides_the_draws_for_any_number_of_jobs(monkeypatch, capsys):
     monkeypatch.setattr(parallel, "_WORTH_SHARING_SECONDS", 0)
     monkeypatch.setattr(progress, "PATIENCE_SECONDS", 0)
     one, two, other = (impute(GAPPY, m=4, **x) for x in ({}, {"n_jobs": 2}, {"seed": 1}))
+    with joblib.parallel_config("loky"):
+        apart = impute(GAPPY, m=4, n_jobs=2)
     assert one.params.equals(two.params)
+    assert_allclose(*(numbers(x.effect("g", until=8)) for x in (one, apart)), rtol=1e-12)
     assert not np.allclose(one.params, other.params)
     assert "Imputations" in capsys.readouterr().err
 

@@ -245,6 +245,12 @@ def test_a_pipeline_is_resampled_by_the_design():
     assert_allclose(*(numbers(x.effect("g", until=8, ci=ci)) for x in (wrapped, model)), rtol=1e-4)
 
 
+def test_an_average_says_that_the_delta_method_holds_its_covariates_fixed():
+    model = MODELS["Gompertz"](survey=SURVEY).fit(WHOLE)
+    assert "mix of covariates fixed" in str(model.rmst(until=8))
+    assert "fixed" not in str(model.rmst(until=8, ci=sf.Bootstrap(100)))
+
+
 def test_its_columns_are_no_covariates():
     X, y = WHOLE[["x", "w", "psu", "stratum"]], sf.Surv(WHOLE["t"], WHOLE["e"])
     assert list(sf.CoxPHFit(survey=SURVEY).fit(X, y).params.index) == ["x"]
