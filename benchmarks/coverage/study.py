@@ -10,8 +10,9 @@ import survfit as sf
 from benchmarks.coverage.designs import DESIGNS, Design
 
 ROWS = 300
-METHODS = ("delta", "simulation", "percentile", "bca", "rows dropped")
-DEFAULTS = ("delta", "percentile")
+METHODS = ("delta", "simulation", "bootstrap", "bca", "rows dropped")
+# The default bootstrap is the percentile one, but for a survey.
+DEFAULTS = ("delta", "bootstrap")
 QUANTITIES = (
     "life expectancy",
     "effect",
@@ -54,13 +55,13 @@ def _trials(design: Design, cohort: pd.DataFrame, run: int) -> dict[str, tuple]:
         pooled = sf.MultipleImputation(design.model(), seed=run).fit(cohort)
         return {
             "delta": (pooled, "delta", (0, 1)),
-            "percentile": (pooled, sf.Bootstrap(100, seed=run), (0, 1)),
+            "bootstrap": (pooled, sf.Bootstrap(100, seed=run), (0, 1)),
             "rows dropped": (model, "delta", (0, 1)),
         }
     return {
         "delta": (model, "delta", every),
         "simulation": (model, sf.Simulation(seed=run), some),
-        "percentile": (model, sf.Bootstrap(seed=run), every),
+        "bootstrap": (model, sf.Bootstrap(seed=run), every),
         "bca": (model, sf.Bootstrap(method="bca", seed=run), some),
     }
 

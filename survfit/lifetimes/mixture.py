@@ -92,7 +92,9 @@ class Mixture(Lifetime):
             return numerics.first_step(self, age, cumhaz)
         waits = self._parts._inverse_cumhaz(_across(age), _across(cumhaz))
         low, high = np.fmin.reduce(waits, axis=-1), np.fmax.reduce(waits, axis=-1)
-        return numerics.invert(self, age, cumhaz, low, high)
+        wait = numerics.invert(self, age, cumhaz, low, high)
+        # A time just short of a step is tied with it, so a root on the earliest seems to lie below.
+        return np.maximum(wait, low) if self._stepped else wait
 
     def _select(self, shape: tuple[int, ...], index: Index) -> Lifetime:
         if not self._batch:

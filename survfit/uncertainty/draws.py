@@ -60,7 +60,7 @@ def fill_from_draws(
     if sampling and kind != "normal" and estimates.freedom < _FEW_FREEDOMS:
         intervals.warning_messages.append(
             "So few PSUs make too few distinct resamples for their percentiles, so these limits "
-            "are too narrow. Use sf.Bootstrap(method='normal')."
+            "are too narrow. Leave out the bootstrap's `method`."
         )
     if isinstance(method, Simulation) and not fitted.any():
         raise InputError("The model's covariance is not finite, so nothing can be drawn from it.")

@@ -19,6 +19,13 @@ _METHODS: dict[BootstrapMethod, str] = {
 }
 
 
+class _Default(str):
+    """A choice that the user did not make, so that a model or its design may make another."""
+
+
+_USUAL_METHOD = cast(BootstrapMethod, _Default("percentile"))
+
+
 @dataclass(frozen=True)
 class Bootstrap:
     """Intervals from refitting resamples of the cohort.
@@ -32,6 +39,7 @@ class Bootstrap:
         The number of resamples.
     method : {"percentile", "basic", "normal", "bca"}
         "basic" and "normal" work on the same scale as the delta method, such as the log of a time.
+        By default it is "percentile" or, for a `Survey`, "normal".
     seed : int
         The same seed gives the same numbers, for any `n_jobs`.
     n_jobs : int
@@ -53,13 +61,14 @@ class Bootstrap:
     """
 
     n: int = 1000
-    method: BootstrapMethod = "percentile"
+    method: BootstrapMethod = _USUAL_METHOD
     seed: int = 0
     n_jobs: int | None = 1
 
     def __post_init__(self) -> None:
         _check_draws(self)
-        object.__setattr__(self, "method", str(self.method).lower())
+        if not leaves_method_open(self):
+            object.__setattr__(self, "method", str(self.method).lower())
         check_choice("method", self.method, _METHODS)
         check_jobs(self.n_jobs)
 
@@ -101,16 +110,17 @@ class Simulation:
         return f"simulation, {self.n:,} draws, seed {self.seed}"
 
 
+def leaves_method_open(bootstrap: Bootstrap) -> bool:
+    return isinstance(bootstrap.method, _Default)
+
+
 def _check_draws(option: Bootstrap | Simulation) -> None:
     replicates = as_count("The number of replicates", option.n, 2, MAX_REPLICATES)
     object.__setattr__(option, "n", replicates)
     object.__setattr__(option, "seed", as_count("seed", option.seed, 0))
 
 
-class _Default(str):
-    """The delta method, when it was not asked for. A model without errors gives no interval."""
-
-
+# The delta method, when it was not asked for. A model without errors then gives no interval.
 DEFAULT = cast(Literal["delta"], _Default("delta"))
 CI: TypeAlias = Literal["delta", "simulation", "bootstrap"] | Bootstrap | Simulation | None
 Method: TypeAlias = Literal["delta"] | Bootstrap | Simulation | None

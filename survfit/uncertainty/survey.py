@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -11,7 +11,7 @@ import numpy as np
 from survfit._validation import Array
 from survfit.cohorts.cohort import Cohort
 from survfit.errors import InputError
-from survfit.uncertainty.options import Bootstrap
+from survfit.uncertainty.options import Bootstrap, leaves_method_open
 from survfit.uncertainty.sampling import SamplingDesign, summed_by
 
 _MOST_OF_THE_DESIGN = 0.8
@@ -56,6 +56,10 @@ class StratifiedClusters(SamplingDesign):
         factors[:, sizes == 1] = 2 * generator.integers(2, size=(count, np.sum(sizes == 1)))
         return self._weighted(factors[:, self.psu].T).T
 
+    def bootstrap_for(self, asked: Bootstrap) -> Bootstrap:
+        """Resamples of a few PSUs have the right variance, but tails that are too short."""
+        return replace(asked, method="normal") if leaves_method_open(asked) else asked
+
     def by_unit(self, per_row: Array) -> tuple[Array, Array]:
         totals = summed_by(self.psu, self._weighted(per_row), self.stratum.size)
         sizes = self._sizes[:, None]
@@ -84,7 +88,7 @@ class ReplicateWeights(SamplingDesign):
         yield self.replicates[batch]
 
     def bootstrap_for(self, asked: Bootstrap) -> Bootstrap:
-        if asked.method not in ("percentile", "normal"):
+        if asked.method != "normal" and not leaves_method_open(asked):
             raise InputError(
                 f"Replicate weights give a variance and no distribution, so they have no "
                 f"{asked.method!r} interval. Use ci='bootstrap' or ci='delta'."

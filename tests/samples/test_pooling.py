@@ -226,6 +226,15 @@ def test_the_figures_are_pooled():
     assert not cox.plot_residuals("cox_snell").collections
 
 
+@pytest.mark.parametrize("name", ["Cox", "Kaplan-Meier", "Aalen-Johansen"])
+def test_a_pooled_step_curves_quantile_lies_among_those_of_its_sets(name):
+    model = pooled(name)
+    for rows in (None, PROFILES):
+        shares = np.linspace(0.1, 0.6, 11)[:, None]
+        found, *each = (x.lifetime(rows).quantile(shares) for x in (model, *model.estimators_))
+        assert np.all((np.min(each, axis=0) <= found) & (found <= np.max(each, axis=0) + 1e-6))
+
+
 def test_bare_predictions_and_lifetimes():
     model = pooled("Gompertz")
     assert_allclose(

@@ -145,8 +145,10 @@ def test_few_psus_have_too_few_resamples_for_percentiles():
     rows = WHOLE.assign(inside=WHOLE["stratum"] < 8)
     model = MODELS["Cox"](survey=replace(SURVEY, subset="inside")).fit(rows)
     with pytest.warns(sf.SurvfitWarning, match="too few distinct resamples"):
-        years(model, sf.Bootstrap(100))
-    assert_allclose(years(model, sf.Bootstrap(200, "normal")).lower, years(model).lower, 0.03)
+        years(model, sf.Bootstrap(100, "percentile"))
+    usual = years(model, sf.Bootstrap(200))
+    assert "normal bootstrap" in str(usual)
+    assert_allclose(usual.lower, years(model).lower, 0.03)
 
 
 @pytest.mark.parametrize("survey", [SURVEY, sf.Survey("w", strata="stratum")])
