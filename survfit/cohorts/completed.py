@@ -73,11 +73,10 @@ def _unstacked(table: Columns, name: str) -> CompletedSets:
             f"{name!r} must give the number of each row's completed set, and 0 for the original. "
             "If a file labels those numbers, read it with labels=False."
         )
-    frame = table.to_frame()
-    is_identified = id is not None and id in table
-    frame = (
-        frame.set_axis(pd.factorize(table.identifiers(id))[0]) if id and is_identified else frame
-    )
+    frame, is_identified = table.to_frame(), id in table
+    if id is not None and is_identified:
+        # Numbers give the order of the original rows. Text, such as R's row names, does not.
+        frame = frame.set_axis(pd.factorize(table.identifiers(id), sort=not table[id].labelled)[0])
     parts = {number: frame[numbers == number] for number in np.unique(numbers)}
     original = parts.pop(0, None)
     if is_identified:

@@ -47,9 +47,8 @@ class Rubin:
 
     def _deviations(self, values: Array) -> Array:
         deviations = np.where(values == values[0], 0, values - values[0])
-        return (deviations - deviations.mean(axis=0)) * np.sqrt(
-            (1 + 1 / self.m) / max(self.m - 1, 1)
-        )
+        factor = (1 + 1 / self.m) / max(self.m - 1, 1)
+        return (deviations - deviations.mean(axis=0)) * np.sqrt(factor)
 
     def freedom(self, missing: Numbers) -> Numbers:
         """Barnard and Rubin's (1999), from the share of the information that is `missing`."""

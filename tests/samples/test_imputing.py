@@ -269,6 +269,7 @@ def test_each_layout_of_completed_sets_is_read(data):
     found, wanted = impute(data), impute(SETS)
     assert_allclose(*(numbers(x.effect("g", until=8)) for x in (found, wanted)), rtol=1e-7)
     assert f"x for {GAPPY['x'].isna().sum()} " in told(found)
+    assert found.completed()[0]["t"].tolist() == WHOLE["t"].tolist()
 
 
 def test_a_plain_model_warns_of_stacked_sets():
