@@ -15,7 +15,7 @@ from survfit.uncertainty.bootstrap import Resampler
 from survfit.uncertainty.estimates import ParameterEstimates
 from survfit.uncertainty.options import Bootstrap
 from survfit.uncertainty.sampling import SamplingDesign
-from survfit.uncertainty.sandwich import Meat, concentration_of
+from survfit.uncertainty.sandwich import Meat
 
 
 class Refittable(Protocol):
@@ -35,9 +35,9 @@ def estimates_of(
     """
     if not sampling.robust:
         return ParameterEstimates(params, bread)
-    meat, over_units = find_meat()
-    concentration = concentration_of(over_units, meat)
-    return ParameterEstimates(params, bread @ meat @ bread, concentration=concentration)
+    meat = find_meat()
+    covariance = bread @ meat.covariance @ bread
+    return ParameterEstimates(params, covariance, concentration=sampling.concentration_in(meat))
 
 
 def use_replicates(estimates: ParameterEstimates) -> list[str]:

@@ -21,7 +21,7 @@ class ParameterEstimates:
 
     `stated` maps a published parameter's place to its standard errors below and above. Those
     marked `may_be_zero` are logs of something that may be 0. A sandwich that rests on few units has
-    a high `concentration`, which widens the limits. A survey's degrees of `freedom` take its place.
+    a high `concentration`, which widens the limits. So do few degrees of `freedom`.
     """
 
     params: Array

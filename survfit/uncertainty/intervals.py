@@ -63,7 +63,7 @@ def compute_intervals(
     method, level, known = resolve(ci), as_level(level), known or Known()
     own = estimates.concentration if known.concentration is None else known.concentration
     freedom = estimates.freedom
-    wider = widening(own, level) if np.isinf(freedom) else 1.0
+    wider = widening(own, level)
     # Every method then reaches as far as it would at a higher level.
     reach = wider * critical_value(level, freedom)
     is_plain = np.all(wider == 1) and np.isinf(freedom)

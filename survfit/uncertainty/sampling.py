@@ -102,7 +102,12 @@ class SamplingDesign(ABC):
     def concentration(self, per_row: Array) -> float:
         """That of the sandwich for the total of one vector."""
         units, occurrences = self.by_unit(per_row[:, None])
-        return concentration_of(_repeated(units, occurrences), (units.T * occurrences) @ units)
+        meat = Meat((units.T * occurrences) @ units, _repeated(units, occurrences))
+        return self.concentration_in(meat)
+
+    def concentration_in(self, meat: Meat) -> float:
+        """That of a sandwich. A design's own degrees of freedom already allow for few units."""
+        return concentration_of(meat.over_units, meat.covariance) if np.isinf(self.freedom) else 0.0
 
     def _weighted(self, per_row: Array, rows: Array | slice = slice(None)) -> Array:
         return per_row if self.weights is None else per_row * self.weights[rows, None]

@@ -195,6 +195,21 @@ def test_several_coefficients_are_tested_by_d1(m):
     assert_allclose(np.log([ratio.lower, ratio.upper]), model.conf_int().loc["x"])
 
 
+def test_pooled_ratios_from_few_clusters_are_widened_as_a_plain_models_are():
+    groups = {"group": sorted(set(WHOLE["g"])), "share": [0.5, 0.3, 0.2]}
+
+    def width(model):
+        with without_warnings():
+            model.fit(WHOLE.assign(clinic=WHOLE["stratum"] % 6))
+        gap = sf.life_expectancy_by_group(
+            sf.Gompertz(-10, 0.09), groups, age=60, model=model, variable="g"
+        ).gap
+        return (gap.upper - gap.lower).ravel()
+
+    plain = sf.CoxPHFit(FORMULA, cluster="clinic")
+    assert_allclose(width(sf.MultipleImputation(plain, 2)), width(plain), 0.03)
+
+
 def test_the_test_of_proportional_hazards_is_pooled():
     same = sf.MultipleImputation(MODELS["Cox"](), 2).fit(WHOLE)
     plain = sf.check_proportional_hazards(FORMULA, WHOLE)
