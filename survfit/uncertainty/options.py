@@ -72,6 +72,10 @@ class Bootstrap:
         check_choice("method", self.method, _METHODS)
         check_jobs(self.n_jobs)
 
+    def __getstate__(self) -> dict[str, object]:
+        # The class supplies the default again, so that no pickle names its private type.
+        return {name: x for name, x in vars(self).items() if not isinstance(x, _Default)}
+
     def __str__(self) -> str:
         return f"{_METHODS[self.method]} bootstrap, {self.n:,} resamples, seed {self.seed}"
 

@@ -21,7 +21,8 @@ def _returned_types():
 
 def _is_ours(member):
     function = getattr(member, "fget", member)
-    return str(getattr(function, "__module__", "")).startswith("survfit")
+    is_default = isinstance(member, str)  # A dataclass keeps those as attributes.
+    return not is_default and str(getattr(function, "__module__", "")).startswith("survfit")
 
 
 def public_members():

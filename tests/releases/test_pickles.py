@@ -17,12 +17,15 @@ from numpy.testing import assert_allclose
 from sklearn.exceptions import InconsistentVersionWarning
 
 import survfit as sf
+from survfit.uncertainty.options import leaves_method_open
 from tests.releases import stored
 from tests.support import without_warnings
 
 PICKLES = sorted(Path(__file__).parent.glob("*/*.joblib"))
 # The release's limits were wrong for a step curve's median, and too narrow for one of few clusters.
 CORRECTED_LIMITS = ("1/KaplanMeier", "1/missing", "1/robust-cox")
+# It also overstated the simulated errors of such a curve. These are the places of those answers.
+CORRECTED_ERRORS = {"1/robust-cox": (1, 5, 9)}
 
 
 def assert_same_answers(found, expected, rtol):
@@ -42,9 +45,29 @@ def test_a_released_pickle_answers_as_it_did(path):
         loaded = joblib.load(path)
     with without_warnings():
         found = stored.answers(loaded)
-        if f"{path.parent.name}/{path.stem}" in CORRECTED_LIMITS:
-            expected = map(_with_limits_of, stored.answers(stored.MAKERS[path.stem]()), expected)
-    assert_same_answers(found, list(expected), 1e-6)
+        if (name := f"{path.parent.name}/{path.stem}") in CORRECTED_LIMITS:
+            new = stored.answers(stored.MAKERS[path.stem]())
+            expected = list(map(_with_limits_of, new, expected))
+            for place in CORRECTED_ERRORS.get(name, ()):
+                estimates = len(new[place]) // 4
+                expected[place][estimates:] = new[place][estimates:]
+    assert_same_answers(found, expected, 1e-6)
+
+
+def test_the_corrected_errors_of_a_released_pickle_are_those_of_the_delta_method():
+    model = joblib.load(PICKLES[0].with_name("robust-cox.joblib"))
+    with without_warnings():
+        errors = [model.rmst(stored.ROWS, 9, ci=ci).se for ci in (sf.Simulation(20_000), "delta")]
+    assert_allclose(*errors, 0.025)
+
+
+def test_a_pickled_bootstrap_keeps_whether_its_method_was_chosen():
+    for bootstrap, is_open in ((sf.Bootstrap(), True), (sf.Bootstrap(method="percentile"), False)):
+        reader = _Recorder(pickle.dumps(bootstrap))
+        again = reader.load()
+        assert again == bootstrap
+        assert leaves_method_open(again) == is_open
+        assert [name for _, name in reader.named] == ["Bootstrap"]
 
 
 def _with_limits_of(new, released):
