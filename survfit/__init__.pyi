@@ -81,6 +81,8 @@ from .results.life_expectancy import LifeExpectancyResult as LifeExpectancyResul
 from .results.markov import MarkovResult as MarkovResult
 from .results.plot_effects import plot_effects as plot_effects
 from .results.subgroups import SubgroupResult as SubgroupResult
+from .results.validation import ValidationResult as ValidationResult
+from .scoring.validate import validate as validate
 from .uncertainty.options import Bootstrap as Bootstrap
 from .uncertainty.options import Simulation as Simulation
 

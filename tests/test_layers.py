@@ -12,8 +12,8 @@ LAYERS = [
     "_version", "errors", "_validation", "_pickling", "_ties", "_labels", "_levels", "_columns",
     "rendering", "lifetimes", "datasets", "readers", "formula", "cohorts", "optimize", "families",
     "likelihood", "uncertainty", "results", "prediction", "storage", "fitting", "partitioned",
-    "diagnostics", "models", "adapters", "scorers", "impact", "approximations", "loading",
-    "publication", "cli", "__main__", "_legacy",
+    "diagnostics", "models", "adapters", "scoring", "scorers", "impact", "approximations",
+    "loading", "publication", "cli", "__main__", "_legacy",
 ]  # fmt: skip
 # `scale_hazard`, `add_hazard` and `life_table` are public, and return subclasses of `Lifetime`.
 ALLOWED_CIRCLES = {

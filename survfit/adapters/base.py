@@ -63,6 +63,10 @@ class ModelAdapter(ABC):
         """Where the follow-up of each row's curve ends."""
         return np.full(len(read_table(rows)), self.summary.last_time)
 
+    @abstractmethod
+    def unique_times(self) -> Array:
+        """The distinct times at which its rows died or were censored."""
+
     @property
     def query_type(self) -> type[RowQuery]:
         return StepQuery if self.stepped else RowQuery
@@ -110,6 +114,9 @@ class OwnAdapter(ModelAdapter):
 
     def last_seen(self, rows: TableLike | Columns) -> Array:
         return self.fitted.last_seen(self.fitted.table(rows))
+
+    def unique_times(self) -> Array:
+        return self.fitted.unique_times()
 
     def at_rows(self, rows: TableLike | Columns, times: Array, method: Method) -> ModelAtRows:
         return self.fitted.at_rows(self.fitted.table(rows), times, method)

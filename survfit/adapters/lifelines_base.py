@@ -57,6 +57,9 @@ class FitterAdapter(ModelAdapter):
             return super().last_seen(rows)
         return self.ends[self.coding.code(read_table(rows)).stratum]
 
+    def unique_times(self) -> Array:
+        return np.unique(self.outcomes.last_seen)
+
     def fitted_rows(self, table: Columns, y: Array | None) -> FittedRows:
         """The rows of its fit, from the user's. Any others are refused."""
         coded, outcomes = self.coding.code(table), Outcomes.read(self.fitter, table, y)

@@ -10,7 +10,7 @@ import pandas as pd
 from survfit._columns import Columns
 from survfit._validation import Array
 from survfit.adapters.lifelines_protocols import Fitter, censoring, is_time_varying
-from survfit.cohorts.outcome import outcome_of_y
+from survfit.cohorts.outcome import Surv, outcome_of_y
 from survfit.cohorts.spells import Spells
 from survfit.cohorts.summary import FollowUp
 from survfit.errors import InputError, listing
@@ -103,6 +103,24 @@ def column_for(fitter: Fitter, role: str) -> str | None:
     """The name that its fit was given for a role, such as "weights_col"."""
     name = getattr(fitter, role, None)
     return None if name is None else str(name)
+
+
+def roles_of(fitter: Fitter) -> dict[str, str | None]:
+    """Its columns and its kind of weight, as the settings of one of our models."""
+    roles = {role: column_for(fitter, f"{role}_col") for role in ("weights", "cluster", "id")}
+    return roles | {"weight_type": "sampling" if fitter.robust else "frequency"}
+
+
+def outcome_in(fitter: Fitter, table: Columns) -> Array | None:
+    """That of any right-censored rows which have the columns of its fit."""
+    roles = ("start", "stop") if is_time_varying(fitter) else ("entry", "duration")
+    entry, time, event = (column_for(fitter, f"{role}_col") for role in (*roles, "event"))
+    named = [name for name in (entry, time, event) if name is not None]
+    if censoring(fitter) != "right" or time is None or not all(name in table for name in named):
+        return None
+    times = [table[name].numbers(table.index) for name in (entry, time) if name is not None]
+    flags = np.ones(len(table)) if event is None else table[event].numbers(table.index)
+    return Surv(*times[:-1], np.where(np.isnan(flags), np.nan, times[-1]), flags != 0)
 
 
 def _required(fitter: Fitter, role: str, table: Columns) -> str | None:

@@ -201,6 +201,9 @@ class WrappedPredictor(Predictor):
     def last_seen(self, table: Columns) -> Array:
         return self.adapter.last_seen(self.chain.rows(table))
 
+    def unique_times(self) -> Array:
+        return self.adapter.unique_times()
+
     def notes_on_changing(self, column: str) -> list[str]:
         own = isinstance(self.adapter, OwnAdapter) and self.adapter.fitted
         return own.notes_on_changing(column) if own else []

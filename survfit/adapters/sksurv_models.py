@@ -31,7 +31,7 @@ class SurvivalFunctionAdapter(ModelAdapter):
         if not hasattr(model, "predict_survival_function"):
             raise InputError(
                 f"{name} predicts one number for each row and no survival curve, so it has no "
-                "years. Use a Cox model, a forest or boosting."
+                "years or risks. Use a Cox model, a forest or boosting."
             )
         if getattr(getattr(model, "meta_estimator", model), "low_memory", False):
             raise InputError(
@@ -51,6 +51,9 @@ class SurvivalFunctionAdapter(ModelAdapter):
     def columns(self) -> list[str] | None:
         names = getattr(self.model, "feature_names_in_", None)
         return None if names is None else list(names)
+
+    def unique_times(self) -> Array:
+        return self.times.copy()
 
     def _ask(self, method: str, matrix: Array, **options: bool) -> Array:
         known = self.columns()

@@ -107,6 +107,13 @@ class Timeline:
         """Each row that its person has a later one after, and below it that next row."""
         return np.array([self.order[:-1], self.order[1:]])[:, self._same]
 
+    def ends_of_first_runs(self) -> Array:
+        """For each person in turn, their first row that ends in an event, a gap, or for good."""
+        entry, _, upper = self._spells
+        goes_on = self._same & (upper[:-1] == np.inf) & ~later(entry[1:], self._exits[:-1])
+        ends = np.flatnonzero(np.append(~goes_on, True))
+        return self.order[ends[np.searchsorted(ends, np.flatnonzero(np.append(True, ~self._same)))]]
+
     def fault(self, constant: Mapping[str, Array]) -> Fault | None:
         """The first overlap, or change in the "weights" or the "clusters"."""
         entry, exits = self._spells.entry, self._exits

@@ -12,3 +12,12 @@ class Remarks:
     notes: list[str] = field(default_factory=list)
     warning_messages: list[str] = field(default_factory=list)
     caveats: list[str] = field(default_factory=list)
+
+
+def unscored(lacking: int, total: int) -> str:
+    """The warning of a score that leaves some out. A search would compare it with others."""
+    return (
+        f"The score leaves out {lacking:,} of {total:,} rows, which lack a value that the model "
+        "needs. So it cannot be compared with the scores of models of other columns, as in a "
+        "search. Impute the gaps in a pipeline, or drop those rows first."
+    )

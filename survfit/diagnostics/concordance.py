@@ -1,4 +1,4 @@
-"""Harrell's concordance, over pairs who were at risk together, in n log n time."""
+"""Harrell's concordance, over pairs who were at risk together."""
 
 from __future__ import annotations
 
@@ -6,10 +6,11 @@ import numpy as np
 
 from survfit._validation import Array
 from survfit.cohorts.spells import Spells
+from survfit.diagnostics.pairs import RiskOrder
 from survfit.errors import InputError
 from survfit.likelihood.risk_sets import ranked
 
-_TIED = 1e-8  # As in scikit-survival.
+NO_PAIRS = "No pair of rows can be compared: that needs a death that another outlives."
 
 
 def concordance(
@@ -35,37 +36,11 @@ def concordance(
         moments = np.unique(moments, return_inverse=True)[1]
         entered, seen, deaths = np.split(moments, [risk.size, 2 * risk.size])
 
-    order = np.argsort(risk)
-    tied = _TIED * min(1, np.abs(risk).max())  # A risk may be a time, in a unit that makes it tiny.
-    cuts = np.searchsorted(
-        risk[order], [risk[died] - tied, np.nextafter(risk[died] + tied, np.inf)]
-    )
-    cuts = np.vstack([cuts, np.full(deaths.size, risk.size)])
-    totals = _weight_above(seen[order], weights[order], cuts, deaths)
+    order, rows, column = RiskOrder(risk), np.flatnonzero(died), weights[:, None]
+    totals = np.array(order.among_later(seen, column, rows, deaths))
     if entered.any():
-        totals -= _weight_above(entered[order], weights[order], cuts, deaths)
-    lower_risk, not_higher, comparable = totals @ weights[died]
+        totals -= order.among_later(entered, column, rows, deaths)
+    lower_risk, comparable = totals[..., 0] @ weights[died]
     if comparable <= 1e-12 * weights.mean() ** 2:
-        raise InputError(
-            "No pair of rows can be compared: that needs a death that another outlives."
-        )
-    return float((lower_risk + not_higher) / (2 * comparable))
-
-
-def _weight_above(values: Array, weights: Array, ends: Array, bounds: Array) -> Array:
-    """The weight of `values[:end]` above each bound, by walking a wavelet matrix bit by bit."""
-    starts, total = np.zeros_like(ends), np.zeros(ends.shape)
-    for bit in reversed(range(int(max(values.max(), bounds.max(initial=0))).bit_length())):
-        ones = (values >> bit & 1).astype(bool)
-        ones_before = np.concatenate([[0], np.cumsum(ones)])
-        weight_before = np.concatenate([[0], np.cumsum(weights * ones)])
-        follow_ones = (bounds >> bit & 1).astype(bool)
-        total += ~follow_ones * (weight_before[ends] - weight_before[starts])
-        zeros = values.size - ones_before[-1]
-        starts, ends = (
-            np.where(follow_ones, zeros + ones_before[edge], edge - ones_before[edge])
-            for edge in (starts, ends)
-        )
-        order = np.argsort(ones, kind="stable")
-        values, weights = values[order], weights[order]
-    return total
+        raise InputError(NO_PAIRS)
+    return float(lower_risk / comparable)

@@ -31,6 +31,7 @@ from survfit.fitting.spec import Missing, ModelSpec, WeightType
 from survfit.formula.design import Design, few_values
 from survfit.formula.parse import Formula
 from survfit.formula.words import clock_in_words, in_words, unit_in_words
+from survfit.likelihood.risk_sets import ranked
 from survfit.prediction.predictor import Predictor
 from survfit.prediction.query import RowQuery
 from survfit.prediction.request import Query, Request
@@ -202,6 +203,12 @@ class CohortFit(Predictor):
             return super().last_seen(table)
         own = follow_up.last_seen(self.shaping, self.group_ends, table)
         return np.minimum(own, self.summary.last_time)
+
+    def unique_times(self) -> Array:
+        if self.cohort is None:
+            return super().unique_times()
+        _, lower, upper = self.cohort.spells
+        return ranked(lower, upper[self.cohort.spells.interval_censored])[0]
 
     def notes_on_changing(self, column: str) -> list[str]:
         if self.spec.expected is None:

@@ -91,6 +91,14 @@ class StepFit(CohortFit):
         self.baselines = replace(self.baselines, gaps=gaps)
         return self
 
+    def unique_times(self) -> Array:
+        if self.cohort is not None:
+            return super().unique_times()
+        kept = self.baselines.kept_times
+        return (
+            np.union1d(self.baselines.times, self.baselines.last) if kept is None else kept.copy()
+        )
+
     def without_data(self) -> CohortFit:
         return self.for_sharing(None)
 

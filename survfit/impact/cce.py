@@ -16,7 +16,7 @@ from survfit._validation import Array, Saved, ignore_float_errors
 from survfit.adapters.base import library_of
 from survfit.adapters.lifelines_protocols import is_fitted
 from survfit.adapters.predictor import WrappedPredictor
-from survfit.adapters.refitting import fit_copy
+from survfit.adapters.resamples import fit_copy
 from survfit.adapters.wrapped import wrap
 from survfit.errors import InputError, check_choice, listing, warn
 from survfit.fitting.base import CohortFit

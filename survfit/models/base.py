@@ -16,6 +16,7 @@ from survfit._pickling import public
 from survfit._validation import Array, Saved, ignore_float_errors, is_dask
 from survfit.cohorts.population import Population
 from survfit.cohorts.reading import read_cohort_rows
+from survfit.cohorts.remarks import unscored
 from survfit.cohorts.survey import Survey
 from survfit.diagnostics.concordance import concordance
 from survfit.errors import InputError, UnavailableError, warn
@@ -164,7 +165,7 @@ class CohortModel(Predictions, Effects, Exposures, FitFigure, ABC):
         """Harrell's concordance: how often the one who died first had the higher risk.
 
         It is taken over pairs who were at risk together, and in the same stratum if there are
-        strata. Incomplete rows are treated as in `fit`.
+        strata. Incomplete rows are treated as in `fit`, with a warning.
 
         Parameters
         ----------
@@ -182,7 +183,8 @@ class CohortModel(Predictions, Effects, Exposures, FitFigure, ABC):
 
         See Also
         --------
-        survfit.scorers : The log-likelihood, Uno's concordance and the Brier score.
+        survfit.scorers : The log-likelihood, Uno's concordance, the AUC and the Brier score.
+        survfit.validate : All that a paper on a prediction model reports.
         """
         fitted = self._fit
         table, spec, column = fitted.table(X), fitted.spec, fitted.spec.weighting
@@ -197,7 +199,8 @@ class CohortModel(Predictions, Effects, Exposures, FitFigure, ABC):
             missing=spec.missing,
             coding=fitted.coding,
         )
-        warn(*rows.warning_messages)
+        lacking = int(table.missing(fitted.formula.covariate_columns()).sum())
+        warn(*rows.warning_messages, *([unscored(lacking, len(table))] if lacking else []))
         risk, strata = fitted.risk(rows.table), fitted.strata_of(rows.table)
         return concordance(
             fitted.deaths(rows.spells, table, y, rows.kept), risk, rows.weights, strata

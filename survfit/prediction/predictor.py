@@ -28,6 +28,8 @@ from survfit.uncertainty.estimates import ParameterEstimates
 from survfit.uncertainty.options import CI, Method
 from survfit.uncertainty.rubin import Rubin
 
+_GRID = 200
+
 
 class LinearPredictor(NamedTuple):
     """A model whose patients differ in a few scores, which the `moving` parameters determine.
@@ -171,6 +173,10 @@ class Predictor(ABC):
     def last_seen(self, table: Columns) -> Array:
         """Each row's end of follow-up: its group's, if that has its own shape or curve."""
         return np.full(len(table), self.summary.last_time)
+
+    def unique_times(self) -> Array:
+        """The ascending times at which a matrix of its curves has its columns."""
+        return np.linspace(self.summary.first_age, self.summary.last_time, _GRID)
 
     def notes_on_changing(self, column: str) -> list[str]:
         """What else changes when an effect sets this column."""

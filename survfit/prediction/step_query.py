@@ -47,6 +47,15 @@ ONE_CLUSTER = (
 )
 
 
+def check_is_kept(kept: Array, asked: Array | None) -> None:
+    """Refuse times at which a saved curve was not kept. `None` asks for the whole of it."""
+    if asked is None or not np.isin(snapped(asked, kept), kept).all():
+        raise InputError(
+            f"This model was saved with its curve at {listing(kept, 12)} alone. It gives survival "
+            "and mortality at those times, but no other time, and no mean or quantile."
+        )
+
+
 class StepQuery(RowQuery):
     """It has no hazard, and knows only what the data showed."""
 
@@ -150,15 +159,11 @@ class StepQuery(RowQuery):
         kept = None if self.model.steps is None else self.model.steps.kept_times
         if kept is None:
             return
+        asked = None
         if measure is not None and measure.pooling == "survival":
             ages = self.age[later(self.age, self.fitted.summary.first_age)]
             asked = np.concatenate([ages, self.argument[later(self.argument, self.age.min())]])
-            if np.isin(snapped(asked, kept), kept).all():
-                return
-        raise InputError(
-            f"This model was saved with its curve at {listing(kept, 12)} alone. It gives survival "
-            "and mortality at those times, but no other time, and no mean or quantile."
-        )
+        check_is_kept(kept, asked)
 
     def _of_curves(self, name: str) -> Array:
         """A fact about each output's curve. For the cohort, the largest of its rows'."""

@@ -16,11 +16,13 @@ from survfit.publication.model_blocks import MODELS, Style, model_blocks
 from survfit.publication.result_blocks import Results
 from survfit.publication.subgroup_blocks import subgroup_blocks
 from survfit.publication.univariable import univariable_blocks
+from survfit.publication.validation_blocks import validation_block
 from survfit.publication.wording import NewNames, Wording
 from survfit.publication.wrapped_blocks import wrapped_blocks
 from survfit.rendering.table import Table
 from survfit.results.estimate import Estimate, description_of
 from survfit.results.subgroups import SubgroupResult
+from survfit.results.validation import ValidationResult
 from survfit.uncertainty.options import CI, DEFAULT
 
 
@@ -113,6 +115,10 @@ def table(
         if by_subgroup := [each for each in estimates if isinstance(each, SubgroupResult)]:
             blocks, title = subgroup_blocks(by_subgroup, headings, digits, wording)
             stub_header, caption = [wording("Subgroup")], title if caption is None else caption
+        elif validated := [each for each in estimates if isinstance(each, ValidationResult)]:
+            blocks = [validation_block(each, digits, wording) for each in validated]
+            titles = [description_of(each).title for each in validated]
+            blocks, caption = _titled(blocks, titles, headings, caption)
         else:
             results = Results(estimates, digits, wording)
             blocks, stub_header = results.blocks(), results.stub_header()
@@ -169,8 +175,9 @@ def _check_items(items: Sequence[object]) -> None:
             "Models and results have different rows, so they need a table each. To set a ratio "
             "beside a result, use model.effect(variable, measure='hazard_ratio')."
         )
-    if len({isinstance(item, SubgroupResult) for item in items}) > 1:
-        raise InputError("Subgroups have rows of their own, so they need a table of their own.")
+    for kind, name in ((SubgroupResult, "Subgroups"), (ValidationResult, "Validations")):
+        if len({isinstance(item, kind) for item in items}) > 1:
+            raise InputError(f"{name} have rows of their own, so they need a table of their own.")
 
 
 def checked_labels(labels: object, items: int) -> list[str]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import time
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager
 from typing import TypeVar
 
 from joblib import Parallel, delayed, effective_n_jobs, parallel, wrap_non_picklable_objects
@@ -29,7 +30,7 @@ def in_order(tasks: Sequence[Callable[[], _Result]], n_jobs: int | None) -> Iter
 
     Threads start once the tasks prove long enough. A backend that the user chose gets them all.
     """
-    with _libraries().limit(limits=1, user_api="blas"):
+    with one_core():
         done, backend = 0, parallel.get_active_backend(prefer="threads")[0]
         if isinstance(backend, parallel.ThreadingBackend):
             began, alone = time.perf_counter(), effective_n_jobs(n_jobs) == 1
@@ -46,6 +47,11 @@ def in_order(tasks: Sequence[Callable[[], _Result]], n_jobs: int | None) -> Iter
         streams = getattr(backend, "supports_return_generator", False)
         workers = Parallel(n_jobs, prefer="threads", return_as="generator" if streams else "list")
         yield from workers(delayed(task)() for task in tasks[done:])
+
+
+def one_core() -> AbstractContextManager[object]:
+    """A sum over several threads has other last digits than one over a single thread."""
+    return _libraries().limit(limits=1, user_api="blas")
 
 
 @functools.cache

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from typing import ParamSpec
 
 import numpy as np
+from scipy import special
 
 from survfit._validation import Array
 
@@ -51,6 +52,7 @@ STAYING = Scale(
     slope=lambda p: p * np.log(p),
     bounds=(0, 1),
 )
+SHARE = Scale(special.logit, special.expit, slope=lambda p: p * (1 - p), bounds=(0, 1))
 # Survival is computed as a cumulative hazard, which keeps its digits near both 0 and 1.
 SURVIVAL = Scale(np.log, np.exp, lambda h: np.exp(-h), lambda h: -h * np.exp(-h), (0, 1), STAYING)
 MORTALITY_SCALE = Scale(

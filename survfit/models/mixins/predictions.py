@@ -157,41 +157,59 @@ class Predictions(Estimator):
             self._fit, Request(X, age, {"until": np.inf}, scenario=scenario)
         ).lifetime()
 
-    def predict_survival_function(self, X: TableLike | Average) -> Array:
+    def predict_survival_function(
+        self, X: TableLike | Average, *, return_array: bool = False
+    ) -> Array:
         """Each row's survival as a function of time, as in scikit-survival.
 
         Parameters
         ----------
         X : frame, dict, matrix or Average
             Covariate profiles, or populations.
+        return_array : bool
+            Whether to give a matrix of values, with a column for each of `unique_times_`.
 
         Returns
         -------
-        ndarray of Curve
+        ndarray of Curve, or of float
             Each starts from 1 at the earliest entry.
 
         See Also
         --------
         survival : Values at given times, with intervals.
         """
-        return self._curves(X, "survival")
+        return self._curves(X, "survival", return_array)
 
-    def predict_cumulative_hazard_function(self, X: TableLike | Average) -> Array:
+    def predict_cumulative_hazard_function(
+        self, X: TableLike | Average, *, return_array: bool = False
+    ) -> Array:
         """Each row's cumulative hazard as a function of time, as in scikit-survival.
 
         Parameters
         ----------
         X : frame, dict, matrix or Average
             Covariate profiles, or populations.
+        return_array : bool
+            Whether to give a matrix of values, with a column for each of `unique_times_`.
 
         Returns
         -------
-        ndarray of Curve
+        ndarray of Curve, or of float
             Each starts from 0 at the earliest entry.
         """
-        return self._curves(X, "cumulative_hazard")
+        return self._curves(X, "cumulative_hazard", return_array)
 
-    def _curves(self, X: TableLike | Average, which: Prediction) -> Array:
+    @property
+    def unique_times_(self) -> Array:
+        """The distinct times at which the fitted rows died or were censored, as in scikit-survival.
+
+        Without the cohort they are a step curve's own, or else 200 that span the follow-up.
+        """
+        return self._fit.sets[0].unique_times()
+
+    def _curves(self, X: TableLike | Average, which: Prediction, as_array: bool) -> Array:
+        if as_array:
+            return self.predict(X, which, times=self.unique_times_)
         summary = self._fit.summary
         rows = X if isinstance(X, Average) else self._fit.table(X)
         lifetimes = self._lifetime(rows, None, Scenario())
