@@ -8,17 +8,19 @@ from importlib.metadata import version
 
 import pandas as pd
 
-from benchmarks import bootstraps, fits, imports, imputations, lifetimes, states
+from benchmarks import bootstraps, fits, imports, imputations, lifetimes, scorers, states
 
-packages = ("survfit", "numpy", "survival", "surpyval", "lifelines")
+packages = ("survfit", "numpy", "survival", "surpyval", "lifelines", "scikit-survival")
 print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
 print(", ".join(f"{name} {version(name)}" for name in packages), end="\n\n")
 
 races = []
 for race in itertools.chain(
-    *(each.races() for each in (fits, bootstraps, lifetimes, states, imputations, imports))
+    *(each.races() for each in (fits, bootstraps, lifetimes, states, imputations, scorers, imports))
 ):
     print(f"timed: {race.work}", file=sys.stderr)
     races.append(race)
 print(pd.DataFrame([race.row() for race in races]).to_string(index=False))
-sys.exit(any(race.verdict != "met" for race in races))
+growths = list(scorers.growths())
+print(f"\n{pd.DataFrame([each.row() for each in growths]).to_string(index=False)}")
+sys.exit(any(each.verdict != "met" for each in [*races, *growths]))

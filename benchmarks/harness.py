@@ -74,3 +74,26 @@ class Race:
             "gap": "" if self.gap is None else f"{max(self.gap, 0):.0e}",
             "verdict": self.verdict,
         }
+
+
+@dataclass
+class Growth:
+    """How many times the time and the memory ten times the rows take."""
+
+    work: str
+    time: float
+    memory: float
+    most: float = 13
+
+    @property
+    def verdict(self) -> str:
+        return "met" if max(self.time, self.memory) <= self.most else "MISSED"
+
+    def row(self) -> dict[str, str]:
+        return {
+            "ten times the rows": self.work,
+            "time": f"{self.time:.3g}",
+            "memory": f"{self.memory:.3g}",
+            "at most": f"{self.most:.3g}",
+            "verdict": self.verdict,
+        }

@@ -69,10 +69,8 @@ def uno_concordance(censoring: Censoring, ended: int, order: RiskOrder) -> Stati
     if others.size:
         kinds.append((_Side(cases, end - 1 - moments, 1), _Side(others, end - moments, 1)))
     sums = [case.against(partner, censoring, order) for case, partner in kinds]
-    agreeing, total = sum(
-        np.sum(weights[cases] * case.factors(censoring) * np.array(each), axis=1)
-        for (case, _), each in zip(kinds, sums, strict=True)
-    )
+    masses = np.array([weights[cases] * case.factors(censoring) for case, _ in kinds])
+    agreeing, total = np.sum(masses[:, None] * sums, axis=(0, 2))
     share = agreeing / total
 
     def influence() -> Array:

@@ -7,14 +7,14 @@ row for each person, and a column for each resample.
 
 from __future__ import annotations
 
+from bisect import bisect_left
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from survfit._ties import later
+from survfit._ties import later, starts_of_ties, tolerance_of
 from survfit._validation import Array
-from survfit.likelihood.risk_sets import ranked
 
 
 class Statistic(NamedTuple):
@@ -41,10 +41,18 @@ class Endings(NamedTuple):
 
     @classmethod
     def of(cls, time: Array, died: Array, case: Array) -> Endings:
-        times, ranks = ranked(time)
-        moment = 2 * ranks.astype(np.intp) + ~died
-        order = np.argsort(moment)
-        return cls(order, times[ranks[order]], moment[order], died[order], case[order])
+        order = np.argsort(time)
+        time = time[order]
+        starts = starts_of_ties(time, tolerance_of(time))
+        moment = 2 * (np.cumsum(starts) - 1) + ~died[order]
+        if not starts.all():
+            deaths_first = np.argsort(moment, kind="stable")
+            order, moment, time = (
+                order[deaths_first],
+                moment[deaths_first],
+                time[starts][moment // 2],
+            )
+        return cls(order, time, moment, moment & 1 == 0, case[order])
 
     def take(self, people: Array) -> Endings:
         return Endings(*(each[people] for each in self))
@@ -55,10 +63,12 @@ class Endings(NamedTuple):
         If nobody is followed further, those are the last to be censored.
         """
         last = np.searchsorted(self.moment, self.moment[-1] | 1)
-        return int(min(np.count_nonzero(~later(self.time, horizon)), last))
+        return min(
+            bisect_left(self.time, True, key=lambda time: bool(later(time, horizon))), int(last)
+        )
 
     def ended_before(self, time: float) -> int:
-        return int(np.count_nonzero(later(time, self.time)))
+        return bisect_left(self.time, True, key=lambda own: not later(time, own))
 
 
 class Censoring:

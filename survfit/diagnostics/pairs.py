@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import numpy as np
 
 from survfit._validation import Array
@@ -14,20 +16,27 @@ class RiskOrder:
     """Rows ranked by their risk. Weights have a row for each, and a column for each resample."""
 
     def __init__(self, risk: Array) -> None:
-        risk = np.clip(risk, -_LARGEST, _LARGEST)
         self._order = np.argsort(risk)
-        ascending = risk[self._order]
+        ascending = np.clip(risk[self._order], -_LARGEST, _LARGEST)
         # A risk may be a time, in a unit that makes it tiny.
         tied = _TIED * min(1, np.abs(ascending[[0, -1]]).max())
-        # Each row's ties, itself included, lie from the first of these places up to the second.
-        self._first, self._stop = np.empty((2, risk.size), np.intp)
-        self._first[self._order] = np.searchsorted(ascending, ascending - tied)
-        self._stop[self._order] = np.searchsorted(ascending, ascending + tied, side="right")
+        close = np.diff(ascending) <= tied
+        # In that order, each row's ties and itself lie from the `first` place up to the `stop`.
+        self._first, self._stop = np.arange(risk.size), np.arange(1, risk.size + 1)
+        self._first[1:][close] = np.searchsorted(ascending, ascending[1:][close] - tied)
+        self._stop[:-1][close] = np.searchsorted(ascending, ascending[:-1][close] + tied, "right")
+
+    @cached_property
+    def _place(self) -> Array:
+        place = np.empty_like(self._order)
+        place[self._order] = np.arange(place.size)
+        return place
 
     def below(self, weights: Array) -> Array:
         """For each row, the weight of those with a lower risk. A tie counts half."""
         totals = running_totals(weights.take(self._order, axis=0))
-        return (totals.take(self._first, axis=0) + totals.take(self._stop, axis=0)) / 2
+        below = (totals.take(self._first, axis=0) + totals.take(self._stop, axis=0)) / 2
+        return below.take(self._place, axis=0)
 
     def among_later(
         self, moments: Array, weights: Array, rows: Array, bounds: Array
@@ -40,16 +49,17 @@ class RiskOrder:
         is_bound = np.zeros(max(moments.max(), bounds.max(initial=0)) + 1, bool)
         is_bound[bounds] = True
         before = running_totals(is_bound)
+        before = before.astype(np.min_scalar_type(before[-1]))
         moments, bounds = before[moments][self._order], before[bounds]
         weights = weights.take(self._order, axis=0)
 
-        first, stop = self._first[rows], self._stop[rows]
+        first, stop = self._first[self._place[rows]], self._stop[self._place[rows]]
         tied = np.flatnonzero(stop - first > 1)
         ends, asked = np.append(first, stop[tied]), np.append(bounds, bounds[tied])
         below, not_above = np.split(_weight_above(moments, weights, ends, asked), [first.size])
         below[tied] = (below[tied] + not_above) / 2
 
-        by_moment = np.zeros((before[-1] + 1, weights.shape[1]))
+        by_moment = np.zeros((int(before[-1]) + 1, weights.shape[1]))
         for totals, column in zip(by_moment.T, weights.T, strict=True):
             totals[:] = np.bincount(moments, column, totals.size)
         return below, np.cumsum(by_moment[::-1], axis=0)[::-1][bounds + 1]
@@ -66,16 +76,17 @@ def _weight_above(values: Array, weights: Array, ends: Array, bounds: Array) -> 
     """The weight of `values[:end]` above each bound, by walking a wavelet matrix bit by bit."""
     starts, total = np.zeros_like(ends), np.zeros((ends.size, weights.shape[1]))
     for bit in reversed(range(int(max(values.max(), bounds.max(initial=0))).bit_length())):
-        ones = (values >> bit & 1).astype(bool)
-        ones_before, weight_before = running_totals(ones), running_totals(weights * ones[:, None])
-        follow_ones = (bounds >> bit & 1).astype(bool)
-        passed = weight_before.take(ends, axis=0) - weight_before.take(starts, axis=0)
-        total += ~follow_ones[:, None] * passed
-        zeros = values.size - ones_before[-1]
-        starts, ends = (
-            np.where(follow_ones, zeros + ones_before[edge], edge - ones_before[edge])
-            for edge in (starts, ends)
+        ones = values & 1 << bit != 0
+        order, ones_before = np.argsort(ones, kind="stable"), running_totals(ones)
+        values, weights = values.take(order), weights.take(order, axis=0)
+        zeros, follow_ones = values.size - ones_before[-1], bounds & 1 << bit != 0
+        weight_before, first, stop = (
+            running_totals(weights[zeros:]),
+            ones_before[starts],
+            ones_before[ends],
         )
-        order = np.argsort(ones, kind="stable")
-        values, weights = values[order], weights.take(order, axis=0)
+        passed = weight_before.take(stop, axis=0) - weight_before.take(first, axis=0)
+        total += ~follow_ones[:, None] * passed
+        starts = np.where(follow_ones, zeros + first, starts - first)
+        ends = np.where(follow_ones, zeros + stop, ends - stop)
     return total

@@ -75,7 +75,7 @@ class Performance:
         for start in range(0, len(weights), step):
             at = self._under(weights[start : start + step].T[self.endings.order])
             found = np.column_stack([each.value for each in self._statistics(at)])
-            has_both = at.mass[at.case].any(axis=0) & at.mass[at.ended :].any(axis=0)
+            has_both = np.minimum(at.mass[at.case].sum(axis=0), at.mass[at.ended :].sum(axis=0)) > 0
             values.append(np.where(has_both[:, None], found, np.nan))
         return np.concatenate(values)
 

@@ -23,7 +23,7 @@ from survfit.lifetimes.states import ALL
 from survfit.models.base import CohortModel
 from survfit.prediction.step_query import check_is_kept
 
-_ROWS_CHUNK = 2**16
+_ROWS_CHUNK = 2**14
 
 
 class Scored:
@@ -100,15 +100,23 @@ class Scored:
         Imputations are pooled on that scale. A row that lacks a value has NaN.
         """
         adapters = [OwnAdapter(x) for x in self.fit.sets] if self.fit else [self.chain.adapter]
-        rows = self._at(kept)
-        return np.mean([self._scores(each, rows, entry, horizons) for each in adapters], axis=0)
+        rows, order = self._at(kept), None
+        if entry.any() and adapters[0].stepped:  # Neighbours in this order share most steps.
+            order = np.argsort(entry)
+            rows, entry = rows.rows(order), entry[order]
+        scores = np.mean([self._scores(each, rows, entry, horizons) for each in adapters], axis=0)
+        if order is not None:
+            scores[:, order] = scores.copy()
+        return scores
 
     def _scores(self, adapter: ModelAdapter, rows: Columns, entry: Array, horizons: Array) -> Array:
         model, waits = adapter.at_rows(rows, np.array([np.inf]), None), horizons[:, None]
         if model.steps and model.steps.kept_times is not None:
             asked = np.append(entry[later(entry, adapter.summary.first_age)], entry + waits)
             check_is_kept(model.steps.kept_times, asked)
-        cumhaz, step = np.empty((horizons.size, entry.size)), max(1, _ROWS_CHUNK // model.row_cost)
+        # Each run builds any step curve again, so it is no shorter than that.
+        step = max(1, max(_ROWS_CHUNK, model.cost) // model.row_cost)
+        cumhaz = np.empty((horizons.size, entry.size))
         for start in range(0, entry.size, step):
             run = slice(start, min(start + step, entry.size))
             lifetimes, age = model.fitted_lifetimes(run), entry[run] if entry.any() else np.zeros(1)
