@@ -77,7 +77,10 @@ def _weight_above(values: Array, weights: Array, ends: Array, bounds: Array) -> 
     starts, total = np.zeros_like(ends), np.zeros((ends.size, weights.shape[1]))
     for bit in reversed(range(int(max(values.max(), bounds.max(initial=0))).bit_length())):
         ones = values & 1 << bit != 0
-        order, ones_before = np.argsort(ones, kind="stable"), running_totals(ones)
+        order, ones_before = (
+            np.append(np.flatnonzero(~ones), np.flatnonzero(ones)),
+            running_totals(ones),
+        )
         values, weights = values.take(order), weights.take(order, axis=0)
         zeros, follow_ones = values.size - ones_before[-1], bounds & 1 << bit != 0
         weight_before, first, stop = (
