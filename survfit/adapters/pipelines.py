@@ -29,8 +29,8 @@ def layers(model: object) -> list[object]:
         inner = model.steps[-1][1]
     elif hasattr(model, "best_estimator_"):
         inner = model.best_estimator_
-    elif type(model).__name__.startswith("as_") and hasattr(model, "estimator_"):
-        inner = model.estimator_  # One of scikit-survival's scorer wrappers.
+    elif hasattr(model, "estimator_") and (_eliminates(model) or type(model).__name__[:3] == "as_"):
+        inner = model.estimator_  # The latter is one of scikit-survival's scorer wrappers.
     else:
         return [model]
     return [model, *layers(inner)]
@@ -39,8 +39,19 @@ def layers(model: object) -> list[object]:
 def unwrap(model: object) -> tuple[list[TransformerMixin], object]:
     """The transformers of nested pipelines and searches, and the model at their end."""
     *outer, last = layers(model)
-    steps = (step for layer in outer for _, step in vars(layer).get("steps", ())[:-1])
+    steps = (step for layer in outer for step in _steps_of(layer))
     return [step for step in steps if step not in (None, "passthrough")], last
+
+
+def _eliminates(model: object) -> bool:
+    """Whether it is a fitted RFE or RFECV, which chooses the columns of the model that it holds."""
+    return {"ranking_", "estimator_"} <= getattr(model, "__dict__", {}).keys()
+
+
+def _steps_of(layer: object) -> list[TransformerMixin]:
+    return (
+        [layer] if _eliminates(layer) else [step for _, step in vars(layer).get("steps", ())[:-1]]
+    )
 
 
 def last_step(model: object) -> object:

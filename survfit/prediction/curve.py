@@ -11,6 +11,8 @@ from survfit.lifetimes.base import Lifetime
 from survfit.prediction.estimands import ESTIMANDS
 from survfit.prediction.measures import Measure
 
+_CELLS_CHUNK = 2**20
+
 
 @public
 class Curve(Versioned):
@@ -44,8 +46,8 @@ class Curve(Versioned):
     @ignore_float_errors
     def __call__(self, times: ArrayLike) -> Numbers:
         checked = as_floats("times", times, "zero or more", missing=True)
-        start, lifetime = np.array(self.domain[0]), self._lifetimes[self._row]
-        values = self._measure.scale.report(self._measure.conditional(lifetime, start, checked))
+        lifetime = self._lifetimes[self._row]
+        values = _values(self._measure, lifetime, self.domain[0], checked)
         return lifetime._where_known(values, checked)
 
     @property
@@ -61,3 +63,19 @@ class Curve(Versioned):
 
     def __repr__(self) -> str:
         return f"<{self._measure.title} of {self._lifetimes[self._row]!r}>"
+
+
+@ignore_float_errors
+def values_of(lifetimes: Lifetime, which: str, start: float, times: Array) -> Array:
+    """What the curves of a row of lifetimes would give, with a column for each time."""
+    values, step = (
+        np.empty((times.size, len(lifetimes))),
+        max(1, _CELLS_CHUNK // max(1, len(lifetimes))),
+    )
+    for run in (slice(at, at + step) for at in range(0, times.size, step)):
+        values[run] = _values(ESTIMANDS[which].measure, lifetimes, start, times[run, None])
+    return lifetimes._where_known(values, times[:, None]).T
+
+
+def _values(measure: Measure, lifetime: Lifetime, start: float, times: Array) -> Array:
+    return measure.scale.report(measure.conditional(lifetime, np.array(start), times))

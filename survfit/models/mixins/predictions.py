@@ -16,7 +16,7 @@ from survfit.models.mixins.estimator import Estimator
 from survfit.prediction.answer import Answer
 from survfit.prediction.arguments import Times
 from survfit.prediction.average import Average
-from survfit.prediction.curve import Curve
+from survfit.prediction.curve import Curve, values_of
 from survfit.prediction.estimands import ESTIMANDS, Prediction
 from survfit.prediction.imputed import PooledAnswer, answer_to
 from survfit.prediction.parts import Parts
@@ -208,13 +208,13 @@ class Predictions(Estimator):
         return self._fit.sets[0].unique_times()
 
     def _curves(self, X: TableLike | Average, which: Prediction, as_array: bool) -> Array:
-        if as_array:
-            return self.predict(X, which, times=self.unique_times_)
         summary = self._fit.summary
         rows = X if isinstance(X, Average) else self._fit.table(X)
         lifetimes = self._lifetime(rows, None, Scenario())
         lifetimes = lifetimes if lifetimes._batch else Several([lifetimes])
         domain = (summary.first_age, summary.last_time)
+        if as_array:
+            return values_of(lifetimes, which, domain[0], self.unique_times_)
         curves = (Curve(lifetimes, row, which, domain) for row in range(len(lifetimes)))
         return np.fromiter(curves, object)
 
