@@ -39,17 +39,18 @@ class _Side(NamedTuple):
     A pair's second has the later of the two `moments`.
     """
 
-    people: Array
+    people: Array | slice
     moments: Array
     power: int
 
     def factors(self, censoring: Censoring) -> Array:
-        return censoring.inverse[self.people] ** self.power
+        return censoring.inverse[:-1][self.people] ** self.power
 
     def against(self, other: _Side, censoring: Censoring, order: RiskOrder) -> tuple[Array, Array]:
         """For each person, the mass of their later partners with a lower risk, and of them all."""
         mass = np.zeros(censoring.weights.shape)
-        mass[other.people] = censoring.weights[other.people] * other.factors(censoring)
+        mass[other.people] = other.factors(censoring)
+        mass *= censoring.weights
         return order.among_later(other.moments, mass, self.people, self.moments[self.people])
 
     def backwards(self, end: int) -> _Side:
@@ -65,7 +66,7 @@ def uno_concordance(censoring: Censoring, ended: int, order: RiskOrder) -> Stati
     moments, end = endings.moment, int(endings.moment[-1]) + 1
     cases = np.flatnonzero(endings.case[:ended])
     others = np.flatnonzero(endings.died[:ended] & ~endings.case[:ended])
-    kinds = [(_Side(cases, moments, 2), _Side(np.arange(moments.size), moments, 0))]
+    kinds = [(_Side(cases, moments, 2), _Side(slice(None), moments, 0))]
     if others.size:
         kinds.append((_Side(cases, end - 1 - moments, 1), _Side(others, end - moments, 1)))
     sums = [case.against(partner, censoring, order) for case, partner in kinds]
@@ -83,7 +84,7 @@ def uno_concordance(censoring: Censoring, ended: int, order: RiskOrder) -> Stati
             ):
                 by_weight = side.factors(censoring) * excess / total
                 direct[side.people] += by_weight
-                by_log_inverse[side.people] += side.power * weights[side.people] * by_weight
+                by_log_inverse[:-1][side.people] += side.power * weights[side.people] * by_weight
         return direct + censoring.influence(by_log_inverse)
 
     return Statistic(share, influence)

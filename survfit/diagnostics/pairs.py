@@ -10,6 +10,7 @@ from survfit._validation import Array
 
 _TIED = 1e-8  # As in scikit-survival.
 _LARGEST = 1e300
+_PLACE = np.int32  # Half the memory is a good part of the speed.
 
 
 class RiskOrder:
@@ -22,13 +23,14 @@ class RiskOrder:
         tied = _TIED * min(1, np.abs(ascending[[0, -1]]).max())
         close = np.diff(ascending) <= tied
         # In that order, each row's ties and itself lie from the `first` place up to the `stop`.
-        self._first, self._stop = np.arange(risk.size), np.arange(1, risk.size + 1)
+        self._first = np.arange(risk.size, dtype=_PLACE)
+        self._stop = self._first + 1
         self._first[1:][close] = np.searchsorted(ascending, ascending[1:][close] - tied)
         self._stop[:-1][close] = np.searchsorted(ascending, ascending[:-1][close] + tied, "right")
 
     @cached_property
     def _place(self) -> Array:
-        place = np.empty_like(self._order)
+        place = np.empty_like(self._first)
         place[self._order] = np.arange(place.size)
         return place
 
@@ -39,7 +41,7 @@ class RiskOrder:
         return below.take(self._place, axis=0)
 
     def among_later(
-        self, moments: Array, weights: Array, rows: Array, bounds: Array
+        self, moments: Array, weights: Array, rows: Array | slice, bounds: Array
     ) -> tuple[Array, Array]:
         """For some `rows`: `below` among those whose moment is past their bound, and all of those.
 
@@ -49,7 +51,6 @@ class RiskOrder:
         is_bound = np.zeros(max(moments.max(), bounds.max(initial=0)) + 1, bool)
         is_bound[bounds] = True
         before = running_totals(is_bound)
-        before = before.astype(np.min_scalar_type(before[-1]))
         moments, bounds = before[moments][self._order], before[bounds]
         weights = weights.take(self._order, axis=0)
 
@@ -67,7 +68,7 @@ class RiskOrder:
 
 def running_totals(values: Array) -> Array:
     """The sum of the rows before each, and then of them all."""
-    totals = np.zeros((len(values) + 1, *values.shape[1:]), np.result_type(values, np.intp))
+    totals = np.zeros((len(values) + 1, *values.shape[1:]), np.result_type(values, _PLACE))
     np.cumsum(values, axis=0, out=totals[1:])
     return totals
 
@@ -77,17 +78,17 @@ def _weight_above(values: Array, weights: Array, ends: Array, bounds: Array) -> 
     starts, total = np.zeros_like(ends), np.zeros((ends.size, weights.shape[1]))
     for bit in reversed(range(int(max(values.max(), bounds.max(initial=0))).bit_length())):
         ones = values & 1 << bit != 0
-        order, ones_before = (
-            np.append(np.flatnonzero(~ones), np.flatnonzero(ones)),
-            running_totals(ones),
+        ones_before, follow_ones = running_totals(ones), bounds & 1 << bit != 0
+        values, weights = (
+            np.concatenate([each.compress(~ones, axis=0), each.compress(ones, axis=0)])
+            for each in (values, weights)
         )
-        values, weights = values.take(order), weights.take(order, axis=0)
-        zeros, follow_ones = values.size - ones_before[-1], bounds & 1 << bit != 0
-        weight_before, first, stop = (
-            running_totals(weights[zeros:]),
-            ones_before[starts],
-            ones_before[ends],
+        zeros, first, stop = (
+            values.size - ones_before[-1],
+            ones_before.take(starts),
+            ones_before.take(ends),
         )
+        weight_before = running_totals(weights[zeros:])
         passed = weight_before.take(stop, axis=0) - weight_before.take(first, axis=0)
         total += ~follow_ones[:, None] * passed
         starts = np.where(follow_ones, zeros + first, starts - first)
