@@ -8,10 +8,12 @@ from numpy.testing import assert_allclose
 import survfit as sf
 from tests.support import reference
 
+FILES = ["people", "states", "samples", "designs", "validation", "performance"]
+
 
 @pytest.mark.parametrize(
     "case",
-    [*reference("people"), *reference("states"), *reference("samples"), *reference("designs")],
+    [case for name in FILES for case in reference(name)],
     ids=lambda case: case["id"],
 )
 def test_a_case(case):

@@ -143,8 +143,6 @@ def test_scikit_survivals_scorers_and_ours_agree(estimator):
     assert np.all(
         cross_val_score(estimator("Surv(t, e) ~ x"), COHORT, scoring=sf.scorers.brier(6)) < 0
     )
-    with pytest.raises(sf.InputError, match="delayed entry"):
-        sf.scorers.uno(12)(model, numbers, Y)
 
 
 def test_cox_stands_beside_a_parametric_model_in_summary_col():
