@@ -13,7 +13,9 @@ HERE = Path(__file__).resolve().parent
 matplotlib.use("Agg")
 names = {}
 with contextlib.chdir(HERE / "images"):
-    page = "".join((HERE / name).read_text("utf-8") for name in ("figures.md", "paper.md"))
+    page = "".join(
+        (HERE / name).read_text("utf-8") for name in ("figures.md", "paper.md", "pipelines.md")
+    )
     for code in re.findall(r"^```python\n(.*?)^```", page, re.M | re.S):
         exec(code, names)
         pyplot.close("all")

@@ -1,4 +1,4 @@
-"""From raw columns, with gaps, through a tuned scikit-learn pipeline, to life expectancies."""
+"""From raw columns, with gaps, through a tuned scikit-learn pipeline, to years and a validation."""
 
 from sklearn.compose import make_column_transformer
 from sklearn.impute import SimpleImputer
@@ -28,3 +28,7 @@ print(search.best_params_, end="\n\n")
 model = sf.wrap(search, X, y)
 print(model.life_expectancy(X.tail(3), age=70), end="\n\n")
 print(model.effect("sex", age=70))
+
+validation = sf.validate(search, X, y, horizon=10, optimism=20)  # Use 200 for a paper.
+print(f"\n{sf.table(validation)}")
+validation.plot().figure.savefig("calibration.png")

@@ -11,6 +11,7 @@ once, by the prediction from their first row.
 
 from __future__ import annotations
 
+from abc import abstractmethod
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,7 +22,9 @@ from survfit._columns import Level, TableLike
 from survfit._validation import as_floats, as_number
 from survfit.errors import InputError
 from survfit.scoring import scores
+from survfit.scoring.followed import Followed
 from survfit.scoring.likelihood import mean_log_likelihood
+from survfit.scoring.rows import spec_for_score
 from survfit.scoring.scored import Scored
 from survfit.scoring.scorer import Scorer, as_scorer
 
@@ -39,14 +42,14 @@ def log_likelihood(
 
     It rewards a model that is right about the times, and not only about their order. A step
     curve has no density, so score one with `brier`. If the model has an `id`, the mean is over
-    people, and `X` needs that column.
+    people, if `X` has that column.
 
     Parameters
     ----------
     estimator : fitted model, Pipeline or search
         The model to score, or an object that ends in it.
     X : frame or matrix
-        The rows to score. Incomplete ones are left out.
+        The rows to score. Incomplete ones are left out, with a warning.
     y : structured array, optional
         Their outcome, unless the formula names it.
     sample_weight : array, optional
@@ -72,38 +75,51 @@ def log_likelihood(
     return mean_log_likelihood(estimator, X, y, sample_weight)
 
 
-# Pickles name these three classes.
-@dataclass(frozen=True)
-class _Uno(Scorer):
+class _Weighted(Scorer):
+    """One that weights for censoring. Pickles name its subclasses."""
+
+    cause: Level | None
+
+    @abstractmethod
+    def _of(self, followed: Followed) -> float: ...
+
+    def _score(
+        self, estimator: BaseEstimator, X: TableLike, y: ArrayLike | None, weights: ArrayLike | None
+    ) -> float:
+        scored = Scored(estimator, X, self.cause)
+        return self._of(Followed.of(scored, spec_for_score(scored), y, weights))
+
+    def __repr__(self) -> str:
+        given = {name: x for name, x in vars(self).items() if name in ("times", "tau")}
+        given |= {} if self.cause is None else {"cause": self.cause}
+        return f"{type(self).__name__}({', '.join(f'{k}={x!r}' for k, x in given.items())})"
+
+
+@dataclass(frozen=True, repr=False)
+class _Uno(_Weighted):
     tau: float | None
     cause: Level | None = None
 
-    def _score(
-        self, estimator: BaseEstimator, X: TableLike, y: ArrayLike | None, weights: ArrayLike | None
-    ) -> float:
-        return scores.uno(Scored(estimator, X, self.cause), y, weights, self.tau)
+    def _of(self, followed: Followed) -> float:
+        return scores.uno(followed, self.tau or np.inf)
 
 
-@dataclass(frozen=True)
-class _Brier(Scorer):
+@dataclass(frozen=True, repr=False)
+class _Brier(_Weighted):
     times: tuple[float, ...]
     cause: Level | None = None
 
-    def _score(
-        self, estimator: BaseEstimator, X: TableLike, y: ArrayLike | None, weights: ArrayLike | None
-    ) -> float:
-        return -scores.brier(Scored(estimator, X, self.cause), y, weights, np.array(self.times))
+    def _of(self, followed: Followed) -> float:
+        return -scores.brier(followed, np.array(self.times))
 
 
-@dataclass(frozen=True)
-class _Auc(Scorer):
+@dataclass(frozen=True, repr=False)
+class _Auc(_Weighted):
     times: tuple[float, ...]
     cause: Level | None = None
 
-    def _score(
-        self, estimator: BaseEstimator, X: TableLike, y: ArrayLike | None, weights: ArrayLike | None
-    ) -> float:
-        return scores.auc(Scored(estimator, X, self.cause), y, weights, np.array(self.times))
+    def _of(self, followed: Followed) -> float:
+        return scores.auc(followed, np.array(self.times))
 
 
 def uno(tau: float | None = None, *, cause: Level | None = None) -> _Uno:
@@ -116,7 +132,7 @@ def uno(tau: float | None = None, *, cause: Level | None = None) -> _Uno:
     Parameters
     ----------
     tau : float, optional
-        Count only the deaths before this time from entry. By default, all of them.
+        Count only the deaths before this time from entry, and not those at it. By default, all.
     cause : label, optional
         For `CompetingRisks`: the cause whose deaths are to be ordered.
 

@@ -56,6 +56,11 @@ class ModelAdapter(ABC):
     def at_rows(self, rows: TableLike | Columns, times: Array, method: Method) -> ModelAtRows:
         """The model at rows that the earlier steps have already transformed."""
 
+    @property
+    def sets(self) -> Sequence[ModelAdapter]:
+        """That of each completed set. Unless values were imputed, it is itself."""
+        return (self,)
+
     def levels(self, column: str) -> list[Level] | None:
         return None
 
@@ -105,6 +110,10 @@ class OwnAdapter(ModelAdapter):
         self.stretches_time, self.caveats = fitted.stretches_time, fitted.caveats
         self.events_per_curve, self.strata = fitted.events_per_curve, fitted.strata
         self.states = fitted.states
+
+    @property
+    def sets(self) -> Sequence[OwnAdapter]:
+        return [OwnAdapter(each) for each in self.fitted.sets]
 
     def columns(self) -> list[str] | None:
         return self.fitted.covariates() if self.fitted.named else None

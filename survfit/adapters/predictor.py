@@ -93,9 +93,9 @@ class WrappedPredictor(Predictor):
         if self.rubin.m == 1 or not isinstance(self.adapter, OwnAdapter):
             return (self,)
         copies = []
-        for fitted in self.adapter.fitted.sets:
+        for adapter in self.adapter.sets:
             copies.append(each := copy.copy(self))
-            each.adapter, each.rubin = OwnAdapter(fitted), fitted.rubin
+            each.adapter, each.rubin = adapter, adapter.fitted.rubin
             each.chain = Chain(self.steps, each.adapter)
         return copies
 

@@ -11,19 +11,20 @@ from functools import cached_property, partial
 from typing import TypeAlias
 
 import numpy as np
+import pandas as pd
 from sklearn.base import clone
 from sklearn.frozen import FrozenEstimator
 from sklearn.model_selection import PredefinedSplit
 
 from survfit._columns import Columns
 from survfit._validation import Array
-from survfit.adapters.base import is_lifelines
+from survfit.adapters.base import ModelAdapter, OwnAdapter, is_lifelines
 from survfit.adapters.chain import Chain
 from survfit.adapters.lifelines_base import FittedRows, FitterAdapter
 from survfit.adapters.lifelines_outcomes import GIVE_THE_FRAME
 from survfit.adapters.lifelines_refitting import fit_again
 from survfit.adapters.pipelines import column_for, last_step, layers
-from survfit.adapters.resamples import fit_estimator, fit_lifelines, on_resamples
+from survfit.adapters.resamples import fit_estimator, fit_lifelines, needs_groups, on_resamples
 from survfit.cohorts.survey import Survey
 from survfit.errors import InputError, warn
 from survfit.models.base import CohortModel
@@ -92,22 +93,20 @@ class EstimatorRefitter(Refitter):
         ]
 
     def has_its_rows(self) -> bool:
-        """Whether a fit to these rows spans the same times as the model's own, and as many rows."""
-        own, again = (each.adapter.summary for each in (self.chain, self._first_trial))
-        return all(
-            np.isclose(getattr(own, name, 0), getattr(again, name, 0), atol=0)
-            for name in ("first_age", "last_time", "rows")
-        )
+        """Whether a fit to these rows has the follow-up of the model's own."""
+        own, again = (_follow_up(each.adapter) for each in (self.chain, self._first_trial))
+        return own.shape == again.shape and np.allclose(own, again, atol=0)
 
     def _why_not(self, last: object) -> str | None:
         for layer in layers(self.model)[:-1]:
             if isinstance(layer, FrozenEstimator):
                 return "a FrozenEstimator is never fitted. Use its `estimator` instead."
             folds = vars(layer).get("cv")
-            if "Group" in type(folds).__name__:
+            if needs_groups(folds) and self._groups is None:
                 return (
                     f"the search's {type(folds).__name__} needs the `groups` of its fit, which it "
-                    "does not keep. Use its best_estimator_, which holds the tuning fixed."
+                    "does not keep. Use its best_estimator_, which holds the tuning fixed. If the "
+                    "groups are people, give the model their `id`."
                 )
             if isinstance(folds, PredefinedSplit) or np.iterable(folds):
                 return (
@@ -129,9 +128,9 @@ class EstimatorRefitter(Refitter):
             return "a survey's resample changes its weights. Name a column in its `weights`."
         if self.sampling.weights is not None and column_for(last, "weights") is None:
             return (
-                "it was fitted with sample_weight, which a refit cannot pass on. Name a column in "
-                "the model's `weights`. For an interval alone, wrapping it without y resamples its "
-                "last step."
+                "a refit cannot pass on sample_weight, or any weights that the model does not "
+                "name. Name a column in the model's `weights`. For an interval alone, wrapping it "
+                "without y resamples its last step."
             )
         for role, name in self._rewritten().items():
             if name not in self.table:
@@ -140,6 +139,15 @@ class EstimatorRefitter(Refitter):
                     "Pass that through the steps under its own name."
                 )
         return None
+
+    @property
+    def _groups(self) -> Array | None:
+        """Whose each row is, if the model knows of people and of no larger clusters."""
+        last = last_step(self.model)
+        if (name := column_for(last, "id")) is None or name not in self.table:
+            return None
+        clustered = isinstance(last, CohortModel) and last._fit.summary.clusters
+        return None if clustered else pd.factorize(self.table.identifiers(name), sort=True)[0]
 
     def _rewritten(self) -> dict[str, str]:
         """The columns of one of our models that a resample must change, by their role."""
@@ -164,9 +172,9 @@ class EstimatorRefitter(Refitter):
             ) from None
 
     def _some_hazards(self, chain: Chain) -> Array:
-        summary = self.chain.adapter.summary
-        middle = np.array((summary.first_age + summary.last_time) / 2)
-        model = chain.at_rows(self.table.rows(slice(_ROWS_COMPARED)), middle[None], None)
+        times = self.chain.adapter.sets[0].unique_times()
+        middle, rows = np.array(times[times.size // 2]), self.table.rows(slice(_ROWS_COMPARED))
+        model = chain.adapter.sets[0].at_rows(chain.rows(rows), middle[None], None)
         return model.fitted_lifetimes()._since_start(middle)
 
     def task(self) -> Task:
@@ -175,7 +183,7 @@ class EstimatorRefitter(Refitter):
         for name, value in model.get_params().items():
             if isinstance(value, Survey):
                 model.set_params(**{name: Survey(value.weights)})
-        return partial(fit_estimator, model, self.table, self.y, self._rewritten())
+        return partial(fit_estimator, model, self.table, self.y, self._rewritten(), self._groups)
 
     def read(self, fitted: object) -> Chain:
         return Chain.of(fitted)
@@ -183,6 +191,8 @@ class EstimatorRefitter(Refitter):
     def notes(self) -> list[str]:
         if any(isinstance(step, FrozenEstimator) for step in self.chain.steps):
             return ["Each resample fits the model again, but for its frozen steps."]
+        if any(needs_groups(vars(layer).get("cv")) for layer in layers(self.model)):
+            return [*super().notes(), "Its folds take each person as a group."]
         return super().notes()
 
 
@@ -234,6 +244,13 @@ class LifelinesRefitter(Refitter):
             return super().notes()
         kind = "sampling weights" if self.sampling.repeats_rows else "counts of identical people"
         return [*super().notes(), f"The weights are resampled as {kind}."]
+
+
+def _follow_up(adapter: ModelAdapter) -> Array:
+    if not isinstance(adapter, OwnAdapter):
+        return adapter.unique_times()
+    summary = adapter.fitted.summary
+    return np.array([summary.first_age, summary.last_time, summary.nobs, summary.time_at_risk])
 
 
 def _alike(first: Array, second: Array) -> bool:

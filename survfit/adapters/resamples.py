@@ -43,9 +43,17 @@ def fit_copy(
 
 
 def fit_estimator(
-    model: BaseEstimator, table: Columns, y: Array | None, roles: dict[str, str], times: Array
+    model: BaseEstimator,
+    table: Columns,
+    y: Array | None,
+    roles: dict[str, str],
+    groups: Array | None,
+    times: Array,
 ) -> object:
-    """To the rows so many `times` each. `roles` has the columns that a resample must change."""
+    """To the rows so many `times` each. `roles` has the columns that a resample must change.
+
+    Each row has one of the `groups`, for folds that need them.
+    """
     rows = np.flatnonzero(times) if "weights" in roles else _repeated(times)
     drawn = table.rows(rows)
     if name := roles.get("weights"):
@@ -55,28 +63,35 @@ def fit_estimator(
         copy = np.arange(rows.size) - np.searchsorted(rows, rows)
         units = pd.factorize(drawn.identifiers(name))[0]
         drawn = drawn.assign(name, units * (copy.max() + 1) + copy)
-    fitted = fit_copy(_with_copies_together(model, rows), drawn, None if y is None else y[rows])
+    fitted = fit_copy(_with_folds(model, rows, groups), drawn, None if y is None else y[rows])
     if isinstance(last := last_step(fitted), CohortModel):
         last.remove_data()
     return fitted
 
 
-def _with_copies_together(model: BaseEstimator, rows: Array) -> BaseEstimator:
+def needs_groups(splitter: object) -> bool:
+    return "Group" in type(splitter).__name__
+
+
+def _with_folds(model: BaseEstimator, rows: Array, groups: Array | None) -> BaseEstimator:
     """Shuffled folds would test a model on copies of its own rows, and so tune it to overfit."""
-    settings = model.get_params()
+    settings, folds = model.get_params(), {}
     owners = [name.removesuffix("cv") for name in settings if name.rpartition("__")[2] == "cv"]
     distinct, origin = np.unique(rows, return_inverse=True)
-    folds = {}
     for owner in owners:
         splitter = settings[f"{owner}cv"]
-        shuffles = getattr(splitter, "shuffle", hasattr(splitter, "random_state"))
-        # A search within a search sees some of the rows alone.
-        if shuffles and not any(owner != other and owner.startswith(other) for other in owners):
-            folds[f"{owner}cv"] = [
-                tuple(np.flatnonzero(np.isin(origin, part)) for part in split)
-                for split in splitter.split(distinct)
-            ]
-    return clone(model).set_params(**folds) if folds and distinct.size < rows.size else model
+        if any(owner != other and owner.startswith(other) for other in owners):
+            continue  # A search within a search sees some of the rows alone.
+        if needs_groups(splitter) and groups is not None:
+            splits = splitter.split(distinct, groups=groups[distinct])
+        elif getattr(splitter, "shuffle", hasattr(splitter, "random_state")):
+            splits = splitter.split(distinct)
+        else:
+            continue
+        folds[f"{owner}cv"] = [
+            [np.flatnonzero(np.isin(origin, x)) for x in each] for each in splits
+        ]
+    return clone(model).set_params(**folds) if folds else model
 
 
 def fit_lifelines(

@@ -18,6 +18,6 @@ def unscored(lacking: int, total: int) -> str:
     """The warning of a score that leaves some out. A search would compare it with others."""
     return (
         f"The score leaves out {lacking:,} of {total:,} rows, which lack a value that the model "
-        "needs. So it cannot be compared with the scores of models of other columns, as in a "
-        "search. Impute the gaps in a pipeline, or drop those rows first."
+        "needs. So it cannot be compared with the score of a model of other columns. Impute the "
+        "gaps in a pipeline, or drop those rows first."
     )

@@ -16,18 +16,21 @@ from survfit.uncertainty.sampling import SamplingDesign
 from survfit.uncertainty.sandwich import widening
 
 _DIGITS = 8  # Scores that agree so far are one.
+_ROUNDING = 1e-10
 _CASES_FOR_A_KNOT, _MOST_KNOTS = 25, 4
-_DRAWN, _POINTS, _BARS = (0.01, 0.99), 100, 50
+_KNOTTED, _DRAWN = (0.05, 0.95), (0.01, 0.99)  # As quantiles of the risks.
+_POINTS, _BARS = 100, 50
 
 
 class Calibration:
     """People in at most `bins` groups of about equal weight, by their risk.
 
-    Censoring is allowed for within each group, so it may depend on the risk.
+    Censoring is allowed for within each group, so it may depend on the risk. Each stands for so
+    many `counts` in a table.
     """
 
-    def __init__(self, performance: Performance, bins: int) -> None:
-        self._performance, weights = performance, performance.weights
+    def __init__(self, performance: Performance, counts: Array, bins: int) -> None:
+        self._performance, self._counts, weights = performance, counts, performance.weights
         score = np.round(performance.score, _DIGITS)
         cuts = np.unique(score)
         if cuts.size > bins:
@@ -45,11 +48,11 @@ class Calibration:
         endings = (each.censoring.endings for each in self._at)
         return sum(not x.died[-1] and x.ended_before(horizon) == x.time.size for x in endings)
 
-    def groups(self, sampling: SamplingDesign, counts: Array, level: float | None) -> pd.DataFrame:
+    def groups(self, sampling: SamplingDesign, level: float | None) -> pd.DataFrame:
         """Each group's size, its mean risk, and its observed risk with limits at any `level`."""
         performance, rows = self._performance, []
         for members, at in zip(self._members, self._at, strict=True):
-            observed, size = at.observed(), counts[members]
+            observed, size = at.observed(), self._counts[members]
             limits = [np.nan, np.nan]
             if level is not None and 0 < at.case.sum() < np.count_nonzero(at.mass):
                 influence = np.zeros(sampling.rows)
@@ -63,9 +66,9 @@ class Calibration:
         columns = ["patients", "events", "predicted", "observed", "lower", "upper"]
         return pd.DataFrame(rows, pd.RangeIndex(1, len(rows) + 1, name="group"), columns)
 
-    def curve(self, counts: Array) -> pd.DataFrame:
+    def curve(self) -> pd.DataFrame:
         """A binomial regression on a spline of the score. It is empty if there is none."""
-        performance = self._performance
+        performance, counts = self._performance, self._counts
         mass, case = np.empty(counts.size), np.empty(counts.size, bool)
         for members, at in zip(self._members, self._at, strict=True):
             mass[members], case[members] = at.mass[:, 0], at.case
@@ -76,11 +79,12 @@ class Calibration:
             low, high = _quantiles(score, weights, np.array(_DRAWN))
             x = np.linspace(low, high, _POINTS)
             most = int(np.clip(counts[case].sum() // _CASES_FOR_A_KNOT + 1, 2, _MOST_KNOTS))
-            for knots in range(most, 1, -1):
-                basis = natural_basis(score, weights, knots)
-                solution = BinomialProblem(basis(score).T, case[kept]).solve(mass[None, kept])
-                if solution.converged[0]:
-                    observed = risk_of(basis(x) @ solution.params[0])
+            for count in range(most, 1, -1):
+                knots = np.unique(_quantiles(score, weights, np.linspace(*_KNOTTED, count)))
+                knots = knots if knots.size > 1 else np.array([score.min(), score.max()])
+                problem = BinomialProblem(natural_basis(knots, score).T, case[kept])
+                if (solution := problem.solve(mass[None, kept])).converged[0]:
+                    observed = risk_of(natural_basis(knots, x) @ solution.params[0])
                     return pd.DataFrame({"predicted": risk_of(x), "observed": observed})
         return pd.DataFrame({"predicted": [], "observed": []})
 
@@ -96,7 +100,8 @@ class Calibration:
 
 
 def _quantiles(values: Array, weights: Array, shares: Array) -> Array:
-    return np.quantile(values, shares, weights=weights, method="inverted_cdf")
+    # Where the weights reach a share exactly, their rounding must not decide.
+    return np.quantile(values, shares * (1 - _ROUNDING), weights=weights, method="inverted_cdf")
 
 
 def _limits(risk: float, influence: Array, sampling: SamplingDesign, level: float) -> list[float]:

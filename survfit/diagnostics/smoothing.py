@@ -10,12 +10,13 @@ from survfit._validation import Array
 _KNOTS = 4
 
 
-def natural_basis(x: Array, weights: Array, knots: int = _KNOTS) -> CubicSpline:
-    """A natural cubic spline with knots at even quantiles. Its columns add up to a constant."""
-    places = np.unique(
-        np.quantile(x, np.linspace(0, 1, knots), weights=weights, method="inverted_cdf")
+def natural_basis(knots: Array, x: Array) -> Array:
+    """A natural cubic spline at x, with a column for each ascending knot. The columns sum to 1."""
+    spline, inside = (
+        CubicSpline(knots, np.eye(knots.size), bc_type="natural"),
+        np.clip(x, knots[0], knots[-1]),
     )
-    return CubicSpline(places, np.eye(places.size), bc_type="natural")
+    return spline(inside) + spline(inside, 1) * (x - inside)[:, None]
 
 
 def spline_trend(x: Array, y: Array, weights: Array, at: Array) -> tuple[Array, Array]:
@@ -23,8 +24,9 @@ def spline_trend(x: Array, y: Array, weights: Array, at: Array) -> tuple[Array, 
 
     A robust smoother will not do: residuals are skewed, and it is their mean that should be level.
     """
-    basis = natural_basis(x, weights)
-    design, wanted = basis(x), basis(at)
+    shares = np.linspace(0, 1, _KNOTS)
+    knots = np.unique(np.quantile(x, shares, weights=weights, method="inverted_cdf"))
+    design, wanted = natural_basis(knots, x), natural_basis(knots, at)
     inverse = np.linalg.pinv(design.T * weights @ design)
     return wanted @ inverse @ (design.T @ (weights * y)), np.sum(wanted @ inverse * wanted, axis=1)
 

@@ -111,6 +111,5 @@ class ValidationResult(Estimate):
         Axes
             matplotlib's, to adjust or save.
         """
-        groups = f"Groups{level_suffix(intervals_of(self))}"
-        names = ("Smooth curve", groups) if label is None else (None, str(label))
-        return calibration.draw(self.calibration, self._curve, self._spread, names, self._risk, ax)
+        names = f"Groups{level_suffix(intervals_of(self))}", None if label is None else str(label)
+        return calibration.draw(self.calibration, self._curve, self._spread, *names, self._risk, ax)

@@ -41,7 +41,7 @@ class Scored:
             estimator, chain = estimator._fit.model, chain or estimator._fit.chain
         if chain is not None:
             self.chain = chain
-        self.model, self.last, self.table = estimator, last_step(estimator), read_table(X)
+        self.model, self.last, self._given = estimator, last_step(estimator), X
         adapter = self.chain.adapter if isinstance(self.last, CohortModel) else None
         self.fit: CohortFit | None = adapter.fitted if isinstance(adapter, OwnAdapter) else None
         if self.fit and self.fit.states and self.fit.states.living > 1:
@@ -54,15 +54,21 @@ class Scored:
 
     def _known(self, cause: Level) -> Level:
         """The cause as the model spells it."""
+        states = self.fit_of_causes().states
+        return states.names[states.place_of("cause", cause, range(1, len(states.names)))]
+
+    def fit_of_causes(self) -> JointFit:
         fit = self.fit.sets[0] if self.fit else None
         if not isinstance(fit, JointFit):
             raise InputError(
                 "`cause` is for sf.CompetingRisks, or a pipeline that ends in it. This model does "
                 "not predict causes that the data can show."
             )
-        return fit.states.names[
-            fit.states.place_of("cause", cause, range(1, len(fit.states.names)))
-        ]
+        return fit
+
+    @cached_property
+    def table(self) -> Columns:
+        return read_table(self._given)
 
     @cached_property
     def chain(self) -> Chain:
@@ -99,7 +105,7 @@ class Scored:
 
         Imputations are pooled on that scale. A row that lacks a value has NaN.
         """
-        adapters = [OwnAdapter(x) for x in self.fit.sets] if self.fit else [self.chain.adapter]
+        adapters = self.chain.adapter.sets
         rows, order = self._at(kept), None
         if entry.any() and adapters[0].stepped:  # Neighbours in this order share most steps.
             order = np.argsort(entry)
@@ -130,10 +136,9 @@ class Scored:
 
     def outside_its_steps(self, kept: Array, entry: Array, horizon: float) -> Array:
         """Marks those of the `kept` rows for whom a step curve is held level over some time."""
-        adapter = self.chain.adapter
-        if not adapter.stepped:
+        adapter = self.chain.adapter.sets[0] if self.has_curves else None
+        if adapter is None or not adapter.stepped:
             return np.zeros(entry.size, bool)
-        adapter = OwnAdapter(self.fit.sets[0]) if self.fit else adapter
         too_late = later(entry + horizon, adapter.last_seen(self._at(kept)))
         return too_late | later(adapter.summary.first_age, entry)
 

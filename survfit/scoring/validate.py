@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from survfit._columns import Level, TableLike
-from survfit._labels import labels_of, level_label
+from survfit._labels import level_label
 from survfit._validation import Array, Saved, as_count, as_level, as_number, ignore_float_errors
 from survfit.cohorts.survey import Survey
 from survfit.diagnostics.calibration import Calibration
@@ -19,10 +19,13 @@ from survfit.fitting.spec import ModelSpec, WeightType
 from survfit.results.description import Description
 from survfit.results.validation import Figure, Totals, ValidationResult
 from survfit.scoring import remarks
-from survfit.scoring.followed import Followed, roles_in
-from survfit.scoring.optimism import Optimism
+from survfit.scoring.followed import Followed
+from survfit.scoring.optimism import optimism_of
+from survfit.scoring.rows import roles_in
 from survfit.scoring.scored import Scored
-from survfit.uncertainty.options import CI, DEFAULT, MAX_REPLICATES, Bootstrap, resolve
+from survfit.uncertainty.options import CI, DEFAULT, MAX_REPLICATES, Bootstrap, Method, resolve
+from survfit.uncertainty.record import Intervals
+from survfit.uncertainty.sampling import SamplingDesign
 from survfit.uncertainty.statistics import intervals_of_statistics
 
 _MAX_BINS = 100
@@ -109,21 +112,60 @@ def validate(
     given = {"weights": weights, "weight_type": weight_type, "id": id, "cluster": cluster}
     spec, lacking = _spec_of(scored, given | {"survey": survey}, sample_weight is not None)
 
-    followed = Followed.of(scored, y, sample_weight, spec)
-    scores = scored.scores(followed.people.kept, followed.entry, np.array([horizon]))[0]
-    followed, scores = followed.having(scores)
-    followed.check_reaches("The horizon", horizon)
-    followed.check_has_cases("The horizon", horizon, scored)
-    performance = followed.performance(scores, horizon, spec, scored)
-    sampling, statistics = spec.sampling(followed.people), performance.statistics()
-    if method is not None:
-        remarks.check_units(spec, followed, sampling)
-    values, unsorted = (
-        np.concatenate([x.value for x in statistics]),
-        np.argsort(performance.endings.order),
+    followed = Followed.of(scored, spec, y, sample_weight)
+    followed, scores = followed.having(followed.scores(np.array([horizon]))[0])
+    followed.check_horizon("horizon", horizon)
+    if np.all(scores == -np.inf):
+        raise InputError(
+            f"The model gives nobody any risk within {horizon:g}: its curve has no step by then. "
+            "Is the outcome in the unit, and on the clock, of its fit?"
+        )
+    performance, sampling = followed.performance(scores, horizon), spec.sampling(followed.people)
+    intervals = _intervals(followed, performance, sampling, method, level)
+    calibration = Calibration(performance, followed.counts, bins)
+    said = [
+        remarks.on_method(performance, intervals),
+        remarks.on_cohort(followed, sampling.freedom, lacking),
+        remarks.on_held_curves(followed, horizon),
+        remarks.on_measures(followed, performance, intervals, calibration),
+    ]
+    extra: dict[str, Array] = {}
+    if refits is not None:
+        gaps, about = optimism_of(followed, y, horizon, refits)
+        extra, said = {"optimism": gaps, "corrected": intervals.estimate - gaps}, [*said, about]
+    messages = [message for each in said for message in each.warning_messages]
+    warn(*messages, *intervals.warning_messages)
+
+    title, risk = _names(scored, horizon)
+    notes, labels = (
+        [note for each in said for note in each.notes],
+        pd.DataFrame({"measure": [*MEASURES]}),
     )
-    intervals = intervals_of_statistics(
-        values,
+    return ValidationResult(
+        Description(title, labels, notes, messages, extra),
+        intervals,
+        _totals(performance, followed.counts),
+        calibration.groups(sampling, level if method else None),
+        Figure(risk, calibration.curve(), calibration.spread()),
+    )
+
+
+def _intervals(
+    followed: Followed,
+    performance: Performance,
+    sampling: SamplingDesign,
+    method: Method,
+    level: float,
+) -> Intervals:
+    clusters = followed.people.clusters
+    if method and (sampling.freedom < 1 or (clusters is not None and not clusters.any())):
+        raise InputError(
+            "These rows are from one cluster or PSU, which cannot show how those differ. To "
+            "validate within it, drop the design's columns from X. Or use ci=None."
+        )
+    statistics, unsorted = performance.statistics(), np.argsort(followed.endings.order)
+    return intervals_of_statistics(
+        np.concatenate([each.value for each in statistics]),
         list(MEASURES.values()),
         lambda place: statistics[place].influence()[unsorted, 0],
         performance.resampled,
@@ -132,35 +174,8 @@ def validate(
         level,
     )
 
-    counts = performance.weights if spec.frequency else np.ones(sampling.rows)
-    calibration = Calibration(performance, bins)
-    groups = calibration.groups(sampling, counts, level if method else None)
-    said = remarks.of_reading(scored, followed, spec, lacking)
-    remarks.add_on_measures(said, scored, followed, performance, intervals, calibration, counts)
-    extra: dict[str, Array] = {}
-    if refits is not None:
-        found = Optimism.of(scored, followed, spec, horizon, refits)
-        extra = {"optimism": found.values, "corrected": values - found.values}
-        said.notes += found.notes
-        said.warning_messages += found.warning_messages
-    warn(*said.warning_messages, *intervals.warning_messages)
 
-    labels = {**(scored.fit.column_labels if scored.fit else {}), **labels_of(scored.table)}
-    event = "death" if scored.cause is None else level_label(labels, "cause", scored.cause)
-    span = _span(horizon, scored.fit.time_unit if scored.fit else None)
-    description = Description(
-        f"Performance {'' if scored.cause is None else f'for {event} '}{span}",
-        pd.DataFrame({"measure": list(MEASURES)}),
-        said.notes,
-        said.warning_messages,
-        extra,
-    )
-    risk = f"risk {'' if scored.cause is None else f'of {event} '}{span}"
-    figure = Figure(risk, calibration.curve(counts), calibration.spread())
-    return ValidationResult(description, intervals, _totals(performance, counts), groups, figure)
-
-
-def _resamples_for(optimism: int | Bootstrap | None, method: object) -> Bootstrap | None:
+def _resamples_for(optimism: int | Bootstrap | None, method: Method) -> Bootstrap | None:
     if optimism is None or isinstance(optimism, Bootstrap):
         return optimism
     count = as_count("optimism, the number of resamples,", optimism, 2, MAX_REPLICATES)
@@ -186,10 +201,16 @@ def _spec_of(scored: Scored, given: Saved, has_array: bool) -> tuple[ModelSpec, 
     return spec, lacking
 
 
-def _span(horizon: float, unit: str | None) -> str:
-    if unit is None:
-        return f"at a horizon of {horizon:g}"
-    return f"at {horizon:g} {unit.removesuffix('s') if horizon == 1 else unit}"
+def _names(scored: Scored, horizon: float) -> tuple[str, str]:
+    """The result's title, and what a figure calls the risk."""
+    span, fit = f"at a horizon of {horizon:g}", scored.fit
+    if fit and (unit := fit.time_unit):
+        span = f"at {horizon:g} {unit.removesuffix('s') if horizon == 1 else unit}"
+    if fit is None or scored.cause is None:
+        return f"Performance {span}", f"risk {span}"
+    cause = level_label(fit.column_labels, "cause", scored.cause)
+    cause = f"cause {cause}" if cause.isdigit() else cause
+    return f"Performance for {cause} {span}", f"risk of {cause} {span}"
 
 
 def _totals(performance: Performance, counts: Array) -> Totals:

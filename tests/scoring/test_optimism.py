@@ -122,6 +122,19 @@ def test_people_are_resampled_whole():
     assert_allclose(cut.optimism, whole.optimism, rtol=1e-5)
 
 
+def test_folds_by_person_are_drawn_again_from_the_id():
+    rows = cut_anywhere(COHORT, 0)
+    model = GridSearchCV(
+        sf.CoxWeibullFit(LATE, id="id"),
+        {"penalty": [0, 30]},
+        scoring=sf.scorers.brier(HORIZON),
+        cv=GroupKFold(2),
+    )
+    result = sf.validate(model.fit(rows, groups=rows["id"]), rows, horizon=HORIZON, optimism=4)
+    assert np.isfinite(result.corrected).all()
+    assert "each person as a group" in " ".join(sf.table(result).notes)
+
+
 def test_frequencies_are_resampled_as_the_people_whom_they_count():
     rows = X.assign(w=1 + 2 * (X.index % 2))
     copies = rows.index.repeat(rows["w"])
@@ -174,11 +187,19 @@ def test_other_values_on_the_same_times_are_doubted():
 
 def test_what_is_refused():
     plain = sf.CoxWeibullFit().fit(X, Y)
+    ended = sf.Surv(np.minimum(Y["time"], 9), Y["event"] & (Y["time"] < 9))
     replicates = {f"r{k}": 4 / 3 * COHORT["w"] * (COHORT["site"] % 4 != k) for k in range(4)}
     rows, survey = COHORT.assign(**replicates), sf.Survey("w", replicate_weights=r"r\d", scale=0.75)
     with without_warnings():
         cases = {
             "external cohort needs no": (plain, *noisy(150, 3), {}),
+            "are other rows": (
+                RandomSurvivalForest(2).fit(X[:99], ended[:99]),
+                X[99:],
+                ended[99:],
+                {},
+            ),
+            "had a sample_weight": (sf.CoxWeibullFit().fit(X, Y, 1 + X.index % 2), X, Y, {}),
             "FrozenEstimator": (FrozenEstimator(plain), X, Y, {}),
             "GroupKFold": (search(GroupKFold(2)).fit(X, Y, groups=X.index % 7), X, Y, {}),
             "sample_weight": (plain, X, Y, {"sample_weight": 1 + X.index % 2}),

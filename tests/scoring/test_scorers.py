@@ -95,7 +95,8 @@ def test_the_horizon_and_the_risk_start_at_each_rows_entry(kind, cause):
 def test_a_step_curve_is_held_at_its_last_value():
     model = sf.KaplanMeier("Surv(t, e) ~ 1").fit({"t": [1, 2, 3, 4], "e": [1, 0, 0, 0]})
     rows = {"t": [5, 20], "e": [1, 0]}
-    assert_allclose(sf.scorers.brier(10)(model, rows), -(0.75**2 + 0.25**2) / 2)
+    with pytest.warns(sf.SurvfitWarning, match="2 of 2.*held level"):
+        assert_allclose(sf.scorers.brier(10)(model, rows), -(0.75**2 + 0.25**2) / 2)
 
 
 def test_follow_up_may_end_at_the_horizon():
@@ -105,6 +106,9 @@ def test_follow_up_may_end_at_the_horizon():
     )
     for scorer in scorers():
         assert_allclose(scorer(model, cut), scorer(model, COHORT))
+    cut.loc[cut["t"].idxmax(), "t"] += 1
+    with pytest.warns(sf.SurvfitWarning, match="just 1 followed past it"):
+        sf.scorers.auc(HORIZON)(model, cut)
 
 
 @pytest.mark.parametrize(
@@ -249,6 +253,9 @@ def test_an_elimination_is_scored_on_the_columns_that_it_kept():
         (lambda m: sf.scorers.brier(3, cause="a")(m, COHORT), "`cause` is for"),
         (lambda m: sf.scorers.brier(3)(m, COHORT.assign(x=np.nan)), "No row is complete"),
         (lambda m: sf.scorers.brier(3)(m, COHORT, None, -WEIGHTS), "not negative"),
+        (lambda m: sf.scorers.log_likelihood(m, COHORT, None, -WEIGHTS), "not negative"),
+        (lambda m: sf.scorers.log_likelihood(m, COHORT, None, 0 * WEIGHTS), "Every weight is zero"),
+        (lambda m: sf.scorers.log_likelihood(m, COHORT, None, WEIGHTS[1:]), "has shape"),
         (lambda m: sf.scorers.brier(3)(m, COHORT, Y[1:]), "inconsistent"),
         (lambda m: sf.scorers.uno()(sf.CoxPHFit().fit(X, Y), X), "needs the outcome"),
         (lambda m: sf.scorers.uno()(sf.CoxPHFit(), X, Y), "not fitted"),

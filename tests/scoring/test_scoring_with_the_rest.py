@@ -67,10 +67,9 @@ def test_a_person_is_scored_from_their_first_row_up_to_a_first_event_or_gap():
     model = sf.CoxWeibullFit(LATE, id="id").fit(COHORT)
     after = COHORT.assign(entry=COHORT["t"] + 1 - COHORT["e"], t=COHORT["t"] + 3, e=1, x=np.nan)
     rows = pd.concat([after, COHORT], ignore_index=True)
-    assert_allclose(everything(model, rows), everything(model, COHORT), rtol=1e-6)
-    assert "later rows of 300" in " ".join(
-        sf.table(sf.validate(model, rows, horizon=HORIZON)).notes
-    )
+    with pytest.warns(sf.SurvfitWarning, match=f"{300 - COHORT['e'].sum()} of 300 people, who are"):
+        found = everything(model, rows)
+    assert_allclose(found, everything(model, COHORT), rtol=1e-6)
 
 
 @pytest.mark.parametrize(
@@ -112,6 +111,10 @@ def test_a_survey_has_its_design_and_its_subpopulation():
     assert "t on 24 degrees" in str(result)
     assert "lack the model's 'w', 'site', 'adult'" in " ".join(sf.table(clustered).notes)
     assert_allclose(sf.scorers.auc(HORIZON)(model, rows), result.estimate[1])
+    assert_allclose(
+        sf.scorers.log_likelihood(model, rows),
+        sf.scorers.log_likelihood(model, inside, None, inside["v"]),
+    )
 
 
 def test_a_fold_of_a_survey_needs_no_whole_strata():
@@ -152,7 +155,7 @@ def test_a_curve_that_was_shared_at_some_times_is_validated_at_those_alone(tmp_p
     model = sf.CoxPHFit(RIGHT).fit(COHORT)
     model.save(tmp_path / "model.json", times=[HORIZON - 2, HORIZON])
     shared = sf.load(tmp_path / "model.json")
-    assert_allclose(everything(shared, COHORT), everything(model, COHORT), rtol=1e-6)
+    assert_allclose(*(everything(x, COHORT, optimism=2) for x in (shared, model)), rtol=1e-6)
     with pytest.raises(sf.InputError, match="saved with its curve at 4, 6 alone"):
         sf.validate(shared, COHORT, horizon=5)
 
@@ -210,7 +213,7 @@ def test_the_causes_of_a_new_cohort_are_checked():
     assert np.all(cross_val_score(model, COHORT, scoring=scorer, cv=2) < 0)
     for rows, cause, message in [
         (COHORT, "A", "Did you mean 'a'"),
-        (COHORT.assign(cause="b"), "a", "no deaths from 'a'"),
+        (COHORT.assign(cause="b"), "a", "no deaths from 'a'. Their causes are 'b'"),
         (COHORT.assign(cause=COHORT["cause"][5:]), "a", "is empty for"),
     ]:
         with pytest.raises(sf.InputError, match=message):

@@ -137,18 +137,30 @@ def test_a_group_without_deaths_has_an_exact_limit():
 @pytest.mark.parametrize(
     ("model", "rows", "horizon", "message"),
     [
-        (MODEL, COHORT, 1, "just [0-9] events"),
-        (MODEL, COHORT, 16.5, "Just [0-9] were followed past"),
+        (MODEL, COHORT, 0.5, "just [0-9] events"),
+        (MODEL, COHORT, 16.5, "Just [0-9] followed past"),
         (
             sf.CoxWeibullFit(RIGHT).fit(COHORT),
             COHORT.assign(
                 t=np.where(COHORT["t"].between(6, 14), 6, COHORT["t"]), e=COHORT["t"] < 6
             ),
             6,
-            "censored exactly at it",
+            "censored exactly at 6",
         ),
         (sf.CoxPHFit(RIGHT).fit(COHORT.query("t < 7")), COHORT, 9, "300 of 300.*held level"),
-        (sf.CoxPHFit(RIGHT).fit(COHORT.query("t > 4")), COHORT, 3.9, "exactly 0 or 1 for 300"),
+        (
+            sf.KaplanMeier("Surv(t, e) ~ g").fit(COHORT.query("t > 4 or g != 'west'")),
+            COHORT,
+            3.9,
+            "exactly 0 or 1",
+        ),
+        (
+            sf.CoxWeibullFit(LATE).fit(COHORT.query("entry > 0")),
+            COHORT.assign(entry=0),
+            6,
+            "all start at 0",
+        ),
+        (MODEL, COHORT.assign(entry=COHORT["entry"] + 50, t=COHORT["t"] + 50), 6, "start after"),
     ],
 )
 def test_a_doubt_is_raised_and_stays_in_the_table(model, rows, horizon, message):
@@ -227,6 +239,8 @@ def test_a_result_pickles_whole_and_without_any_patient():
         ({"weight_type": "sampling"}, "needs weights"),
         ({"survey": sf.Survey("w"), "cluster": "site"}, "cannot be combined"),
         ({"cluster": "one", "X": COHORT.assign(one=1)}, "one cluster"),
+        ({"model": sf.CoxPHFit(LATE).fit(COHORT.assign(t=COHORT["t"] + 30))}, "nobody any risk"),
+        ({"model": COHORT, "X": MODEL}, "DataFrame gives no survival curves"),
         ({"model": sf.CoxPHFit()}, "not fitted"),
         ({"model": LinearRegression()}, "no survival curves"),
         (

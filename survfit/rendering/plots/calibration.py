@@ -20,11 +20,12 @@ def draw(
     groups: pd.DataFrame,
     curve: pd.DataFrame,
     spread: pd.DataFrame,
-    names: tuple[str | None, str],
+    groups_name: str,
+    label: str | None,
     risk: str,
     ax: Axes | None,
 ) -> Axes:
-    """`names` are those of the curve and of the groups. It adds to any that is already there."""
+    """It adds to any that is already there. A `label` names the curve and the groups together."""
     from matplotlib import ticker
 
     ax = canvas.axes(ax, 5.2, 5)
@@ -33,16 +34,16 @@ def draw(
     if not place:
         ideal: canvas.Style = {"color": canvas.GREY, "linewidth": 0.8, "linestyle": ":"}
         ax.plot([0, 1], [0, 1], label="Ideal", gid="reference", **ideal)
+    line, dots = canvas.line(place), canvas.Style(marker=canvas.marker(place), markersize=5)
+    dots |= {"color": colour, "markerfacecolor": "white"}
     if len(curve):
-        ax.plot(
-            curve["predicted"], curve["observed"], label=names[0], gid="curve", **canvas.line(place)
-        )
-    ax.vlines(
-        groups["predicted"], groups["lower"], groups["upper"], color=colour, lw=1, gid="limits"
-    )
-    style: canvas.Style = {"linestyle": "", "marker": canvas.marker(place), "markersize": 5}
-    style |= {"color": colour, "markerfacecolor": "white", "label": canvas.wrapped(names[1], 30)}
-    ax.plot(groups["predicted"], groups["observed"], gid="groups", **style)
+        ax.plot(curve["predicted"], curve["observed"], gid="curve", **line)
+    ax.vlines(groups["predicted"], groups["lower"], groups["upper"], color=colour, lw=1)
+    ax.plot(groups["predicted"], groups["observed"], gid="groups", ls="", **dots)
+    keys = {"Smooth curve": line} if len(curve) else {}
+    keys |= {groups_name: dots | canvas.Style(linestyle="")}
+    for name, style in (keys if label is None else {label: line | dots}).items():
+        ax.plot([], [], label=canvas.wrapped(name, 30), **style)
     ax.bar(
         spread["start"],
         0.85 * _ROOM * spread["share"] / spread["share"].max(),
@@ -72,6 +73,8 @@ def draw(
         ylim=(low - (high - low) * _ROOM / (1 - _ROOM), high),
     )
     ax.set_aspect("equal")
+    if place and ax.get_xlabel() != canvas.wrapped(f"Predicted {risk}", 60):
+        risk = "risk"  # The results are of other horizons or causes.
     canvas.label(ax, f"Predicted {risk}", f"Observed {risk}")
     canvas.legend_above(ax, 3)
     return ax
