@@ -127,7 +127,7 @@ def uno(tau: float | None = None, *, cause: Level | None = None) -> _Uno:
 
     Unlike Harrell's, it does not depend on how people were censored. They are ordered by
     `predict`, so a model needs no survival curve. Where that cannot order them, they go by their
-    risk of dying within `tau`: with delayed entry, strata, causes, or effects that change in time.
+    risk of dying within `tau`: with delayed entry, strata, a `cause`, or a population's rates.
 
     Parameters
     ----------

@@ -22,7 +22,7 @@ def area_under_curve(at: AtHorizon, order: RiskOrder) -> Statistic:
     cases, controls = at.mass * is_case, at.mass * ~is_case
     all_cases, all_controls = cases.sum(axis=0), controls.sum(axis=0)
     beats = order.below(controls) / all_controls
-    area = np.sum(cases * beats, axis=0) / all_cases
+    area = _share(np.sum(cases * beats, axis=0), all_cases)
 
     def influence() -> Array:
         beaten = 1 - order.below(cases) / all_cases
@@ -72,7 +72,7 @@ def uno_concordance(censoring: Censoring, ended: int, order: RiskOrder) -> Stati
     sums = [case.against(partner, censoring, order) for case, partner in kinds]
     masses = np.array([weights[cases] * case.factors(censoring) for case, _ in kinds])
     agreeing, total = np.sum(masses[:, None] * sums, axis=(0, 2))
-    share = agreeing / total
+    share = _share(agreeing, total)
 
     def influence() -> Array:
         direct, by_log_inverse = np.zeros(weights.shape), np.zeros(censoring.inverse.shape)
@@ -88,3 +88,8 @@ def uno_concordance(censoring: Censoring, ended: int, order: RiskOrder) -> Stati
         return direct + censoring.influence(by_log_inverse)
 
     return Statistic(share, influence)
+
+
+def _share(part: Array, whole: Array) -> Array:
+    """Rounding must not take a perfect order past 1, or leave it short."""
+    return np.where(part > whole * (1 - 1e-12), 1, part / whole)

@@ -188,6 +188,7 @@ class CohortModel(Predictions, Effects, Exposures, FitFigure, ABC):
         """
         fitted = self._fit
         table, spec, column = fitted.table(X), fitted.spec, fitted.spec.weighting
+        needed = [name for name in fitted.covariates(table) if name in table]
         rows = read_cohort_rows(
             fitted.formula,
             table,
@@ -198,8 +199,9 @@ class CohortModel(Predictions, Effects, Exposures, FitFigure, ABC):
             frequency=spec.frequency,
             missing=spec.missing,
             coding=fitted.coding,
+            also=needed,
         )
-        lacking = int(table.missing(fitted.formula.covariate_columns()).sum())
+        lacking = int(table.missing(needed).sum())
         warn(*rows.warning_messages, *([unscored(lacking, len(table))] if lacking else []))
         risk, strata = fitted.risk(rows.table), fitted.strata_of(rows.table)
         return concordance(

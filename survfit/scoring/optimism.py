@@ -21,6 +21,8 @@ from survfit.scoring.scored import Scored
 from survfit.uncertainty.options import Bootstrap
 from survfit.uncertainty.survey import ReplicateWeights
 
+_SLOPE, _LOPSIDED = list(MEASURES).index("calibration_slope"), 0.1
+
 
 def optimism_of(
     followed: Followed, y: ArrayLike | None, horizon: float, asked: Bootstrap
@@ -52,7 +54,14 @@ def optimism_of(
         f"Corrected for optimism by Harrell's bootstrap, {asked.n:,} resamples, seed {asked.seed}."
     )
     notes = [" ".join([said, *refitter.notes()])]
-    return np.sum(gaps, axis=0, where=known) / known.sum(axis=0), Remarks(notes, messages)
+    means = np.sum(gaps, axis=0, where=known) / known.sum(axis=0)
+    slopes = gaps[known[:, _SLOPE], _SLOPE]
+    if slopes.size and abs(means[_SLOPE] - np.median(slopes)) > _LOPSIDED:
+        notes.append(
+            "A few refits sway the slope's optimism, as when their risks are nearly equal. Its "
+            f"median is {np.median(slopes):.2f}."
+        )
+    return means, Remarks(notes, messages)
 
 
 def _refitter(followed: Followed, y: Array | None) -> tuple[Refitter, Array]:

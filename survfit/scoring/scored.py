@@ -158,7 +158,7 @@ class Scored:
     def has_one_order(self) -> bool:
         """Whether `predict` says all that it knows of who, from one start, will die first."""
         if fit := self.fit:
-            return not (fit.strata or fit.states or fit.time_varying_columns)
+            return self.cause is None and not (fit.strata or fit.spec.expected)
         return not is_lifelines(self.last)
 
     def order(self, kept: Array) -> Array:

@@ -327,7 +327,8 @@ def test_it_ends_a_pipeline_in_a_search():
     X, y = GAPPY[["x", "site"]], sf.Surv(GAPPY["t"], GAPPY["e"])
     pipeline = make_pipeline(StandardScaler(), sf.MultipleImputation(sf.CoxWeibullFit(), 2))
     grid = {"multipleimputation__model__penalty": [0, 1e4]}
-    search = GridSearchCV(pipeline, grid, scoring=sf.scorers.log_likelihood, cv=2).fit(X, y)
+    with pytest.warns(sf.SurvfitWarning, match="The score leaves out"):
+        search = GridSearchCV(pipeline, grid, scoring=sf.scorers.log_likelihood, cv=2).fit(X, y)
     assert [*search.best_params_.values()] == [0]
     wrapped, row = sf.wrap(search, X, y), {"x": 1, "site": 3}
     alone = sf.MultipleImputation(sf.CoxWeibullFit(), 2).fit(X, y)

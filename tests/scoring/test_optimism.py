@@ -172,6 +172,11 @@ def test_lifelines_cox_model_has_the_optimism_of_ours():
     assert_allclose(*(measures(x, rows, optimism=4).optimism for x in (fitter, ours)), atol=2e-3)
 
 
+def test_a_slope_that_a_few_refits_sway_is_noted():
+    model = sf.CoxPHFit("Surv(t, e) ~ site").fit(COHORT)
+    assert "sway the slope" in " ".join(sf.table(measures(model, COHORT, optimism=20)).notes)
+
+
 def test_failed_refits_are_counted():
     rows = COHORT.assign(g=COHORT["g"].where(COHORT.index != COHORT["e"].idxmax(), "rare"))
     model = sf.CoxWeibullFit(RIGHT).fit(rows)

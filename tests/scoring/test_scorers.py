@@ -157,6 +157,17 @@ def test_a_search_is_told_that_its_models_have_other_rows(scoring):
         search.fit(rows)
 
 
+def test_the_default_score_reads_an_ancillary_column_that_is_not_in_the_formula():
+    rows = COHORT.assign(z=COHORT["site"].where(COHORT.index >= 20))
+    model = sf.CoxWeibullFit(RIGHT, ancillary="z").fit(rows)
+    with pytest.warns(sf.SurvfitWarning, match="20 of 300 rows"):
+        found = model.score(rows)
+    wanted = metrics.concordance_index_censored(
+        Y["event"][20:], Y["time"][20:], model.predict(rows[20:])
+    )
+    assert_allclose(found, wanted[0])
+
+
 def _by_hand(scorer, weights):
     found = []
     for train, test in KFold(2).split(X):
