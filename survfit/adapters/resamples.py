@@ -63,7 +63,9 @@ def fit_estimator(
         copy = np.arange(rows.size) - np.searchsorted(rows, rows)
         units = pd.factorize(drawn.identifiers(name))[0]
         drawn = drawn.assign(name, units * (copy.max() + 1) + copy)
-    fitted = fit_copy(_with_folds(model, rows, groups), drawn, None if y is None else y[rows])
+    fitted = fit_copy(
+        _with_folds(model, table, y, groups, rows), drawn, None if y is None else y[rows]
+    )
     if isinstance(last := last_step(fitted), CohortModel):
         last.remove_data()
     return fitted
@@ -73,7 +75,9 @@ def needs_groups(splitter: object) -> bool:
     return "Group" in type(splitter).__name__
 
 
-def _with_folds(model: BaseEstimator, rows: Array, groups: Array | None) -> BaseEstimator:
+def _with_folds(
+    model: BaseEstimator, table: Columns, y: Array | None, groups: Array | None, rows: Array
+) -> BaseEstimator:
     """Shuffled folds would test a model on copies of its own rows, and so tune it to overfit."""
     settings, folds = model.get_params(), {}
     owners = [name.removesuffix("cv") for name in settings if name.rpartition("__")[2] == "cv"]
@@ -82,12 +86,12 @@ def _with_folds(model: BaseEstimator, rows: Array, groups: Array | None) -> Base
         splitter = settings[f"{owner}cv"]
         if any(owner != other and owner.startswith(other) for other in owners):
             continue  # A search within a search sees some of the rows alone.
-        if needs_groups(splitter) and groups is not None:
-            splits = splitter.split(distinct, groups=groups[distinct])
-        elif getattr(splitter, "shuffle", hasattr(splitter, "random_state")):
-            splits = splitter.split(distinct)
-        else:
+        shuffles = getattr(splitter, "shuffle", hasattr(splitter, "random_state"))
+        by_group = groups[distinct] if needs_groups(splitter) and groups is not None else None
+        if not shuffles and by_group is None:
             continue
+        outcome = None if y is None else y[distinct]
+        splits = splitter.split(as_given(table.rows(distinct)), outcome, by_group)
         folds[f"{owner}cv"] = [
             [np.flatnonzero(np.isin(origin, x)) for x in each] for each in splits
         ]

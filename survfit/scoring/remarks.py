@@ -32,7 +32,10 @@ def on_method(performance: Performance, intervals: Intervals) -> Remarks:
 def on_cohort(followed: Followed, freedom: float, lacking: list[str]) -> Remarks:
     """Who was scored, and how they count. The rows are `lacking` some of the model's columns."""
     rows, spec, fit = followed.rows, followed.spec, followed.scored.fit
-    notes, messages = [*rows.notes, *rows.caveats], list(rows.warning_messages)
+    notes, messages = (
+        [*rows.notes, *rows.caveats, *followed.scored.notes],
+        list(rows.warning_messages),
+    )
     if followed.entry.any():
         notes.append("The horizon counts from each person's own entry.")
     if spec.survey:

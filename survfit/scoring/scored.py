@@ -42,6 +42,7 @@ class Scored:
         if chain is not None:
             self.chain = chain
         self.model, self.last, self._given = estimator, last_step(estimator), X
+        self.notes: dict[str, None] = {}  # What the model says of the rows that it predicts for.
         adapter = self.chain.adapter if isinstance(self.last, CohortModel) else None
         self.fit: CohortFit | None = adapter.fitted if isinstance(adapter, OwnAdapter) else None
         if self.fit and self.fit.states and self.fit.states.living > 1:
@@ -117,6 +118,7 @@ class Scored:
 
     def _scores(self, adapter: ModelAdapter, rows: Columns, entry: Array, horizons: Array) -> Array:
         model, waits = adapter.at_rows(rows, np.array([np.inf]), None), horizons[:, None]
+        self.notes |= dict.fromkeys(model.notes)
         if model.steps and model.steps.kept_times is not None:
             asked = np.append(entry[later(entry, adapter.summary.first_age)], entry + waits)
             check_is_kept(model.steps.kept_times, asked)

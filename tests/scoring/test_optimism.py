@@ -4,7 +4,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone
 from sklearn.frozen import FrozenEstimator
-from sklearn.model_selection import GridSearchCV, GroupKFold, KFold
+from sklearn.model_selection import GridSearchCV, GroupKFold, KFold, StratifiedKFold
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sksurv.ensemble import RandomSurvivalForest
@@ -108,6 +108,15 @@ def test_shuffled_folds_never_test_on_a_copy_of_a_training_row():
     measures(model.fit(X, Y), X, Y, optimism=3)
     assert len(shared) >= 8
     assert not any(shared)
+
+
+def test_folds_of_a_users_own_kind_see_the_outcome():
+    class ByEvent(StratifiedKFold):
+        def split(self, X, y, groups=None):
+            return super().split(X, y["event"])
+
+    model = search(ByEvent(2, shuffle=True, random_state=0)).fit(X, Y)
+    assert np.isfinite(measures(model, X, Y, optimism=2).corrected).all()
 
 
 def test_it_shows_progress(monkeypatch, capsys):
