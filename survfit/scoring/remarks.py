@@ -9,6 +9,7 @@ from survfit.cohorts.remarks import Remarks
 from survfit.diagnostics.calibration import Calibration
 from survfit.diagnostics.performance import MEASURES, Performance
 from survfit.errors import counted, listing
+from survfit.fitting.base import CohortFit
 from survfit.fitting.clusters import survey_note
 from survfit.rendering import numbers
 from survfit.scoring.followed import Followed
@@ -50,6 +51,8 @@ def on_cohort(followed: Followed, freedom: float, lacking: list[str]) -> Remarks
                 "depend on their scale. For survey or inverse-probability weights, set "
                 "weight_type='sampling'."
             )
+    elif fit and fit.spec.weighting is None and _had_weights(fit):
+        notes.append("The model was fitted with sample_weight, but these rows are given none.")
     if spec.cluster:
         notes.append(f"Intervals allow for clustering by {spec.cluster}.")
     if lacking:
@@ -60,6 +63,10 @@ def on_cohort(followed: Followed, freedom: float, lacking: list[str]) -> Remarks
             "imputed."
         )
     return Remarks(notes, messages)
+
+
+def _had_weights(fit: CohortFit) -> bool:
+    return fit.spec.weight_type == "sampling" or fit.summary.nobs != fit.summary.patients
 
 
 def on_held_curves(followed: Followed, horizon: float) -> Remarks:

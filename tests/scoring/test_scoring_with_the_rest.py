@@ -49,6 +49,13 @@ def test_the_scale_of_sampling_weights_does_not_matter():
     assert (result.patients, counted.patients) == (300, COHORT["w"].sum())
 
 
+@pytest.mark.parametrize("kind", ["frequency", "sampling"])
+def test_weights_that_a_fit_had_and_a_validation_lacks_are_noted(kind):
+    model = sf.CoxWeibullFit(LATE, weight_type=kind).fit(COHORT, sample_weight=COHORT["w"])
+    assert "given none" in " ".join(sf.table(sf.validate(model, COHORT, horizon=HORIZON)).notes)
+    assert "given none" not in " ".join(sf.table(PLAIN).notes)
+
+
 def test_fractional_frequencies_are_doubted():
     with pytest.warns(sf.SurvfitWarning, match="weight_type='sampling'"):
         sf.validate(MODEL, COHORT, horizon=HORIZON, sample_weight=COHORT["w"] / 1.1)
