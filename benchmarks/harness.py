@@ -1,6 +1,7 @@
 """The benchmark's cohort, its clock and its report."""
 
 import time
+import tracemalloc
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -43,6 +44,16 @@ def timed(work: Callable[[], Any], repeats: int = 5) -> tuple[float, Any]:
         work()
         best = min(best, time.perf_counter() - began)
     return best, result
+
+
+def peak_bytes(work: Callable[[], object]) -> int:
+    """The most that the work holds at once, with what it returns."""
+    tracemalloc.start()
+    try:
+        work()
+        return tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
 
 
 @dataclass

@@ -2,14 +2,13 @@
 
 import itertools
 import sys
-import tracemalloc
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
 
 import pandas as pd
 
 import survfit as sf
-from benchmarks.harness import COVARIATES, RIGHT_SIDE, simulate_cohort, timed
+from benchmarks.harness import COVARIATES, RIGHT_SIDE, peak_bytes, simulate_cohort, timed
 
 SIZES = (100_000, 1_000_000, 10_000_000)
 MAX_GROWTH, MAX_MATRICES, MAX_FOR_MORE_REPLICATES = 13, 3, 1.1
@@ -22,16 +21,6 @@ MODELS = {
     "CoxSplineFit": sf.CoxSplineFit(_BY_TIME),
     "CoxPHFit": sf.CoxPHFit(_BY_AGE),
 }
-
-
-def peak_bytes(work: Callable[[], object]) -> int:
-    """The most that the work holds at once, with what it returns."""
-    tracemalloc.start()
-    try:
-        work()
-        return tracemalloc.get_traced_memory()[1]
-    finally:
-        tracemalloc.stop()
 
 
 def _fit(model: sf.AFTWeibull, cohort: pd.DataFrame) -> sf.AFTWeibull:

@@ -3,15 +3,14 @@
 Both sides score the same fitted model, so each time includes its predictions.
 """
 
-import tracemalloc
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
 from sksurv import metrics
 
 import survfit as sf
-from benchmarks.harness import COVARIATES, Growth, Race, simulate_cohort, timed
+from benchmarks.harness import COVARIATES, Growth, Race, peak_bytes, simulate_cohort, timed
 
 ROWS, TIMES, TAU = 20_000, np.linspace(3, 15, 5), 15
 SCORERS = {
@@ -28,14 +27,6 @@ def _fitted(rows: int) -> tuple[sf.CoxPHFit, np.ndarray, np.ndarray]:
     cohort = simulate_cohort(rows)
     X, y = cohort[COVARIATES].to_numpy(), sf.Surv(cohort["time"], cohort["event"])
     return sf.CoxPHFit().fit(X, y), X, y
-
-
-def _peak(work: Callable[[], object]) -> int:
-    tracemalloc.start()
-    work()
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak
 
 
 def races() -> Iterator[Race]:
@@ -65,4 +56,4 @@ def growths() -> Iterator[Growth]:
     for name, work in (works | {"validate": partial(sf.validate, horizon=TAU)}).items():
         small, large = (partial(work, *each) for each in cohorts)
         time = timed(large, repeats=10)[0] / timed(small, repeats=10)[0]
-        yield Growth(f"{name}, from {ROWS:,} rows", time, _peak(large) / _peak(small))
+        yield Growth(f"{name}, from {ROWS:,} rows", time, peak_bytes(large) / peak_bytes(small))

@@ -47,11 +47,8 @@ class Endings(NamedTuple):
         moment = 2 * (np.cumsum(starts) - 1) + ~died[order]
         if not starts.all():
             deaths_first = np.argsort(moment, kind="stable")
-            order, moment, time = (
-                order[deaths_first],
-                moment[deaths_first],
-                time[starts][moment // 2],
-            )
+            time = time[starts][moment // 2]
+            order, moment = order[deaths_first], moment[deaths_first]
         return cls(order, time, moment, moment & 1 == 0, case[order])
 
     def take(self, people: Array) -> Endings:

@@ -36,7 +36,7 @@ class RiskOrder:
 
     def below(self, weights: Array) -> Array:
         """For each row, the weight of those with a lower risk. A tie counts half."""
-        totals = running_totals(weights.take(self._order, axis=0))
+        totals = _running_totals(weights.take(self._order, axis=0))
         below = (totals.take(self._first, axis=0) + totals.take(self._stop, axis=0)) / 2
         return below.take(self._place, axis=0)
 
@@ -50,7 +50,7 @@ class RiskOrder:
         # All that matters of a moment is how many bounds lie before it.
         is_bound = np.zeros(max(moments.max(), bounds.max(initial=0)) + 1, bool)
         is_bound[bounds] = True
-        before = running_totals(is_bound)
+        before = _running_totals(is_bound)
         moments, bounds = before[moments][self._order], before[bounds]
         weights = weights.take(self._order, axis=0)
 
@@ -60,13 +60,13 @@ class RiskOrder:
         below, not_above = np.split(_weight_above(moments, weights, ends, asked), [first.size])
         below[tied] = (below[tied] + not_above) / 2
 
-        by_moment = np.zeros((int(before[-1]) + 1, weights.shape[1]))
+        by_moment = np.zeros((before[-1] + 1, weights.shape[1]))
         for totals, column in zip(by_moment.T, weights.T, strict=True):
             totals[:] = np.bincount(moments, column, totals.size)
         return below, np.cumsum(by_moment[::-1], axis=0)[::-1][bounds + 1]
 
 
-def running_totals(values: Array) -> Array:
+def _running_totals(values: Array) -> Array:
     """The sum of the rows before each, and then of them all."""
     totals = np.zeros((len(values) + 1, *values.shape[1:]), np.result_type(values, _PLACE))
     np.cumsum(values, axis=0, out=totals[1:])
@@ -77,18 +77,15 @@ def _weight_above(values: Array, weights: Array, ends: Array, bounds: Array) -> 
     """The weight of `values[:end]` above each bound, by walking a wavelet matrix bit by bit."""
     starts, total = np.zeros_like(ends), np.zeros((ends.size, weights.shape[1]))
     for bit in reversed(range(int(max(values.max(), bounds.max(initial=0))).bit_length())):
-        ones = values & 1 << bit != 0
-        ones_before, follow_ones = running_totals(ones), bounds & 1 << bit != 0
+        ones = (values & (1 << bit)) != 0
+        ones_before, follow_ones = _running_totals(ones), (bounds & (1 << bit)) != 0
         values, weights = (
             np.concatenate([each.compress(~ones, axis=0), each.compress(ones, axis=0)])
             for each in (values, weights)
         )
-        zeros, first, stop = (
-            values.size - ones_before[-1],
-            ones_before.take(starts),
-            ones_before.take(ends),
-        )
-        weight_before = running_totals(weights[zeros:])
+        zeros = values.size - ones_before[-1]
+        first, stop = ones_before.take(starts), ones_before.take(ends)
+        weight_before = _running_totals(weights[zeros:])
         passed = weight_before.take(stop, axis=0) - weight_before.take(first, axis=0)
         total += ~follow_ones[:, None] * passed
         starts = np.where(follow_ones, zeros + first, starts - first)

@@ -40,13 +40,13 @@ def risk_of(score: Array) -> Array:
 class Performance:
     """Each person's `score` and weight, in the order of their `endings`.
 
-    Weights are `counts` if they stand for so many people, whose deaths are then tied.
+    The weights `are_counts` if they stand for so many people, whose deaths are then tied.
     """
 
     endings: Endings
     score: Array
     weights: Array
-    counts: bool
+    are_counts: bool
     horizon: float
     by_cause: bool
 
@@ -114,7 +114,7 @@ class Performance:
         time, weights = np.minimum(self.endings.time[kept], self.horizon), self.weights[kept]
         sets = RiskSets(Spells(0 * time, time, np.where(at.case[kept], time, np.inf)))
         problem = CoxProblem(
-            sets, covariate[None], weights, Tying(None if self.counts else weights)
+            sets, covariate[None], weights, Tying(None if self.are_counts else weights)
         )
         params = problem.refit(np.zeros(1), at.censoring.weights[kept].T)
 

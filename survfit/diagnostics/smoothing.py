@@ -12,10 +12,8 @@ _KNOTS = 4
 
 def natural_basis(knots: Array, x: Array) -> Array:
     """A natural cubic spline at x, with a column for each ascending knot. The columns sum to 1."""
-    spline, inside = (
-        CubicSpline(knots, np.eye(knots.size), bc_type="natural"),
-        np.clip(x, knots[0], knots[-1]),
-    )
+    spline = CubicSpline(knots, np.eye(knots.size), bc_type="natural")
+    inside = np.clip(x, knots[0], knots[-1])
     return spline(inside) + spline(inside, 1) * (x - inside)[:, None]
 
 

@@ -18,6 +18,7 @@ from survfit.cohorts import pieces
 from survfit.cohorts.cohort import Cohort
 from survfit.cohorts.events import Coding
 from survfit.cohorts.population import matched_columns
+from survfit.cohorts.remarks import fractional_frequencies
 from survfit.cohorts.spells import Spells
 from survfit.cohorts.summary import CohortSummary, singles_out
 from survfit.errors import InputError
@@ -461,11 +462,7 @@ def shared_from_data(
     """
     spec, summary, messages = data.spec, data.summarise(), list(data.warning_messages)
     if spec.frequency and spec.grouping is None and data.fractional:
-        messages.append(
-            "The weights are not whole numbers, yet are taken as frequencies, so the errors "
-            "depend on their scale. For survey or inverse-probability weights, set "
-            "weight_type='sampling'."
-        )
+        messages.append(fractional_frequencies("errors"))
     units = summary.clusters or (summary.people if summary.recurrent else None)
     if spec.survey and isinstance(data, FitData):
         messages += survey_warnings(data, estimates.params.size)

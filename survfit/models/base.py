@@ -201,8 +201,7 @@ class CohortModel(Predictions, Effects, Exposures, FitFigure, ABC):
             coding=fitted.coding,
             also=needed,
         )
-        lacking = int(table.missing(needed).sum())
-        warn(*rows.warning_messages, *([unscored(lacking, len(table))] if lacking else []))
+        warn(*rows.warning_messages, *unscored(table.missing(needed)))
         risk, strata = fitted.risk(rows.table), fitted.strata_of(rows.table)
         return concordance(
             fitted.deaths(rows.spells, table, y, rows.kept), risk, rows.weights, strata

@@ -68,10 +68,8 @@ class Curve(Versioned):
 @ignore_float_errors
 def values_of(lifetimes: Lifetime, which: str, start: float, times: Array) -> Array:
     """What the curves of a row of lifetimes would give, with a column for each time."""
-    values, step = (
-        np.empty((times.size, len(lifetimes))),
-        max(1, _CELLS_CHUNK // max(1, len(lifetimes))),
-    )
+    values = np.empty((times.size, len(lifetimes)))
+    step = max(1, _CELLS_CHUNK // max(1, len(lifetimes)))
     for run in (slice(at, at + step) for at in range(0, times.size, step)):
         values[run] = _values(ESTIMANDS[which].measure, lifetimes, start, times[run, None])
     return lifetimes._where_known(values, times[:, None]).T

@@ -94,9 +94,9 @@ class Followed:
         return kept, predicted[..., ~lacking]
 
     def performance(self, scores: Array, horizon: float) -> Performance:
-        counts, by_cause = not np.any(self.weights % 1), self.scored.cause is not None
-        own = scores[self.endings.order], self.weights, counts and self.spec.frequency
-        return Performance(self.endings, *own, horizon, by_cause)
+        are_counts = self.spec.frequency and not np.any(self.weights % 1)
+        scores, by_cause = scores[self.endings.order], self.scored.cause is not None
+        return Performance(self.endings, scores, self.weights, are_counts, horizon, by_cause)
 
     def check_horizon(self, name: str, horizon: float) -> None:
         """Refuse one at which nobody is known to be alive, or to have died."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from survfit._validation import Array
-from survfit.cohorts.remarks import Remarks
+from survfit.cohorts.remarks import Remarks, fractional_frequencies
 from survfit.diagnostics.calibration import Calibration
 from survfit.diagnostics.performance import MEASURES, Performance
 from survfit.errors import counted, listing
@@ -33,10 +33,8 @@ def on_method(performance: Performance, intervals: Intervals) -> Remarks:
 def on_cohort(followed: Followed, freedom: float, lacking: list[str]) -> Remarks:
     """Who was scored, and how they count. The rows are `lacking` some of the model's columns."""
     rows, spec, fit = followed.rows, followed.spec, followed.scored.fit
-    notes, messages = (
-        [*rows.notes, *rows.caveats, *followed.scored.notes],
-        list(rows.warning_messages),
-    )
+    notes = [*rows.notes, *rows.caveats, *followed.scored.notes]
+    messages = list(rows.warning_messages)
     if followed.entry.any():
         notes.append("The horizon counts from each person's own entry.")
     if spec.survey:
@@ -46,11 +44,7 @@ def on_cohort(followed: Followed, freedom: float, lacking: list[str]) -> Remarks
     elif rows.weights is not None:
         notes.append("Frequency weights.")
         if np.any(rows.weights % 1):
-            messages.append(
-                "The weights are not whole numbers, yet are taken as frequencies, so the intervals "
-                "depend on their scale. For survey or inverse-probability weights, set "
-                "weight_type='sampling'."
-            )
+            messages.append(fractional_frequencies("intervals"))
     elif fit and fit.spec.weighting is None and _had_weights(fit):
         notes.append("The model was fitted with sample_weight, but these rows are given none.")
     if spec.cluster:

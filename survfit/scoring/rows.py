@@ -97,4 +97,4 @@ def left_out(lacking: Array) -> list[str]:
     """The warning about the marked rows, which have no prediction."""
     if lacking.all():
         raise InputError("No row is complete, so there is nothing to score.")
-    return [unscored(int(lacking.sum()), lacking.size)] if lacking.any() else []
+    return unscored(lacking)

@@ -137,10 +137,8 @@ def validate(
     warn(*messages, *intervals.warning_messages)
 
     title, risk = _names(scored, horizon)
-    notes, labels = (
-        [note for each in said for note in each.notes],
-        pd.DataFrame({"measure": [*MEASURES]}),
-    )
+    notes = [note for each in said for note in each.notes]
+    labels = pd.DataFrame({"measure": [*MEASURES]})
     return ValidationResult(
         Description(title, labels, notes, messages, extra),
         intervals,

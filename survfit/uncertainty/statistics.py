@@ -64,8 +64,16 @@ def intervals_of_statistics(
     if intervals.draws is not None:
         draws = np.full((len(intervals.draws), values.size), np.nan)
         draws[:, regular] = intervals.draws
-    whole = replace(intervals, estimate=values, se=se, lower=lower, upper=upper, draws=draws)
-    return replace(whole, freedom=sampling.freedom, widening=found[0].widening)
+    return replace(
+        intervals,
+        estimate=values,
+        se=se,
+        lower=lower,
+        upper=upper,
+        draws=draws,
+        freedom=sampling.freedom,
+        widening=found[0].widening,
+    )
 
 
 def _quantity(place: int, scale: Scale) -> Quantity:
